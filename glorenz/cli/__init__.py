@@ -1,0 +1,1 @@
+"""Thin Click commands. Each imports its numerical code when it runs, not before."""

@@ -1,0 +1,38 @@
+"""What every command shares: exit statuses, and errors and warnings without a traceback."""
+
+import errno
+import warnings
+from typing import Any
+
+import click
+
+from glorenz.errors import GlorenzWarning, InputError, RunError
+
+
+class Program(click.Group):
+    """A group of commands that exits with 2 on bad input, 1 on failure, 130 on an interrupt."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", GlorenzWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            message, status = f"Error: {error}", 2
+        except RunError as error:
+            message, status = f"Error: {error}", 1
+        except MemoryError:
+            message, status = "Error: out of memory. Use less data or a larger machine.", 1
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # Click ends quietly, as for `| head`
+                raise
+            message, status = f"Error: {error}", 1
+        except KeyboardInterrupt as interrupt:
+            message, status = str(interrupt) or "Interrupted.", 130
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,1 @@
+"""The result store, and the tables, plots and reports made from it."""

@@ -1,0 +1,1 @@
+"""From a config to counts: plan, blocks of replications, Dask."""

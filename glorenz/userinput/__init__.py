@@ -1,0 +1,1 @@
+"""Text that people type: encodings, YAML, and settings checked against a model."""

@@ -1,0 +1,111 @@
+"""Checking typed settings against a pydantic model, with errors in plain words."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from glorenz.errors import InputError, shorten, suggest
+from glorenz.userinput.yamlfile import Document
+
+_MOST_ERRORS = 10
+
+
+class Settings(BaseModel):
+    """A block of settings. Keys may be in any letter case, and unknown keys are errors."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, cls):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(data, Mapping):
+            raise ValueError(
+                f"expected 'key: value' pairs, got {shorten(data)}. The keys are {', '.join(known)}."
+            )
+        entries = {}
+        for typed, value in data.items():
+            key = re.sub(r"[-\s]+", "_", str(typed).strip().lower())
+            if key not in known and cls.model_config["extra"] == "forbid":
+                raise _KeyProblem(str(typed), f"unknown key. {suggest(key, known)}")
+            if key in entries:
+                raise _KeyProblem(str(typed), "duplicate key. Keep one.")
+            entries[key] = value
+        return entries
+
+
+class _KeyProblem(ValueError):
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def as_list(value: Any) -> Any:
+    """Let a single value stand for a list of one, and an array or tuple for a list."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _number(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str):
+        try:
+            return int(value) if value.strip().isdecimal() else float(value)
+        except ValueError:
+            pass
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(
+            f"expected a number, got {shorten(value)}. Write it like 0.05, 1000 or 1e6."
+        )
+    return value
+
+
+def _whole_number(value: Any) -> Any:
+    number = _number(value)
+    if isinstance(number, float) and not number.is_integer():
+        raise ValueError(f"expected a whole number, got {number}.")
+    return int(number)
+
+
+def _text(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number or hasattr(value, "__fspath__") else value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
+Text = Annotated[str, BeforeValidator(_text)]
+
+S = TypeVar("S", bound=Settings)
+
+
+def validate(model: type[S], document: Document) -> S:
+    """The document as settings, or an `InputError` with a line for each mistake."""
+    if document.data is None:
+        raise document.error((), "the file is empty. Start from one of the shipped examples.")
+    try:
+        return model.model_validate(document.data)
+    except ValidationError as failure:
+        problems = [_explain(document, error) for error in failure.errors()[:_MOST_ERRORS]]
+        raise InputError("\n".join(map(str, problems))) from None
+
+
+def _explain(document: Document, error: Mapping[str, Any]) -> InputError:
+    location, cause = error["loc"], error.get("ctx", {}).get("error")
+    if isinstance(cause, _KeyProblem):
+        return document.error((*location, cause.key), str(cause))
+    if cause is not None:
+        return document.error(location, str(cause))
+    if error["type"] == "missing":
+        return document.error(location, "this is required. Add it.")
+    if error["type"] == "too_long":
+        limit, count = error["ctx"]["max_length"], len(error["input"])
+        return document.error(location, f"has {count:,} entries, past the limit of {limit:,}.")
+    if error["type"] == "too_short":
+        return document.error(location, f"needs {error['ctx']['min_length']} or more entries.")
+    wanted = re.sub(r"^(Input|String) ", "", error["msg"])
+    return document.error(location, f"{wanted}, got {shorten(error['input'])}.")
