@@ -1,0 +1,119 @@
+"""The statistics of `adf`, `jel`, `ajel` and `cjel`, for a batch of sorted samples at every t."""
+
+import numpy as np
+
+from glorenz.arrays import Floats, Integers
+from glorenz.inference.kernels.compiler import inline, kernel
+from glorenz.inference.kernels.likelihood import empirical_likelihood
+from glorenz.inference.kernels.pseudovalues import (
+    influence_scores,
+    pseudo_values,
+    truncated_difference,
+    truncated_scores,
+)
+from glorenz.inference.kernels.simd import WIDTH, Lanes, lane, larger, load, store
+from glorenz.inference.kernels.tails import (
+    accumulate,
+    adf,
+    difference,
+    safe_scale,
+    tail_at,
+    workspace,
+)
+from glorenz.inference.ranks import Grid
+
+STATISTICS = ("adf", "jel", "ajel", "cjel")
+_ADF, _JEL, _AJEL, _CJEL = range(4)
+
+
+class AsymptoticTests:
+    """Computes chosen statistics for samples of fixed sizes, reusing its scratch memory."""
+
+    def __init__(self, grid: Grid, methods: list[str]) -> None:
+        self._grid = grid
+        self._methods = len(methods)
+        self._slots = np.array([methods.index(m) if m in methods else -1 for m in STATISTICS])
+        self._workspace = workspace(grid)
+
+    def __call__(self, x: Floats, y: Floats, null: Floats | None = None) -> Floats:
+        """Statistics by sample, t and method. `null` is `cjel`'s difference under H0, if not 0."""
+        grid = self._grid
+        out = np.empty((len(x), len(grid.t), self._methods))
+        null = np.empty((0, 0)) if null is None else np.ascontiguousarray(null)
+        asymptotic_tests(
+            x, y, null, grid.t, grid.lower, grid.upper, self._slots, *self._workspace, out
+        )
+        return out
+
+
+@inline
+def _fill_lanes(values: Floats, first: int, samples: Floats, start: int) -> None:
+    """Transpose the next samples into the lanes. Spare lanes repeat the last sample."""
+    last = len(samples) - 1
+    for i in range(samples.shape[1]):
+        for j in range(WIDTH):
+            values[first + i, j] = samples[min(start + j, last), i]
+
+
+@inline
+def _emit(out: Floats, start: int, j: int, slot: int, statistic: Lanes) -> None:
+    if slot >= 0:
+        for i in range(min(WIDTH, len(out) - start)):
+            out[start + i, j, slot] = lane(statistic, i)
+
+
+@kernel(
+    "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[:, ::1], i8[:, ::1], i8[::1],"
+    " f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1])"
+)
+def asymptotic_tests(
+    x: Floats,
+    y: Floats,
+    null: Floats,
+    t: Floats,
+    lower: Integers,
+    upper: Integers,
+    slots: Integers,
+    values: Floats,
+    weights: Floats,
+    sums: Floats,
+    out: Floats,
+) -> None:
+    n1, n2 = x.shape[1], y.shape[1]
+    n, x_first, x_sums, y_sums = n1 + n2, np.int64(0), sums[0], sums[1]
+    for start in range(0, len(x), WIDTH):
+        _fill_lanes(values, x_first, x, start)
+        _fill_lanes(values, n1, y, start)
+        highest = larger(load(values, n1 - 1), load(values, n - 1))
+        scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
+        for row in range(n):
+            store(values, row, load(values, row) * scale)
+
+        if max(slots[_ADF], slots[_JEL], slots[_AJEL]) >= 0:
+            accumulate(values, x_first, lower[0], weights, x_sums)
+            accumulate(values, n1, lower[1], weights, y_sums)
+            for j in range(len(t)):
+                x_tail = tail_at(values, x_first, n1, lower[0], x_sums, j)
+                y_tail = tail_at(values, n1, n2, lower[1], y_sums, j)
+                _emit(out, start, j, slots[_ADF], adf(x_tail, y_tail, t[j]))
+                if max(slots[_JEL], slots[_AJEL]) >= 0:
+                    a, b = truncated_scores(values, x_tail), truncated_scores(values, y_tail)
+                    g = pseudo_values(values, a, b, truncated_difference(a, b))
+                    jel, ajel = empirical_likelihood(values, g, slots[_AJEL] >= 0)
+                    _emit(out, start, j, slots[_JEL], jel)
+                    _emit(out, start, j, slots[_AJEL], ajel)
+
+        if slots[_CJEL] >= 0:
+            accumulate(values, x_first, upper[0], weights, x_sums)
+            accumulate(values, n1, upper[1], weights, y_sums)
+            for j in range(len(t)):
+                x_tail = tail_at(values, x_first, n1, upper[0], x_sums, j)
+                y_tail = tail_at(values, n1, n2, upper[1], y_sums, j)
+                u = difference(x_tail, y_tail, t[j])
+                if len(null):
+                    for i in range(WIDTH):
+                        values[n, i] = null[min(start + i, len(x) - 1), j]
+                    u -= load(values, n) * scale
+                g = pseudo_values(values, influence_scores(x_tail), influence_scores(y_tail), u)
+                cjel = empirical_likelihood(values, g, np.bool_(False))[0]
+                _emit(out, start, j, slots[_CJEL], cjel)

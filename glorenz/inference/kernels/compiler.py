@@ -1,0 +1,129 @@
+"""Compiling kernels on first use, with a cache that survives awkward installs.
+
+numba's own `cache=True` fails at import where no folder is writable, lets concurrent first runs
+collide, and misses edits to a callee in another file. Here the cache folder is the first writable
+of several, is named after the source of all kernels, and is locked while a kernel compiles.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import stat
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting (`_nrt`) would be pure cost.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_compiling = threading.Lock()
+
+# Called before a compile that the cache cannot spare. The command line says so here.
+on_compile: list[Callable[[], None]] = []
+
+
+def inline(function: F) -> F:
+    """A piece of a kernel, compiled into each caller."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def routine(function: F) -> F:
+    """A large piece of a kernel, compiled once and called."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+class Kernel:
+    """A function that Python calls, compiled for one signature."""
+
+    def __init__(self, function: Callable[..., None], signature: str) -> None:
+        self._function, self._signature = function, signature
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> None:
+        (self._compiled or self.load())(*arguments)
+
+    def dispatcher(self) -> Any:
+        """The kernel as numba compiles it afresh, without the cache."""
+        return numba.njit(self._function, nogil=True, **_OPTIONS)
+
+    def is_cached(self) -> bool:
+        """Whether `load` is expected to be quick."""
+        folder = _cache_folder()
+        pattern = f"*/*.{self._function.__name__}-*.nbc"
+        return self._compiled is not None or bool(folder and any(folder.glob(pattern)))
+
+    def load(self) -> Any:
+        """Read the kernel from the cache, or compile it."""
+        with _compiling:
+            if self._compiled is None:
+                if not self.is_cached():
+                    for notify in on_compile:
+                        notify()
+                try:
+                    self._compiled = self._compile(_cache_folder())
+                except Exception:  # a full disk or a damaged cache; a real fault recurs below
+                    self._compiled = self._compile(None)
+        return self._compiled
+
+    def _compile(self, folder: Path | None) -> Any:
+        dispatcher = self.dispatcher()
+        with contextlib.ExitStack() as stack:
+            if folder is not None:
+                stack.enter_context(FileLock(folder / f"{self._function.__name__}.lock", 120))
+                with _numba_cache_in(folder):
+                    dispatcher.enable_caching()
+            dispatcher.compile(self._signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+
+def kernel(signature: str) -> Callable[[Callable[..., None]], Kernel]:
+    """Make a function a `Kernel`. It writes its results into arrays that the caller provides."""
+    return lambda function: Kernel(function, signature)
+
+
+@contextlib.contextmanager
+def _numba_cache_in(folder: Path) -> Iterator[None]:
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    here = Path(__file__).parent
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {here}".encode())
+    for source in sorted(here.glob("*.py")):
+        digest.update(source.read_bytes())
+    for root in _cache_roots(here):
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots(here: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR) / "glorenz"
+    yield here / "__pycache__"
+    with contextlib.suppress(RuntimeError):  # no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "glorenz"
+    # A cache holds code, so a folder in the shared temporary space must be this user's alone.
+    with contextlib.suppress(OSError, AttributeError):
+        private = Path(tempfile.gettempdir()) / f"glorenz-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+            yield private

@@ -1,0 +1,143 @@
+"""Generalized Lorenz ordinates and their covariance, with or without sampling weights.
+
+With q the quantile at t, the influence scores are z_i = min(s_i - q, 0) + t q. Their weighted mean
+is GL(t), and the covariance of two ordinates is sum w_i^2 (z_i - GL)(z'_i - GL') / (sum w)^2:
+without weights, that of Beach and Davidson (1983). Running sums give both in one pass for all t.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from glorenz.arrays import Floats, Integers
+from glorenz.inference.ranks import lower_rank, upper_rank, weighted_rank
+
+
+class Sample(NamedTuple):
+    """Rows of ascending values, and their weights unless all are equal."""
+
+    values: Floats
+    weights: Floats | None = None
+
+    @property
+    def sizes(self) -> Integers:
+        """How many values in each row have a weight above 0."""
+        rows, m = self.values.shape
+        return np.full(rows, m) if self.weights is None else np.count_nonzero(self.weights, axis=1)
+
+
+def unit_of(*samples: Sample) -> Floats:
+    """For each row, a power of two in whose multiples no square overflows or underflows."""
+    largest = np.max([np.abs(s.values[:, [0, -1]]).max(axis=1) for s in samples], axis=0)
+    return np.ldexp(1.0, np.maximum(np.frexp(largest)[1] - 400, -1000))[:, None]
+
+
+class Ordinates:
+    """One sample's ordinates at ascending t, by row and t, in multiples of `unit`."""
+
+    def __init__(self, sample: Sample, t: Floats, unit: Floats, *, upper: bool = False) -> None:
+        m = sample.values.shape[1]
+        self._values = sample.values / unit
+        self._weights = np.ones((1, m)) if sample.weights is None else sample.weights
+        self._cumulative = self._weights.cumsum(axis=1)
+        self._total = self._cumulative[:, -1:]
+        self._t = t
+        if sample.weights is None:
+            self._index = (upper_rank if upper else lower_rank)(m, t)[None] - 1
+        else:
+            self._index = weighted_rank(self._cumulative, t, upper=upper) - 1
+        self.quantile = self._at_t(self._values)
+        self.shortfall = self._at_t(self._shortfalls(self._cumulative)) / self._total
+
+    def _at_t(self, running: Floats) -> Floats:
+        return np.take_along_axis(running, self._index, axis=1)
+
+    def _shortfalls(self, cumulative: Floats) -> Floats:
+        """For each k, the weighted sum of s(k) - s(i) over i <= k."""
+        sums = np.zeros_like(self._values)
+        np.cumsum(np.diff(self._values) * cumulative[:, :-1], axis=1, out=sums[:, 1:])
+        return sums
+
+    @cached_property
+    def ordinate(self) -> Floats:
+        """The integral of the sample quantile function from 0 to t."""
+        below = np.zeros_like(self._values)
+        np.cumsum((self._weights * self._values)[:, :-1], axis=1, out=below[:, 1:])
+        part = self._t * self._total - self._at_t(self._cumulative - self._weights)
+        return (self._at_t(below) + part * self.quantile) / self._total
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Under squared weights: the weight up to and past q, the shortfall and the spread."""
+        squares = self._weights**2
+        weight = squares.cumsum(axis=1)
+        shortfall = self._shortfalls(weight)
+        mean = shortfall[:, 1:] / weight[:, :-1].clip(np.finfo(float).tiny)
+        share = squares[:, 1:] / weight[:, 1:].clip(np.finfo(float).tiny)
+        spread = np.zeros_like(shortfall)
+        np.cumsum(mean * shortfall[:, 1:] * share, axis=1, out=spread[:, 1:])  # Welford's update
+        below = self._at_t(weight)
+        return below, weight[:, -1:] - below, self._at_t(shortfall), self._at_t(spread)
+
+    def covariance_of(self, i: Integers, j: Integers) -> Floats:
+        """By row, the covariance of the ordinates at t[i] and t[j]."""
+        i, j = np.minimum(i, j), np.maximum(i, j)
+        below, above, shortfall, spread = self._moments
+        mean_i, mean_j = self.shortfall[:, i], self.shortfall[:, j]
+        rise = self.quantile[:, j] - self.quantile[:, i]
+        local = shortfall[:, i] / below[:, i].clip(np.finfo(float).tiny)
+        up_to_i = spread[:, i] + below[:, i] * (local - mean_i) * (local + rise - mean_j)
+        past_i = above[:, i] * mean_j - (shortfall[:, j] - shortfall[:, i] - below[:, i] * rise)
+        total = self._total.reshape(-1, *[1] * i.ndim)
+        return (up_to_i + mean_i * past_i) / total**2
+
+    @cached_property
+    def variance(self) -> Floats:
+        every = np.arange(len(self._t))
+        return self.covariance_of(every, every)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        every = np.arange(len(self._t))
+        return self.covariance_of(every[:, None], every[None, :])
+
+    def centred_scores(self, j: int) -> Floats:
+        """(w / mean(w)) (z - GL) at t[j], with the mean taken over the weights above 0."""
+        z = np.minimum(self._values - self.quantile[:, [j]], 0) + self.shortfall[:, [j]]
+        sizes = np.count_nonzero(self._weights, axis=1, keepdims=True)
+        return self._weights * (sizes / self._total) * z
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """GL_x - GL_y by row and t, and its sampling variance, in multiples of `unit`."""
+
+    x: Ordinates
+    y: Ordinates
+    estimate: Floats
+    unit: Floats
+    inflation: tuple[Floats, Floats]
+
+    @classmethod
+    def of(cls, x: Sample, y: Sample, t: Floats, *, studentised: bool = False) -> "Difference":
+        """As `adf` estimates it or, with the upper quantile and divisor m - 1, as `perm` does."""
+        unit = unit_of(x, y)
+        a, b = (Ordinates(sample, t, unit, upper=studentised) for sample in (x, y))
+        estimate = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall)
+        m1, m2 = x.sizes[:, None], y.sizes[:, None]
+        return cls(a, b, estimate, unit, (m1 / (m1 - studentised), m2 / (m2 - studentised)))
+
+    @cached_property
+    def variance(self) -> Floats:
+        return self.x.variance * self.inflation[0] + self.y.variance * self.inflation[1]
+
+    @cached_property
+    def covariance(self) -> Floats:
+        for_x, for_y = (factor[:, None] for factor in self.inflation)
+        return self.x.covariance * for_x + self.y.covariance * for_y
+
+    @property
+    def standard_error(self) -> Floats:
+        return np.sqrt(self.variance)
