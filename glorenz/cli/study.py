@@ -1,5 +1,72 @@
-"""Commands."""
+"""`glorenz-sim init` and `run`."""
+
+import shlex
+from pathlib import Path
+from typing import Any
 
 import click
 
-COMMANDS: list[click.Command] = []
+from glorenz.errors import InputError, suggest
+from glorenz.shipped import configs_folder
+
+
+@click.command()
+@click.argument("name", default="quick")
+def init(name: str) -> None:
+    """Write a commented config to NAME.yaml in this folder.
+
+    \b
+    quick         a first try (the default)
+    paper         the paper's simulation study
+    calibration   every method on many kinds of incomes
+    own-method    a study with a test of your own, and its code
+    application-1 to application-4, and wages: recipes for `glorenz compare`
+    """
+    shipped = {path.stem: path for path in sorted(configs_folder().glob("*.yaml"))}
+    if (config := shipped.get(name.lower().removesuffix(".yaml"))) is None:
+        raise InputError(f"There is no config {name!r}. {suggest(name, shipped)}")
+    text = config.read_text(encoding="utf-8")
+    files = [config, *(code for code in configs_folder().glob("*.py") if code.name in text)]
+    for file in files:
+        if (target := Path(file.name)).exists() and target.read_bytes() != file.read_bytes():
+            raise InputError(f"{target} exists here already. Rename or remove it first.")
+    for file in files:
+        Path(file.name).write_bytes(file.read_bytes())
+    command = "glorenz-sim run" if "\nscenarios:" in text else "glorenz compare"
+    click.echo(f"Wrote {' and '.join(file.name for file in files)}. Next: {command} {config.name}")
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@click.option("--output", metavar="PATH", help="The result store.  [default: results/NAME.zarr]")
+@click.option("--replications", metavar="N", help="Replications in each cell, like 5000 or 1e6.")
+@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its file.")
+@click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
+@click.option("--overwrite", is_flag=True, help="Discard the store's results and start over.")
+def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
+    """Run the study in CONFIG. Running it again does only what is missing.
+
+    A config that names a Python function runs that code, even with --dry-run.
+    """
+    from glorenz.study.design import load_study
+
+    study = load_study(config, **overrides)
+    if dry_run:
+        from glorenz.study.estimate import describe_plan
+
+        click.echo("\n".join(describe_plan(study, overwrite=overwrite)))
+        return
+
+    from glorenz.progress import duration
+    from glorenz.study.runner import execute
+
+    cube, computed, seconds = execute(study, overwrite=overwrite)
+    if computed:
+        click.echo(f"Ran {computed:,} replications in {duration(seconds)}, into {study.output}")
+    else:
+        click.echo(f"Nothing to compute: {study.output} already holds this study.")
+    click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
+
+
+COMMANDS = [init, run]

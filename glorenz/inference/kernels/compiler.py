@@ -26,8 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _compiling = threading.Lock()
 
-# Called before a compile that the cache cannot spare. The command line says so here.
-on_compile: list[Callable[[], None]] = []
+COMPILING = "Compiling the tests for this processor. This takes a few seconds, and is then cached."
 
 
 def inline(function: F) -> F:
@@ -64,9 +63,6 @@ class Kernel:
         """Read the kernel from the cache, or compile it."""
         with _compiling:
             if self._compiled is None:
-                if not self.is_cached():
-                    for notify in on_compile:
-                        notify()
                 try:
                     self._compiled = self._compile(_cache_folder())
                 except Exception:  # a full disk or a damaged cache; a real fault recurs below

@@ -1,0 +1,79 @@
+"""Progress on standard error: a bar on a terminal or in a notebook, a line now and then in a log."""
+
+import contextlib
+import time
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+_FIRST_LINE, _LONGEST_PAUSE = 5, 300  # seconds; the pauses between lines grow
+
+
+def duration(seconds: float) -> str:
+    """Like '42 s', '3 min 5 s' or '2 h 10 min'."""
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours:,} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+
+
+class Reporter:
+    """Shows how far one job has come, and passes on messages without breaking the bar."""
+
+    def __init__(self, *, quiet: bool = False) -> None:
+        self._console = Console(
+            stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False
+        )
+        self._bar: Progress | None = None
+        self._origin: tuple[float, float] | None = None  # the time and share of the first advance
+        self._pause = _FIRST_LINE
+        self._next_line = time.monotonic() + _FIRST_LINE
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._bar:
+            with contextlib.suppress(OSError):
+                self._bar.stop()
+
+    def say(self, message: str) -> None:
+        with contextlib.suppress(OSError):  # a log on a full disk must not end the run
+            self._console.print(message, soft_wrap=True)
+
+    def update(self, share: float, status: str) -> None:
+        now = time.monotonic()
+        if self._origin is None and share > 0:
+            self._origin = now, share
+        if self._origin and share > self._origin[1]:
+            pace = (now - self._origin[0]) / (share - self._origin[1])
+            status += f", about {duration(pace * (1 - share))} left"
+        if self._console.is_terminal or self._console.is_jupyter:
+            with contextlib.suppress(OSError):
+                self._draw(share, status)
+        elif now >= self._next_line:
+            self.say(f"{share:.0%} done, {status}")
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._next_line = now + self._pause
+
+    def _draw(self, share: float, status: str) -> None:
+        if self._bar is None:
+            columns = (
+                BarColumn(),
+                TaskProgressColumn(),
+                TextColumn("{task.description}", markup=False),
+            )
+            self._bar = Progress(
+                *columns,
+                console=self._console,
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+            )
+            self._bar.add_task(status, total=1)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=share, description=status, refresh=True)

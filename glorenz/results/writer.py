@@ -1,0 +1,145 @@
+"""Writing a store so that it is whole at every instant. docs/store.md explains the scheme."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from glorenz.errors import InputError, RunError
+from glorenz.results.encoding import EncodedCube
+from glorenz.results.store import ROOT_FILE, root_metadata
+
+# The two sets of chunk files, by the name of Zarr's key encoding: `c.0.0` and `0.0`.
+_USUAL, _SPARE = "default", "v2"
+_OTHER = {_USUAL: _SPARE, _SPARE: _USUAL}
+_CHUNK_FILES = {_USUAL: re.compile(r"c(\.\d+)+"), _SPARE: re.compile(r"\d+(\.\d+)*")}
+_PARTIAL = ".partial"
+
+
+def holds_store(path: Path) -> bool:
+    """True for our store, False where one can be made. Anything else there is an error."""
+    if root_metadata(path) is not None:
+        return True
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return False
+    raise InputError(
+        f"{path} exists and is not a glorenz result store, so it is left alone, even with "
+        "--overwrite. Choose another --output."
+    )
+
+
+class StoreWriter:
+    """Replaces the store's content with a cube, and then checkpoints the cube's changes.
+
+    The caller holds the store's lock.
+    """
+
+    def __init__(self, path: Path, cube: xr.Dataset) -> None:
+        self._path = path.resolve()
+        self._encoded = EncodedCube(cube)
+        # For each set, the chunks that it lacks; no entry if its files are of another cube.
+        self._behind: dict[str, set[str]] = {}
+        with self._reporting_failure():
+            if (old := root_metadata(self._path)) is None:
+                self._create()
+            else:
+                self._replace(old["consolidated_metadata"]["metadata"])
+
+    def checkpoint(self, cells: Iterable[tuple[int, int]]) -> None:
+        """Save the present counts of these (scenario, n), and any change of attributes."""
+        changed = self._encoded.refresh(cells)
+        for chunks in self._behind.values():
+            chunks |= changed
+        with self._reporting_failure():
+            self._commit(_OTHER[self._in_use])
+
+    def close(self) -> None:
+        """Leave only the usual set of files."""
+        with self._reporting_failure():
+            if self._in_use != _USUAL:
+                self._commit(_USUAL)
+            self._clear(_SPARE)
+
+    def _create(self) -> None:
+        final, self._path = self._path, self._path.with_name(f".{self._path.name}{_PARTIAL}")
+        shutil.rmtree(self._path, ignore_errors=True)  # left by a run that died right here
+        try:
+            self._commit(_USUAL)
+            self._path.rename(final)
+        finally:
+            shutil.rmtree(self._path, ignore_errors=True)
+            self._path = final
+
+    def _replace(self, old_arrays: dict[str, Any]) -> None:
+        in_use = old_arrays["replications"]["chunk_key_encoding"]["name"]
+        folders = [folder for folder in self._path.iterdir() if folder.name in old_arrays]
+        for folder in folders:  # a killed run may have left these one checkpoint behind
+            self._write(folder / ROOT_FILE, json.dumps(old_arrays[folder.name]).encode())
+        self._commit(_OTHER[in_use])
+        for folder in folders:
+            if folder.name not in self._encoded.array_metadata:
+                shutil.rmtree(folder)
+
+    def _commit(self, target: str) -> None:
+        if target not in self._behind:
+            self._clear(target)
+            self._behind[target] = self._encoded.chunks
+        for chunk in sorted(self._behind[target]):
+            file = self._path / (chunk if target == _USUAL else chunk.replace("/c.", "/"))
+            if (content := self._encoded.content(chunk)) is None:
+                file.unlink(missing_ok=True)
+            else:
+                self._write(file, content, durable=True)
+        key_encoding = {"name": target, "configuration": {"separator": "."}}
+        arrays = {
+            name: metadata | {"chunk_key_encoding": key_encoding}
+            for name, metadata in self._encoded.array_metadata.items()
+        }
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": self._encoded.attributes,
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": arrays,
+            },
+        }
+        self._write(self._path / ROOT_FILE, json.dumps(root).encode(), durable=True)
+        self._in_use, self._behind[target] = target, set()
+        for name, metadata in arrays.items():  # for readers that ignore consolidated metadata
+            self._write(self._path / name / ROOT_FILE, json.dumps(metadata).encode())
+
+    def _clear(self, target: str) -> None:
+        for name in self._encoded.array_metadata:
+            (folder := self._path / name).mkdir(parents=True, exist_ok=True)
+            for file in folder.iterdir():
+                if _CHUNK_FILES[target].fullmatch(file.name):
+                    file.unlink()
+
+    def _write(self, file: Path, content: bytes, *, durable: bool = False) -> None:
+        partial = self._path / _PARTIAL
+        with partial.open("wb") as stream:
+            stream.write(content)
+            if durable:  # network file systems report a full disk only now
+                stream.flush()
+                os.fsync(stream.fileno())
+        partial.replace(file)
+
+    @contextlib.contextmanager
+    def _reporting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                (self._path / _PARTIAL).unlink()
+            raise RunError(
+                f"Cannot write to {self._path}: {error.strerror}. Free some space, or mend the "
+                "cause, and run again. The last checkpoint is intact."
+            ) from None

@@ -1,0 +1,70 @@
+"""What every population can do."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from glorenz.arrays import Floats
+from glorenz.errors import InputError, shorten
+from glorenz.study.populations.quadrature import integrate_quantile
+
+
+class Population(ABC):
+    """A distribution of incomes."""
+
+    label: str  # for people, and valid in a config
+    identity: str  # equal exactly when the draws are, so it names no path. It seeds the draws.
+    is_known = True  # whether `cdf`, `quantile` and `curve` are available
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        """A new array of independent incomes. Changing how they are drawn changes results."""
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats:
+        """P(income <= x)."""
+
+    @abstractmethod
+    def quantile(self, u: Floats) -> Floats:
+        """The smallest x with cdf(x) >= u."""
+
+    def curve(self, t: Floats) -> Floats:
+        """GL(t), the integral of the quantile function from 0 to t."""
+        return integrate_quantile(self.quantile, t)
+
+    def describe(self, name: str, /, *arguments: object, **keywords: object) -> None:
+        """Set the label and the identity from the call that makes this population."""
+        for attribute in "label", "identity":
+            parts = [_spell(value, attribute) for value in arguments]
+            parts += [f"{key}={_spell(value, attribute)}" for key, value in keywords.items()]
+            setattr(self, attribute, f"{name}({', '.join(parts)})")
+
+
+def _spell(value: object, attribute: str) -> str:
+    if isinstance(value, Population):
+        return getattr(value, attribute)
+    if isinstance(value, list):
+        return f"[{', '.join(_spell(item, attribute) for item in value)}]"
+    if isinstance(value, str):  # config strings have no escapes
+        return f"'{value}'" if '"' in value else f'"{value}"'
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        return repr(float(value) + 0.0).removesuffix(".0")
+    return repr(value)
+
+
+def true_curve(population: Population, t: Floats) -> Floats:
+    """GL(t) of the population; NaN if it is unknown."""
+    if not population.is_known:
+        return np.full(len(t), np.nan)
+    with np.errstate(all="ignore"):
+        return np.where(t > 0, population.curve(t), 0)
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """A parameter, checked."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        shown = value.label if isinstance(value, Population) else shorten(value)
+        raise InputError(f"{name} must be a number, not {shown}.")
+    if positive and value <= 0:
+        raise InputError(f"{name} must be above 0, not {value:g}.")
+    return float(value)

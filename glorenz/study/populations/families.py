@@ -1,0 +1,234 @@
+"""The named distributions. To add one, write its class and list it in `FAMILIES`."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from glorenz.arrays import Floats
+from glorenz.errors import InputError, suggest
+from glorenz.study.populations.base import Population, number
+from glorenz.study.populations.quadrature import integrate_quantile
+
+
+class Family(Population):
+    def parameters(self, name: str, **values: object) -> list[float]:
+        """Check the parameters, which are all positive but for `mu`, and name the population."""
+        checked = [number(key, value, positive=key != "mu") for key, value in values.items()]
+        self.describe(name, *checked)
+        return checked
+
+
+class Gamma(Family):
+    def __init__(self, shape: float, scale: float = 1) -> None:
+        self.shape, self.scale = self.parameters("gamma", shape=shape, scale=scale)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        incomes = rng.standard_gamma(self.shape, size)
+        return np.multiply(incomes, self.scale, out=incomes)
+
+    def cdf(self, x: Floats) -> Floats:
+        return special.gammainc(self.shape, x.clip(0) / self.scale)
+
+    def quantile(self, u: Floats) -> Floats:
+        return self.scale * special.gammaincinv(self.shape, u)
+
+    def curve(self, t: Floats) -> Floats:
+        share = special.gammainc(self.shape + 1, self.quantile(t) / self.scale)
+        return self.shape * self.scale * share
+
+
+class ChiSquare(Gamma):
+    def __init__(self, df: float) -> None:
+        self.shape, self.scale = self.parameters("chi2", df=df)[0] / 2, 2
+
+
+class Exponential(Gamma):
+    def __init__(self, scale: float | None = None, *, rate: float | None = None) -> None:
+        if rate is not None and scale is not None:
+            raise InputError("give the scale (the mean) or the rate, not both.")
+        if scale is None:
+            scale = 1 if rate is None else 1 / number("rate", rate, positive=True)
+        self.shape, self.scale = 1, self.parameters("exponential", scale=scale)[0]
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        incomes = rng.standard_exponential(size)
+        return np.multiply(incomes, self.scale, out=incomes)
+
+
+class HalfNormal(Family):
+    def __init__(self, scale: float = 1) -> None:
+        (self.scale,) = self.parameters("halfnormal", scale=scale)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        incomes = rng.standard_normal(size)
+        return np.multiply(np.abs(incomes, out=incomes), self.scale, out=incomes)
+
+    def cdf(self, x: Floats) -> Floats:
+        return special.erf(x.clip(0) / (self.scale * math.sqrt(2)))
+
+    def quantile(self, u: Floats) -> Floats:
+        return self.scale * math.sqrt(2) * special.erfinv(u)
+
+    def curve(self, t: Floats) -> Floats:
+        return -self.scale * math.sqrt(2 / math.pi) * np.expm1(-(special.erfinv(t) ** 2))
+
+
+class LogNormal(Family):
+    def __init__(self, mu: float = 0, sigma: float = 1) -> None:
+        self.mu, self.sigma = self.parameters("lognormal", mu=mu, sigma=sigma)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return rng.lognormal(self.mu, self.sigma, size)
+
+    def cdf(self, x: Floats) -> Floats:
+        return special.ndtr((np.log(x.clip(0)) - self.mu) / self.sigma)
+
+    def quantile(self, u: Floats) -> Floats:
+        return np.exp(self.mu + self.sigma * special.ndtri(u))
+
+    def curve(self, t: Floats) -> Floats:
+        log_share = special.log_ndtr(special.ndtri(t) - self.sigma)
+        return np.exp(self.mu + np.square(self.sigma) / 2 + log_share)
+
+
+class Weibull(Family):
+    def __init__(self, shape: float, scale: float = 1) -> None:
+        self.shape, self.scale = self.parameters("weibull", shape=shape, scale=scale)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self.scale * rng.weibull(self.shape, size)
+
+    def cdf(self, x: Floats) -> Floats:
+        return -np.expm1(-((x.clip(0) / self.scale) ** self.shape))
+
+    def quantile(self, u: Floats) -> Floats:
+        return self.scale * (-np.log1p(-u)) ** (1 / self.shape)
+
+    def curve(self, t: Floats) -> Floats:
+        power = 1 + 1 / self.shape
+        return self.scale * special.gamma(power) * special.gammainc(power, -np.log1p(-t))
+
+
+class Pareto(Family):
+    """The classical form: P(income > x) = (scale / x)^shape for x >= scale."""
+
+    def __init__(self, shape: float, scale: float = 1) -> None:
+        self.shape, self.scale = self.parameters("pareto", shape=shape, scale=scale)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self.scale * (1 + rng.pareto(self.shape, size))
+
+    def cdf(self, x: Floats) -> Floats:
+        return 1 - (self.scale / x.clip(self.scale)) ** self.shape
+
+    def quantile(self, u: Floats) -> Floats:
+        return self.scale * (1 - u) ** (-1 / self.shape)
+
+    def curve(self, t: Floats) -> Floats:
+        power, log_rest = 1 - 1 / self.shape, np.log1p(-t)
+        return -self.scale * (np.expm1(power * log_rest) / power if power else log_rest)
+
+
+class GeneralizedBeta(Family):
+    """Of the second kind: b (G_p / G_q)^(1/a), for independent gamma variables G."""
+
+    def __init__(self, a: float, b: float, p: float, q: float) -> None:
+        self.a, self.b, self.p, self.q = self.parameters("gb2", a=a, b=b, p=p, q=q)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        odds = rng.standard_gamma(self.p, size) / rng.standard_gamma(self.q, size)
+        return self.b * odds ** (1 / self.a)
+
+    def _share(self, p: float, q: float, x: Floats) -> Floats:
+        log_odds = self.a * np.log(x.clip(0) / self.b)
+        lower = special.betainc(p, q, special.expit(log_odds))
+        return np.where(log_odds < 0, lower, 1 - special.betainc(q, p, special.expit(-log_odds)))
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._share(self.p, self.q, x)
+
+    def quantile(self, u: Floats) -> Floats:
+        odds = special.betaincinv(self.p, self.q, u) / special.betainccinv(self.q, self.p, u)
+        return self.b * odds ** (1 / self.a)
+
+    def curve(self, t: Floats) -> Floats:
+        p, q = self.p + 1 / self.a, self.q - 1 / self.a
+        if q <= 0:  # the mean is infinite
+            return np.where(t < 1, super().curve(t), np.inf)
+        mean = self.b * np.exp(special.betaln(p, q) - special.betaln(self.p, self.q))
+        return mean * self._share(p, q, self.quantile(t))
+
+
+class SinghMaddala(GeneralizedBeta):
+    def __init__(self, a: float, b: float, q: float) -> None:
+        self.p, (self.a, self.b, self.q) = 1, self.parameters("singh_maddala", a=a, b=b, q=q)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self.b * rng.pareto(self.q, size) ** (1 / self.a)
+
+
+class Dagum(GeneralizedBeta):
+    def __init__(self, a: float, b: float, p: float) -> None:
+        self.q, (self.a, self.b, self.p) = 1, self.parameters("dagum", a=a, b=b, p=p)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self.b * rng.pareto(self.p, size) ** (-1 / self.a)
+
+
+class SciPyFamily(Population):
+    """Any continuous distribution of `scipy.stats`, with SciPy's own parameters."""
+
+    def __init__(self, name: str, /, *arguments: float, **keywords: float) -> None:
+        from scipy import stats  # slow to import
+
+        family = getattr(stats, name, None)
+        if not isinstance(family, stats.rv_continuous):
+            known = [key for key, v in vars(stats).items() if isinstance(v, stats.rv_continuous)]
+            raise InputError(
+                f"SciPy has no continuous distribution {name!r}. {suggest(name, known, most=8)}"
+            )
+        keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = dict(zip(keys, arguments, strict=False))
+        values = {"loc": 0, "scale": 1} | given | keywords
+        if len(arguments) > len(keys) or given.keys() & keywords or values.keys() != set(keys):
+            raise InputError(f"scipy.{name} takes the parameters ({', '.join(keys)}), each once.")
+        checked = [number(key, values[key]) for key in keys]
+        self._frozen: Any = family(*checked)
+        with np.errstate(all="ignore"):
+            if np.isnan(self._frozen.support()).any():
+                raise InputError(f"these parameters are not valid. See scipy.stats.{name}.")
+        self.describe(f"scipy.{name}", *checked)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self._frozen.rvs(size=size, random_state=rng)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._frozen.cdf(x)
+
+    def quantile(self, u: Floats) -> Floats:
+        return self._frozen.ppf(u)
+
+    def curve(self, t: Floats) -> Floats:
+        try:
+            curve = integrate_quantile(self.quantile, t, panels=8)
+            return np.where(t < 1, curve, self._frozen.mean())
+        except (ValueError, RuntimeError, OverflowError):  # a numerical inverse fails in a tail
+            return np.full(len(t), np.nan)
+
+
+FAMILIES: dict[str, Callable[..., Population]] = {
+    "chi2": ChiSquare,
+    "exponential": Exponential,
+    "exp": Exponential,
+    "halfnormal": HalfNormal,
+    "lognormal": LogNormal,
+    "gamma": Gamma,
+    "weibull": Weibull,
+    "pareto": Pareto,
+    "singh_maddala": SinghMaddala,
+    "dagum": Dagum,
+    "gb2": GeneralizedBeta,
+}

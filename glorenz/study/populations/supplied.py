@@ -1,0 +1,91 @@
+"""Populations that come from the user: a column of an income file, or a sampling function."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glorenz.arrays import Floats
+from glorenz.errors import InputError, shorten
+from glorenz.study.populations.base import Population
+from glorenz.study.usercode import user_function
+
+
+class Resample(Population):
+    """Draws with replacement from a column, with chances in proportion to any weights."""
+
+    def __init__(
+        self,
+        folder: Path,
+        file: str,
+        column: str,
+        *,
+        where: str | list[str] | None = None,
+        weight: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        from glorenz.data.groups import read_column  # workers need no pandas
+
+        filters = where if isinstance(where, list) else [where] if where else []
+        options = {"where": filters, "weight": weight, "decimal": decimal, "sheet": sheet}
+        if not all(
+            isinstance(text, str | None) for text in (file, column, *filters, weight, sheet)
+        ):
+            raise InputError('put each argument in quotes, like resample("pay.csv", "wage").')
+        group = read_column(
+            folder / Path(file).expanduser(), column, filters, weight, decimal=decimal, sheet=sheet
+        )
+        weights = np.ones(len(group.values)) if group.weights is None else group.weights
+        order = np.lexsort((weights, group.values))
+        self.values, self.is_weighted = group.values[order], bool(np.ptp(weights))
+        cumulative = np.append(0, (weights[order] / weights.max()).cumsum())
+        self.cumulative = cumulative / cumulative[-1]
+        self.describe("resample", file, column, **{k: v for k, v in options.items() if v})
+        content = np.concatenate([self.values, self.cumulative]).astype("<f8").tobytes()
+        self.identity = f"resample({hashlib.sha256(content).hexdigest()[:16]})"
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        if self.is_weighted:
+            return self.quantile(rng.random(size))
+        return self.values[rng.integers(len(self.values), size=size)]
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.cumulative[self.values.searchsorted(x, "right")]
+
+    def quantile(self, u: Floats) -> Floats:
+        return self.values[self.cumulative[1:-1].searchsorted(u)]
+
+    def curve(self, t: Floats) -> Floats:
+        corners = np.append(0, (np.diff(self.cumulative) * self.values).cumsum())
+        return np.interp(t, self.cumulative, corners)
+
+
+class Sampler(Population):
+    """Calls `function(rng, size, **parameters)`. Its true curve is unknown."""
+
+    is_known = False
+
+    def __init__(self, folder: Path, function: str, /, **parameters: Any) -> None:
+        if not isinstance(function, str):
+            raise InputError('name the function in quotes, like sampler("my_file.py:draw").')
+        self._function = user_function(function, folder, ("rng", "size"), parameters)
+        self._parameters = dict(sorted(parameters.items()))
+        self.describe("sampler", function, **self._parameters)
+        self.identity = self.identity.replace(function, self._function.fingerprint, 1)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        returned = self._function(rng, size, **self._parameters)
+        if np.shape(returned) != size or np.asarray(returned).dtype.kind not in "biuf":
+            raise InputError(
+                f"{self.label} must return real numbers of shape {size}, but returned "
+                f"shape {np.shape(returned)}: {shorten(returned, 40)}. Pass `size` to the generator."
+            )
+        return np.array(returned, dtype=float)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.full(x.shape, np.nan)
+
+    def quantile(self, u: Floats) -> Floats:
+        return np.full(u.shape, np.nan)

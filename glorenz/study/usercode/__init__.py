@@ -1,0 +1,5 @@
+"""Users' own functions: found, fingerprinted, and carried to workers that lack them."""
+
+from glorenz.study.usercode.functions import UserFunction, describe_exception, user_function
+
+__all__ = ["UserFunction", "describe_exception", "user_function"]

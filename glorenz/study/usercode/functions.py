@@ -1,0 +1,125 @@
+"""Finding the function that a config names, as `file.py:function` or `module:function`."""
+
+import importlib
+import importlib.util
+import inspect
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from glorenz.errors import InputError, shorten, suggest
+from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
+from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A user's function in a form that any worker can run."""
+
+    reference: str
+    fingerprint: str
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+
+@dataclass(frozen=True)
+class _Named:
+    """A function in a bundle or, without one, in a package that the workers must have."""
+
+    bundle: Bundle | None
+    module: str
+    name: str
+
+    @cached_property
+    def target(self) -> Callable[..., Any]:
+        module = (self.bundle.load if self.bundle else importlib.import_module)(self.module)
+        if not callable(function := getattr(module, self.name, None)):
+            known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
+            raise InputError(f"it has no function {self.name!r}. {suggest(self.name, known)}")
+        return function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.target(*arguments, **keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Named, (self.bundle, self.module, self.name)
+
+
+def user_function(
+    reference: str | Callable[..., Any],
+    folder: Path,
+    arguments: tuple[str, ...],
+    keywords: Mapping[str, Any],
+) -> UserFunction:
+    """Import the function, and check that it takes these positional arguments and keywords."""
+    label = reference if isinstance(reference, str) else getattr(reference, "__name__", "function")
+    function: Callable[..., Any]
+    try:
+        if isinstance(reference, str):
+            named, fingerprint = _find(reference, folder)
+            function, target = named, named.target
+        else:
+            cloudpickle.dumps(reference)
+            function, target, fingerprint = reference, reference, object_fingerprint(reference)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {label}: {describe_exception(error)}") from None
+    try:
+        inspect.signature(target).bind(*arguments, **keywords)
+    except TypeError as error:
+        call = ", ".join([*arguments, *(f"{key}=..." for key in keywords)])
+        raise InputError(f"{label} must accept ({call}), but: {error}.") from None
+    except ValueError:  # a compiled function need not have a signature
+        pass
+    return UserFunction(label, fingerprint, function)
+
+
+def describe_exception(error: BaseException) -> str:
+    """One line with the exception, and the last place in a user's file that it passed through."""
+    text = f"{type(error).__name__}: {str(error)[:500]}"
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if frame.f_globals.get("__name__", "").startswith(("_glorenz_user_", "__main__")):
+            return f"{text} ({Path(frame.f_code.co_filename).name}, line {line})"
+    return text
+
+
+def _find(reference: str, folder: Path) -> tuple[_Named, str]:
+    place, _, name = (part.strip() for part in reference.rpartition(":"))
+    if not place or not name.isidentifier():
+        raise InputError("write it as file.py:function or package.module:function.")
+    if place.endswith(".py"):
+        path = (folder / Path(place).expanduser()).resolve()
+        if not path.is_file():
+            raise InputError(f"there is no file {path}. Paths start at the config's folder.")
+        module = path.stem.replace(".", "_")
+        bundle = gather(path.parent, module, path)
+        travels = True
+    else:
+        module, (bundle, travels) = place, _module_bundle(place, folder)
+    helpers = [source.text for key, source in sorted(bundle.sources.items()) if key != module]
+    fingerprint = source_fingerprint(bundle.sources[module].text, name, helpers)
+    return _Named(bundle if travels else None, module, name), fingerprint
+
+
+def _module_bundle(module: str, folder: Path) -> tuple[Bundle, bool]:
+    """The source of a module beside the config or installed, and whether it can travel."""
+    parts = module.split(".")
+    if (beside := folder.joinpath(*parts[:-1], f"{parts[-1]}.py").resolve()).is_file():
+        return gather(folder.resolve(), module, beside), True
+    spec = importlib.util.find_spec(module)
+    if spec is None or not (spec.origin or "").endswith(".py"):
+        raise InputError(
+            f"no Python module {shorten(module)} is installed or lies beside the config."
+        )
+    path = Path(str(spec.origin))
+    root = path.parents[len(parts) - (path.name != "__init__.py")]
+    travels = not (root / parts[0]).is_dir() or is_pure_python(root / parts[0])
+    return gather(root, module, path, only=parts[0] if travels else ""), travels
