@@ -4,31 +4,50 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from glorenz.inference.curves import generalized_lorenz, lorenz
-    from glorenz.inference.pointwise import ordinate_test
+    from glorenz.comparison.analysis import compare
     from glorenz.inference.whole_curve import curve_test
+    from glorenz.inference.curves import generalized_lorenz
+    from glorenz.inference.curves import lorenz
     from glorenz.results.store import open_results
+    from glorenz.inference.pointwise import ordinate_test
+    from glorenz.results.plots import plot
+    from glorenz.results.rates import query
+    from glorenz.replication.published import replicate
+    from glorenz.results.report import report
     from glorenz.study.runner import run_study
+    from glorenz.results.layouts import table
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "compare",
     "curve_test",
     "generalized_lorenz",
     "lorenz",
     "open_results",
     "ordinate_test",
+    "plot",
+    "query",
+    "replicate",
+    "report",
     "run_study",
+    "table",
 ]
 
 # Imported on first use, so that `--help` and a worker load only what they need.
 _MODULES = {
+    "compare": "glorenz.comparison.analysis",
     "curve_test": "glorenz.inference.whole_curve",
     "generalized_lorenz": "glorenz.inference.curves",
     "lorenz": "glorenz.inference.curves",
     "open_results": "glorenz.results.store",
     "ordinate_test": "glorenz.inference.pointwise",
+    "plot": "glorenz.results.plots",
+    "query": "glorenz.results.rates",
+    "replicate": "glorenz.replication.published",
+    "report": "glorenz.results.report",
     "run_study": "glorenz.study.runner",
+    "table": "glorenz.results.layouts",
 }
 
 

@@ -24,6 +24,14 @@ class SparseGridWarning(GlorenzWarning):
     """Too few values lie between grid points for a test that estimates their covariance."""
 
 
+class IncompleteWarning(GlorenzWarning):
+    """Some results rest on fewer replications than their config asks for."""
+
+
+class DataWarning(GlorenzWarning):
+    """Something about an income file, or a test on it, calls for care."""
+
+
 class VersionWarning(GlorenzWarning):
     """One store holds results from different versions of the software."""
 

@@ -1,4 +1,4 @@
-"""`glorenz-sim init` and `run`."""
+"""`glorenz-sim init`, `run` and `replicate`."""
 
 import shlex
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from glorenz.cli import options
 from glorenz.errors import InputError, suggest
 from glorenz.shipped import configs_folder
 
@@ -20,7 +21,7 @@ def init(name: str) -> None:
     paper         the paper's simulation study
     calibration   every method on many kinds of incomes
     own-method    a study with a test of your own, and its code
-    application-1 to application-4, and wages: recipes for `glorenz compare`
+    application-1 to application-4: recipes for `glorenz compare`
     """
     shipped = {path.stem: path for path in sorted(configs_folder().glob("*.yaml"))}
     if (config := shipped.get(name.lower().removesuffix(".yaml"))) is None:
@@ -38,10 +39,7 @@ def init(name: str) -> None:
 
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
-@click.option("--output", metavar="PATH", help="The result store.  [default: results/NAME.zarr]")
-@click.option("--replications", metavar="N", help="Replications in each cell, like 5000 or 1e6.")
-@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its file.")
+@options.running
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
 @click.option("--overwrite", is_flag=True, help="Discard the store's results and start over.")
 def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
@@ -59,6 +57,7 @@ def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
         return
 
     from glorenz.progress import duration
+    from glorenz.results.layouts import sizes_in_brief
     from glorenz.study.runner import execute
 
     cube, computed, seconds = execute(study, overwrite=overwrite)
@@ -66,7 +65,27 @@ def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
         click.echo(f"Ran {computed:,} replications in {duration(seconds)}, into {study.output}")
     else:
         click.echo(f"Nothing to compute: {study.output} already holds this study.")
+    click.echo(sizes_in_brief(cube), nl=False)
     click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
 
 
-COMMANDS = [init, run]
+@click.command()
+@options.running
+@options.format_
+@click.option("--summary", is_flag=True, help="Leave out the tables of single cells.")
+@click.option("--plot", metavar="FILE", help="Draw the overlay to a .png, .svg or .pdf file.")
+def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) -> None:
+    """Run or reuse the paper's study, and set it beside the published rates."""
+    from glorenz.output.figures import figure_format, save_figure
+    from glorenz.replication import presentation, published
+
+    if plot:
+        figure_format(plot)
+    rows = published.replicate(**overrides)
+    click.echo(presentation.comparison_text(rows, format, cells=not summary), nl=False)
+    if plot:
+        save_figure(presentation.overlay(rows), plot)
+        click.echo(f"Wrote {plot}", err=True)
+
+
+COMMANDS = [init, run, replicate]

@@ -10,6 +10,7 @@ from glorenz.arrays import Floats
 FORMAT_VERSION = 1
 
 PVALUE_EDGES = (
+    *(float(f"1e-{power}") for power in (200, 100, 70, 50, 40, 30, 25, 20, 17, 14)),
     *(float(f"{digit}e{power}") for power in range(-12, -3) for digit in (1, 2, 3, 5)),
     *(i / 1000 for i in range(1, 100)),
     *(i / 100 for i in range(10, 101)),

@@ -1,0 +1,42 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from glorenz.output.formats import FORMATS
+
+store = click.argument("store", type=click.Path(path_type=Path))
+where = click.option(
+    "--where",
+    multiple=True,
+    metavar="DIM=V[,V...]",
+    help="Keep these labels of scenario, n, n1, n2, t, method or alpha. Repeatable.",
+)
+alpha = click.option(
+    "--alpha", metavar="A", help="The nominal level: any edge of the stored p-value histogram."
+)
+adjusted = click.option(
+    "--adjusted", is_flag=True, help="Size-adjusted power against each scenario's baseline."
+)
+format_ = click.option(
+    "--format", type=click.Choice(FORMATS, case_sensitive=False), default="table", show_default=True
+)
+
+
+def running(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The options that override a study's config."""
+    for option in (
+        click.option(
+            "--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its file."
+        ),
+        click.option(
+            "--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes."
+        ),
+        click.option("--replications", metavar="N", help="For each cell, like 5000 or 1e6."),
+        click.option("--output", metavar="PATH", help="The store.  [default: results/NAME.zarr]"),
+    ):
+        command = option(command)
+    return command

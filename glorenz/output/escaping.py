@@ -1,0 +1,61 @@
+"""Keeping users' text as text in each kind of output. Jinja does this for HTML."""
+
+import html
+import re
+import unicodedata
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
+    "sigma tau upsilon phi chi psi omega"
+)
+_LATEX = str.maketrans(
+    {
+        **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
+        **{symbol: f"{{{symbol}}}" for symbol in "[]*"},  # special after a row's \\
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\texttt{\char18}",
+        # pdfLaTeX reads Latin letters with accents, but not these.
+        **{chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "o"},
+        **{
+            chr(0x391 + i): f"$\\{name.title()}$"
+            for i, name in enumerate(_GREEK.split())
+            if chr(0x391 + i) in "ΓΔΘΛΞΠΣΦΨΩ"
+        },
+        "ο": "o",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "≠": r"$\ne$",
+        "−": "$-$",
+    }
+)
+
+
+def printable(text: str) -> str:
+    """On one line, with no character that a terminal would obey."""
+    if text.isprintable():
+        return text
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)
+
+
+def latex_text(text: str) -> str:
+    return re.sub(r"-(?=-)", "-{}", printable(text).translate(_LATEX))
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|$~#])", r"\\\1", html.escape(printable(text), quote=False))
+
+
+def spreadsheet_text(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from reading a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def plot_text(text: str) -> str:
+    """Matplotlib reads what lies between dollar signs as mathematics."""
+    return printable(text).replace("$", r"\$")

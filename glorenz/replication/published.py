@@ -1,0 +1,74 @@
+"""Our rates and the published ones, cell by cell."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from glorenz.results.store import open_results, root_metadata
+from glorenz.shipped import configs_folder
+from glorenz.study.design import load_study
+from glorenz.study.populations.parser import PopulationParser
+from glorenz.study.runner import execute
+
+PUBLISHED_REPLICATIONS = 1_000  # implied by the published standard errors
+LEVEL = 0.05
+
+
+def published_rates() -> pd.DataFrame:
+    """The 648 rates: table, x, y, n1, n2, t, method, rate, se."""
+    return pd.read_csv(Path(__file__).with_name("published_rates.csv"))
+
+
+def replicate(
+    output: str | os.PathLike[str] | None = None,
+    *,
+    replications: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run or reuse the paper's study, and return a row for each published rate.
+
+    A store at `output` (by default results/paper.zarr) that has the paper's cells, with enough
+    replications, is only read. Otherwise configs/paper.yaml is run into it.
+    """
+    study = load_study(
+        configs_folder() / "paper.yaml",
+        output=output,
+        replications=replications,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    if root_metadata(study.output):
+        rows = beside(published_rates(), open_results(study.output), PUBLISHED_REPLICATIONS)
+        if (rows["replications"] >= (study.settings.replications if replications else 1)).all():
+            return rows
+    return beside(published_rates(), execute(study, progress=progress).cube, PUBLISHED_REPLICATIONS)
+
+
+def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.DataFrame:
+    """Add our rates to a table like `published_rates`, with the z-score of each difference.
+
+    Scenarios are matched by their populations, not their names. z uses the pooled rate.
+    """
+    parser = PopulationParser(Path())
+    identities = {text: parser.parse(text).identity for text in {*reference["x"], *reference["y"]}}
+    counts = cube["pvalue_counts"].sel(pvalue_edge=slice(None, LEVEL)).sum("pvalue_edge")
+    ours = cube[["replications"]].assign(rejections=counts).to_dataframe().reset_index()
+    keys = ["x_fingerprint", "y_fingerprint", "n1", "n2", "t", "method"]
+    ours = ours.sort_values("replications").drop_duplicates(keys, keep="last")
+    rows = (
+        reference.rename(columns={"rate": "published_rate", "se": "published_se"})
+        .assign(**{f"{side}_fingerprint": reference[side].map(identities) for side in "xy"})
+        .merge(ours[[*keys, "replications", "rejections"]], "left", keys)
+        .drop(columns=keys[:2])
+    )
+    done = rows["replications"].where(rows["replications"] > 0)
+    rate = (rejections := rows.pop("rejections")) / done
+    pooled = (rejections + rows["published_rate"] * replications) / (done + replications)
+    error = np.sqrt(pooled * (1 - pooled) * (1 / done + 1 / replications))
+    z = ((rate - rows["published_rate"]) / error).mask(error == 0, 0)
+    return rows.assign(rejection_rate=rate, mc_se=np.sqrt(rate * (1 - rate) / done), z=z)

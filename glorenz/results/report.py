@@ -1,0 +1,175 @@
+"""A study as one HTML file that needs no network and no script."""
+
+import base64
+import io
+import json
+import os
+import warnings
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+from ruamel.yaml import YAML
+
+from glorenz.errors import GlorenzWarning, InputError
+from glorenz.output.figures import MAX_PANELS, figure_bytes
+from glorenz.output.files import write_file
+from glorenz.output.tables import Table
+from glorenz.results.layouts import bradley_range, by_scenario, level_summary, listed, t_label
+from glorenz.results.plots import plot
+from glorenz.results.rates import rate_rows
+from glorenz.results.selection import Results, Selection, Where, select
+from glorenz.results.status import describe_versions, span
+
+_MOST_ROWS = 20_000
+_WORST_SHOWN = 5
+_FIGURES = (
+    ("size", False, "Size against t. An exact test stays in the grey band 19 times in 20."),
+    ("power", False, "Power against t. A liberal test has an unfair advantage here."),
+    (
+        "power",
+        True,
+        "Size-adjusted power: each test at the critical value that gives it the nominal size in the baseline.",
+    ),
+    ("power-n", False, "Power against the sample sizes."),
+    ("calibration", False, "Calibration of the p-values under the null."),
+    ("size-power", False, "Power against true size. The higher curve is the better test."),
+    ("curves", False, "The populations' true generalized Lorenz curves."),
+)
+
+
+def report(
+    results: Results,
+    out: str | os.PathLike[str],
+    *,
+    where: Where = None,
+    alpha: float | None = None,
+) -> None:
+    """Write the design, the findings, the plots, the tables and how to repeat it all, to `out`."""
+    if not str(out).lower().endswith((".html", ".htm")):
+        raise InputError(f"The report is HTML. End its name in .html, unlike {out}.")
+    selection = select(results, where, alpha)
+    if len(selection.alphas or ()) > 1:
+        raise InputError("A report shows one level. Give one --alpha.")
+    cube, level = selection.cube, selection.usual_alpha
+    rows = rate_rows(selection, [level])
+    parts = by_scenario(rows)
+    shown = [part for part in parts if part.index[0] < _MOST_ROWS]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("glorenz.results", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = environment.get_template("report.html").render(
+        name=cube.attrs["name"],
+        alpha=f"{level:g}",
+        bradley=bradley_range(level),
+        incomplete=int((~rows["complete"]).sum()),
+        design=_design(selection, rows),
+        scenarios=_scenarios(selection),
+        summary=level_summary(rows) if (rows["bradley"] != "").any() else None,
+        findings=[
+            _finding(part) for _, part in rows[rows["bradley"] != ""].groupby("method", sort=False)
+        ],
+        figures=_figures(selection),
+        tables=[table for part in shown for table in listed(part)],
+        tables_left_out=len(parts) - len(shown),
+        config=_config_text(cube),
+        seed=cube.attrs["seed"],
+        versions=describe_versions(cube.attrs["versions"]),
+        software=[describe_versions(versions) for versions in cube.attrs["software"]],
+        has_earlier=bool(((cube["replications"] > cube["target_replications"]).any())),
+    )
+    write_file(out, page.encode())
+
+
+def _design(selection: Selection, rows: pd.DataFrame) -> dict[str, str]:
+    one_each = rows.groupby("method", sort=False)[["undefined", "infinite"]].sum()
+    design = {
+        "Sample sizes": ", ".join(selection.labels("n")),
+        "Values of t": ", ".join(map(t_label, selection.labels("t"))),
+        "Methods": ", ".join(one_each.index),
+        "Replications": span(rows["replications"]),
+    }
+    for name in "undefined", "infinite":
+        if counts := [
+            f"{count:,} for {method}" for method, count in one_each[name].items() if count
+        ]:
+            design[f"{name.title()} statistics"] = ", ".join(counts)
+    return design
+
+
+def _scenarios(selection: Selection) -> Table:
+    headers = {
+        "scenario": "scenario",
+        "x": "x_distribution",
+        "y": "y_distribution",
+        "baseline": "baseline",
+    }
+    return Table(
+        "", [(h, selection.labels(name)) for h, name in headers.items()], frozenset(headers)
+    )
+
+
+def _finding(sizes: pd.DataFrame) -> dict[str, Any]:
+    """Whether a method holds its level, and the cells where it misses most."""
+    failing = sizes[sizes["bradley"] != "ok"]
+    distance = (failing["rejection_rate"] - failing["alpha"]).abs()
+    worst = failing.loc[distance.sort_values(ascending=False, kind="stable").index]
+    places = [
+        f"{row.scenario}, n = {row.n}, t = {t_label(row.t)}: {row.rejection_rate:.3f} "
+        f"(s.e. {row.mc_se:.3f}, {row.bradley})"
+        for row in worst.head(_WORST_SHOWN).itertuples()
+    ]
+    return {
+        "method": sizes["method"].iloc[0],
+        "cells": len(sizes),
+        "failing": len(failing),
+        "worst": places,
+    }
+
+
+def _figures(selection: Selection) -> list[dict[str, str]]:
+    """Each plot that applies, for as many scenarios and sizes as a figure can hold."""
+    sizes = selection.labels("n")[:12]
+    scenarios = selection.labels("scenario")[: MAX_PANELS // max(len(sizes), 4)]
+    where: dict[str, Any] = {key: selection.labels(key) for key in selection.named & {"t"}}
+    where |= {
+        "n": sizes,
+        "method": [m for f in selection.families for m in selection.labels(f.method_dim)],
+    }
+    if len(scenarios) < selection.cube.sizes["scenario"]:
+        where["scenario"] = scenarios
+    is_cut = (sizes, scenarios) != (selection.labels("n"), selection.labels("scenario"))
+    cut = (
+        f" Only the first {len(scenarios)} scenarios and {len(sizes)} sizes are drawn."
+        if is_cut
+        else ""
+    )
+    figures = []
+    for kind, adjusted, caption in _FIGURES:
+        try:
+            with warnings.catch_warnings(action="ignore", category=GlorenzWarning):
+                figure = plot(
+                    selection.cube,
+                    kind=kind,
+                    where=where,
+                    alpha=selection.usual_alpha,
+                    adjusted=adjusted,
+                )
+        except InputError:  # the study has no such rates
+            continue
+        image = base64.b64encode(figure_bytes(figure, "svg")).decode()
+        figures.append(
+            {"image": image, "caption": caption + cut, "inches": f"{figure.get_figwidth():.1f}"}
+        )
+    return figures
+
+
+def _config_text(cube: xr.Dataset) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 10_000
+    yaml.dump(json.loads(cube.attrs["config"]), text)
+    return text.getvalue()
