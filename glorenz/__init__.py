@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from glorenz.comparison.analysis import compare
-    from glorenz.inference.whole_curve import curve_test
-    from glorenz.inference.curves import generalized_lorenz
-    from glorenz.inference.curves import lorenz
-    from glorenz.results.store import open_results
+    from glorenz.inference.curves import generalized_lorenz, lorenz
     from glorenz.inference.pointwise import ordinate_test
+    from glorenz.inference.whole_curve import curve_test
+    from glorenz.replication.published import replicate
+    from glorenz.results.layouts import table
     from glorenz.results.plots import plot
     from glorenz.results.rates import query
-    from glorenz.replication.published import replicate
     from glorenz.results.report import report
+    from glorenz.results.store import open_results
     from glorenz.study.runner import run_study
-    from glorenz.results.layouts import table
 
 __version__ = "0.1.0"
 

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, a line now and then in a log."""
+"""Progress on standard error: a bar on a terminal or in a notebook, occasional lines in a log."""
 
 import contextlib
 import time
@@ -7,7 +7,7 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-_FIRST_LINE, _LONGEST_PAUSE = 5, 300  # seconds; the pauses between lines grow
+_FIRST_LINE, _LONGEST_PAUSE = 3, 300  # seconds; the pauses between lines grow
 
 
 def duration(seconds: float) -> str:
@@ -30,6 +30,7 @@ class Reporter:
         )
         self._bar: Progress | None = None
         self._origin: tuple[float, float] | None = None  # the time and share of the first advance
+        self._share = 0.0
         self._pause = _FIRST_LINE
         self._next_line = time.monotonic() + _FIRST_LINE
 
@@ -47,8 +48,9 @@ class Reporter:
 
     def update(self, share: float, status: str) -> None:
         now = time.monotonic()
-        if self._origin is None and share > 0:
+        if share > 0 and (self._origin is None or share < self._share / 2):  # or a new stage
             self._origin = now, share
+        self._share = share
         if self._origin and share > self._origin[1]:
             pace = (now - self._origin[0]) / (share - self._origin[1])
             status += f", about {duration(pace * (1 - share))} left"

@@ -1,4 +1,4 @@
-"""The formulas of docs/methods.md, written as plainly as possible. No code is shared with glorenz."""
+"""The formulas of docs/methods.md, as plainly as possible. No code is shared with glorenz."""
 
 import math
 from fractions import Fraction

@@ -125,7 +125,7 @@ class Difference:
         """As `adf` estimates it or, with the upper quantile and divisor m - 1, as `perm` does."""
         unit = unit_of(x, y)
         a, b = (Ordinates(sample, t, unit, upper=studentised) for sample in (x, y))
-        estimate = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall)
+        estimate = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall) + 0.0  # never -0.0
         m1, m2 = x.sizes[:, None], y.sizes[:, None]
         return cls(a, b, estimate, unit, (m1 / (m1 - studentised), m2 / (m2 - studentised)))
 

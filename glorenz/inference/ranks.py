@@ -30,7 +30,7 @@ def upper_rank(m: int, t: Floats) -> Integers:
 
 
 def weighted_rank(cumulative: Floats, t: Floats, *, upper: bool) -> Integers:
-    """By row and t, the first rank whose share of the weight reaches t or, if `upper`, passes it."""
+    """By row and t, the first rank whose share of weight reaches t or, if `upper`, passes it."""
     rounding = 1 + 1e-12 if upper else 1 - 1e-12
     targets = np.where(t < 1, t * rounding * cumulative[:, -1:], np.inf)
     ranks = [row.searchsorted(at, "right") for row, at in zip(cumulative, targets, strict=True)]

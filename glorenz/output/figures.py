@@ -19,8 +19,8 @@ from glorenz.output.files import write_file
 
 MAX_PANELS = 60
 PAGE_WIDTH = 7.0  # inches
-BAND = {"color": "0.87", "linewidth": 0}
-REFERENCE = {"color": "0.45", "linewidth": 0.6}
+BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
+REFERENCE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6}
 
 # The colours are Okabe and Ito's. Marker and dashes alone also tell any two series apart.
 _COLOURS = ("#000000", "#D55E00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#E69F00")
@@ -50,12 +50,13 @@ def journal_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _STYLE])
 
 
-def series_style(i: int) -> dict[str, Any]:
+def series_style(i: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": _COLOURS[i % len(_COLOURS)],
         "marker": _MARKERS[i % len(_MARKERS)],
         "linestyle": _DASHES[i % len(_DASHES)],
         "markerfacecolor": "none",
+        **changes,
     }
 
 

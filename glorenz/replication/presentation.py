@@ -32,7 +32,7 @@ def overlay(rows: pd.DataFrame) -> Figure:
             for line in axes.lines:
                 line.set_marker("none")
             for method, series in part.groupby("method", sort=False):
-                style = styles[method] | {"linestyle": "none", "markerfacecolor": None}
+                style = dict(styles[method], linestyle="none", markerfacecolor=None)
                 axes.plot(series["t"], series["published_rate"], markersize=2.5, **style)
         figure.supylabel("Rejection rate at level 0.05")
         guides = [

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from glorenz.inference import BRADLEY
 from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.records import as_csv, as_json
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, render
-from glorenz.results.rates import BRADLEY, rate_rows
+from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.status import span
 
@@ -121,8 +122,9 @@ def title(rows: pd.DataFrame) -> str:
         what = f"{what}, size-adjusted against {first['baseline']},"
     state = "" if rows["complete"].all() else ", incomplete"
     return (
-        f"{what} at level {first['alpha']:g} in {first['scenario']}: x = {first['x_distribution']}, "
-        f"y = {first['y_distribution']} ({span(rows['replications'])} replications{state})"
+        f"{what} at level {first['alpha']:g} in {first['scenario']}: "
+        f"x = {first['x_distribution']}, y = {first['y_distribution']} "
+        f"({span(rows['replications'])} replications{state})"
     )
 
 
@@ -171,7 +173,7 @@ def _across(rows: pd.DataFrame) -> Table:
             (f"{name[:5].title()}.", [number(c, ",.0f") for c in cells[name]]) for name in odd
         ]
         spans.append((str(method), 2 + len(odd)))
-    notes = []
+    notes: list[str] = []
     if rows["bradley"].isin(list(_MARKS)).any():
         rest = f"Bradley's range, {bradley_range(rows['alpha'].iloc[0])}."
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))

@@ -11,12 +11,11 @@ import xarray as xr
 
 from glorenz.arrays import Floats
 from glorenz.errors import GlorenzWarning, InputError
+from glorenz.inference import BRADLEY
 from glorenz.results.adjustment import adjust
 from glorenz.results.schema import POINTWISE, Family, rate_and_error, wilson_interval
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.results.status import warn_if_incomplete
-
-BRADLEY = (0.5, 1.5)  # his liberal criterion: the acceptable sizes, in multiples of alpha
 
 _FIRST = ["scenario", "n", "t", "method", "alpha", "rejection_rate", "mc_se", "replications"]
 
@@ -162,7 +161,8 @@ def _truth(selection: Selection, family: Family, scenarios: np.ndarray) -> tuple
         false = {"xu": d < 0, "xu_reverse": d > 0}.get(label.partition("@")[0], np.abs(d) > 0)
         kinds.append(np.select([false.any(1), np.isnan(d).any(1)], ["power", "unknown"], "size"))
         equal.append((d == 0).all(axis=1))
-    return np.nan, *(np.stack(parts, axis=1)[:, None, :, None] for parts in (kinds, equal))
+    kind, is_equal = (np.stack(parts, axis=1)[:, None, :, None] for parts in (kinds, equal))
+    return np.nan, kind, is_equal
 
 
 def _bradley(ratio: Floats, is_size: Any, is_boundary: Any) -> Any:

@@ -30,7 +30,7 @@ _FIGURES = (
     (
         "power",
         True,
-        "Size-adjusted power: each test at the critical value that gives it the nominal size in the baseline.",
+        "Size-adjusted power: each test is tuned to the nominal size in the baseline.",
     ),
     ("power-n", False, "Power against the sample sizes."),
     ("calibration", False, "Calibration of the p-values under the null."),
@@ -79,7 +79,7 @@ def report(
         seed=cube.attrs["seed"],
         versions=describe_versions(cube.attrs["versions"]),
         software=[describe_versions(versions) for versions in cube.attrs["software"]],
-        has_earlier=bool(((cube["replications"] > cube["target_replications"]).any())),
+        has_earlier=bool((cube["replications"] > cube["target_replications"]).any()),
     )
     write_file(out, page.encode())
 

@@ -86,7 +86,7 @@ def _parse(where: Where, cube: xr.Dataset) -> dict[str, list[Any]]:
             raise InputError(
                 f"Cannot read --where {shorten(malformed[0])}. Write it like t=0.1,0.5."
             )
-        pairs = [tuple(text.split("=", 1)) for text in texts]
+        pairs = [text.partition("=")[::2] for text in texts]
     wanted: dict[str, list[Any]] = {}
     for typed, value in pairs:
         if (key := typed.strip().lower().replace("-", "_")) not in _KEYS:
@@ -143,6 +143,7 @@ def _level(cube: xr.Dataset, value: Any) -> float:
         raise InputError(f"alpha must lie between 0 and 1, like 0.05; got {alpha:g}.")
     if alpha not in edges:
         raise InputError(
-            f"The stored p-values are not counted at the level {alpha:g}. {nearest_edges(edges, alpha)}"
+            f"The stored p-values are not counted at the level {alpha:g}. "
+            f"{nearest_edges(edges, alpha)}"
         )
     return alpha

@@ -59,7 +59,7 @@ def _check_format(store: Path) -> None:
     if (metadata := root_metadata(store)) is None:
         what = "is not a glorenz result store" if store.exists() else "does not exist"
         raise InputError(
-            f"{store} {what}. Give the folder that `glorenz-sim run` wrote, like results/paper.zarr."
+            f"{store} {what}. Give the folder that a run wrote, like results/paper.zarr."
         )
     if (version := metadata["attributes"].get("format_version")) != FORMAT_VERSION:
         raise InputError(

@@ -27,7 +27,8 @@ def next_rung(replications: int) -> int:
     """The first point past `replications` at which `precision` may stop a cell.
 
     The points are the multiples of 256 with at most four significant bits, so they are at most an
-    eighth apart from 2,048 on. They are fixed, so the stopping point owes nothing to workers, timing or restarts.
+    eighth apart from 2,048 on. They are fixed, so the stopping point owes nothing to workers,
+    timing or restarts.
     """
     step = max(_RUNG, 1 << max(replications.bit_length() - 4, 0))
     return (replications // step + 1) * step

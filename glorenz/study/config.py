@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -10,28 +10,25 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from glorenz.errors import shorten
 from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, method_name
 from glorenz.study.cluster.settings import ClusterSettings, LocalSettings, settings_class
-from glorenz.userinput.settings import Number, Settings, Text, WholeNumber, as_list
+from glorenz.userinput.settings import (
+    Grid,
+    Level,
+    Number,
+    Seed,
+    Settings,
+    Text,
+    WholeNumber,
+    as_list,
+    ascending,
+    comma_list,
+    distinct,
+)
 
 MAX_SAMPLE_SIZE = 1_000_000
 MAX_REPLICATIONS = 10**12
 MAX_PERMUTATIONS = 99_999
-MAX_T = 1_000
 MAX_CELLS = 20_000
 MAX_ENTRIES = 500_000  # cells times values of t times methods
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    seen = set()
-    for value in values:
-        if value in seen:
-            raise ValueError(f"{shorten(value)} is listed twice. Keep one.")
-        seen.add(value)
-    return values
-
-
-def _ascending(values: list[float]) -> list[float]:
-    """As decimals: 0.1 * 3 from Python is 0.3."""
-    return sorted(_distinct([float(f"{value:.15g}") + 0.0 for value in values]))
 
 
 def _label(text: str) -> str:
@@ -68,16 +65,10 @@ def _distribution(value: Any) -> Any:
     return value
 
 
-def _names(value: Any) -> Any:
-    return [] if value is None else value.split(",") if isinstance(value, str) else as_list(value)
-
-
 Label = Annotated[Text, AfterValidator(_label)]
 Distribution = Annotated[str, BeforeValidator(_distribution)]
 SampleSize = Annotated[WholeNumber, Field(ge=2, le=MAX_SAMPLE_SIZE)]
 SizePair = Annotated[tuple[SampleSize, SampleSize], BeforeValidator(_size_pair)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Level = Annotated[Number, Field(gt=0, lt=1)]
 CurveMethod = Annotated[str, BeforeValidator(lambda name: method_name(name, WHOLE_CURVE))]
 
 
@@ -107,7 +98,7 @@ class MethodSettings(Settings):
     def _is_built_in_or_own(self) -> Self:
         if self.function is None and self.name not in POINTWISE:
             raise ValueError(f"{self.name!r} is not built in. Add `function: file.py:function`.")
-        if self.function is not None and not isinstance(self.function, str | Callable):  # type: ignore[arg-type]
+        if not (isinstance(self.function, str | None) or callable(self.function)):
             raise ValueError("write `function` as file.py:function or module:function.")
         if self.function is not None and self.name.lower() in METHODS:
             raise ValueError(
@@ -125,30 +116,27 @@ class ScenarioSettings(Settings):
 class StudySettings(Settings):
     name: Label | None = None
     output: Annotated[Text, Field(min_length=1)] | None = None
-    seed: Annotated[WholeNumber, Field(ge=0, lt=2**63)]
+    seed: Seed
     replications: Annotated[WholeNumber, Field(ge=1, le=MAX_REPLICATIONS)]
     alpha: Annotated[
         list[Level],
         Field(min_length=1, max_length=50),
         BeforeValidator(as_list),
-        AfterValidator(_ascending),
-    ] = [0.01, 0.05, 0.1]  # noqa: RUF012
-    t: Annotated[
-        list[Share],
-        Field(min_length=1, max_length=MAX_T),
-        BeforeValidator(as_list),
-        AfterValidator(_ascending),
-    ]
+        AfterValidator(ascending),
+    ] = Field(default_factory=lambda: [0.01, 0.05, 0.1])
+    t: Grid
     sizes: Annotated[
         list[SizePair],
         Field(min_length=1, max_length=MAX_CELLS),
         BeforeValidator(_size_list),
-        AfterValidator(_distinct),
+        AfterValidator(distinct),
     ]
-    methods: Annotated[list[MethodSettings], Field(max_length=100), BeforeValidator(_names)] = []  # noqa: RUF012
+    methods: Annotated[list[MethodSettings], Field(max_length=100), BeforeValidator(comma_list)] = (
+        Field(default_factory=list)
+    )
     curve_methods: Annotated[
-        list[CurveMethod], BeforeValidator(_names), AfterValidator(_distinct)
-    ] = []  # noqa: RUF012
+        list[CurveMethod], BeforeValidator(comma_list), AfterValidator(distinct)
+    ] = Field(default_factory=list)
     scenarios: Annotated[dict[Label, ScenarioSettings], Field(min_length=1, max_length=MAX_CELLS)]
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 199
     precision: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
@@ -157,7 +145,7 @@ class StudySettings(Settings):
     @field_validator("methods")
     @classmethod
     def _methods_are_distinct(cls, methods: list[MethodSettings]) -> list[MethodSettings]:
-        _distinct([method.name for method in methods])
+        distinct([method.name for method in methods])
         return methods
 
     @field_validator("scenarios", mode="before")
@@ -191,7 +179,7 @@ def check_grid(cells: int, entries_per_cell: int) -> None:
     """Refuse a cube past the limits."""
     if cells > MAX_CELLS or cells * entries_per_cell > MAX_ENTRIES:
         raise ValueError(
-            f"{cells:,} cells (scenarios times sizes) with {entries_per_cell:,} tests each (t times "
-            f"methods) pass the limit of {MAX_CELLS:,} cells or {MAX_ENTRIES:,} tests in one "
-            "store. Split the study."
+            f"{cells:,} cells (scenarios times sizes) with {entries_per_cell:,} tests each "
+            f"(t times methods) pass the limit of {MAX_CELLS:,} cells or {MAX_ENTRIES:,} tests in "
+            "one store. Split the study."
         )

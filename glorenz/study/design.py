@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.study.cluster.settings import ClusterSettings, SchedulerSettings
+from glorenz.study.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
 from glorenz.study.config import StudySettings
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.parser import PopulationParser
 from glorenz.study.usercode import UserFunction, user_function
 from glorenz.study.worker import Experiment
-from glorenz.userinput.settings import validate
+from glorenz.userinput.settings import overridden, validate
 from glorenz.userinput.yamlfile import Document, read_yaml
 
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -97,11 +97,15 @@ def load_study(
         document, folder, stem = read_yaml(path), path.parent, path.stem
     else:
         raise InputError(f"config must be a path or a dict, not {shorten(config)}.")
+    if isinstance(document.data, Mapping):
+        if "value" in document.data and "scenarios" not in document.data:
+            raise document.error((), "this is a recipe. Run it with `glorenz compare`.")
+        options = {"output": output, "replications": replications}
+        document = overridden(document, {k: v for k, v in options.items() if v is not None})
     settings = validate(StudySettings, document)
-    overrides = {"output": output, "replications": replications}
-    settings = _override(
-        settings, overrides | {"cluster": _cluster(settings.cluster, workers, scheduler)}
-    )
+    if (block := _cluster(settings.cluster, workers, scheduler)) is not None:
+        cluster = validate(settings_class(block), Document(block, "option"))
+        settings = settings.model_copy(update={"cluster": cluster})
     name = settings.name or stem
     default = Path("results") / (re.sub(r"[^\w.+=@ -]", "_", name)[:100] + ".zarr")
     if "://" in (settings.output or ""):
@@ -116,24 +120,14 @@ def load_study(
     )
 
 
-def _override(settings: StudySettings, options: dict[str, Any]) -> StudySettings:
-    """Check the options by the rules of the keys that they replace."""
-    given = {key: value for key, value in options.items() if value is not None}
-    if not given:
-        return settings
-    smallest = {"seed": 0, "replications": 1, "t": 1, "sizes": 2, "methods": "adf"}
-    smallest["scenarios"] = {"any": {"x": "", "y": ""}}
-    checked = validate(StudySettings, Document(smallest | given, "option"))
-    return settings.model_copy(update={key: getattr(checked, key) for key in given})
-
-
 def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
+    """The `cluster:` block that these options call for, or None for the config's own."""
     if scheduler is not None and workers is not None:
         raise InputError("--workers does not go with --scheduler, which has workers of its own.")
     kept = base.model_dump(exclude_unset=True)
     if scheduler is not None:
         is_file = scheduler.endswith(".json") or Path(scheduler).is_file()
-        place = {"address": None, "scheduler_file": None}
+        place: dict[str, str | None] = {"address": None, "scheduler_file": None}
         place |= (
             {"scheduler_file": str(Path(scheduler).resolve())}
             if is_file

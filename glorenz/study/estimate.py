@@ -23,7 +23,8 @@ def describe_plan(study: Study, *, overwrite: bool) -> list[str]:
     lines = [
         f"Study:        {study.name}",
         f"Store:        {study.output} ({store})",
-        f"Cells:        {len(plan.cells):,} ({len(study.scenarios):,} scenarios, {len(settings.sizes):,} sizes)",
+        f"Cells:        {len(plan.cells):,} ({len(study.scenarios):,} scenarios, "
+        f"{len(settings.sizes):,} sizes)",
         f"Tests:        {', '.join(ledger.methods)} at {len(settings.t)} values of t",
         f"Replications: {settings.replications:,} in each cell{precision}",
         *notes,
@@ -31,10 +32,9 @@ def describe_plan(study: Study, *, overwrite: bool) -> list[str]:
     if not cells:
         return [*lines, "To do:        nothing"]
     experiment = study.experiment(ledger.cube["pvalue_edge"].to_numpy().tolist())
+    missing = sum(cell.end - cell.first for cell in cells)
     seconds, most = _core_seconds(experiment, cells), "at most " if settings.precision else ""
-    lines.append(
-        f"To do:        {most}{sum(c.end - c.first for c in cells):,} replications in {len(cells):,} cells"
-    )
+    lines.append(f"To do:        {most}{missing:,} replications in {len(cells):,} cells")
     time = f"{most}about {duration(seconds)} on one core like this machine's"
     if isinstance(cluster := settings.cluster, LocalSettings | QueueSettings):
         cores = cluster.cores * (cluster.job_count if isinstance(cluster, QueueSettings) else 1)

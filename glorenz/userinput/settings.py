@@ -4,11 +4,20 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.userinput.yamlfile import Document
 
+MAX_T = 1_000
 _MOST_ERRORS = 10
 
 
@@ -25,11 +34,12 @@ class Settings(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(data, Mapping):
             raise ValueError(
-                f"expected 'key: value' pairs, got {shorten(data)}. The keys are {', '.join(known)}."
+                f"expected 'key: value' pairs, got {shorten(data)}. "
+                f"The keys are {', '.join(known)}."
             )
         entries = {}
         for typed, value in data.items():
-            key = re.sub(r"[-\s]+", "_", str(typed).strip().lower())
+            key = plain_key(typed)
             if key not in known and cls.model_config["extra"] == "forbid":
                 raise _KeyProblem(str(typed), f"unknown key. {suggest(key, known)}")
             if key in entries:
@@ -42,6 +52,37 @@ class _KeyProblem(ValueError):
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
         self.key = key
+
+
+def plain_key(typed: object) -> str:
+    """`Curve Methods` and `curve-methods` are `curve_methods`."""
+    return re.sub(r"[-\s]+", "_", str(typed).strip().lower())
+
+
+def overridden(document: Document, options: Mapping[str, Any]) -> Document:
+    """A document of keys with some replaced. Errors in those then name no line."""
+    kept = {key: value for key, value in document.data.items() if plain_key(key) not in options}
+    lines = {at: line for at, line in document.lines.items() if not at or at[0] in kept}
+    return Document({**kept, **options}, document.source, lines)
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise ValueError(f"{shorten(value)} is listed twice. Keep one.")
+        seen.add(value)
+    return values
+
+
+def ascending(values: list[float]) -> list[float]:
+    """As decimals: 0.1 * 3 from Python is 0.3."""
+    return sorted(distinct([float(f"{value:.15g}") + 0.0 for value in values]))
+
+
+def comma_list(value: Any) -> Any:
+    """As `as_list`, and text is split at its commas."""
+    return [] if value is None else value.split(",") if isinstance(value, str) else as_list(value)
 
 
 def as_list(value: Any) -> Any:
@@ -79,6 +120,15 @@ def _text(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_number)]
 WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
 Text = Annotated[str, BeforeValidator(_text)]
+
+Seed = Annotated[WholeNumber, Field(ge=0, lt=2**63)]
+Level = Annotated[Number, Field(gt=0, lt=1)]
+Grid = Annotated[
+    list[Annotated[Number, Field(ge=0, le=1)]],
+    Field(min_length=1, max_length=MAX_T),
+    BeforeValidator(comma_list),
+    AfterValidator(ascending),
+]
 
 S = TypeVar("S", bound=Settings)
 

@@ -80,7 +80,8 @@ def asymptotic_tests(
     out: Floats,
 ) -> None:
     n1, n2 = x.shape[1], y.shape[1]
-    n, x_first, x_sums, y_sums = n1 + n2, np.int64(0), sums[0], sums[1]
+    n, x_sums, y_sums = n1 + n2, sums[0], sums[1]
+    x_first = int(np.intp(0))  # for a literal, numba would compile each callee a second time
     for start in range(0, len(x), WIDTH):
         _fill_lanes(values, x_first, x, start)
         _fill_lanes(values, n1, y, start)
@@ -115,5 +116,5 @@ def asymptotic_tests(
                         values[n, i] = null[min(start + i, len(x) - 1), j]
                     u -= load(values, n) * scale
                 g = pseudo_values(values, influence_scores(x_tail), influence_scores(y_tail), u)
-                cjel = empirical_likelihood(values, g, np.bool_(False))[0]
+                cjel = empirical_likelihood(values, g, False)[0]
                 _emit(out, start, j, slots[_CJEL], cjel)

@@ -94,7 +94,7 @@ def cone_distances(
     for r in range(len(vectors)):
         c = correlation[r]
         for draw in range(vectors.shape[1]):
-            b, count, settled = vectors[r, draw], np.intp(0), True
+            b, count, settled = vectors[r, draw], int(np.intp(0)), True
             for _ in range(20 * size):
                 if settled:
                     entering = _steepest(c, b, active, mu, count) if count < size else -1

@@ -37,7 +37,8 @@ def relabel(
     x: Floats, y: Floats, grid: Grid, seeds: NDArray[np.uint64], permutations: int
 ) -> Relabelled:
     """Relabel each pair of sorted samples, with random numbers from its own seed."""
-    out = Relabelled(*np.zeros((2, len(x), len(grid.t))), np.empty((len(x), permutations)))
+    statistic, at_least = np.zeros((2, len(x), len(grid.t)))
+    out = Relabelled(statistic, at_least, np.empty((len(x), permutations)))
     scratch = (
         np.empty(grid.n1 + grid.n2),
         np.empty(_STRIDE * WIDTH),
@@ -136,7 +137,7 @@ def relabelling_tests(
     maxima: Floats,
 ) -> None:
     n1, n2, permutations = x.shape[1], y.shape[1], maxima.shape[1]
-    x_first, x_sums, y_sums, numbers = np.int64(0), sums[0], sums[1], len(t)
+    x_first, x_sums, y_sums, numbers = int(np.intp(0)), sums[0], sums[1], len(t)
     for i in range(WIDTH):
         tallies[numbers, i] = i
     for r in range(len(x)):

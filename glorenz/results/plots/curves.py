@@ -26,7 +26,7 @@ def true_curves(selection: Selection) -> Figure:
         for j, side in enumerate("xy"):
             curve = cube["true_curve"].data[i, j]
             label = wrapped(f"{side}: {cube[f'{side}_distribution'].data[i]}", 26)
-            style = series_style(j) | {"marker": None}
+            style = series_style(j, marker=None)
             axes.plot(
                 cube["true_t"], np.where(np.isinf(curve), np.nan, curve), label=label, **style
             )

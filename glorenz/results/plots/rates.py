@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from glorenz.inference import BRADLEY
 from glorenz.output.figures import BAND, REFERENCE
 from glorenz.results.plots.panels import method_legend, method_styles, of_kind, panels_by
-from glorenz.results.rates import BRADLEY, rate_rows
+from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Selection
 
 _WHOLE_CURVE_AT = 1.2  # on the axis of t

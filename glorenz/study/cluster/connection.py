@@ -117,7 +117,7 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack) -> Connection:
 
 
 def _to_scheduler(client: "Client", settings: SchedulerSettings) -> Connection:
-    address = client.scheduler.address  # type: ignore[union-attr]
+    address = client.scheduler.address
     advice = f"Start some with: dask worker {address}"
     return Connection(client, f"the scheduler at {address}", advice, settings.worker_timeout)
 

@@ -69,7 +69,7 @@ class WorkerPool:
                     yield worker
 
     def submit(self, worker: Worker, task: Any, *arguments: Any) -> None:
-        """Call the experiment's `run`. The arguments must be plain: the scheduler unpickles them."""
+        """Call the experiment's `run`. Pass plain arguments: the scheduler unpickles them."""
         call = self._call(worker, methodcaller("run", *arguments), worker.experiment)
         worker.tasks[self._start(call, partial(self._finished, worker))] = task
 
@@ -157,7 +157,7 @@ class WorkerPool:
     async def _watch(self) -> None:
         known, pause = None, 0.02
         while True:
-            threads = await asyncio.wait_for(self._client.scheduler.ncores(), _SILENCE)  # type: ignore[union-attr]
+            threads = await asyncio.wait_for(self._client.scheduler.ncores(), _SILENCE)
             self._events.put(partial(self._update, threads))
             pause = 0.02 if threads != known and len(threads) < 100 else min(pause * 1.1, 1)
             known = threads

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from glorenz.errors import shorten, suggest
-from glorenz.userinput.settings import Number, Settings, Text, WholeNumber
+from glorenz.userinput.settings import Number, Settings, Text, WholeNumber, plain_key
 
 QUEUES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF"}
 MAX_WORKERS = 100_000
@@ -116,7 +116,7 @@ ClusterSettings = LocalSettings | SchedulerSettings | QueueSettings
 
 def settings_class(block: Mapping[str, Any]) -> type[ClusterSettings]:
     """Which kind of cluster a block describes."""
-    keys = {str(key).strip().lower().replace("-", "_"): value for key, value in block.items()}
+    keys = {plain_key(key): value for key, value in block.items()}
     named = keys.keys() & {"address", "scheduler_file"}
     kind = str(keys.get("type", "scheduler" if named else "local")).strip().lower()
     classes: dict[str, type[ClusterSettings]] = {

@@ -23,10 +23,13 @@ _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "�
 
 
 class PopulationParser:
-    """Reads the populations of one config, each distinct one once. Files are found from `folder`."""
+    """Reads the populations of one config, each distinct one once, with files in `folder`."""
 
     def __init__(self, folder: Path) -> None:
-        supplied = {"resample": partial(Resample, folder), "sampler": partial(Sampler, folder)}
+        supplied: dict[str, Any] = {
+            "resample": partial(Resample, folder),
+            "sampler": partial(Sampler, folder),
+        }
         self._makers: dict[str, Callable[..., Population]] = {**FAMILIES, **DERIVED, **supplied}
         self._made: dict[str, Population] = {}
 
@@ -49,7 +52,7 @@ class PopulationParser:
         return self._call(node, 1)
 
     def _maker(self, node: ast.expr) -> tuple[str, Callable[..., Population]]:
-        parts = []
+        parts: list[str] = []
         while isinstance(node, ast.Attribute):
             parts, node = [node.attr.lower(), *parts], node.value
         parts = [node.id.lower() if isinstance(node, ast.Name) else "?", *parts]

@@ -25,18 +25,24 @@ class Resample(Population):
         weight: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
+        encoding: str | None = None,
+        missing: str | list[str] | None = None,
     ) -> None:
-        from glorenz.data.groups import read_column  # workers need no pandas
+        # Workers get the values, and so need none of the readers.
+        from glorenz.data.columns import ReadOptions, decimal_mark
+        from glorenz.data.groups import read_column
 
-        filters = where if isinstance(where, list) else [where] if where else []
-        options = {"where": filters, "weight": weight, "decimal": decimal, "sheet": sheet}
+        filters, markers = (
+            v if isinstance(v, list) else [v] if v else [] for v in (where, missing)
+        )
+        words = {"weight": weight, "decimal": decimal, "sheet": sheet, "encoding": encoding}
         if not all(
-            isinstance(text, str | None) for text in (file, column, *filters, weight, sheet)
+            isinstance(v, str | None) for v in (file, column, *filters, *markers, *words.values())
         ):
             raise InputError('put each argument in quotes, like resample("pay.csv", "wage").')
-        group = read_column(
-            folder / Path(file).expanduser(), column, filters, weight, decimal=decimal, sheet=sheet
-        )
+        reading = ReadOptions(decimal and decimal_mark(decimal), sheet, encoding, markers)
+        group = read_column(folder / Path(file).expanduser(), column, filters, weight, reading)
+        options = {"where": filters, "missing": markers, **words}
         weights = np.ones(len(group.values)) if group.weights is None else group.weights
         order = np.lexsort((weights, group.values))
         self.values, self.is_weighted = group.values[order], bool(np.ptp(weights))
@@ -80,7 +86,7 @@ class Sampler(Population):
         if np.shape(returned) != size or np.asarray(returned).dtype.kind not in "biuf":
             raise InputError(
                 f"{self.label} must return real numbers of shape {size}, but returned "
-                f"shape {np.shape(returned)}: {shorten(returned, 40)}. Pass `size` to the generator."
+                f"shape {np.shape(returned)}: {shorten(returned, 40)}. Draw with size=size."
             )
         return np.array(returned, dtype=float)
 

@@ -1,0 +1,69 @@
+"""The figure of a comparison: the paper's Figures 4 to 7, and the difference with its band."""
+
+import os
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from glorenz.data.groups import Group
+from glorenz.inference.curves import generalized_lorenz
+from glorenz.output.figures import (
+    BAND,
+    REFERENCE,
+    add_legend,
+    facets,
+    journal_style,
+    save_figure,
+    series_style,
+    wrapped,
+)
+
+
+def draw(
+    names: list[str],
+    groups: list[Group],
+    ordinates: pd.DataFrame,
+    quantity: str,
+    alpha: float,
+    out: str | os.PathLike[str] | None,
+) -> Figure:
+    t = np.arange(201) / 200
+    legend: list[tuple[str, object]] = []
+    curves = [
+        generalized_lorenz(group.values, t, weights=group.weights).ordinate for group in groups
+    ]
+    with journal_style():
+        titles = ["(a) Lorenz curves", "(b) Generalized Lorenz curves", "(c) Difference, x − y"]
+        figure, (shares, levels, gap) = facets(titles, 3, sharex=True)
+        shares.plot([0, 1], [0, 1], **REFERENCE)
+        for i, (side, name, curve) in enumerate(zip("xy", names, curves, strict=True)):
+            style = series_style(i, marker=None)
+            legend.append((f"{side}: {name}", levels.plot(t, curve, **style)[0]))
+            if curve[-1] > 0:
+                shares.plot(t, curve / curve[-1], **style)
+            else:
+                shares.text(
+                    0.03,
+                    0.92 - 0.08 * i,
+                    f"{side}: the mean is not above 0",
+                    transform=shares.transAxes,
+                )
+
+        grid, estimate = ordinates["t"], ordinates["difference"]
+        gap.axhline(0, **REFERENCE)
+        gap.plot(t, curves[0] - curves[1], color="black", linewidth=0.8)
+        band = gap.fill_between(grid, ordinates["band_low"], ordinates["band_high"], **BAND)
+        gap.vlines(grid, ordinates["band_low"], ordinates["band_high"], color="0.4", linewidth=0.7)
+        gap.plot(grid, estimate, "o", color="black", markersize=2.5)
+        legend.append((f"{100 * (1 - alpha):g}% band, at the marked t", band))
+
+        shares.set_ylabel(wrapped(f"Share of {quantity}", 32))
+        levels.set_ylabel(wrapped(f"GL(t) of {quantity}", 32))
+        gap.set_xlim(0, 1.02)
+        gap.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+        figure.supxlabel("Population share $t$")
+        add_legend(figure, legend)
+    if out is not None:
+        save_figure(figure, out)
+    return figure

@@ -1,0 +1,127 @@
+"""What to compare and how: the options of `glorenz compare`, typed or in a YAML recipe."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from glorenz.data.columns import decimal_mark
+from glorenz.data.filters import Filter, parse_filter
+from glorenz.data.names import label_key
+from glorenz.errors import InputError, shorten
+from glorenz.inference.checks import MAX_PERMUTATIONS
+from glorenz.inference.methods import POINTWISE, method_name
+from glorenz.userinput.settings import (
+    Grid,
+    Level,
+    Seed,
+    Settings,
+    Text,
+    WholeNumber,
+    as_list,
+    comma_list,
+    distinct,
+    overridden,
+    validate,
+)
+from glorenz.userinput.yamlfile import Document, read_yaml
+
+
+def _filter(value: Any) -> Filter:
+    if not isinstance(value, str):
+        raise ValueError(f"write a filter as one line, like Pay > 0, not {shorten(value)}.")
+    return parse_filter(value)
+
+
+def _label(value: Any) -> Any:
+    return str(value) if isinstance(value, bool) else value
+
+
+Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(as_list)]
+Pair = Annotated[Texts, Field(min_length=2, max_length=2)]
+Filters = Annotated[
+    list[Annotated[Any, BeforeValidator(_filter)]], Field(max_length=100), BeforeValidator(as_list)
+]
+Methods = Annotated[
+    list[Annotated[str, BeforeValidator(lambda name: method_name(name, POINTWISE))]],
+    Field(min_length=1),
+    BeforeValidator(comma_list),
+    AfterValidator(distinct),
+]
+
+
+class Recipe(Settings):
+    """docs/compare.md describes each key."""
+
+    files: Annotated[Texts, Field(min_length=1, max_length=2)]
+    value: Text
+    by: Text | None = None
+    groups: Pair | None = None
+    names: Pair | None = None
+    where: Filters = Field(default_factory=list)
+    x_where: Filters = Field(default_factory=list)
+    y_where: Filters = Field(default_factory=list)
+    weight: Text | None = None
+    log: bool = False
+    subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
+    seed: Seed = 0
+    t: Grid = Field(default_factory=lambda: [i / 10 for i in range(1, 11)])
+    methods: Methods = Field(default_factory=lambda: ["cjel"])
+    alpha: Level = 0.05
+    permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 999
+    decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
+    missing: Texts = Field(default_factory=list)
+    sheet: Text | None = None
+    encoding: Text | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if self.groups and not self.by:
+            raise ValueError("--groups needs --by, the column that holds them.")
+        if len(self.files) == 1 and not (self.by or (self.x_where and self.y_where)):
+            raise ValueError(
+                "one file needs two groups. Give --by COLUMN --groups A B, or --x-where and "
+                "--y-where, or a second file."
+            )
+        if len(self.files) == 1 and self.groups and len(set(map(label_key, self.groups))) == 1:
+            raise ValueError("the two groups are the same, letter case and spacing aside.")
+        if self.weight and (plain := [m for m in self.methods if not POINTWISE[m].takes_weights]):
+            raise ValueError(f"{plain[0]} has no form for sampling weights. Use --method cjel,adf.")
+        if self.subsample == 1:
+            raise ValueError("--subsample needs at least 2 rows.")
+        if self.t[-1] == 0:
+            raise ValueError("all curves are 0 at t = 0. Add a larger value of t.")
+        if 1 / (self.permutations + 1) > self.alpha:
+            needed = int(1 / self.alpha)
+            raise ValueError(f"the level {self.alpha:g} needs --permutations {needed} or more.")
+        return self
+
+
+def load_recipe(
+    files: Sequence[str | os.PathLike[str]],
+    data: str | os.PathLike[str] | None,
+    options: dict[str, Any],
+) -> tuple[Recipe, Path]:
+    """The recipe, and the folder of its files. Options override a YAML recipe in `files[0]`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    given |= {"methods": given.pop("method")} if "method" in given else {}
+    if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
+        if "value" not in given:
+            raise InputError("Name the column of incomes with --value COLUMN.")
+        document, folder = Document({"files": list(files), **given}, "compare"), Path()
+    else:
+        document, folder = (
+            read_yaml(Path(files[0]).expanduser()),
+            Path(files[0]).expanduser().parent,
+        )
+        if len(files) > 1:
+            raise InputError(
+                "A recipe names its own files. Use --data FOLDER to say where they are."
+            )
+        if isinstance(document.data, dict):
+            if "scenarios" in document.data:
+                raise InputError(f"{files[0]} is a study. Run it with: glorenz-sim run {files[0]}")
+            document = overridden(document, given)
+    return validate(Recipe, document), folder if data is None else Path(data).expanduser()

@@ -1,0 +1,112 @@
+"""The two samples that a recipe describes."""
+
+import dataclasses
+import re
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from glorenz.comparison.recipe import Recipe
+from glorenz.data.columns import ReadOptions
+from glorenz.data.filters import Filter
+from glorenz.data.groups import Group, IncomeFile
+from glorenz.errors import InputError
+
+
+def read_samples(
+    recipe: Recipe, folder: Path, progress: Callable[[float, str], None]
+) -> tuple[list[str], list[Group]]:
+    """The names and the incomes of x and y."""
+    paths = [folder / Path(file).expanduser() for file in (recipe.files[0], recipe.files[-1])]
+    own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
+    is_one_file = paths[0].resolve() == paths[1].resolve()
+    if is_one_file:
+        files = [_open(paths[0], recipe, own[0] + own[1], progress)] * 2
+    else:
+        files = [_open(path, recipe, f, progress) for path, f in zip(paths, own, strict=True)]
+
+    labels = recipe.groups or (_only_labels(files[0], recipe.by, is_one_file) if recipe.by else [])
+    for filters, label in zip(own, labels, strict=False):
+        filters.insert(0, Filter(f"{recipe.by} = {label}", str(recipe.by), "=", (label,)))
+    groups = [
+        f.group(recipe.value, rules, recipe.weight) for f, rules in zip(files, own, strict=True)
+    ]
+    shared: Any = np.intersect1d(groups[0].rows, groups[1].rows, True) if is_one_file else []
+    if len(shared) and (len(recipe.files) == 1 or recipe.x_where or recipe.y_where):
+        raise InputError(
+            f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
+            "The tests need independent samples. Change the filters so that no row passes both."
+        )
+    seeds = np.random.SeedSequence(recipe.seed).spawn(2)
+    groups = [_logged(group, recipe) if recipe.log else group for group in groups]
+    if recipe.subsample:
+        groups = [
+            _subsample(g, recipe.subsample, seed) for g, seed in zip(groups, seeds, strict=True)
+        ]
+    return _names(recipe, labels, paths), groups
+
+
+def _open(
+    path: Path, recipe: Recipe, filters: list[Filter], progress: Callable[[float, str], None]
+) -> IncomeFile:
+    columns = [recipe.value, recipe.by, recipe.weight, *(rule.column for rule in filters)]
+    options = ReadOptions(
+        recipe.decimal,
+        recipe.sheet,
+        recipe.encoding,
+        recipe.missing,
+        lambda share: progress(share, f"reading {path.name}"),
+    )
+    return IncomeFile(path, [column for column in columns if column is not None], options)
+
+
+def _only_labels(file: IncomeFile, column: str, is_one_file: bool) -> list[str]:
+    labels = file.labels(column)
+    if len(labels) != 2 or not is_one_file:
+        more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""
+        raise InputError(
+            f"Choose two groups with --groups A B. In {file.path}, {column} has: "
+            f"{'; '.join(labels[:50]) or 'only blanks'}{more}."
+        )
+    return labels
+
+
+def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
+    """The first way to name the groups that tells them apart."""
+    by_label = [
+        label if re.search(r"[^\W\d]", label) else f"{recipe.by} = {label}" for label in labels
+    ]
+    by_filter = [
+        " and ".join(rule.text for rule in own) for own in (recipe.x_where, recipe.y_where)
+    ]
+    choices = recipe.names or [], by_label, [path.stem for path in paths], by_filter, ["x", "y"]
+    return next(names for names in choices if len(set(names) - {""}) == 2)
+
+
+def _logged(group: Group, recipe: Recipe) -> Group:
+    if (bad := group.values <= 0).any():
+        raise InputError(
+            f"{group.file}: {bad.sum():,} values of {recipe.value} are 0 or negative and have no "
+            f"log, the first in row {group.rows[bad][0]:,}. Leave them out with "
+            f"--where {shlex.quote(f'{recipe.value} > 0')}, or drop --log."
+        )
+    return dataclasses.replace(group, values=np.log(group.values))
+
+
+def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
+    """Without replacement, from the sorted values, so that the file's order does not matter."""
+    count = len(group.values)
+    if size > count:
+        raise InputError(f"A group has only {count:,} rows. Lower --subsample from {size:,}.")
+    order = np.lexsort([group.values] if group.weights is None else [group.weights, group.values])
+    chosen = order[np.random.default_rng(seed).choice(count, size, replace=False)]
+    return dataclasses.replace(
+        group,
+        values=group.values[chosen],
+        weights=None if group.weights is None else group.weights[chosen],
+        rows=group.rows[chosen],
+        dropped=group.dropped | ({"not in the subsample": count - size} if count > size else {}),
+    )

@@ -1,0 +1,119 @@
+"""Amounts of money as people write them: `$45,640.24`, `(1,234.00)`, `1 234,50 €`.
+
+A column has one decimal mark. Cells that can be read only one way settle which it is.
+"""
+
+import warnings
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.data.columns import Columns, ReadOptions
+from glorenz.errors import DataWarning, InputError, shorten
+
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.?|Rs\.?)"
+_BEFORE = rf" ?(?:{_CURRENCY} ?)?"
+_AFTER = rf"(?: ?{_CURRENCY})? ?"
+_PLAIN = r"^-?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"
+_EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _amount(decimal: str) -> str:
+    """The pattern of a whole cell, with its sign and currency, for one decimal mark."""
+    point, other = (r"\.", ",") if decimal == "." else (",", r"\.")
+    groups = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (other, " ", "['’]"))
+    indian = rf"[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
+    body = rf"(?:(?:\d+|{groups}|{indian})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
+    signed = rf"[-+]{_BEFORE}{body}{_AFTER}|{_BEFORE}[-+]?{body}{_AFTER}|{_BEFORE}{body}-{_AFTER}"
+    return rf"^(?:{signed}|{_BEFORE}\({_BEFORE}{body}{_AFTER}\){_AFTER})$"
+
+
+def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
+
+
+class Amounts:
+    """One column as numbers. A cell that is no number is an error only if it is used."""
+
+    def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
+        self._place, self._table, self._options = place, table, options
+        self._cells, typed = table.by_name[name]
+        self._values = np.full(len(self._cells), np.nan) if typed is None else typed.copy()
+        self._misfit = np.zeros(len(self._cells), bool)  # a number, but with the other mark
+        self._currency = np.full(len(self._cells), -1, np.int32)
+        written = np.flatnonzero(np.isnan(self._values))
+        text = pc.utf8_trim_whitespace(self._cells.take(written))
+        markers = pa.chunked_array([["", "na", *(w.strip().lower() for w in options.missing)]])
+        present = ~pc.is_in(pc.utf8_lower(text), markers.combine_chunks()).to_numpy()
+        if present.any():
+            self._values[written[present]] = self._parse(text.filter(present), written[present])
+        codes = markers.filter(_matches(markers, _PLAIN)).cast(pa.float64()).to_numpy()
+        self._values[np.isin(self._values, codes)] = np.nan  # like -99, however it is stored
+
+    def read(self, used: Booleans) -> Floats:
+        """The numbers, with NaN for a missing value, once the used cells are found sound."""
+        if (bad := np.isinf(self._values) & used).any():
+            first, count = int(bad.argmax()), int(bad.sum())
+            problem = (
+                "has the wrong decimal mark for its column. Correct it, or check --decimal."
+                if self._misfit[first]
+                else "is not a number. Correct it, or name it as a missing value with --missing."
+            )
+            raise self.error(first, problem + (f" In all, {count:,} cells fail." * (count > 1)))
+        priced = np.flatnonzero(used & (self._currency >= 0))
+        if len(foreign := priced[self._currency[priced] != self._currency[priced[:1]]]):
+            row = self._table.rows[priced[0]]
+            raise self.error(int(foreign[0]), f"is in another currency than row {row:,}. Use one.")
+        return self._values
+
+    def error(self, index: int, problem: str) -> InputError:
+        cell = shorten(self._cells[index].as_py(), 40)
+        return InputError(f"{self._place}, row {self._table.rows[index]:,}: {cell} {problem}")
+
+    def _parse(self, text: pa.ChunkedArray, index: Integers) -> Floats:
+        """Infinity stands for a cell that is no number."""
+        if self._options.decimal != "," and _matches(text, _PLAIN).all():  # the usual case, quickly
+            doubtful = _matches(text, _EITHER_WAY)
+            if doubtful.any() and not (_matches(text, r"\.") & ~doubtful).any():
+                self._settle_doubt(text, index, np.flatnonzero(doubtful))
+            return text.cast(pa.float64()).to_numpy()
+
+        text = pc.replace_substring_regex(text, r"[\s\p{Z}]+", " ")
+        text = pc.replace_substring_regex(text, "[−–]", "-")
+        fits = {mark: _matches(text, _amount(mark)) for mark in ".,"}
+        decimal = self._options.decimal or self._decimal_mark(text, index, fits)
+        self._misfit[index] = (fits["."] | fits[","]) & ~fits[decimal]
+        text = pc.if_else(fits[decimal], text, "0")
+        found = pc.struct_field(pc.extract_regex(text, f"(?P<currency>{_CURRENCY})"), "currency")
+        self._currency[index] = found.combine_chunks().dictionary_encode().indices.fill_null(-1)
+        thousands = "," if decimal == "." else "."
+        digits = pc.replace_substring_regex(text, rf"{_CURRENCY}|[ '’(){thousands}]", "")
+        digits = pc.replace_substring(pc.utf8_trim(digits, "+-"), ",", ".")
+        sign = np.where(_matches(text, r"\(|(^|[^eE])-"), -1, 1)
+        return np.where(fits[decimal], sign * digits.cast(pa.float64()).to_numpy() + 0.0, np.inf)
+
+    def _decimal_mark(
+        self, text: pa.ChunkedArray, index: Integers, fits: dict[str, Booleans]
+    ) -> str:
+        votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
+        if any(votes.values()):
+            return max(votes, key=votes.__getitem__)
+        doubtful = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
+        return self._settle_doubt(text, index, doubtful) if len(doubtful) else "."
+
+    def _settle_doubt(self, text: pa.ChunkedArray, index: Integers, doubtful: Integers) -> str:
+        """Every mark in the column has three digits after it, so it might part thousands."""
+        cells, first = text.take(doubtful), int(index[doubtful[0]])
+        if self._options.decimal or _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
+            return "."
+        remedy = "Say which mark is the decimal one, with --decimal point or --decimal comma."
+        if self._table.separator == ";" or not _matches(cells, _PLAIN).all():
+            raise self.error(first, f"is ambiguous, as is every value with a mark. {remedy}")
+        note = self.error(
+            first, f"is read with a decimal point, though it could part thousands. {remedy}"
+        )
+        warnings.warn(str(note), DataWarning, stacklevel=2)
+        return "."

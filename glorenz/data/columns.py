@@ -1,0 +1,71 @@
+"""Some columns of a file, as its reader found them."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from glorenz.arrays import Floats, Integers
+from glorenz.errors import InputError, shorten
+
+MAX_ROWS = 50_000_000
+MAX_BYTES = 4_000_000_000  # unpacked
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file may leave in doubt."""
+
+    decimal: str | None = None  # "." or ","
+    sheet: str | None = None
+    encoding: str | None = None
+    missing: Sequence[str] = ()  # text for a missing value, besides a blank and NA
+    progress: Callable[[float], None] = lambda share: None
+
+
+class Column(NamedTuple):
+    text: pa.ChunkedArray  # of every cell; blank for an empty one
+    typed: Floats | None = None  # the cells that the file stores as numbers; NaN for the others
+
+    @classmethod
+    def of_cells(cls, cells: Sequence[Any]) -> "Column":
+        """From a spreadsheet's values. A date or a truth value is text, not an income."""
+        is_number = [isinstance(c, numbers.Real) and not isinstance(c, bool) for c in cells]
+        typed = [float(c) if flag else np.nan for c, flag in zip(cells, is_number, strict=True)]
+        return cls(
+            pa.chunked_array([list(map(cell_text, cells))], pa.large_string()), np.array(typed)
+        )
+
+
+class Columns(NamedTuple):
+    by_name: dict[str, Column]  # under the names that were asked for
+    rows: Integers  # each row's number, as a spreadsheet would show it
+    separator: str = ""
+
+
+def decimal_mark(typed: str) -> str:
+    """`point` or `comma`, in words or as the mark."""
+    marks = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+    if (mark := marks.get(typed.strip().lower())) is None:
+        raise InputError(f"the decimal mark is `point` or `comma`, not {shorten(typed)}.")
+    return mark
+
+
+def cell_text(cell: Any) -> str:
+    return "" if cell is None else str(cell)
+
+
+def check_row_count(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Take a sample of it.")
+
+
+def check_size(unpacked: int) -> None:
+    if unpacked > MAX_BYTES:
+        raise InputError(
+            f"unpacked, it is larger than the limit of {MAX_BYTES / 1e9:g} GB. Save only the "
+            "columns and rows that you need."
+        )

@@ -1,0 +1,91 @@
+"""Conditions on rows, like `RegularPay > 0`. They are parsed, never evaluated."""
+
+import math
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from glorenz.data.names import folded, label_key
+from glorenz.errors import InputError, shorten
+
+MAX_LENGTH = 10_000
+
+COMPARISONS: dict[str, Callable[[Any, float], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_SPELLINGS = {
+    "==": "=",
+    "<>": "!=",
+    "≠": "!=",
+    "≤": "<=",
+    "≥": ">=",
+    "~": "contains",
+    "!~": "not contains",
+}
+_FILTER = re.compile(
+    r"""(?P<column>"[^"]+"|'[^']+'|`[^`]+`|.+?) ?"""
+    r"(?P<relation>[<>=!]=|<>|!~|[<>=~≠≤≥]|(?<= )(?:not )?contains(?= )) ?(?P<rest>.*)",
+    re.IGNORECASE,
+)
+_QUOTES = "\"'`"
+
+
+@dataclass(frozen=True)
+class Filter:
+    text: str
+    column: str
+    relation: str
+    values: tuple[str, ...]
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.relation in COMPARISONS
+
+    def accepts(self, label: str) -> bool:
+        """For a filter on text. A keyword's leading or trailing space marks the edge of a word."""
+        if self.relation in ("=", "!="):
+            return (label_key(label) in map(label_key, self.values)) == (self.relation == "=")
+        padded = f" {folded(label)} "
+        keywords = (" " * (v[0] == " ") + folded(v) + " " * (v[-1] == " ") for v in self.values)
+        return any(keyword in padded for keyword in keywords) == (self.relation == "contains")
+
+
+def parse_filter(typed: str) -> Filter:
+    if len(typed) > MAX_LENGTH:
+        raise InputError(
+            f"A filter is longer than the limit of {MAX_LENGTH:,} characters. Split it."
+        )
+    text = " ".join(typed.replace("“", '"').replace("”", '"').split())
+    if not (match := _FILTER.fullmatch(text)) or not match["rest"]:
+        raise InputError(
+            f"Cannot read the filter {shorten(typed)}. Write it like 'Pay > 0', 'City = Fresno' or "
+            "'Position contains Lecturer | Professor'."
+        )
+    relation = _SPELLINGS.get(match["relation"], match["relation"].lower())
+    between = "|," if "contains" in relation else "|"
+    item = rf""" ?("[^"]*"|'[^']*'|[^{between}]*?) ?(?:[{between}]|$)"""
+    values = tuple(_unquoted(value) for value in re.findall(item, match["rest"]) if value)
+    if not values or ("contains" in relation and not all(map(folded, values))):
+        raise InputError(f"The filter {shorten(typed)} has an empty keyword. Remove it.")
+    if relation in COMPARISONS and not (len(values) == 1 and _is_number(values[0])):
+        raise InputError(
+            f"In the filter {shorten(typed)}, {relation} needs one plain number, like 1500.5. "
+            "For a second condition, give a second filter."
+        )
+    return Filter(text, _unquoted(match["column"]), relation, values)
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in _QUOTES else text
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False

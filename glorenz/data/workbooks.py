@@ -1,0 +1,85 @@
+"""Reading Excel workbooks, new and old."""
+
+import contextlib
+import io
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+
+from glorenz.data.columns import Column, Columns, ReadOptions, cell_text
+from glorenz.data.header import MAX_TITLE_ROWS, best_header
+from glorenz.data.names import column_key, find_column, folded
+from glorenz.errors import InputError, shorten, suggest
+
+Sheets = dict[str, tuple[Callable[[], Iterator[Sequence[Any]]], int]]  # rows, and about how many
+
+
+def read_xlsx(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
+    import openpyxl
+
+    with (
+        warnings.catch_warnings(action="ignore"),  # about styles and extensions
+        contextlib.closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
+    ):
+        sheets: Sheets = {}
+        for sheet in book.worksheets:
+            sheets[sheet.title] = partial(sheet.iter_rows, values_only=True), sheet.max_row or 0
+            sheet.reset_dimensions()  # some writers state too few rows
+        return _read_sheet(sheets, wanted, options)
+
+
+def read_xls(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer():
+            return int(cell.value)
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[Sequence[Any]]:
+        return (list(map(value, row)) for row in sheet.get_rows())
+
+    book = xlrd.open_workbook(file_contents=stream.read(), logfile=io.StringIO())
+    return _read_sheet(
+        {s.name: (partial(rows, s), s.nrows) for s in book.sheets()}, wanted, options
+    )
+
+
+def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> Columns:
+    """From the named sheet, or else from the only one that has the wanted columns."""
+    names = [n for n in sheets if options.sheet is None or folded(n) == folded(options.sheet)]
+    if not names:
+        hint = suggest(str(options.sheet), sheets)
+        raise InputError(f"there is no sheet {shorten(options.sheet)}. {hint}")
+    headers = {}
+    for name in names:
+        top = itertools.islice(sheets[name][0](), MAX_TITLE_ROWS + 1)
+        if header := best_header([list(map(cell_text, row)) for row in top], wanted):
+            headers[name] = header
+    if not headers:
+        raise InputError("it is empty. Check that it was saved in full.")
+    fitting = [n for n, h in headers.items() if h.found == len(set(map(column_key, wanted)))]
+    if len(fitting) > 1:
+        raise InputError(f"the sheets {', '.join(fitting)} all fit. Choose one with --sheet.")
+    name = max(headers, key=lambda name: headers[name][:2])
+    positions = [find_column(column, headers[name].cells) for column in wanted]
+    (rows, length), first = sheets[name], 1 - headers[name].minus_row
+    numbers, cells = [], [list[Any]() for _ in wanted]
+    for number, row in enumerate(itertools.islice(rows(), first, None), first + 1):
+        if any(cell_text(cell).strip() for cell in row):
+            numbers.append(number)
+            for column, position in zip(cells, positions, strict=True):
+                column.append(row[position] if position < len(row) else None)
+        if number % 2000 == 0:
+            options.progress(number / max(length, number))
+    return Columns(
+        dict(zip(wanted, map(Column.of_cells, cells), strict=True)), np.array(numbers, int)
+    )

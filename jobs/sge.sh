@@ -1,0 +1,18 @@
+#!/bin/bash
+# Run a study as a Grid Engine job, and log off:
+#
+#   qsub -v CONFIG=study.yaml jobs/sge.sh
+#
+# Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
+# A job that is rerun, or submitted again, resumes the study.
+# Sites name their parallel environments differently: `qconf -spl` lists yours.
+#$ -N glorenz
+#$ -S /bin/bash
+#$ -pe smp 8
+#$ -l h_rt=04:00:00
+#$ -r y
+#$ -j y
+#$ -cwd
+#$ -V
+set -eu
+exec "${GLORENZ_SIM:-glorenz-sim}" run "${CONFIG:?Name the config: qsub -v CONFIG=study.yaml}"

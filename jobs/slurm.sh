@@ -1,0 +1,34 @@
+#!/bin/bash
+# Run a study as a SLURM job, and log off:
+#
+#   sbatch jobs/slurm.sh study.yaml [options of glorenz-sim run]
+#
+# Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
+# Shortly before its time is up, the job saves its work and requeues itself.
+#SBATCH --job-name=glorenz
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=04:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --signal=B:USR1@90
+set -u
+: "${1:?Name the config: sbatch jobs/slurm.sh study.yaml}"
+
+arguments=()
+for argument in "$@"; do
+    # After a requeue, --overwrite would discard this job's own work.
+    if [[ $argument != --overwrite || ${SLURM_RESTART_COUNT:-0} == 0 ]]; then
+        arguments+=("$argument")
+    fi
+done
+
+"${GLORENZ_SIM:-glorenz-sim}" run "${arguments[@]}" &
+run=$!
+stop() {
+    kill -TERM "$run"
+    wait "$run"
+}
+trap 'stop; exit' TERM
+trap 'stop || scontrol requeue "$SLURM_JOB_ID"; exit' USR1
+wait "$run"
