@@ -1,6 +1,37 @@
+import pytest
+from distributed import Client, LocalCluster
 from hypothesis import settings
+
+from glorenz import run_study
+from tests.support import LOOPBACK_CLUSTER, small_config
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A user's own client, on a worker inside the test process."""
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK_CLUSTER) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(client):
+    """Runs `small_config` with some keys changed."""
+
+    def run(output="study.zarr", overwrite=False, **changes):
+        config = small_config(**changes)
+        return run_study(config, client=client, output=output, overwrite=overwrite, progress=False)
+
+    return run

@@ -1,6 +1,7 @@
 """The comparison with the published rates, as tables and as an overlay plot."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ def overlay(rows: pd.DataFrame) -> Figure:
             for line in axes.lines:
                 line.set_marker("none")
             for method, series in part.groupby("method", sort=False):
-                style = dict(styles[method], linestyle="none", markerfacecolor=None)
+                style: dict[str, Any] = dict(styles[method], linestyle="none", markerfacecolor=None)
                 axes.plot(series["t"], series["published_rate"], markersize=2.5, **style)
         figure.supylabel("Rejection rate at level 0.05")
         guides = [

@@ -1,8 +1,8 @@
 """Opening a result store."""
 
+import contextlib
 import json
 import os
-import time
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,7 +15,7 @@ from glorenz.results.schema import FORMAT_VERSION, families
 StorePath: TypeAlias = str | os.PathLike[str]
 
 ROOT_FILE = "zarr.json"
-_ATTEMPTS = 10
+_ATTEMPTS = 50
 
 
 def open_results(path: StorePath) -> xr.Dataset:
@@ -24,24 +24,19 @@ def open_results(path: StorePath) -> xr.Dataset:
     docs/store.md lists the dimensions and variables.
     """
     store = Path(path).expanduser()
-    for _ in range(_ATTEMPTS):
-        before = _checkpoint_id(store)
-        _check_format(store)
-        try:
-            cube, problem = _load(store), None
-        except MemoryError:
-            raise
-        except Exception as error:  # each layer under xarray has its own errors for a bad chunk
-            cube, problem = xr.Dataset(), f"{type(error).__name__}: {error}"
-        if _checkpoint_id(store) == before:
-            if problem := problem or _inconsistency(cube):
-                raise InputError(
-                    f"The store {store} is damaged ({problem}). If it is a copy, copy it again "
-                    "while no run writes to it. Otherwise rerun the study with --overwrite."
-                )
-            return cube
-        time.sleep(0.1)
-    raise InputError(f"{store} changes faster than it can be read. Try again after the run.")
+    try:
+        cube = _decode(_snapshot(store))
+        problem = _inconsistency(cube)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each layer under xarray has its own errors for a bad file
+        problem = f"{type(error).__name__}: {error}"
+    if problem:
+        raise InputError(
+            f"The store {store} is damaged ({problem}). If it is a copy, copy it again while no "
+            "run writes to it. Otherwise rerun the study with --overwrite."
+        )
+    return cube
 
 
 def root_metadata(store: Path) -> dict[str, Any] | None:
@@ -55,7 +50,7 @@ def root_metadata(store: Path) -> dict[str, Any] | None:
         raise InputError(f"Cannot read {store}: {error.strerror}.") from None
 
 
-def _check_format(store: Path) -> None:
+def _checked_metadata(store: Path) -> dict[str, Any]:
     if (metadata := root_metadata(store)) is None:
         what = "is not a glorenz result store" if store.exists() else "does not exist"
         raise InputError(
@@ -66,6 +61,7 @@ def _check_format(store: Path) -> None:
             f"{store} has format version {version}, and this glorenz reads {FORMAT_VERSION}. "
             "Upgrade glorenz."
         )
+    return metadata
 
 
 def _checkpoint_id(store: Path) -> tuple[int, int] | None:
@@ -77,11 +73,28 @@ def _checkpoint_id(store: Path) -> tuple[int, int] | None:
     return status.st_ino, status.st_mtime_ns
 
 
-def _load(store: Path) -> xr.Dataset:
-    import zarr.storage
+def _snapshot(store: Path) -> dict[str, bytes]:
+    """The store's files, read between two checkpoints. They are compressed, so that is quick."""
+    for _ in range(_ATTEMPTS):
+        before, metadata = _checkpoint_id(store), _checked_metadata(store)
+        files = {ROOT_FILE: json.dumps(metadata).encode()}
+        for name in metadata["consolidated_metadata"]["metadata"]:
+            for file in (store / name).glob("[c0-9]*"):
+                with contextlib.suppress(FileNotFoundError):  # of the set that is not in use
+                    files[f"{name}/{file.name}"] = file.read_bytes()
+        if _checkpoint_id(store) == before:
+            return files
+    raise InputError(f"{store} changes faster than it can be read. Try again after the run.")
 
-    files = zarr.storage.LocalStore(store, read_only=True)
-    cube = xr.open_zarr(files, chunks=None, consolidated=True, zarr_format=3).load()
+
+def _decode(files: dict[str, bytes]) -> xr.Dataset:
+    from zarr.buffer.cpu import Buffer
+    from zarr.storage import MemoryStore
+
+    memory = MemoryStore(
+        {key: Buffer.from_bytes(raw) for key, raw in files.items()}, read_only=True
+    )
+    cube = xr.open_zarr(memory, chunks=None, consolidated=True, zarr_format=3).load()
     text = {
         name: (coordinate.dims, coordinate.to_numpy().astype(object))
         for name, coordinate in cube.coords.items()

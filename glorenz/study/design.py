@@ -149,11 +149,14 @@ def _scenarios(settings: StudySettings, document: Document, folder: Path) -> lis
                 populations.append(parser.parse(getattr(scenario, side)))
             except InputError as error:
                 raise document.error(("scenarios", name, side), str(error)) from None
-        if scenario.baseline is not None and scenario.baseline not in settings.scenarios:
-            hint = suggest(scenario.baseline, settings.scenarios)
-            problem = f"there is no scenario {shorten(scenario.baseline)}. {hint}"
+        baseline = scenario.baseline
+        if baseline is None and "baseline" in scenario.model_fields_set:  # YAML's bare word null
+            baseline = next((n for n in settings.scenarios if n.lower() == "null"), None)
+        if baseline is not None and baseline not in settings.scenarios:
+            hint = suggest(baseline, settings.scenarios)
+            problem = f"there is no scenario {shorten(baseline)}. {hint}"
             raise document.error(("scenarios", name, "baseline"), problem)
-        scenarios.append(Scenario(name, populations[0], populations[1], scenario.baseline))
+        scenarios.append(Scenario(name, populations[0], populations[1], baseline))
     return scenarios
 
 

@@ -41,6 +41,7 @@ class Driver:
     def run(self, save: Callable[[], None], stop: StopRequest) -> None:
         """Until the plan is finished, or an error or a signal ends the run."""
         to_save, to_tend, to_report = _Every(CHECKPOINT_SECONDS), _Every(1), _Every(_TICK)
+        self._connection.tend()
         while not self._plan.is_finished:
             self._hand_out()
             if to_save():  # now, while the workers have their hands full

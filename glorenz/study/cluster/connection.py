@@ -1,16 +1,15 @@
 """From cluster settings to a Dask client. Past this module, all clusters look alike."""
 
 import contextlib
-import json
 import logging
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glorenz.errors import InputError, RunError
+from glorenz.errors import InputError
 from glorenz.study.cluster.local import LOOPBACK, PLAIN_CLUSTER, LocalWorkers
 from glorenz.study.cluster.queues import QueueJobs
+from glorenz.study.cluster.remote import reach
 from glorenz.study.cluster.settings import (
     ClusterSettings,
     LocalSettings,
@@ -47,7 +46,8 @@ def connect(
             yield _queue(settings, stack)
         else:
             _quieten(stack)
-            yield _to_scheduler(_reach(settings, folder, stack), settings)
+            stack.callback(_close, client := reach(settings, folder))
+            yield _to_scheduler(client, settings)
 
 
 def _quieten(stack: contextlib.ExitStack) -> None:
@@ -55,7 +55,8 @@ def _quieten(stack: contextlib.ExitStack) -> None:
     import dask
     import distributed  # noqa: F401 (importing it sets the levels)
 
-    for logger in map(logging.getLogger, ("distributed", "tornado.application", "dask_jobqueue")):
+    names = "distributed", "distributed.client", "tornado.application", "dask_jobqueue"
+    for logger in map(logging.getLogger, names):
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL + 1)
     stack.enter_context(
@@ -63,10 +64,10 @@ def _quieten(stack: contextlib.ExitStack) -> None:
     )
 
 
-def _client(stack: contextlib.ExitStack, target: Any, **options: Any) -> "Client":
+def _client(stack: contextlib.ExitStack, cluster: Any) -> "Client":
     from distributed import Client
 
-    client = Client(target, set_as_default=False, **options)
+    client = Client(cluster, set_as_default=False)
     stack.callback(_close, client)
     return client
 
@@ -105,7 +106,6 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack) -> Connection:
     jobs = QueueJobs(settings)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
-    jobs.tend()
     description = (
         f"{settings.job_count} {settings.type.upper()} job{'s' * (settings.job_count > 1)}"
     )
@@ -120,50 +120,3 @@ def _to_scheduler(client: "Client", settings: SchedulerSettings) -> Connection:
     address = client.scheduler.address
     advice = f"Start some with: dask worker {address}"
     return Connection(client, f"the scheduler at {address}", advice, settings.worker_timeout)
-
-
-def _reach(settings: SchedulerSettings, folder: Path, stack: contextlib.ExitStack) -> "Client":
-    from distributed import Security
-    from distributed.comm.addressing import get_address_host_port
-
-    files = {
-        key: str(folder / Path(value).expanduser())
-        for key, value in settings.model_dump(exclude_none=True).items()
-        if key.startswith("tls_") or key == "scheduler_file"
-    }
-    scheduler_file = files.pop("scheduler_file", "")
-    for key, file in files.items():
-        if not Path(file).is_file():
-            raise InputError(f"cluster.{key}: there is no file {file}. Check the path.")
-    address = settings.address or _read_address(Path(scheduler_file), settings.connect_timeout)
-    security = Security(require_encryption=True, **files) if files else Security()
-    if "://" not in address:
-        address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
-    try:
-        get_address_host_port(address, strict=True)
-    except (ValueError, NotImplementedError):
-        raise InputError(
-            f"{address!r} is not a scheduler's address. Write it like tcp://HOST:8786."
-        ) from None
-    try:
-        return _client(stack, address, security=security, timeout=settings.connect_timeout)
-    except (OSError, RuntimeError, TypeError) as error:
-        raise RunError(
-            f"Cannot reach the scheduler at {address} ({error.__cause__ or error}). Check that it "
-            "is running, and that the address and the TLS settings are right."
-        ) from None
-
-
-def _read_address(file: Path, timeout: float) -> str:
-    """Wait for a scheduler that is starting to write its file."""
-    deadline = time.monotonic() + timeout
-    while True:
-        try:
-            return str(json.loads(file.read_bytes())["address"])
-        except (OSError, ValueError, LookupError, TypeError):
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"No scheduler's address appeared in {file} within {timeout:g} s. "
-                    f"Start one with: dask scheduler --scheduler-file {file}"
-                ) from None
-            time.sleep(0.2)

@@ -1,13 +1,16 @@
 """Workers in the jobs of SLURM, PBS, SGE or LSF, through dask-jobqueue."""
 
-import re
+import asyncio
+import time
+import warnings
 from typing import Any
 
-from glorenz.errors import InputError, RunError
+from glorenz.errors import GlorenzWarning, InputError, RunError
 from glorenz.study.cluster.local import LOOPBACK
 from glorenz.study.cluster.settings import QueueSettings
 
-_CLUSTER_ONLY = ("scheduler_options",)
+_RETRY_SECONDS = 60
+_AT_ONCE = 20  # jobs cancelled together
 
 
 def job_options(settings: QueueSettings) -> dict[str, Any]:
@@ -16,20 +19,36 @@ def job_options(settings: QueueSettings) -> dict[str, Any]:
         "job_name": "glorenz",
         "cores": settings.cores,
         "processes": settings.processes or settings.cores,
-        "memory": f"{2 * settings.cores}GB",
+        "memory": _site_default(settings, "memory") or f"{2 * settings.cores}GB",
     }
     extra = settings.model_extra or {}
-    return defaults | {key: value for key, value in extra.items() if key not in _CLUSTER_ONLY}
+    return defaults | {key: value for key, value in extra.items() if key != "scheduler_options"}
+
+
+def _site_default(settings: QueueSettings, key: str) -> Any:
+    """From Dask's own configuration, such as ~/.config/dask/jobqueue.yaml."""
+    import dask
+
+    section = (settings.model_extra or {}).get("config_name", settings.type)
+    return dask.config.get(f"jobqueue.{section}.{key}", None)
 
 
 class QueueJobs:
-    """A scheduler in this process, and a steady number of jobs that run workers for it."""
+    """A scheduler in this process, and a steady number of jobs that run workers for it.
+
+    dask-jobqueue writes, submits and cancels each job. The list of jobs is kept here, because its
+    own does not replace a job whose walltime ends.
+    """
 
     def __init__(self, settings: QueueSettings) -> None:
         self._count = settings.job_count
+        self._jobs: dict[str, Any] = {}
         self._started: set[str] = set()  # jobs whose workers have been seen
+        self._submitted = 0
+        self._not_before = 0.0
         scheduler = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
         try:
+            scheduler |= _site_default(settings, "scheduler-options") or {}
             scheduler |= (settings.model_extra or {}).get("scheduler_options", {})
             self.cluster = settings.cluster_class(
                 scheduler_options=scheduler, **job_options(settings)
@@ -39,38 +58,42 @@ class QueueJobs:
             raise InputError(f"cluster: {cause} See docs/clusters.md for the keys.") from None
 
     def tend(self) -> None:
-        """Submit the missing jobs, in place of those whose workers have all gone."""
-        self.cluster.sync(self._tend)
+        """Submit some of the missing jobs, in place of those whose workers have all gone."""
+        if problem := self.cluster.sync(self._tend):
+            if not self._submitted:
+                raise RunError(f"Could not submit a job. {problem}")
+            self._not_before = time.monotonic() + _RETRY_SECONDS
+            message = f"Could not submit one more job; trying again each minute. {problem}"
+            warnings.warn(message, GlorenzWarning, stacklevel=1)
 
     def close(self) -> None:
         """Cancel every job, queued or running."""
-        self.cluster.sync(self._cancel_all)
+        self.cluster.sync(self._cancel, list(self._jobs))
         self.cluster.close()
 
-    async def _tend(self) -> None:
-        cluster = self.cluster
-        names = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-        present = names | {re.sub(r"-\d+$", "", name) for name in names}  # jobs of several workers
-        self._started |= present & cluster.worker_spec.keys()
-        if ended := self._started - present:
-            self._started -= ended
-            for name in ended:
-                cluster.worker_spec.pop(name, None)
-        elif len(cluster.workers) == self._count:
-            return
-        while len(cluster.worker_spec) < self._count:
-            cluster.worker_spec.update(cluster.new_worker_spec())
-        try:
-            await cluster
-        except (RuntimeError, OSError, ValueError) as error:
-            raise RunError(f"Could not submit a job. {_reason(error)}") from None
+    async def _tend(self) -> str | None:
+        scheduler, spec = self.cluster.scheduler, self.cluster.new_spec
+        names = {str(worker.name) for worker in scheduler.workers.values()}
+        present = names | {name.rpartition("-")[0] for name in names}  # jobs of several workers
+        await self._cancel(list(self._started - present))
+        self._started = present & self._jobs.keys()
+        deadline = time.monotonic() + 0.5  # the run has other things to do
+        while len(self._jobs) < self._count and self._not_before < time.monotonic() < deadline:
+            name = f"glorenz{self._submitted}"
+            job = spec["cls"](
+                scheduler.contact_address or scheduler.address, name=name, **spec["options"]
+            )
+            try:
+                await job.start()
+            except FileNotFoundError as error:
+                return f"{error.filename} is not installed here. Run this on a login node."
+            except (RuntimeError, OSError, ValueError) as error:
+                return f"Check the `cluster:` block: {str(error).rpartition('stderr:')[2].strip()}"
+            self._jobs[name] = job
+            self._submitted += 1
+        return None
 
-    async def _cancel_all(self) -> None:
-        for job in list(self.cluster.workers.values()):
-            await job.close()
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, FileNotFoundError):
-        return f"{error.filename} is not installed here. Run this on the cluster's login node."
-    return f"Check the `cluster:` block. {str(error).rpartition('stderr:')[2].strip()}"
+    async def _cancel(self, names: list[str]) -> None:
+        for start in range(0, len(names), _AT_ONCE):
+            jobs = [self._jobs.pop(name) for name in names[start : start + _AT_ONCE]]
+            await asyncio.gather(*(job.close() for job in jobs))

@@ -1,0 +1,166 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from glorenz import open_results
+from glorenz.errors import InputError, VersionWarning
+from glorenz.study.worker import Experiment
+from tests.support import assert_same_counts, open_plainly, small_config
+
+SCENARIOS = small_config()["scenarios"]
+
+
+@pytest.fixture
+def pieces(monkeypatch):
+    """The pieces that the in-process worker runs."""
+    seen, original = [], Experiment._run_piece
+
+    def spy(self, piece, deadline):
+        seen.append(piece)
+        return original(self, piece, deadline)
+
+    monkeypatch.setattr(Experiment, "_run_piece", spy)
+    return seen
+
+
+def snapshot(folder="study.zarr"):
+    return {
+        path: (path.stat().st_mtime_ns, path.read_bytes())
+        for path in Path(folder).rglob("*")
+        if path.is_file()
+    }
+
+
+def test_an_extended_study_equals_a_fresh_one(run):
+    run(replications=1000, curve_methods=["joint"])
+    larger = {
+        "replications": 5000,
+        "methods": ["perm", "adf", "jel"],
+        "curve_methods": ["maxt", "joint"],
+        "permutations": 19,
+        "sizes": [[10, 15], [20, 20], [30, 30]],
+        "t": [0.2, 0.35, 0.5],
+        "alpha": [0.01, 0.025, 0.05, 0.1],
+        "scenarios": {"new": {"x": "exp(1)", "y": "exp(2)"}, **SCENARIOS},
+    }
+    extended, fresh = run(**larger), run("fresh.zarr", **larger)
+    xr.testing.assert_identical(extended.sel(curve_method=["maxt", "joint"]), fresh)
+    xr.testing.assert_identical(open_results("study.zarr"), extended)
+    open_plainly("study.zarr")
+
+
+def test_only_what_is_missing_is_computed(run, pieces):
+    run(sizes=10)
+    pieces.clear()
+    run(sizes=10, methods=["adf", "jel", "cjel"], replications=700)
+    assert {piece.methods for piece in pieces if piece.start < 600} == {("cjel",)}
+    assert sum(piece.stop - piece.start for piece in pieces) == 2 * 700
+
+
+def test_rerunning_a_finished_study_computes_and_writes_nothing(run, pieces):
+    first = run(curve_methods=["maxt"])
+    before, _ = snapshot(), pieces.clear()
+    xr.testing.assert_identical(run(curve_methods=["maxt"]), first)
+    assert not pieces
+    assert snapshot() == before
+
+
+def test_a_smaller_config_drops_nothing(run, pieces):
+    full = run(methods=["adf", "perm"], curve_methods=["maxt"], permutations=19)
+    pieces.clear()
+    smaller = run(
+        methods="adf",
+        t=0.5,
+        sizes=30,
+        alpha=0.05,
+        replications=9,
+        scenarios={"null": SCENARIOS["null"]},
+    )
+    assert not pieces
+    assert smaller.attrs["permutations"] == 19
+    assert_same_counts(smaller.assign_coords(curve_method=["maxt"]), full)
+    assert_same_counts(run(methods=["adf", "perm"], curve_methods=["maxt"], permutations=19), full)
+    assert not pieces
+
+
+def test_whole_curve_results_are_kept_apart_by_grid(run, pieces):
+    first = run(methods=[], curve_methods="joint")
+    second = run(methods=[], curve_methods="joint", t=[0.5, 0.9])
+    assert list(second["curve_method"].data) == ["joint", "joint@0.2,0.5"]
+    np.testing.assert_array_equal(
+        second["curve_pvalue_counts"][:, :, 1:], first["curve_pvalue_counts"]
+    )
+    pieces.clear()
+    assert_same_counts(run(methods=[], curve_methods="joint"), first)
+    assert not pieces
+
+
+def test_a_renamed_scenario_is_not_computed_again(run, pieces):
+    first = run()
+    pieces.clear()
+    renamed = run(scenarios={"h0": SCENARIOS["null"]})
+    assert not pieces
+    np.testing.assert_array_equal(renamed["rejections"].sel(scenario="h0"), first["rejections"][0])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 8}, "seed: 7 in the store, 8 now"),
+        ({"permutations": 99}, "permutations: 19 in the store, 99 now"),
+        ({"alpha": 0.0125}, "nearest stored levels are 0.012 and 0.013"),
+        (
+            {"scenarios": {"null": {"x": "chi2(3)", "y": "chi2(4)"}}},
+            r"null.x: chi2\(4\) in the store, now chi2\(3\)",
+        ),
+    ],
+)
+def test_unlike_results_are_never_mixed(run, change, message):
+    base = {"methods": "perm", "permutations": 19, "replications": 50}
+    run(**base)
+    before = snapshot()
+    with pytest.raises(InputError, match=f"(?s){message}.*--output.*--overwrite"):
+        run(**base | change)
+    assert snapshot() == before
+    replaced = run(**base | change, overwrite=True)
+    xr.testing.assert_identical(replaced, run("fresh.zarr", **base | change))
+    xr.testing.assert_identical(replaced, open_results("study.zarr"))
+
+
+def test_versions_are_recorded_by_result_and_a_change_is_warned_of(run):
+    run(methods="adf")
+    root = json.loads(Path("study.zarr/zarr.json").read_text())
+    root["attributes"]["software"][0]["numpy"] = "1.0"
+    Path("study.zarr/zarr.json").write_text(json.dumps(root))
+    with pytest.warns(VersionWarning, match="numpy 1.0"):
+        cube = run()
+    assert [versions["numpy"] for versions in cube.attrs["software"]] == ["1.0", np.__version__]
+    assert (cube["software"] == xr.DataArray([1, 2], dims="method")).all()
+
+
+def test_precision_stops_each_cell_by_itself(run):
+    cube = run(precision=0.01, replications=100_000, alpha=0.05)
+    done = cube["replications"].max(["t", "method"])
+    assert (cube["mc_se"] <= 0.01).all()
+    assert (cube["mc_se"].max(["t", "method"]) > 0.007).all()
+    assert (cube["replications"] == done).all()
+    assert (cube["target_replications"] == done).all()
+    assert done.sel(scenario="null").max() < done.sel(scenario="shift").min()
+
+
+def test_a_rate_of_0_or_1_does_not_stop_a_cell_at_once(run):
+    scenarios = {"far": {"x": "chi2(4)", "y": "shift(chi2(4), 1000)"}}
+    cube = run(precision=0.001, replications=10**6, scenarios=scenarios, methods="adf", sizes=30)
+    assert (cube["rejection_rate"] == 1).all()
+    assert 2500 < cube["replications"].max() < 4000
+    assert (run("capped.zarr", precision=0.001, replications=700)["replications"] == 700).all()
+
+
+def test_the_stopping_point_survives_extension(run):
+    final = {"precision": 0.008, "replications": 10**5, "methods": ["jel", "adf"]}
+    run(replications=300, methods="jel")
+    run(precision=0.02, replications=10**5, methods="jel")
+    assert_same_counts(run(**final), run("fresh.zarr", **final))

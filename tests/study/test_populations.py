@@ -1,0 +1,121 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from glorenz.errors import InputError
+from glorenz.study.populations.base import true_curve
+from glorenz.study.populations.parser import PopulationParser
+
+T = np.array([0, 0.03, 0.5, 0.9, 1])
+
+
+def parse(text):
+    return PopulationParser(Path()).parse(text)
+
+
+def draws(population, count=200_000):
+    return population.draw(np.random.default_rng(1), (4, count // 4)).ravel()
+
+
+@pytest.mark.parametrize(
+    ("text", "twin"),
+    [
+        ("chi2(5.5)", stats.chi2(5.5)),
+        ("exponential(4)", stats.expon(scale=4)),
+        ("exponential(rate=1/4)", stats.expon(scale=4)),
+        ("halfnormal(1.5)", stats.halfnorm(scale=1.5)),
+        ("lognormal(-1, 0.8)", stats.lognorm(0.8, scale=np.exp(-1))),
+        ("gamma(0.7, 3)", stats.gamma(0.7, scale=3)),
+        ("weibull(1.5, 2)", stats.weibull_min(1.5, scale=2)),
+        ("pareto(3, 2)", stats.pareto(3, scale=2)),
+        ("Singh-Maddala(2.8, 5, 1.7)", stats.burr12(2.8, 1.7, scale=5)),
+        ("dagum(3.5, 5, 0.6)", stats.burr(3.5, 0.6, scale=5)),
+        ("gb2(1, 2, 3, 4)", stats.betaprime(3, 4, scale=2)),
+        ("gb2(3, 2, 0.6, 1)", stats.burr(3, 0.6, scale=2)),
+        ("scipy.t(5, loc=1)", stats.t(5, loc=1)),
+        ("scipy.stats.fisk(c=3, scale=2)", stats.fisk(3, scale=2)),
+        ("log(lognormal(2, 3))", stats.norm(2, 3)),
+        ("shift(scale(exp(1), 3), by=-2)", stats.expon(-2, 3)),
+        ("mixture([scipy.uniform(0, 1), scipy.uniform(1, 3)], [1, 3])", stats.uniform(0, 4)),
+    ],
+)
+def test_draws_and_curves_agree_with_scipy(text, twin):
+    population = parse(text)
+    assert stats.kstest(draws(population, 40_000), twin.cdf).pvalue > 1e-4
+    expected = [integrate.quad(twin.ppf, 0, t)[0] if t < 1 else twin.mean() for t in T]
+    assert_allclose(true_curve(population, T), expected, rtol=1e-7, atol=1e-9)
+    assert_allclose(population.quantile(T[1:-1]), twin.ppf(T[1:-1]), rtol=1e-9, atol=1e-12)
+    assert_allclose(population.cdf(twin.ppf(T[1:-1])), T[1:-1], rtol=1e-9)
+    assert parse(population.label).identity == population.identity
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "round(lognormal(10, 0.8), 5000)",
+        "topcode(pareto(0.9), at=20)",
+        "mixture([round(exp(1)), topcode(chi2(4), 3)], weights=[0.3, 0.7])",
+        "log(shift(round(chi2(4)), 1))",
+    ],
+)
+def test_curves_with_atoms_agree_with_a_large_sample(text):
+    sample = np.sort(draws(population := parse(text), 2_000_000))
+    expected = np.append(0, sample.cumsum())[(T * len(sample)).astype(int)] / len(sample)
+    assert_allclose(true_curve(population, T), expected, rtol=0.01, atol=1e-4)
+
+
+def test_a_rounded_mean_is_exact_to_six_digits():
+    assert_allclose(true_curve(parse("round(exp(1))"), T)[-1], np.exp(0.5) / np.expm1(1), 1e-6)
+
+
+def test_infinite_means():
+    for text in "pareto(1)", "singh_maddala(1, 1, 1)":
+        curve = true_curve(parse(text), T)
+        assert curve[-1] == np.inf
+        assert_allclose(curve[2], np.log(2) - (text != "pareto(1)") * 0.5)
+    assert np.isnan(true_curve(parse("scipy.cauchy()"), T)[1:]).all()
+
+
+def test_resampling_a_file_follows_its_content_and_weights():
+    Path("a.csv").write_text("Pay;w;job\n1,5;1;x\n4;3;x\n9;1;y\n")
+    Path("b.csv").write_text("pay,w\n4,6\n1.5,2\n")
+    population = parse('resample("a.csv", "pay", where="job = x", weight="w")')
+    assert_allclose((draws(population) == 4).mean(), 0.75, atol=0.005)
+    assert_allclose(true_curve(population, np.array([0.25, 0.5, 1])), [0.375, 1.375, 3.375])
+    assert parse('resample("b.csv", "pay", weight="w")').identity == population.identity
+    assert set(draws(parse('resample("a.csv", "pay")'))) == {1.5, 4, 9}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("chi2", "in brackets"),
+        ("chi2(4", "cannot read"),
+        ("chi2(-1)", "df must be above 0"),
+        ("chi2(4, 5)", r"It takes \(df\)"),
+        ("chi2(1e999)", "finite number"),
+        ("chi2(2**3)", "not evaluated"),
+        ("chi2(df=1, df=2)", "twice|cannot read"),
+        ("exponential(1, rate=1)", "not both"),
+        ("normal(0, 1)", "scipy.norm"),
+        ("scipy.poisson(3)", "no continuous distribution"),
+        ("scipy.gamma(-1)", "not valid"),
+        ("scipy.gamma()", r"\(a, loc, scale\)"),
+        ("log(scipy.norm())", "has no log"),
+        ("shift(3, 1)", "expected a distribution"),
+        ("mixture([chi2(1)], [1, 2])", "a weight for each"),
+        ("__import__('pathlib').Path('made').touch()", "unknown distribution"),
+        ("chi2(open('made', 'w'))", "unknown distribution"),
+        ("log(" * 30 + "chi2(4)" + ")" * 30, "limit of 10 levels"),
+        ("chi2(" + "-" * 3900 + "1)", "cannot read|not evaluated"),
+        ("chi2(" + "1" * 5000 + ")", "limit of 4,000"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_bad_text_is_explained_and_never_run(text, message):
+    with pytest.raises(InputError, match=message):
+        parse(text)
+    assert not Path("made").exists()

@@ -1,0 +1,156 @@
+"""`dask scheduler` and `dask worker` as users start them, on loopback."""
+
+import contextlib
+import json
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from distributed import Security
+
+from glorenz import open_results, run_study
+from tests.support import (
+    BIN,
+    assert_same_counts,
+    has_progress,
+    paced_study,
+    process,
+    sim,
+    unpace,
+    wait_until,
+    write_config,
+)
+
+STORE = "results/study.zarr"
+LOCAL = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+@contextlib.contextmanager
+def scheduler(*options):
+    Path("scheduler.json").unlink(missing_ok=True)
+    command = [BIN / "dask", "scheduler", "--port", 0, "--scheduler-file", "scheduler.json"]
+    with process(*command, *LOCAL, *options, log="scheduler.txt") as started:
+        wait_until(
+            lambda: (
+                Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}")
+            )
+        )
+        yield started, json.loads(Path("scheduler.json").read_text())["address"]
+
+
+def worker(address, name, *options, **environment):
+    """In a folder of its own, where it finds none of the study's files."""
+    Path(name).mkdir(exist_ok=True)
+    command = [
+        BIN / "dask",
+        "worker",
+        address,
+        "--nthreads",
+        1,
+        "--no-nanny",
+        "--local-directory",
+        ".",
+    ]
+    return process(
+        *command, *LOCAL, *options, log=f"{name}.txt", cwd=name, env=os.environ | environment
+    )
+
+
+def laptop_counts(client):
+    return run_study("study.yaml", output="laptop.zarr", client=client, workers=1, progress=False)
+
+
+def test_two_workers_over_tls_run_code_that_they_do_not_have(client):
+    security = Security.temporary()
+    Path("cert.pem").write_text(security.tls_ca_file)
+    Path("key.pem").write_text(security.tls_client_key)
+    cert, key = Path("cert.pem").resolve(), Path("key.pem").resolve()
+    tls = ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key, "--protocol", "tls"]
+    Path("helpers.py").write_text("import functools\n@functools.cache\ndef half(): return 0.5")
+    Path("mine.py").write_text(
+        "def own(x, y, t, rng):\n  import helpers\n  return rng.random((len(x), 2)) * helpers.half()"
+    )
+    files = {"tls_ca_file": "cert.pem", "tls_client_cert": "cert.pem", "tls_client_key": "key.pem"}
+    write_config(
+        methods=["jel", "mine.py:own"], cluster={"scheduler_file": "scheduler.json", **files}
+    )
+    with scheduler(*tls) as (_, address), worker(address, "a", *tls), worker(address, "b", *tls):
+        assert address.startswith("tls://")
+        result = sim("run", "study.yaml")
+        assert result.exit_code == 0, result.output
+        write_config("plain.yaml", cluster={"address": address, "connect_timeout": 1})
+        refused = sim("run", "plain.yaml")
+    assert refused.exit_code == 1
+    assert "TLS" in refused.stderr
+    assert_same_counts(open_results(STORE), laptop_counts(client))
+
+
+def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
+    paced_study(0.2, replications=40_000)
+    command = [BIN / "glorenz-sim", "run", "study.yaml", "--scheduler", "scheduler.json"]
+    with scheduler() as (first, address), process(*command) as driver:
+        wait_until(lambda: "Waiting for workers" in Path("log.txt").read_text())
+        with worker(address, "a") as doomed, worker(address, "b"):
+            wait_until(has_progress)
+            doomed.kill()
+            done = open_results(STORE)["replications"].sum()
+            wait_until(lambda: open_results(STORE)["replications"].sum() > done)
+            first.kill()
+            assert driver.wait(90) == 1
+    log = Path("log.txt").read_text()
+    assert "Lost the connection to the Dask scheduler" in log
+    assert "Traceback" not in log
+    unpace()
+    with scheduler() as (_, address), worker(address, "a"), worker(address, "b"):
+        assert sim("run", "study.yaml", "--scheduler", address).exit_code == 0
+    assert_same_counts(open_results(STORE), laptop_counts(client))
+
+
+def test_a_worker_with_other_software_is_reported_and_computes_nothing(client):
+    write_config()
+    for name, code in (
+        ("none", "raise ImportError('No module named glorenz')"),
+        ("old", "__version__ = '0.0.1'"),
+    ):
+        Path(name, "site").mkdir(parents=True)
+        Path(name, "site", "glorenz.py").write_text(code)
+    with (
+        scheduler() as (_, address),
+        worker(address, "none", PYTHONPATH="site"),
+        worker(address, "old", PYTHONPATH="site"),
+    ):
+        wait_until(lambda: Path("scheduler.txt").read_text().count("Register worker") == 2)
+        refused = sim("run", "study.yaml", "--scheduler", address)
+        assert refused.exit_code == 1
+        assert "has no working glorenz" in refused.stderr
+        assert "has another version: glorenz 0.0.1" in refused.stderr
+        assert not has_progress()
+        with worker(address, "good"):
+            wait_until(lambda: Path("scheduler.txt").read_text().count("Register worker") == 3)
+            assert sim("run", "study.yaml", "--scheduler", address).exit_code == 0
+    assert_same_counts(open_results(STORE), laptop_counts(client))
+
+
+@pytest.mark.parametrize("listens", [False, True], ids=["closed port", "silent port"])
+def test_an_unreachable_scheduler_is_reported(listens):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        if listens:
+            ours.listen()
+        address = f"127.0.0.1:{ours.getsockname()[1]}"
+        result = sim("run", write_config(cluster={"address": address, "connect_timeout": 1}))
+    assert result.exit_code == 1
+    assert f"Cannot reach the scheduler at tcp://{address}" in result.stderr
+    assert not Path(STORE).exists()
+
+
+def test_a_missing_scheduler_file_a_bad_address_and_an_endless_wait():
+    missing = sim(
+        "run", write_config(cluster={"scheduler_file": "no.json", "connect_timeout": 0.2})
+    )
+    assert (missing.exit_code, "No scheduler's address appeared" in missing.stderr) == (1, True)
+    assert "tcp://HOST:8786" in sim("run", "study.yaml", "--scheduler", "127.0.0.1").stderr
+    with scheduler() as (_, address):
+        waited = sim("run", write_config(cluster={"address": address, "worker_timeout": 0.5}))
+    assert (waited.exit_code, "No workers for" in waited.stderr) == (1, True)
