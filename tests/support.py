@@ -18,6 +18,7 @@ from glorenz.cli.main import glorenz, glorenz_sim
 from glorenz.errors import GlorenzWarning
 
 BIN = Path(sys.executable).parent
+NAMES = ["<b>a&b</b>", "50%_$x$", "=1+1", r"[χ²], \x{~^} #--|"]  # that must stay text
 LOOPBACK_CLUSTER = {
     "processes": False,
     "host": "127.0.0.1",

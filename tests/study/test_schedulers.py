@@ -69,7 +69,8 @@ def test_two_workers_over_tls_run_code_that_they_do_not_have(client):
     tls = ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key, "--protocol", "tls"]
     Path("helpers.py").write_text("import functools\n@functools.cache\ndef half(): return 0.5")
     Path("mine.py").write_text(
-        "def own(x, y, t, rng):\n  import helpers\n  return rng.random((len(x), 2)) * helpers.half()"
+        "def own(x, y, t, rng):\n  import helpers\n"
+        "  return rng.random((len(x), 2)) * helpers.half()"
     )
     files = {"tls_ca_file": "cert.pem", "tls_client_cert": "cert.pem", "tls_client_key": "key.pem"}
     write_config(

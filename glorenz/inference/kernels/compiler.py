@@ -49,10 +49,6 @@ class Kernel:
     def __call__(self, *arguments: Any) -> None:
         (self._compiled or self.load())(*arguments)
 
-    def dispatcher(self) -> Any:
-        """The kernel as numba compiles it afresh, without the cache."""
-        return numba.njit(self._function, nogil=True, **_OPTIONS)
-
     def is_cached(self) -> bool:
         """Whether `load` is expected to be quick."""
         folder = _cache_folder()
@@ -64,13 +60,14 @@ class Kernel:
         with _compiling:
             if self._compiled is None:
                 try:
-                    self._compiled = self._compile(_cache_folder())
+                    self._compiled = self.compile(_cache_folder())
                 except Exception:  # a full disk or a damaged cache; a real fault recurs below
-                    self._compiled = self._compile(None)
+                    self._compiled = self.compile(None)
         return self._compiled
 
-    def _compile(self, folder: Path | None) -> Any:
-        dispatcher = self.dispatcher()
+    def compile(self, folder: Path | None) -> Any:
+        """numba's compiled function, by way of the cache in `folder` if there is one."""
+        dispatcher = numba.njit(self._function, nogil=True, **_OPTIONS)
         with contextlib.ExitStack() as stack:
             if folder is not None:
                 stack.enter_context(FileLock(folder / f"{self._function.__name__}.lock", 120))

@@ -22,6 +22,7 @@ def calibration(selection: Selection) -> Figure:
     edges = np.append(0, selection.cube["pvalue_edge"])
     shown, styles = edges <= _LARGEST_LEVEL, method_styles(rows)
     level = edges[shown]
+    marked = level.searchsorted([0.01, 0.05, 0.1, 0.15]).tolist()
     figure, panels = panels_by(rows, ["n", "t"], sharex=True, sharey=True)
     for axes, part in panels:
         if done := part.loc[part["replications"] > 0, "replications"].tolist():
@@ -30,7 +31,7 @@ def calibration(selection: Selection) -> Figure:
         axes.plot(level, level, **REFERENCE)
         for _, row in part.iterrows():
             size = _rates(selection, row, row["scenario"])[shown]
-            axes.plot(level, size, markevery=0.2, **styles[row["method"]])
+            axes.plot(level, size, markevery=marked, **styles[row["method"]])
     panels[0][0].set(xlim=(0, _LARGEST_LEVEL), xticks=[0, 0.1, 0.2], ylim=(0, None))
     figure.supxlabel("Nominal level")
     figure.supylabel("Share of p-values at or below it")

@@ -1,0 +1,23 @@
+"""Run every benchmark, or those named: `python -m benchmarks task library`."""
+
+import platform
+import sys
+
+import llvmlite.binding
+
+from benchmarks import files, kernels, runs
+from glorenz.study.cluster.settings import LocalSettings
+from glorenz.versions import all_versions
+
+BENCHMARKS = {**kernels.BENCHMARKS, **runs.BENCHMARKS, **files.BENCHMARKS}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+print(
+    platform.system(), llvmlite.binding.get_host_cpu_name(), f"with {LocalSettings().cores} cores"
+)
+print(all_versions())
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
+    for line in BENCHMARKS[name]():
+        print(f"  {line}", flush=True)

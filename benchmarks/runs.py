@@ -1,0 +1,158 @@
+"""Whole runs, through the command and with real worker processes."""
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import psutil
+
+from benchmarks.kernels import PAPER, T
+from benchmarks.timing import BIN, command, medians, seconds
+from glorenz import run_study
+from glorenz.results.schema import PVALUE_EDGES
+from glorenz.results.writer import StoreWriter
+from glorenz.shipped import configs_folder
+from glorenz.study import plan
+from glorenz.study.design import load_study
+from glorenz.study.worker import Piece
+
+_PAPER = configs_folder() / "paper.yaml"
+_RUN = [BIN / "glorenz-sim", "run", "--workers", 2, "--overwrite"]
+_EMPTY_CLUSTER = """
+import click, dask, distributed, numba, numpy, pydantic, rich, ruamel.yaml, scipy, xarray, zarr
+if __name__ == "__main__":
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        distributed.Client(cluster).close()
+"""
+
+
+@contextlib.contextmanager
+def _scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def _config(**changes: Any) -> dict[str, Any]:
+    scenarios = {"null": {"x": "chi2(4)", "y": "chi2(4)"}}
+    return {"seed": 1, "t": T, "sizes": 100, "methods": PAPER, "scenarios": scenarios, **changes}
+
+
+def million() -> Iterator[str]:
+    """the paper's design at 1,000,000 replications on two workers, start-up and checkpoints in"""
+    experiment, share = load_study(_PAPER).experiment(list(PVALUE_EDGES)), 20
+    experiment.load_kernels()
+    pieces = [Piece(cell, 0, 10**6 // share, PAPER, tuple(range(9))) for cell in range(24)]
+    with _scratch() as folder:
+        rivals = {
+            "one core": partial(experiment.run, pieces, float("inf")),
+            "run": partial(command, [*_RUN, _PAPER, "--replications", "1e6"], folder),
+        }
+        part, run = medians(rivals, 3).values()
+    yield f"{run:.1f} s; its tasks take {share * part:.1f} s on one core, so {share * part / 2 / run:.1%} of twice that rate"
+
+
+def start_up() -> Iterator[str]:
+    """configs/paper.yaml as shipped, beside an empty two-process Dask cluster"""
+    with _scratch() as folder:
+        (folder / "empty.py").write_text(_EMPTY_CLUSTER)
+        cold = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")}
+        first = seconds(partial(command, [*_RUN, _PAPER], folder, cold))
+        rivals = {
+            "paper": partial(command, [*_RUN, _PAPER], folder, cold),
+            "empty": partial(command, [sys.executable, "empty.py"], folder),
+            "help": partial(command, [BIN / "glorenz-sim", "--help"], folder),
+        }
+        paper, empty, help_ = medians(rivals, 7).values()
+    yield f"{paper:.2f} s over {empty:.2f} s ({paper / empty:.2f} times); --help {help_:.2f} s"
+    yield f"the first run takes {first - paper:.1f} s longer, to compile"
+
+
+def _peak_megabytes(config: dict[str, Any]) -> tuple[float, float]:
+    """The largest resident size seen in the driver, and in any worker."""
+    peaks = [0, 0]
+    with _scratch() as folder:
+        (folder / "study.yaml").write_text(json.dumps(config))
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        driver = psutil.Popen([*map(str, _RUN), "study.yaml"], cwd=folder, **quiet)
+        while driver.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                for member in driver, *driver.children():
+                    role = int(member is not driver)
+                    peaks[role] = max(peaks[role], member.memory_info().rss)
+            time.sleep(0.02)
+    assert driver.returncode == 0
+    return peaks[0] / 1e6, peaks[1] / 1e6
+
+
+def memory() -> Iterator[str]:
+    """peak resident megabytes"""
+    few, many = (_peak_megabytes(_config(replications=count)) for count in (10**5, 10**7))
+    for role, small, large in zip(("driver", "worker"), few, many, strict=True):
+        yield f"{role}: {small:.0f} at 1e5 replications, {large:.0f} at 1e7 ({large / small - 1:+.1%})"
+    for n in 10**5, 10**6:
+        yield f"worker at n1 = n2 = {n:,}: {_peak_megabytes(_config(sizes=n, replications=10**8 // n))[1]:.0f}"
+
+
+def grid() -> Iterator[str]:
+    """2,000 cells of 27 tests: run to 1,000 replications, extended to 8,000, and queried"""
+    scenarios = {f"s{i}": {"x": "chi2(4)", "y": f"chi2({4 + i / 100})"} for i in range(200)}
+    config = _config(scenarios=scenarios, sizes=list(range(10, 110, 10)))
+    costs, counts, checkpoint = [], [], StoreWriter.checkpoint
+    with _scratch() as folder:
+        store = folder / "grid.zarr"
+
+        def timed(*arguments: Any) -> None:
+            costs.append(seconds(partial(checkpoint, *arguments)))
+            counts.append(sum(1 for _ in store.rglob("*")))
+
+        run = partial(
+            run_study, config | {"replications": 1000}, output=store, workers=2, progress=False
+        )
+        first = seconds(run)
+        with mock.patch.object(StoreWriter, "checkpoint", timed):
+            second = seconds(partial(run, replications=8000))
+        query = seconds(
+            partial(command, [BIN / "glorenz-sim", "query", store, "--format", "csv"], folder)
+        )
+        at_rest = sum(1 for _ in store.rglob("*"))
+    yield f"run {first:.1f} s, extension {second:.1f} s, all 162,000 rates as CSV {query:.1f} s"
+    yield f"{at_rest} files and folders at rest, at most {max(counts)} during a run"
+    early, late = (
+        statistics.median(half) for half in (costs[: len(costs) // 2], costs[len(costs) // 2 :])
+    )
+    yield f"a checkpoint takes {1e3 * early:.0f} ms in the first half of the work, {1e3 * late:.0f} ms in the second"
+
+
+def driver() -> Iterator[str]:
+    """the processor time of the driver and its scheduler for each task, with tasks of one block"""
+    used = []
+    with _scratch() as folder, mock.patch.object(plan, "task_seconds", lambda _: 1e-4):
+        for tasks in 10, 10, 5010:  # the first pays for the imports
+            began = time.process_time()
+            run_study(
+                _config(replications=256 * tasks),
+                output=folder / "a.zarr",
+                workers=2,
+                overwrite=True,
+                progress=False,
+            )
+            used.append(time.process_time() - began)
+    cost = (used[2] - used[1]) / 5000
+    yield f"{1e3 * cost:.2f} ms"
+    for workers in 100, 1000:
+        length = plan.task_seconds(workers)
+        yield f"calculated: the {length:g} s tasks of {workers:,} workers could feed {length / cost:,.0f}"
+
+
+BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver)}

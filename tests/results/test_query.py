@@ -1,0 +1,144 @@
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from glorenz import open_results, ordinate_test, query
+from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunError
+from glorenz.study.streams import Streams
+from tests.support import NAMES, sim
+
+
+def test_csv_has_a_row_per_entry_and_level_and_json_the_same(store):
+    arguments = ["query", store, "--where", "method=ADF,jel", "--where", "scenario=null,shift"]
+    rows = pd.read_csv(
+        io.StringIO(sim(*arguments, "--format", "csv").stdout), keep_default_na=False
+    )
+    assert len(rows) == 2 * 2 * 2 * 2 * 3
+    cube = open_results(store)
+    for row in rows.to_dict("records"):
+        at = cube.sel({dim: row[dim] for dim in cube["rejection_rate"].dims})
+        for name in "rejection_rate", "mc_se", "replications", "undefined":
+            assert row[name] == pytest.approx(at[name].item())
+    records = json.loads(sim(*arguments, "--format", "json").stdout)
+    assert [record["rejections"] for record in records] == rows["rejections"].tolist()
+
+
+def test_wilson_intervals_agree_with_scipy(store):
+    for row in query(store, where={"scenario": ["null", NAMES[1]], "n1": 10}).itertuples():
+        expected = stats.binomtest(row.rejections, row.replications).proportion_ci(method="wilson")
+        assert_allclose([row.wilson_low, row.wilson_high], expected, atol=1e-12)
+
+
+def test_sizes_and_powers_are_told_apart_by_the_truth(store):
+    rows = query(store, alpha=0.05, where="n=30x30").set_index(["scenario", "method"]).sort_index()
+    assert set(rows.loc["null", "kind"]) == {"size"}
+    assert rows.loc[(NAMES[3], "adf"), "kind"].tolist() == ["power", "size"]  # they cross at 0.5
+    assert rows.loc[[(NAMES[3], "maxt")], "kind"].tolist() == ["power"]
+    dominant = rows.loc[[(NAMES[3], "xu")]].iloc[0]
+    assert (dominant["kind"], dominant["bradley"]) == ("size", "ok")
+    sizes = rows.loc["null"]
+    in_range = sizes["rejection_rate"].between(0.025, 0.075)
+    assert ((sizes["bradley"] == "ok") == in_range).all()
+    assert {"liberal", "conservative"} <= set(sizes["bradley"])
+
+
+def test_any_edge_equals_a_run_at_that_level(run):
+    run("without.zarr", curve_methods="joint")
+    run("with.zarr", curve_methods="joint", alpha=0.025)
+    later = sim("query", "without.zarr", "--alpha", "0.025", "--format", "csv")
+    assert later.stdout == sim("query", "with.zarr", "--format", "csv").stdout
+    assert ",0.025," in later.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--alpha", "0.0255"], "nearest stored levels are 0.025 and 0.026"),
+        (["--alpha", "5"], "between 0 and 1"),
+        (["--where", "scenario=shfit"], "Did you mean 'shift'? Choose from: null, shift"),
+        (["--where", "t=0.3"], "Choose from: 0.2, 0.5"),
+        (["--where", "method=perm"], "adf, jel, cjel, maxt, xu"),
+        (["--where", "n1=10", "--where", "n2=30"], "10x15, 30x30"),
+        (["--where", "metod=jel"], "Did you mean 'method'"),
+        (["--where", "jel"], "like t=0.1,0.5"),
+        (["--adjusted", "--where", "scenario==1+1"], "Add `baseline: NAME`"),
+    ],
+)
+def test_a_selection_that_matches_nothing_lists_what_exists(store, arguments, message):
+    result = sim("query", store, *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_a_label_may_hold_a_comma(store):
+    assert set(query(store, where=f"scenario=null,{NAMES[3]}")["scenario"]) == {"null", NAMES[3]}
+
+
+def test_a_scenario_adjusted_against_itself_gives_alpha(store):
+    with pytest.warns(GlorenzWarning, match="lack of a baseline"):
+        rows = query(store, adjusted=True)
+    own = rows[rows["scenario"] == rows["baseline"]]
+    assert set(own["scenario"]) == {"null", NAMES[0]}
+    assert_allclose(own["rejection_rate"], own["alpha"], rtol=1e-12)
+
+
+def test_adjusted_power_agrees_with_raw_p_values(run):
+    cube = run(replications=40 * 256, sizes=[[20, 30]], t=[0.1, 0.5])
+    for method in "adf", "jel":
+        raw = []
+        for df in 4, 5.5:
+            streams = Streams(7, "chi2(4)", f"chi2({df})", 20, 30)
+            generators = [streams.generator(block, "samples") for block in range(40)]
+            blocks = [(g.chisquare(4, (256, 20)), g.chisquare(df, (256, 30))) for g in generators]
+            x, y = map(np.concatenate, zip(*blocks, strict=True))
+            raw.append(ordinate_test(x, y, [0.1, 0.5], method=method).pvalue)
+        for alpha in 0.01, 0.05:
+            direct = (raw[1] <= np.quantile(raw[0], alpha, axis=0)).mean(axis=0)
+            rows = query(
+                cube, where={"scenario": "shift", "method": method}, alpha=alpha, adjusted=True
+            )
+            assert (abs(rows["rejection_rate"] - direct) <= rows["mc_se"]).all()
+
+
+def test_the_error_of_adjusted_power_includes_that_of_the_baseline(run):
+    shifts = range(60)  # a common shift changes the draws, and not the distribution of adf
+    scenarios = {
+        f"h0-{i}": {"x": f"shift(chi2(4), {i})", "y": f"shift(chi2(4), {i})"} for i in shifts
+    }
+    for i in shifts:
+        scenarios[f"h1-{i}"] = {
+            "x": f"shift(chi2(4), {i})",
+            "y": f"shift(chi2(5.5), {i})",
+            "baseline": f"h0-{i}",
+        }
+    cube = run(scenarios=scenarios, replications=1000, sizes=30, t=0.5, methods="adf")
+    rows = query(cube, alpha=0.05, adjusted=True).query("kind == 'power'")
+    assert 0.75 < rows["rejection_rate"].std() / rows["mc_se"].mean() < 1.3
+    assert rows["mc_se"].mean() > 1.5 * np.sqrt(0.25 / 1000)
+
+
+def test_a_partial_store_says_what_is_missing(run):
+    Path("mine.py").write_text("def bad(x, y, t, rng):\n  raise ValueError")
+    with pytest.raises(RunError):
+        run(methods=["jel", "mine.py:bad"])
+    with pytest.warns(IncompleteWarning, match="8 of 16"):
+        rows = query("study.zarr")
+    assert (rows["rejection_rate"].isna() == (rows["method"] == "bad")).all()
+    status = sim("status", "study.zarr").stdout
+    assert "50% of the work, 0 of 4 cells" in status
+    assert "null, n = 10x15: 0 of 600 replications for bad" in status
+    for format in "table", "latex", "markdown":
+        assert "incomplete" in sim("query", "study.zarr", "--format", format).stdout
+    assert sim("report", "study.zarr", "--out", "r.html").exit_code == 0
+    assert "This study is incomplete" in Path("r.html").read_text()
+
+
+def test_a_sliced_cube_is_refused(store):
+    with pytest.raises(InputError, match="whole cube"):
+        query(open_results(store).sel(t=0.5))

@@ -1,0 +1,167 @@
+import errno
+import itertools
+import json
+import os
+import shutil
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from glorenz import open_results, query
+from glorenz.errors import InputError, RunError, VersionWarning
+from glorenz.results.encoding import MAX_CHUNKS, _cells_chunk
+from glorenz.results.lock import exclusive, holder
+from glorenz.results.writer import StoreWriter
+from tests.known import ROOT
+from tests.support import assert_same_counts, open_plainly
+
+FIXTURE = ROOT / "tests/results/format-1.zarr.zip"
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_xarray_alone_opens_the_cube(run):
+    cube = run(t=[0.1, 0.3], alpha=[0.0125, 0.05], curve_methods="maxt")
+    plain = open_plainly("study.zarr")
+    assert plain["rejection_rate"].dims == ("scenario", "n", "t", "method", "alpha")
+    at = {"scenario": "shift", "n": "10x15", "t": 0.3, "method": "jel", "alpha": 0.0125}
+    assert plain["rejections"].sel(at).item() == cube["rejections"].sel(at).item()
+    assert plain["rejections"].dtype == plain["pvalue_counts"].dtype == np.int64
+    assert (plain.sel(at)["n2"].item(), plain.sel(at)["y_distribution"].item()) == (15, "chi2(5.5)")
+    assert json.loads(plain.attrs["config"])["seed"] == plain.attrs["seed"] == 7
+    assert_same_counts(xr.open_zarr("study.zarr", consolidated=False).load(), cube)
+
+
+def test_a_crash_at_any_file_operation_leaves_one_whole_checkpoint(run, monkeypatch):
+    """Through a change of shape, a checkpoint and the closing of the store."""
+    old = run("old.zarr", sizes=10, replications=100)
+    middle, last = (run(f"{n}.zarr", replications=n, t=[0.2, 0.3, 0.5]) for n in (200, 300))
+    states, seen, replace = [old, middle, last], [], Path.replace
+    for fatal in itertools.count(0, 7):
+        shutil.rmtree("study.zarr", ignore_errors=True)
+        shutil.copytree("old.zarr", "study.zarr")
+        cube, calls = middle.copy(deep=True), itertools.count()
+
+        def dying(self, target, fatal=fatal, calls=calls):
+            if next(calls) == fatal:
+                raise Killed
+            return replace(self, target)
+
+        try:
+            with monkeypatch.context() as patch:
+                patch.setattr(Path, "replace", dying)
+                writer = StoreWriter(Path("study.zarr"), cube)
+                for name in cube:
+                    cube[name].data[...] = last[name].data
+                writer.checkpoint(itertools.product(range(2), range(2)))
+                writer.close()
+            break
+        except Killed:
+            found = open_results("study.zarr")
+            seen.append([found.equals(state) for state in states].index(True))
+    assert seen == sorted(seen)
+    assert set(seen) == {0, 1, 2}
+    assert open_results("study.zarr").equals(last)
+    assert {f.name[0] for f in Path("study.zarr/rejections").iterdir()} == {"c", "z"}
+
+
+@pytest.mark.parametrize("room", [0, 30, 45])
+def test_a_full_disk_is_explained_and_loses_no_checkpoint(run, monkeypatch, room):
+    first, calls, fsync = run(), itertools.count(), os.fsync
+
+    def filling(descriptor):
+        if next(calls) >= room:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        fsync(descriptor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", filling)
+        with pytest.raises(RunError, match="No space left on device. Free some space"):
+            run(replications=900)
+    assert (open_plainly("study.zarr")["replications"] >= first["replications"]).all()
+    assert_same_counts(run(replications=900), run("fresh.zarr", replications=900))
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_what_is_not_our_store_is_never_touched(run, overwrite):
+    Path("folder").mkdir()
+    Path("folder/thesis.tex").write_text("precious")
+    xr.Dataset({"a": ("x", [1])}).to_zarr("other.zarr", consolidated=False)
+    before = sorted(Path().rglob("*"))
+    for output in "folder", "folder/thesis.tex", "other.zarr", ".":
+        with pytest.raises(InputError, match="not a glorenz result store"):
+            run(output, overwrite)
+    assert sorted(Path().rglob("*")) == before
+
+
+def test_overwriting_keeps_a_users_own_files_and_an_empty_folder_will_do(run):
+    Path("study.zarr").mkdir()
+    run(curve_methods="joint")
+    Path("study.zarr/notes.txt").write_text("mine")
+    assert "curve_method" not in run(overwrite=True, seed=1).dims
+    assert Path("study.zarr/notes.txt").read_text() == "mine"
+    assert not Path("study.zarr/curve_rejections").exists()
+
+
+@pytest.mark.parametrize("name", ["replications", "rejection_rate", "pvalue_counts", "scenario"])
+@pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(b"junk")])
+def test_a_damaged_store_is_refused(run, name, harm):
+    run(replications=50)
+    harm(next(Path("study.zarr", name).glob("c.*")))
+    with pytest.raises(InputError, match="damaged.*--overwrite"):
+        open_results("study.zarr")
+
+
+def test_a_missing_or_newer_store_is_explained(run):
+    with pytest.raises(InputError, match="does not exist"):
+        open_results("study.zarr")
+    run()
+    root = Path("study.zarr/zarr.json")
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    with pytest.raises(InputError, match="Upgrade glorenz"):
+        run()
+
+
+def test_the_lock_is_one_for_every_path_to_a_store():
+    Path("real").mkdir()
+    Path("link").symlink_to("real")
+    with exclusive(Path("real")):
+        assert str(os.getpid()) in holder(Path("link"))
+        with pytest.raises(InputError, match="in use"), exclusive(Path("link")):
+            pass
+    assert holder(Path("real")) is None
+
+
+@pytest.mark.parametrize("scenarios", [1, 2, 7, 9, 10, 21, 500, 20_000])
+@pytest.mark.parametrize("sizes", [1, 4, 33, 100, 2000])
+def test_the_number_of_chunks_is_bounded(scenarios, sizes):
+    rows, columns = _cells_chunk(scenarios, sizes)
+    assert -(-scenarios // rows) * -(-sizes // columns) <= MAX_CHUNKS
+
+
+def test_a_store_of_many_chunks_is_written_and_extended(run):
+    config = {"sizes": list(range(2, 72)), "replications": 10}
+    cube = run(**config)
+    assert_same_counts(open_plainly("study.zarr"), cube)
+    assert len(list(Path("study.zarr/replications").glob("c.*"))) == 6
+    assert run(**config | {"replications": 20}).equals(open_results("study.zarr"))
+
+
+def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run):
+    """The fixture was made by the config inside it, at format version 1. Never regenerate it."""
+    with zipfile.ZipFile(FIXTURE) as archive:
+        archive.extractall("study.zarr")
+    config = json.loads(open_plainly("study.zarr").attrs["config"])
+    stored = open_results("study.zarr")
+    assert stored.attrs["format_version"] == 1
+    assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
+    assert_same_counts(run("fresh.zarr", **config), stored)
+    with warnings.catch_warnings(action="ignore", category=VersionWarning):
+        extended = run(**config | {"replications": 400})
+    assert_same_counts(extended, run("fresh.zarr", **config | {"replications": 400}))
