@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SIM := $(BIN)/glorenz-sim
+PAPER := results/paper
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-slow lint
+.PHONY: install run test test-slow test-slurm lint bench paper calibration
 
 install: $(INSTALLED)
 
@@ -12,13 +14,36 @@ $(INSTALLED): pyproject.toml
 	touch $@
 
 run: install
-	$(BIN)/glorenz-sim run configs/paper.yaml
+	$(SIM) run configs/paper.yaml $(if $(REPLICATIONS),--replications $(REPLICATIONS))
 
 test: install
 	$(BIN)/pytest -n 2
 
 test-slow: install
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -s
+
+test-slurm: install
+	$(BIN)/pytest -m slurm
+
+bench: install
+	$(BIN)/python -m benchmarks
+
+# Our version of the paper's Tables 1 to 6 and Figures 1 to 3, in results/paper/.
+paper: run
+	mkdir -p $(PAPER)
+	$(SIM) query $(PAPER).zarr --format latex > $(PAPER)/tables.tex
+	$(SIM) plot $(PAPER).zarr --kind size --out $(PAPER)/figure-1.pdf
+	$(SIM) plot $(PAPER).zarr --kind curves --out $(PAPER)/figure-2.pdf
+	$(SIM) plot $(PAPER).zarr --kind power --out $(PAPER)/figure-3.pdf
+	cp scripts/paper.tex $(PAPER)
+	if command -v pdflatex >/dev/null; \
+	then cd $(PAPER) && pdflatex -halt-on-error -interaction=batchmode paper.tex; \
+	else echo "With no pdflatex here, $(PAPER)/paper.tex is left uncompiled."; fi
+
+# The tables of docs/choosing-a-test.md.
+calibration: install
+	$(SIM) run configs/calibration.yaml
+	$(BIN)/python scripts/calibration_tables.py results/calibration.zarr
 
 lint: install
 	$(BIN)/ruff check .

@@ -53,7 +53,10 @@ def income_file() -> Iterator[str]:
         }
         pandas, whole, tenth = medians(rivals, 5).values()
         megabytes = large.stat().st_size / 1e6
-    yield f"1,000,000 rows ({megabytes:.0f} MB): {whole:.2f}, pandas.read_csv {pandas:.2f} ({whole / pandas:.2f} times)"
+    yield (
+        f"1,000,000 rows ({megabytes:.0f} MB): {whole:.2f}, "
+        f"pandas.read_csv {pandas:.2f} ({whole / pandas:.2f} times)"
+    )
     yield f"100,000 rows: {tenth:.2f} (ten times the rows cost {whole / tenth:.1f} times)"
 
 

@@ -38,7 +38,7 @@ _DRAWS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Floats]] = {
 
 
 class Case:
-    """One cell, whose very samples the task, the peers and the floor all draw."""
+    """One cell, whose very samples both the task and the peers draw."""
 
     def __init__(self, x: str, y: str, n: int = 100) -> None:
         self.populations, self.n, self.block = (x, y), n, block_length(n, n)
@@ -56,7 +56,7 @@ class Case:
 
     def samples(self, block: int) -> list[Floats]:
         rng = self._streams.generator(block, "samples")
-        samples = [_DRAWS[name](rng, (self.block, self.n)) for name in self.populations]
+        samples = [p.draw(rng, (self.block, self.n)) for p in self._experiment.populations[0]]
         for sample in samples:
             sample.sort()
         return samples
@@ -113,7 +113,7 @@ def task() -> Iterator[str]:
 
 
 def library() -> Iterator[str]:
-    """ordinate_test on 20,480 pairs, less their sorting, over the runner's tests and tallies"""
+    """microseconds per pair: ordinate_test less its sorting, over the runner's test and tally"""
     rng = np.random.default_rng(1)
     x, y = rng.chisquare(4, (2, 20_480, 100))
     a, b = np.sort(x), np.sort(y)
@@ -135,7 +135,7 @@ def library() -> Iterator[str]:
         }
         us = {name: 1e6 * time / len(x) for name, time in medians(rivals, 21).items()}
         own = us["call"] - us["sort"]
-        yield f"{method}: {own:.2f} over {us['runner']:.2f} microseconds ({own / us['runner']:.2f} times)"
+        yield f"{method}: {own:.2f} over {us['runner']:.2f} ({own / us['runner']:.2f} times)"
 
 
 def check_permutation(x: Floats, y: Floats) -> None:

@@ -59,7 +59,8 @@ def million() -> Iterator[str]:
             "run": partial(command, [*_RUN, _PAPER, "--replications", "1e6"], folder),
         }
         part, run = medians(rivals, 3).values()
-    yield f"{run:.1f} s; its tasks take {share * part:.1f} s on one core, so {share * part / 2 / run:.1%} of twice that rate"
+    alone = share * part
+    yield f"{run:.1f} s; one core would take {alone:.1f} s ({alone / 2 / run:.1%} of twice its rate)"
 
 
 def start_up() -> Iterator[str]:
@@ -96,16 +97,17 @@ def _peak_megabytes(config: dict[str, Any]) -> tuple[float, float]:
 
 
 def memory() -> Iterator[str]:
-    """peak resident megabytes"""
+    """peak resident megabytes, by replications and by sample size"""
     few, many = (_peak_megabytes(_config(replications=count)) for count in (10**5, 10**7))
     for role, small, large in zip(("driver", "worker"), few, many, strict=True):
-        yield f"{role}: {small:.0f} at 1e5 replications, {large:.0f} at 1e7 ({large / small - 1:+.1%})"
+        yield f"{role}: {small:.0f} at 1e5, {large:.0f} at 1e7 ({large / small - 1:+.1%})"
     for n in 10**5, 10**6:
-        yield f"worker at n1 = n2 = {n:,}: {_peak_megabytes(_config(sizes=n, replications=10**8 // n))[1]:.0f}"
+        _, worker = _peak_megabytes(_config(sizes=n, replications=10**8 // n))
+        yield f"worker at n1 = n2 = {n:,}: {worker:.0f}"
 
 
 def grid() -> Iterator[str]:
-    """2,000 cells of 27 tests: run to 1,000 replications, extended to 8,000, and queried"""
+    """2,000 cells of 27 tests: run to 1,000 replications, extended to 16,000, and queried"""
     scenarios = {f"s{i}": {"x": "chi2(4)", "y": f"chi2({4 + i / 100})"} for i in range(200)}
     config = _config(scenarios=scenarios, sizes=list(range(10, 110, 10)))
     costs, counts, checkpoint = [], [], StoreWriter.checkpoint
@@ -121,7 +123,7 @@ def grid() -> Iterator[str]:
         )
         first = seconds(run)
         with mock.patch.object(StoreWriter, "checkpoint", timed):
-            second = seconds(partial(run, replications=8000))
+            second = seconds(partial(run, replications=16_000))
         query = seconds(
             partial(command, [BIN / "glorenz-sim", "query", store, "--format", "csv"], folder)
         )
@@ -131,7 +133,7 @@ def grid() -> Iterator[str]:
     early, late = (
         statistics.median(half) for half in (costs[: len(costs) // 2], costs[len(costs) // 2 :])
     )
-    yield f"a checkpoint takes {1e3 * early:.0f} ms in the first half of the work, {1e3 * late:.0f} ms in the second"
+    yield f"a checkpoint takes {1e3 * early:.0f} ms early in the run, {1e3 * late:.0f} ms late"
 
 
 def driver() -> Iterator[str]:
@@ -152,7 +154,7 @@ def driver() -> Iterator[str]:
     yield f"{1e3 * cost:.2f} ms"
     for workers in 100, 1000:
         length = plan.task_seconds(workers)
-        yield f"calculated: the {length:g} s tasks of {workers:,} workers could feed {length / cost:,.0f}"
+        yield f"calculated: {workers:,} workers get {length:g} s tasks; limit {length / cost:,.0f}"
 
 
 BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver)}

@@ -41,7 +41,7 @@ def read_samples(
             "The tests need independent samples. Change the filters so that no row passes both."
         )
     seeds = np.random.SeedSequence(recipe.seed).spawn(2)
-    groups = [_logged(group, recipe) if recipe.log else group for group in groups]
+    groups = [_sorted(_logged(group, recipe) if recipe.log else group) for group in groups]
     if recipe.subsample:
         groups = [
             _subsample(g, recipe.subsample, seed) for g, seed in zip(groups, seeds, strict=True)
@@ -96,17 +96,17 @@ def _logged(group: Group, recipe: Recipe) -> Group:
     return dataclasses.replace(group, values=np.log(group.values))
 
 
+def _sorted(group: Group) -> Group:
+    """Once, for all the tests. It also makes a subsample independent of the file's order."""
+    values, weights = group.values, group.weights
+    return group.take(values.argsort() if weights is None else np.lexsort([weights, values]))
+
+
 def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
-    """Without replacement, from the sorted values, so that the file's order does not matter."""
+    """Without replacement."""
     count = len(group.values)
     if size > count:
         raise InputError(f"A group has only {count:,} rows. Lower --subsample from {size:,}.")
-    order = np.lexsort([group.values] if group.weights is None else [group.weights, group.values])
-    chosen = order[np.random.default_rng(seed).choice(count, size, replace=False)]
-    return dataclasses.replace(
-        group,
-        values=group.values[chosen],
-        weights=None if group.weights is None else group.weights[chosen],
-        rows=group.rows[chosen],
-        dropped=group.dropped | ({"not in the subsample": count - size} if count > size else {}),
-    )
+    chosen = np.sort(np.random.default_rng(seed).choice(count, size, replace=False))
+    dropped = group.dropped | ({"not in the subsample": count - size} if count > size else {})
+    return dataclasses.replace(group.take(chosen), dropped=dropped)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,10 @@ class Group:
     rows: Integers
     rows_read: int
     dropped: dict[str, int]
+
+    def take(self, index: Integers) -> "Group":
+        weights = None if self.weights is None else self.weights[index]
+        return replace(self, values=self.values[index], weights=weights, rows=self.rows[index])
 
 
 class IncomeFile:

@@ -1,5 +1,7 @@
 """What `ordinate_test` and `curve_test` share: from arguments to a batch and its outcome."""
 
+import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,8 +41,9 @@ def make_batch(
         raise InputError(
             f"rng must be a seed of 0 or more, or a numpy Generator; got {shorten(rng)}."
         ) from None
+    threads = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     grid = Grid(layout.t, a.values.shape[1], b.values.shape[1])
-    return layout, Batch(a, b, grid, [method], lambda _: generator, draws, progress)
+    return layout, Batch(a, b, grid, [method], lambda _: generator, draws, progress, threads)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

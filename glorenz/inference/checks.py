@@ -136,7 +136,8 @@ def _rows(array: Floats, batch: tuple[int, ...]) -> Floats:
 def _sorted(name: str, values: Floats, weights: Floats | None, smallest: int) -> Sample:
     if weights is None:
         ordered = np.array(values, order="C")
-        ordered.sort()
+        if len(ordered) > 1 or not (ordered[:, 1:] >= ordered[:, :-1]).all():
+            ordered.sort()
     else:
         if (np.count_nonzero(weights, axis=1) < smallest).any():
             raise InputError(f"{name} needs at least {smallest} value(s) with a weight above 0.")

@@ -5,6 +5,7 @@ To add a test, write a function from a `Batch` to an `Outcome` and list it in `P
 """
 
 from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from scipy.special import erfc
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.kernels.asymptotic import STATISTICS, AsymptoticTests, asymptotic_tests
+from glorenz.inference.kernels.bits import random_states
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.cone import cone_distances
 from glorenz.inference.kernels.relabelling import Relabelled, relabel, relabelling_tests
@@ -23,7 +25,7 @@ from glorenz.inference.ordinates import Difference, Sample
 from glorenz.inference.ranks import Grid
 from glorenz.inference.weighted import weighted_adf, weighted_cjel
 
-_STEPS_PER_CALL = 1 << 26  # values relabelled in one pair of samples between reports of progress
+_STEPS_PER_CALL = 1 << 27  # values relabelled in one pair of samples between reports of progress
 
 
 class Outcome(NamedTuple):
@@ -50,6 +52,7 @@ class Batch:
     rng: Callable[[str], np.random.Generator]  # a generator for each named purpose
     draws: int  # relabellings, or normal draws
     progress: Callable[[int], object] | None = None  # told how many more relabellings are done
+    threads: int = 1  # for relabelling large samples; the result is the same for any number
 
     @property
     def is_weighted(self) -> bool:
@@ -77,13 +80,14 @@ class Batch:
     def relabelled(self) -> Relabelled:
         step = max(_STEPS_PER_CALL // (self.grid.n1 + self.grid.n2) // 8, 1) * 8
         counts = [min(step, self.draws - done) for done in range(0, self.draws, step)]
-        shape = len(self.x.values), len(counts)
-        seeds = self.rng("relabelling").integers(2**64, size=shape, dtype=np.uint64)
-        parts = []
-        for count, column in zip(counts, seeds.T, strict=True):
-            parts.append(relabel(self.x.values, self.y.values, self.grid, column.copy(), count))
-            if self.progress:
-                self.progress(count)
+        states = random_states(self.rng("relabelling"), len(self.x.values), len(counts))
+        work, parts = partial(relabel, self.x.values, self.y.values, self.grid), []
+        with ThreadPoolExecutor(self.threads) as pool:
+            each = pool.map if min(self.threads, len(counts)) > 1 else map
+            for part in each(work, states.swapaxes(0, 1).copy(), counts):
+                parts.append(part)
+                if self.progress:
+                    self.progress(part.maxima.shape[1])
         at_least = np.sum([part.at_least for part in parts], axis=0)
         return Relabelled(parts[0].statistic, at_least, np.hstack([part.maxima for part in parts]))
 

@@ -11,7 +11,9 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.gamma import fill_with_gamma
 from glorenz.inference.kernels.histogram import count_in_bins
+from glorenz.inference.kernels.sorting import sort_in_lanes, sort_rows
 from glorenz.inference.methods import METHODS, WHOLE_CURVE, Batch, Outcome
 from glorenz.inference.ordinates import Sample
 from glorenz.inference.ranks import Grid
@@ -79,7 +81,7 @@ class Experiment:
     @property
     def _kernels(self) -> list[Kernel]:
         needed = [METHODS[name].kernel for name in self.methods if name in METHODS]
-        return [count_in_bins, *filter(None, needed)]
+        return [fill_with_gamma, sort_in_lanes, count_in_bins, *filter(None, needed)]
 
     @cached_property
     def _bins(self) -> Bins:
@@ -133,8 +135,8 @@ class Experiment:
                     pvalues = _checked(self.functions[current](*arguments), length, len(grid.t))
                     outcomes[current] = Outcome(np.zeros_like(pvalues[:rows]), pvalues[:rows])
             x, y = x[:rows], y[:rows]
-            x.sort()
-            y.sort()
+            sort_rows(x)
+            sort_rows(y)
             batch = Batch(Sample(x), Sample(y), grid, methods, rng, self.permutations)
             for current in methods:
                 if current not in self.functions:

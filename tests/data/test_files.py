@@ -17,7 +17,15 @@ from glorenz.errors import DataWarning, InputError
 from tests.known import ROOT
 
 PAY = [45640.24, -1234.0, 0.0, 1234.5, 7.0]
-CLEAN = "Name,City,RegularPay\nAnn,Zürich,45640.24\nBo,Zürich,-1234\nCy,Bern,1\nDi,Zürich,0\nEd,Zürich,1234.5\nFa,Zürich,7\n"
+CLEAN = """\
+Name,City,RegularPay
+Ann,Zürich,45640.24
+Bo,Zürich,-1234
+Cy,Bern,1
+Di,Zürich,0
+Ed,Zürich,1234.5
+Fa,Zürich,7
+"""
 FRAME = pd.read_csv(io.StringIO(CLEAN))
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -186,7 +194,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
         ),
         (CLEAN.replace("Zürich", "Zurich"), "Did you mean 'Zurich'.*Bern, Zurich"),
         (CLEAN.replace("45640.24", "45,640.24"), "row 2 has 4 fields"),
-        (CLEAN.replace("Cy", '"Cy'), "near row 4, a quote"),
+        (CLEAN.replace("Cy", '"Cy'), "in row 4, a quote"),
         (column_of("1.5", "2.5", "3,5"), "row 4: '3,5' has the wrong decimal mark"),
         (column_of("$1.50", "2.50 €"), "row 3: .* another currency"),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), r"2 tables \(a.csv, b.csv\)"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.kernels import check_permutation
 from glorenz import curve_test, ordinate_test
 from tests import oracle
 from tests.known import DECILES
@@ -43,6 +44,19 @@ def test_p_values_are_uniform_when_the_samples_share_a_distribution():
         assert_allclose(shares, 0.05, atol=4 * np.sqrt(0.05 * 0.95 / len(column)))
 
 
+@pytest.mark.parametrize("sizes", [(31, 33), (700, 90), (2, 400)])
+def test_the_statistic_follows_its_formula_over_many_strides(sizes):
+    rng = np.random.default_rng(6)
+    x, y = (rng.pareto(1, size).round(2) for size in sizes)
+    t = [0.001, 0.1, 0.101, 0.5, 0.97, 1]
+    expected = [oracle.statistic(x, y, share, "perm") for share in t]
+    assert_allclose(ordinate_test(x, y, t, method="perm").statistic, expected, rtol=1e-10)
+
+
+def test_p_values_agree_with_scipy():
+    check_permutation(*np.random.default_rng(7).chisquare(4, (2, 2, 150)))
+
+
 def test_constant_samples_give_p_1_and_t_0_is_undefined():
     result = ordinate_test([0.1] * 7, [0.1] * 5, [0, 0.3, 1], method="perm")
     assert_array_equal(result.pvalue, [np.nan, 1, 1])
@@ -58,7 +72,7 @@ def test_the_seed_fixes_the_result_whatever_other_t_are_tested():
 def test_long_work_reports_progress():
     x, y = np.random.default_rng(5).random((2, 200_000))
     reports = []
-    result = curve_test(x + 0.1, y, T, permutations=199, rng=1, progress=reports.append)
+    result = curve_test(x + 0.1, y, T, permutations=399, rng=1, progress=reports.append)
     assert len(reports) > 1
-    assert sum(reports) == 199
-    assert result.pvalue == 1 / 200
+    assert sum(reports) == 399
+    assert result.pvalue == 1 / 400

@@ -10,6 +10,7 @@ from scipy import stats
 
 from glorenz import open_results, ordinate_test, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunError
+from glorenz.study.populations.families import ChiSquare
 from glorenz.study.streams import Streams
 from tests.support import NAMES, sim
 
@@ -95,7 +96,10 @@ def test_adjusted_power_agrees_with_raw_p_values(run):
         for df in 4, 5.5:
             streams = Streams(7, "chi2(4)", f"chi2({df})", 20, 30)
             generators = [streams.generator(block, "samples") for block in range(40)]
-            blocks = [(g.chisquare(4, (256, 20)), g.chisquare(df, (256, 30))) for g in generators]
+            blocks = [
+                (ChiSquare(4).draw(g, (256, 20)), ChiSquare(df).draw(g, (256, 30)))
+                for g in generators
+            ]
             x, y = map(np.concatenate, zip(*blocks, strict=True))
             raw.append(ordinate_test(x, y, [0.1, 0.5], method=method).pvalue)
         for alpha in 0.01, 0.05:

@@ -15,6 +15,7 @@ from glorenz.study.blank import blank_cube, study_labels
 from glorenz.study.design import load_study
 from glorenz.study.ledger import Ledger
 from glorenz.study.plan import Plan
+from glorenz.study.populations.families import ChiSquare
 from glorenz.study.streams import Streams
 from glorenz.study.tally import Bins, Tally
 from glorenz.userinput.yamlfile import read_yaml
@@ -57,7 +58,7 @@ def test_the_runner_counts_what_the_library_computes(run):
     cube = run(scenarios=scenarios, sizes=[[5, 8]], t=t, replications=200, **EVERYTHING).squeeze()
     streams = Streams(7, "round(chi2(2), 1)", "round(chi2(9), 1)", 5, 8)
     rng = streams.generator(0, "samples")
-    x, y = (rng.chisquare(df, (256, n)).round()[:200] for df, n in ((2, 5), (9, 8)))
+    x, y = (ChiSquare(df).draw(rng, (256, n)).round()[:200] for df, n in ((2, 5), (9, 8)))
     for method in EVERYTHING["methods"]:
         options = {"method": method, "permutations": 19, "rng": streams.generator(0, "relabelling")}
         result, stored = ordinate_test(x, y, t, **options), cube.sel({"method": method})

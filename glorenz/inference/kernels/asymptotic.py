@@ -11,14 +11,14 @@ from glorenz.inference.kernels.pseudovalues import (
     truncated_difference,
     truncated_scores,
 )
-from glorenz.inference.kernels.simd import WIDTH, Lanes, lane, larger, load, store
+from glorenz.inference.kernels.simd import WIDTH, Lanes, aligned_rows, lane, larger, load, store
+from glorenz.inference.kernels.sorting import fill_lanes
 from glorenz.inference.kernels.tails import (
     accumulate,
     adf,
     difference,
     safe_scale,
     tail_at,
-    workspace,
 )
 from glorenz.inference.ranks import Grid
 
@@ -33,7 +33,7 @@ class AsymptoticTests:
         self._grid = grid
         self._methods = len(methods)
         self._slots = np.array([methods.index(m) if m in methods else -1 for m in STATISTICS])
-        self._workspace = workspace(grid)
+        self._workspace = _workspace(grid)
 
     def __call__(self, x: Floats, y: Floats, null: Floats | None = None) -> Floats:
         """Statistics by sample, t and method. `null` is `cjel`'s difference under H0, if not 0."""
@@ -46,13 +46,14 @@ class AsymptoticTests:
         return out
 
 
-@inline
-def _fill_lanes(values: Floats, first: int, samples: Floats, start: int) -> None:
-    """Transpose the next samples into the lanes. Spare lanes repeat the last sample."""
-    last = len(samples) - 1
-    for i in range(samples.shape[1]):
-        for j in range(WIDTH):
-            values[first + i, j] = samples[min(start + j, last), i]
+def _workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
+    """Scratch memory for the kernel: `values`, `weights` and each sample's `sums`.
+
+    `values` has a row for each income of x and then y, and one to spare. `weights[k]` is
+    1 / (k (k + 1)), the factor in Welford's update of M.
+    """
+    k = np.arange(max(grid.n1, grid.n2), dtype=float).clip(1)
+    return aligned_rows(grid.n1 + grid.n2 + 1), 1 / (k * (k + 1)), aligned_rows(2, 2 * len(grid.t))
 
 
 @inline
@@ -83,8 +84,8 @@ def asymptotic_tests(
     n, x_sums, y_sums = n1 + n2, sums[0], sums[1]
     x_first = int(np.intp(0))  # for a literal, numba would compile each callee a second time
     for start in range(0, len(x), WIDTH):
-        _fill_lanes(values, x_first, x, start)
-        _fill_lanes(values, n1, y, start)
+        fill_lanes(values, x_first, x, start)
+        fill_lanes(values, n1, y, start)
         highest = larger(load(values, n1 - 1), load(values, n - 1))
         scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
         for row in range(n):

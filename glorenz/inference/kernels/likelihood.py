@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, routine
+from glorenz.inference.kernels.logarithm import LOG_2, log1p
 from glorenz.inference.kernels.pseudovalues import PseudoValues, Side, surround_zero
 from glorenz.inference.kernels.simd import (
     Lanes,
@@ -32,8 +33,6 @@ from glorenz.inference.kernels.simd import (
 _TOLERANCE = 1e-12
 _MOST_PASSES = 200  # a hull that only just holds 0 takes about 50
 _FACTORS = 16  # each is below 2**49, so a product of this many cannot overflow
-_LOG_2 = math.log(2)
-_ATANH_SERIES = tuple(1 / k for k in range(21, 0, -2))
 
 
 class Expansion(NamedTuple):
@@ -47,19 +46,6 @@ class Expansion(NamedTuple):
     p4: Lanes
     p5: Lanes
     p6: Lanes
-
-
-@routine
-def log1p(x: Lanes) -> Lanes:
-    """log(1 + x) to a few units in the last place, by the series of 2 atanh(x / (2 + x))."""
-    widened = (1 + x) * math.sqrt(2)
-    power = exponent(widened)
-    reduced = where(power == 0, x, (1 + x) / binade(widened) - 1)
-    z = reduced / (2 + reduced)
-    series = splat(0)
-    for coefficient in _ATANH_SERIES:
-        series = fma(series, z * z, coefficient)
-    return fma(power, _LOG_2, 2 * z * series)
 
 
 @inline
@@ -91,7 +77,7 @@ def _with_side(e: Expansion, values: Floats, side: Side) -> Expansion:
             e = _plus(e, e.f, u, u)
         doublings += exponent(product)
         product /= binade(product)
-    f = e.f + fma(doublings, _LOG_2, log1p(product - 1))
+    f = e.f + fma(doublings, LOG_2, log1p(product - 1))
     e = Expansion(e.at, f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6)
     return _with_point(e, side.above, side.count_above)
 

@@ -1,28 +1,37 @@
 """The permutation distribution of the studentised statistic, for `perm` and `maxt`.
 
 The pooled sample is sorted once. Each lane then walks up it, and gives a value to x with
-probability (places left in x) / (values left). That is a uniformly random relabelling, and both
-halves come out sorted, so one more pass gives the statistic at every t.
+probability (places left in x) / (values left): a uniformly random relabelling. On the way it keeps,
+for each half, the sums of the gaps and of the squared gaps from its members to the current value,
+and notes them whenever the half reaches the rank of a quantile. One pass so serves every t.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from glorenz.arrays import Floats, Integers
+from glorenz.inference.kernels.bits import Words, fill_random, load_uniform
 from glorenz.inference.kernels.compiler import inline, kernel, routine
-from glorenz.inference.kernels.simd import WIDTH, lane, larger, load, splat, store, where
-from glorenz.inference.kernels.tails import (
-    accumulate,
-    safe_scale,
-    studentised,
-    tail_at,
-    workspace,
+from glorenz.inference.kernels.simd import (
+    WIDTH,
+    Lanes,
+    Mask,
+    aligned_rows,
+    any_lane,
+    fma,
+    lane,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    where,
 )
+from glorenz.inference.kernels.tails import Tail, safe_scale, studentised
 from glorenz.inference.ranks import Grid
 
-_STRIDE = 64  # pooled values dealt between two refills of the random numbers
+_STRIDE = 32  # pooled values between two refills of the random numbers
 
 
 class Relabelled(NamedTuple):
@@ -33,19 +42,13 @@ class Relabelled(NamedTuple):
     maxima: Floats  # each relabelling's largest statistic over t
 
 
-def relabel(
-    x: Floats, y: Floats, grid: Grid, seeds: NDArray[np.uint64], permutations: int
-) -> Relabelled:
-    """Relabel each pair of sorted samples, with random numbers from its own seed."""
+def relabel(x: Floats, y: Floats, grid: Grid, states: Words, permutations: int) -> Relabelled:
+    """Relabel each pair of sorted samples, with random numbers from its own state."""
     statistic, at_least = np.zeros((2, len(x), len(grid.t)))
     out = Relabelled(statistic, at_least, np.empty((len(x), permutations)))
-    scratch = (
-        np.empty(grid.n1 + grid.n2),
-        np.empty(_STRIDE * WIDTH),
-        np.empty(_STRIDE * WIDTH, np.uint32),
-        np.empty((len(grid.t) + 1, WIDTH)),
-    )
-    relabelling_tests(x, y, seeds, grid.t, grid.upper, *workspace(grid), *scratch, *out)
+    pooled, words = np.empty((2, grid.n1 + grid.n2)), aligned_rows(_STRIDE // 2).view(np.uint64)
+    trails, notes = aligned_rows(2, 3 * _STRIDE + 4), aligned_rows(3, 3 * len(grid.t))
+    relabelling_tests(x, y, states, grid.t, grid.upper, pooled, words, trails, notes, *out)
     return out
 
 
@@ -57,101 +60,161 @@ def tie_threshold(statistic: Floats) -> Floats:
 _tie_threshold = inline(tie_threshold)
 
 
+class _Half(NamedTuple):
+    """The values given so far to x, or to y."""
+
+    members: Lanes
+    gaps: Lanes
+    squares: Lanes
+
+
 @routine
-def _pool(x: Floats, y: Floats, pooled: Floats, values: Floats) -> None:
-    """Merge the samples into `pooled`, and copy them to every lane of `values`, both rescaled."""
+def _pool(x: Floats, y: Floats, pooled: Floats) -> None:
+    """Merge the samples, rescaled, into row 0. Row 1 gets the true labels: 0 for x, 1 for y."""
     n1, n2 = len(x), len(y)
     scale = lane(safe_scale(splat(max(-x[0], -y[0], x[n1 - 1], y[n2 - 1]))), 0)
     i = j = 0
     while i + j < n1 + n2:
-        if j == n2 or (i < n1 and x[i] <= y[j]):
-            pooled[i + j] = value = x[i] * scale
-            store(values, i, splat(value))
-            i += 1
-        else:
-            pooled[i + j] = value = y[j] * scale
-            store(values, n1 + j, splat(value))
-            j += 1
+        from_x = j == n2 or (i < n1 and x[i] <= y[j])
+        pooled[0, i + j], pooled[1, i + j] = (x[i] if from_x else y[j]) * scale, 1 - from_x
+        i, j = i + from_x, j + 1 - from_x
 
 
 @inline
-def _fill_uniform(out: Floats, state: np.uint64) -> np.uint64:
-    """SplitMix64 (Steele, Lea and Flood, 2014), two uniforms of 32 bits from each word."""
-    half = _STRIDE * WIDTH // 2
-    for i in range(half):
-        state += np.uint64(0x9E3779B97F4A7C15)
-        z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        z ^= z >> np.uint64(31)
-        out[i] = (np.int32(z >> np.uint64(32)) + (2.0**31 + 0.5)) * 2.0**-32
-        out[half + i] = (np.int32(z) + (2.0**31 + 0.5)) * 2.0**-32
-    return state
+def _advance(half: _Half, gap: float, joins: Mask) -> _Half:
+    """Move up by `gap` to a value that joins this half in some lanes."""
+    gaps = fma(half.members, gap, half.gaps)
+    squares = fma(half.gaps + gaps, gap, half.squares)
+    return _Half(where(joins, half.members + 1, half.members), gaps, squares)
+
+
+@inline
+def _record(half: _Half, trail: Floats, step: int) -> None:
+    store(trail, 3 * step, half.members)
+    store(trail, 3 * step + 1, half.gaps)
+    store(trail, 3 * step + 2, half.squares)
+
+
+@inline
+def _is_near(half: _Half, ranks: Integers, pending: int) -> bool:
+    """Whether some lane could reach a rank within a stride. In large samples that is rare."""
+    return pending < len(ranks) and any_lane(half.members >= ranks[pending] - _STRIDE)
+
+
+@inline
+def _note(
+    before: Lanes, trail: Floats, values: Floats, ranks: Integers, pending: int, notes: Floats
+) -> int:
+    """Copy to `notes` the steps of a stride at which a lane reached a rank, from `pending` on.
+
+    Returns the first rank that some lane has yet to reach.
+    """
+    after = load(trail, 3 * (_STRIDE - 1))
+    for j in range(pending, len(ranks)):
+        if not any_lane(after >= ranks[j]):
+            break
+        even = odd = splat(0)  # two counts of the steps short of the rank, to halve the wait
+        for step in range(0, _STRIDE, 2):
+            even = where(load(trail, 3 * step) < ranks[j], even + 1, even)
+            odd = where(load(trail, 3 * step + 3) < ranks[j], odd + 1, odd)
+        store(trail, 3 * _STRIDE, smaller(even + odd, _STRIDE - 1))
+        for i in range(WIDTH):
+            at = int(trail[3 * _STRIDE, i])
+            trail[3 * _STRIDE + 1, i] = values[np.uint64(at)]
+            trail[3 * _STRIDE + 2, i] = trail[np.uint64(3 * at + 1), i]
+            trail[3 * _STRIDE + 3, i] = trail[np.uint64(3 * at + 2), i]
+        for k in range(3):
+            found = load(trail, 3 * _STRIDE + 1 + k)
+            store(notes, 3 * j + k, where(before < ranks[j], found, load(notes, 3 * j + k)))
+        pending += not any_lane(after < ranks[j])
+    return pending
 
 
 @routine
-def _deal(
+def _walk(
     pooled: Floats,
     n1: int,
-    state: np.uint64,
-    work: Floats,
-    rows: NDArray[np.uint32],
-    values: Floats,
-) -> np.uint64:
-    """Write a fresh relabelling of the pooled sample to each lane of `values`."""
-    n, places = len(pooled), splat(n1)
+    ranks: Integers,
+    is_random: bool,
+    state: Words,
+    words: Words,
+    trails: Floats,
+    notes: Floats,
+) -> None:
+    """Note both halves' sums at every rank, under random labels or the true ones."""
+    n, previous, zero, x_trail, y_trail = (
+        pooled.shape[1],
+        pooled[0, 0],
+        splat(0),
+        trails[0],
+        trails[1],
+    )
+    x_ranks, y_ranks = ranks[0], ranks[1]
+    x = y = _Half(zero, zero, zero)
+    x_pending = y_pending = int(np.intp(0))
     for start in range(0, n, _STRIDE):
-        count = min(_STRIDE, n - start)
-        state = _fill_uniform(work, state)
+        count, values = min(_STRIDE, n - start), pooled[0, start:]
+        if is_random:
+            fill_random(words, state)
+        for i in range(count):  # a true label of 0 always goes to x, and one of 1 never
+            u = load_uniform(words, i) if is_random else splat(pooled[1, start + i])
+            store(x_trail, 3 * i, fma(u, start + i - n, n1))
+        x_before, y_before = x.members, y.members
+        is_near = _is_near(x, x_ranks, x_pending) or _is_near(y, y_ranks, y_pending)
         for i in range(count):
-            to_x = load(work, i) * (n - start - i) < places
-            store(work, i, where(to_x, n1 - places, places + (start + i)))
-            places = where(to_x, places - 1, places)
-        for i in range(_STRIDE * WIDTH):
-            rows[i] = np.int32(work[i])
-        for i in range(count):
-            value = pooled[start + i]
-            for j in range(WIDTH):
-                values[rows[np.uint64(i * WIDTH + j)], j] = value
-    return state
+            to_x = x.members < load(x_trail, 3 * i)
+            x, y = _advance(x, values[i] - previous, to_x), _advance(y, values[i] - previous, ~to_x)
+            previous = values[i]
+            if is_near:
+                _record(x, x_trail, i)
+                _record(y, y_trail, i)
+        if is_near:
+            for i in range(count, _STRIDE):
+                _record(x, x_trail, i)
+                _record(y, y_trail, i)
+            x_pending = _note(x_before, x_trail, values, x_ranks, x_pending, notes[0])
+            y_pending = _note(y_before, y_trail, values, y_ranks, y_pending, notes[1])
+
+
+@inline
+def _tail(notes: Floats, j: int, m: int, k: int) -> Tail:
+    gaps = load(notes, 3 * j + 1)
+    return Tail(0, m, k, load(notes, 3 * j), gaps, load(notes, 3 * j + 2) - gaps * gaps * (1 / k))
 
 
 @kernel(
-    "void(f8[:, ::1], f8[:, ::1], u8[::1], f8[::1], i8[:, ::1], f8[:, ::1], f8[::1],"
-    " f8[:, :, ::1], f8[::1], f8[::1], u4[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])"
+    "void(f8[:, ::1], f8[:, ::1], u8[:, :, ::1], f8[::1], i8[:, ::1], f8[:, ::1], u8[:, ::1],"
+    " f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])"
 )
 def relabelling_tests(
     x: Floats,
     y: Floats,
-    seeds: NDArray[np.uint64],
+    states: Words,
     t: Floats,
     upper: Integers,
-    values: Floats,
-    weights: Floats,
-    sums: Floats,
     pooled: Floats,
-    work: Floats,
-    rows: NDArray[np.uint32],
-    tallies: Floats,
+    words: Words,
+    trails: Floats,
+    notes: Floats,
     observed: Floats,
     at_least: Floats,
     maxima: Floats,
 ) -> None:
-    n1, n2, permutations = x.shape[1], y.shape[1], maxima.shape[1]
-    x_first, x_sums, y_sums, numbers = int(np.intp(0)), sums[0], sums[1], len(t)
+    n1, n2, permutations, tallies = x.shape[1], y.shape[1], maxima.shape[1], notes[2]
     for i in range(WIDTH):
-        tallies[numbers, i] = i
+        tallies[len(t), i] = i
+    lane_numbers = load(tallies, len(t))
     for r in range(len(x)):
-        _pool(x[r], y[r], pooled, values)
-        state = seeds[r]
+        _pool(x[r], y[r], pooled)
+        state = states[r]
         for start in range(-WIDTH, permutations, WIDTH):  # the first round has the true labels
-            if start >= 0:
-                state = _deal(pooled, n1, state, work, rows, values)
-            accumulate(values, x_first, upper[0], weights, x_sums)
-            accumulate(values, n1, upper[1], weights, y_sums)
-            in_use, largest = load(tallies, numbers) < permutations - start, splat(0)
+            _walk(pooled, n1, upper, start >= 0, state, words, trails, notes)
+            in_use, largest = lane_numbers < permutations - start, splat(0)
             for j in range(len(t)):
-                x_tail = tail_at(values, x_first, n1, upper[0], x_sums, j)
-                y_tail = tail_at(values, n1, n2, upper[1], y_sums, j)
+                x_tail, y_tail = (
+                    _tail(notes[0], j, n1, upper[0, j]),
+                    _tail(notes[1], j, n2, upper[1, j]),
+                )
                 statistic = studentised(x_tail, y_tail, t[j])
                 if start < 0:
                     observed[r, j] = lane(statistic, 0)

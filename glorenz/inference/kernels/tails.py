@@ -12,12 +12,9 @@ negative, so nothing cancels, and tied values give exactly 0.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import inline, routine
 from glorenz.inference.kernels.simd import (
-    WIDTH,
     Lanes,
     binade,
     fma,
@@ -27,7 +24,6 @@ from glorenz.inference.kernels.simd import (
     store,
     where,
 )
-from glorenz.inference.ranks import Grid
 
 
 class Tail(NamedTuple):
@@ -39,20 +35,6 @@ class Tail(NamedTuple):
     quantile: Lanes
     shortfall: Lanes
     spread: Lanes
-
-
-def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
-    """Scratch memory for a kernel: `values`, `weights` and each sample's `sums`.
-
-    `values` has a row for each income of x and then y, and one to spare. `weights[k]` is
-    1 / (k (k + 1)), the factor in Welford's update of M.
-    """
-    size = (grid.n1 + grid.n2 + 1) * WIDTH
-    padded = np.zeros(size + WIDTH)
-    skip = -padded.ctypes.data % (8 * WIDTH) // 8  # so that no row straddles two cache lines
-    k = np.arange(max(grid.n1, grid.n2), dtype=float).clip(1)
-    values = padded[skip : skip + size].reshape(-1, WIDTH)
-    return values, 1 / (k * (k + 1)), np.zeros((2, 2 * len(grid.t), WIDTH))
 
 
 @inline

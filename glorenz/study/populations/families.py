@@ -9,6 +9,7 @@ from scipy import special
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, suggest
+from glorenz.inference.kernels.gamma import gamma
 from glorenz.study.populations.base import Population, number
 from glorenz.study.populations.quadrature import integrate_quantile
 
@@ -26,8 +27,9 @@ class Gamma(Family):
         self.shape, self.scale = self.parameters("gamma", shape=shape, scale=scale)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
-        incomes = rng.standard_gamma(self.shape, size)
-        return np.multiply(incomes, self.scale, out=incomes)
+        if not 1 <= self.shape <= 1e6:  # where the compiled sampler applies, and keeps its digits
+            return rng.gamma(self.shape, self.scale, size)
+        return gamma(rng, self.shape, self.scale, math.prod(size)).reshape(size)
 
     def cdf(self, x: Floats) -> Floats:
         return special.gammainc(self.shape, x.clip(0) / self.scale)

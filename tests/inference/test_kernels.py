@@ -1,0 +1,68 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from glorenz.inference.kernels.bits import random_states
+from glorenz.inference.kernels.gamma import gamma
+from glorenz.inference.kernels.logarithm import log, log1p
+from glorenz.inference.kernels.simd import load, store
+from glorenz.inference.kernels.sorting import sort_rows
+
+
+@numba.njit
+def logarithms(x, out, out_1p):
+    for row in range(len(x)):
+        store(out, row, log(load(x, row)))
+        store(out_1p, row, log1p(load(x, row)))
+
+
+def test_logarithms_are_right_to_the_last_places():
+    rng = np.random.default_rng(1)
+    x = np.concatenate([10 ** rng.uniform(-300, 300, 8000), rng.uniform(-1, 3, 8000)]).reshape(
+        -1, 8
+    )
+    out, out_1p = np.empty((2, *x.shape))
+    logarithms(x, out, out_1p)
+    assert_allclose(out[x > 0], np.log(x[x > 0]), rtol=1e-15)
+    assert_allclose(out_1p, np.log1p(x), rtol=1e-15)
+
+
+@pytest.mark.parametrize("shape", [1, 2.75, 300])
+def test_gamma_is_the_plain_method_of_marsaglia_and_tsang_on_numpys_sfc64(shape):
+    lanes = [np.random.SFC64() for _ in range(8)]
+    for lane, state in zip(lanes, random_states(np.random.default_rng(2)).T, strict=True):
+        lane.state = lane.state | {"state": {"state": state}}
+    bits = np.column_stack([lane.random_raw(32 * 12) for lane in lanes]).view(np.uint32)
+    u = (bits.reshape(12, 2, 16, 2, 8) + 0.5) / 2**32
+    ab = 2 * u[:, 0] - 1
+    square, d = (ab**2).sum(axis=2, keepdims=True), shape - 1 / 3
+    with np.errstate(invalid="ignore"):
+        z = ab * np.sqrt(-2 * np.log(square) / square)
+        v = (1 + z / np.sqrt(9 * d)) ** 3
+        accepted = np.log(u[:, 1]) < z**2 / 2 + d - d * v + d * np.log(v)
+    assert_allclose(
+        gamma(np.random.default_rng(2), shape, 3, 2000), 3 * d * v[accepted][:2000], 1e-11
+    )
+
+
+@pytest.mark.parametrize("count", [10**6, pytest.param(5 * 10**7, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("shape", [1, 2, 2.75, 1e6])
+def test_gamma_variates_have_their_distribution_into_the_tails_and_are_independent(shape, count):
+    draws = gamma(np.random.default_rng(3), shape, 1, count)
+    tails = np.geomspace(20 / count, 0.005, 8)
+    shares = np.unique([0, *tails, *np.arange(1, 100) / 100, *(1 - tails), 1])
+    observed = np.histogram(draws, stats.gamma.ppf(shares, shape))[0]
+    assert stats.chisquare(observed, count * np.diff(shares)).pvalue > 1e-4
+    for lag in 1, 6, 7, 8:
+        assert abs(np.corrcoef(draws[:-lag], draws[lag:])[0, 1]) < 4 / np.sqrt(count)
+
+
+def test_the_sorting_network_sorts_every_length():
+    rng = np.random.default_rng(4)
+    for length in [*range(250, 1100), 2047, 2049, 4096, 5000, 70_001]:
+        samples = rng.normal(size=(1 + length % 11, length)).round(length % 5)
+        expected = np.sort(samples)
+        sort_rows(samples)
+        assert (samples == expected).all(), length
