@@ -23,7 +23,7 @@ def errors() -> Iterator[str]:
     rate, error = PUBLISHED["rate"], PUBLISHED["se"]
     yield f"median of rate (1 - rate) / se^2: {(rate * (1 - rate) / error**2).median():.0f}"
     misfit = (np.sqrt(rate * (1 - rate) / 1000) - error).abs()
-    for tolerance in 0.0001, 0.00015, 0.0002:
+    for tolerance in 0.0001, 0.0002, 0.0003:
         yield f"errors more than {tolerance} from the binomial one: {(misfit > tolerance).sum()}"
 
 

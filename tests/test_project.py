@@ -1,0 +1,119 @@
+"""The project as a whole: its layers, its wheel, and the examples in its docs."""
+
+import ast
+import doctest
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from benchmarks.kernels import Case
+from tests.known import ROOT
+from tests.support import BIN
+
+# Each part may import only from the lines above its own.
+LAYERS = [
+    {"arrays", "errors", "shipped", "versions"},
+    {"progress", "userinput", "inference", "output"},
+    {"data", "results"},
+    {"study", "comparison"},
+    {"replication"},
+    {"cli"},
+]
+SOURCES = sorted((ROOT / "glorenz").rglob("*.py"))
+ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+
+def shell(script, **environment):
+    done = subprocess.run(
+        ["bash", "-ec", script], capture_output=True, text=True, env=ENVIRONMENT | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def test_imports_point_one_way():
+    level = {part: i for i, layer in enumerate(LAYERS) for part in layer}
+    for source in SOURCES:
+        own = source.relative_to(ROOT / "glorenz").parts[0].removesuffix(".py")
+        nodes = [
+            n for n in ast.walk(ast.parse(source.read_text())) if isinstance(n, ast.ImportFrom)
+        ]
+        parts = {n.module.split(".")[1] for n in nodes if n.module.startswith("glorenz.")}
+        assert own == "__init__" or all(level[part] < level[own] for part in parts - {own}), source
+        if any(n.module.partition(".")[0] in ("dask", "distributed") for n in nodes):
+            assert source.parent.name == "cluster" or source.name == "runner.py", source
+
+
+@pytest.mark.parametrize(
+    "source", [s for s in SOURCES if ">>>" in s.read_text()], ids=lambda s: s.name
+)
+def test_docstring_examples(source):
+    module = importlib.import_module(".".join(source.relative_to(ROOT).with_suffix("").parts))
+    failed, attempted = doctest.testmod(module)
+    assert attempted
+    assert not failed
+
+
+def test_the_readmes_commands_and_the_python_in_the_docs():
+    """`make` and `pip` lines are what `.ci/run` and the wheel tests run."""
+    script = "".join(b for b in blocks("README.md", "sh") if not re.search("^(make|pip) ", b, re.M))
+    output = shell(script).stdout
+    for shown in blocks("README.md", "text"):
+        assert shown in output
+    pages = ["README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    Path("examples.py").write_text("\n".join(b for page in pages for b in blocks(page, "python")))
+    assert "H0: GL_x(t) = GL_y(t)" in shell("python examples.py").stdout
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_benchmarks_peers_agree_with_us():
+    Case("chi2(4)", "chi2(5.5)").check(2)
+
+
+def test_the_wheel_runs_where_neither_it_nor_the_home_can_be_written():
+    shell(f"cd '{ROOT}'; python -m hatchling build -t wheel -d '{Path.cwd()}'")
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    # A file in place of a folder stops even root from writing there.
+    for blocked in "site/glorenz/inference/kernels/__pycache__", "home":
+        Path(blocked).touch()
+    Path("tmp").mkdir()
+    places = {"PYTHONPATH": "site", "HOME": "home", "XDG_CACHE_HOME": "home", "TMPDIR": "tmp"}
+    environment = {name: str(Path(place).resolve()) for name, place in places.items()}
+    done = shell(
+        "python -c 'import glorenz; print(glorenz.__file__)'\n"
+        "glorenz-sim init paper; glorenz-sim run paper.yaml; glorenz-sim replicate --summary\n"
+        "glorenz-sim report results/paper.zarr --where scenario=chi2-null --where n1=20 --out r.html",
+        NUMBA_CACHE_DIR="",
+        **environment,
+    )
+    assert done.stdout.startswith(environment["PYTHONPATH"])
+    assert "Ran 24,000 replications" in done.stdout
+    assert done.stderr.count("Compiling") == 1
+    assert list(Path("tmp").glob("glorenz-*/kernels-*/*/*.nbc"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("git"), reason="no git")
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_pip_installs_it_in_a_new_environment(source):
+    shell(f"'{sys.executable}' -m venv env; python -m pip wheel --quiet --no-deps '{ROOT}'")
+    target = "glorenz-*.whl" if source == "wheel" else f"'git+{ROOT.as_uri()}'"
+    script = f"env/bin/pip install --quiet {target}; env/bin/glorenz-sim init paper"
+    assert "Ran 24,000" in shell(f"{script}; env/bin/glorenz-sim run paper.yaml").stdout
