@@ -43,8 +43,8 @@ class Verdict(StrEnum):
             )
         high, low = (x, y) if self is Verdict.X_DOMINATES else (y, x)
         return (
-            f"On this grid of t, the evidence is that {high} dominates {low}: its curve is "
-            "significantly higher at some t, and significantly lower at none."
+            f"On this grid of t, the evidence is that the curve of {high} dominates that of {low}: "
+            "it is significantly higher at some t, and significantly lower at none."
         )
 
 

@@ -120,7 +120,7 @@ def test_every_format_and_the_plot_keep_labels_as_text():
     text = {
         f: compare_command(*BY, "--format", f).stdout for f in ("table", "csv", "markdown", "latex")
     }
-    assert f"{NAMES[1]} dominates" in " ".join(text["table"].split())
+    assert f"curve of {NAMES[1]} dominates" in " ".join(text["table"].split())
     named = compare_command(*BY, "--names", "a", NAMES[2], "--format", "csv").stdout
     assert set(pd.read_csv(io.StringIO(named))["y"]) == {"'=1+1"}
     assert r"50%\_\$x\$" in text["markdown"]

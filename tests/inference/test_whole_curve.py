@@ -81,7 +81,7 @@ def test_verdicts_agree_with_the_band():
     assert list(result.verdict()) == expected
     low, high = result.confidence_band()
     assert_array_equal((low > 0) | (high < 0), result.adjusted_pvalue <= 0.05)
-    assert "evidence is that B dominates A" in Verdict.Y_DOMINATES.sentence("A", "B")
+    assert "the curve of B dominates that of A" in Verdict.Y_DOMINATES.sentence("A", "B")
 
 
 def test_too_few_relabellings_give_an_unbounded_band():
