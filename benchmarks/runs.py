@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -54,13 +54,13 @@ def million() -> Iterator[str]:
     experiment.load_kernels()
     pieces = [Piece(cell, 0, 10**6 // share, PAPER, tuple(range(9))) for cell in range(24)]
     with _scratch() as folder:
-        rivals = {
+        rivals: dict[str, Callable[[], object]] = {
             "one core": partial(experiment.run, pieces, float("inf")),
             "run": partial(command, [*_RUN, _PAPER, "--replications", "1e6"], folder),
         }
         part, run = medians(rivals, 3).values()
     alone = share * part
-    yield f"{run:.1f} s; one core would take {alone:.1f} s ({alone / 2 / run:.1%} of twice its rate)"
+    yield f"{run:.1f} s; one core would take {alone:.1f} s ({alone / 2 / run:.1%} efficiency)"
 
 
 def start_up() -> Iterator[str]:

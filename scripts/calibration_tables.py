@@ -48,6 +48,15 @@ def main(store: str) -> None:
         ),
     ]
     print(render(tables, "markdown"))
+    by_case = powers.dropna(subset="t").pivot_table(
+        "rejection_rate", ["scenario", "n", "t"], "method"
+    )
+    for method in "cjel", "perm":
+        gap = by_case.max(axis=1) - by_case[method]
+        best = by_case.loc[[gap.idxmax()]].idxmax(axis=1).item()
+        print(
+            f"{method} trails most at {', '.join(map(str, gap.idxmax()))}: by {gap.max():.2f}, behind {best}"
+        )
 
 
 if __name__ == "__main__":

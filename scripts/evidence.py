@@ -44,16 +44,19 @@ def variance() -> Iterator[str]:
             )
             true = second - 2 * q * first + t * q**2 - (first - t * q) ** 2
             ratio = true / (second - first**2)
-            yield f"{name}, t = {t}: r = {ratio:.3f}, limit {limiting_size(ratio, 0.05):.4f}, simulated {size:.4f}"
+            limit = limiting_size(ratio, 0.05)
+            yield f"{name}, t = {t}: r = {ratio:.3f}, limit {limit:.4f}, simulated {size:.4f}"
 
 
 def ajel() -> Iterator[str]:
     """Whether ajel can exceed jel."""
     rates = PUBLISHED.pivot_table("rate", ["table", "n1", "t"], "method")
-    yield f"published: ajel rejects more in {(rates['ajel'] > rates['jel']).sum()} of {len(rates)} rows"
+    higher = rates["ajel"] > rates["jel"]
+    yield f"published: ajel rejects more in {higher.sum()} of {higher.size} rows"
     x, y = RNG.chisquare(4, (100_000, 20)), RNG.chisquare(5.5, (100_000, 30))
     plain, adjusted = (ordinate_test(x, y, DECILES, method=m).statistic for m in ("jel", "ajel"))
-    yield f"simulated: ajel exceeds jel in {(adjusted > plain + 1e-10).sum()} of {plain.size:,} statistics"
+    higher = adjusted > plain + 1e-10
+    yield f"simulated: ajel exceeds jel in {higher.sum()} of {higher.size:,} statistics"
     share = math.log(3559) / 2 / 3559
     yield f"the paper's Table 8: ajel / jel = {30.3477 / 30.2795:.4f} and {20.1438 / 20.0987:.4f}"
     yield f"(1 + a_n / n)^2 = {(1 + share) ** 2:.4f}, (1 - a_n / n)^2 = {(1 - share) ** 2:.4f}"
@@ -72,6 +75,9 @@ def bound() -> Iterator[str]:
         z = ((above["rate"] - best) / math.sqrt(best * (1 - best) / 1000)).round(1)
         found = list(zip(above["t"], above["rate"], z, strict=True))
         yield f"n = ({n1}, {n2}): bound {best:.3f}; (t, published jel, z) above it: {found}"
+        sizes = PUBLISHED.query(f"table == 2 and method == 'jel' and n1 == {n1}").set_index("t")
+        lenient = law.sf(law.isf(sizes.loc[above["t"], "rate"]) / 2)
+        yield f"  the bounds at those cells' published sizes: {lenient.round(3).tolist()}"
 
 
 def _refitted_pseudo_values(x: Floats, y: Floats, t: float) -> Floats:
@@ -126,7 +132,7 @@ def ties() -> Iterator[str]:
     """Equal ordinates, with different shares of the samples at a minimum wage."""
     x, y = (np.append(np.full(k, 9.0), RNG.uniform(10, 20, 100 - k)) for k in (60, 35))
     result = ordinate_test(x, y, 0.1, method="jel")
-    yield f"t = 0.1: difference {result.difference}, jel {result.statistic:.1f}, p = {result.pvalue:.4f}"
+    yield f"t = 0.1: difference {result.difference}, p-value of jel {result.pvalue:.4f}"
 
 
 def scales() -> Iterator[str]:
@@ -148,4 +154,5 @@ if __name__ == "__main__":
     if not sys.argv[1:] or set(sys.argv[1:]) - CLAIMS.keys():
         sys.exit(f"Name one or more of: {', '.join(CLAIMS)}.")
     for name in sys.argv[1:]:
+        RNG.bit_generator.state = np.random.default_rng(2023).bit_generator.state  # in any order
         print(CLAIMS[name].__doc__, *CLAIMS[name](), sep="\n")

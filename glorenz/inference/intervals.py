@@ -35,12 +35,14 @@ def likelihood_interval(batch: Batch, confidence_level: float) -> Interval:
     d = batch.studentised
     half = z * np.where(d.variance > 0, d.standard_error, np.nan) * d.unit
     centre, step = np.tile(d.estimate * d.unit, (2, 1)), np.vstack([-half, half])
-    x, y = (
-        Sample(*(a if a is None else np.tile(a, (2, 1)) for a in s)) for s in (batch.x, batch.y)
-    )
-    twice = dataclasses.replace(batch, x=x, y=y)
+    twice = dataclasses.replace(batch, x=_twice(batch.x), y=_twice(batch.y))
     steps = _reach_one(lambda at: np.sqrt(cjel_statistic(twice, centre + at * step)) / z, step * 0)
     return Interval(*np.split(centre + steps * step, 2))
+
+
+def _twice(sample: Sample) -> Sample:
+    values, weights = sample
+    return Sample(np.tile(values, (2, 1)), None if weights is None else np.tile(weights, (2, 1)))
 
 
 def _reach_one(function: Callable[[Floats], Floats], origin: Floats) -> Floats:
