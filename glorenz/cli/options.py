@@ -27,8 +27,11 @@ format_ = click.option(
 
 
 def running(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The options that override a study's config."""
+    """The options of a command that runs a study."""
     for option in (
+        click.option(
+            "--overwrite", is_flag=True, help="Discard the store's results and start over."
+        ),
         click.option(
             "--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its file."
         ),

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from glorenz.errors import GlorenzWarning, InputError, RunError
+from glorenz.output.escaping import printable
 
 
 class Program(click.Group):
@@ -30,9 +31,14 @@ class Program(click.Group):
             message, status = f"Error: {error}", 1
         except KeyboardInterrupt as interrupt:
             message, status = str(interrupt) or "Interrupted.", 130
-        click.echo(message, err=True)
+        _say(message)
         ctx.exit(status)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    _say(f"Warning: {message}")
+
+
+def _say(message: str) -> None:
+    """It may quote a file, whose control characters the terminal must not obey."""
+    click.echo("\n".join(map(printable, message.split("\n"))), err=True)

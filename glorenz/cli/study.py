@@ -41,7 +41,6 @@ def init(name: str) -> None:
 @click.argument("config", type=click.Path(path_type=Path))
 @options.running
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
-@click.option("--overwrite", is_flag=True, help="Discard the store's results and start over.")
 def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
     """Run the study in CONFIG. Running it again does only what is missing.
 

@@ -3,9 +3,9 @@
 import dataclasses
 import re
 import shlex
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from glorenz.comparison.recipe import Recipe
 from glorenz.data.columns import ReadOptions
 from glorenz.data.filters import Filter
 from glorenz.data.groups import Group, IncomeFile
-from glorenz.errors import InputError
+from glorenz.errors import DataWarning, InputError
 
 
 def read_samples(
@@ -30,16 +30,13 @@ def read_samples(
 
     labels = recipe.groups or (_only_labels(files[0], recipe.by, is_one_file) if recipe.by else [])
     for filters, label in zip(own, labels, strict=False):
-        filters.insert(0, Filter(f"{recipe.by} = {label}", str(recipe.by), "=", (label,)))
+        by, reason = str(recipe.by), "in the other group" if is_one_file else "not in the group"
+        either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
+        filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
     groups = [
         f.group(recipe.value, rules, recipe.weight) for f, rules in zip(files, own, strict=True)
     ]
-    shared: Any = np.intersect1d(groups[0].rows, groups[1].rows, True) if is_one_file else []
-    if len(shared) and (len(recipe.files) == 1 or recipe.x_where or recipe.y_where):
-        raise InputError(
-            f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
-            "The tests need independent samples. Change the filters so that no row passes both."
-        )
+    _check_pair(groups, is_one_file, is_on_purpose=own[0] == own[1])
     seeds = np.random.SeedSequence(recipe.seed).spawn(2)
     groups = [_sorted(_logged(group, recipe) if recipe.log else group) for group in groups]
     if recipe.subsample:
@@ -47,6 +44,21 @@ def read_samples(
             _subsample(g, recipe.subsample, seed) for g, seed in zip(groups, seeds, strict=True)
         ]
     return _names(recipe, labels, paths), groups
+
+
+def _check_pair(groups: list[Group], is_one_file: bool, *, is_on_purpose: bool) -> None:
+    x, y = groups
+    if is_one_file and len(shared := np.intersect1d(x.rows, y.rows, assume_unique=True)):
+        problem = (
+            f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
+            "The tests need independent samples."
+        )
+        if not is_on_purpose:
+            raise InputError(f"{problem} Change the filters so that no row passes both.")
+        warnings.warn(problem, DataWarning, stacklevel=2)
+    if x.currency and y.currency and x.currency != y.currency:
+        problem = f"x is in {x.currency} and y in {y.currency}. Nothing is converted."
+        warnings.warn(problem, DataWarning, stacklevel=2)
 
 
 def _open(

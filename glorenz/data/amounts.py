@@ -18,6 +18,7 @@ _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.?|Rs\.?)"
 _BEFORE = rf" ?(?:{_CURRENCY} ?)?"
 _AFTER = rf"(?: ?{_CURRENCY})? ?"
 _PLAIN = r"^-?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"
+_REMEDY = "Say which mark is the decimal one, with --decimal point or --decimal comma."
 _EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -38,12 +39,16 @@ def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
 class Amounts:
     """One column as numbers. A cell that is no number is an error only if it is used."""
 
-    def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
+    def __init__(
+        self, place: str, table: Columns, name: str, options: ReadOptions, *, as_codes: bool
+    ) -> None:
         self._place, self._table, self._options = place, table, options
-        self._cells, typed = table.by_name[name]
+        self._cells, typed, codes = table.by_name[name]
+        typed = codes if as_codes and codes is not None else typed
         self._values = np.full(len(self._cells), np.nan) if typed is None else typed.copy()
         self._misfit = np.zeros(len(self._cells), bool)  # a number, but with the other mark
         self._currency = np.full(len(self._cells), -1, np.int32)
+        self._symbols: list[str] = []
         written = np.flatnonzero(np.isnan(self._values))
         text = pc.utf8_trim_whitespace(self._cells.take(written))
         markers = pa.chunked_array([["", "na", *(w.strip().lower() for w in options.missing)]])
@@ -69,6 +74,11 @@ class Amounts:
             raise self.error(int(foreign[0]), f"is in another currency than row {row:,}. Use one.")
         return self._values
 
+    def currency(self, used: Booleans) -> str:
+        """That of the used cells; empty if they name none."""
+        found = self._currency[used].max(initial=-1)
+        return self._symbols[found] if found >= 0 else ""
+
     def error(self, index: int, problem: str) -> InputError:
         cell = shorten(self._cells[index].as_py(), 40)
         return InputError(f"{self._place}, row {self._table.rows[index]:,}: {cell} {problem}")
@@ -77,7 +87,9 @@ class Amounts:
         """Infinity stands for a cell that is no number."""
         if self._options.decimal != "," and _matches(text, _PLAIN).all():  # the usual case, quickly
             doubtful = _matches(text, _EITHER_WAY)
-            if doubtful.any() and not (_matches(text, r"\.") & ~doubtful).any():
+            if doubtful.any() and (proofs := (_matches(text, r"\.") & ~doubtful).sum()):
+                self._weigh_proof(".", proofs, index[doubtful])
+            elif doubtful.any():
                 self._settle_doubt(text, index, np.flatnonzero(doubtful))
             return text.cast(pa.float64()).to_numpy()
 
@@ -88,7 +100,9 @@ class Amounts:
         self._misfit[index] = (fits["."] | fits[","]) & ~fits[decimal]
         text = pc.if_else(fits[decimal], text, "0")
         found = pc.struct_field(pc.extract_regex(text, f"(?P<currency>{_CURRENCY})"), "currency")
-        self._currency[index] = found.combine_chunks().dictionary_encode().indices.fill_null(-1)
+        encoded = found.combine_chunks().dictionary_encode()
+        self._currency[index] = encoded.indices.fill_null(-1)
+        self._symbols = encoded.dictionary.to_pylist()
         thousands = "," if decimal == "." else "."
         digits = pc.replace_substring_regex(text, rf"{_CURRENCY}|[ '’(){thousands}]", "")
         digits = pc.replace_substring(pc.utf8_trim(digits, "+-"), ",", ".")
@@ -100,20 +114,31 @@ class Amounts:
     ) -> str:
         votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
         if any(votes.values()):
-            return max(votes, key=votes.__getitem__)
+            mark = max(votes, key=votes.__getitem__)
+            either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
+            self._weigh_proof(mark, votes[mark], index[either])
+            return mark
         doubtful = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
         return self._settle_doubt(text, index, doubtful) if len(doubtful) else "."
+
+    def _weigh_proof(self, mark: str, proofs: int, doubtful: Integers) -> None:
+        """A stray `0.00` must not quietly turn a column of `45.640` into decimals."""
+        is_usual = mark == ("," if self._table.separator == ";" else ".")
+        if len(doubtful) > (50 if is_usual else 1) * proofs and not self._options.decimal:
+            self._warn_of_doubt(int(doubtful[0]))
+
+    def _warn_of_doubt(self, index: int) -> None:
+        note = self.error(
+            index, f"is read as a decimal, but its mark could part thousands. {_REMEDY}"
+        )
+        warnings.warn(str(note), DataWarning, stacklevel=2)
 
     def _settle_doubt(self, text: pa.ChunkedArray, index: Integers, doubtful: Integers) -> str:
         """Every mark in the column has three digits after it, so it might part thousands."""
         cells, first = text.take(doubtful), int(index[doubtful[0]])
         if self._options.decimal or _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
             return "."
-        remedy = "Say which mark is the decimal one, with --decimal point or --decimal comma."
         if self._table.separator == ";" or not _matches(cells, _PLAIN).all():
-            raise self.error(first, f"is ambiguous, as is every value with a mark. {remedy}")
-        note = self.error(
-            first, f"is read with a decimal point, though it could part thousands. {remedy}"
-        )
-        warnings.warn(str(note), DataWarning, stacklevel=2)
+            raise self.error(first, f"is ambiguous, as is every value with a mark. {_REMEDY}")
+        self._warn_of_doubt(first)
         return "."

@@ -29,6 +29,7 @@ class ReadOptions:
 class Column(NamedTuple):
     text: pa.ChunkedArray  # of every cell; blank for an empty one
     typed: Floats | None = None  # the cells that the file stores as numbers; NaN for the others
+    codes: Floats | None = None  # as `typed`, and also the numbers that Stata shows as labels
 
     @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> "Column":

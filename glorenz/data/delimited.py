@@ -47,7 +47,8 @@ def read_delimited(
     separator, header_row, header, width = _layout(text, len(head) < size, wanted)
     positions = [find_column(name, header) for name in wanted]
 
-    layout = Layout(separator, len(header), width, positions)
+    named = max(i for i, cell in enumerate(header) if cell.strip()) + 1
+    layout = Layout(separator, named, width, positions)
     numbers, chunks = [], []
     with io.TextIOWrapper(stream, encoding, errors, newline="") as lines:
         collections.deque(itertools.islice(records(lines, separator), header_row + 1), maxlen=0)
@@ -79,6 +80,7 @@ def _layout(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, l
         raise InputError(f"no header is in its first {MAX_TITLE_ROWS} rows. Remove the rows above.")
     header, separator, rows = max(readings, key=lambda reading: reading[0][:3])
     data = rows[1 - header.minus_row : -1 if is_cut else None]
-    widths = {len(row) for row in data if not is_blank(row)}
-    width = max(len(header.cells), widths.pop() if len(widths) == 1 else 0)  # a closing separator
+    shapes = {(len(row), is_blank(row[len(header.cells) :])) for row in data if not is_blank(row)}
+    length, is_padding = shapes.pop() if len(shapes) == 1 else (0, False)
+    width = max(len(header.cells), length * is_padding)  # every row may end in a separator
     return separator, -header.minus_row, list(header.cells), width

@@ -20,6 +20,8 @@ COMPARISONS: dict[str, Callable[[Any, float], Any]] = {
 }
 _SPELLINGS = {
     "==": "=",
+    "=>": ">=",
+    "=<": "<=",
     "<>": "!=",
     "≠": "!=",
     "≤": "<=",
@@ -29,7 +31,7 @@ _SPELLINGS = {
 }
 _FILTER = re.compile(
     r"""(?P<column>"[^"]+"|'[^']+'|`[^`]+`|.+?) ?"""
-    r"(?P<relation>[<>=!]=|<>|!~|[<>=~≠≤≥]|(?<= )(?:not )?contains(?= )) ?(?P<rest>.*)",
+    r"(?P<relation>[<>=!]=|=[<>]|<>|!~|[<>=~≠≤≥]|(?<= )(?:not )?contains(?= )) ?(?P<rest>.*)",
     re.IGNORECASE,
 )
 _QUOTES = "\"'`"
@@ -41,6 +43,13 @@ class Filter:
     column: str
     relation: str
     values: tuple[str, ...]
+    reason: str = ""  # for dropping a row, if not that it fails this filter
+
+    @property
+    def numbers(self) -> list[float]:
+        """The values, if all are numbers that the relation compares as such."""
+        is_numbers = "contains" not in self.relation and all(map(_is_number, self.values))
+        return list(map(float, self.values)) if is_numbers else []
 
     @property
     def is_numeric(self) -> bool:
@@ -86,6 +95,6 @@ def _unquoted(text: str) -> str:
 
 def _is_number(text: str) -> bool:
     try:
-        return math.isfinite(float(text))
+        return "_" not in text and math.isfinite(float(text))
     except ValueError:
         return False

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.amounts import Amounts
@@ -26,6 +27,7 @@ class Group:
     rows: Integers
     rows_read: int
     dropped: dict[str, int]
+    currency: str
 
     def take(self, index: Integers) -> "Group":
         weights = None if self.weights is None else self.weights[index]
@@ -39,7 +41,7 @@ class IncomeFile:
         self.path, self._options = path, options
         self._table = read_columns(path, list(dict.fromkeys(columns)), options)
         self._labels: dict[str, tuple[list[str], Integers]] = {}
-        self._amounts: dict[str, Amounts] = {}
+        self._amounts: dict[tuple[str, bool], Amounts] = {}
         if not len(self._table.rows):
             raise InputError(
                 f"{path} has no rows below its header. Check that it was saved in full."
@@ -52,24 +54,27 @@ class IncomeFile:
 
     def group(self, value: str, filters: Sequence[Filter], weight: str | None = None) -> Group:
         """The rows that pass every filter and have a value. Filters on text come first."""
-        kept, dropped = np.ones(len(self._table.rows), bool), {}
+        kept, dropped = np.ones(len(self._table.rows), bool), dict[str, int]()
 
         def keep(passing: Booleans, reason: str) -> None:
             if count := int(np.count_nonzero(kept & ~passing)):
-                dropped[reason] = count
+                dropped[reason] = dropped.get(reason, 0) + count
             np.logical_and(kept, passing, out=kept)
 
-        def numbers(column: str) -> Floats:
-            values = self._numbers(column).read(kept)
+        def numbers(column: str, *, as_codes: bool = False) -> Floats:
+            values = self._numbers(column, as_codes=as_codes).read(kept)
             keep(~np.isnan(values), f"{column} is blank or NA")
             return values
 
         for rule in sorted(filters, key=lambda rule: rule.is_numeric):
             if rule.is_numeric:
-                passing = COMPARISONS[rule.relation](numbers(rule.column), float(rule.values[0]))
+                cells = numbers(rule.column, as_codes=True)
+                passing = COMPARISONS[rule.relation](cells, rule.numbers[0])
             else:
                 passing = self._passing(rule)
-            keep(passing, f"fails {rule.text}")
+                if rule.reason:
+                    keep(passing | self._is_filled(rule.column), f"{rule.column} is blank")
+            keep(passing, rule.reason or f"fails {rule.text}")
         values, weights = numbers(value), None
         if weight is not None:
             weights = numbers(weight)
@@ -79,8 +84,8 @@ class IncomeFile:
                 )
             keep(weights > 0, f"{weight} is 0")
             weights = weights[kept]
-        rows = self._table.rows[kept]
-        group = Group(self.path, values[kept], weights, rows, len(kept), dropped)
+        rows, currency = self._table.rows[kept], self._numbers(value).currency(kept)
+        group = Group(self.path, values[kept], weights, rows, len(kept), dropped, currency)
         if len(rows) < 2:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
             raise InputError(
@@ -97,21 +102,46 @@ class IncomeFile:
         return self._labels[column]
 
     def _passing(self, rule: Filter) -> Booleans:
-        labels, codes = self._encoded(rule.column)
-        if rule.relation == "=":
-            known = set(map(label_key, labels))
-            for value in (value for value in rule.values if label_key(value) not in known):
-                hint = suggest(value, self.labels(rule.column), most=50)
-                raise InputError(
-                    f"{self.path}: no row has {rule.column} = {shorten(value)}. {hint}"
-                )
-        return np.array([rule.accepts(label) for label in labels])[codes]
+        """For a filter on equality or keywords. A value that no row has is likely a slip."""
+        if rule.numbers:
+            values = self._numbers(rule.column, as_codes=True).read(
+                np.zeros(len(self._table.rows), bool)
+            )
+            matches = [values == number for number in rule.numbers]
+            absent = [v for v, match in zip(rule.values, matches, strict=True) if not match.any()]
+            passing = np.any(matches, axis=0) == (rule.relation == "=")
+        else:
+            labels, codes = self._encoded(rule.column)
+            passing, known = (
+                np.array(list(map(rule.accepts, labels)))[codes],
+                set(map(label_key, labels)),
+            )
+            absent = [value for value in rule.values if label_key(value) not in known]
+        if rule.relation == "not contains" and passing.all():
+            warnings.warn(f"{self.path}: no row fails {rule.text}.", DataWarning, stacklevel=2)
+        if absent and (rule.relation == "=" or (rule.relation == "!=" and not rule.numbers)):
+            labels = self.labels(rule.column)
+            problem = f"{self.path}: no row has {rule.column} = {shorten(absent[0])}. "
+            problem += suggest(absent[0], labels, most=50)
+            problem += (
+                "" if "".join(labels).isascii() else " If they look garbled, give --encoding."
+            )
+            if rule.relation == "=":
+                raise InputError(problem)
+            warnings.warn(problem, DataWarning, stacklevel=2)
+        return passing
 
-    def _numbers(self, column: str) -> Amounts:
-        if column not in self._amounts:
+    def _is_filled(self, column: str) -> Booleans:
+        text = pc.utf8_trim_whitespace(self._table.by_name[column].text)
+        return pc.not_equal(text, "").to_numpy()
+
+    def _numbers(self, column: str, *, as_codes: bool = False) -> Amounts:
+        as_codes &= self._table.by_name[column].codes is not None
+        if (column, as_codes) not in self._amounts:
             place = f"{self.path}, column {column}"
-            self._amounts[column] = Amounts(place, self._table, column, self._options)
-        return self._amounts[column]
+            amounts = Amounts(place, self._table, column, self._options, as_codes=as_codes)
+            self._amounts[column, as_codes] = amounts
+        return self._amounts[column, as_codes]
 
 
 def read_column(
@@ -128,13 +158,15 @@ def read_column(
 
 
 def _warn_of_total(group: Group) -> None:
-    values, last = group.values, group.values[-1]
-    with np.errstate(over="ignore"):
-        is_sum = np.count_nonzero(values) > 4 and np.isclose(last, values[:-1].sum(), 1e-6, 0)
+    values, top = group.values, int(group.values.argmax())
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = values[:top], values[top + 1 :]
+        sums = [part.sum() for part in parts if np.count_nonzero(part) > 3]
+        is_sum = np.isclose(values[top], sums, 1e-6, 0).any()
     if is_sum:
         warnings.warn(
-            f"{group.file}, row {group.rows[-1]:,}: {last:,} is the sum of the values above it. "
-            "If that row is a total, remove it or filter it out.",
+            f"{group.file}, row {group.rows[top]:,}: {values[top]:,} is the sum of the values "
+            "above or below it. If that row is a total, remove it or filter it out.",
             DataWarning,
             stacklevel=2,
         )

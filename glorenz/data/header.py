@@ -24,8 +24,14 @@ def best_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Candida
 
 
 def _candidates(rows: Sequence[Sequence[str]], wanted: set[str]) -> Iterator[Candidate]:
+    """They end where data begin, so that a later header cannot turn rows into a title."""
+    columns: list[int] = []  # the wanted ones, in the last row that has them all
     for i, cells in enumerate(rows):
-        if filled := [cell for cell in cells if cell.strip()]:
-            found = len(wanted & set(map(column_key, filled)))
-            words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in filled)
-            yield Candidate(found, words, -i, cells)
+        if any(j < len(cells) and re.fullmatch(r"\W*\d[\W\d]*", cells[j]) for j in columns):
+            return
+        if any(cell.strip() for cell in cells):
+            keys = list(map(column_key, cells))
+            if wanted <= set(keys):
+                columns = [j for j, key in enumerate(keys) if key in wanted]
+            words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in cells)
+            yield Candidate(len(wanted & set(keys)), words, -i, cells)

@@ -4,10 +4,11 @@ Python's `csv` module defines what they mean. Arrow's parser is several times as
 each block for as long as the file is so regular that both must agree.
 """
 
-import contextlib
 import csv
 import io
 import itertools
+import re
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,11 +22,12 @@ import pyarrow.csv
 
 from glorenz.arrays import Integers
 from glorenz.data.columns import check_row_count
-from glorenz.errors import InputError, shorten
+from glorenz.errors import DataWarning, InputError, shorten
 
 BLANKS = " \t\r\n\xa0\x1a\0\ufeff"
 _END = "\x1e"  # a last line of ours; an unclosed quote swallows it
 _BLOCK = 1 << 21  # characters
+_SPLIT_NUMBER = re.compile(r"\d\n\d")  # in fields joined by line ends
 _CHUNK = 20_000  # rows
 
 Chunk = tuple[Integers, list[pa.Array]]  # row numbers, and the cells of each wanted column
@@ -33,12 +35,13 @@ Chunk = tuple[Integers, list[pa.Array]]  # row numbers, and the cells of each wa
 
 class Layout(NamedTuple):
     separator: str
-    named: int  # fields in the header
-    width: int  # fields that a row may have: more than `named` if all rows end in a separator
+    named: int  # fields up to the header's last name
+    width: int  # fields that a row may have
     positions: list[int]  # of the wanted columns
 
 
-def records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def records(lines: Iterable[str], separator: str) -> Any:
+    """A `csv.reader`."""
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
@@ -89,13 +92,15 @@ def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]]
         c[-1].as_py() != _END or pc.any(pc.starts_with(c, " ")).as_py() for c in cells
     ):
         return None
-    count = len(table) - 1
+    count, octets = len(table) - 1, np.frombuffer(raw, np.uint8)
+    feeds, returns = octets == ord("\n"), octets == ord("\r")
+    if np.count_nonzero(feeds) + np.count_nonzero(returns[:-1] & ~feeds[1:]) != len(table):
+        return None  # some field spans lines
     empty = np.logical_and.reduce(
         [np.asarray(pc.equal(pc.utf8_trim(c[:-1], BLANKS), "")) for c in cells]
     )
     if empty.any():  # in the wanted columns; the line shows whether the others are
-        if len(lines := raw.splitlines()) != len(table):
-            return None
+        lines = raw.splitlines()
         empty[empty] = list(
             map(
                 is_blank,
@@ -113,7 +118,8 @@ def _any_rows(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk
         return np.array(numbers, np.int64), [pa.array(c, pa.large_string()) for c in columns]
 
     parsed = records(itertools.chain(lines, [_END]), layout.separator)
-    with contextlib.suppress(csv.Error):  # a field without end
+    lines_read, problem = 0, 'a quote (") opens a field and is never closed'
+    try:
         for record in parsed:
             if record == [_END]:
                 yield chunk()
@@ -121,6 +127,9 @@ def _any_rows(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk
             if record and record[-1].endswith(_END):
                 break
             done += 1
+            if parsed.line_num > lines_read + 1:
+                _warn_of_swallowed_rows(record, done, layout)
+            lines_read = parsed.line_num
             if not is_blank(record):
                 numbers.append(done)
                 picked.append(
@@ -130,18 +139,31 @@ def _any_rows(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk
                 check_row_count(done)
                 yield chunk()
                 numbers, picked = [], []
-    raise InputError(
-        f'in row {done + 1:,}, a quote (") opens a field and is never closed. '
-        "Close it or remove it."
-    )
+    except csv.Error:
+        problem += f", or a field is longer than {csv.field_size_limit():,} characters"
+    raise InputError(f"in row {done + 1:,}, {problem}. Correct that row.")
+
+
+def _warn_of_swallowed_rows(record: list[str], row: int, layout: Layout) -> None:
+    """Two stray quotes, such as ditto marks, make one field of all that lies between them."""
+    for field in record:
+        breaks = len(re.findall("\r\n?|\n", field))
+        if field.count(layout.separator) >= (layout.named - 1) * breaks > 0:
+            warnings.warn(
+                f"In row {row:,}, quotes enclose what looks like {breaks + 1} rows: "
+                f"{shorten(field)}. They are read as one cell. If the quotes are stray, remove them.",
+                DataWarning,
+                stacklevel=2,
+            )
 
 
 def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
     """Spreadsheets leave out trailing empty cells. Too many fields mean that some have shifted."""
     named = layout.named
-    if len(record) > layout.width or not is_blank(record[named:]):
+    has_extra = not is_blank(record[named:])
+    if len(record) > layout.width or (has_extra and _SPLIT_NUMBER.search("\n".join(record))):
         raise InputError(
             f"row {row:,} has {len(record)} fields, and the header {named}: {shorten(record)}. "
-            "Put quotes around any value that holds the separator."
+            "Put quotes around any value that holds the separator, or name every column."
         )
     return record + [""] * (named - len(record))

@@ -34,20 +34,26 @@ def read_stata(stream: IO[bytes], wanted: Sequence[str]) -> Columns:
 
     with (
         warnings.catch_warnings(action="ignore"),  # about falling back from UTF-8
-        pd.read_stata(stream, iterator=True, convert_dates=False) as reader,
+        pd.read_stata(
+            stream, iterator=True, convert_dates=False, convert_categoricals=False
+        ) as reader,
     ):
         header = list(reader.variable_labels())
         names = [header[find_column(name, header)] for name in wanted]
+        label_sets = dict(zip(header, reader._lbllist, strict=True))  # pandas has no public name
         frame = reader.read(columns=list(dict.fromkeys(names)))
+        labels = reader.value_labels()
     check_row_count(len(frame))
     columns = {}
     for asked, name in zip(wanted, names, strict=True):
-        if (series := frame[name]).dtype == "category":
-            columns[asked] = Column.of_cells(
-                series.astype(object).where(series.notna(), None).tolist()
+        column = _column(name, pa.chunked_array([pa.array(frame[name], from_pandas=True)]))
+        if column.typed is not None and label_sets[name] in labels:
+            words = pa.array(
+                frame[name].map(labels[label_sets[name]]), pa.large_string(), from_pandas=True
             )
-        else:
-            columns[asked] = _column(name, pa.chunked_array([pa.array(series, from_pandas=True)]))
+            plain = np.where(words.is_null(), column.typed, np.nan)
+            column = Column(pc.coalesce(words, column.text), plain, column.typed)
+        columns[asked] = column
     return Columns(columns, np.arange(1, len(frame) + 1))
 
 

@@ -15,7 +15,7 @@ from glorenz.data.header import MAX_TITLE_ROWS, best_header
 from glorenz.data.names import column_key, find_column, folded
 from glorenz.errors import InputError, shorten, suggest
 
-Sheets = dict[str, tuple[Callable[[], Iterator[Sequence[Any]]], int]]  # rows, and about how many
+Sheets = dict[str, tuple[Callable[..., Iterator[Sequence[Any]]], int]]  # rows, and about how many
 
 
 def read_xlsx(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
@@ -44,8 +44,8 @@ def read_xls(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> 
             return int(cell.value)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def rows(sheet: Any) -> Iterator[Sequence[Any]]:
-        return (list(map(value, row)) for row in sheet.get_rows())
+    def rows(sheet: Any, max_col: int | None = None) -> Iterator[Sequence[Any]]:
+        return (list(map(value, row[:max_col])) for row in sheet.get_rows())
 
     book = xlrd.open_workbook(file_contents=stream.read(), logfile=io.StringIO())
     return _read_sheet(
@@ -72,8 +72,9 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
     name = max(headers, key=lambda name: headers[name][:2])
     positions = [find_column(column, headers[name].cells) for column in wanted]
     (rows, length), first = sheets[name], 1 - headers[name].minus_row
+    width = max(i for i, cell in enumerate(headers[name].cells) if cell.strip()) + 1
     numbers, cells = [], [list[Any]() for _ in wanted]
-    for number, row in enumerate(itertools.islice(rows(), first, None), first + 1):
+    for number, row in enumerate(itertools.islice(rows(max_col=width), first, None), first + 1):
         if any(cell_text(cell).strip() for cell in row):
             numbers.append(number)
             for column, position in zip(cells, positions, strict=True):

@@ -62,12 +62,12 @@ def check_t(t: ArrayLike) -> Floats:
         grid = np.asarray(t).astype(str).astype(float)
     if grid.ndim > 1 or grid.size == 0:
         raise InputError(f"t must be a number or a flat, non-empty list; got shape {grid.shape}.")
-    outside = grid[~((grid >= 0) & (grid <= 1))]
+    outside = grid[~((grid >= 0) & (grid <= 1 + 1e-14))]  # a sum of shares may overshoot
     if outside.size:
         raise InputError(
-            f"t must lie in [0, 1]; got {outside[0]:g}. It is a share: write 0.2 for 20%."
+            f"t must lie in [0, 1]; got {outside[0]:.15g}. It is a share: write 0.2 for 20%."
         )
-    return grid
+    return np.asarray(np.minimum(grid, 1))
 
 
 def check_level(name: str, level: float) -> float:
@@ -105,12 +105,16 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
 def _paired(
     name: str, values: ArrayLike, weights: ArrayLike | None, smallest: int
 ) -> tuple[Floats, Floats | None]:
+    if hasattr(values, "columns"):
+        raise InputError(
+            f"{name} is a table. Pass one column, or an array with a sample in each row."
+        )
     array = _numbers(name, values)
     if array.size == 0:
         raise InputError(f"{name} is empty. Pass at least {smallest} value(s).")
-    if array.ndim == 0 or array.shape[-1] < smallest:
+    if array.ndim == 0 or array.shape[-1] < (2 if array.ndim > 1 else smallest):
         raise InputError(
-            f"{name} needs at least {smallest} value(s) on its last axis; its shape is "
+            f"{name} needs at least 2 values on its last axis; its shape is "
             f"{array.shape}. Pass a column as a flat array."
         )
     if weights is None:

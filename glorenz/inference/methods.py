@@ -25,6 +25,7 @@ from glorenz.inference.ordinates import Difference, Sample
 from glorenz.inference.ranks import Grid
 from glorenz.inference.weighted import weighted_adf, weighted_cjel
 
+_MATRIX_ENTRIES = 1 << 20
 _STEPS_PER_CALL = 1 << 27  # values relabelled in one pair of samples between reports of progress
 
 
@@ -72,9 +73,17 @@ class Batch:
     def studentised(self) -> Difference:
         return Difference.of(self.x, self.y, self.grid.t, studentised=True)
 
-    @cached_property
-    def normal_model(self) -> NormalModel:
-        return NormalModel(self.difference)
+    def by_normal_model(
+        self, compute: Callable[[NormalModel], tuple[Floats, ...]], *, studentised: bool = False
+    ) -> list[Floats]:
+        """Arrays by row, computed on so few rows at a time that their matrices stay small."""
+        step, parts = max(_MATRIX_ENTRIES // len(self.grid.t) ** 2, 1), []
+        for start in range(0, len(self.x.values), step):
+            x, y = (sample.rows(slice(start, start + step)) for sample in (self.x, self.y))
+            parts.append(
+                compute(NormalModel(Difference.of(x, y, self.grid.t, studentised=studentised)))
+            )
+        return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
     @cached_property
     def relabelled(self) -> Relabelled:
@@ -96,10 +105,14 @@ class Batch:
         """The studentised statistic at each t, and draws of its maximum under the null."""
         if not self.is_weighted:
             return self.relabelled.statistic, self.relabelled.maxima
-        model = NormalModel(self.studentised)
-        maxima = model.simulate(lambda _, z: (z**2).max(axis=2), self.rng("maxt"), self.draws)
-        # Normal draws cannot judge a t at which nothing varies, so it counts as 0.
-        return np.nan_to_num(weighted_adf(self.studentised), posinf=np.inf), maxima
+        rng = self.rng("maxt")
+        (maxima,) = self.by_normal_model(
+            lambda model: (model.simulate(lambda _, z: (z**2).max(axis=2), rng, self.draws),),
+            studentised=True,
+        )
+        # Normal draws cannot judge a difference at a t where nothing varies.
+        d = self.studentised
+        return np.where(d.estimate == 0, 0, weighted_adf(d)), maxima
 
 
 @dataclass(frozen=True)
@@ -138,12 +151,17 @@ def _perm(batch: Batch) -> Outcome:
 
 def _maxt(batch: Batch) -> Outcome:
     statistic, maxima = batch.maxt
-    largest = statistic.max(axis=1) if batch.grid.t[-1] > 0 else np.full(len(statistic), np.nan)
+    largest = (
+        np.fmax.reduce(statistic, axis=1)
+        if batch.grid.t[-1] > 0
+        else np.full(len(statistic), np.nan)
+    )
     return Outcome(largest, monte_carlo_pvalue(largest, maxima))
 
 
 def _xu(sign: int, batch: Batch) -> Outcome:
-    return Outcome(*batch.normal_model.xu(sign, batch.rng("xu"), batch.draws))
+    rng = batch.rng("xu")
+    return Outcome(*batch.by_normal_model(lambda model: model.xu(sign, rng, batch.draws)))
 
 
 POINTWISE = {
@@ -164,7 +182,7 @@ POINTWISE = {
 WHOLE_CURVE = {
     "joint": Method(
         "Joint chi-square test",
-        lambda batch: Outcome(*batch.normal_model.joint()),
+        lambda batch: Outcome(*batch.by_normal_model(NormalModel.joint)),
         takes_weights=True,
     ),
     "maxt": Method(

@@ -21,6 +21,9 @@ class Sample(NamedTuple):
     values: Floats
     weights: Floats | None = None
 
+    def rows(self, index: slice) -> "Sample":
+        return Sample(self.values[index], None if self.weights is None else self.weights[index])
+
     @property
     def sizes(self) -> Integers:
         """How many values in each row have a weight above 0."""

@@ -74,6 +74,7 @@ class CurveTestResult(Result):
         with np.errstate(invalid="ignore"):
             half = np.where(np.isinf(critical), np.inf, np.sqrt(critical) * d.standard_error)
         half[:, self._layout.t == 0] = 0
+        half[np.isnan(self._maxt()[0])] = np.nan
         return Interval(*(self._layout.per_t((d.estimate + s * half) * d.unit) for s in (-1, 1)))
 
     def verdict(self, alpha: float = 0.05) -> Any:

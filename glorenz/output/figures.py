@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -91,8 +92,12 @@ def add_legend(figure: Figure, entries: Iterable[tuple[str, Any]]) -> None:
     """Above the panels, from pairs of a label and an artist."""
     handles = dict(entries)
     labels = [wrapped(label, 40) for label in handles]
-    inches = sum(0.6 + 0.062 * min(len(label), 40) for label in labels)
-    columns = math.ceil(len(labels) / math.ceil(inches / figure.get_figwidth()))
+    widths = [0.6 + 0.065 * min(len(label), 40) for label in labels]  # inches
+    columns = next(
+        count
+        for count in range(len(labels), 0, -1)
+        if count == 1 or sum(map(max, np.array_split(widths, count))) < figure.get_figwidth()
+    )
     figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=columns)
 
 

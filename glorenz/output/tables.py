@@ -124,13 +124,15 @@ def _as_latex(table: Table) -> list[str]:
         head = [" & ".join(names) + r" \\", rules]
     head += [" & ".join(_latex(header) for header, _ in table.columns) + r" \\"]
     alignment = "".join("l" if header in table.words else "r" for header, _ in table.columns)
+    size = r"\footnotesize" if len(alignment) < 11 else r"\scriptsize"
+    size += r"\setlength{\tabcolsep}{4pt}" if len(alignment) > 8 else ""
     rows, lines, start = table.rows, [], 0
     while start < len(rows):
         stop = start + _LATEX_ROWS
         if stop < len(rows):
             stop = max((row for row in table.breaks if start < row <= stop), default=stop)
         caption = _latex(table.title) + (" (continued)" if start else "")
-        lines += [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
+        lines += [r"\begin{table}[htbp]", rf"\centering{size}", rf"\caption{{{caption}}}"]
         lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", *head]
         for i, row in enumerate(rows[start:stop], start):
             lines += [r"\midrule"] if i == start or i in table.breaks else []

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from glorenz.results.status import warn_if_incomplete
 from glorenz.results.store import open_results, root_metadata
 from glorenz.shipped import configs_folder
 from glorenz.study.design import load_study
@@ -28,12 +29,13 @@ def replicate(
     replications: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Run or reuse the paper's study, and return a row for each published rate.
 
     A store at `output` (by default results/paper.zarr) that has the paper's cells, with enough
-    replications, is only read. Otherwise configs/paper.yaml is run into it.
+    replications (by default 1,000), is only read. Otherwise configs/paper.yaml is run into it.
     """
     study = load_study(
         configs_folder() / "paper.yaml",
@@ -42,11 +44,13 @@ def replicate(
         workers=workers,
         scheduler=scheduler,
     )
-    if root_metadata(study.output):
-        rows = beside(published_rates(), open_results(study.output), PUBLISHED_REPLICATIONS)
-        if (rows["replications"] >= (study.settings.replications if replications else 1)).all():
+    if root_metadata(study.output) and not overwrite:
+        rows = beside(published_rates(), cube := open_results(study.output), PUBLISHED_REPLICATIONS)
+        if (rows["replications"] >= study.settings.replications).all():
+            warn_if_incomplete((cube["replications"] >= cube["target_replications"]).data.ravel())
             return rows
-    return beside(published_rates(), execute(study, progress=progress).cube, PUBLISHED_REPLICATIONS)
+    cube = execute(study, overwrite=overwrite, progress=progress).cube
+    return beside(published_rates(), cube, PUBLISHED_REPLICATIONS)
 
 
 def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.DataFrame:

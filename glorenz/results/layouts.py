@@ -9,12 +9,12 @@ from glorenz.inference import BRADLEY
 from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.records import as_csv, as_json
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, render
-from glorenz.results.rates import rate_rows
+from glorenz.results.rates import rate_rows, true_sizes
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.status import span
 
 _MARKS = {"liberal": "+", "conservative": "-"}
-_WIDEST = 10  # columns of numbers across a page
+_WIDEST = 9  # columns of numbers across a page
 
 
 def table(
@@ -77,9 +77,14 @@ def side_by_side(rows: pd.DataFrame) -> Iterator[Table]:
         yield _across(pd.concat(group))
 
 
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    """The sizes that speak to whether a method holds its level."""
+    return true_sizes(rows[rows["bradley"] != ""])
+
+
 def level_summary(rows: pd.DataFrame) -> Table:
     """For each method, how its sizes at one level meet Bradley's criterion."""
-    sizes, alpha = rows[rows["bradley"] != ""], rows["alpha"].iloc[0]
+    sizes, alpha = judged(rows), rows["alpha"].iloc[0]
     methods = dict(list(sizes.groupby("method", sort=False)))
     form = _forms(rows)[0]
     columns: list[tuple[str, Sequence[str]]] = [
@@ -103,7 +108,7 @@ def sizes_in_brief(results: Results) -> str:
     """The `level_summary` that ends a run; empty if the study has no true null."""
     selection = select(results)
     rows = rate_rows(selection, [selection.usual_alpha])
-    return f"\n{render([level_summary(rows)], 'table')}\n" if (rows["bradley"] != "").any() else ""
+    return f"\n{render([level_summary(rows)], 'table')}\n" if len(judged(rows)) else ""
 
 
 def bradley_range(alpha: float) -> str:

@@ -17,6 +17,7 @@ from glorenz.results.schema import POINTWISE, Family, rate_and_error, wilson_int
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.results.status import warn_if_incomplete
 
+_FEW_IN_TAIL = 5
 _FIRST = ["scenario", "n", "t", "method", "alpha", "rejection_rate", "mc_se", "replications"]
 
 
@@ -53,6 +54,11 @@ def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = Fal
             "No config has asked for that combination of labels. See `glorenz-sim status`."
         )
     return frame[[*_FIRST, *(name for name in frame if name not in _FIRST)]]
+
+
+def true_sizes(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rates that should equal alpha: not those at t = 0, or inside a null of dominance."""
+    return rows[(rows["true_difference"] == 0) & (rows["t"] != 0)]
 
 
 def baselines(cube: xr.Dataset) -> np.ndarray:
@@ -114,7 +120,7 @@ def _rows(
     rejections = take(selection, family, "pvalue_counts").cumsum(axis=-1)[..., levels]
     rate, error = rate_and_error(rejections, done)
     low, high = wilson_interval(rate, done)
-    difference, kind, is_boundary = _truth(selection, family, selection.positions["scenario"])
+    difference, kind = _truth(selection, family, selection.positions["scenario"])
     alpha = along("alpha", alphas)
     columns = {
         "scenario": label("scenario"),
@@ -128,7 +134,7 @@ def _rows(
         "wilson_low": low,
         "wilson_high": high,
         "kind": kind,
-        "bradley": _bradley(rate / alpha, (kind == "size") & (undefined < done), is_boundary),
+        "bradley": _bradley(rate / alpha, (kind == "size") & (undefined < done), difference == 0),
         "rejections": rejections,
         "undefined": undefined,
         "infinite": infinite,
@@ -144,25 +150,30 @@ def _rows(
         _warn_of_false_nulls(selection, family, of)
         columns |= {"bradley": "", "baseline": along("scenario", cube["scenario"].data[of])}
         columns |= {"unadjusted_rate": rate, **_adjusted(selection, family, alphas)}
+        base = [
+            take(selection, family, n, of_baseline=True)
+            for n in ("replications", "target_replications")
+        ]
+        columns["complete"] = (done >= target) & (base[0] >= base[1])[..., None]
         del columns["rejections"]
     return pd.DataFrame({k: np.broadcast_to(v, rate.shape).ravel() for k, v in columns.items()})
 
 
-def _truth(selection: Selection, family: Family, scenarios: np.ndarray) -> tuple[Any, Any, Any]:
-    """The true difference, the kind of rate, and whether the curves are equal where tested."""
+def _truth(selection: Selection, family: Family, scenarios: np.ndarray) -> tuple[Any, Any]:
+    """The true difference, or the largest on a test's grid, and the kind of rate."""
     cube = selection.cube
     differences = cube["true_difference"].to_numpy()[scenarios]
     if family is POINTWISE:
         d = differences[:, None, selection.positions["t"], None, None]
-        return d, np.select([d == 0, np.isnan(d)], ["size", "unknown"], "power"), d == 0
-    kinds, equal = [], []
+        return d, np.select([d == 0, np.isnan(d)], ["size", "unknown"], "power")
+    kinds, largest = [], []
     for label, grid in zip(*map(selection.labels, ("curve_method", "curve_grid")), strict=True):
         d = differences[:, cube.indexes["t"].get_indexer([float(t) for t in grid.split(",")])]
         false = {"xu": d < 0, "xu_reverse": d > 0}.get(label.partition("@")[0], np.abs(d) > 0)
         kinds.append(np.select([false.any(1), np.isnan(d).any(1)], ["power", "unknown"], "size"))
-        equal.append((d == 0).all(axis=1))
-    kind, is_equal = (np.stack(parts, axis=1)[:, None, :, None] for parts in (kinds, equal))
-    return np.nan, kind, is_equal
+        largest.append(d[np.arange(len(d)), np.abs(d).argmax(axis=1)])
+    difference, kind = (np.stack(parts, axis=1)[:, None, :, None] for parts in (largest, kinds))
+    return difference, kind
 
 
 def _bradley(ratio: Floats, is_size: Any, is_boundary: Any) -> Any:
@@ -196,6 +207,18 @@ def _adjusted(selection: Selection, family: Family, alphas: list[float]) -> dict
         )
     )
     is_own = (null == own).all(axis=-1, keepdims=True)
+    in_tail = np.where(
+        is_own, np.inf, alpha * null_done
+    )  # null p-values that place the critical one
+    power = np.where(in_tail >= 1, power, np.nan)
+    if (in_tail < _FEW_IN_TAIL).any():
+        warnings.warn(
+            f"A baseline has too few replications to find the critical value at the level "
+            f"{min(alphas):g}. Adjusted rates are rough or empty; "
+            f"run {_FEW_IN_TAIL / min(alphas):,.0f} or more.",
+            GlorenzWarning,
+            stacklevel=2,
+        )
     binomial = power * (1 - power) / done
     variance = binomial + np.where(is_own, 0, slope**2 * alpha * (1 - alpha) / null_done)
     share = np.divide(binomial, variance, out=np.ones_like(variance), where=binomial > 0)

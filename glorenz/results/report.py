@@ -16,7 +16,14 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.figures import MAX_PANELS, figure_bytes
 from glorenz.output.files import write_file
 from glorenz.output.tables import Table
-from glorenz.results.layouts import bradley_range, by_scenario, level_summary, listed, t_label
+from glorenz.results.layouts import (
+    bradley_range,
+    by_scenario,
+    judged,
+    level_summary,
+    listed,
+    t_label,
+)
 from glorenz.results.plots import plot
 from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Results, Selection, Where, select
@@ -68,10 +75,8 @@ def report(
         incomplete=int((~rows["complete"]).sum()),
         design=_design(selection, rows),
         scenarios=_scenarios(selection),
-        summary=level_summary(rows) if (rows["bradley"] != "").any() else None,
-        findings=[
-            _finding(part) for _, part in rows[rows["bradley"] != ""].groupby("method", sort=False)
-        ],
+        summary=level_summary(rows) if len(judged(rows)) else None,
+        findings=[_finding(part) for _, part in judged(rows).groupby("method", sort=False)],
         figures=_figures(selection),
         tables=[table for part in shown for table in listed(part)],
         tables_left_out=len(parts) - len(shown),

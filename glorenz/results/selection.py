@@ -52,6 +52,8 @@ def select(results: Results, where: Where = None, alpha: Any = None) -> Selectio
         wanted.setdefault("alpha", []).extend(_values(alpha, []))
     levels = wanted.pop("alpha", None)
     keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
+    has_all = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
+    wanted |= {"t": [t for t in wanted["t"] if t != "all"]} if has_all else {}
     for key in wanted.keys() - {"method", "curve_method"}:
         keep[str(cube[key].dims[0])] &= _matching(key, wanted[key], cube[key].to_numpy())
     if not keep["n"].any():
@@ -61,11 +63,14 @@ def select(results: Results, where: Where = None, alpha: Any = None) -> Selectio
     if named := [*wanted.get("method", []), *wanted.get("curve_method", [])]:
         chosen = _matching("method", named, np.concatenate([pointwise, whole]))
         keep["method"], keep["curve_method"] = np.split(chosen, [len(pointwise)])
-    elif "t" in wanted and len(pointwise) and WHOLE_CURVE in families(cube):
+    elif "t" in wanted and not has_all and len(pointwise) and WHOLE_CURVE in families(cube):
         keep["curve_method"][:] = False
     positions = {dim: np.flatnonzero(mask) for dim, mask in keep.items()}
     alphas = None if levels is None else sorted({_level(cube, level) for level in levels})
-    return Selection(cube, positions, alphas, frozenset(wanted))
+    selection = Selection(cube, positions, alphas, frozenset(wanted))
+    if not selection.families:
+        raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
+    return selection
 
 
 def _whole_cube(results: Results) -> xr.Dataset:

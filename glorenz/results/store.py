@@ -79,9 +79,10 @@ def _snapshot(store: Path) -> dict[str, bytes]:
         before, metadata = _checkpoint_id(store), _checked_metadata(store)
         files = {ROOT_FILE: json.dumps(metadata).encode()}
         for name in metadata["consolidated_metadata"]["metadata"]:
-            for file in (store / name).glob("[c0-9]*"):
-                with contextlib.suppress(FileNotFoundError):  # of the set that is not in use
-                    files[f"{name}/{file.name}"] = file.read_bytes()
+            for folder, _, names in os.walk(store / name):  # a copy by xarray nests its chunks
+                for file in (Path(folder, each) for each in names):
+                    with contextlib.suppress(FileNotFoundError):  # of the set that is not in use
+                        files[file.relative_to(store).as_posix()] = file.read_bytes()
         if _checkpoint_id(store) == before:
             return files
     raise InputError(f"{store} changes faster than it can be read. Try again after the run.")

@@ -26,7 +26,7 @@ def holds_store(path: Path) -> bool:
     """True for our store, False where one can be made. Anything else there is an error."""
     if root_metadata(path) is not None:
         return True
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+    if not path.exists() or (path.is_dir() and not any(path.iterdir()) and not path.samefile(".")):
         return False
     raise InputError(
         f"{path} exists and is not a glorenz result store, so it is left alone, even with "
@@ -49,7 +49,7 @@ class StoreWriter:
             if (old := root_metadata(self._path)) is None:
                 self._create()
             else:
-                self._replace(old["consolidated_metadata"]["metadata"])
+                self._replace((old.get("consolidated_metadata") or {}).get("metadata", {}))
 
     def checkpoint(self, cells: Iterable[tuple[int, int]]) -> None:
         """Save the present counts of these (scenario, n), and any change of attributes."""
@@ -77,7 +77,7 @@ class StoreWriter:
             self._path = final
 
     def _replace(self, old_arrays: dict[str, Any]) -> None:
-        in_use = old_arrays["replications"]["chunk_key_encoding"]["name"]
+        in_use = next((a["chunk_key_encoding"]["name"] for a in old_arrays.values()), _USUAL)
         folders = [folder for folder in self._path.iterdir() if folder.name in old_arrays]
         for folder in folders:  # a killed run may have left these one checkpoint behind
             self._write(folder / ROOT_FILE, json.dumps(old_arrays[folder.name]).encode())
@@ -122,6 +122,8 @@ class StoreWriter:
             for file in folder.iterdir():
                 if _CHUNK_FILES[target].fullmatch(file.name):
                     file.unlink()
+                elif (file.name, target) == ("c", _USUAL):  # the chunks of a copy made by xarray
+                    shutil.rmtree(file)
 
     def _write(self, file: Path, content: bytes, *, durable: bool = False) -> None:
         partial = self._path / _PARTIAL

@@ -93,7 +93,10 @@ def _truth(study: Study, labels: Labels) -> dict[str, xr.Variable]:
     x, y = curves[:, 0, : len(t)], curves[:, 1, : len(t)]
     with np.errstate(invalid="ignore"):  # infinite means
         difference = x - y
-    difference[np.abs(difference) < _EQUAL * np.maximum(np.abs(x), np.abs(y))] = 0
+    # With debts an ordinate can be 0, so the scale is the largest ordinate so far.
+    so_far = np.maximum.accumulate(np.abs(curves[:, :, len(t) :]).max(axis=1), axis=1)
+    scale = np.maximum(so_far[:, np.searchsorted(TRUE_T, t, "right") - 1], np.abs(x))
+    difference[(np.abs(difference) < _EQUAL * scale) & np.isfinite(difference)] = 0
     difference[pairs[:, 0] == pairs[:, 1]] = 0
     return {
         "true_difference": xr.Variable(("scenario", "t"), difference),

@@ -151,11 +151,14 @@ class Cell:
         precision, position = self._study.settings.precision, self.position
         if not precision:
             return
-        self._allowed = max(4 * _RUNG, self._breaks[-1])
-        methods = self._live(position)
-        if position == 0 or position < self._breaks[-1] or not methods:
+        if position == 0 or not (methods := self._live(position)):
+            self._allowed = 4 * _RUNG
             return
         needed = self._ledger.worst_variance(self.index, methods) / precision**2
+        # Stored entries that stopped at this precision show where a fresh run would stop at the
+        # earliest. Those far beyond any need show nothing.
+        if position < (ahead := self._breaks[-1]) <= 2 * needed + 2 * _RUNG:
+            needed = max(needed, ahead)
         if needed <= position == next_rung(position - 1):
             self.end = self.expected_end = position
             self._ledger.set_target(self.index, position)

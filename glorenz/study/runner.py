@@ -19,7 +19,7 @@ from glorenz.study.design import Config, Study, load_study
 from glorenz.study.extension import extend
 from glorenz.study.ledger import Ledger
 from glorenz.study.plan import Plan
-from glorenz.study.signals import StopRequest, stop_request
+from glorenz.study.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.versions import computing_versions, differences
 
 if TYPE_CHECKING:
@@ -109,8 +109,12 @@ def execute(
             elif stored is None or not stored.identical(ledger.cube):
                 stop.defer()
                 StoreWriter(study.output, ledger.cube).close()
-    except KeyboardInterrupt:
+    except StoppedSafely:
         raise Interrupted(f"Interrupted. {_how_to_resume(study, overwrite)}") from None
+    except KeyboardInterrupt:
+        raise Interrupted(
+            "Interrupted before any change to the store. To resume, run the same command again."
+        ) from None
     if plan.failures:
         more = f" ({len(plan.failures) - 1} more failed.)" if len(plan.failures) > 1 else ""
         raise RunError(f"{plan.failures[0]}{more}\n{_how_to_resume(study, overwrite)}")

@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 
+class StoppedSafely(KeyboardInterrupt):
+    """Raised by `check`, so after the run has taken over its store."""
+
+
 class StopRequest:
     """A signal raises `KeyboardInterrupt` at once or, after `defer`, at the next `check`."""
 
@@ -18,7 +22,7 @@ class StopRequest:
 
     def check(self) -> None:
         if self._is_requested:
-            raise KeyboardInterrupt
+            raise StoppedSafely
 
     def handle(self, *_: Any) -> None:
         self._is_requested = True

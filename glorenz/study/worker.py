@@ -88,6 +88,8 @@ class Experiment:
         return Bins(np.array(self.edges))
 
     def _run_piece(self, piece: Piece, deadline: float) -> Done:
+        if not piece.methods:  # the only ones that lacked it have failed
+            return Done(piece.stop, {}, 0, None)
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))
         (x, y), (n1, n2) = self.populations[scenario], self.sizes[size]

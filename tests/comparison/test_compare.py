@@ -72,8 +72,21 @@ def test_weights_and_the_accounting_of_rows():
     expected = ordinate_test(kept[0]["pay"], kept[1]["pay"], result.recipe.t, **weights)
     assert_allclose(result.tests["statistic"], expected.statistic)
     group = result.groups[0]
-    assert list(group.dropped) == ["fails group = a", "fails pay > 15000", "w is 0"]
+    assert list(group.dropped) == ["in the other group", "fails pay > 15000", "w is 0"]
     assert result.n1 + sum(group.dropped.values()) == group.rows_read == 210
+
+
+def test_blank_and_other_labels_and_currencies_are_reported():
+    Path("odd.csv").write_text("group,pay\na,$1\n,$2\na,$3\na.,$4\nb,5 €\nb,7 €\nb,8 €\n")
+    with pytest.warns(DataWarning, match=r"x is in \$ and y in €"):
+        result = compare("odd.csv", value="pay", by="group", groups=["a", "b"])
+    expected = {"group is blank": 1, "in neither group": 1, "in the other group": 3}
+    assert result.groups[0].dropped == expected
+
+
+def test_errors_quote_no_control_characters():
+    Path("odd.csv").write_text("group,pay\na\x1b]0;x\x07,1\nb,2\nc,3\n")
+    assert "a ]0;x ; b; c" in compare_command("odd.csv", *BY[1:]).stderr
 
 
 def test_a_subsample_is_seeded_and_ignores_the_order_of_rows():

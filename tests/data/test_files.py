@@ -70,6 +70,7 @@ FORMS = {
     "titles": 'Payroll, by city\nRegularPay,,\n"Year: 2013"\n\n' + CLEAN,
     "empty rows": "\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
     "closing separator": CLEAN.replace("\n", ",\n").replace("RegularPay,", "RegularPay"),
+    "notes in a column with no name": CLEAN.replace("Pay\n", "Pay,\n").replace(",7\n", ",7,new\n"),
     "spaces": CLEAN.replace(",", " , "),
     "case and spacing": CLEAN.replace("City,RegularPay", " CITY,regular\xa0pay").replace(
         "Ann,Zürich", "Ann, ZÜRICH\xa0"
@@ -156,7 +157,32 @@ def test_large_integers_do_not_overflow():
 
 def test_a_total_row_gets_a_warning():
     with pytest.warns(DataWarning, match="row 7: 15.5 is the sum"):
-        read(column_of(1, 2, 3, 4, 5.5, 15.5))
+        read(column_of(1, 2, 3, 4, 5.5, 15.5, 3.1))
+    with pytest.warns(DataWarning, match="row 2"):
+        read(column_of(15.5, 1, 2, 3, 4, 5.5))
+
+
+def test_stray_quotes_and_a_stray_decimal_get_a_warning():
+    with pytest.warns(DataWarning, match="row 3, quotes enclose what looks like 2 rows"):
+        read(CLEAN.replace("Bo,", '",').replace("Cy,", '",'))
+    with pytest.warns(DataWarning, match="'45.640' is read as a decimal"):
+        read(column_of("45.640", "52.100", "0.00", separator=";"))
+
+
+def test_stata_labels_are_text_for_incomes_and_codes_for_filters():
+    frame = pd.DataFrame({"sex": [1, 2, 3, 1], "RegularPay": [5, 6, 7, 999]})
+    labels = {"sex": {1: "Male", 2: "Female"}, "RegularPay": {999: "refused"}}
+    content = saved("to_stata", frame, version=118, value_labels=labels)
+    assert read(content, where=["sex = 2 | 3"]).values.tolist() == [6, 7]
+    assert read(content, where=["sex != female"], missing=["refused"]).values.tolist() == [5, 7]
+    with pytest.raises(InputError, match="row 4: 'refused' is not a number"):
+        read(content, where=[])
+
+
+def test_equality_compares_numbers_as_numbers():
+    content = column_of("$0.00", "$5.00", "0.000", ".5", "0.50")
+    assert read(content, where=["RegularPay != 0"]).values.tolist() == [5, 0.5, 0.5]
+    assert read(content, where=["RegularPay = 0.5"]).rows.tolist() == [5, 6]
 
 
 def test_row_numbers_hold_across_batches():
@@ -194,6 +220,8 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
         ),
         (CLEAN.replace("Zürich", "Zurich"), "Did you mean 'Zurich'.*Bern, Zurich"),
         (CLEAN.replace("45640.24", "45,640.24"), "row 2 has 4 fields"),
+        (CLEAN + "Name,City,RegularPay,Dept\nGi,Zürich,1,x\n", "row 8 has 4 fields"),
+        ("City,RegularPay,\nZürich,45,640.24\nZürich,9,\n", "row 2 has 3 fields"),
         (CLEAN.replace("Cy", '"Cy'), "in row 4, a quote"),
         (column_of("1.5", "2.5", "3,5"), "row 4: '3,5' has the wrong decimal mark"),
         (column_of("$1.50", "2.50 €"), "row 3: .* another currency"),
@@ -205,7 +233,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
         (workbook(a=[["City", "RegularPay"]], b=[["City", "RegularPay"]]), "--sheet"),
         (workbook(a=[["City", "RegularPay"], ["Zürich", "#DIV/0!"]]), "row 2: '#DIV/0!'"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_what_cannot_be_read_is_explained(content, message):
     with pytest.raises(InputError, match=message):

@@ -4,7 +4,7 @@ import pytest
 
 from glorenz.data.columns import ReadOptions
 from glorenz.data.groups import read_column
-from glorenz.errors import InputError
+from glorenz.errors import DataWarning, InputError
 
 STAFF = """\
 id,Job Title,Place,Hours,code
@@ -57,3 +57,9 @@ def test_bad_filters_are_explained_and_never_run(text, message):
     with pytest.raises(InputError, match=message):
         ids(text)
     assert not Path("made").exists()
+
+
+@pytest.mark.parametrize("text", ["Place != Suoth", "Place not contains South or East"])
+def test_an_exclusion_that_excludes_nothing_gets_a_warning(text):
+    with pytest.warns(DataWarning, match="no row"):
+        assert len(ids(text)) == 5

@@ -1,6 +1,7 @@
 import io
 from unittest import mock
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,6 +14,9 @@ FIELDS = st.sampled_from(
 LINES = st.one_of(st.lists(FIELDS, min_size=3, max_size=3), st.lists(FIELDS, max_size=4)).map(
     ",".join
 )
+
+
+pytestmark = pytest.mark.filterwarnings("ignore::glorenz.errors.DataWarning")
 
 
 def outcome(chunks):

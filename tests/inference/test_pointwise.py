@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -129,6 +130,7 @@ def test_batches_broadcast_and_inputs_stay_unchanged():
         ({"x": [1, np.nan, 2]}, "x has NaN"),
         ({"y": [1, -np.inf]}, "y has infinite"),
         ({"x": []}, "x is empty"),
+        ({"x": pd.DataFrame({"pay": [1, 2], "w": [1, 1]})}, "Pass one column"),
         ({"x": [1]}, "at least 2"),
         ({"x": ["1", "2"]}, "real numbers"),
         ({"x": [1j, 2]}, "real numbers"),

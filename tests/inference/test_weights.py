@@ -57,3 +57,10 @@ def test_rows_of_a_batch_may_have_different_zero_weights():
     weights = np.random.default_rng(2).integers(0, 3, (5, 100))
     together = ordinate_test(X, Y, T, x_weights=weights).statistic
     assert_allclose(together, [ordinate_test(X, Y, T, x_weights=w).statistic for w in weights])
+
+
+def test_weighted_maxt_leaves_unjudged_a_t_where_nothing_varies():
+    result = curve_test(X.clip(1), Y.clip(0.9), [0.1, 0.9], x_weights=WX, y_weights=WY, rng=1)
+    for values in result.adjusted_pvalue, *result.confidence_band():
+        assert np.isnan(values).tolist() == [True, False]
+    assert result.pvalue == result.adjusted_pvalue[1]

@@ -93,3 +93,10 @@ def test_too_few_relabellings_give_an_unbounded_band():
 def test_only_maxt_has_a_band():
     with pytest.raises(InputError, match="Use method='maxt'"):
         curve_test([1, 2, 3], [2, 3, 5], [1], method="joint").confidence_band()
+
+
+def test_rows_taken_a_few_at_a_time_give_the_same_result(monkeypatch):
+    x, y = np.random.default_rng(6).random((2, 7, 40))
+    whole = curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue
+    monkeypatch.setattr("glorenz.inference.methods._MATRIX_ENTRIES", 200)
+    assert_array_equal(curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue, whole)

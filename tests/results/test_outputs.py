@@ -38,7 +38,8 @@ class Page(HTMLParser):
 
 def test_the_terminal_table_shows_odd_statistics_only_where_there_are_any(store):
     text = {name: table(store, where={"scenario": name}) for name in ("null", *NAMES[1:3])}
-    assert re.search(r"rate +s\.e\. +95% Wilson +kind +Bradley\n", text["null"])
+    plain = table(store, where={"scenario": "null", "method": "adf"})
+    assert re.search(r"rate +s\.e\. +95% Wilson +kind +Bradley\n", plain)
     assert "infinite" in text[NAMES[1]]
     assert "undefined" in text[NAMES[2]]
     row = query(store, where={"scenario": "null"}, alpha=0.05).iloc[0]
@@ -148,3 +149,11 @@ def test_the_report_is_self_contained_and_repeatable(store):
     again = load_study("again.yaml")
     assert [s.name for s in again.scenarios] == list(open_results(store)["scenario"].data)
     assert (again.settings.seed, again.settings.permutations) == (7, 19)
+
+
+def test_calibration_has_the_whole_curve_tests_and_the_legend_fits(store):
+    figure = plot(store, kind="calibration", where={"scenario": "null", "n1": 30})
+    assert figure.axes[-1].get_title().endswith("t = all")
+    figure = plot(store, where={"scenario": "null", "n1": 30, "method": ["adf", "maxt"]})
+    figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width

@@ -146,3 +146,13 @@ def test_a_partial_store_says_what_is_missing(run):
 def test_a_sliced_cube_is_refused(store):
     with pytest.raises(InputError, match="whole cube"):
         query(open_results(store).sel(t=0.5))
+
+
+def test_a_level_that_the_baseline_cannot_resolve_gives_no_adjusted_power(store):
+    with pytest.warns(GlorenzWarning, match="too few replications"):
+        rows = query(store, where="scenario=shift", alpha=1e-4, adjusted=True)
+    assert rows["rejection_rate"].isna().all()
+
+
+def test_t_all_selects_the_whole_curve_tests(store):
+    assert set(query(store, where="t=all")["method"]) == {"maxt", "xu"}

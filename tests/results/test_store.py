@@ -165,3 +165,10 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
     with warnings.catch_warnings(action="ignore", category=VersionWarning):
         extended = run(**config | {"replications": 400})
     assert_same_counts(extended, run("fresh.zarr", **config | {"replications": 400}))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_copy_written_by_xarray_opens_and_resumes(run):
+    (cube := run()).to_zarr("copy.zarr")
+    assert_same_counts(open_results("copy.zarr"), cube)
+    assert run("copy.zarr", replications=700).equals(open_results("copy.zarr"))

@@ -138,9 +138,10 @@ def test_the_truth_is_stored(run):
         "same": {"x": "pareto(0.5)", "y": "pareto(0.5)"},
         "twins": {"x": "chi2(2)", "y": "weibull(1, 2)"},
         "shifted": {"x": "shift(chi2(4), 2)", "y": "chi2(4)"},
+        "centred": {"x": "log(lognormal(0, 1))", "y": "scipy.norm(0, 1)"},
     }
     cube = run(scenarios=scenarios, t=[0.3, 1], replications=1)
-    assert_allclose(cube["true_difference"], [[0, 0], [0, 0], [0.6, 2]], rtol=1e-12, atol=0)
+    assert_allclose(cube["true_difference"], [[0, 0], [0, 0], [0.6, 2], [0, 0]], rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize("replications", [4000, pytest.param(100_000, marks=pytest.mark.slow)])

@@ -164,3 +164,11 @@ def test_the_stopping_point_survives_extension(run):
     run(replications=300, methods="jel")
     run(precision=0.02, replications=10**5, methods="jel")
     assert_same_counts(run(**final), run("fresh.zarr", **final))
+
+
+def test_a_new_method_stops_at_its_precision_beside_far_finer_results(run):
+    run(methods="adf", replications=20_000, sizes=10)
+    config = {"methods": ["adf", "cjel"], "replications": 20_000, "sizes": 10, "precision": 0.02}
+    done = run(**config)["replications"]
+    assert (done.sel({"method": "adf"}) == 20_000).all()
+    assert (done.sel({"method": "cjel"}) <= 1024).all()

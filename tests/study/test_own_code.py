@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -63,6 +64,8 @@ def test_an_edit_restarts_only_that_method(run):
         ("POWER = 1", "POWER = 2", True),
         ("OTHER = 5", "OTHER = 5\nhelper = abs", True),
         ("OTHER = 5", "OTHER = 6", False),
+        ("def constant", "import functools\n@functools.cache\ndef constant", False),
+        ("def constant", "def mark(f): return f\n@mark\ndef constant", True),
         ("My tests.", "Tests.", False),
         ("# must not", "#   must never", False),
         ("def constant", "import math\n\n\ndef constant", False),
@@ -167,3 +170,34 @@ def test_code_that_cannot_load_is_refused_before_any_work(run, text, reference, 
     with pytest.raises(InputError, match=message):
         run(methods=[reference])
     assert not Path("study.zarr").exists()
+
+
+LIVE = """
+import dataclasses, sys, numba, numpy as np
+from scipy.stats import norm
+from glorenz.study.usercode.fingerprints import object_fingerprint
+
+@dataclasses.dataclass
+class Options:
+    power: int
+
+@numba.njit
+def helper(x):
+    return x + 1
+
+def mine(x, y, t, rng):
+    return norm.sf(helper(x)) ** OPTIONS.power * TABLE * LAW.cdf(0)
+
+OPTIONS, TABLE, LAW = Options(1), np.ones(2), norm(3)
+print(object_fingerprint(mine))
+for edit in "OPTIONS.power = 2", "TABLE[0] = 2", "LAW = norm(4)", "helper = lambda x: x":
+    exec(edit)
+    print(object_fingerprint(mine))
+"""
+
+
+def test_a_notebooks_function_is_recognised_in_a_new_process_until_it_changes():
+    command = [sys.executable, "-c", LIVE]
+    first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
+    assert first == second
+    assert len(set(first)) == 5

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from glorenz.errors import InputError
 from glorenz.output.figures import add_legend, facets, series_style
 from glorenz.results.layouts import t_label
+from glorenz.results.rates import true_sizes
 
 _USUAL = ("adf", "jel", "ajel", "cjel", "perm", "maxt", "joint", "xu", "xu_reverse")
 
@@ -28,13 +29,14 @@ def method_legend(figure: Figure, rows: pd.DataFrame, more: Iterable[tuple[str, 
 
 
 def of_kind(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """The sizes, or the powers and the rates of unknown kind. At t = 0 every curve is 0."""
-    is_size = rows["kind"] == "size"
-    chosen = rows[(is_size if kind == "size" else ~is_size) & (rows["t"] != 0)]
+    """The sizes, or the powers and the rates of unknown kind."""
+    if (rows["t"] == 0).all():
+        raise InputError("Every curve is 0 at t = 0, so plots leave it out. Select other t.")
+    chosen = true_sizes(rows) if kind == "size" else rows[rows["kind"] != "size"]
     if chosen["rejection_rate"].isna().all():
-        truth, other = ("holds", "power") if kind == "size" else ("is false", "size")
+        truth, other = ("are equal", "power") if kind == "size" else ("differ", "size")
         raise InputError(
-            f"The selection has no results where the null {truth}. Try --kind {other}, or other "
+            f"The selection has no results where the curves {truth}. Try --kind {other}, or other "
             f"scenarios than: {', '.join(rows['scenario'].unique()[:10])}."
         )
     return chosen

@@ -69,7 +69,7 @@ def _at_one_t(selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
     if "t" in selection.named or rows["t"].isna().all():
         return rows
     middle = rows.groupby("scenario")["t"].transform("quantile", 0.5, interpolation="lower")
-    return rows[rows["t"] == middle]
+    return rows[(rows["t"] == middle) | rows["t"].isna()]
 
 
 def _rates(selection: Selection, row: pd.Series, scenario: str) -> Floats:

@@ -1,6 +1,7 @@
 """The named distributions. To add one, write its class and list it in `FAMILIES`."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,8 @@ from glorenz.errors import InputError, suggest
 from glorenz.inference.kernels.gamma import gamma
 from glorenz.study.populations.base import Population, number
 from glorenz.study.populations.quadrature import integrate_quantile
+
+_PATIENCE = 10  # seconds for the true curve of a SciPy distribution
 
 
 class Family(Population):
@@ -214,10 +217,20 @@ class SciPyFamily(Population):
         return self._frozen.ppf(u)
 
     def curve(self, t: Floats) -> Floats:
+        deadline = time.monotonic() + _PATIENCE
+
+        def hurried_quantile(u: Floats) -> Floats:
+            parts = []
+            for part in np.array_split(u, len(u) // 16 + 1):
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                parts.append(self.quantile(part))
+            return np.concatenate(parts)
+
         try:
-            curve = integrate_quantile(self.quantile, t, panels=8)
+            curve = integrate_quantile(hurried_quantile, t, panels=8)
             return np.where(t < 1, curve, self._frozen.mean())
-        except (ValueError, RuntimeError, OverflowError):  # a numerical inverse fails in a tail
+        except (ValueError, RuntimeError, OverflowError, TimeoutError):  # a numerical inverse
             return np.full(len(t), np.nan)
 
 

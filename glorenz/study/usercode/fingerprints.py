@@ -7,7 +7,7 @@ import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
@@ -15,9 +15,10 @@ _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 def source_fingerprint(text: str, function: str, helpers: list[str]) -> str:
     """Of the statements in a module's `text` that `function` can reach, and of its helpers."""
     statements = [s for s in _without_docstrings(text).body if not _is_main_guard(s)]
-    reached = {function}
+    imports = [s for s in statements if isinstance(s, ast.Import | ast.ImportFrom)]
+    imported, reached = {name for s in imports for name in _defines(s, set())}, {function}
     while True:
-        kept = [s for s in statements if not (names := _defines(s)) or names & reached]
+        kept = [s for s in statements if not (names := _defines(s, imported)) or names & reached]
         used = {n.id for s in kept for n in ast.walk(s) if isinstance(n, ast.Name)}
         if used <= reached:
             break
@@ -28,7 +29,8 @@ def source_fingerprint(text: str, function: str, helpers: list[str]) -> str:
 
 def object_fingerprint(function: Callable[..., Any]) -> str:
     """Of a live function, such as a notebook's: its code, and the values that it refers to."""
-    return _digest(list(_describe(function, getattr(function, "__module__", None), set())))
+    home = getattr(getattr(function, "func", function), "__module__", None)
+    return _digest(list(_describe(function, home, {})))
 
 
 def _digest(parts: list[str]) -> str:
@@ -49,10 +51,14 @@ def _is_main_guard(statement: ast.stmt) -> bool:
     return ast.unparse(statement.test) == "__name__ == '__main__'"
 
 
-def _defines(statement: ast.stmt) -> set[str]:
+def _defines(statement: ast.stmt, imported: set[str]) -> set[str]:
     """The names of a statement that does nothing but define them; otherwise none."""
     if isinstance(statement, _DEFINITIONS):
-        return set() if statement.decorator_list else {statement.name}
+        # A decorator of the file's own may register the function somewhere.
+        used = (
+            n.id for d in statement.decorator_list for n in ast.walk(d) if isinstance(n, ast.Name)
+        )
+        return {statement.name} if imported.issuperset(used) else set()
     if isinstance(statement, ast.Import | ast.ImportFrom):
         return {(a.asname or a.name).partition(".")[0] for a in statement.names if a.name != "*"}
     match statement:
@@ -62,26 +68,49 @@ def _defines(statement: ast.stmt) -> set[str]:
     return set()
 
 
-def _describe(value: Any, home: str | None, seen: set[int]) -> Iterator[str]:
-    if isinstance(value, types.FunctionType) and value.__module__ == home:
-        if id(value) not in seen:
-            seen.add(id(value))
-            names = sorted(set(_names(value.__code__)) & value.__globals__.keys())
-            closure = [cell.cell_contents for cell in value.__closure__ or ()]
-            parts = [value.__code__, value.__defaults__, value.__kwdefaults__, *closure]
-            for part in *parts, *(value.__globals__[name] for name in names):
-                yield from _describe(part, home, seen)
-    elif isinstance(value, types.CodeType):
-        yield repr((value.co_code, value.co_names))
-        for constant in value.co_consts:
-            yield from _describe(constant, home, seen)
-    elif isinstance(value, functools.partial):
-        for part in value.func, value.args, value.keywords:
-            yield from _describe(part, value.func.__module__, seen)
-    elif isinstance(value, set | frozenset):
-        yield repr(sorted(map(repr, value)))
-    else:
-        yield hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+def _describe(value: Any, home: str | None, seen: dict[int, Any]) -> Iterator[str]:
+    """Text that is the same in every process. Other modules' code counts only by its name."""
+    if isinstance(value, str | bytes | int | float | complex | None):
+        yield repr(value)
+    elif id(value) not in seen:
+        seen[id(value)] = value  # kept alive, so that its id is not used again
+        yield type(value).__name__
+        for part in _parts(value, home):
+            yield from _describe(part, home, seen)
+
+
+def _parts(value: Any, home: str | None) -> list[Any]:
+    is_own = getattr(value, "__module__", None) == home
+    if isinstance(value, types.FunctionType) and is_own:
+        names = sorted(set(_names(value.__code__)) & value.__globals__.keys())
+        closure = [cell.cell_contents for cell in value.__closure__ or ()]
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return [value.__code__, *defaults, *closure, *(value.__globals__[name] for name in names)]
+    if isinstance(value, types.CodeType):
+        return [value.co_code, *value.co_names, *value.co_consts]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, dict | list | tuple):
+        return list(value.items() if isinstance(value, dict) else value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, types.ModuleType) or (hasattr(value, "__name__") and not is_own):
+        return [value.__name__]
+    if hasattr(value, "__wrapped__"):  # by a decorator, such as numba's
+        return [value.__wrapped__]
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return [
+            repr(array.tolist())
+            if array.dtype.hasobject
+            else hashlib.sha256(array.tobytes()).digest()
+        ]
+    attributes = sorted(getattr(value, "__dict__", {}).items())
+    private = "__" if is_own else "_"
+    kept = [pair for pair in attributes if not pair[0].startswith(private) or pair[0] == "__call__"]
+    return [type(value), *kept]
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
