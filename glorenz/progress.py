@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, occasional lines in a log."""
+"""Progress on standard error: a bar on a terminal, occasional lines in a log or a notebook."""
 
 import contextlib
 import time
@@ -26,7 +26,12 @@ class Reporter:
 
     def __init__(self, *, quiet: bool = False) -> None:
         self._console = Console(
-            stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False
+            stderr=True,
+            force_jupyter=False,
+            quiet=quiet,
+            markup=False,
+            emoji=False,
+            highlight=False,
         )
         self._bar: Progress | None = None
         self._origin: tuple[float, float] | None = None  # the time and share of the first advance
@@ -54,7 +59,7 @@ class Reporter:
         if self._origin and share > self._origin[1]:
             pace = (now - self._origin[0]) / (share - self._origin[1])
             status += f", about {duration(pace * (1 - share))} left"
-        if self._console.is_terminal or self._console.is_jupyter:
+        if self._console.is_terminal and self._console.file.isatty():
             with contextlib.suppress(OSError):
                 self._draw(share, status)
         elif now >= self._next_line:

@@ -54,9 +54,8 @@ def main(store: str) -> None:
     for method in "cjel", "perm":
         gap = by_case.max(axis=1) - by_case[method]
         best = by_case.loc[[gap.idxmax()]].idxmax(axis=1).item()
-        print(
-            f"{method} trails most at {', '.join(map(str, gap.idxmax()))}: by {gap.max():.2f}, behind {best}"
-        )
+        case = ", ".join(map(str, gap.idxmax()))
+        print(f"{method} trails most at {case}: by {gap.max():.2f}, behind {best}")
 
 
 if __name__ == "__main__":

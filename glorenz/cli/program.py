@@ -1,6 +1,8 @@
 """What every command shares: exit statuses, and errors and warnings without a traceback."""
 
+import atexit
 import errno
+import gc
 import warnings
 from typing import Any
 
@@ -14,6 +16,7 @@ class Program(click.Group):
     """A group of commands that exits with 2 on bad input, 1 on failure, 130 on an interrupt."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        atexit.register(gc.freeze)  # spares half a second of collecting the libraries at exit
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", GlorenzWarning)

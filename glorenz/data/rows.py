@@ -151,7 +151,7 @@ def _warn_of_swallowed_rows(record: list[str], row: int, layout: Layout) -> None
         if field.count(layout.separator) >= (layout.named - 1) * breaks > 0:
             warnings.warn(
                 f"In row {row:,}, quotes enclose what looks like {breaks + 1} rows: "
-                f"{shorten(field)}. They are read as one cell. If the quotes are stray, remove them.",
+                f"{shorten(field)}. They are read as one cell. Remove the quotes if stray.",
                 DataWarning,
                 stacklevel=2,
             )

@@ -114,7 +114,11 @@ def assert_laptop_counts():
     assert_same_counts(open_results(STORE), laptop)
 
 
-@pytest.mark.parametrize("shape", [{"jobs": 2}, {"jobs": 1, "cores": 2}], ids=str)
+@pytest.mark.parametrize(
+    "shape",
+    [{"jobs": 2}, {"jobs": 1, "cores": 2, "security": True, "shared_temp_directory": "."}],
+    ids=["plain", "grouped, with TLS"],
+)
 def test_the_cluster_block_replaces_jobs_whose_walltime_ends(shape):
     paced_study(0.2, replications=200_000, cluster=BLOCK | shape)
     with process(BIN / "glorenz-sim", "run", "study.yaml") as driver:
