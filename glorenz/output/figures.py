@@ -46,6 +46,13 @@ _STYLE = {
 _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+class _Shown(Figure):
+    """A notebook shows it, even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png", dpi=110)
+
+
 def journal_style() -> AbstractContextManager[None]:
     """Draw and save figures inside this, whatever the user's own Matplotlib settings are."""
     return matplotlib.style.context(["default", _STYLE])
@@ -71,7 +78,7 @@ def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure,
     columns = min(columns, len(titles))
     rows, width = math.ceil(len(titles) / columns), min(PAGE_WIDTH, 1.2 + 2.9 * columns)
     height = 0.8 + rows * min(2.6, 0.35 + 0.78 * width / columns)
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Shown(figsize=(width, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for i, panel in enumerate(panels):
         if i < len(titles):
@@ -107,10 +114,10 @@ def figure_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def figure_bytes(figure: Figure, format: str) -> bytes:
+def figure_bytes(figure: Figure, format: str, dpi: int = 300) -> bytes:
     buffer = io.BytesIO()
     with journal_style():
-        figure.savefig(buffer, format=format, dpi=300, metadata=_UNDATED[format])
+        figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED[format])
     return buffer.getvalue()
 
 

@@ -153,6 +153,7 @@ def test_the_report_is_self_contained_and_repeatable(store):
 
 def test_calibration_has_the_whole_curve_tests_and_the_legend_fits(store):
     figure = plot(store, kind="calibration", where={"scenario": "null", "n1": 30})
+    assert figure._repr_png_().startswith(b"\x89PNG")
     assert figure.axes[-1].get_title().endswith("t = all")
     figure = plot(store, where={"scenario": "null", "n1": 30, "method": ["adf", "maxt"]})
     figure.draw_without_rendering()

@@ -46,7 +46,7 @@ def test_draws_and_curves_agree_with_scipy(text, twin):
     population = parse(text)
     assert stats.kstest(draws(population, 40_000), twin.cdf).pvalue > 1e-4
     expected = [
-        integrate.tanhsinh(twin.ppf, 0, t).integral if t < 1 else twin.mean() for t in T[1:]
+        integrate.tanhsinh(twin.ppf, 1e-20, t).integral if t < 1 else twin.mean() for t in T[1:]
     ]
     assert_allclose(true_curve(population, T), [0, *expected], rtol=1e-7, atol=1e-9)
     assert_allclose(population.quantile(T[1:-1]), twin.ppf(T[1:-1]), rtol=1e-9, atol=1e-12)
