@@ -46,6 +46,10 @@ _STYLE = {
 _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+class TooManyPanels(InputError):
+    """A figure would pass `MAX_PANELS`."""
+
+
 class _Shown(Figure):
     """A notebook shows it, even if pyplot was never imported."""
 
@@ -71,7 +75,7 @@ def series_style(i: int, **changes: Any) -> dict[str, Any]:
 def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
     """A figure with a titled panel for each title. A line break in a title is kept."""
     if len(titles) > MAX_PANELS:
-        raise InputError(
+        raise TooManyPanels(
             f"This plot would have {len(titles):,} panels, past the limit of {MAX_PANELS}. "
             "Narrow it with --where, like --where scenario=NAME."
         )

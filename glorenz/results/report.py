@@ -1,6 +1,8 @@
 """A study as one HTML file that needs no network and no script."""
 
 import base64
+import contextlib
+import dataclasses
 import io
 import json
 import os
@@ -10,10 +12,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 from ruamel.yaml import YAML
 
 from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.figures import MAX_PANELS, figure_bytes
+from glorenz.output.figures import TooManyPanels, figure_bytes
 from glorenz.output.files import write_file
 from glorenz.output.tables import Table
 from glorenz.results.layouts import (
@@ -24,7 +27,7 @@ from glorenz.results.layouts import (
     listed,
     t_label,
 )
-from glorenz.results.plots import plot
+from glorenz.results.plots import draw
 from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.results.status import describe_versions, span
@@ -136,40 +139,33 @@ def _finding(sizes: pd.DataFrame) -> dict[str, Any]:
 
 
 def _figures(selection: Selection) -> list[dict[str, str]]:
-    """Each plot that applies, for as many scenarios and sizes as a figure can hold."""
-    sizes = selection.labels("n")[:12]
-    scenarios = selection.labels("scenario")[: MAX_PANELS // max(len(sizes), 4)]
-    where: dict[str, Any] = {key: selection.labels(key) for key in selection.named & {"t"}}
-    where |= {
-        "n": sizes,
-        "method": [m for f in selection.families for m in selection.labels(f.method_dim)],
-    }
-    if len(scenarios) < selection.cube.sizes["scenario"]:
-        where["scenario"] = scenarios
-    is_cut = (sizes, scenarios) != (selection.labels("n"), selection.labels("scenario"))
-    cut = (
-        f" Only the first {len(scenarios)} scenarios and {len(sizes)} sizes are drawn."
-        if is_cut
-        else ""
-    )
     figures = []
     for kind, adjusted, caption in _FIGURES:
-        try:
-            with warnings.catch_warnings(action="ignore", category=GlorenzWarning):
-                figure = plot(
-                    selection.cube,
-                    kind=kind,
-                    where=where,
-                    alpha=selection.usual_alpha,
-                    adjusted=adjusted,
-                )
-        except InputError:  # the study has no such rates
-            continue
-        image = base64.b64encode(figure_bytes(figure, "svg")).decode()
-        figures.append(
-            {"image": image, "caption": caption + cut, "inches": f"{figure.get_figwidth():.1f}"}
-        )
+        with (
+            contextlib.suppress(InputError),  # the study has no such rates
+            warnings.catch_warnings(action="ignore", category=GlorenzWarning),
+        ):
+            figure, note = _fitting_plot(selection, kind, adjusted)
+            image = base64.b64encode(figure_bytes(figure, "svg")).decode()
+            inches = f"{figure.get_figwidth():.1f}"
+            figures.append({"image": image, "caption": caption + note, "inches": inches})
     return figures
+
+
+def _fitting_plot(selection: Selection, kind: str, adjusted: bool) -> tuple[Figure, str]:
+    """The plot of as many scenarios and sizes as a figure holds, and a note of any cut."""
+    positions = whole = selection.positions
+    while True:
+        try:
+            figure = draw(dataclasses.replace(selection, positions=positions), kind, adjusted)
+            break
+        except TooManyPanels:
+            dim = max(
+                ["scenario", "n", *selection.named & {"t"}], key=lambda dim: len(positions[dim])
+            )
+            positions = positions | {dim: positions[dim][: len(positions[dim]) * 3 // 4]}
+    cut = [f"{len(positions[d])} along {d}" for d in whole if len(positions[d]) < len(whole[d])]
+    return figure, f" For room, it has only the first {' and '.join(cut)}." if cut else ""
 
 
 def _config_text(cube: xr.Dataset) -> str:

@@ -10,9 +10,9 @@ from glorenz.output.formats import PLOT_KINDS, check_choice
 from glorenz.results.plots.curves import true_curves
 from glorenz.results.plots.pvalues import calibration, size_against_power
 from glorenz.results.plots.rates import power_against_n, power_against_t, size_against_t
-from glorenz.results.selection import Results, Where, select
+from glorenz.results.selection import Results, Selection, Where, select
 
-__all__ = ["plot"]
+__all__ = ["draw", "plot"]
 
 
 def plot(
@@ -42,7 +42,14 @@ def plot(
         ]
         has_null = (truth.where(truth["t"] > 0) == 0).any()
         kind = "size" if has_null and not adjusted else "power"
-    kind = check_choice("kind of plot", kind, PLOT_KINDS)
+    figure = draw(selection, check_choice("kind of plot", kind, PLOT_KINDS), adjusted)
+    if out is not None:
+        save_figure(figure, out)
+    return figure
+
+
+def draw(selection: Selection, kind: str, adjusted: bool) -> Figure:
+    """`plot` for a checked selection."""
     powers = {"power": power_against_t, "power-n": power_against_n}
     others = {
         "size": size_against_t,
@@ -53,7 +60,4 @@ def plot(
     if adjusted and kind not in powers:
         raise InputError("--adjusted goes with --kind power or power-n.")
     with journal_style():
-        figure = powers[kind](selection, adjusted) if kind in powers else others[kind](selection)
-    if out is not None:
-        save_figure(figure, out)
-    return figure
+        return powers[kind](selection, adjusted) if kind in powers else others[kind](selection)
