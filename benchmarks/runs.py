@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,12 +13,14 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
 import psutil
+import xarray as xr
 
 from benchmarks.kernels import PAPER, T
 from benchmarks.timing import BIN, command, medians, seconds
-from glorenz import run_study
-from glorenz.results.schema import PVALUE_EDGES
+from glorenz import open_results, run_study
+from glorenz.results.schema import POINTWISE, PVALUE_EDGES
 from glorenz.results.writer import StoreWriter
 from glorenz.shipped import configs_folder
 from glorenz.study import plan
@@ -106,34 +107,44 @@ def memory() -> Iterator[str]:
         yield f"worker at n1 = n2 = {n:,}: {worker:.0f}"
 
 
+def _checkpointing(cube: xr.Dataset, store: Path, *, scenarios_done: int) -> Callable[[], None]:
+    """A checkpoint of the first cell, in a store where only the first scenarios have results."""
+    cube = cube.copy(deep=True)
+    for name in POINTWISE.variables:
+        values = cube[name].data
+        values[scenarios_done:] = np.nan if values.dtype.kind == "f" else 0
+    writer = StoreWriter(store, cube)
+
+    def checkpoint() -> None:
+        for name in POINTWISE.variables:
+            cube[name].data[0, 0] += 1
+        writer.checkpoint([(0, 0)])
+
+    checkpoint()  # the first fills the second set of files
+    return checkpoint
+
+
 def grid() -> Iterator[str]:
-    """2,000 cells of 27 tests: run to 1,000 replications, extended to 16,000, and queried"""
+    """2,000 cells of 27 tests: run to 1,000 replications, extended to 2,000, and queried"""
     scenarios = {f"s{i}": {"x": "chi2(4)", "y": f"chi2({4 + i / 100})"} for i in range(200)}
-    config = _config(scenarios=scenarios, sizes=list(range(10, 110, 10)))
-    costs, counts, checkpoint = [], [], StoreWriter.checkpoint
+    config = _config(scenarios=scenarios, sizes=list(range(10, 110, 10)), replications=1000)
     with _scratch() as folder:
         store = folder / "grid.zarr"
-
-        def timed(*arguments: Any) -> None:
-            costs.append(seconds(partial(checkpoint, *arguments)))
-            counts.append(sum(1 for _ in store.rglob("*")))
-
-        run = partial(
-            run_study, config | {"replications": 1000}, output=store, workers=2, progress=False
-        )
-        first = seconds(run)
-        with mock.patch.object(StoreWriter, "checkpoint", timed):
-            second = seconds(partial(run, replications=16_000))
+        run = partial(run_study, config, output=store, workers=2, progress=False)
+        first, second = seconds(run), seconds(partial(run, replications=2000))
         query = seconds(
             partial(command, [BIN / "glorenz-sim", "query", store, "--format", "csv"], folder)
         )
-        at_rest = sum(1 for _ in store.rglob("*"))
+        cube = open_results(store)
+        rivals = {
+            name: _checkpointing(cube, folder / name, scenarios_done=done)
+            for name, done in (("early", 10), ("late", 200))
+        }
+        early, late = medians(rivals, 21).values()
+        at_rest, running = (len(list(path.rglob("*"))) for path in (store, folder / "late"))
     yield f"run {first:.1f} s, extension {second:.1f} s, all 162,000 rates as CSV {query:.1f} s"
-    yield f"{at_rest} files and folders at rest, at most {max(counts)} during a run"
-    early, late = (
-        statistics.median(half) for half in (costs[: len(costs) // 2], costs[len(costs) // 2 :])
-    )
-    yield f"a checkpoint takes {1e3 * early:.0f} ms early in the run, {1e3 * late:.0f} ms late"
+    yield f"{at_rest} files and folders at rest, {running} during a run"
+    yield f"a checkpoint takes {1e3 * early:.0f} ms with 5% done, {1e3 * late:.0f} ms with all done"
 
 
 def driver() -> Iterator[str]:
