@@ -16,8 +16,9 @@ $(INSTALLED): pyproject.toml
 run: install
 	$(SIM) run configs/paper.yaml $(if $(REPLICATIONS),--replications $(REPLICATIONS))
 
+# Three processes, as many tests mostly wait for clusters.
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-slow: install
 	$(BIN)/pytest -m slow -s

@@ -35,3 +35,8 @@ def run(client):
         return run_study(config, client=client, output=output, overwrite=overwrite, progress=False)
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test starts first, so that parallel runs end together."""
+    items.sort(key=lambda item: "twenty_kills" not in item.name)
