@@ -88,7 +88,7 @@ class Amounts:
         if self._options.decimal != "," and _matches(text, _PLAIN).all():  # the usual case, quickly
             doubtful = _matches(text, _EITHER_WAY)
             if doubtful.any() and (proofs := (_matches(text, r"\.") & ~doubtful).sum()):
-                self._weigh_proof(".", proofs, index[doubtful])
+                self._weigh_proof(".", int(proofs), index[doubtful])
             elif doubtful.any():
                 self._settle_doubt(text, index, np.flatnonzero(doubtful))
             return text.cast(pa.float64()).to_numpy()
@@ -116,7 +116,7 @@ class Amounts:
         if any(votes.values()):
             mark = max(votes, key=votes.__getitem__)
             either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
-            self._weigh_proof(mark, votes[mark], index[either])
+            self._weigh_proof(mark, int(votes[mark]), index[either])
             return mark
         doubtful = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
         return self._settle_doubt(text, index, doubtful) if len(doubtful) else "."
