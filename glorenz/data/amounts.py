@@ -37,30 +37,33 @@ def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
 
 
 class Amounts:
-    """One column as numbers. A cell that is no number is an error only if it is used."""
+    """One column as numbers. A cell that is no number is an error only if it is used.
+
+    `values` is NaN for a missing value, and infinite for such a cell.
+    """
 
     def __init__(
         self, place: str, table: Columns, name: str, options: ReadOptions, *, as_codes: bool
     ) -> None:
         self._place, self._table, self._options = place, table, options
         self._cells, typed, codes = table.by_name[name]
-        typed = codes if as_codes and codes is not None else typed
-        self._values = np.full(len(self._cells), np.nan) if typed is None else typed.copy()
+        typed = codes if as_codes else typed
+        self.values = np.full(len(self._cells), np.nan) if typed is None else typed.copy()
         self._misfit = np.zeros(len(self._cells), bool)  # a number, but with the other mark
         self._currency = np.full(len(self._cells), -1, np.int32)
         self._symbols: list[str] = []
-        written = np.flatnonzero(np.isnan(self._values))
+        written = np.flatnonzero(np.isnan(self.values))
         text = pc.utf8_trim_whitespace(self._cells.take(written))
         markers = pa.chunked_array([["", "na", *(w.strip().lower() for w in options.missing)]])
         present = ~pc.is_in(pc.utf8_lower(text), markers.combine_chunks()).to_numpy()
         if present.any():
-            self._values[written[present]] = self._parse(text.filter(present), written[present])
-        codes = markers.filter(_matches(markers, _PLAIN)).cast(pa.float64()).to_numpy()
-        self._values[np.isin(self._values, codes)] = np.nan  # like -99, however it is stored
+            self.values[written[present]] = self._parse(text.filter(present), written[present])
+        marked = markers.filter(_matches(markers, _PLAIN)).cast(pa.float64()).to_numpy()
+        self.values[np.isin(self.values, marked)] = np.nan  # like -99, however it is stored
 
     def read(self, used: Booleans) -> Floats:
         """The numbers, with NaN for a missing value, once the used cells are found sound."""
-        if (bad := np.isinf(self._values) & used).any():
+        if (bad := np.isinf(self.values) & used).any():
             first, count = int(bad.argmax()), int(bad.sum())
             problem = (
                 "has the wrong decimal mark for its column. Correct it, or check --decimal."
@@ -72,7 +75,7 @@ class Amounts:
         if len(foreign := priced[self._currency[priced] != self._currency[priced[:1]]]):
             row = self._table.rows[priced[0]]
             raise self.error(int(foreign[0]), f"is in another currency than row {row:,}. Use one.")
-        return self._values
+        return self.values
 
     def currency(self, used: Booleans) -> str:
         """That of the used cells; empty if they name none."""

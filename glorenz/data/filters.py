@@ -52,7 +52,7 @@ class Filter:
         return list(map(float, self.values)) if is_numbers else []
 
     @property
-    def is_numeric(self) -> bool:
+    def is_comparison(self) -> bool:
         return self.relation in COMPARISONS
 
     def accepts(self, label: str) -> bool:

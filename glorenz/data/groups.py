@@ -66,8 +66,8 @@ class IncomeFile:
             keep(~np.isnan(values), f"{column} is blank or NA")
             return values
 
-        for rule in sorted(filters, key=lambda rule: rule.is_numeric):
-            if rule.is_numeric:
+        for rule in sorted(filters, key=lambda rule: rule.is_comparison):
+            if rule.is_comparison:
                 cells = numbers(rule.column, as_codes=True)
                 passing = COMPARISONS[rule.relation](cells, rule.numbers[0])
             else:
@@ -104,9 +104,7 @@ class IncomeFile:
     def _passing(self, rule: Filter) -> Booleans:
         """For a filter on equality or keywords. A value that no row has is likely a slip."""
         if rule.numbers:
-            values = self._numbers(rule.column, as_codes=True).read(
-                np.zeros(len(self._table.rows), bool)
-            )
+            values = self._numbers(rule.column, as_codes=True).values
             matches = [values == number for number in rule.numbers]
             absent = [v for v, match in zip(rule.values, matches, strict=True) if not match.any()]
             passing = np.any(matches, axis=0) == (rule.relation == "=")

@@ -13,7 +13,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.inference import BRADLEY
 from glorenz.results.adjustment import adjust
-from glorenz.results.schema import POINTWISE, Family, rate_and_error, wilson_interval
+from glorenz.results.schema import POINTWISE, Family, denominator, rate_and_error, wilson_interval
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.results.status import warn_if_incomplete
 
@@ -96,7 +96,7 @@ def rates_at_edges(selection: Selection, family: Family, *, of_baseline: bool = 
         take(selection, family, name, of_baseline=of_baseline)
         for name in ("pvalue_counts", "replications")
     )
-    return counts.cumsum(axis=-1) / np.where(done > 0, done, np.nan)[..., None]
+    return counts.cumsum(axis=-1) / denominator(done)[..., None]
 
 
 def _rows(
@@ -201,15 +201,12 @@ def _adjusted(selection: Selection, family: Family, alphas: list[float]) -> dict
     power, critical, slope = np.stack([adjust(null, own, edges, a) for a in alphas], axis=-1)
     power = power.clip(0, 1)
     null_done, done = (
-        np.where(counts > 0, counts, np.nan)[..., None]
-        for counts in (
-            take(selection, family, "replications", of_baseline=f) for f in (True, False)
-        )
+        denominator(take(selection, family, "replications", of_baseline=flag))[..., None]
+        for flag in (True, False)
     )
     is_own = (null == own).all(axis=-1, keepdims=True)
-    in_tail = np.where(
-        is_own, np.inf, alpha * null_done
-    )  # null p-values that place the critical one
+    # How many of the baseline's p-values place the critical one.
+    in_tail = np.where(is_own, np.inf, alpha * null_done)
     power = np.where(in_tail >= 1, power, np.nan)
     if (in_tail < _FEW_IN_TAIL).any():
         warnings.warn(

@@ -66,9 +66,19 @@ def families(cube: xr.Dataset) -> list[Family]:
     return [family for family in (POINTWISE, WHOLE_CURVE) if f"{family.prefix}replications" in cube]
 
 
+def software_bit(index: int) -> int:
+    """The bit of `software` for that entry of `attrs["software"]`. Later ones share the last."""
+    return 1 << min(index, 62)
+
+
+def denominator(replications: Any) -> Floats:
+    """NaN where no work is done, so that no rate reads as 0 there."""
+    return np.where(replications > 0, replications, np.nan)
+
+
 def rate_and_error(rejections: Any, replications: Any) -> tuple[Floats, Floats]:
     """The rejection rate and its Monte Carlo standard error; NaN where no work is done."""
-    done = np.where(replications > 0, replications, np.nan)
+    done = denominator(replications)
     rate = rejections / done
     return rate, np.sqrt(rate * (1 - rate) / done)
 
@@ -92,7 +102,7 @@ def nearest_edges(edges: Floats, alpha: float) -> str:
 
 def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) -> tuple[Any, Any]:
     """Wilson's score interval for a rate; by default at 95%."""
-    pull = z**2 / np.where(replications > 0, replications, np.nan)
+    pull = z**2 / denominator(replications)
     centre = (rate + pull / 2) / (1 + pull)
     half = np.sqrt(pull * (rate * (1 - rate) + pull / 4)) / (1 + pull)
     return np.where(rate == 0, 0, centre - half), np.where(rate == 1, 1, centre + half)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from glorenz.errors import IncompleteWarning
 from glorenz.results.lock import holder
-from glorenz.results.schema import families
+from glorenz.results.schema import families, software_bit
 from glorenz.results.store import open_results
 
 _CELLS_LISTED = 15
@@ -53,7 +53,7 @@ def status_lines(store: Path) -> list[str]:
     if kept := np.count_nonzero(done[~asked]):
         lines.append(f"Also kept:    {kept:,} results from earlier configs")
     for i, versions in enumerate(cube.attrs["software"]):
-        count = np.count_nonzero(software >> min(i, 62) & 1)
+        count = np.count_nonzero(software & software_bit(i))
         lines.append(f"Made by:      {describe_versions(versions)} ({count:,} results)")
     lines += ["Missing:"] if len(cells) else []
     for i, j in cells[:_CELLS_LISTED]:

@@ -31,7 +31,7 @@ def describe_plan(study: Study, *, overwrite: bool) -> list[str]:
     ]
     if not cells:
         return [*lines, "To do:        nothing"]
-    experiment = study.experiment(ledger.cube["pvalue_edge"].to_numpy().tolist())
+    experiment = study.experiment(ledger.edges)
     missing = sum(cell.end - cell.first for cell in cells)
     seconds, most = _core_seconds(experiment, cells), "at most " if settings.precision else ""
     lines.append(f"To do:        {most}{missing:,} replications in {len(cells):,} cells")

@@ -6,13 +6,18 @@ import numpy as np
 import xarray as xr
 
 from glorenz.arrays import Integers
-from glorenz.results.schema import POINTWISE, WHOLE_CURVE, families, update_rates, wilson_interval
+from glorenz.results.schema import (
+    POINTWISE,
+    WHOLE_CURVE,
+    families,
+    software_bit,
+    update_rates,
+    wilson_interval,
+)
 from glorenz.study.design import Study
 from glorenz.study.tally import Counts
 from glorenz.study.worker import Piece
 from glorenz.versions import all_versions, computing_versions
-
-_LAST_BIT = 62
 
 
 class Ledger:
@@ -42,6 +47,11 @@ class Ledger:
     @property
     def methods(self) -> list[str]:
         return list(self._columns)
+
+    @property
+    def edges(self) -> list[float]:
+        """Of the cube's p-value histogram, which workers must count into."""
+        return self.cube["pvalue_edge"].to_numpy().tolist()
 
     def replications(self, cell: int, method: str) -> Integers:
         """How many are done, by t. A whole-curve method has one number."""
@@ -97,5 +107,5 @@ class Ledger:
         if ours not in attributes["software"]:
             attributes["software"] = [*attributes["software"], ours]
         attributes["versions"] = all_versions()
-        self._software_bit = 1 << min(attributes["software"].index(ours), _LAST_BIT)
+        self._software_bit = software_bit(attributes["software"].index(ours))
         return self._software_bit

@@ -136,7 +136,7 @@ def _compute(
 
         stop.defer()
         reporter.say(f"Running {study.name} on {connection.description}, into {study.output}")
-        experiment = study.experiment(ledger.cube["pvalue_edge"].to_numpy().tolist())
+        experiment = study.experiment(ledger.edges)
         with contextlib.closing(WorkerPool(connection.client, experiment, reporter.say)) as pool:
             writer = StoreWriter(study.output, ledger.cube)
             ledger.take_changes()

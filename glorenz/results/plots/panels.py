@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,6 +41,14 @@ def of_kind(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
             f"scenarios than: {', '.join(rows['scenario'].unique()[:10])}."
         )
     return chosen
+
+
+def monte_carlo_band(rows: pd.DataFrame, level: Any) -> tuple[Any, Any] | None:
+    """Where an exact test's size lies 19 times in 20, at the rows' fewest replications."""
+    if not (done := rows.loc[rows["replications"] > 0, "replications"].tolist()):
+        return None
+    half = 1.96 * np.sqrt(level * (1 - level) / min(done))
+    return level - half, level + half
 
 
 def panels_by(

@@ -8,7 +8,13 @@ from matplotlib.patches import Patch
 
 from glorenz.arrays import Floats
 from glorenz.output.figures import BAND, REFERENCE
-from glorenz.results.plots.panels import method_legend, method_styles, of_kind, panels_by
+from glorenz.results.plots.panels import (
+    method_legend,
+    method_styles,
+    monte_carlo_band,
+    of_kind,
+    panels_by,
+)
 from glorenz.results.rates import rate_rows, with_baselines
 from glorenz.results.schema import POINTWISE, WHOLE_CURVE, rate_and_error
 from glorenz.results.selection import Selection
@@ -25,9 +31,8 @@ def calibration(selection: Selection) -> Figure:
     marked = level.searchsorted([0.01, 0.05, 0.1, 0.15]).tolist()
     figure, panels = panels_by(rows, ["n", "t"], sharex=True, sharey=True)
     for axes, part in panels:
-        if done := part.loc[part["replications"] > 0, "replications"].tolist():
-            half = 1.96 * np.sqrt(level * (1 - level) / min(done))
-            axes.fill_between(level, level - half, level + half, **BAND)
+        if band := monte_carlo_band(part, level):
+            axes.fill_between(level, *band, **BAND)
         axes.plot(level, level, **REFERENCE)
         for _, row in part.iterrows():
             size = _rates(selection, row, row["scenario"])[shown]

@@ -9,7 +9,13 @@ from matplotlib.patches import Patch
 
 from glorenz.inference import BRADLEY
 from glorenz.output.figures import BAND, REFERENCE
-from glorenz.results.plots.panels import method_legend, method_styles, of_kind, panels_by
+from glorenz.results.plots.panels import (
+    method_legend,
+    method_styles,
+    monte_carlo_band,
+    of_kind,
+    panels_by,
+)
 from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Selection
 
@@ -21,9 +27,8 @@ def size_against_t(selection: Selection) -> Figure:
     rows = of_kind(rate_rows(selection, [alpha]), "size")
     figure, panels = against_t(rows)
     for axes, part in panels:
-        if done := part.loc[part["replications"] > 0, "replications"].tolist():
-            half = 1.96 * np.sqrt(alpha * (1 - alpha) / min(done))
-            axes.axhspan(alpha - half, alpha + half, zorder=0, **BAND)
+        if band := monte_carlo_band(part, alpha):
+            axes.axhspan(*band, zorder=0, **BAND)
         axes.axhline(alpha, zorder=1, **REFERENCE)
         for factor in BRADLEY:
             axes.axhline(factor * alpha, linestyle=":", zorder=1, **REFERENCE)
