@@ -6,7 +6,7 @@ import sys
 import llvmlite.binding
 
 from benchmarks import files, kernels, runs
-from glorenz.study.cluster.settings import LocalSettings
+from glorenz.cluster.settings import LocalSettings
 from glorenz.versions import all_versions
 
 BENCHMARKS = {**kernels.BENCHMARKS, **runs.BENCHMARKS, **files.BENCHMARKS}

@@ -17,11 +17,11 @@ from glorenz.inference.kernels.relabelling import relabelling_tests
 from glorenz.inference.methods import METHODS, Batch
 from glorenz.inference.ordinates import Sample
 from glorenz.inference.ranks import Grid
-from glorenz.results.schema import PVALUE_EDGES
+from glorenz.simulation.streams import Streams, block_length
+from glorenz.simulation.tally import Bins, Tally
+from glorenz.simulation.worker import Piece
+from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
-from glorenz.study.streams import Streams, block_length
-from glorenz.study.tally import Bins, Tally
-from glorenz.study.worker import Piece
 
 T = [i / 10 for i in range(1, 10)]
 PAPER = ("adf", "jel", "ajel")

@@ -20,12 +20,12 @@ import xarray as xr
 from benchmarks.kernels import PAPER, T
 from benchmarks.timing import BIN, command, medians, seconds
 from glorenz import open_results, run_study
-from glorenz.results.schema import POINTWISE, PVALUE_EDGES
-from glorenz.results.writer import StoreWriter
+from glorenz.runner import plan
 from glorenz.shipped import configs_folder
-from glorenz.study import plan
+from glorenz.simulation.worker import Piece
+from glorenz.store.schema import POINTWISE, PVALUE_EDGES
+from glorenz.store.writer import StoreWriter
 from glorenz.study.design import load_study
-from glorenz.study.worker import Piece
 
 _PAPER = configs_folder() / "paper.yaml"
 _RUN = [BIN / "glorenz-sim", "run", "--workers", 2, "--overwrite"]

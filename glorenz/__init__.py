@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from glorenz.results.plots import plot
     from glorenz.results.rates import query
     from glorenz.results.report import report
-    from glorenz.results.store import open_results
-    from glorenz.study.runner import run_study
+    from glorenz.runner.runner import run_study
+    from glorenz.store.reading import open_results
 
 __version__ = "0.1.0"
 
@@ -39,13 +39,13 @@ _MODULES = {
     "curve_test": "glorenz.inference.whole_curve",
     "generalized_lorenz": "glorenz.inference.curves",
     "lorenz": "glorenz.inference.curves",
-    "open_results": "glorenz.results.store",
+    "open_results": "glorenz.store.reading",
     "ordinate_test": "glorenz.inference.pointwise",
     "plot": "glorenz.results.plots",
     "query": "glorenz.results.rates",
     "replicate": "glorenz.replication.published",
     "report": "glorenz.results.report",
-    "run_study": "glorenz.study.runner",
+    "run_study": "glorenz.runner.runner",
     "table": "glorenz.results.layouts",
 }
 

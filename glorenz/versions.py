@@ -38,7 +38,7 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> str:
 def _source_digest() -> str:
     """Tells apart two checkouts that share a version number."""
     package, digest = Path(__file__).parent, hashlib.sha256()
-    for folder in "inference", "study":
+    for folder in "inference", "study", "simulation":
         for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]

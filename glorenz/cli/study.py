@@ -50,14 +50,14 @@ def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
 
     study = load_study(config, **overrides)
     if dry_run:
-        from glorenz.study.estimate import describe_plan
+        from glorenz.runner.estimate import describe_plan
 
         click.echo("\n".join(describe_plan(study, overwrite=overwrite)))
         return
 
     from glorenz.progress import duration
     from glorenz.results.layouts import sizes_in_brief
-    from glorenz.study.runner import execute
+    from glorenz.runner.runner import execute
 
     cube, computed, seconds = execute(study, overwrite=overwrite)
     if computed:

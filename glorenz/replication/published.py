@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from glorenz.results.status import warn_if_incomplete
-from glorenz.results.store import open_results, root_metadata
+from glorenz.runner.runner import execute
 from glorenz.shipped import configs_folder
+from glorenz.store.reading import open_results, root_metadata
 from glorenz.study.design import load_study
 from glorenz.study.populations.parser import PopulationParser
-from glorenz.study.runner import execute
 
 PUBLISHED_REPLICATIONS = 1_000  # implied by the published standard errors
 LEVEL = 0.05

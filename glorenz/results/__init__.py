@@ -1,1 +1,1 @@
-"""The result store, and the tables, plots and reports made from it."""
+"""What is made from a store: queries, tables, plots and the report."""

@@ -13,9 +13,9 @@ from glorenz.arrays import Floats
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.inference import BRADLEY
 from glorenz.results.adjustment import adjust
-from glorenz.results.schema import POINTWISE, Family, denominator, rate_and_error, wilson_interval
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.results.status import warn_if_incomplete
+from glorenz.store.schema import POINTWISE, Family, denominator, rate_and_error, wilson_interval
 
 _FEW_IN_TAIL = 5
 _FIRST = ["scenario", "n", "t", "method", "alpha", "rejection_rate", "mc_se", "replications"]

@@ -10,8 +10,8 @@ import xarray as xr
 
 from glorenz.arrays import Booleans, Integers
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.results.schema import WHOLE_CURVE, Family, families, nearest_edges
-from glorenz.results.store import StorePath, open_results
+from glorenz.store.reading import StorePath, open_results
+from glorenz.store.schema import WHOLE_CURVE, Family, families, nearest_edges
 
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import IncompleteWarning
-from glorenz.results.lock import holder
-from glorenz.results.schema import families, software_bit
-from glorenz.results.store import open_results
+from glorenz.store.lock import holder
+from glorenz.store.reading import open_results
+from glorenz.store.schema import families, software_bit
 
 _CELLS_LISTED = 15
 

@@ -1,1 +1,1 @@
-"""From a config to counts: plan, blocks of replications, Dask."""
+"""What a study is: its config, its populations and the user's own code."""

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from glorenz.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.errors import shorten
 from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, method_name
-from glorenz.study.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.userinput.settings import (
     Grid,
     Level,

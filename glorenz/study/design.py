@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from glorenz.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.study.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
+from glorenz.simulation.worker import Experiment
 from glorenz.study.config import StudySettings
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.parser import PopulationParser
 from glorenz.study.usercode import UserFunction, user_function
-from glorenz.study.worker import Experiment
 from glorenz.userinput.settings import overridden, validate
 from glorenz.userinput.yamlfile import Document, read_yaml
 

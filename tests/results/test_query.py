@@ -10,8 +10,8 @@ from scipy import stats
 
 from glorenz import open_results, ordinate_test, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunError
+from glorenz.simulation.streams import Streams
 from glorenz.study.populations.families import ChiSquare
-from glorenz.study.streams import Streams
 from tests.support import NAMES, sim
 
 

@@ -16,8 +16,8 @@ from glorenz.results.plots.panels import (
     panels_by,
 )
 from glorenz.results.rates import rate_rows, with_baselines
-from glorenz.results.schema import POINTWISE, WHOLE_CURVE, rate_and_error
 from glorenz.results.selection import Selection
+from glorenz.store.schema import POINTWISE, WHOLE_CURVE, rate_and_error
 
 _LARGEST_LEVEL = 0.2
 

@@ -33,7 +33,7 @@ RUN = [BIN / "glorenz-sim", "run", "study.yaml", "--workers", "2"]
 # The command with tiny tasks and no pause between checkpoints, so that most kills hit a write.
 HURRIED = """
 from glorenz.cli.main import glorenz_sim
-from glorenz.study import driver, plan
+from glorenz.runner import driver, plan
 driver.CHECKPOINT_SECONDS, plan.task_seconds = 0, lambda threads: 0.01
 glorenz_sim(["run", "study.yaml", "--workers", "1"])
 """

@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glorenz.errors import InputError
-from glorenz.study.cluster.local import LOOPBACK, PLAIN_CLUSTER, LocalWorkers
-from glorenz.study.cluster.queues import QueueJobs
-from glorenz.study.cluster.remote import reach
-from glorenz.study.cluster.settings import (
+from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER, LocalWorkers
+from glorenz.cluster.queues import QueueJobs
+from glorenz.cluster.remote import reach
+from glorenz.cluster.settings import (
     ClusterSettings,
     LocalSettings,
     QueueSettings,
     SchedulerSettings,
 )
+from glorenz.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client

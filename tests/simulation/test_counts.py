@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from glorenz import curve_test, ordinate_test, run_study
 from glorenz.inference.methods import Outcome, chi_square_pvalue
 from glorenz.replication.published import beside
-from glorenz.results.schema import PVALUE_EDGES
-from glorenz.study.blank import blank_cube, study_labels
+from glorenz.runner.ledger import Ledger
+from glorenz.runner.plan import Plan
+from glorenz.simulation.streams import Streams
+from glorenz.simulation.tally import Bins, Tally
+from glorenz.store.blank import blank_cube, study_labels
+from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
-from glorenz.study.ledger import Ledger
-from glorenz.study.plan import Plan
 from glorenz.study.populations.families import ChiSquare
-from glorenz.study.streams import Streams
-from glorenz.study.tally import Bins, Tally
 from glorenz.userinput.yamlfile import read_yaml
 from tests.known import REFERENCE, ROOT
 from tests.support import assert_same_counts, quietly, small_config

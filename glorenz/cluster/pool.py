@@ -22,7 +22,7 @@ from distributed import Client, KilledWorker
 
 from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
-from glorenz.study.worker import Experiment
+from glorenz.simulation.worker import Experiment
 from glorenz.versions import computing_versions, differences
 
 _TASKS_PER_THREAD = 2  # one runs while the next travels

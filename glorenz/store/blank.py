@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from glorenz.results.schema import (
+from glorenz.store.schema import (
     FORMAT_VERSION,
     POINTWISE,
     PVALUE_EDGES,

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from glorenz.arrays import Integers
-from glorenz.results.schema import (
+from glorenz.simulation.tally import Counts
+from glorenz.simulation.worker import Piece
+from glorenz.store.schema import (
     POINTWISE,
     WHOLE_CURVE,
     families,
@@ -15,8 +17,6 @@ from glorenz.results.schema import (
     wilson_interval,
 )
 from glorenz.study.design import Study
-from glorenz.study.tally import Counts
-from glorenz.study.worker import Piece
 from glorenz.versions import all_versions, computing_versions
 
 

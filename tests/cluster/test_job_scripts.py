@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from glorenz.cluster.queues import job_options
 from glorenz.errors import InputError
-from glorenz.study.cluster.queues import job_options
 from glorenz.study.design import load_study
 from tests.known import ROOT
 from tests.support import sim, small_config, write_config

@@ -1,13 +1,13 @@
 """The plan of a run in words, with its time estimated from a trial on this machine."""
 
+from glorenz.cluster.settings import LocalSettings, QueueSettings
 from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.progress import Reporter, duration
-from glorenz.study.cell import Cell
-from glorenz.study.cluster.settings import LocalSettings, QueueSettings
+from glorenz.runner.cell import Cell
+from glorenz.runner.runner import prepare
+from glorenz.simulation.worker import Experiment
 from glorenz.study.design import Study
-from glorenz.study.runner import prepare
-from glorenz.study.worker import Experiment
 
 _CELLS_TIMED = 24
 

@@ -12,8 +12,8 @@ from typing import Any
 import xarray as xr
 
 from glorenz.errors import InputError, RunError
-from glorenz.results.encoding import EncodedCube
-from glorenz.results.store import ROOT_FILE, root_metadata
+from glorenz.store.encoding import EncodedCube
+from glorenz.store.reading import ROOT_FILE, root_metadata
 
 # The two sets of chunk files, by the name of Zarr's key encoding: `c.0.0` and `0.0`.
 _USUAL, _SPARE = "default", "v2"

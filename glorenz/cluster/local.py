@@ -104,7 +104,7 @@ def _work(scratch: str) -> None:
     import dask
     from distributed import Worker
 
-    import glorenz.study.worker  # noqa: F401
+    import glorenz.simulation.worker  # noqa: F401
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     dask.config.set(PLAIN_CLUSTER)

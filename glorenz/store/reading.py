@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.results.schema import FORMAT_VERSION, families
+from glorenz.store.schema import FORMAT_VERSION, families
 
 StorePath: TypeAlias = str | os.PathLike[str]
 

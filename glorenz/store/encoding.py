@@ -11,7 +11,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from glorenz.results.schema import families
+from glorenz.store.schema import families
 
 MAX_CHUNKS = 20
 _CELLS_PER_CHUNK = 32  # at least, so that small studies have few files

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 
+from glorenz.cluster.connection import Connection
+from glorenz.cluster.pool import WorkerPool
 from glorenz.errors import RunError
 from glorenz.progress import Reporter, duration
-from glorenz.study.cluster.connection import Connection
-from glorenz.study.cluster.pool import WorkerPool
-from glorenz.study.plan import Plan
-from glorenz.study.signals import StopRequest
+from glorenz.runner.plan import Plan
+from glorenz.runner.signals import StopRequest
 
 CHECKPOINT_SECONDS = 3.0
 _TICK = 0.2

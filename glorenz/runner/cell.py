@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glorenz.runner.ledger import Ledger
+from glorenz.simulation.streams import block_length
+from glorenz.simulation.worker import Done, Failure, Piece
 from glorenz.study.design import Study
-from glorenz.study.ledger import Ledger
-from glorenz.study.streams import block_length
-from glorenz.study.worker import Done, Failure, Piece
 
 MOST_LOSSES = 5  # of a worker while it held the same replications
 _SUSPECT = 2  # losses after which they run alone, so that the blame is theirs

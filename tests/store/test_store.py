@@ -13,13 +13,13 @@ import xarray as xr
 
 from glorenz import open_results, query
 from glorenz.errors import InputError, RunError, VersionWarning
-from glorenz.results.encoding import MAX_CHUNKS, _cells_chunk
-from glorenz.results.lock import exclusive, holder
-from glorenz.results.writer import StoreWriter
+from glorenz.store.encoding import MAX_CHUNKS, _cells_chunk
+from glorenz.store.lock import exclusive, holder
+from glorenz.store.writer import StoreWriter
 from tests.known import ROOT
 from tests.support import assert_same_counts, open_plainly
 
-FIXTURE = ROOT / "tests/results/format-1.zarr.zip"
+FIXTURE = ROOT / "tests/store/format-1.zarr.zip"
 
 
 class Killed(BaseException):

@@ -17,9 +17,9 @@ from glorenz.inference.kernels.sorting import sort_in_lanes, sort_rows
 from glorenz.inference.methods import METHODS, WHOLE_CURVE, Batch, Outcome
 from glorenz.inference.ordinates import Sample
 from glorenz.inference.ranks import Grid
+from glorenz.simulation.streams import Streams, block_length
+from glorenz.simulation.tally import Bins, Counts, Tally
 from glorenz.study.populations.base import Population
-from glorenz.study.streams import Streams, block_length
-from glorenz.study.tally import Bins, Counts, Tally
 from glorenz.study.usercode import UserFunction, describe_exception
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from glorenz.errors import InputError
 from glorenz.inference.methods import METHODS
-from glorenz.results.schema import Family, families, grid_label, nearest_edges, update_rates
-from glorenz.study.blank import Labels, blank_cube, study_labels
+from glorenz.store.blank import Labels, blank_cube, study_labels
+from glorenz.store.schema import Family, families, grid_label, nearest_edges, update_rates
 from glorenz.study.config import check_grid
 from glorenz.study.design import Study
 

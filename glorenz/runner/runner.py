@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import xarray as xr
 
+from glorenz.cluster.connection import connect
 from glorenz.errors import Interrupted, RunError, VersionWarning
 from glorenz.progress import Reporter
-from glorenz.results.lock import exclusive
-from glorenz.results.store import open_results
-from glorenz.results.writer import StoreWriter, holds_store
-from glorenz.study.blank import blank_cube, study_labels
-from glorenz.study.cluster.connection import connect
+from glorenz.runner.ledger import Ledger
+from glorenz.runner.plan import Plan
+from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
+from glorenz.store.blank import blank_cube, study_labels
+from glorenz.store.extension import extend
+from glorenz.store.lock import exclusive
+from glorenz.store.reading import open_results
+from glorenz.store.writer import StoreWriter, holds_store
 from glorenz.study.design import Config, Study, load_study
-from glorenz.study.extension import extend
-from glorenz.study.ledger import Ledger
-from glorenz.study.plan import Plan
-from glorenz.study.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.versions import computing_versions, differences
 
 if TYPE_CHECKING:
@@ -131,8 +131,8 @@ def _compute(
 ) -> None:
     with connect(study.settings.cluster, study.folder, client) as connection:
         # These import distributed, which takes as long as local workers take to start.
-        from glorenz.study.cluster.pool import WorkerPool
-        from glorenz.study.driver import Driver
+        from glorenz.cluster.pool import WorkerPool
+        from glorenz.runner.driver import Driver
 
         stop.defer()
         reporter.say(f"Running {study.name} on {connection.description}, into {study.output}")

@@ -9,10 +9,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glorenz.errors import InputError, RunError
-from glorenz.study.cluster.settings import (
+from glorenz.cluster.settings import (
     SchedulerSettings,
 )
+from glorenz.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -5,9 +5,9 @@ import time
 import warnings
 from typing import Any
 
+from glorenz.cluster.local import LOOPBACK
+from glorenz.cluster.settings import QueueSettings
 from glorenz.errors import GlorenzWarning, InputError, RunError
-from glorenz.study.cluster.local import LOOPBACK
-from glorenz.study.cluster.settings import QueueSettings
 
 _RETRY_SECONDS = 60
 _AT_ONCE = 20  # jobs cancelled together

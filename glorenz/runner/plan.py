@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from glorenz.study.cell import Cell
+from glorenz.runner.cell import Cell
+from glorenz.runner.ledger import Ledger
+from glorenz.simulation.worker import Done, Piece
 from glorenz.study.design import Study
-from glorenz.study.ledger import Ledger
-from glorenz.study.worker import Done, Piece
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
 _MOST_PIECES = 200  # in one task

@@ -1,0 +1,1 @@
+"""From settings to a Dask client, and tasks through it. It knows nothing of statistics."""

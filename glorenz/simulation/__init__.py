@@ -1,0 +1,1 @@
+"""One task: draw, test and tally. It knows nothing of Dask or the store."""

@@ -1,1 +1,0 @@
-"""All that touches Dask: reaching or starting a cluster, and running tasks on its workers."""
