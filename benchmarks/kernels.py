@@ -19,7 +19,7 @@ from glorenz.inference.ordinates import Sample
 from glorenz.inference.ranks import Grid
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.tally import Bins, Tally
-from glorenz.simulation.worker import Piece
+from glorenz.simulation.worker import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
 
@@ -44,7 +44,7 @@ class Case:
         self.populations, self.n, self.block = (x, y), n, block_length(n, n)
         config = {"seed": 1, "replications": 1, "t": T, "sizes": n, "methods": list(PAPER)}
         study = load_study(config | {"scenarios": {"case": {"x": x, "y": y}}})
-        self._experiment = study.experiment(list(PVALUE_EDGES))
+        self._experiment = Experiment.of(study, list(PVALUE_EDGES))
         self._experiment.load_kernels()
         self._streams = Streams(1, x, y, n, n)
 

@@ -22,7 +22,7 @@ from benchmarks.timing import BIN, command, medians, seconds
 from glorenz import open_results, run_study
 from glorenz.runner import plan
 from glorenz.shipped import configs_folder
-from glorenz.simulation.worker import Piece
+from glorenz.simulation.worker import Experiment, Piece
 from glorenz.store.schema import POINTWISE, PVALUE_EDGES
 from glorenz.store.writer import StoreWriter
 from glorenz.study.design import load_study
@@ -51,7 +51,7 @@ def _config(**changes: Any) -> dict[str, Any]:
 
 def million() -> Iterator[str]:
     """the paper's design at 1,000,000 replications on two workers, start-up and checkpoints in"""
-    experiment, share = load_study(_PAPER).experiment(list(PVALUE_EDGES)), 20
+    experiment, share = Experiment.of(load_study(_PAPER), list(PVALUE_EDGES)), 20
     experiment.load_kernels()
     pieces = [Piece(cell, 0, 10**6 // share, PAPER, tuple(range(9))) for cell in range(24)]
     with _scratch() as folder:

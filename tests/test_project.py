@@ -21,8 +21,10 @@ from tests.support import BIN
 LAYERS = [
     {"arrays", "errors", "shipped", "versions"},
     {"progress", "userinput", "inference", "output"},
-    {"data", "results"},
+    {"data", "cluster"},
     {"study", "comparison"},
+    {"simulation", "store"},
+    {"runner", "results"},
     {"replication"},
     {"cli"},
 ]
@@ -52,7 +54,8 @@ def test_imports_point_one_way():
         parts = {n.module.split(".")[1] for n in nodes if n.module.startswith("glorenz.")}
         assert own == "__init__" or all(level[part] < level[own] for part in parts - {own}), source
         if any(n.module.partition(".")[0] in ("dask", "distributed") for n in nodes):
-            assert source.parent.name == "cluster" or source.name == "runner.py", source
+            assert own in ("cluster", "runner"), source
+        assert own != "cluster" or "inference" not in parts, source
 
 
 @pytest.mark.parametrize(

@@ -31,9 +31,12 @@ class Connection(NamedTuple):
 
 @contextlib.contextmanager
 def connect(
-    settings: ClusterSettings, folder: Path, client: "Client | None"
+    settings: ClusterSettings, folder: Path, client: "Client | None", *, preload: str
 ) -> Iterator[Connection]:
-    """Use the caller's client, or else reach or start a cluster. What is started is stopped."""
+    """Use the caller's client, or else reach or start a cluster. What is started is stopped.
+
+    Local workers import the module `preload` as they start.
+    """
     if client is not None:
         if client.status != "running" or client.asynchronous:
             raise InputError("client must be a running, synchronous distributed.Client.")
@@ -41,7 +44,7 @@ def connect(
         return
     with contextlib.ExitStack() as stack:
         if isinstance(settings, LocalSettings):
-            yield _local(settings, stack)
+            yield _local(settings, stack, preload)
         elif isinstance(settings, QueueSettings):
             yield _queue(settings, stack)
         else:
@@ -77,8 +80,8 @@ def _close(client: "Client") -> None:
         client.close(timeout=2)
 
 
-def _local(settings: LocalSettings, stack: contextlib.ExitStack) -> Connection:
-    workers = LocalWorkers(count := settings.cores)
+def _local(settings: LocalSettings, stack: contextlib.ExitStack, preload: str) -> Connection:
+    workers = LocalWorkers(count := settings.cores, preload)
     stack.callback(workers.close)
     _quieten(stack)
     import dask

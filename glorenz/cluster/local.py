@@ -7,6 +7,7 @@ closes, which the system does when the driver dies in any way.
 
 import asyncio
 import contextlib
+import importlib
 import logging
 import os
 import queue
@@ -32,7 +33,8 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 class LocalWorkers:
     """Starts at once, so that the workers import their libraries while the driver does."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, preload: str) -> None:
+        self._preload = preload
         self._scratch = tempfile.mkdtemp(prefix="glorenz-")
         self._address: str | None = None
         self._processes = [self._spawn() for _ in range(count)]
@@ -59,7 +61,7 @@ class LocalWorkers:
     def _spawn(self) -> subprocess.Popen[bytes]:
         path = os.pathsep.join(entry or os.curdir for entry in sys.path)
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, self._scratch],
+            [sys.executable, "-P", "-m", __name__, self._scratch, self._preload],
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
@@ -79,7 +81,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def _work(scratch: str) -> None:
+def _work(scratch: str, preload: str) -> None:
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def follow_driver() -> None:
@@ -104,8 +106,7 @@ def _work(scratch: str) -> None:
     import dask
     from distributed import Worker
 
-    import glorenz.simulation.worker  # noqa: F401
-
+    importlib.import_module(preload)
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     dask.config.set(PLAIN_CLUSTER)
     with contextlib.suppress(OSError):  # the driver has gone
@@ -114,4 +115,4 @@ def _work(scratch: str) -> None:
 
 
 if __name__ == "__main__":
-    _work(sys.argv[1])
+    _work(*sys.argv[1:])

@@ -21,8 +21,6 @@ import cloudpickle
 from distributed import Client, KilledWorker
 
 from glorenz.errors import RunError
-from glorenz.inference.kernels.compiler import COMPILING
-from glorenz.simulation.worker import Experiment
 from glorenz.versions import computing_versions, differences
 
 _TASKS_PER_THREAD = 2  # one runs while the next travels
@@ -42,7 +40,10 @@ class Worker:
 class WorkerPool:
     """`say` gets news for the user. `poll` yields each task once, with its result or None."""
 
-    def __init__(self, client: Client, experiment: Experiment, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, client: Client, experiment: Any, say: Callable[[str], None], compiling: str
+    ) -> None:
+        self._compiling = compiling
         self._client, self._say = client, say
         self._payload = cloudpickle.dumps(experiment)
         self._versions = computing_versions()
@@ -192,7 +193,7 @@ class WorkerPool:
             return f"has another version: {different}"
         experiment = self._future(worker, pickle.loads, self._payload)
         if await self._call(worker, methodcaller("must_compile"), experiment):
-            self._events.put(partial(self._say_once, COMPILING, COMPILING))
+            self._events.put(partial(self._say_once, self._compiling, self._compiling))
         await self._call(worker, methodcaller("load_kernels"), experiment)
         worker.experiment = experiment
         return None

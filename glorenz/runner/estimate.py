@@ -5,7 +5,7 @@ from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
-from glorenz.runner.runner import prepare
+from glorenz.runner.start import prepare
 from glorenz.simulation.worker import Experiment
 from glorenz.study.design import Study
 
@@ -31,7 +31,7 @@ def describe_plan(study: Study, *, overwrite: bool) -> list[str]:
     ]
     if not cells:
         return [*lines, "To do:        nothing"]
-    experiment = study.experiment(ledger.edges)
+    experiment = Experiment.of(study, ledger.edges)
     missing = sum(cell.end - cell.first for cell in cells)
     seconds, most = _core_seconds(experiment, cells), "at most " if settings.precision else ""
     lines.append(f"To do:        {most}{missing:,} replications in {len(cells):,} cells")

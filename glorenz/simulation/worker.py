@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.tally import Bins, Counts, Tally
 from glorenz.study.populations.base import Population
 from glorenz.study.usercode import UserFunction, describe_exception
+
+if TYPE_CHECKING:  # workers start sooner without the config's libraries
+    from glorenz.study.design import Study
 
 
 class Piece(NamedTuple):
@@ -61,6 +64,21 @@ class Experiment:
     functions: dict[str, UserFunction]
     permutations: int
     edges: list[float]
+
+    @classmethod
+    def of(cls, study: "Study", edges: list[float]) -> Self:
+        """The part of a study that workers need, to count p-values up to these edges."""
+        settings = study.settings
+        return cls(
+            settings.seed,
+            [(scenario.x, scenario.y) for scenario in study.scenarios],
+            settings.sizes,
+            settings.t,
+            (*study.methods, *settings.curve_methods),
+            study.functions,
+            settings.permutations,
+            edges,
+        )
 
     def must_compile(self) -> bool:
         return not all(kernel.is_cached() for kernel in self._kernels)

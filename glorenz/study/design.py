@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 from glorenz.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.simulation.worker import Experiment
 from glorenz.study.config import StudySettings
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.parser import PopulationParser
@@ -49,20 +48,6 @@ class Study:
     def cell_name(self, cell: int) -> str:
         scenario, size = divmod(cell, len(self.settings.sizes))
         return f"scenario {self.scenarios[scenario].name!r}, n = {self.size_labels[size]}"
-
-    def experiment(self, edges: list[float]) -> Experiment:
-        """The part that workers need."""
-        settings, pairs = self.settings, [(s.x, s.y) for s in self.scenarios]
-        return Experiment(
-            settings.seed,
-            pairs,
-            settings.sizes,
-            settings.t,
-            (*self.methods, *settings.curve_methods),
-            self.functions,
-            settings.permutations,
-            edges,
-        )
 
     def resolved_config(self) -> dict[str, Any]:
         """The config with every default filled in, less where it ran and where it was written."""

@@ -14,6 +14,7 @@ from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
 from glorenz.simulation.streams import Streams
 from glorenz.simulation.tally import Bins, Tally
+from glorenz.simulation.worker import Experiment
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
@@ -80,7 +81,7 @@ def run_by_hand(config, choose):
     """Runs a plan with tasks of any length, finished in any order, cut short or lost."""
     study = load_study(config)
     ledger = Ledger(blank_cube(study, study_labels(study)), study)
-    plan, experiment, flying = Plan(study, ledger), study.experiment(list(EDGES)), []
+    plan, experiment, flying = Plan(study, ledger), Experiment.of(study, list(EDGES)), []
     while not plan.is_finished:
         plan._seconds_per_value = 10 ** -choose(3, 9)
         for cell in plan.cells:

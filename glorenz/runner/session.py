@@ -1,0 +1,124 @@
+"""One store's lock and one cluster, held for any number of runs into that store."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import xarray as xr
+
+from glorenz.cluster.connection import Connection, connect
+from glorenz.errors import Interrupted, RunError
+from glorenz.progress import Reporter
+from glorenz.runner.ledger import Ledger
+from glorenz.runner.plan import Plan
+from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
+from glorenz.runner.start import prepare
+from glorenz.simulation.worker import Experiment
+from glorenz.store.lock import exclusive
+from glorenz.store.writer import StoreWriter, holds_store
+from glorenz.study.design import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Run(NamedTuple):
+    cube: xr.Dataset
+    computed: int  # replications, over all cells
+    seconds: float
+
+
+@dataclass
+class Session:
+    """Made by `open_session`. The cluster starts when a run first has something to compute."""
+
+    reporter: Reporter
+    _first: Study
+    _client: "Client | None"
+    _overwrite: bool
+    _stop: StopRequest
+    _stack: contextlib.ExitStack
+    _has_run: bool = False
+
+    def run(self, study: Study) -> Run:
+        """Compute what the store lacks of this study, which must have the session's output."""
+        began = time.monotonic()
+        self._stop.check()
+        overwrite, self._has_run = self._overwrite and not self._has_run, True
+        stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
+        for note in notes:
+            self.reporter.say(note)
+        if not plan.is_finished:
+            self._compute(study, ledger, plan)
+        elif stored is None or not stored.identical(ledger.cube):
+            self._stop.defer()
+            StoreWriter(study.output, ledger.cube).close()
+        if plan.failures:
+            more = f" ({len(plan.failures) - 1} more failed.)" if len(plan.failures) > 1 else ""
+            raise RunError(f"{plan.failures[0]}{more}\n{_how_to_resume(study, self._overwrite)}")
+        return Run(ledger.cube, plan.computed, time.monotonic() - began)
+
+    @cached_property
+    def _connection(self) -> Connection:
+        study = self._first
+        connection = self._stack.enter_context(
+            connect(
+                study.settings.cluster, study.folder, self._client, preload=Experiment.__module__
+            )
+        )
+        self.reporter.say(f"Running {study.name} on {connection.description}, into {study.output}")
+        return connection
+
+    def _compute(self, study: Study, ledger: Ledger, plan: Plan) -> None:
+        connection = self._connection
+        # These import distributed, which takes as long as local workers take to start.
+        from glorenz.cluster.pool import WorkerPool
+        from glorenz.inference.kernels.compiler import COMPILING
+        from glorenz.runner.driver import Driver
+
+        self._stop.defer()
+        experiment = Experiment.of(study, ledger.edges)
+        pool = WorkerPool(connection.client, experiment, self.reporter.say, COMPILING)
+        with contextlib.closing(pool):
+            writer = StoreWriter(study.output, ledger.cube)
+            ledger.take_changes()
+
+            def save() -> None:
+                if changed := ledger.take_changes():
+                    writer.checkpoint(changed)
+
+            try:
+                Driver(plan, pool, connection, self.reporter).run(save, self._stop)
+            except RunError as error:
+                plan.failures.insert(0, str(error))
+            finally:
+                save()
+                writer.close()
+
+
+@contextlib.contextmanager
+def open_session(
+    study: Study, *, client: "Client | None" = None, overwrite: bool = False, progress: bool = True
+) -> Iterator[Session]:
+    """Lock the study's store, for runs on its cluster. `overwrite` applies to the first run."""
+    holds_store(study.output)  # refuse a stranger's folder before a lock is put beside it
+    try:
+        with contextlib.ExitStack() as stack:
+            stop = stack.enter_context(stop_request())
+            stack.enter_context(exclusive(study.output))
+            reporter = stack.enter_context(Reporter(quiet=not progress))
+            yield Session(reporter, study, client, overwrite, stop, stack)
+    except StoppedSafely:
+        raise Interrupted(f"Interrupted. {_how_to_resume(study, overwrite)}") from None
+    except KeyboardInterrupt:
+        raise Interrupted(
+            "Interrupted before any change to the store. To resume, run the same command again."
+        ) from None
+
+
+def _how_to_resume(study: Study, overwrite: bool) -> str:
+    again = "run the same command again" + (", without --overwrite" if overwrite else "")
+    return f"Finished work is saved in {study.output}. To resume, {again}."
