@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from glorenz.comparison.analysis import compare
+    from glorenz.comparison.entry import compare
     from glorenz.inference.curves import generalized_lorenz, lorenz
     from glorenz.inference.pointwise import ordinate_test
     from glorenz.inference.whole_curve import curve_test
@@ -35,7 +35,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and a worker load only what they need.
 _MODULES = {
-    "compare": "glorenz.comparison.analysis",
+    "compare": "glorenz.comparison.entry",
     "curve_test": "glorenz.inference.whole_curve",
     "generalized_lorenz": "glorenz.inference.curves",
     "lorenz": "glorenz.inference.curves",

@@ -1,6 +1,5 @@
 """Running a recipe's tests."""
 
-import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from glorenz.arrays import Booleans
-from glorenz.comparison.recipe import Recipe, load_recipe
+from glorenz.comparison.entry import compare as compare
+from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.result import Comparison
-from glorenz.comparison.samples import read_samples
+from glorenz.comparison.samples import Samples
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning
 from glorenz.inference import BRADLEY
@@ -26,31 +26,11 @@ from glorenz.progress import Reporter
 _TIE_SHIFT = 0.5  # standard errors, from which ties count as distorting
 
 
-def compare(
-    *files: str | os.PathLike[str],
-    data: str | os.PathLike[str] | None = None,
-    progress: bool = True,
-    **options: Any,
-) -> Comparison:
-    """Compare two groups of incomes, from one file, two files or a YAML recipe.
-
-    The options are a recipe's keys, and override it; docs/compare.md lists them. `data` is the
-    folder of the income files, if that is not the recipe's. For example:
-
-        compare("pay.csv", value="wage", by="region", groups=["North", "South"], log=True)
-    """
-    recipe, folder = load_recipe(files, data, options)
-    with Reporter(quiet=not progress) as reporter:
-        names, groups = read_samples(recipe, folder, reporter.update)
-        kernels = (METHODS[name].kernel for name in ("cjel", "maxt", *recipe.methods))
-        if not all(kernel.is_cached() for kernel in kernels if kernel):
-            reporter.say(COMPILING)
-        return _analyse(recipe, names, groups, reporter)
-
-
-def _analyse(
-    recipe: Recipe, names: list[str], groups: list[Group], reporter: Reporter
-) -> Comparison:
+def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
+    kernels = (METHODS[name].kernel for name in ("cjel", "maxt", *recipe.methods))
+    if not all(kernel.is_cached() for kernel in kernels if kernel):
+        reporter.say(COMPILING)
+    names, groups = read.names, read.groups
     (x, y), level = groups, 1 - recipe.alpha
     samples = x.values, y.values, recipe.t
     shared: dict[str, Any] = {"x_weights": x.weights, "y_weights": y.weights, "rng": recipe.seed}
@@ -84,6 +64,7 @@ def _analyse(
     cautions = _cautions(recipe, x, y)
     for caution in cautions:
         warnings.warn(caution, DataWarning, stacklevel=3)
+    cautions = [*read.cautions, *cautions]
     statistic, pvalue = float(whole.statistic), float(whole.pvalue)
     verdict = whole.verdict(recipe.alpha)
     return Comparison(recipe, names, groups, ordinates, tests, statistic, pvalue, verdict, cautions)

@@ -16,10 +16,30 @@ from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import DataWarning, InputError
 
 
-def read_samples(
-    recipe: Recipe, folder: Path, progress: Callable[[float, str], None]
-) -> tuple[list[str], list[Group]]:
-    """The names and the incomes of x and y."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Samples:
+    """x and y, each sorted, and how they were drawn."""
+
+    names: list[str]
+    groups: list[Group]
+    cautions: list[str] = dataclasses.field(default_factory=list)  # the warnings about the data
+
+
+def read_samples(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) -> Samples:
+    """Each warning is issued once, also if an error follows, and kept in `cautions`."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            samples = _read(recipe, folder, progress)
+    finally:
+        issued = {str(warning.message): warning.category for warning in caught}
+        for message, category in issued.items():
+            warnings.warn(message, category, stacklevel=3)
+    cautions = [message for message, category in issued.items() if category is DataWarning]
+    return dataclasses.replace(samples, cautions=cautions)
+
+
+def _read(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) -> Samples:
     paths = [folder / Path(file).expanduser() for file in (recipe.files[0], recipe.files[-1])]
     own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
     is_one_file = paths[0].resolve() == paths[1].resolve()
@@ -43,7 +63,7 @@ def read_samples(
         groups = [
             _subsample(g, recipe.subsample, seed) for g, seed in zip(groups, seeds, strict=True)
         ]
-    return _names(recipe, labels, paths), groups
+    return Samples(_names(recipe, labels, paths), groups)
 
 
 def _check_pair(groups: list[Group], is_one_file: bool, *, is_on_purpose: bool) -> None:
