@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,12 @@ def _write_payroll(path: Path, rows: int) -> None:
 
 def income_file() -> Iterator[str]:
     """seconds for 9 values of t, the four asymptotic tests, the intervals and the verdict"""
-    options = {"value": "RegularPay", "by": "EmployerName", "t": T, "methods": "adf,jel,ajel,cjel"}
+    options: dict[str, Any] = {
+        "value": "RegularPay",
+        "by": "EmployerName",
+        "t": T,
+        "methods": "adf,jel,ajel,cjel",
+    }
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         _write_payroll(small, 10**5)
