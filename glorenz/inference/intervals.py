@@ -41,7 +41,7 @@ def likelihood_interval(batch: Batch, confidence_level: float) -> Interval:
 
 
 def _twice(sample: Sample) -> Sample:
-    values, weights = sample
+    values, weights, _ = sample
     return Sample(np.tile(values, (2, 1)), None if weights is None else np.tile(weights, (2, 1)))
 
 

@@ -7,34 +7,12 @@ without weights, that of Beach and Davidson (1983). Running sums give both in on
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.ranks import lower_rank, upper_rank, weighted_rank
-
-
-class Sample(NamedTuple):
-    """Rows of ascending values, and their weights unless all are equal."""
-
-    values: Floats
-    weights: Floats | None = None
-
-    def rows(self, index: slice) -> "Sample":
-        return Sample(self.values[index], None if self.weights is None else self.weights[index])
-
-    @property
-    def sizes(self) -> Integers:
-        """How many values in each row have a weight above 0."""
-        rows, m = self.values.shape
-        return np.full(rows, m) if self.weights is None else np.count_nonzero(self.weights, axis=1)
-
-
-def unit_of(*samples: Sample) -> Floats:
-    """For each row, a power of two in whose multiples no square overflows or underflows."""
-    largest = np.max([np.abs(s.values[:, [0, -1]]).max(axis=1) for s in samples], axis=0)
-    return np.ldexp(1.0, np.maximum(np.frexp(largest)[1] - 400, -1000))[:, None]
+from glorenz.inference.samples import Sample, unit_of
 
 
 class Ordinates:
