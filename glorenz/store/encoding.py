@@ -11,10 +11,9 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from glorenz.store.schema import families
-
 MAX_CHUNKS = 20
 _CELLS_PER_CHUNK = 32  # at least, so that small studies have few files
+_BLANKS = {"b": False, "i": 0, "u": 0, "f": np.nan}  # by NumPy's kind; the rest is text
 
 
 class EncodedCube:
@@ -23,7 +22,7 @@ class EncodedCube:
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube = cube
         self._files: dict[str, Any] = {}
-        self._counted = [name for f in families(cube) for name in f.variables.values()]
+        self._counted = [str(name) for name in cube if cube[name].dims[:2] == ("scenario", "n")]
         self._chunk = _cells_chunk(cube.sizes["scenario"], cube.sizes["n"])
         store = MemoryStore(self._files)
         self._arrays = {str(name): self._create(store, str(name)) for name in cube.variables}
@@ -71,8 +70,9 @@ class EncodedCube:
             name=name,
             shape=values.shape,
             chunks=tuple(max(length, 1) for length in chunks),
-            dtype=values.dtype if kind in "if" else str,
-            fill_value={"i": 0, "f": np.nan}.get(kind, ""),
+            dtype=values.dtype if kind in _BLANKS else str,
+            fill_value=_BLANKS.get(kind, ""),
+            attributes=variable.attrs,
             compressors=ZstdCodec(level=1, checksum=True),
             dimension_names=[str(dim) for dim in variable.dims],
             chunk_key_encoding={"name": "default", "separator": "."},

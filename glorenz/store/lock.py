@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import os
 import socket
 import time
@@ -10,9 +9,12 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from filelock import lock_descriptor
+
 from glorenz.errors import GlorenzWarning, InputError, RunError
 
 _PATIENCE = 1.0  # seconds; `status` holds the lock for an instant
+_NO_LINKS = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks it
 
 
 @contextlib.contextmanager
@@ -40,12 +42,13 @@ def exclusive(store: Path) -> Iterator[None]:
 
 def holder(store: Path) -> str | None:
     """Who is writing to the store now, if anyone."""
-    with contextlib.suppress(OSError), _lock_path(store).open() as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return file.read(200) or "another process"
-    return None
+    path, name = _lock_path(store), None
+    mode = "r+" if os.access(path, os.W_OK) else "r"  # NFS locks only what is open for writing
+    with contextlib.suppress(OSError), path.open(mode, errors="replace") as file:
+        if not lock_descriptor(file.fileno(), blocking=False):
+            name = "another process"
+            name = file.read(200) or name  # Windows refuses to read a locked file
+    return name
 
 
 def _lock_path(store: Path) -> Path:
@@ -55,12 +58,12 @@ def _lock_path(store: Path) -> Path:
 def _acquire(path: Path, store: Path) -> int:
     deadline = time.monotonic() + _PATIENCE
     while True:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | _NO_LINKS, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if os.path.samestat(os.fstat(descriptor), path.stat()):  # not one just unlinked
+            is_ours = lock_descriptor(descriptor, blocking=False)
+            if is_ours and os.path.samestat(os.fstat(descriptor), path.stat()):  # not unlinked
                 return descriptor
-        except (BlockingIOError, FileNotFoundError):
+        except FileNotFoundError:
             pass
         except OSError:
             warnings.warn(

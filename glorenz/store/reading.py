@@ -3,30 +3,39 @@
 import contextlib
 import json
 import os
+import zipfile
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.store.schema import FORMAT_VERSION, families
+from glorenz.store.damage import contradiction, missing_file
+from glorenz.store.schema import FORMAT_VERSION
 
 StorePath: TypeAlias = str | os.PathLike[str]
 
 ROOT_FILE = "zarr.json"
 _ATTEMPTS = 50
+_MOST_UNZIPPED = 4e9  # bytes
 
 
 def open_results(path: StorePath) -> xr.Dataset:
     """Load a study's cube into memory, as of one checkpoint. This works during a run too.
 
-    docs/store.md lists the dimensions and variables.
+    path: the store's folder, or a zip file of it.
+
+    The result is an `xarray.Dataset`, whose dimensions and variables docs/store.md lists. A store
+    that has lost a file raises `InputError`. For example:
+
+        cube = glorenz.open_results("results/paper.zarr")
+        cube.rejection_rate.sel(test="jel", alpha=0.05).mean("t")
     """
     store = Path(path).expanduser()
     try:
-        cube = _decode(_snapshot(store))
-        problem = _inconsistency(cube)
+        files = _unzipped(store) if zipfile.is_zipfile(store) else _snapshot(store)
+        problem = missing_file(json.loads(files[ROOT_FILE]), files)
+        problem = problem or contradiction(cube := _decode(files))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each layer under xarray has its own errors for a bad file
@@ -42,16 +51,23 @@ def open_results(path: StorePath) -> xr.Dataset:
 def root_metadata(store: Path) -> dict[str, Any] | None:
     """The content of the root `zarr.json` if the folder is a glorenz store, or else None."""
     try:
-        metadata = json.loads((store / ROOT_FILE).read_bytes())
-        return metadata if metadata["attributes"]["glorenz_store"] is True else None
-    except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
+        return _if_ours((store / ROOT_FILE).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise InputError(f"Cannot read {store}: {error.strerror}.") from None
 
 
-def _checked_metadata(store: Path) -> dict[str, Any]:
-    if (metadata := root_metadata(store)) is None:
+def _if_ours(content: bytes) -> dict[str, Any] | None:
+    try:
+        metadata = json.loads(content)
+        return metadata if metadata["attributes"]["glorenz_store"] is True else None
+    except (ValueError, LookupError, TypeError):
+        return None
+
+
+def _checked(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
+    if metadata is None:
         what = "is not a glorenz result store" if store.exists() else "does not exist"
         raise InputError(
             f"{store} {what}. Give the folder that a run wrote, like results/paper.zarr."
@@ -76,7 +92,7 @@ def _checkpoint_id(store: Path) -> tuple[int, int] | None:
 def _snapshot(store: Path) -> dict[str, bytes]:
     """The store's files, read between two checkpoints. They are compressed, so that is quick."""
     for _ in range(_ATTEMPTS):
-        before, metadata = _checkpoint_id(store), _checked_metadata(store)
+        before, metadata = _checkpoint_id(store), _checked(store, root_metadata(store))
         files = {ROOT_FILE: json.dumps(metadata).encode()}
         for name in metadata["consolidated_metadata"]["metadata"]:
             for folder, _, names in os.walk(store / name):  # a copy by xarray nests its chunks
@@ -88,6 +104,27 @@ def _snapshot(store: Path) -> dict[str, bytes]:
     raise InputError(f"{store} changes faster than it can be read. Try again after the run.")
 
 
+def _unzipped(store: Path) -> dict[str, bytes]:
+    """The files of a zipped store. The zip may hold the store's folder, or only its content."""
+    with zipfile.ZipFile(store) as archive:
+        members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
+        if sum(member.file_size for member in members.values()) > _MOST_UNZIPPED:
+            raise InputError(f"{store} unzips to more than 4 GB, which no store does.")
+        folders = [n.removesuffix(ROOT_FILE) for n in members if n.split("/")[-1] == ROOT_FILE]
+        roots = {
+            f: root for f in folders if (root := _if_ours(archive.read(members[f + ROOT_FILE])))
+        }
+        if len(roots) > 1:
+            raise InputError(f"{store} holds {len(roots)} stores. Unzip it, and name one of them.")
+        folder, metadata = next(iter(roots.items()), ("", None))
+        _checked(store, metadata)
+        return {
+            name.removeprefix(folder): archive.read(member)
+            for name, member in members.items()
+            if name.startswith(folder)
+        }
+
+
 def _decode(files: dict[str, bytes]) -> xr.Dataset:
     from zarr.buffer.cpu import Buffer
     from zarr.storage import MemoryStore
@@ -97,27 +134,8 @@ def _decode(files: dict[str, bytes]) -> xr.Dataset:
     )
     cube = xr.open_zarr(memory, chunks=None, consolidated=True, zarr_format=3).load()
     text = {
-        name: (coordinate.dims, coordinate.to_numpy().astype(object))
-        for name, coordinate in cube.coords.items()
-        if coordinate.dtype.kind in "OTU"
+        name: (variable.dims, variable.to_numpy().astype(object), variable.attrs)
+        for name, variable in cube.variables.items()
+        if variable.dtype.kind in "OTU"
     }
-    return cube.assign_coords(text).drop_encoding()
-
-
-def _inconsistency(cube: xr.Dataset) -> str | None:
-    """Zarr reads a missing file as zeros, so check that the counts still add up."""
-    if not all(index.is_unique and "" not in index for index in cube.indexes.values()):
-        return "some labels are missing"
-    for family in families(cube):
-        part = {name: cube[stored].to_numpy() for name, stored in family.variables.items()}
-        cumulative, done = part["pvalue_counts"].cumsum(axis=-1), part["replications"]
-        levels = cube["pvalue_edge"].to_numpy().searchsorted(cube["alpha"].to_numpy())
-        if not (
-            np.array_equal(cumulative[..., -1] + part["undefined"], done)
-            and np.array_equal(cumulative.take(levels, axis=-1, mode="clip"), part["rejections"])
-            and np.array_equal(
-                np.isnan(part["rejection_rate"] + part["mc_se"]).any(axis=-1), done == 0
-            )
-        ):
-            return "its counts do not add up"
-    return None
+    return cube.assign(text).drop_encoding()

@@ -1,6 +1,7 @@
 """Writing a store so that it is whole at every instant. docs/store.md explains the scheme."""
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -12,6 +13,7 @@ from typing import Any
 import xarray as xr
 
 from glorenz.errors import InputError, RunError
+from glorenz.store.damage import CHUNK_FILES
 from glorenz.store.encoding import EncodedCube
 from glorenz.store.reading import ROOT_FILE, root_metadata
 
@@ -72,6 +74,7 @@ class StoreWriter:
         try:
             self._commit(_USUAL)
             self._path.rename(final)
+            _sync_folder(final.parent)
         finally:
             shutil.rmtree(self._path, ignore_errors=True)
             self._path = final
@@ -90,12 +93,18 @@ class StoreWriter:
         if target not in self._behind:
             self._clear(target)
             self._behind[target] = self._encoded.chunks
-        for chunk in sorted(self._behind[target]):
-            file = self._path / (chunk if target == _USUAL else chunk.replace("/c.", "/"))
+        files = {chunk: self._path / _file_of(chunk, target) for chunk in self._behind[target]}
+        for chunk, file in sorted(files.items()):
             if (content := self._encoded.content(chunk)) is None:
                 file.unlink(missing_ok=True)
             else:
                 self._write(file, content, durable=True)
+        for folder in {self._path, *(file.parent for file in files.values())}:
+            _sync_folder(folder)  # so that a power cut cannot keep the commit and lose a chunk
+        listed: dict[str, list[str]] = {}
+        for chunk in sorted(self._encoded.chunks):
+            array, name = _file_of(chunk, target).split("/")
+            listed.setdefault(array, []).append(name)
         key_encoding = {"name": target, "configuration": {"separator": "."}}
         arrays = {
             name: metadata | {"chunk_key_encoding": key_encoding}
@@ -109,10 +118,12 @@ class StoreWriter:
                 "kind": "inline",
                 "must_understand": False,
                 "metadata": arrays,
+                CHUNK_FILES: listed,
             },
         }
         self._write(self._path / ROOT_FILE, json.dumps(root).encode(), durable=True)
         self._in_use, self._behind[target] = target, set()
+        _sync_folder(self._path)  # before the next checkpoint writes over the other set
         for name, metadata in arrays.items():  # for readers that ignore consolidated metadata
             self._write(self._path / name / ROOT_FILE, json.dumps(metadata).encode())
 
@@ -145,3 +156,22 @@ class StoreWriter:
                 f"Cannot write to {self._path}: {error.strerror}. Free some space, or mend the "
                 "cause, and run again. The last checkpoint is intact."
             ) from None
+
+
+def _file_of(chunk: str, target: str) -> str:
+    return chunk if target == _USUAL else chunk.replace("/c.", "/")
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put the folder's renames on disk, where the system has a way to."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # Windows opens no folder
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
+            raise
+    finally:
+        os.close(descriptor)

@@ -2,7 +2,9 @@ import errno
 import itertools
 import json
 import os
+import re
 import shutil
+import stat
 import warnings
 import zipfile
 from pathlib import Path
@@ -118,12 +120,84 @@ def test_a_damaged_store_is_refused(run, name, harm):
         open_results("study.zarr")
 
 
+def refused_without_each_chunk(store):
+    """The arrays whose loss of a chunk is noticed, and those whose loss is not."""
+    outcomes = {True: set(), False: set()}
+    for file in sorted(store.glob("*/c.*")):
+        content = file.read_bytes()
+        file.unlink()
+        try:
+            open_results(store)
+            outcomes[False].add(file.parent.name)
+        except InputError as error:
+            outcomes["damaged" in str(error)].add(file.parent.name)
+        file.write_bytes(content)
+    return outcomes[True], outcomes[False]
+
+
+def test_the_loss_of_any_chunk_is_noticed(run):
+    apart = {"x": "chi2(4)", "y": "shift(chi2(4), 30)", "baseline": "null"}
+    scenarios = {"null": {"x": "chi2(4)", "y": "chi2(4)"}, "apart": apart}
+    run(replications=50, methods="cjel", curve_methods="joint", scenarios=scenarios)
+    noticed, missed = refused_without_each_chunk(Path("study.zarr"))
+    assert {"true_difference", "n1", "baseline", "infinite", "target_replications"} <= noticed
+    assert not missed
+
+
+def test_format_1_has_no_list_of_chunks_and_its_losses_are_noticed_all_the_same():
+    """Nothing else in the cube tells how many statistics were infinite."""
+    with zipfile.ZipFile(FIXTURE) as archive:
+        archive.extractall("study.zarr")
+    noticed, missed = refused_without_each_chunk(Path("study.zarr"))
+    assert (len(noticed), missed) == (33, {"infinite"})
+
+
+def test_folders_are_synced_before_and_after_the_commit(run, monkeypatch):
+    cube, events, fsync, replace = run(replications=50), [], os.fsync, Path.replace
+    store = Path("study.zarr").resolve()
+    writer = StoreWriter(store, cube)
+    folders = {folder.stat().st_ino: folder for folder in (store, *store.iterdir())}
+
+    def syncing(descriptor):
+        events.append(folders.get(os.fstat(descriptor).st_ino) if is_folder(descriptor) else None)
+        fsync(descriptor)
+
+    def is_folder(descriptor):
+        return stat.S_ISDIR(os.fstat(descriptor).st_mode)
+
+    monkeypatch.setattr(os, "fsync", syncing)
+    monkeypatch.setattr(Path, "replace", lambda a, b: (events.append(b), replace(a, b)))
+    writer.checkpoint([(0, 0)])
+    commit = events.index(store / "zarr.json")
+    chunks = [(i, e) for i, e in enumerate(events[:commit]) if e and e.name.startswith("c.")]
+    assert chunks
+    assert all(chunk.parent in events[i:commit] for i, chunk in chunks)
+    assert events[commit + 1] == store
+
+
+@pytest.mark.parametrize("base", [".", "study.zarr"])
+def test_a_zipped_store_opens_with_or_without_its_folder(run, base):
+    cube = run(replications=50)
+    archive = shutil.make_archive("zipped", "zip", "." if base != "." else "study.zarr", base)
+    assert open_results(archive).identical(open_results("study.zarr"))
+    assert query(archive).equals(query(cube))
+
+
+def test_a_zip_of_something_else_or_of_two_stores_is_explained(run):
+    run("many/a.zarr", replications=50)
+    shutil.copytree("many/a.zarr", "many/b.zarr")
+    with pytest.raises(InputError, match="holds 2 stores. Unzip it"):
+        open_results(shutil.make_archive("two", "zip", "many"))
+    with pytest.raises(InputError, match="not a glorenz result store"):
+        open_results(shutil.make_archive("other", "zip", "many/a.zarr/t"))
+
+
 def test_a_missing_or_newer_store_is_explained(run):
     with pytest.raises(InputError, match="does not exist"):
         open_results("study.zarr")
     run()
     root = Path("study.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    root.write_text(re.sub(r'"format_version": \d', '"format_version": 99', root.read_text()))
     with pytest.raises(InputError, match="Upgrade glorenz"):
         run()
 
