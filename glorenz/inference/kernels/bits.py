@@ -63,3 +63,13 @@ def load_uniform(_: Any, words: Any, row: Any) -> Any:
         return code.fmul(centred, FLOATS([2.0**-32] * WIDTH))
 
     return LANES(words, row), lower
+
+
+@intrinsic
+def load_byte(_: Any, words: Any, index: Any) -> Any:
+    """One byte of the words: a fair coin for each lane."""
+
+    def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        return code.load(row_pointer(context, code, signature, arguments, ir.IntType(8)))
+
+    return types.uint8(words, index), lower

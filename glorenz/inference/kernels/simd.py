@@ -227,3 +227,26 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
         return builder.extract_element(*arguments)
 
     return types.float64(vector, index), lower
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index]` of a C-ordered array, with no test for a negative index."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_data_type(array.dtype)
+        return builder.load(row_pointer(context, builder, signature, arguments, kind))
+
+    return array.dtype(array, index), lower
+
+
+@intrinsic
+def packed(_: Any, mask: Any) -> Any:
+    """The mask as a byte, whose bit i is that of lane i."""
+    return types.uint8(mask), _lowering(lambda code, bits: code.bitcast(bits, ir.IntType(WIDTH)))
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0 in the first lane, 1 in the second, and so on."""
+    return LANES(), _lowering(lambda _: FLOATS([float(i) for i in range(WIDTH)]))

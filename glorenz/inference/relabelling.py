@@ -1,0 +1,177 @@
+"""The distribution of a studentised difference under random relabellings of two samples.
+
+Three steps combine freely. The unit decides how labels are drawn, the measure which statistic they
+give, and the last step counts how those statistics compare with the observed one.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from glorenz.arrays import Floats, Integers
+from glorenz.inference.kernels.bits import Words, random_states
+from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.extremes import count_extremes
+from glorenz.inference.kernels.labels import draw_labels, random_labels
+from glorenz.inference.kernels.pooling import Labels, Pool, group_by_unit, merge_samples, pooled
+from glorenz.inference.kernels.relabelled_curves import (
+    curve_statistics,
+    curves_by_unit,
+    curves_by_value,
+)
+from glorenz.inference.kernels.relabelled_gini import gini_differences, gini_statistics
+from glorenz.inference.kernels.simd import WIDTH
+from glorenz.inference.samples import Sample
+
+MeasureName: TypeAlias = Literal["generalized", "lorenz", "gini"]
+Unit: TypeAlias = Literal["value", "pair", "cluster"]
+_Statistics: TypeAlias = Callable[[Pool, Labels], Floats]
+
+# Values relabelled in one pair of samples from one random state, and between reports of progress.
+# Changing this changes results.
+_STEPS_PER_STATE = 1 << 27
+_BYTES_AT_ONCE = 1 << 20  # of labels and statistics
+_ROUNDING = 1e-13  # a difference below this share of the values' scale is 0
+
+
+class Relabelled(NamedTuple):
+    """By row, the statistic s at each t, and how the statistics s* of the relabellings compare.
+
+    The three counts allow for ties that rounding has broken.
+    """
+
+    statistic: Floats  # d |d| / variance; 0 where d is 0, and infinite where only the variance is
+    beyond: Floats  # at each t, how many relabellings have |s*| >= |s|
+    above: Floats  # how many have s* >= s
+    below: Floats  # how many have s* <= s
+    highest: Floats  # for each relabelling, the largest s* over t
+    lowest: Floats  # and the smallest
+
+
+def tie_threshold(statistic: Floats) -> Floats:
+    """The least value that counts as reaching the statistic, which may be negative or infinite."""
+    return statistic * (1 - 1e-9 * np.sign(statistic)) - 1e-20
+
+
+def relabelling_kernels(measure: MeasureName, unit: Unit, weighted: bool) -> tuple[Kernel, ...]:
+    """The kernels that `relabellings` calls for this form."""
+    by_value = unit == "value"
+    curves = curves_by_value if by_value else curves_by_unit
+    pooling = (merge_samples,) if by_value else (merge_samples, group_by_unit)
+    return *pooling, draw_labels, gini_differences if measure == "gini" else curves, count_extremes
+
+
+def relabellings(
+    x: Sample,
+    y: Sample,
+    t: Floats,
+    *,
+    measure: MeasureName,
+    unit: Unit,
+    rng: np.random.Generator,
+    draws: int,
+    progress: Callable[[int], object] | None = None,
+    threads: int = 1,
+) -> Relabelled:
+    """Relabel each row's two samples `draws` times, at the ascending t, which Gini ignores.
+
+    Single values or whole clusters are dealt anew, or the members of pairs swapped. Weights travel
+    with their values. A relabelling that leaves a half of a Lorenz curve or Gini index with a mean
+    of 0 or below counts as extreme in every direction.
+
+    A row's result depends on that row, its position and `rng`, and not on `threads`. `progress` is
+    told how many more relabellings are done.
+    """
+    pool = _pool(x, y, measure, unit)
+    statistics = _statistics(measure, unit, t, x.weights is not None or y.weights is not None)
+    observed = statistics(pool, pool.labels[:, None])[:, 0, :, 0].copy()
+    thresholds = tie_threshold(np.stack([np.abs(observed), observed, -observed], axis=-1))
+    highest, lowest = np.empty((2, len(observed), draws))
+
+    def relabel(states: Words, first: int, stop: int) -> Floats:
+        counts = np.zeros_like(thresholds)
+        rounds = max(_BYTES_AT_ONCE // (pool.labels.shape[1] + 8 * WIDTH * observed.shape[1]), 1)
+        height = max(rounds * WIDTH // (stop - first + WIDTH), 1)
+        for rows in (slice(row, row + height) for row in range(0, len(observed), height)):
+            part, results = pool.rows(rows), (thresholds, counts, highest, lowest)
+            for start in range(first, stop, rounds * WIDTH):
+                needed = min(rounds, -((start - stop) // WIDTH))
+                labels = random_labels(part, unit == "pair", states[rows], needed)
+                count_extremes(statistics(part, labels), start, stop, *(a[rows] for a in results))
+        return counts
+
+    step = max(_STEPS_PER_STATE // (x.values.shape[1] + y.values.shape[1]) // WIDTH, 1) * WIDTH
+    firsts = range(0, draws, step)
+    stops = [*firsts[1:], draws]
+    states = random_states(rng, len(observed), len(firsts)).swapaxes(0, 1).copy()
+    counts = np.zeros_like(thresholds)
+    with ThreadPoolExecutor(threads) as executor:
+        each = executor.map if min(threads, len(firsts)) > 1 else map
+        for i, more in enumerate(each(relabel, states, firsts, stops)):
+            counts += more
+            if progress:
+                progress(stops[i] - firsts[i])
+    beyond, above, below = np.moveaxis(counts, -1, 0)
+    return Relabelled(observed, beyond, above, below, highest, lowest)
+
+
+def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> _Statistics:
+    is_paired = unit == "pair"
+    if measure == "gini":
+        return partial(gini_statistics, is_paired=is_paired, rounding=_ROUNDING)
+    # Single values that are neither weighted nor divided carry no rounding into the sums.
+    is_exact = measure == "generalized" and unit == "value" and not weighted
+    return partial(
+        curve_statistics,
+        t=np.array(t, float),
+        shares=t * (1 + (1e-12 if weighted else 4 * np.finfo(float).eps)),  # as in `ranks`
+        is_relative=measure == "lorenz",
+        is_paired=is_paired,
+        rounding=0.0 if is_exact else _ROUNDING,
+    )
+
+
+def _pool(x: Sample, y: Sample, measure: MeasureName, unit: Unit) -> Pool:
+    weights = [_weights(x), _weights(y)]
+    if measure == "generalized":
+        values = _rescaled(np.hstack([x.values, y.values]), 400)
+    else:
+        values = np.hstack([_relative(s.values, w) for s, w in zip((x, y), weights, strict=True)])
+    return pooled(values, np.hstack(weights), _units(x, y, unit), x.values.shape[1])
+
+
+def _weights(sample: Sample) -> Floats:
+    """Scaled so that those above 0 have a mean of 1."""
+    if sample.weights is None:
+        return np.ones(sample.values.shape)
+    weights = sample.weights / sample.weights.max(axis=1, keepdims=True)
+    return weights * (sample.sizes / weights.sum(axis=1))[:, None]
+
+
+def _rescaled(values: Floats, power: int) -> Floats:
+    """Each row times the power of two that takes its largest magnitude to about 2**power.
+
+    At 2**400 no sum of squares overflows, and no value above 1e-270 of the largest underflows.
+    """
+    exponent = np.frexp(np.abs(values).max(axis=1, keepdims=True))[1]
+    return values * np.ldexp(1.0, np.minimum(power - exponent, 1000))
+
+
+def _relative(values: Floats, weights: Floats) -> Floats:
+    """Divided by their mean, in the rows where that is above 0."""
+    values = _rescaled(values, 0)
+    mean = (values * weights).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    return values / np.where(mean > 1e-100, mean, 1)
+
+
+def _units(x: Sample, y: Sample, unit: Unit) -> Integers | None:
+    """The numbers of the pairs, or of the clusters with y's after x's."""
+    if unit == "value":
+        return None
+    if x.units is None or y.units is None:
+        raise ValueError(f"Relabelling by {unit} needs the units of both samples.")
+    offset = x.units.max() + 1 if unit == "cluster" else 0
+    return np.hstack([x.units, y.units + offset], dtype=np.int64)
