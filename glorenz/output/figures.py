@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
@@ -10,18 +11,27 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 
-from glorenz.errors import InputError
+from glorenz.errors import InputError, shorten
 from glorenz.output.escaping import plot_text
 from glorenz.output.files import write_file
 
 MAX_PANELS = 60
-PAGE_WIDTH = 7.0  # inches
+PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches, as are the lengths below
 BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
 REFERENCE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6}
+
+_MARGINS = 0.8  # for one row of the legend, and the x axis's label
+_LINE = 0.17
+_HANDLE = 0.6  # of an entry in the legend, with the space around its label
+_LOWEST_PANEL = 0.78
+_MOST_ROWS = 7  # of panels, while there is room for more columns
+_PER_INCH = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4}
 
 # The colours are Okabe and Ito's. Marker and dashes alone also tell any two series apart.
 _COLOURS = ("#000000", "#D55E00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#E69F00")
@@ -40,6 +50,7 @@ _STYLE = {
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
     "legend.handlelength": 3,
+    "legend.columnspacing": 1.5,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "glorenz",
 }
@@ -72,22 +83,48 @@ def series_style(i: int, **changes: Any) -> dict[str, Any]:
     }
 
 
-def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
-    """A figure with a titled panel for each title. A line break in a title is kept."""
+def inches(width: float | str | None) -> float | None:
+    """A figure's width as a user gives it: inches, or text like "85mm" or "8.5cm"."""
+    if width is None:
+        return None
+    found = re.fullmatch(r"(\d+\.?\d*) ?(|in|cm|mm)", str(width).strip().lower())
+    if not found or not 2.5 <= (value := float(found[1]) / _PER_INCH[found[2]]) <= 20:
+        raise InputError(
+            f"The width must be from 2.5 to 20 inches, written like 3.5, 85mm or 8.5cm; "
+            f"got {shorten(width)}."
+        )
+    return value
+
+
+def facets(
+    titles: Sequence[str], columns: int, *, width: float | None = None, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with a titled panel for each title. A line break in a title is kept.
+
+    Many panels are made smaller, and get more columns, so that the figure fits on a page.
+    """
     if len(titles) > MAX_PANELS:
         raise TooManyPanels(
             f"This plot would have {len(titles):,} panels, past the limit of {MAX_PANELS}. "
             "Narrow it with --where, like --where scenario=NAME."
         )
-    columns = min(columns, len(titles))
-    rows, width = math.ceil(len(titles) / columns), min(PAGE_WIDTH, 1.2 + 2.9 * columns)
-    height = 0.8 + rows * min(2.6, 0.35 + 0.78 * width / columns)
-    figure = _Shown(figsize=(width, height), layout="constrained")
+    room = PAGE_HEIGHT - _MARGINS - 2 * _LINE
+    columns = min(columns, len(titles), max(int((width or PAGE_WIDTH) / 1.35), 1))
+    columns = max(
+        columns, min(math.ceil(len(titles) / _MOST_ROWS), int((width or PAGE_WIDTH) / 1.1))
+    )
+    rows = math.ceil(len(titles) / columns)
+    width = width or min(PAGE_WIDTH, 1.2 + 2.9 * columns)
+    each = min(2.6, 0.35 + 0.78 * width / columns, max(room / rows, _LOWEST_PANEL))
+    figure = _Shown(figsize=(width, _MARGINS + rows * each), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    size = 8 if columns < 5 and each > 1.2 else 6.5
     for i, panel in enumerate(panels):
         if i < len(titles):
-            panel.set_title(wrapped(titles[i], int(14 * width / columns)))
-            panel.tick_params(labelbottom=i + columns >= len(titles) or not sharing.get("sharex"))
+            title = wrapped(titles[i], int(112 / size * (width - 0.3) / columns))
+            panel.set_title(title, fontsize=size, y=1, pad=0.75 * size)
+            is_lowest = i + columns >= len(titles)
+            panel.tick_params(labelsize=size, labelbottom=is_lowest or not sharing.get("sharex"))
         else:
             panel.remove()
     return figure, panels[: len(titles)]
@@ -95,21 +132,46 @@ def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure,
 
 def wrapped(text: str, width: int) -> str:
     """A user's text as a label."""
-    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, width, max_lines=3)]
+    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, width, max_lines=8)]
     return "\n".join(map(plot_text, lines))
 
 
-def add_legend(figure: Figure, entries: Iterable[tuple[str, Any]]) -> None:
-    """Above the panels, from pairs of a label and an artist."""
-    handles = dict(entries)
-    labels = [wrapped(label, 40) for label in handles]
-    widths = [0.6 + 0.065 * min(len(label), 40) for label in labels]  # inches
-    columns = next(
-        count
-        for count in range(len(labels), 0, -1)
-        if count == 1 or sum(map(max, np.array_split(widths, count))) < figure.get_figwidth()
-    )
-    figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=columns)
+def add_legend(
+    figure: Figure, entries: Iterable[tuple[str, Any]], guides: Iterable[tuple[str, Any]] = ()
+) -> None:
+    """Above the panels, from pairs of a label and an artist. It reads row by row.
+
+    If all do not fit in one row, the `guides` start a row of their own. The figure grows to make
+    room for further rows.
+    """
+    room = figure.get_figwidth() - 0.15
+    most = min(40, int((room - _HANDLE) * 14))
+    groups = [[(wrapped(text, most), artist) for text, artist in g] for g in (entries, guides)]
+    widths = {label: _HANDLE + _text_width(label) for group in groups for label, _ in group}
+    blank = ("", Line2D([], [], visible=False))
+    rows = [[*groups[0], *groups[1]]]
+    for count in range(max(map(len, groups)), 0, -1):
+        columns = zip(*rows, strict=True)
+        if sum(max(widths.get(label, 0) for label, _ in column) for column in columns) <= room:
+            break
+        rows = [
+            (group[i : i + count] + [blank] * count)[:count]
+            for group in groups
+            for i in range(0, len(group), count)
+        ]
+    # Matplotlib fills a legend column by column.
+    labels, handles = zip(*(e for column in zip(*rows, strict=True) for e in column), strict=True)
+    figure.legend(handles, labels, loc="outside upper center", ncols=len(rows[0]))
+    lines = sum(1 + max(label.count("\n") for label, _ in row) for row in rows)
+    height = figure.get_figheight()
+    figure.set_figheight(min(height + (lines - 1) * _LINE, max(height, PAGE_HEIGHT)))
+
+
+def _text_width(text: str) -> float:
+    """In inches, in the legend's font."""
+    font, plain = FontProperties(size=8), text.replace(r"\$", "$").split("\n")
+    points = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in plain)
+    return max(points) / 72
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:

@@ -1,0 +1,119 @@
+"""A table of finished text, whatever it is then written as."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from glorenz.output.escaping import latex_text
+
+
+class Typeset(str):
+    """Our own text, with the LaTeX that sets it."""
+
+    latex: str
+
+    def __new__(cls, text: str, latex: str) -> Self:
+        typeset = super().__new__(cls, text)
+        typeset.latex = latex
+        return typeset
+
+
+T_HEADER = Typeset("t", "$t$")
+
+
+def in_latex(text: str) -> str:
+    return text.latex if isinstance(text, Typeset) else latex_text(text)
+
+
+def joined(parts: Iterable[str], separator: str = "") -> str:
+    """Like `str.join`, but each part keeps its LaTeX."""
+    parts = list(parts)
+    if not any(isinstance(part, Typeset) for part in parts):
+        return separator.join(parts)
+    return Typeset(separator.join(parts), in_latex(separator).join(map(in_latex, parts)))
+
+
+@dataclass
+class Table:
+    """`columns` are pairs of a header and its cells, which are finished text."""
+
+    title: str
+    columns: list[tuple[str, Sequence[str]]]
+    words: frozenset[str] = frozenset()  # the headers of left-aligned columns
+    spans: list[tuple[str, int]] = field(default_factory=list)  # over the last columns
+    notes: list[str] = field(default_factory=list)
+    breaks: frozenset[int] = frozenset()  # rows that start a group
+    keys: int = 1  # with no spans, how many of the first columns name a row
+    stacked: bool = False  # whether a terminal shows the spans on a line of their own
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(cells for _, cells in self.columns), strict=True))
+
+    @property
+    def flat_headers(self) -> list[str]:
+        """With each span's name put before the headers under it."""
+        above = [name for name, width in self.spans for _ in range(width)]
+        above = [""] * (len(self.columns) - len(above)) + above
+        return [f"{a} {header}".strip() for a, (header, _) in zip(above, self.columns, strict=True)]
+
+    @property
+    def key_count(self) -> int:
+        return len(self.columns) - sum(w for _, w in self.spans) if self.spans else self.keys
+
+    @property
+    def groups(self) -> list[tuple[str, range]]:
+        """The columns after the keys: each span's name and positions, or else each column's."""
+        start, groups = self.key_count, []
+        for name, width in self.spans or [("", 1)] * (len(self.columns) - start):
+            groups.append((name, range(start, start := start + width)))
+        return groups
+
+    def split(self, widths: Sequence[float], room: float) -> list["Table"]:
+        """The fewest tables of about equal width that fit in `room`. Each repeats the keys."""
+        groups, keys = self.groups, self.key_count
+        room -= sum(widths[:keys])
+        needs = [sum(widths[i] for i in columns) for _, columns in groups]
+        fewest = _packed(needs, lambda used: used <= room)
+        even = sum(needs) / max(len(fewest), 1) + max(needs, default=0) / 2
+        evenly = _packed(needs, lambda used: used <= min(even, room))
+        return [
+            dataclasses.replace(
+                self,
+                columns=self.columns[:keys] + [self.columns[i] for g in part for i in groups[g][1]],
+                spans=[self.spans[g] for g in part] if self.spans else [],
+            )
+            for part in (evenly if len(evenly) == len(fewest) else fewest) or [[]]
+        ]
+
+
+def _packed(needs: list[float], fits: Callable[[float], bool]) -> list[list[int]]:
+    parts: list[list[int]] = []
+    for i, need in enumerate(needs):
+        if parts and fits(need + sum(needs[j] for j in parts[-1])):
+            parts[-1].append(i)
+        else:
+            parts.append([i])
+    return parts
+
+
+def number(value: float, form: str) -> str:
+    """A number as a cell. NaN is a dash."""
+    if math.isnan(value):
+        return Typeset("-", "--")
+    if math.isinf(value):
+        return Typeset(str(value), r"$\infty$" if value > 0 else r"$-\infty$")
+    text = format(value, form)
+    mantissa, _, power = text.partition("e")
+    if power:
+        return Typeset(text, rf"${mantissa} \times 10^{{{int(power)}}}$")
+    return Typeset(text, f"$-${latex_text(text[1:])}") if text.startswith("-") else text
+
+
+def interval(low: float, high: float, form: str) -> str:
+    if math.isnan(low):
+        return number(low, form)
+    limits = number(low, form), number(high, form)
+    return Typeset(f"[{limits[0]}, {limits[1]}]", f"{{[}}{', '.join(map(in_latex, limits))}]")
