@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from glorenz.comparison.entry import compare
-    from glorenz.inference.curves import generalized_lorenz, lorenz
-    from glorenz.inference.pointwise import ordinate_test
-    from glorenz.inference.whole_curve import curve_test
+    from glorenz.comparison.result import Comparison, GiniComparison
+    from glorenz.inference.curves import Curve, generalized_lorenz, lorenz
+    from glorenz.inference.findings import Finding, Verdict
+    from glorenz.inference.gini import Gini, GiniTestResult, gini, gini_test
+    from glorenz.inference.intervals import Interval
+    from glorenz.inference.pointwise import OrdinateTestResult, ordinate_test
+    from glorenz.inference.whole_curve import CurveTestResult, curve_test
     from glorenz.replication.published import replicate
     from glorenz.results.layouts import table
     from glorenz.results.plots import plot
@@ -19,9 +23,21 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
+    "Curve",
+    "CurveTestResult",
+    "Finding",
+    "Gini",
+    "GiniComparison",
+    "GiniTestResult",
+    "Interval",
+    "OrdinateTestResult",
+    "Verdict",
     "compare",
     "curve_test",
     "generalized_lorenz",
+    "gini",
+    "gini_test",
     "lorenz",
     "open_results",
     "ordinate_test",
@@ -35,9 +51,21 @@ __all__ = [
 
 # Imported on first use, so that `--help` and a worker load only what they need.
 _MODULES = {
+    "Comparison": "glorenz.comparison.result",
+    "Curve": "glorenz.inference.curves",
+    "CurveTestResult": "glorenz.inference.whole_curve",
+    "Finding": "glorenz.inference.findings",
+    "Gini": "glorenz.inference.gini",
+    "GiniComparison": "glorenz.comparison.result",
+    "GiniTestResult": "glorenz.inference.gini",
+    "Interval": "glorenz.inference.intervals",
+    "OrdinateTestResult": "glorenz.inference.pointwise",
+    "Verdict": "glorenz.inference.findings",
     "compare": "glorenz.comparison.entry",
     "curve_test": "glorenz.inference.whole_curve",
     "generalized_lorenz": "glorenz.inference.curves",
+    "gini": "glorenz.inference.gini",
+    "gini_test": "glorenz.inference.gini",
     "lorenz": "glorenz.inference.curves",
     "open_results": "glorenz.store.reading",
     "ordinate_test": "glorenz.inference.pointwise",

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import brentq
@@ -118,3 +118,47 @@ def float_pseudo_values(a, b):
     n = n1 + n2
     c, offset = n * (n - 1) / (n - 2), n * (a.mean() - b.mean()) / (n - 2)
     return np.concatenate([c * (a - b.mean()) / n1, c * (a.mean() - b) / n2]) - offset
+
+
+def measured(sample, weights, measure, t, upper=False):
+    """An estimate, and each value's weight times the derivative of the estimate by that weight."""
+    p = weights / weights.sum()
+    mu = p @ sample
+    if measure == "gini":
+        distance = np.abs(sample[:, None] - sample) @ p
+        index = p @ distance / (2 * mu)
+        return index, p * (distance / mu - index * (1 + sample / mu))
+    z = float_scores(sample, t, upper, weights)
+    level = p @ z
+    if measure == "generalized":
+        return level, p * (z - level)
+    return level / mu, p * (z - level - level / mu * (sample - mu)) / mu
+
+
+def signed_z(x, y, wx, wy, measure, t, paired):
+    """The signed root of `perm`'s statistic."""
+    (a, u), (b, v) = (measured(s, w, measure, t, upper=True) for s, w in ((x, wx), (y, wy)))
+    terms = [u - v] if paired else [u, v]
+    error = math.sqrt(sum(e @ e * len(e) / (len(e) - 1) for e in terms))
+    if abs(a - b) < 1e-12:
+        return 0.0
+    return (a - b) / error if error > 1e-12 else math.copysign(math.inf, a - b)
+
+
+def every_z(x, y, wx, wy, measure, ts, paired):
+    """`signed_z` by relabelling and t. The first relabelling is the true one."""
+    if measure != "generalized":
+        x, y = x / np.average(x, weights=wx), y / np.average(y, weights=wy)
+    values, weights = np.concatenate([x, y]), np.concatenate([wx / wx.mean(), wy / wy.mean()])
+    n, every = len(x), np.arange(len(x) + len(y))
+    if paired:
+        swaps = [np.array(swap) for swap in product((0, 1), repeat=n)]
+        splits = [(every[:n] + n * swap, every[:n] + n * (1 - swap)) for swap in swaps]
+    else:
+        splits = [(list(chosen), np.delete(every, chosen)) for chosen in combinations(every, n)]
+    return np.array(
+        [
+            [signed_z(values[i], values[j], weights[i], weights[j], measure, t, paired) for t in ts]
+            for i, j in splits
+        ]
+    )

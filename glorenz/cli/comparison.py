@@ -11,6 +11,8 @@ from glorenz.cli import options
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE [FILE2]")
 @click.option("--value", metavar="COLUMN", help="The column of incomes.")
+@click.option("--x-value", metavar="COLUMN", help="The incomes of x, if y's are in another column.")
+@click.option("--y-value", metavar="COLUMN", help="Those of y. With no groups, each row is a pair.")
 @click.option("--by", metavar="COLUMN", help="The column that tells the groups apart.")
 @click.option("--groups", nargs=2, metavar="A B", help="Its labels for x and for y.")
 @click.option(
@@ -19,6 +21,9 @@ from glorenz.cli import options
 @click.option("--x-where", multiple=True, metavar="EXPR", help="A filter for x alone.")
 @click.option("--y-where", multiple=True, metavar="EXPR", help="A filter for y alone.")
 @click.option("--weight", metavar="COLUMN", help="Sampling weights.")
+@click.option(
+    "--curve", metavar="generalized|lorenz", help="What to compare.  [default: generalized]"
+)
 @click.option("--log/--no-log", default=None, help="Compare natural logs of the incomes.")
 @click.option("--subsample", metavar="N", help="Draw N rows from each group; 0 keeps all.")
 @click.option("--seed", metavar="N", help="For the subsample and the relabellings.  [default: 0]")

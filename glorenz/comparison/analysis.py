@@ -1,112 +1,188 @@
 """Running a recipe's tests."""
 
 import warnings
+import zlib
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from glorenz.arrays import Booleans
+from glorenz.comparison.cautions import cautions_for
 from glorenz.comparison.entry import compare as compare
 from glorenz.comparison.recipe import Recipe
-from glorenz.comparison.result import Comparison
+from glorenz.comparison.result import Comparison, GiniComparison
 from glorenz.comparison.samples import Samples
 from glorenz.data.groups import Group
-from glorenz.errors import DataWarning
-from glorenz.inference import BRADLEY
-from glorenz.inference.curves import generalized_lorenz
-from glorenz.inference.diagnostics import diagnose_jel
+from glorenz.errors import DataWarning, InputError
+from glorenz.inference.batch import Batch
+from glorenz.inference.calls import usable_cores
+from glorenz.inference.checks import check_mean
+from glorenz.inference.diagnostics import design_effect, effective_size
+from glorenz.inference.findings import Evidence
+from glorenz.inference.intervals import band, normal_interval
 from glorenz.inference.kernels.compiler import COMPILING
-from glorenz.inference.methods import METHODS
-from glorenz.inference.pointwise import ordinate_test
-from glorenz.inference.whole_curve import curve_test
+from glorenz.inference.measures import GINI, curve_named
+from glorenz.inference.methods import METHODS, check_method
+from glorenz.inference.nulls import Side
+from glorenz.inference.ranks import Grid
+from glorenz.inference.samples import Sample, sorted_sample
 from glorenz.progress import Reporter
 
-_TIE_SHIFT = 0.5  # standard errors, from which ties count as distorting
+_WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
+_NORMAL_GINI_FROM = 50_000  # effective values in each group, past which relabelling adds only time
 
 
 def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
-    kernels = (METHODS[name].kernel for name in ("cjel", "maxt", *recipe.methods))
-    if not all(kernel.is_cached() for kernel in kernels if kernel):
-        reporter.say(COMPILING)
-    names, groups = read.names, read.groups
-    (x, y), level = groups, 1 - recipe.alpha
-    samples = x.values, y.values, recipe.t
-    shared: dict[str, Any] = {"x_weights": x.weights, "y_weights": y.weights, "rng": recipe.seed}
-    shared["permutations"] = recipe.permutations
-    results = {
-        method: ordinate_test(
-            *samples, method=method, progress=_counter(reporter, method, recipe), **shared
-        )
-        for method in dict.fromkeys([*recipe.methods, "cjel"])
-    }
-    whole = curve_test(*samples, progress=_counter(reporter, "maxt", recipe), **shared)
-    interval, band = results["cjel"].confidence_interval(level), whole.confidence_band(level)
-    ordinates = pd.DataFrame(
-        {
-            "t": recipe.t,
-            "ordinate_x": generalized_lorenz(x.values, recipe.t, weights=x.weights).ordinate,
-            "ordinate_y": generalized_lorenz(y.values, recipe.t, weights=y.weights).ordinate,
-            "difference": whole.difference,
-            "interval_low": interval.low,
-            "interval_high": interval.high,
-            "band_low": band.low,
-            "band_high": band.high,
-            "adjusted_pvalue": whole.adjusted_pvalue,
-        }
-    )
-    tests = pd.DataFrame(
-        (t, method, results[method].statistic[j], results[method].pvalue[j])
-        for j, t in enumerate(recipe.t)
-        for method in recipe.methods
-    ).set_axis(["t", "method", "statistic", "pvalue"], axis=1)
-    cautions = _cautions(recipe, x, y)
+    """Every result of `glorenz compare`, from one set of relabellings."""
+    by_interval = "adf" if read.sampling.is_survey else "cjel"
+    if "methods" not in recipe.model_fields_set:
+        recipe = recipe.model_copy(update={"methods": [by_interval]})
+    batch = _batch(recipe, read, [*recipe.methods, by_interval], reporter)
+    evidence = Evidence(batch, recipe.alpha)
+    finding, conclusion = evidence.findings[0], evidence.sentence(0, *read.names)
+    curve_tests = _curve_tests(batch)
+    cautions = cautions_for(recipe, read, batch)
     for caution in cautions:
         warnings.warn(caution, DataWarning, stacklevel=3)
-    cautions = [*read.cautions, *cautions]
-    statistic, pvalue = float(whole.statistic), float(whole.pvalue)
-    verdict = whole.verdict(recipe.alpha)
-    return Comparison(recipe, names, groups, ordinates, tests, statistic, pvalue, verdict, cautions)
+    return Comparison(
+        recipe,
+        read.names,
+        read.groups,
+        _ordinates(batch, read, by_interval, 1 - recipe.alpha),
+        _pointwise_tests(batch, recipe.methods),
+        float(curve_tests["statistic"].iloc[0]),
+        float(curve_tests["pvalue"].iloc[0]),
+        evidence.verdicts[0],
+        [*read.cautions, *cautions],
+        finding,
+        conclusion,
+        curve_tests,
+        _gini(batch, recipe, reporter),
+        read.is_paired,
+        read.design_lines,
+        by_interval,
+        batch,
+    )
 
 
-def _counter(reporter: Reporter, method: str, recipe: Recipe) -> Callable[[int], None]:
+def _batch(recipe: Recipe, read: Samples, methods: list[str], reporter: Reporter) -> Batch:
+    (x, y), curve = map(_sample, read.groups), curve_named(recipe.curve)
+    sampling = read.sampling.for_samples(x, y)
+    for name in methods:
+        check_method(name, curve, sampling, recipe.weight is not None)
+    for name, sample in zip(read.names, (x, y), strict=True):
+        check_mean(name, sample, curve)
+    batch = Batch(
+        x,
+        y,
+        Grid(np.array(recipe.t, float), x.values.shape[1], y.values.shape[1]),
+        methods,
+        partial(_generator, recipe.seed),
+        recipe.permutations,
+        _counter(reporter, "the curves", recipe),
+        usable_cores(),
+        curve,
+        sampling,
+    )
+    if not batch.is_free.any():
+        raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
+    setting = curve, sampling, batch.is_weighted
+    kernels = [k for name in (*methods, "maxt", "gini") for k in METHODS[name].kernels(*setting)]
+    if not all(kernel.is_cached() for kernel in kernels):
+        reporter.say(COMPILING)
+    return batch
+
+
+def _sample(group: Group) -> Sample:
+    return sorted_sample(
+        group.values[None],
+        None if group.weights is None else group.weights[None],
+        None if group.units is None else group.units[None],
+    )
+
+
+def _generator(seed: int, purpose: str) -> np.random.Generator:
+    """Relabellings are those of `curve_test(..., rng=seed)`."""
+    key = () if purpose == "relabelling" else (zlib.crc32(purpose.encode()),)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def _counter(reporter: Reporter, subject: str, recipe: Recipe) -> Callable[[int], None]:
     done = 0
 
     def advance(count: int) -> None:
         nonlocal done
         if (done := done + count) < recipe.permutations or done > count:
-            reporter.update(done / recipe.permutations, f"relabelling for {method}")
+            reporter.update(done / recipe.permutations, f"relabelling for {subject}")
 
     return advance
 
 
-def _cautions(recipe: Recipe, x: Group, y: Group) -> list[str]:
-    """Where these data put the paper's tests far from their nominal level."""
-    if not (used := " and ".join(m for m in recipe.methods if m in ("jel", "ajel"))):
-        return []
-    t, alpha = np.array(recipe.t), recipe.alpha
-    ratio, size, shift = diagnose_jel(x.values, y.values, t, alpha)
+def _curve_tests(batch: Batch) -> pd.DataFrame:
+    names = [*_WHOLE_GRID, *(["joint"] if batch.sampling.is_survey else [])]
+    outcomes = {name: METHODS[name].compute(batch) for name in names}
+    return pd.DataFrame(
+        [(name, found.statistic[0], found.pvalues()[0]) for name, found in outcomes.items()],
+        columns=["method", "statistic", "pvalue"],
+    )
 
-    def listed(values: Any, chosen: Booleans, form: str) -> str:
-        shown = [format(value, form) for value in values[chosen]]
-        return ", ".join(shown if len(shown) <= 10 else [*shown[:3], "...", shown[-1]])
 
-    cautions = []
-    for is_off, effect in (
-        ((t > 0) & (size < BRADLEY[0] * alpha), "can miss real differences"),
-        ((t > 0) & (size > BRADLEY[1] * alpha), "can find differences that are not there"),
-    ):
-        if is_off.any():
-            cautions.append(
-                f"On these data the true size of {used} is far from {alpha:g}: about "
-                f"{listed(size, is_off, '.3f')} at t = {listed(t, is_off, 'g')} (variance ratio "
-                f"{listed(ratio, is_off, '.2g')}). There {used} {effect}. Rely on cjel or perm."
-            )
-    if (is_tied := shift > _TIE_SHIFT).any():
-        cautions.append(
-            f"Ties at the quantile distort {used} at t = {listed(t, is_tied, 'g')}: the whole tied "
-            "block is taken in, which can reject where the ordinates are equal. "
-            "Rely on cjel or perm."
-        )
-    return cautions
+def _pointwise_tests(batch: Batch, names: list[str]) -> pd.DataFrame:
+    outcomes = {name: METHODS[name].compute(batch) for name in names}
+    pvalues = {name: found.pvalues()[0] for name, found in outcomes.items()}
+    return pd.DataFrame(
+        [
+            (t, name, found.statistic[0, j], pvalues[name][j])
+            for j, t in enumerate(batch.grid.t)
+            for name, found in outcomes.items()
+        ],
+        columns=["t", "method", "statistic", "pvalue"],
+    )
+
+
+def _ordinates(batch: Batch, read: Samples, by_interval: str, level: float) -> pd.DataFrame:
+    d, limits = batch.difference, METHODS[by_interval].interval
+    assert limits is not None
+    interval, whole, errors = limits(batch, level), band(batch, level), d.errors_alone()
+    columns = {
+        "ordinate_x": d.x.estimate * d.unit,
+        "ordinate_y": d.y.estimate * d.unit,
+        "difference": batch.estimate,
+        "interval_low": interval.low,
+        "interval_high": interval.high,
+        "band_low": whole.low,
+        "band_high": whole.high,
+        "adjusted_pvalue": batch.law.adjusted(Side.BOTH),
+        "standard_error": d.standard_error * d.unit,
+        "standard_error_x": errors[0] * d.unit,
+        "standard_error_y": errors[1] * d.unit,
+    }
+    if batch.sampling.is_survey:
+        pairs = [group.rows.argsort() for group in read.groups] if read.is_paired else None
+        columns["design_effect"] = design_effect(d, pairs)
+    return pd.DataFrame({"t": batch.grid.t} | {name: row[0] for name, row in columns.items()})
+
+
+def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison | None:
+    """Of the incomes, also where the curves are those of their logs."""
+    x, y = (s._replace(values=np.exp(s.values)) if recipe.log else s for s in (curves.x, curves.y))
+    progress = _counter(reporter, "the Gini indices", recipe)
+    batch = replace(curves, x=x, y=y, progress=progress).of(GINI)
+    if not batch.is_defined.all():
+        return None
+    is_large = min(effective_size(x)[0], effective_size(y)[0]) >= _NORMAL_GINI_FROM
+    is_relabelled = batch.sampling.unit is not None and (batch.sampling.is_survey or not is_large)
+    d = batch.difference
+    if is_relabelled:
+        outcome, limits = METHODS["perm"].compute(batch), band(batch, 1 - recipe.alpha)
+    else:
+        outcome, limits = METHODS["adf"].compute(batch), normal_interval(batch, 1 - recipe.alpha)
+    numbers = d.x.estimate, d.y.estimate, d.estimate, d.standard_error, outcome.pvalues()
+    x_index, y_index, difference, error, pvalue = (float(v.item()) for v in numbers)
+    low, high, x_error, y_error = (float(v.item()) for v in (*limits, *d.errors_alone()))
+    method = "perm" if is_relabelled else "adf"
+    return GiniComparison(
+        x_index, y_index, difference, error, pvalue, low, high, x_error, y_error, method
+    )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 def compare(
     *files: str | os.PathLike[str],
     value: str | None = None,
+    x_value: str | None = None,
+    y_value: str | None = None,
     by: str | None = None,
     groups: Sequence[object] | None = None,
     names: Sequence[str] | None = None,
@@ -22,6 +24,7 @@ def compare(
     x_where: str | Sequence[str] | None = None,
     y_where: str | Sequence[str] | None = None,
     weight: str | None = None,
+    curve: str | None = None,
     log: bool | None = None,
     subsample: int | None = None,
     seed: int | None = None,

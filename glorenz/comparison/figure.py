@@ -1,13 +1,14 @@
 """The figure of a comparison: the paper's Figures 4 to 7, and the difference with its band."""
 
 import os
+import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
-from glorenz.data.groups import Group
 from glorenz.inference.curves import generalized_lorenz
+from glorenz.output.escaping import plot_text
 from glorenz.output.figures import (
     BAND,
     REFERENCE,
@@ -19,22 +20,22 @@ from glorenz.output.figures import (
     wrapped,
 )
 
+if TYPE_CHECKING:
+    from glorenz.comparison.result import Comparison
 
-def draw(
-    names: list[str],
-    groups: list[Group],
-    ordinates: pd.DataFrame,
-    quantity: str,
-    alpha: float,
-    out: str | os.PathLike[str] | None,
-) -> Figure:
+
+def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
+    names, groups, ordinates = result.names, result.groups, result.ordinates
+    quantity, alpha = result.quantity, result.recipe.alpha
     t = np.arange(201) / 200
     legend: list[tuple[str, object]] = []
     curves = [
         generalized_lorenz(group.values, t, weights=group.weights).ordinate for group in groups
     ]
     with journal_style():
-        titles = ["(a) Lorenz curves", "(b) Generalized Lorenz curves", "(c) Difference, x − y"]
+        compared = "(a)" if result.curve.is_relative else "(b)"
+        titles = ["(a) Lorenz curves", "(b) Generalized Lorenz curves"]
+        titles.append(f"(c) Difference in {compared}, x − y")
         figure, (shares, levels, gap) = facets(titles, 3, sharex=True)
         shares.plot([0, 1], [0, 1], **REFERENCE)
         for i, (side, name, curve) in enumerate(zip("xy", names, curves, strict=True)):
@@ -52,7 +53,8 @@ def draw(
 
         grid, estimate = ordinates["t"], ordinates["difference"]
         gap.axhline(0, **REFERENCE)
-        gap.plot(t, curves[0] - curves[1], color="black", linewidth=0.8)
+        x, y = (curve / curve[-1] if result.curve.is_relative else curve for curve in curves)
+        gap.plot(t, x - y, color="black", linewidth=0.8)
         band = gap.fill_between(grid, ordinates["band_low"], ordinates["band_high"], **BAND)
         gap.vlines(grid, ordinates["band_low"], ordinates["band_high"], color="0.4", linewidth=0.7)
         gap.plot(grid, estimate, "o", color="black", markersize=2.5)
@@ -64,6 +66,20 @@ def draw(
         gap.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
         figure.supxlabel("Population share $t$")
         add_legend(figure, legend)
+        _lead_with(figure, f"Finding at the level {alpha:g}: {result.conclusion}")
     if out is not None:
         save_figure(figure, out)
     return figure
+
+
+def _lead_with(figure: Figure, finding: str) -> None:
+    """Make the figure taller, and write the finding above its legend."""
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(finding, int(15 * width))
+    taller = height + 0.14 * len(lines) + 0.1
+    figure.set_size_inches(width, taller)
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, height / taller))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, height / taller))
+    text = "\n".join(map(plot_text, lines))
+    figure.suptitle(text, y=1 - 0.05 / taller, size=8, in_layout=False)

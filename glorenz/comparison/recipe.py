@@ -9,10 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.data.columns import decimal_mark
 from glorenz.data.filters import Filter, parse_filter
-from glorenz.data.names import label_key
+from glorenz.data.names import column_key, label_key
 from glorenz.errors import InputError, shorten
 from glorenz.inference.checks import MAX_PERMUTATIONS
-from glorenz.inference.methods import POINTWISE, method_name
+from glorenz.inference.measures import curve_named
+from glorenz.inference.methods import POINTWISE, check_method, method_name
+from glorenz.inference.sampling import INDEPENDENT, PAIRED
 from glorenz.userinput.settings import (
     Grid,
     Level,
@@ -39,6 +41,10 @@ def _label(value: Any) -> Any:
     return str(value) if isinstance(value, bool) else value
 
 
+def _curve(name: Any) -> str:
+    return curve_named(name).name
+
+
 Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(as_list)]
 Pair = Annotated[Texts, Field(min_length=2, max_length=2)]
 Filters = Annotated[
@@ -56,7 +62,9 @@ class Recipe(Settings):
     """docs/compare.md describes each key."""
 
     files: Annotated[Texts, Field(min_length=1, max_length=2)]
-    value: Text
+    value: Text | None = None
+    x_value: Text | None = None
+    y_value: Text | None = None
     by: Text | None = None
     groups: Pair | None = None
     names: Pair | None = None
@@ -64,6 +72,7 @@ class Recipe(Settings):
     x_where: Filters = Field(default_factory=list)
     y_where: Filters = Field(default_factory=list)
     weight: Text | None = None
+    curve: Annotated[str, BeforeValidator(_curve)] = "generalized"
     log: bool = False
     subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
     seed: Seed = 0
@@ -76,19 +85,41 @@ class Recipe(Settings):
     sheet: Text | None = None
     encoding: Text | None = None
 
+    @property
+    def columns(self) -> tuple[str, str]:
+        """The columns that hold x's incomes and y's."""
+        return self.x_value or self.value or "", self.y_value or self.value or ""
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether each row holds both an x and a y."""
+        has_groups = len(self.files) == 2 or self.by or self.x_where or self.y_where
+        return not has_groups and bool(self.x_value or self.y_value)
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
+        if not all(self.columns):
+            raise ValueError(
+                "name the column of incomes with --value COLUMN, or a column for each side with "
+                "--x-value and --y-value."
+            )
+        if self.is_paired and column_key(self.columns[0]) == column_key(self.columns[1]):
+            raise ValueError("a pair needs two columns, but --x-value and --y-value name the same.")
         if self.groups and not self.by:
             raise ValueError("--groups needs --by, the column that holds them.")
-        if len(self.files) == 1 and not (self.by or (self.x_where and self.y_where)):
+        if len(self.files) == 1 and not (
+            self.is_paired or self.by or (self.x_where and self.y_where)
+        ):
             raise ValueError(
                 "one file needs two groups. Give --by COLUMN --groups A B, or --x-where and "
-                "--y-where, or a second file."
+                "--y-where, or a second file. For pairs, give --x-value and --y-value, and filter "
+                "with --where."
             )
         if len(self.files) == 1 and self.groups and len(set(map(label_key, self.groups))) == 1:
             raise ValueError("the two groups are the same, letter case and spacing aside.")
-        if self.weight and (plain := [m for m in self.methods if not POINTWISE[m].takes_weights]):
-            raise ValueError(f"{plain[0]} has no form for sampling weights. Use --method cjel,adf.")
+        sampling = PAIRED if self.is_paired else INDEPENDENT
+        for method in self.methods:
+            check_method(method, curve_named(self.curve), sampling, bool(self.weight))
         if self.subsample == 1:
             raise ValueError("--subsample needs at least 2 rows.")
         if self.t[-1] == 0:
@@ -108,8 +139,6 @@ def load_recipe(
     given = {key: value for key, value in options.items() if value is not None}
     given |= {"methods": given.pop("method")} if "method" in given else {}
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
-        if "value" not in given:
-            raise InputError("Name the column of incomes with --value COLUMN.")
         document, folder = Document({"files": list(files), **given}, "compare"), Path()
     else:
         document, folder = (

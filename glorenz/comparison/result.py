@@ -1,29 +1,67 @@
-"""The outcome of a comparison, and its forms as text."""
+"""The outcome of a comparison, and its forms for programs."""
 
-import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from glorenz.arrays import Floats
 from glorenz.comparison.recipe import Recipe
+from glorenz.comparison.tables import for_reading
 from glorenz.data.groups import Group
-from glorenz.inference.whole_curve import Verdict
+from glorenz.inference.batch import Batch
+from glorenz.inference.findings import Finding, Verdict
+from glorenz.inference.measures import Measure
+from glorenz.inference.sampling import Unit
 from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.records import as_csv, as_json
-from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
+class GiniComparison:
+    """The Gini indices of x and y, with the test and interval of their difference.
+
+    `method` is "perm" if those come from relabelling, and "adf" if from the standard error.
+    """
+
+    x: float
+    y: float
+    difference: float
+    standard_error: float
+    pvalue: float
+    interval_low: float
+    interval_high: float
+    standard_error_x: float
+    standard_error_y: float
+    method: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`ordinates` has a row for each t, and `tests` one for each t and method.
+    """What `compare` returns. Printing it shows the tables of `glorenz compare`.
 
-    `statistic`, `pvalue` and `verdict` are those of `maxt`, on the whole grid.
+    Attributes
+    ----------
+    finding : Finding
+        What the data show on the grid, and `conclusion` is its sentence.
+    ordinates : DataFrame
+        For each t: both ordinates, their difference, standard errors, its interval and the band.
+    tests : DataFrame
+        For each t and method: the statistic and p-value.
+    curve_tests : DataFrame
+        The tests on the whole grid. `statistic` and `pvalue` are those of `maxt`.
+    gini : GiniComparison or None
+        None if a group's mean is not above 0.
+    df : float or None
+        The degrees of freedom of a survey's design, which `design` describes.
+    cautions : list of str
+        Every warning about the data and the tests.
+    verdict : Verdict
+        The sides of 0 on which the band lies. It does not show dominance.
     """
 
     recipe: Recipe
@@ -35,6 +73,14 @@ class Comparison:
     pvalue: float
     verdict: Verdict
     cautions: list[str]
+    finding: Finding
+    conclusion: str
+    curve_tests: pd.DataFrame
+    gini: GiniComparison | None
+    is_paired: bool
+    design: list[str]
+    interval_method: str
+    _batch: Batch
 
     @property
     def n1(self) -> int:
@@ -45,8 +91,31 @@ class Comparison:
         return len(self.groups[1].values)
 
     @property
+    def curve(self) -> Measure:
+        return self._batch.measure
+
+    @property
+    def df(self) -> float | None:
+        return self._batch.sampling.degrees_of_freedom
+
+    @property
+    def relabelled(self) -> Unit | None:
+        """What was relabelled for the finding. None means that it rests on Student's t."""
+        return self._batch.sampling.unit
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the differences, by t and t."""
+        d = self._batch.difference
+        return d.covariance[0] * d.unit[0] * d.unit[0]
+
+    @property
+    def incomes(self) -> str:
+        return " and ".join(dict.fromkeys(self.recipe.columns))
+
+    @property
     def quantity(self) -> str:
-        return f"log {self.recipe.value}" if self.recipe.log else self.recipe.value
+        return f"log {self.incomes}" if self.recipe.log else self.incomes
 
     def __repr__(self) -> str:
         return self.table()
@@ -57,20 +126,33 @@ class Comparison:
         if format == "json":
             return as_json(self._record(rows))
         if format == "csv":
-            whole = {"curve_pvalue": self.pvalue, "verdict": self.verdict.value}
-            return as_csv(
-                rows.assign(x=self.names[0], y=self.names[1], n1=self.n1, n2=self.n2, **whole)
-            )
-        return render([self._rows_table(), self._tests_table(), self._ordinates_table()], format)
+            return as_csv(self._flat(rows))
+        return for_reading(self, format)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """The Lorenz curves, the generalized Lorenz curves, and the difference with its band."""
+        """The finding, both kinds of curve, and the difference with its band."""
         from glorenz.comparison.figure import draw  # Matplotlib is slow to import
 
-        return draw(self.names, self.groups, self.ordinates, self.quantity, self.recipe.alpha, out)
+        return draw(self, out)
+
+    def _flat(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Programs read these columns by position too, so further ones go at the end."""
+        cut = rows.columns.get_loc("standard_error")
+        whole = {"x": self.names[0], "y": self.names[1], "n1": self.n1, "n2": self.n2}
+        whole |= {"curve_pvalue": self.pvalue, "verdict": self.verdict.value}
+        gini = {
+            f"gini_{name}": getattr(self.gini, name, float("nan"))
+            for name in ("x", "y", "difference", "standard_error", "pvalue")
+        }
+        further = {"finding": self.finding.value, "curve": self.curve.name}
+        return (
+            rows.iloc[:, :cut]
+            .assign(**whole, **further)
+            .join(rows.iloc[:, cut:])
+            .assign(df=float("nan") if self.df is None else self.df, **gini)
+        )
 
     def _record(self, rows: pd.DataFrame) -> dict[str, Any]:
-        recipe = self.recipe
         groups = [
             {
                 "name": name,
@@ -81,95 +163,23 @@ class Comparison:
             }
             for name, g in zip(self.names, self.groups, strict=True)
         ]
+        options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
+        maxt = {"method": "maxt", "statistic": self.statistic, "pvalue": self.pvalue}
         return {
+            "finding": self.finding.value,
+            "conclusion": self.conclusion,
             "n1": self.n1,
             "n2": self.n2,
-            **recipe.model_dump(
-                include={"value", "log", "weight", "alpha", "seed", "permutations"}
-            ),
+            **self.recipe.model_dump(include=options),
+            "paired": self.is_paired,
+            "design": self.design,
+            "df": self.df,
             "groups": groups,
             "tests": rows,
-            "curve": {"method": "maxt", "statistic": self.statistic, "pvalue": self.pvalue},
+            "curve": maxt | {"name": self.curve.name},
+            "curve_tests": self.curve_tests,
+            "covariance": None if self.df is None else self.covariance.tolist(),
+            "gini": self.gini and asdict(self.gini),
             "verdict": self.verdict.value,
-            "conclusion": self.verdict.sentence(*self.names),
             "warnings": self.cautions,
         }
-
-    def _rows_table(self) -> Table:
-        lines: list[tuple[str, ...]] = []
-        for side, name, group in zip("xy", self.names, self.groups, strict=True):
-            lines.append(
-                (
-                    f"{side}: {_short(name, 40)}",
-                    f"{group.rows_read:,}",
-                    f"read from {group.file.name}",
-                )
-            )
-            lines += [
-                ("", f"{n:,}", f"dropped: {_short(why, 60)}") for why, n in group.dropped.items()
-            ]
-            lines.append(("", f"{len(group.values):,}", "kept"))
-        columns = list(zip(("group", "rows", ""), zip(*lines, strict=True), strict=True))
-        breaks = frozenset(i for i, line in enumerate(lines) if line[0])
-        return Table("Data", [*columns], frozenset({"group", ""}), breaks=breaks)
-
-    def _tests_table(self) -> Table:
-        columns: list[tuple[str, Sequence[str]]] = [(T_HEADER, [f"{t:g}" for t in self.recipe.t])]
-        for _, rows in self.tests.groupby("method", sort=False):
-            columns.append(
-                ("stat.", [number(s, ".4f" if s < 1e6 else ".3e") for s in rows["statistic"]])
-            )
-            columns.append((Typeset("p", "$p$"), [_pvalue(p) for p in rows["pvalue"]]))
-        notes = []
-        if self.tests["statistic"].isna().any():
-            notes.append("A dash: the test is undefined, as neither sample varies up to that t.")
-        if self.recipe.t[0] == 0 and {"jel", "ajel"} & set(self.recipe.methods):
-            notes.append("At t = 0, jel and ajel compare the two minima, as in the paper.")
-        spans = [(method, 2) for method in self.recipe.methods]
-        return Table(
-            "Tests of equal ordinates, at each t by itself", columns, spans=spans, notes=notes
-        )
-
-    def _ordinates_table(self) -> Table:
-        rows, recipe = self.ordinates, self.recipe
-        widths = (rows["interval_high"] - rows["interval_low"]).dropna()
-        scale = (
-            widths.min() if len(widths) else rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
-        )
-        digits = 2 - math.floor(math.log10(scale)) if 0 < scale < math.inf else 0
-        form = f",.{max(digits, 0)}f" if -9 <= digits <= 7 else ".4e"
-        level = f"{100 * (1 - recipe.alpha):g}%"
-        columns: list[tuple[str, Sequence[str]]] = [
-            (T_HEADER, [f"{t:g}" for t in recipe.t]),
-            (Typeset("GL x", "$GL_x$"), [number(value, form) for value in rows["ordinate_x"]]),
-            (Typeset("GL y", "$GL_y$"), [number(value, form) for value in rows["ordinate_y"]]),
-            ("difference", [number(value, form) for value in rows["difference"]]),
-            *(
-                (
-                    f"{level} {kind}",
-                    [
-                        interval(low, high, form)
-                        for low, high in rows[[f"{kind}_low", f"{kind}_high"]].to_numpy()
-                    ],
-                )
-                for kind in ("interval", "band")
-            ),
-        ]
-        weighted = f", weighted by {recipe.weight}" if recipe.weight else ""
-        notes = [
-            "Each interval inverts cjel at its own t. The band holds at all these t at once.",
-            f"Verdict at level {recipe.alpha:g} (maxt, p = {self.pvalue:.3g}, "
-            f"{recipe.permutations:,} draws, seed {recipe.seed}): "
-            f"{self.verdict.sentence(*self.names)}",
-        ]
-        return Table(
-            f"Generalized Lorenz ordinates of {self.quantity}{weighted}", columns, notes=notes
-        )
-
-
-def _short(text: str, width: int) -> str:
-    return text if len(text) <= width else f"{text[: width - 3]}..."
-
-
-def _pvalue(p: float) -> str:
-    return Typeset("<0.0001", "$<$0.0001") if p < 0.0001 else number(p, ".4f")

@@ -4,7 +4,7 @@ import dataclasses
 import re
 import shlex
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from glorenz.data.columns import ReadOptions
 from glorenz.data.filters import Filter
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import DataWarning, InputError
+from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -22,6 +23,9 @@ class Samples:
 
     names: list[str]
     groups: list[Group]
+    sampling: Sampling
+    is_paired: bool
+    design_lines: list[str] = dataclasses.field(default_factory=list)  # the design as understood
     cautions: list[str] = dataclasses.field(default_factory=list)  # the warnings about the data
 
 
@@ -44,47 +48,68 @@ def _read(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) 
     own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
     is_one_file = paths[0].resolve() == paths[1].resolve()
     if is_one_file:
-        files = [_open(paths[0], recipe, own[0] + own[1], progress)] * 2
+        files = [_open(paths[0], recipe, recipe.columns, own[0] + own[1], progress)] * 2
     else:
-        files = [_open(path, recipe, f, progress) for path, f in zip(paths, own, strict=True)]
+        files = [
+            _open(path, recipe, [column], rules, progress)
+            for path, column, rules in zip(paths, recipe.columns, own, strict=True)
+        ]
 
     labels = recipe.groups or (_only_labels(files[0], recipe.by, is_one_file) if recipe.by else [])
     for filters, label in zip(own, labels, strict=False):
         by, reason = str(recipe.by), "in the other group" if is_one_file else "not in the group"
         either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
         filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
-    groups = [
-        f.group(recipe.value, rules, recipe.weight) for f, rules in zip(files, own, strict=True)
-    ]
-    _check_pair(groups, is_one_file, is_on_purpose=own[0] == own[1])
-    seeds = np.random.SeedSequence(recipe.seed).spawn(2)
-    groups = [_sorted(_logged(group, recipe) if recipe.log else group) for group in groups]
-    if recipe.subsample:
+    if recipe.is_paired:
+        groups = files[0].groups(recipe.columns, recipe.where, recipe.weight)
+    else:
         groups = [
-            _subsample(g, recipe.subsample, seed) for g, seed in zip(groups, seeds, strict=True)
+            file.groups([column], rules, recipe.weight)[0]
+            for file, column, rules in zip(files, recipe.columns, own, strict=True)
         ]
-    return Samples(_names(recipe, labels, paths), groups)
+        if is_one_file:
+            _check_overlap(*groups, is_on_purpose=own[0] == own[1])
+    _check_currencies(*groups)
+    if recipe.log:
+        groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
+    if recipe.log and recipe.curve == "lorenz":
+        warnings.warn(
+            "--log with --curve lorenz measures the inequality of the logs, which changes with "
+            "the unit of money and is not the inequality of the incomes. Drop --log.",
+            DataWarning,
+            stacklevel=2,
+        )
+    groups = (_as_pairs if recipe.is_paired else _as_independent)(groups, recipe)
+    sampling = PAIRED if recipe.is_paired else INDEPENDENT
+    return Samples(_names(recipe, labels, paths), groups, sampling, recipe.is_paired)
 
 
-def _check_pair(groups: list[Group], is_one_file: bool, *, is_on_purpose: bool) -> None:
-    x, y = groups
-    if is_one_file and len(shared := np.intersect1d(x.rows, y.rows, assume_unique=True)):
+def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
+    if len(shared := np.intersect1d(x.rows, y.rows, assume_unique=True)):
         problem = (
             f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
             "The tests need independent samples."
         )
         if not is_on_purpose:
             raise InputError(f"{problem} Change the filters so that no row passes both.")
-        warnings.warn(problem, DataWarning, stacklevel=2)
+        pairs = "For pairs, name one file with --x-value and --y-value, and filter with --where."
+        warnings.warn(f"{problem} {pairs}", DataWarning, stacklevel=2)
+
+
+def _check_currencies(x: Group, y: Group) -> None:
     if x.currency and y.currency and x.currency != y.currency:
         problem = f"x is in {x.currency} and y in {y.currency}. Nothing is converted."
         warnings.warn(problem, DataWarning, stacklevel=2)
 
 
 def _open(
-    path: Path, recipe: Recipe, filters: list[Filter], progress: Callable[[float, str], None]
+    path: Path,
+    recipe: Recipe,
+    incomes: Sequence[str],
+    filters: list[Filter],
+    progress: Callable[[float, str], None],
 ) -> IncomeFile:
-    columns = [recipe.value, recipe.by, recipe.weight, *(rule.column for rule in filters)]
+    columns = [*incomes, recipe.by, recipe.weight, *(rule.column for rule in filters)]
     options = ReadOptions(
         recipe.decimal,
         recipe.sheet,
@@ -114,28 +139,49 @@ def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
     by_filter = [
         " and ".join(rule.text for rule in own) for own in (recipe.x_where, recipe.y_where)
     ]
-    choices = recipe.names or [], by_label, [path.stem for path in paths], by_filter, ["x", "y"]
+    by_file, by_column = [path.stem for path in paths], list(recipe.columns)
+    choices = recipe.names or [], by_label, by_file, by_filter, by_column, ["x", "y"]
     return next(names for names in choices if len(set(names) - {""}) == 2)
 
 
-def _logged(group: Group, recipe: Recipe) -> Group:
+def _logged(group: Group, column: str) -> Group:
     if (bad := group.values <= 0).any():
         raise InputError(
-            f"{group.file}: {bad.sum():,} values of {recipe.value} are 0 or negative and have no "
+            f"{group.file}: {bad.sum():,} values of {column} are 0 or negative and have no "
             f"log, the first in row {group.rows[bad][0]:,}. Leave them out with "
-            f"--where {shlex.quote(f'{recipe.value} > 0')}, or drop --log."
+            f"--where {shlex.quote(f'{column} > 0')}, or drop --log."
         )
     return dataclasses.replace(group, values=np.log(group.values))
+
+
+def _as_independent(groups: list[Group], recipe: Recipe) -> list[Group]:
+    seeds = np.random.SeedSequence(recipe.seed).spawn(2)
+    return [
+        _subsample(_sorted(group), recipe.subsample, seed)
+        for group, seed in zip(groups, seeds, strict=True)
+    ]
+
+
+def _as_pairs(groups: list[Group], recipe: Recipe) -> list[Group]:
+    """Pairs are numbered in the order of their incomes, so the file's order does not matter."""
+    x, y = groups
+    order = np.lexsort([*([] if x.weights is None else [x.weights]), y.values, x.values])
+    seed = np.random.SeedSequence(recipe.seed)  # the same for both, which keeps pairs together
+    chosen = [_subsample(group.take(order), recipe.subsample, seed) for group in groups]
+    return [_sorted(dataclasses.replace(g, units=np.arange(len(g.values)))) for g in chosen]
 
 
 def _sorted(group: Group) -> Group:
     """Once, for all the tests. It also makes a subsample independent of the file's order."""
     values, weights = group.values, group.weights
-    return group.take(values.argsort() if weights is None else np.lexsort([weights, values]))
+    ties = [key for key in (group.units, weights) if key is not None]
+    return group.take(np.lexsort([*ties, values]) if ties else values.argsort())
 
 
 def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
-    """Without replacement."""
+    """Without replacement. A size of 0 keeps every row."""
+    if not size:
+        return group
     count = len(group.values)
     if size > count:
         raise InputError(f"A group has only {count:,} rows. Lower --subsample from {size:,}.")

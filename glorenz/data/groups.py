@@ -19,7 +19,10 @@ from glorenz.errors import DataWarning, InputError, shorten, suggest
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """`dropped` counts the other rows of the file, each under the first reason that applies."""
+    """`dropped` counts the other rows of the file, each under the first reason that applies.
+
+    `units` has, for each value, the number of its pair or its index into a survey's design.
+    """
 
     file: Path
     values: Floats
@@ -28,10 +31,14 @@ class Group:
     rows_read: int
     dropped: dict[str, int]
     currency: str
+    units: Integers | None = None
 
     def take(self, index: Integers) -> "Group":
         weights = None if self.weights is None else self.weights[index]
-        return replace(self, values=self.values[index], weights=weights, rows=self.rows[index])
+        units = None if self.units is None else self.units[index]
+        return replace(
+            self, values=self.values[index], weights=weights, rows=self.rows[index], units=units
+        )
 
 
 class IncomeFile:
@@ -52,8 +59,10 @@ class IncomeFile:
         spellings = {label_key(label): label for label in reversed(self._encoded(column)[0])}
         return [" ".join(spellings[key].split()) for key in sorted(spellings) if key]
 
-    def group(self, value: str, filters: Sequence[Filter], weight: str | None = None) -> Group:
-        """The rows that pass every filter and have a value. Filters on text come first."""
+    def groups(
+        self, incomes: Sequence[str], filters: Sequence[Filter], weight: str | None = None
+    ) -> list[Group]:
+        """A group for each column of incomes, of the rows that pass every filter and have all."""
         kept, dropped = np.ones(len(self._table.rows), bool), dict[str, int]()
 
         def keep(passing: Booleans, reason: str) -> None:
@@ -75,7 +84,7 @@ class IncomeFile:
                 if rule.reason:
                     keep(passing | self._is_filled(rule.column), f"{rule.column} is blank")
             keep(passing, rule.reason or f"fails {rule.text}")
-        values, weights = numbers(value), None
+        values, weights = [numbers(column) for column in incomes], None
         if weight is not None:
             weights = numbers(weight)
             if (negative := kept & (weights < 0)).any():
@@ -84,16 +93,21 @@ class IncomeFile:
                 )
             keep(weights > 0, f"{weight} is 0")
             weights = weights[kept]
-        rows, currency = self._table.rows[kept], self._numbers(value).currency(kept)
-        group = Group(self.path, values[kept], weights, rows, len(kept), dropped, currency)
+        rows = self._table.rows[kept]
         if len(rows) < 2:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
             raise InputError(
                 f"{self.path}: a group has {len(rows)} of {len(kept):,} rows, and needs 2 or "
                 f"more. Check the filters. Dropped: {reasons or 'none'}."
             )
-        _warn_of_total(group)
-        return group
+        currencies = [self._numbers(column).currency(kept) for column in incomes]
+        groups = [
+            Group(self.path, amounts[kept], weights, rows, len(kept), dropped, currency)
+            for amounts, currency in zip(values, currencies, strict=True)
+        ]
+        for group in groups:
+            _warn_of_total(group)
+        return groups
 
     def _encoded(self, column: str) -> tuple[list[str], Integers]:
         if column not in self._labels:
@@ -152,7 +166,7 @@ def read_column(
     """One filtered column of one file."""
     filters = [parse_filter(text) for text in where]
     names = [column, *([weight] if weight else []), *(rule.column for rule in filters)]
-    return IncomeFile(path, names, options).group(column, filters, weight)
+    return IncomeFile(path, names, options).groups([column], filters, weight)[0]
 
 
 def _warn_of_total(group: Group) -> None:

@@ -1,8 +1,7 @@
-"""What `ordinate_test` and `curve_test` share: from arguments to a batch and its outcome."""
+"""What the public tests share: from arguments to a batch, and the common part of their results."""
 
 import os
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -12,11 +11,20 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
-from glorenz.inference.checks import Layout, check_samples
-from glorenz.inference.methods import METHODS, Batch, Method
+from glorenz.inference.batch import Batch
+from glorenz.inference.checks import Layout, check_level, check_mean, check_samples
+from glorenz.inference.intervals import Interval
+from glorenz.inference.measures import Measure
+from glorenz.inference.methods import Method, check_method
 from glorenz.inference.ranks import Grid
+from glorenz.inference.sampling import INDEPENDENT, PAIRED
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)  # only Linux has it
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def make_batch(
@@ -25,25 +33,30 @@ def make_batch(
     t: ArrayLike,
     *,
     method: str,
-    among: Mapping[str, Method],
+    measure: Measure,
+    paired: bool,
     rng: Seed,
     draws: int,
     progress: Callable[[int], object] | None,
 ) -> tuple[Layout, Batch]:
-    """Check two samples, each with its weights, for one of the methods in `among`."""
-    if (x[1] is not None or y[1] is not None) and not among[method].takes_weights:
-        others = " or ".join(repr(name) for name, m in among.items() if m.takes_weights)
-        raise InputError(f"{method!r} has no form for sampling weights. Use {others}.")
-    layout, (a, b) = check_samples(t, ("x", *x), ("y", *y), smallest=2)
+    """Check two samples, each with its weights, for a method."""
+    if not isinstance(paired, bool | np.bool_):
+        raise InputError(f"paired must be True or False; got {shorten(paired)}.")
+    sampling = PAIRED if paired else INDEPENDENT
+    check_method(method, measure, sampling, x[1] is not None or y[1] is not None)
+    layout, (a, b) = check_samples(t, ("x", *x), ("y", *y), smallest=2, paired=paired)
+    check_mean("x", a, measure)
+    check_mean("y", b, measure)
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a seed of 0 or more, or a numpy Generator; got {shorten(rng)}."
         ) from None
-    threads = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    grid = Grid(layout.t, a.values.shape[1], b.values.shape[1])
-    return layout, Batch(a, b, grid, [method], lambda _: generator, draws, progress, threads)
+    grid, threads = Grid(layout.t, a.values.shape[1], b.values.shape[1]), usable_cores()
+    return layout, Batch(
+        a, b, grid, [method], lambda _: generator, draws, progress, threads, measure, sampling
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +68,7 @@ class Result:
     pvalue: Any
     _layout: Layout
     _batch: Batch
+    _test: Method
 
     @property
     def t(self) -> Floats:
@@ -62,20 +76,37 @@ class Result:
 
     @cached_property
     def difference(self) -> Floats:
-        """GL_x(t) - GL_y(t), of shape (*batch, T)."""
+        """The ordinate of x less that of y, of shape (*batch, T)."""
+        return self._layout.per_t(self._batch.estimate)
+
+    @cached_property
+    def standard_error(self) -> Floats:
+        """Of the difference, as `adf` estimates it."""
         d = self._batch.difference
-        return self._layout.per_t(d.estimate * d.unit)
+        return self._layout.per_t(d.standard_error * d.unit)
 
     @property
     def hypotheses(self) -> tuple[str, str]:
         """The null and the alternative, in words."""
-        return "GL_x(t) = GL_y(t), at each t by itself", "they differ at that t"
+        null, alternative = self._at_one_point
+        return f"{null}, at each t by itself", f"{alternative} at that t"
+
+    @property
+    def _at_one_point(self) -> tuple[str, str]:
+        measure = self._batch.measure
+        at = "(t)" if measure.is_curve else ""
+        return self._test.null.in_words(f"{measure.symbol}_x{at}", f"{measure.symbol}_y{at}")
+
+    def _interval(self, limits: Any, confidence_level: float) -> Interval:
+        level = check_level("confidence_level", confidence_level)
+        return Interval(*map(self._layout.per_t, limits(self._batch, level)))
 
     def __repr__(self) -> str:
         null, alternative = self.hypotheses
-        lines = [f"{METHODS[self.method].description} ({self.method})"]
+        pairs = ", on pairs" if self._batch.sampling == PAIRED else ""
+        lines = [f"{self._test.description} ({self.method}){pairs}"]
         lines += [f"  H0: {null}", f"  H1: {alternative}"]
-        for name in ("t", "difference", "statistic", "pvalue"):
+        for name in ("t", "difference", "statistic", "pvalue")[not self._batch.measure.is_curve :]:
             label = f"  {name}:".ljust(14)
             values = np.asarray(getattr(self, name))
             lines.append(label + np.array2string(values, precision=4, prefix=label, threshold=50))

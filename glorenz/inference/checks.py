@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError, shorten
-from glorenz.inference.ordinates import Sample
+from glorenz.inference.inequality import sign_of_mean
+from glorenz.inference.measures import Measure
+from glorenz.inference.samples import Sample, sorted_sample
+from glorenz.inference.series import aligned
 
 MAX_PERMUTATIONS = 10_000_000
 
@@ -35,11 +38,16 @@ class Layout:
 
 
 def check_samples(
-    t: ArrayLike, *samples: tuple[str, ArrayLike, ArrayLike | None], smallest: int
+    t: ArrayLike,
+    *samples: tuple[str, ArrayLike, ArrayLike | None],
+    smallest: int,
+    paired: bool = False,
 ) -> tuple[Layout, list[Sample]]:
     """Check t and each (name, values, weights), and broadcast the batch axes together."""
     grid = check_t(t)
-    arrays = [_paired(name, values, weights, smallest) for name, values, weights in samples]
+    if paired:
+        samples = _as_pairs(*samples)
+    arrays = [_with_weights(name, values, weights, smallest) for name, values, weights in samples]
     try:
         batch = np.broadcast_shapes(*(values.shape[:-1] for values, _ in arrays))
     except ValueError:
@@ -47,12 +55,29 @@ def check_samples(
             f"The samples have shapes {' and '.join(str(v.shape) for v, _ in arrays)}. Put the "
             "incomes on the last axis; the axes before it are batches, and must match."
         ) from None
+    rows = [(_rows(values, batch), None if w is None else _rows(w, batch)) for values, w in arrays]
+    if paired:
+        _check_pair_weights(rows[0][1], rows[1][1])
+        rows[1] = rows[1][0], rows[0][1]
     unique, order = np.unique(grid, return_inverse=True)
     checked = [
-        _sorted(name, _rows(values, batch), None if w is None else _rows(w, batch), smallest)
-        for (name, _, _), (values, w) in zip(samples, arrays, strict=True)
+        _sorted(name, values, w, smallest, paired)
+        for (name, _, _), (values, w) in zip(samples, rows, strict=True)
     ]
     return Layout(batch, unique, order.reshape(grid.shape)), checked
+
+
+def check_mean(name: str, sample: Sample, measure: Measure) -> None:
+    """Refuse a sample that lacks the measure."""
+    if measure.is_relative and (signs := sign_of_mean(sample)).min() <= 0:
+        where = (
+            f" in {(signs <= 0).sum():,} of the {len(signs):,} samples" if len(signs) > 1 else ""
+        )
+        raise InputError(
+            f"The mean of {name} is {'below 0' if signs.min() else '0'}{where}, so it has no "
+            f"{measure.noun}, which needs a mean above 0. Compare generalized Lorenz curves, "
+            "which exist for any mean."
+        )
 
 
 def check_t(t: ArrayLike) -> Floats:
@@ -102,7 +127,35 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
     )
 
 
-def _paired(
+def _as_pairs(
+    *samples: tuple[str, Any, Any],
+) -> tuple[tuple[str, ArrayLike, ArrayLike | None], ...]:
+    """With y and the weights in the order of x. Weights given for one side serve both."""
+    (x_name, x, x_weights), (y_name, y, y_weights) = samples
+    x_weights = aligned("its weights", x_weights, x_name, x)
+    lead = x if hasattr(x, "reindex") else y
+    y_weights = aligned(f"the weights of {y_name}", y_weights, "the pairs", lead)
+    y = aligned(y_name, y, x_name, x)
+    sizes = [_numbers(name, values).shape[-1:] for name, values in ((x_name, x), (y_name, y))]
+    if sizes[0] != sizes[1] and all(sizes):
+        raise InputError(
+            f"Pairs need samples of one size, but {x_name} has {sizes[0][0]:,} values and {y_name} "
+            f"has {sizes[1][0]:,}. Keep the complete pairs, or drop paired=True."
+        )
+    given = [_numbers("The weights", w) for w in (x_weights, y_weights) if w is not None]
+    return (x_name, x, given[0] if given else None), (y_name, y, given[-1] if given else None)
+
+
+def _check_pair_weights(a: Floats | None, b: Floats | None) -> None:
+    if a is None or b is None:
+        return
+    with np.errstate(invalid="ignore"):
+        shares = [w / w.max(axis=1, keepdims=True) for w in (a, b)]
+    if not np.allclose(shares[0], shares[1], rtol=1e-12, atol=0, equal_nan=True):
+        raise InputError("A pair has one weight, but those of x and y differ. Pass only x_weights.")
+
+
+def _with_weights(
     name: str, values: ArrayLike, weights: ArrayLike | None, smallest: int
 ) -> tuple[Floats, Floats | None]:
     if hasattr(values, "columns"):
@@ -119,7 +172,7 @@ def _paired(
         )
     if weights is None:
         return array, None
-    w = _numbers(f"The weights of {name}", weights)
+    w = _numbers(f"The weights of {name}", aligned("its weights", weights, name, values))
     try:
         if w.shape[-1:] != array.shape[-1:]:
             raise ValueError
@@ -137,25 +190,19 @@ def _rows(array: Floats, batch: tuple[int, ...]) -> Floats:
     return np.broadcast_to(array, (*batch, array.shape[-1])).reshape(math.prod(batch), -1)
 
 
-def _sorted(name: str, values: Floats, weights: Floats | None, smallest: int) -> Sample:
-    if weights is None:
-        ordered = np.array(values, order="C")
-        if len(ordered) > 1 or not (ordered[:, 1:] >= ordered[:, :-1]).all():
-            ordered.sort()
-    else:
+def _sorted(
+    name: str, values: Floats, weights: Floats | None, smallest: int, paired: bool
+) -> Sample:
+    if weights is not None:
         if (np.count_nonzero(weights, axis=1) < smallest).any():
             raise InputError(f"{name} needs at least {smallest} value(s) with a weight above 0.")
-        used = weights.any(axis=0)
-        values, weights = values[:, used], weights[:, used]
-        # In a batch, other values of weight 0 become the row's lowest, and so are no new quantile.
-        lowest = np.where(weights > 0, values, np.inf).min(axis=1, keepdims=True)
-        values = np.where(weights > 0, values, lowest)
-        order = values.argsort()
-        ordered = np.ascontiguousarray(np.take_along_axis(values, order, 1))
-        weights = np.take_along_axis(weights, order, 1) / weights.max(axis=1, keepdims=True)
+        if not (used := weights.any(axis=0)).all():
+            values, weights = values[:, used], weights[:, used]
+    sample = sorted_sample(values, weights, np.arange(values.shape[1]) if paired else None)
+    ordered = sample.values
     if not np.isfinite(ordered[:, [0, -1]]).all():  # sorting puts NaN last
         kind = "NaN" if np.isnan(ordered).any() else "infinite"
         raise InputError(
             f"{name} has {kind} values. Drop them first, as in {name}[np.isfinite({name})]."
         )
-    return Sample(ordered, None if weights is None or (weights == 1).all() else weights)
+    return sample

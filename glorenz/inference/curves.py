@@ -1,5 +1,6 @@
 """The Lorenz and generalized Lorenz curves of one sample."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.arrays import Floats, Integers
-from glorenz.errors import InputError
+from glorenz.arrays import Floats
+from glorenz.errors import DataWarning, InputError
 from glorenz.inference.checks import Layout, check_samples
-from glorenz.inference.ordinates import Ordinates, unit_of
+from glorenz.inference.estimates import Estimates
+from glorenz.inference.inequality import LorenzOrdinates, sign_of_mean
+from glorenz.inference.ordinates import Ordinates
+from glorenz.inference.samples import unit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,53 +36,74 @@ class Curve:
 def generalized_lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Curve:
     """GL(t), the integral of the sample quantile function from 0 to t.
 
-    Incomes lie on the last axis of `x`, and the axes before it are batches. Ties, zeros and
-    negative incomes are valid. The covariance is that of Beach and Davidson (1983).
+    Parameters
+    ----------
+    x : array_like
+        Incomes, on the last axis. The axes before it are batches. Ties, zeros and negative
+        incomes are valid.
+    t : float or sequence of floats
+        Population shares, from 0 to 1.
+    weights : array_like, optional
+        Sampling weights, one for each income, in any scale.
 
+    Returns
+    -------
+    Curve
+        With `t`, `ordinate`, `standard_error`, and the `covariance` of Beach and Davidson (1983).
+
+    Examples
+    --------
     >>> generalized_lorenz([1, 2, 3, 4], [0.5, 1]).ordinate
     array([0.75, 2.5 ])
     """
     layout, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
     unit = unit_of(sample)
-    estimate = Ordinates(sample, layout.t, unit)
-    return _curve(layout, estimate.ordinate * unit, estimate.covariance_of, unit)
+    return _curve(layout, Ordinates(sample, layout.t, unit), unit)
 
 
 def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Curve:
     """L(t) = GL(t) / mean, the share of all income that the poorest fraction t holds.
 
-    The arguments are those of `generalized_lorenz`. The covariance is by the delta method.
+    Parameters
+    ----------
+    x : array_like
+        Incomes, on the last axis. The axes before it are batches. Their mean should be above 0.
+    t : float or sequence of floats
+        Population shares, from 0 to 1.
+    weights : array_like, optional
+        Sampling weights, one for each income, in any scale.
 
+    Returns
+    -------
+    Curve
+        With `t`, `ordinate`, `standard_error`, and the `covariance` by the delta method.
+
+    Examples
+    --------
     >>> lorenz([1, 2, 3, 4], [0.5, 1]).ordinate
     array([0.3, 1. ])
     """
     layout, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
-    unit = unit_of(sample)
-    estimate = Ordinates(sample, np.append(layout.t, 1), unit)
-    mean = estimate.ordinate[:, -1:]
-    if (np.abs(mean) <= 1e-14 * np.abs(sample.values / unit).mean(axis=1, keepdims=True)).any():
+    signs = sign_of_mean(sample)
+    if not signs.all():
         raise InputError("The mean of x is 0, so it has no Lorenz curve. Use generalized_lorenz.")
-    share = estimate.ordinate / mean
+    if signs.min() < 0:
+        warnings.warn(
+            "The mean of x is below 0, so these ordinates are shares of a loss, and say nothing "
+            "about inequality. Use generalized_lorenz.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return _curve(layout, LorenzOrdinates(sample, layout.t), np.ones((1, 1)))
 
-    def covariance_of(i: Integers, j: Integers) -> Floats:
-        of, one = estimate.covariance_of, np.full_like(i, len(layout.t))
-        shared = share[:, j] * of(i, one) + share[:, i] * of(j, one)
-        return of(i, j) - shared + share[:, i] * share[:, j] * of(one, one)
 
-    return _curve(layout, share[:, :-1], covariance_of, 1 / np.abs(mean))
-
-
-def _curve(
-    layout: Layout,
-    ordinate: Floats,
-    covariance_of: Callable[[Integers, Integers], Floats],
-    unit: Floats,
-) -> Curve:
-    every, order = np.arange(len(layout.t)), layout.order.ravel()
+def _curve(layout: Layout, estimates: Estimates, unit: Floats) -> Curve:
+    order = layout.order.ravel()
 
     def covariance() -> Any:
-        matrix = covariance_of(order[:, None], order[None, :]) * unit[:, None] * unit[:, None]
+        matrix = estimates.covariance_of(order[:, None], order[None, :])
+        matrix = matrix * unit[:, None] * unit[:, None]
         return matrix.reshape(layout.batch + 2 * layout.order.shape)[()]
 
-    error = np.sqrt(covariance_of(every, every).clip(0)) * unit
+    ordinate, error = estimates.estimate * unit, np.sqrt(estimates.variance.clip(0)) * unit
     return Curve(layout.typed_t(), layout.per_t(ordinate), layout.per_t(error), covariance)

@@ -1,15 +1,55 @@
-"""How far the paper's `jel` and `ajel` can be trusted on given samples."""
+"""How far the asymptotic tests can be trusted on given samples."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri
 
-from glorenz.arrays import Floats
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.inference.checks import check_samples
-from glorenz.inference.ordinates import Difference
+from glorenz.inference.difference import Difference
+from glorenz.inference.measures import Measure
+from glorenz.inference.ordinates import Ordinates
 from glorenz.inference.ranks import lower_rank
+from glorenz.inference.samples import Sample, unit_of
+
+# docs/choosing-a-test.md gives the sizes on both sides of these limits.
+FEW_DEGREES = 30  # of a survey's design
+FEW_UNITS = 15  # PSUs that hold one group
+_FEW_BELOW = 20  # effective values below the quantile
+_FEW_FOR_SHARES = 200  # effective values, for a measure that rests on the mean
+
+
+def effective_size(sample: Sample) -> Floats:
+    """Kish's (sum w)^2 / sum w^2, by row."""
+    if sample.weights is None:
+        return sample.sizes.astype(float)
+    return sample.weights.sum(axis=1) ** 2 / (sample.weights**2).sum(axis=1)
+
+
+def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
+    """By t, whether `adf` and `cjel` are unreliable at the smaller effective size."""
+    return (size * t < _FEW_BELOW) | (measure.is_relative and size < _FEW_FOR_SHARES)
+
+
+def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> Floats:
+    """By t, the variance over that in simple random samples of the same sizes. For one row.
+
+    `pairs` has, for x and for y, the order that lines the pairs up.
+    """
+    sides, simple = (difference.x, difference.y), np.zeros_like(difference.variance)
+    weights = [side.sample.weights for side in sides]
+    inverse_shares = [None if w is None else w[0].mean() / w[0] for w in weights]
+    partners = pairs[1][pairs[0].argsort()] if pairs else None
+    for j in range(simple.shape[1]):
+        terms = [side.contributions(j)[0] for side in sides]
+        if pairs:
+            terms = [terms[0] - terms[1][partners]]
+        for term, inverse in zip(terms, inverse_shares, strict=False):
+            simple[0, j] += term @ (term if inverse is None else term * inverse)
+    return difference.variance / np.where(difference.variance > 0, simple, np.nan)
 
 
 class JelDiagnosis(NamedTuple):
@@ -33,10 +73,11 @@ def diagnose_jel(x: ArrayLike, y: ArrayLike, t: ArrayLike, alpha: float) -> JelD
     takes in the whole block of values that tie with q, not only the share t.
     """
     layout, samples = check_samples(t, ("x", x, None), ("y", y, None), smallest=2)
-    difference = Difference.of(samples[0], samples[1], layout.t)
-    assumed, shift = np.zeros((2, len(layout.t)))
-    for sample, ordinates in zip(samples, (difference.x, difference.y), strict=True):
-        values = sample.values[0] / difference.unit[0]
+    unit = unit_of(*samples)
+    true, assumed, shift = np.zeros((3, len(layout.t)))
+    for sample in samples:
+        ordinates, values = Ordinates(sample, layout.t, unit), sample.values[0] / unit[0]
+        true += ordinates.variance[0]
         m, q, shortfall = len(values), ordinates.quantile[0], ordinates.shortfall[0]
         count = values.searchsorted(q, "right")
         # X 1(X <= q) is the influence score's varying part plus q 1(X <= q).
@@ -44,5 +85,5 @@ def diagnose_jel(x: ArrayLike, y: ArrayLike, t: ArrayLike, alpha: float) -> JelD
         assumed += ordinates.variance[0] + q * rest * (q * count / m - 2 * shortfall) / m
         shift = np.maximum(shift, np.abs(q) * (count - lower_rank(m, layout.t)) / m)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio, shift = difference.variance[0] / assumed, shift / np.sqrt(assumed)
+        ratio, shift = true / assumed, shift / np.sqrt(assumed)
     return JelDiagnosis(*(v[layout.order] for v in (ratio, limiting_size(ratio, alpha), shift)))

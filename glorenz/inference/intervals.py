@@ -1,15 +1,16 @@
-"""Confidence intervals for GL_x(t) - GL_y(t)."""
+"""Confidence intervals and bands for the difference x - y."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from glorenz.arrays import Floats
-from glorenz.inference.methods import Batch, cjel_statistic
-from glorenz.inference.ordinates import Sample
+from glorenz.inference.batch import Batch
+from glorenz.inference.cjel import cjel_statistic
+from glorenz.inference.difference import Difference
+from glorenz.inference.laws import student_critical
+from glorenz.inference.nulls import Side
 
 _TOLERANCE = 1e-7  # one more secant step follows, which about squares it
 _MOST_ROUNDS = 400
@@ -22,27 +23,52 @@ class Interval(NamedTuple):
     high: Floats
 
 
-def normal_interval(batch: Batch, confidence_level: float) -> Interval:
+def normal_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
     """The differences that `adf` would not reject."""
     d = batch.difference
-    half = ndtri(0.5 + confidence_level / 2) * np.where(d.variance > 0, d.standard_error, np.nan)
-    return Interval((d.estimate - half) * d.unit, (d.estimate + half) * d.unit)
+    z = student_critical(confidence_level, side, batch.sampling.degrees_of_freedom)
+    return _around(d, z * np.where(d.variance > 0, d.standard_error, np.nan), side)
 
 
-def likelihood_interval(batch: Batch, confidence_level: float) -> Interval:
-    """The differences that `cjel` would not reject. Both limits are sought in one batch."""
-    z = ndtri(0.5 + confidence_level / 2)
-    d = batch.studentised
-    half = z * np.where(d.variance > 0, d.standard_error, np.nan) * d.unit
-    centre, step = np.tile(d.estimate * d.unit, (2, 1)), np.vstack([-half, half])
-    twice = dataclasses.replace(batch, x=_twice(batch.x), y=_twice(batch.y))
-    steps = _reach_one(lambda at: np.sqrt(cjel_statistic(twice, centre + at * step)) / z, step * 0)
-    return Interval(*np.split(centre + steps * step, 2))
+def band(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
+    """Limits that hold at every t of the grid at once, from the law of the largest statistic."""
+    d, critical = batch.studentised, batch.law.critical(confidence_level, side)
+    with np.errstate(invalid="ignore"):
+        half = np.where(np.isinf(critical), critical, critical * d.standard_error)
+    half[np.isnan(batch.law.statistic)] = np.nan
+    half[np.ix_(batch.is_defined, ~batch.is_free)] = 0
+    return _around(d, half, side)
 
 
-def _twice(sample: Sample) -> Sample:
-    values, weights, _ = sample
-    return Sample(np.tile(values, (2, 1)), None if weights is None else np.tile(weights, (2, 1)))
+def index_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
+    """For a measure of one point, where Student's t needs no draws."""
+    return (band if batch.sampling.unit else normal_interval)(batch, confidence_level, side)
+
+
+def likelihood_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
+    """The differences that `cjel` would not reject."""
+    z, d = student_critical(confidence_level, side, None), batch.studentised
+    half, centre = z * np.where(d.variance > 0, d.standard_error, np.nan), d.estimate * d.unit
+
+    def limit(step: Floats) -> Floats:
+        def root(at: Floats) -> Floats:
+            return np.sqrt(cjel_statistic(batch, centre + at * step)) / abs(z)
+
+        return centre + step * (_reach_one(root, step * 0) if z else 1)
+
+    return _open_on(side, limit(-half * d.unit), limit(half * d.unit))
+
+
+def _around(d: Difference, half: Floats, side: Side) -> Interval:
+    return _open_on(side, (d.estimate - half) * d.unit, (d.estimate + half) * d.unit)
+
+
+def _open_on(side: Side, low: Floats, high: Floats) -> Interval:
+    """A one-sided interval has no limit on the side of its alternative."""
+    unlimited = np.where(np.isnan(low), np.nan, np.inf)
+    return Interval(
+        -unlimited if side is Side.LESS else low, unlimited if side is Side.GREATER else high
+    )
 
 
 def _reach_one(function: Callable[[Floats], Floats], origin: Floats) -> Floats:

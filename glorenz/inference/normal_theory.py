@@ -1,14 +1,14 @@
 """Whole-curve statistics that treat the differences d as normal with the covariance S."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from glorenz.arrays import Floats
+from glorenz.inference.difference import Difference
 from glorenz.inference.kernels.cone import cone_distance
-from glorenz.inference.kernels.relabelling import tie_threshold
-from glorenz.inference.ordinates import Difference
+from glorenz.inference.laws import monte_carlo_pvalue
 
 _RANK_TOLERANCE = 1e-11  # an eigenvalue of the correlation matrix below this share of the top is 0
 _CHUNK = 1 << 18  # normal numbers held at once
@@ -18,11 +18,11 @@ class NormalModel:
     """The standardised differences and their correlation, by row.
 
     A t at which neither sample's scores vary is left out, and where S is singular, so is the part
-    of d outside its range.
+    of d outside its range. `df` is the degrees of freedom of S under a survey design.
     """
 
-    def __init__(self, difference: Difference) -> None:
-        error = difference.standard_error
+    def __init__(self, difference: Difference, df: float | None = None) -> None:
+        self._df, error = df, difference.standard_error
         inverse = np.divide(1, error, out=np.zeros_like(error), where=error > 0)
         self.correlation = difference.covariance * inverse[:, :, None] * inverse[:, None, :]
         values, self._vectors = np.linalg.eigh(self.correlation)
@@ -33,36 +33,49 @@ class NormalModel:
         self.rank = self._kept.sum(axis=1)
 
     def joint(self) -> tuple[Floats, Floats]:
-        """d' S^-1 d, and its p-value from chi-square with rank(S) degrees of freedom."""
+        """d' S^-1 d, and its p-value from chi-square with k = rank(S) degrees of freedom.
+
+        Under a design, the p-value is that of d' S^-1 d (df - k + 1) / (df k) in F(k, df - k + 1).
+        """
         statistic = (self._rotated**2 / np.where(self._kept, self._values, 1)).sum(axis=1)
         statistic[self.rank == 0] = np.nan
-        return statistic, chdtrc(self.rank, statistic)
+        if self._df is None:
+            return statistic, chdtrc(self.rank, statistic)
+        left = np.where(self._df + 1 > self.rank, self._df + 1 - self.rank, np.nan)
+        return statistic, fdtrc(self.rank, left, statistic * left / (self._df * self.rank))
 
     def xu(self, sign: int, rng: np.random.Generator, draws: int) -> tuple[Floats, Floats]:
         """The distance of `sign * d` from the vectors >= 0, and its chi-bar-square p-value."""
         d = sign * np.einsum("rij,rj->ri", self._vectors, self._rotated)
         statistic = cone_distance(self.correlation, -d[:, None])[:, 0]
         statistic[self.rank == 0] = np.nan
-        null = self.simulate(lambda rows, z: cone_distance(self.correlation[rows], z), rng, draws)
+        null = np.empty((len(statistic), draws))
+        for rows, columns, z in self._normals(rng, draws):
+            null[rows, columns] = cone_distance(self.correlation[rows], z)
         return statistic, monte_carlo_pvalue(statistic, null)
 
-    def simulate(
-        self, statistic: Callable[[slice, Floats], Floats], rng: np.random.Generator, draws: int
-    ) -> Floats:
-        """By row and draw, a statistic of standardised differences drawn under d = 0."""
+    def extremes(
+        self, rng: np.random.Generator, scales: np.random.Generator, draws: int
+    ) -> tuple[Floats, Floats]:
+        """By row and draw, the highest and lowest z |z| of a multivariate t under d = 0."""
+        varies = np.einsum("rii->ri", self.correlation) > 0
+        out = np.empty((2, len(varies), draws))
+        for rows, columns, z in self._normals(rng, draws):
+            z = np.where(varies[rows, None], z * np.abs(z), np.nan)
+            out[:, rows, columns] = np.fmax.reduce(z, axis=2), np.fmin.reduce(z, axis=2)
+        if self._df is not None:
+            out *= self._df / scales.chisquare(self._df, out.shape[1:])
+        return out[0], out[1]
+
+    def _normals(
+        self, rng: np.random.Generator, draws: int
+    ) -> Iterator[tuple[slice, slice, Floats]]:
+        """Standardised differences under d = 0, for some rows and draws at a time."""
         # The symmetric root is unique, so the draws do not depend on the signs of eigenvectors.
         root = (self._vectors * np.sqrt(self._values)[:, None]) @ self._vectors.swapaxes(1, 2)
-        out = np.empty((len(root), draws))
-        for rows, columns in _chunks(*out.shape, root.shape[-1]):
-            normals = rng.standard_normal((*out[rows, columns].shape, root.shape[-1]))
-            out[rows, columns] = statistic(rows, normals @ root[rows])
-        return out
-
-
-def monte_carlo_pvalue(statistic: Floats, null: Floats) -> Floats:
-    """(1 + the number of null values at least as large) / (B + 1), by row."""
-    at_least = (null >= tie_threshold(statistic)[:, None]).sum(axis=1)
-    return np.where(np.isnan(statistic), np.nan, (1 + at_least) / (null.shape[1] + 1))
+        for rows, columns in _chunks(len(root), draws, root.shape[-1]):
+            shape = len(root[rows]), len(range(draws)[columns]), root.shape[-1]
+            yield rows, columns, rng.standard_normal(shape) @ root[rows]
 
 
 def _chunks(rows: int, draws: int, size: int) -> Iterator[tuple[slice, slice]]:

@@ -5,21 +5,22 @@ is GL(t), and the covariance of two ordinates is sum w_i^2 (z_i - GL)(z'_i - GL'
 without weights, that of Beach and Davidson (1983). Running sums give both in one pass for all t.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
+from glorenz.inference.estimates import Estimates
 from glorenz.inference.ranks import lower_rank, upper_rank, weighted_rank
-from glorenz.inference.samples import Sample, unit_of
+from glorenz.inference.samples import Sample
 
 
-class Ordinates:
+class Ordinates(Estimates):
     """One sample's ordinates at ascending t, by row and t, in multiples of `unit`."""
 
     def __init__(self, sample: Sample, t: Floats, unit: Floats, *, upper: bool = False) -> None:
-        m = sample.values.shape[1]
+        self.sample, m = sample, sample.values.shape[1]
         self._values = sample.values / unit
         self._weights = np.ones((1, m)) if sample.weights is None else sample.weights
         self._cumulative = self._weights.cumsum(axis=1)
@@ -30,7 +31,15 @@ class Ordinates:
         else:
             self._index = weighted_rank(self._cumulative, t, upper=upper) - 1
         self.quantile = self._at_t(self._values)
-        self.shortfall = self._at_t(self._shortfalls(self._cumulative)) / self._total
+
+    @property
+    def points(self) -> int:
+        return len(self._t)
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        """The weighted mean of max(q - s, 0)."""
+        return self._at_t(self._shortfalls(self._cumulative)) / self._total
 
     def _at_t(self, running: Floats) -> Floats:
         return np.take_along_axis(running, self._index, axis=1)
@@ -42,7 +51,7 @@ class Ordinates:
         return sums
 
     @cached_property
-    def ordinate(self) -> Floats:
+    def estimate(self) -> Floats:
         """The integral of the sample quantile function from 0 to t."""
         below = np.zeros_like(self._values)
         np.cumsum((self._weights * self._values)[:, :-1], axis=1, out=below[:, 1:])
@@ -63,7 +72,6 @@ class Ordinates:
         return below, weight[:, -1:] - below, self._at_t(shortfall), self._at_t(spread)
 
     def covariance_of(self, i: Integers, j: Integers) -> Floats:
-        """By row, the covariance of the ordinates at t[i] and t[j]."""
         i, j = np.minimum(i, j), np.maximum(i, j)
         below, above, shortfall, spread = self._moments
         mean_i, mean_j = self.shortfall[:, i], self.shortfall[:, j]
@@ -74,51 +82,18 @@ class Ordinates:
         total = self._total.reshape(-1, *[1] * i.ndim)
         return (up_to_i + mean_i * past_i) / total**2
 
-    @cached_property
-    def variance(self) -> Floats:
-        every = np.arange(len(self._t))
-        return self.covariance_of(every, every)
-
-    @cached_property
-    def covariance(self) -> Floats:
-        every = np.arange(len(self._t))
-        return self.covariance_of(every[:, None], every[None, :])
-
-    def centred_scores(self, j: int) -> Floats:
-        """(w / mean(w)) (z - GL) at t[j], with the mean taken over the weights above 0."""
+    def contributions(self, j: int) -> Floats:
+        """w (z - GL) / sum(w) at t[j], for each value."""
         z = np.minimum(self._values - self.quantile[:, [j]], 0) + self.shortfall[:, [j]]
-        sizes = np.count_nonzero(self._weights, axis=1, keepdims=True)
-        return self._weights * (sizes / self._total) * z
-
-
-@dataclass(frozen=True, eq=False)
-class Difference:
-    """GL_x - GL_y by row and t, and its sampling variance, in multiples of `unit`."""
-
-    x: Ordinates
-    y: Ordinates
-    estimate: Floats
-    unit: Floats
-    inflation: tuple[Floats, Floats]
-
-    @classmethod
-    def of(cls, x: Sample, y: Sample, t: Floats, *, studentised: bool = False) -> "Difference":
-        """As `adf` estimates it or, with the upper quantile and divisor m - 1, as `perm` does."""
-        unit = unit_of(x, y)
-        a, b = (Ordinates(sample, t, unit, upper=studentised) for sample in (x, y))
-        estimate = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall) + 0.0  # never -0.0
-        m1, m2 = x.sizes[:, None], y.sizes[:, None]
-        return cls(a, b, estimate, unit, (m1 / (m1 - studentised), m2 / (m2 - studentised)))
-
-    @cached_property
-    def variance(self) -> Floats:
-        return self.x.variance * self.inflation[0] + self.y.variance * self.inflation[1]
-
-    @cached_property
-    def covariance(self) -> Floats:
-        for_x, for_y = (factor[:, None] for factor in self.inflation)
-        return self.x.covariance * for_x + self.y.covariance * for_y
+        return self._weights / self._total * z
 
     @property
-    def standard_error(self) -> Floats:
-        return np.sqrt(self.variance)
+    def magnitude(self) -> Floats:
+        return np.abs(self._t * self.quantile) + self.shortfall
+
+    def minus(self, other: Self) -> Floats:
+        """Equal quantiles cancel exactly in this form."""
+        return self._t * (self.quantile - other.quantile) - (self.shortfall - other.shortfall)
+
+    def under(self, weights: Floats) -> Floats:
+        return Ordinates(Sample(self._values, weights), self._t, np.ones((1, 1))).estimate

@@ -1,29 +1,32 @@
-"""Tests of GL_x(t) = GL_y(t), one t at a time."""
+"""Tests of two curves' ordinates, one t at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from glorenz.errors import InputError
 from glorenz.inference.calls import Result, Seed, make_batch
-from glorenz.inference.checks import check_draws, check_level
-from glorenz.inference.intervals import Interval, likelihood_interval, normal_interval
-from glorenz.inference.methods import POINTWISE, chi_square_pvalue, method_name
-
-_INTERVALS = {"cjel": likelihood_interval, "adf": normal_interval}
+from glorenz.inference.checks import check_draws
+from glorenz.inference.intervals import Interval
+from glorenz.inference.measures import curve_named
+from glorenz.inference.methods import POINTWISE, method_name
+from glorenz.inference.nulls import null_against
 
 
 class OrdinateTestResult(Result):
-    """`statistic`, `pvalue` and `difference`, each of shape (*batch, T)."""
+    """`statistic`, `pvalue`, `difference` and `standard_error`, each of shape (*batch, T)."""
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """For GL_x(t) - GL_y(t): by inverting `cjel`, or in the normal form for `adf`."""
-        if self.method not in _INTERVALS:
+        """For the difference: by inverting `cjel`, or in the normal form for `adf`.
+
+        After a one-sided test it is one-sided too.
+        """
+        if self._test.interval is None:
             raise InputError(
                 f"{self.method!r} gives no confidence interval. Use method='cjel' or 'adf'."
             )
-        level = check_level("confidence_level", confidence_level)
-        return Interval(*map(self._layout.per_t, _INTERVALS[self.method](self._batch, level)))
+        return self._interval(self._test.interval, confidence_level)
 
 
 def ordinate_test(
@@ -32,43 +35,73 @@ def ordinate_test(
     t: ArrayLike,
     *,
     method: str = "cjel",
+    curve: str = "generalized",
+    paired: bool = False,
+    alternative: str = "two-sided",
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
     permutations: int = 999,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
 ) -> OrdinateTestResult:
-    """Test at each t whether two independent samples have the same generalized Lorenz ordinate.
+    """Test at each t whether two samples' curves have the same ordinate.
 
-    Incomes lie on the last axis, and the axes before it are batches: x of shape (R, n1), y of
-    shape (R, n2) and T values of t give results of shape (R, T).
+    Parameters
+    ----------
+    x, y : array_like
+        Incomes, on the last axis. The axes before it are batches: x of shape (R, n1), y of shape
+        (R, n2) and T values of t give results of shape (R, T).
+    t : float or sequence of floats
+        Population shares, from 0 to 1.
+    method : {"cjel", "perm", "adf", "jel", "ajel"}
+        docs/methods.md defines them. The paper's `jel` and `ajel` take only generalized Lorenz
+        curves of independent, unweighted samples.
+    curve : {"generalized", "lorenz"}
+        Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
+    paired : bool
+        Whether x[i] and y[i] belong together, as one person's income in two years does.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means that the ordinate of x is the higher. The statistic is the same for all.
+    x_weights, y_weights : array_like, optional
+        Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    permutations : int
+        How many relabellings `perm` draws.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator for them.
+    progress : callable, optional
+        Called now and then with the number of further relabellings done.
 
-    method: `cjel`, `perm`, or the paper's `jel`, `ajel` and `adf`. docs/methods.md defines them.
-    x_weights, y_weights: sampling weights, for `cjel` and `adf`.
-    permutations, rng: how many relabellings `perm` draws, and the seed or generator for them.
-    progress: called with the number of further relabellings done, now and then.
+    Returns
+    -------
+    OrdinateTestResult
+        With `t`, `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
+        `confidence_interval()`. A likelihood statistic is infinite where the null is outside the
+        convex hull of the pseudo-values. An asymptotic one is NaN where no score varies.
 
-    A statistic is infinite, with p = 0, where the null is outside the convex hull of the
-    pseudo-values. It is NaN where neither sample's scores vary.
+    References
+    ----------
+    Ratnasingam and Butenko, "U-Statistics Based Jackknife Empirical Likelihood Tests for the
+    Generalized Lorenz Curves".
 
-    Reference: Ratnasingam and Butenko, "U-Statistics Based Jackknife Empirical Likelihood Tests
-    for the Generalized Lorenz Curves".
-
+    Examples
+    --------
     >>> result = ordinate_test([1, 3, 4, 6, 9, 12], [2, 5, 7, 8, 11, 20], [0.5, 1])
     >>> result.difference
     array([-1., -3.])
     """
     name = method_name(method, POINTWISE)
+    test = replace(POINTWISE[name], null=null_against(alternative))
     layout, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
         t,
         method=name,
-        among=POINTWISE,
+        measure=curve_named(curve),
+        paired=paired,
         rng=rng,
         draws=check_draws("permutations", permutations),
         progress=progress,
     )
-    statistic, pvalue = POINTWISE[name].compute(batch)
-    pvalue = chi_square_pvalue(statistic) if pvalue is None else pvalue
-    return OrdinateTestResult(name, layout.per_t(statistic), layout.per_t(pvalue), layout, batch)
+    outcome = test.compute(batch)
+    statistic, pvalue = layout.per_t(outcome.statistic), layout.per_t(outcome.pvalues())
+    return OrdinateTestResult(name, statistic, pvalue, layout, batch, test)

@@ -1,8 +1,7 @@
-"""Tests of two generalized Lorenz curves over a whole grid of t."""
+"""Tests of two curves over a whole grid of t."""
 
 import warnings
 from collections.abc import Callable
-from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,92 +10,77 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, SparseGridWarning
+from glorenz.inference.batch import Batch
 from glorenz.inference.calls import Result, Seed, make_batch
 from glorenz.inference.checks import check_draws, check_level
-from glorenz.inference.intervals import Interval
-from glorenz.inference.methods import WHOLE_CURVE, Batch, method_name
-from glorenz.inference.normal_theory import monte_carlo_pvalue
+from glorenz.inference.findings import Evidence
+from glorenz.inference.findings import Verdict as Verdict
+from glorenz.inference.intervals import Interval, band
+from glorenz.inference.measures import curve_named
+from glorenz.inference.methods import WHOLE_CURVE, method_name
+from glorenz.inference.nulls import Null, Side
 
 MAX_GRID = 1_000  # for the tests that form the covariance matrix
 _FEW_BETWEEN_POINTS = 50
 
 
-class Verdict(StrEnum):
-    """What a simultaneous band shows."""
-
-    X_DOMINATES = "x dominates"
-    Y_DOMINATES = "y dominates"
-    CROSS = "the curves cross"
-    NO_DIFFERENCE = "no difference shown"
-
-    def sentence(self, x: str = "x", y: str = "y") -> str:
-        """The verdict as evidence on the grid, with the groups' names."""
-        if self is Verdict.NO_DIFFERENCE:
-            return (
-                f"On this grid of t, no difference is shown between the curves of {x} and {y}. "
-                "That does not show that they are equal."
-            )
-        if self is Verdict.CROSS:
-            return (
-                f"On this grid of t, the evidence is that the curves cross: that of {x} is "
-                f"significantly above that of {y} at some t, and significantly below it at others."
-            )
-        high, low = (x, y) if self is Verdict.X_DOMINATES else (y, x)
-        return (
-            f"On this grid of t, the evidence is that the curve of {high} dominates that of {low}: "
-            "it is significantly higher at some t, and significantly lower at none."
-        )
-
-
 class CurveTestResult(Result):
-    """`statistic` and `pvalue` of shape (*batch), and `difference` of shape (*batch, T)."""
+    """`statistic` and `pvalue` of shape (*batch), and `difference` of shape (*batch, T).
+
+    `maxt`, `supt` and `mint` rest on the same relabellings, so all three give the same finding,
+    band and adjusted p-values.
+    """
 
     @property
     def hypotheses(self) -> tuple[str, str]:
-        if self.method.startswith("xu"):
-            high, low = "xy" if self.method == "xu" else "yx"
-            return f"GL_{high}(t) >= GL_{low}(t) at every t of the grid", "it is lower at some t"
-        return "GL_x(t) = GL_y(t) at every t of the grid", "they differ at some t"
+        null, alternative = self._at_one_point
+        if not self._test.null.is_everywhere:
+            return f"{null} at some t of the grid", f"{alternative} at every t"
+        if self._test.null is not Null.EQUAL:
+            symbol, order = self._batch.measure.symbol, self._test.null is Null.X_DOMINATES
+            high, low = "xy" if order else "yx"
+            null, alternative = f"{symbol}_{high}(t) >= {symbol}_{low}(t)", "it is lower"
+        return f"{null} at every t of the grid", f"{alternative} at some t"
+
+    def finding(self, alpha: float = 0.05) -> Any:
+        """The `Finding` at the level `alpha`, or an array of them for a batch."""
+        return self._layout.per_sample(self._evidence(alpha).findings)
+
+    def conclusion(self, alpha: float = 0.05, *, x: str = "x", y: str = "y") -> Any:
+        """The finding as a sentence that names the groups, the grid and the t that it rests on."""
+        evidence = self._evidence(alpha)
+        sentences = [evidence.sentence(row, x, y) for row in range(len(evidence.findings))]
+        return self._layout.per_sample(np.array(sentences, dtype=object))
 
     @cached_property
     def adjusted_pvalue(self) -> Floats:
         """At each t, the p-value of `maxt` that allows for testing the whole grid."""
-        return self._layout.per_t(self._adjusted)
+        return self._layout.per_t(self._relabelled.law.adjusted(Side.BOTH))
 
     def confidence_band(self, confidence_level: float = 0.95) -> Interval:
-        """Limits for GL_x(t) - GL_y(t) that hold at all t of the grid at once, from `maxt`."""
-        alpha = round(1 - check_level("confidence_level", confidence_level), 14)
-        maxima = np.sort(self._maxt()[1])
-        draws = maxima.shape[1]
-        rejecting = np.count_nonzero(np.arange(1, draws + 1) / (draws + 1) <= alpha)
-        critical = maxima[:, [-rejecting]] if rejecting else np.full((len(maxima), 1), np.inf)
-        d = self._batch.studentised
-        with np.errstate(invalid="ignore"):
-            half = np.where(np.isinf(critical), np.inf, np.sqrt(critical) * d.standard_error)
-        half[:, self._layout.t == 0] = 0
-        half[np.isnan(self._maxt()[0])] = np.nan
-        return Interval(*(self._layout.per_t((d.estimate + s * half) * d.unit) for s in (-1, 1)))
+        """Limits for the difference that hold at all t of the grid at once, from `maxt`."""
+        return self._interval(lambda _, level: band(self._relabelled, level), confidence_level)
 
     def verdict(self, alpha: float = 0.05) -> Any:
-        """The `Verdict` of the band at level `alpha`, or an array of them for a batch."""
-        significant = self._adjusted <= check_level("alpha", alpha)
-        d = self._batch.studentised.estimate
-        above, below = (significant & (d > 0)).any(axis=1), (significant & (d < 0)).any(axis=1)
-        verdicts = [Verdict.NO_DIFFERENCE, Verdict.X_DOMINATES, Verdict.Y_DOMINATES, Verdict.CROSS]
-        return self._layout.per_sample(np.array(verdicts, dtype=object)[above + 2 * below])
+        """The `Verdict` of the band, or an array of them. Only `finding` can show dominance."""
+        return self._layout.per_sample(self._evidence(alpha).verdicts)
 
-    @cached_property
-    def _adjusted(self) -> Floats:
-        statistic, maxima = self._maxt()
-        pvalues = np.stack([monte_carlo_pvalue(column, maxima) for column in statistic.T], axis=1)
-        return np.where(self._layout.t > 0, pvalues, np.nan)
+    def __repr__(self) -> str:
+        if self._layout.batch or not self._test.relabels:
+            return super().__repr__()
+        return f"Finding at the level 0.05: {self.finding()}\n{super().__repr__()}"
 
-    def _maxt(self) -> tuple[Floats, Floats]:
-        if self.method != "maxt":
+    def _evidence(self, alpha: float) -> Evidence:
+        return Evidence(self._relabelled, check_level("alpha", alpha))
+
+    @property
+    def _relabelled(self) -> Batch:
+        if not self._test.relabels:
             raise InputError(
-                f"{self.method!r} gives no band, verdict or adjusted p-values. Use method='maxt'."
+                f"{self.method!r} gives no finding, band, verdict or adjusted p-values. "
+                "Use method='maxt'."
             )
-        return self._batch.maxt
+        return self._batch
 
 
 def curve_test(
@@ -105,6 +89,8 @@ def curve_test(
     t: ArrayLike,
     *,
     method: str = "maxt",
+    curve: str = "generalized",
+    paired: bool = False,
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
     permutations: int = 999,
@@ -112,38 +98,73 @@ def curve_test(
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
 ) -> CurveTestResult:
-    """Test two generalized Lorenz curves on the whole grid `t`.
+    """Test two curves on the whole grid `t`, and find whether one dominates.
 
-    The samples, weights, `rng` and `progress` are as in `ordinate_test`.
+    Parameters
+    ----------
+    x, y : array_like
+        Incomes, on the last axis. The axes before it are batches.
+    t : sequence of floats
+        The grid of population shares, from 0 to 1.
+    method : str
+        It sets the null of `statistic` and `pvalue`. For "maxt" and "joint" the curves are equal.
+        For "supt" and "xu", x dominates y. For "mint", x does not dominate y, so only its
+        rejection shows dominance. "supt_reverse", "xu_reverse" and "mint_reverse" swap x and y.
+        docs/methods.md defines them.
+    curve : {"generalized", "lorenz"}
+        Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
+    paired : bool
+        Whether x[i] and y[i] belong together, as one person's income in two years does.
+    x_weights, y_weights : array_like, optional
+        Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    permutations : int
+        How many relabellings `maxt`, `supt` and `mint` draw.
+    draws : int
+        How many normal vectors give the p-value of `xu`.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator for either.
+    progress : callable, optional
+        Called now and then with the number of further relabellings done.
 
-    method: `maxt` and `joint` test that the curves are equal. `xu` tests that x dominates y, and
-        `xu_reverse` that y dominates x (Xu, 1997). docs/methods.md defines them.
-    permutations: how many relabellings `maxt` draws; under unequal weights, normal vectors.
-    draws: how many normal vectors give the p-value of `xu`.
+    Returns
+    -------
+    CurveTestResult
+        With `t`, `difference`, `standard_error`, `statistic`, `pvalue` and `hypotheses`. But for
+        `joint` and `xu`, it also has `finding()`, `conclusion()`, `confidence_band()`,
+        `adjusted_pvalue` and `verdict()`.
 
+    Examples
+    --------
     >>> incomes = np.random.default_rng(1).lognormal(size=(2, 300))
     >>> result = curve_test(incomes[0] + 1, incomes[1], [0.25, 0.5, 0.75, 1], rng=1)
-    >>> print(result.verdict())
+    >>> print(result.finding())
     x dominates
     """
     name = method_name(method, WHOLE_CURVE)
-    counts = check_draws("permutations", permutations), check_draws("draws", draws)
+    test = WHOLE_CURVE[name]
+    if test.measure is not None:
+        raise InputError(f"{name!r} compares an index, not a curve. Use gini_test.")
+    counts = check_draws("draws", draws), check_draws("permutations", permutations)
     layout, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
         t,
         method=name,
-        among=WHOLE_CURVE,
+        measure=curve_named(curve),
+        paired=paired,
         rng=rng,
-        draws=counts[name != "maxt"],
+        draws=counts[test.relabels],
         progress=progress,
     )
-    if (name != "maxt" or batch.is_weighted) and len(layout.t) > MAX_GRID:
-        raise InputError(f"t has {len(layout.t):,} values. Use at most {MAX_GRID:,} for {name!r}.")
-    if name != "maxt":
+    if not test.relabels:
+        if len(layout.t) > MAX_GRID:
+            raise InputError(
+                f"t has {len(layout.t):,} values. Use at most {MAX_GRID:,} for {name!r}."
+            )
         _warn_if_sparse(batch, name)
-    statistic, pvalue = map(layout.per_sample, WHOLE_CURVE[name].compute(batch))
-    return CurveTestResult(name, statistic, pvalue, layout, batch)
+    outcome = test.compute(batch)
+    statistic, pvalue = layout.per_sample(outcome.statistic), layout.per_sample(outcome.pvalues())
+    return CurveTestResult(name, statistic, pvalue, layout, batch, test)
 
 
 def _warn_if_sparse(batch: Batch, name: str) -> None:
@@ -152,10 +173,12 @@ def _warn_if_sparse(batch: Batch, name: str) -> None:
         min(batch.x.sizes.min(), batch.y.sizes.min()) * gaps[gaps > 0].min(initial=1), 6
     )
     if between < _FEW_BETWEEN_POINTS:
+        null = WHOLE_CURVE[name].null
+        sound = next(n for n, test in WHOLE_CURVE.items() if test.relabels and test.null is null)
         warnings.warn(
             f"Only about {between:.3g} values of a sample lie between two grid points. With fewer "
             f"than {_FEW_BETWEEN_POINTS}, {name!r} can reject a true null far too often. "
-            "Use method='maxt', or fewer values of t.",
+            f"Use method={sound!r}, or fewer values of t.",
             SparseGridWarning,
             stacklevel=3,
         )

@@ -66,7 +66,8 @@ def test_one_file_two_files_filters_and_a_recipe_agree():
 
 
 def test_weights_and_the_accounting_of_rows():
-    result = compare("pay.csv", value="pay", by="group", weight="w", where="pay > 15000")
+    with pytest.warns(DataWarning, match="effective sample sizes are 54 and 55"):
+        result = compare("pay.csv", value="pay", by="group", weight="w", where="pay > 15000")
     kept = [part.query("pay > 15000") for _, part in FRAME.groupby("group")]
     weights = {"x_weights": kept[0]["w"], "y_weights": kept[1]["w"]}
     expected = ordinate_test(kept[0]["pay"], kept[1]["pay"], result.recipe.t, **weights)
@@ -133,7 +134,7 @@ def test_every_format_and_the_plot_keep_labels_as_text():
     text = {
         f: compare_command(*BY, "--format", f).stdout for f in ("table", "csv", "markdown", "latex")
     }
-    assert f"curve of {NAMES[1]} dominates" in " ".join(text["table"].split())
+    assert f"curve of {NAMES[1]} is significantly higher" in " ".join(text["table"].split())
     named = compare_command(*BY, "--names", "a", NAMES[2], "--format", "csv").stdout
     assert set(pd.read_csv(io.StringIO(named))["y"]) == {"'=1+1"}
     assert r"50%\_\$x\$" in text["markdown"]

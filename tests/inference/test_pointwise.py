@@ -148,7 +148,7 @@ def test_batches_broadcast_and_inputs_stay_unchanged():
         ({"x_weights": [1, -1, 1]}, "not negative"),
         ({"x_weights": [0, 0, 1]}, "weight above 0"),
         ({"x_weights": [1, 2, 1], "method": "jel"}, "no form for sampling weights"),
-        ({"y_weights": [1, 2, 1], "method": "perm"}, "Use 'adf' or 'cjel'"),
+        ({"y_weights": [1, 2, 1], "method": "jel"}, "Use 'adf' or 'cjel'"),
     ],
 )
 def test_bad_input_is_explained(arguments, message):

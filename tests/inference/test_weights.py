@@ -8,8 +8,8 @@ from tests import oracle
 pytestmark = pytest.mark.filterwarnings("ignore::glorenz.errors.SparseGridWarning")
 
 T = [0, 0.07, 0.3, 0.5, 1]
-TESTS = [(ordinate_test, m) for m in ("adf", "cjel")]
-TESTS += [(curve_test, m) for m in ("joint", "xu", "maxt")]
+TESTS = [(ordinate_test, m) for m in ("adf", "cjel", "perm")]
+TESTS += [(curve_test, m) for m in ("joint", "xu", "maxt", "supt", "mint")]
 RNG = np.random.default_rng(1)
 X, Y = RNG.lognormal(size=100), RNG.lognormal(0.3, size=60)
 WX, WY = RNG.gamma(2, size=100), RNG.gamma(2, size=60)
@@ -59,8 +59,8 @@ def test_rows_of_a_batch_may_have_different_zero_weights():
     assert_allclose(together, [ordinate_test(X, Y, T, x_weights=w).statistic for w in weights])
 
 
-def test_weighted_maxt_leaves_unjudged_a_t_where_nothing_varies():
-    result = curve_test(X.clip(1), Y.clip(0.9), [0.1, 0.9], x_weights=WX, y_weights=WY, rng=1)
-    for values in result.adjusted_pvalue, *result.confidence_band():
-        assert np.isnan(values).tolist() == [True, False]
-    assert result.pvalue == result.adjusted_pvalue[1]
+def test_weighted_maxt_judges_a_t_where_nothing_varies():
+    x, y = (3 * X).clip(1.5), Y.clip(1.6)
+    result = curve_test(x, y, [0.05, 0.9], x_weights=WX, y_weights=WY, rng=1)
+    assert_allclose([limit[0] for limit in result.confidence_band()], 0.05 * (1.5 - 1.6))
+    assert result.finding() == "the curves cross"

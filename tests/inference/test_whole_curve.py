@@ -66,7 +66,7 @@ def test_joint_has_rank_degrees_of_freedom():
 @pytest.mark.parametrize("method", ["joint", "xu"])
 def test_a_sparse_grid_gets_a_warning(method, recwarn):
     x, y = np.random.default_rng(4).random((2, 1000))
-    with pytest.warns(SparseGridWarning, match="maxt"):
+    with pytest.warns(SparseGridWarning, match="maxt" if method == "joint" else "supt"):
         curve_test(x[:30], y, DECILES, method=method)
     curve_test(x, y, DECILES, method=method)
     assert not recwarn
@@ -81,7 +81,7 @@ def test_verdicts_agree_with_the_band():
     assert list(result.verdict()) == expected
     low, high = result.confidence_band()
     assert_array_equal((low > 0) | (high < 0), result.adjusted_pvalue <= 0.05)
-    assert "the curve of B dominates that of A" in Verdict.Y_DOMINATES.sentence("A", "B")
+    assert "of B is significantly higher than that of A" in Verdict.Y_DOMINATES.sentence("A", "B")
 
 
 def test_too_few_relabellings_give_an_unbounded_band():
@@ -98,5 +98,5 @@ def test_only_maxt_has_a_band():
 def test_rows_taken_a_few_at_a_time_give_the_same_result(monkeypatch):
     x, y = np.random.default_rng(6).random((2, 7, 40))
     whole = curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue
-    monkeypatch.setattr("glorenz.inference.methods._MATRIX_ENTRIES", 200)
+    monkeypatch.setattr("glorenz.inference.batch._MATRIX_ENTRIES", 200)
     assert_array_equal(curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue, whole)

@@ -1,0 +1,175 @@
+"""A comparison for people to read: the finding, and the tables behind it."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from glorenz.inference.methods import METHODS, Scope
+from glorenz.inference.nulls import Null
+from glorenz.output.escaping import latex_text, markdown_text, printable
+from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, render
+
+if TYPE_CHECKING:
+    from glorenz.comparison.result import Comparison
+
+Columns: TypeAlias = list[tuple[str, Sequence[str]]]
+
+_P_HEADER = Typeset("p", "$p$")
+_SHOWN_BY_REJECTING = {
+    Null.EQUAL: "the curves differ",
+    Null.X_DOES_NOT_DOMINATE: "x is higher at every t",
+    Null.Y_DOES_NOT_DOMINATE: "y is higher at every t",
+    Null.X_DOMINATES: "x is lower at some t",
+    Null.Y_DOMINATES: "y is lower at some t",
+}
+_RELABELLED = {
+    "value": "relabellings",
+    "pair": "swaps within pairs",
+    "cluster": "relabellings of PSUs",
+}
+
+
+def for_reading(result: "Comparison", format: str) -> str:
+    """As `table`, `markdown` or `latex`."""
+    finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
+    design = [] if result.df is None else [_design(result)]
+    tables = [_rows(result), *design, _whole_grid(result), _pointwise(result), _ordinates(result)]
+    body = render([*tables, *([_gini(result)] if result.gini else [])], format)
+    if not result.gini:
+        body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
+    if format == "table":  # the top may have scrolled away, and the warnings are already shown
+        return "\n".join([finding, body, finding])
+    cautions = [_paragraph("Caution", caution, format) for caution in result.cautions]
+    return "\n".join([finding, *cautions, body])
+
+
+def _paragraph(label: str, text: str, format: str) -> str:
+    if format == "latex":
+        return rf"\par\noindent\textbf{{{latex_text(label)}.}} {latex_text(text)}" + "\n"
+    if format == "markdown":
+        return f"**{markdown_text(label).strip()}.** {markdown_text(text)}\n"
+    return textwrap.fill(printable(f"{label}: {text}"), 80, break_on_hyphens=False) + "\n"
+
+
+def _rows(result: "Comparison") -> Table:
+    lines: list[tuple[str, ...]] = []
+    for side, name, group in zip("xy", result.names, result.groups, strict=True):
+        source = f"read from {group.file.name}"
+        lines.append((f"{side}: {_short(name, 40)}", f"{group.rows_read:,}", source))
+        lines += [("", f"{n:,}", f"dropped: {_short(why, 60)}") for why, n in group.dropped.items()]
+        lines.append(("", f"{len(group.values):,}", "kept"))
+    columns = list(zip(("group", "rows", ""), zip(*lines, strict=True), strict=True))
+    breaks = frozenset(i for i, line in enumerate(lines) if line[0])
+    notes = ["Each row is a pair, with one x and one y."] if result.is_paired else []
+    return Table("Data", [*columns], frozenset({"group", ""}), notes=notes, breaks=breaks)
+
+
+def _design(result: "Comparison") -> Table:
+    rows, form = result.ordinates, _form(result)
+    columns: Columns = [
+        _t_column(result),
+        *(
+            (header, [number(value, form) for value in rows[f"standard_error{side}"]])
+            for header, side in (("s.e. x", "_x"), ("s.e. y", "_y"), ("s.e. difference", ""))
+        ),
+        ("design effect", [number(value, ".2f") for value in rows["design_effect"]]),
+    ]
+    notes = [
+        *result.design,
+        f"Tests use {result.df:g} degrees of freedom. The design effect is the variance of the "
+        "difference over its variance in simple random samples of the same sizes.",
+    ]
+    return Table("The survey's design, and its standard errors", columns, notes=notes)
+
+
+def _whole_grid(result: "Comparison") -> Table:
+    tests, recipe = result.curve_tests, result.recipe
+    columns: Columns = [
+        ("test", tests["method"].tolist()),
+        ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),
+        (_P_HEADER, [_pvalue(p) for p in tests["pvalue"]]),
+    ]
+    drawn = _RELABELLED[result.relabelled] if result.relabelled else "draws from Student's t"
+    notes = [f"From {recipe.permutations:,} {drawn}, with the seed {recipe.seed}."]
+    if result.df is not None:
+        notes[0] += " The p-value of joint is from F."
+    words = frozenset(header for header, _ in columns[:2])
+    return Table("Tests on the whole grid", columns, words, notes=notes)
+
+
+def _pointwise(result: "Comparison") -> Table:
+    columns, methods = [_t_column(result)], result.recipe.methods
+    for _, rows in result.tests.groupby("method", sort=False):
+        statistics = [number(s, ".4f" if s < 1e6 else ".3e") for s in rows["statistic"]]
+        columns += [("stat.", statistics), (_P_HEADER, [_pvalue(p) for p in rows["pvalue"]])]
+    notes = []
+    if result.tests["statistic"].isna().any():
+        notes.append("A dash: the test is undefined, as the difference has no variance at that t.")
+    if result.recipe.t[0] == 0 and any(METHODS[m].scope is Scope.PAPER for m in methods):
+        notes.append("At t = 0, jel and ajel compare the two minima, as in the paper.")
+    spans = [(method, 2) for method in methods]
+    return Table("Tests of equal ordinates, at each t by itself", columns, spans=spans, notes=notes)
+
+
+def _ordinates(result: "Comparison") -> Table:
+    rows, form, symbol = result.ordinates, _form(result), result.curve.symbol
+    columns = [_t_column(result)]
+    for side in "xy":
+        header = Typeset(f"{symbol} {side}", f"${symbol}_{side}$")
+        columns.append((header, [number(value, form) for value in rows[f"ordinate_{side}"]]))
+    columns.append(("difference", [number(value, form) for value in rows["difference"]]))
+    for kind in "interval", "band":
+        limits = rows[[f"{kind}_low", f"{kind}_high"]].to_numpy()
+        columns.append((f"{_level(result)} {kind}", [interval(a, b, form) for a, b in limits]))
+    kind = result.curve.noun.removesuffix(" curve")
+    title = f"{kind[0].upper()}{kind[1:]} ordinates of {result.quantity}{_weighted(result)}"
+    note = (
+        f"Each interval inverts {result.interval_method} at its own t. The band holds at all "
+        "these t at once."
+    )
+    return Table(title, columns, notes=[note])
+
+
+def _gini(result: "Comparison") -> Table:
+    gini = result.gini
+    assert gini is not None
+    columns: Columns = [
+        ("Gini x", [number(gini.x, ".4f")]),
+        ("Gini y", [number(gini.y, ".4f")]),
+        ("difference", [number(gini.difference, ".4f")]),
+        ("s.e.", [number(gini.standard_error, ".4f")]),
+        (f"{_level(result)} interval", [interval(gini.interval_low, gini.interval_high, ".4f")]),
+        (_P_HEADER, [_pvalue(gini.pvalue)]),
+    ]
+    unlogged = ", without the log" if result.recipe.log else ""
+    return Table(f"Gini indices of {result.incomes}{unlogged}{_weighted(result)}", columns)
+
+
+def _t_column(result: "Comparison") -> tuple[str, Sequence[str]]:
+    return T_HEADER, [f"{t:g}" for t in result.recipe.t]
+
+
+def _form(result: "Comparison") -> str:
+    """Enough digits to give the narrowest interval three."""
+    rows = result.ordinates
+    widths = (rows["interval_high"] - rows["interval_low"]).dropna()
+    scale = widths.min() if len(widths) else rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
+    digits = 2 - math.floor(math.log10(scale)) if 0 < scale < math.inf else 0
+    return f",.{max(digits, 0)}f" if -9 <= digits <= 7 else ".4e"
+
+
+def _level(result: "Comparison") -> str:
+    return f"{100 * (1 - result.recipe.alpha):g}%"
+
+
+def _weighted(result: "Comparison") -> str:
+    return f", weighted by {result.recipe.weight}" if result.recipe.weight else ""
+
+
+def _short(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[: width - 3]}..."
+
+
+def _pvalue(p: float) -> str:
+    return Typeset("<0.0001", "$<$0.0001") if p < 0.0001 else number(p, ".4f")

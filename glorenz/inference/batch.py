@@ -1,0 +1,140 @@
+"""Pairs of sorted samples, and the work on them that several tests can share."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from glorenz.arrays import Booleans, Floats
+from glorenz.inference.difference import Difference
+from glorenz.inference.inequality import sign_of_mean
+from glorenz.inference.kernels.asymptotic import STATISTICS, AsymptoticTests
+from glorenz.inference.laws import Law, PermutationLaw, StudentLaw
+from glorenz.inference.measures import GENERALIZED, Measure
+from glorenz.inference.normal_theory import NormalModel
+from glorenz.inference.ranks import Grid
+from glorenz.inference.relabelling import relabellings
+from glorenz.inference.samples import Sample
+from glorenz.inference.sampling import INDEPENDENT, Sampling
+
+_MATRIX_ENTRIES = 1 << 20
+
+
+@dataclass(eq=False)
+class Batch:
+    """Each row of x is compared with the same row of y."""
+
+    x: Sample
+    y: Sample
+    grid: Grid
+    methods: Collection[str]  # the tests that will be asked for
+    rng: Callable[[str], np.random.Generator]  # a generator for each named purpose
+    draws: int  # relabellings, or normal draws
+    progress: Callable[[int], object] | None = None  # told how many more relabellings are done
+    threads: int = 1  # for relabelling large samples; the result is the same for any number
+    measure: Measure = GENERALIZED
+    sampling: Sampling = INDEPENDENT
+    _others: dict[str, "Batch"] = field(default_factory=dict, init=False)
+
+    def of(self, measure: Measure | None) -> "Batch":
+        """The same samples under another measure. An index has a grid of one point."""
+        if measure is None or measure == self.measure:
+            return self
+        if measure.name not in self._others:
+            grid = self.grid if measure.is_curve else replace(self.grid, t=np.ones(1))
+            self._others[measure.name] = replace(self, measure=measure, grid=grid)
+        return self._others[measure.name]
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.x.weights is not None or self.y.weights is not None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's setting, for which one kernel has all asymptotic tests."""
+        return self.measure == GENERALIZED and self.sampling == INDEPENDENT and not self.is_weighted
+
+    @cached_property
+    def is_free(self) -> Booleans:
+        """By t, whether the two samples can differ there."""
+        return ~self.measure.fixed(self.grid.t)
+
+    @cached_property
+    def is_defined(self) -> Booleans:
+        """By row, whether both samples have the measure."""
+        if not self.measure.is_relative:
+            return np.ones(len(self.x.values), bool)
+        return (sign_of_mean(self.x) > 0) & (sign_of_mean(self.y) > 0)
+
+    @cached_property
+    def samples(self) -> tuple[Sample, Sample]:
+        """x and y. A row without the measure is made constant, so that its tests are undefined."""
+        if self.is_defined.all():
+            return self.x, self.y
+        x, y = (
+            s._replace(values=np.where(self.is_defined[:, None], s.values, 1.0))
+            for s in (self.x, self.y)
+        )
+        return x, y
+
+    @cached_property
+    def asymptotic(self) -> dict[str, Floats]:
+        names = [name for name in STATISTICS if name in self.methods]
+        statistics = AsymptoticTests(self.grid, names)(self.x.values, self.y.values)
+        return {name: statistics[..., i] for i, name in enumerate(names)}
+
+    @cached_property
+    def difference(self) -> Difference:
+        return Difference(*self.samples, self.grid.t, self.measure, self.sampling)
+
+    @cached_property
+    def studentised(self) -> Difference:
+        """The difference and standard error that `law` is about."""
+        if self.sampling.unit is None:
+            return self.difference
+        return Difference(*self.samples, self.grid.t, self.measure, self.sampling, studentised=True)
+
+    @property
+    def estimate(self) -> Floats:
+        """x - y by row and t, in the incomes' own unit."""
+        d = self.difference
+        return np.where(self.is_defined[:, None], d.estimate * d.unit, np.nan)
+
+    def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
+        """Arrays by row, computed on so few rows at a time that their matrices stay small."""
+        t, df, rows = self.grid.t, self.sampling.degrees_of_freedom, len(self.x.values)
+        width = len(t) if self.sampling == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
+        step, parts = max(_MATRIX_ENTRIES // (len(t) * width), 1), []
+        if rows <= step:
+            return list(compute(NormalModel(self.difference, df)))
+        for start in range(0, rows, step):
+            x, y = (sample.rows(slice(start, start + step)) for sample in self.samples)
+            parts.append(compute(NormalModel(Difference(x, y, t, self.measure, self.sampling), df)))
+        return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+    @cached_property
+    def law(self) -> Law:
+        """The studentised differences, and their law if the two populations are the same."""
+        unit, df = self.sampling.unit, self.sampling.degrees_of_freedom
+        statistic = np.full((len(self.x.values), len(self.grid.t)), np.nan)
+        if not self.is_free.any():
+            nothing = np.zeros((len(statistic), self.draws))
+            return StudentLaw(statistic, nothing, nothing, df)
+        if unit is None:
+            rng, scales, z = self.rng("normals"), self.rng("scales"), self.difference.z
+            highest, lowest = self.by_normal_model(lambda m: m.extremes(rng, scales, self.draws))
+            return StudentLaw(z * np.abs(z), highest, lowest, df)
+        found = relabellings(
+            *self.samples,
+            self.grid.t[self.is_free],
+            measure=self.measure.name,
+            unit=unit,
+            rng=self.rng("relabelling"),
+            draws=self.draws,
+            progress=self.progress,
+            threads=self.threads,
+        )
+        statistic[:, self.is_free] = found.statistic
+        statistic[~self.is_defined] = np.nan
+        return PermutationLaw(statistic, found.highest, found.lowest, found, self.is_free)

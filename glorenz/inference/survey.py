@@ -1,0 +1,193 @@
+"""Survey designs: strata and primary sampling units (PSUs), or replicate weights.
+
+A sample is a domain of its design, and its `units` say where in the design each value lies. The
+formulas are those of R's survey package; docs/methods.md gives them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+
+from glorenz.arrays import Floats, Integers
+from glorenz.errors import InputError
+from glorenz.inference.estimates import Estimates
+from glorenz.inference.samples import Sample
+from glorenz.inference.sampling import Sampling, Spread, Unit, sums_by, unit_totals
+
+LONELY_RULES = ("fail", "adjust", "average", "certainty")
+_RANK_TOLERANCE = 1e-5  # of singular values, as files round their replicate weights
+
+
+class Survey(Sampling):
+    """What the designs share."""
+
+    noun = "a survey design"
+    is_survey = True
+
+    @property
+    def unit(self) -> Unit | None:
+        return None
+
+    @property
+    def is_one_stratum(self) -> bool:
+        """Whether its PSUs are independent draws from one population."""
+        return False
+
+    def relabelling_spread(self, x: Estimates, y: Estimates) -> Spread:
+        """The sum of the squared totals of both samples' clusters."""
+
+        def alone(side: Estimates) -> Spread:
+            count = int(np.max(_units(side.sample))) + 1
+            return Spread.of_deviations(lambda j: unit_totals(side, None, j, count), side.points)
+
+        return Spread.of_independent([alone(x), alone(y)])
+
+
+@dataclass(frozen=True, eq=False)
+class Stratified(Survey):
+    """PSUs drawn within strata, with the covariance by linearisation.
+
+    V adds, over the strata, (1 - n_h / N_h) n_h / (n_h - 1) times the sum of (e - mean)(e - mean)',
+    where e is a PSU's total of the values' contributions.
+    """
+
+    stratum: Integers  # of each PSU, counting from 0
+    sampled_share: Floats | None = None  # n_h / N_h for each stratum
+    lonely: str = "fail"  # the rule for a stratum with one PSU
+    df: float | None = None  # in place of PSUs less strata
+    are_apart: bool = False  # no PSU holds values of both x and y
+
+    @property
+    def is_one_stratum(self) -> bool:
+        return len(self._sizes) == 1 and self.sampled_share is None and self.df is None
+
+    @property
+    def unit(self) -> Unit | None:
+        return "cluster" if self.are_apart and self.is_one_stratum else None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return len(self.stratum) - len(self._sizes) if self.df is None else self.df
+
+    def for_samples(self, x: Sample, y: Sample) -> Self:
+        holds_x = np.zeros(len(self.stratum), bool)
+        holds_x[_units(x)] = True
+        return replace(self, are_apart=not holds_x[_units(y)].any())
+
+    def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
+        sizes, stratum, side = self._sizes, self.stratum, x or y
+        assert side is not None
+        centring, root = (sizes > 1) / sizes, np.sqrt(self._factors)[stratum]
+
+        def deviations(j: int) -> Floats:
+            totals = unit_totals(x, y, j, len(stratum))
+            return (totals - (sums_by(stratum, totals, len(sizes)) * centring)[:, stratum]) * root
+
+        return Spread.of_deviations(deviations, side.points)
+
+    @cached_property
+    def _sizes(self) -> Integers:
+        return np.bincount(self.stratum)
+
+    @cached_property
+    def _factors(self) -> Floats:
+        sizes = self._sizes
+        unsampled = np.ones(len(sizes)) if self.sampled_share is None else 1 - self.sampled_share
+        is_lonely = (sizes == 1) & (unsampled > 0)  # a stratum taken whole has no variance
+        if is_lonely.all() or (is_lonely.any() and self.lonely == "fail"):
+            raise InputError(
+                f"{is_lonely.sum():,} of the {len(sizes):,} strata have one PSU, which shows no "
+                "variance. Merge each with a similar stratum."
+            )
+        factors = unsampled * np.where(
+            sizes > 1, sizes / (sizes - 1).clip(1), self.lonely == "adjust"
+        )
+        return factors / (1 - is_lonely.mean()) if self.lonely == "average" else factors
+
+
+@dataclass(frozen=True, eq=False)
+class Replicated(Survey):
+    """Replicate weights: V = sum of factor (estimate - centre)(estimate - centre)' over them."""
+
+    weights: Floats  # by replicate and row of the file
+    factors: Floats
+    df: float | None = None  # in place of the rank of the weights, less 1
+    is_centred_on_mean: bool = False  # of the replicates' estimates, not on the full sample's
+
+    @cached_property
+    def degrees_of_freedom(self) -> float:
+        if self.df is not None:
+            return self.df
+        squares = np.linalg.eigvalsh(self.weights @ self.weights.T)
+        return int((squares > _RANK_TOLERANCE**2 * squares[-1]).sum()) - 1
+
+    def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
+        side = x or y
+        assert side is not None
+
+        @cache
+        def deviations() -> Floats:
+            shifts = (self._shifts(x) if x else 0) - (self._shifts(y) if y else 0)
+            centre = np.mean(shifts, axis=0) if self.is_centred_on_mean else 0
+            return (shifts - centre) * np.sqrt(self.factors)[:, None]
+
+        return Spread.of_deviations(lambda j: deviations()[None, :, j], side.points)
+
+    @cached_property
+    def _known_shifts(self) -> dict[Estimates, Floats]:
+        return {}
+
+    def _shifts(self, side: Estimates) -> Floats:
+        """By replicate and point, how far its estimate lies from the full sample's."""
+        if side not in self._known_shifts:
+            (rows,), estimates = _units(side.sample), []
+            for number, replicate in enumerate(self.weights, 1):
+                weights = replicate.take(rows)
+                if not weights.sum() > 0:
+                    raise InputError(
+                        f"One group has no weight in replicate {number}, so it has no standard "
+                        "error. Use a larger group, or --strata and --psu."
+                    )
+                estimates.append(side.under(weights[None])[0])
+            self._known_shifts[side] = np.array(estimates) - side.estimate
+        return self._known_shifts[side]
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSurveys(Survey):
+    """Independent surveys, each with its own design. Their degrees of freedom add up."""
+
+    x: Survey
+    y: Survey
+    df: float | None = None
+
+    @property
+    def unit(self) -> Unit | None:
+        is_plain = self.x.is_one_stratum and self.y.is_one_stratum and self.df is None
+        return "cluster" if is_plain else None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        if self.df is not None:
+            return self.df
+        return sum(design.degrees_of_freedom or 0 for design in (self.x, self.y))
+
+    def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
+        sides = (self.x, x), (self.y, y)
+        return Spread.of_independent([design.spread(side, None) for design, side in sides if side])
+
+
+def clustered(x_clusters: int, y_clusters: int, *, stratified: bool = False) -> Stratified:
+    """Clusters that each belong to one sample, x's being numbered first.
+
+    `stratified` makes each sample a stratum, so that the tests use Student's t, not relabelling.
+    """
+    stratum = np.repeat([0, int(stratified)], [x_clusters, y_clusters])
+    return Stratified(stratum, are_apart=True)
+
+
+def _units(sample: Sample) -> Integers:
+    assert sample.units is not None
+    return sample.units
