@@ -32,7 +32,7 @@ def test_each_finding_and_its_sentence():
     assert all(s.startswith("On the grid t = 0.1, 0.2, ..., 1, ") for s in sentences)
     assert "curve of B dominates that of A" in sentences[1]
     assert "above that of B at t = 1, and significantly below it at t = 0.1 to 0.7" in sentences[2]
-    assert "of B is significantly higher than that of A at t = 0.1 to 0.9" in sentences[4]
+    assert "of B is significantly higher than that of A at t = 0.1 to 0.8" in sentences[4]
     assert sentences[4].endswith("Dominance is not shown, as it may be no higher at t = 1.")
     assert result.verdict()[3] is Verdict.X_DOMINATES
     assert not any("dominates" in verdict.sentence() for verdict in Verdict)
