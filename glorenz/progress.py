@@ -12,6 +12,8 @@ _FIRST_LINE, _LONGEST_PAUSE = 3, 300  # seconds; the pauses between lines grow
 
 def duration(seconds: float) -> str:
     """Like '42 s', '3 min 5 s' or '2 h 10 min'."""
+    if seconds < 0.05:
+        return "under 0.1 s"
     if seconds < 9.95:
         return f"{seconds:.1f} s"
     minutes, seconds = divmod(round(seconds), 60)
@@ -58,7 +60,7 @@ class Reporter:
         self._share = share
         if self._origin and share > self._origin[1]:
             pace = (now - self._origin[0]) / (share - self._origin[1])
-            status += f", about {duration(pace * (1 - share))} left"
+            status += f", about {duration(max(pace * (1 - share), 0.1))} left"
         if self._console.is_terminal and self._console.file.isatty():
             with contextlib.suppress(OSError):
                 self._draw(share, status)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -27,6 +28,7 @@ LOOPBACK_CLUSTER = {
     "worker_dashboard_address": "127.0.0.1:0",
     "scheduler_kwargs": {"dashboard": False},
 }
+ON_LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 # A sampler whose pace a test sets through a file, so that a run is long without being costly.
 PACED_SAMPLER = """
@@ -91,6 +93,16 @@ def process(*command, log="log.txt", **options):
     finally:
         started.kill()
         started.wait()
+
+
+def dask_worker(address, name, *options, python=sys.executable, **environment):
+    """`dask worker` in a folder of its own, where it finds none of the study's files."""
+    Path(name).mkdir(exist_ok=True)
+    command = [python, "-m", "distributed.cli.dask_worker", address, *ON_LOOPBACK]
+    plain = ["--nthreads", 1, "--no-nanny", "--local-directory", "."]
+    return process(
+        *command, *plain, *options, log=f"{name}.txt", cwd=name, env=os.environ | environment
+    )
 
 
 def wait_until(condition, timeout=90):

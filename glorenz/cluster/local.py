@@ -18,13 +18,12 @@ import tempfile
 import threading
 
 LOOPBACK = "127.0.0.1"
-# Dask's monitoring and balancing would take time from the workers' cores, and TLS settings meant
+# Dask's monitoring would take time from the workers' cores, and TLS settings meant
 # for a real cluster do not apply.
 PLAIN_CLUSTER = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
-    "distributed.scheduler.work-stealing": False,
     "distributed.comm.require-encryption": False,
 }
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -1,91 +1,145 @@
-"""Running calls of one object on a cluster's workers, which may come and go.
+"""Running calls of one object on a Dask cluster, whose workers may come, go and hang.
 
-The pool places each task itself, on a worker that it has vetted. So a worker with the wrong
-software computes nothing, and a task outlives any number of expired walltimes, where Dask would
-fail it at the fourth. All waiting on the network happens on the client's event loop; the caller
-only ever waits on a queue, and so stays open to signals.
+Dask places the tasks, steals them, retries them and scales the cluster to them. The pool adds what
+Dask cannot know: a call may safely run twice, and only workers with our software may answer it.
+All waiting on the network happens on the client's event loop. The caller only ever waits on a
+queue, and so stays open to signals.
 """
 
 import asyncio
 import concurrent.futures
+import contextlib
+import itertools
+import math
 import pickle
 import queue
+import re
+import sys
+import time
 import uuid
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from functools import partial
-from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 from distributed import Client, KilledWorker
 
+from glorenz.cluster.resident import gated
+from glorenz.cluster.roster import Roster
 from glorenz.errors import RunError
 from glorenz.versions import computing_versions, differences
 
-_TASKS_PER_THREAD = 2  # one runs while the next travels
 _SILENCE = 60  # seconds without an answer from the scheduler
-_LOST = (KilledWorker, concurrent.futures.CancelledError, asyncio.CancelledError, OSError)
+
+
+class Ended(NamedTuple):
+    task: Any
+    result: Any  # None if the call is given back
+    deaths: int = 0  # of workers that held it
 
 
 @dataclass(eq=False)
-class Worker:
-    address: str
-    threads: int
-    experiment: Any = None  # the Dask future of its copy, once it is vetted
-    problem: str | None = None
-    tasks: dict[concurrent.futures.Future[Any], Any] = field(default_factory=dict)
+class _Call:
+    task: Any
+    arguments: bytes
+    is_alone: bool
+    copies: list["_Copy"] = field(default_factory=list)
 
 
-class WorkerPool:
-    """`say` gets news for the user. `poll` yields each task once, with its result or None."""
+@dataclass(eq=False)
+class _Copy:
+    """One Dask task. A call gets more than one if a stalled worker holds the earlier ones."""
+
+    call: _Call
+    key: str
+    allowed: list[str] | None
+    is_scout: bool
+    sent: float
+    computed: float = math.inf
+    future: Any = None
+
+
+class Pool:
+    """Calls `job.run` on workers. `poll` returns each submitted task once.
+
+    A worker prepares the job with `must_compile` and `load_kernels`. `say` gets news for the user.
+    """
 
     def __init__(
-        self, client: Client, experiment: Any, say: Callable[[str], None], compiling: str
+        self, client: Client, job: Any, name: str, say: Callable[[str], None], compiling: str
     ) -> None:
-        self._compiling = compiling
+        self.roster = Roster()
+        self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
         self._client, self._say = client, say
-        self._payload = cloudpickle.dumps(experiment)
-        self._versions = computing_versions()
+        self._payload = cloudpickle.dumps(job)
+        self._versions = {"Python": "{}.{}".format(*sys.version_info), **computing_versions()}
+        # Dask groups tasks by their leading words. A key used before would return the old result.
+        words = re.findall("[A-Za-z]+", name)[:4]
+        self._run = "-".join(["glorenz", *words, f"0{uuid.uuid4().hex[:12]}"])
+        self._numbers = itertools.count()
+        self._calls: set[_Call] = set()
+        self._copies: dict[str, _Copy] = {}
+        self._overdue: set[_Copy] = set()
+        self._ended: list[Ended] = []
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._returned: list[tuple[Any, Any]] = []
         self._pending: set[concurrent.futures.Future[Any]] = set()
         self._said: set[str] = set()
-        self.workers: dict[str, Worker] = {}
-        self.ready: dict[str, Worker] = {}
-        self.threads = 0  # of the ready workers
+        self._is_open = False  # until the scheduler has the job
+        client.subscribe_topic(
+            self._run, lambda _: self._events.put(partial(self._say_once, compiling, compiling))
+        )
         self._start(self._watch(), self._lose_scheduler)
 
     def close(self) -> None:
         for future in list(self._pending):
             future.cancel()
-        self.workers.clear()
-        self.ready.clear()
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            self._client.unsubscribe_topic(self._run)
+            self._start(self._share(None), lambda _: None).result(1)
+        self._client._event_handlers.pop(self._run, None)
 
-    def with_room(self) -> Iterator[Worker]:
-        """The ready workers that can take another task, the least busy first, in rounds."""
-        for depth in range(1, _TASKS_PER_THREAD + 1):
-            for worker in [w for w in self.ready.values() if len(w.tasks) < depth * w.threads]:
-                for _ in range(depth * worker.threads - len(worker.tasks)):
-                    yield worker
+    @property
+    def is_idle(self) -> bool:
+        return not self._calls
 
-    def submit(self, worker: Worker, task: Any, *arguments: Any) -> None:
-        """Call the experiment's `run`. Pass plain arguments: the scheduler unpickles them."""
-        call = self._call(worker, methodcaller("run", *arguments), worker.experiment)
-        worker.tasks[self._start(call, partial(self._finished, worker))] = task
+    def room(self, backlog: int) -> int:
+        """How many calls to add for this backlog, in which overdue ones do not count."""
+        stuck = any(w.is_stalled or w.problem for w in self.roster.workers.values())
+        if not self._is_open or (stuck and not self.roster.healthy):
+            return 0
+        if any(call.is_alone for call in self._calls):
+            return 0
+        return backlog - len(self._copies) + len(self._overdue)
 
-    def poll(self, timeout: float) -> list[tuple[Any, Any]]:
+    def submit(self, task: Any, *arguments: Any, alone: bool = False) -> None:
+        """A call `alone` has a worker to itself, so that it answers for that worker's death."""
+        self._calls.add(call := _Call(task, pickle.dumps(arguments), alone))
+        self._send(call, self.roster.healthy if self.roster.unfit else None, is_scout=alone)
+
+    def resend_overdue(self) -> None:
+        """Let idle threads repeat the calls that are held up. The first answer counts."""
+        idle = self.roster.threads - len(self._copies) + len(self._overdue)
+        for call in {copy.call for copy in self._overdue} & self._calls:
+            if idle > 0 and self._overdue.issuperset(call.copies):
+                self._send(call, self.roster.healthy, is_scout=call.is_alone)
+                idle -= 1
+
+    def recall(self) -> None:
+        """Give back every call."""
+        for call in list(self._calls):
+            self._end(call, None)
+
+    def poll(self, timeout: float) -> list[Ended]:
         """Wait up to `timeout` for news, and return the tasks that have ended."""
-        try:
-            self._events.get(timeout=timeout)()
+        with contextlib.suppress(queue.Empty):
+            self._events.get(timeout=0 if self._ended else timeout)()
             for _ in range(self._events.qsize()):
                 self._events.get()()
-        except queue.Empty:
-            pass
-        returned, self._returned = self._returned, []
-        if not returned and self._client.status != "running":
+        ended, self._ended = self._ended, []
+        if not ended and self._client.status != "running":
             self._lose_scheduler()
-        return returned
+        return ended
 
     # On the caller's thread.
 
@@ -98,55 +152,75 @@ class WorkerPool:
         future.add_done_callback(lambda _: self._events.put(partial(then, future)))
         return future
 
+    def _send(self, call: _Call, allowed: list[str] | None, *, is_scout: bool) -> None:
+        key = f"{self._run}-{next(self._numbers)}"
+        copy = self._copies[key] = _Copy(call, key, allowed, is_scout, time.monotonic())
+        call.copies.append(copy)
+        copy.future = self._start(self._compute(copy), partial(self._answered, copy))
+
+    def _drop(self, copy: _Copy) -> None:
+        copy.future.cancel()
+        copy.call.copies.remove(self._copies.pop(copy.key))
+        self._overdue.discard(copy)
+
+    def _end(self, call: _Call, result: Any, deaths: int = 0) -> None:
+        """Overdue copies stay, since Dask would take an emptied worker for an idle one."""
+        if call in self._calls:
+            self._calls.remove(call)
+            self._ended.append(Ended(call.task, result, deaths))
+        for copy in [copy for copy in call.copies if copy not in self._overdue or result is None]:
+            self._drop(copy)
+
+    def _answered(self, copy: _Copy, future: concurrent.futures.Future[Any]) -> None:
+        if copy.key not in self._copies:
+            return
+        self._drop(copy)
+        try:
+            answer, address = future.result()
+        except KilledWorker as error:
+            return self._end(copy.call, None, 0 if copy.is_scout else error.allowed_failures + 1)
+        except (concurrent.futures.CancelledError, OSError):
+            return self._end(copy.call, None)
+        except Exception as error:
+            raise RunError(f"A task failed: {type(error).__name__}: {error}") from None
+        if not isinstance(answer, bytes):
+            self._judge(address, answer)
+            self._end(copy.call, None)
+        elif not copy.is_scout:
+            self._end(copy.call, pickle.loads(answer))
+        elif copy.call in self._calls:  # the scout has found a worker that is ready and idle
+            self._send(copy.call, [address], is_scout=False)
+
+    def _greeted(self, address: str, future: concurrent.futures.Future[Any]) -> None:
+        with contextlib.suppress(Exception):  # it has gone; any other fault shows in its tasks
+            self._judge(address, future.result()[address])
+
+    def _judge(self, address: str, answer: dict[str, str] | str | None) -> None:
+        if isinstance(answer, dict):
+            answer = f"has another version: {differences(self._versions, answer)}"
+        if answer and address:
+            self.roster.refuse(address, answer)
+            self._say_once(answer, f"Not using worker {address}: it {answer}.")
+
+    def _update(self, asked: float, identities: Any, processing: Any) -> None:
+        roster, self._is_open = self.roster, True
+        for address in identities.keys() - roster.workers.keys():
+            self._start(self._greet(address), partial(self._greeted, address))
+        roster.update(identities, processing, self._copies.keys(), self.patience)
+        held = {key for w in roster.workers.values() if w.is_stalled for key in w.keys}
+        running = {address for address, worker in roster.workers.items() if worker.is_running}
+        self._overdue = {
+            copy
+            for copy in self._copies.values()
+            if copy.key in held or asked - copy.computed > self.patience
+        }
+        for copy in list(self._copies.values()):  # Dask would keep these waiting for ever
+            if copy.allowed and copy.sent < asked and running.isdisjoint(copy.allowed):
+                is_trial = copy.call.is_alone and not copy.is_scout
+                self._end(copy.call, None, int(is_trial and copy.allowed[0] not in roster.workers))
+
     def _lose_scheduler(self, *_: Any) -> None:
         raise RunError("Lost the connection to the Dask scheduler.")
-
-    def _update(self, threads: dict[str, int]) -> None:
-        for address in self.workers.keys() - threads.keys():
-            self._remove(self.workers[address])
-        for address in threads.keys() - self.workers.keys():
-            worker = self.workers[address] = Worker(address, threads[address])
-            worker.tasks[self._start(self._vet(worker), partial(self._vetted, worker))] = None
-
-    def _remove(self, worker: Worker) -> None:
-        """Forget a worker. If it is still there, it is vetted anew."""
-        del self.workers[worker.address]
-        if self.ready.pop(worker.address, None):
-            self.threads -= worker.threads
-            self._returned += [(task, None) for task in worker.tasks.values()]
-        for future in worker.tasks:
-            future.cancel()
-        worker.tasks.clear()
-
-    def _vetted(self, worker: Worker, future: concurrent.futures.Future[Any]) -> None:
-        if future not in worker.tasks:
-            return
-        try:
-            worker.problem = future.result()
-        except _LOST:
-            return self._remove(worker)
-        except Exception as error:
-            worker.problem = f"cannot load the study ({type(error).__name__}: {error})"
-        worker.tasks.clear()
-        if worker.problem:
-            self._say_once(
-                worker.problem, f"Not using worker {worker.address}: it {worker.problem}."
-            )
-        else:
-            self.ready[worker.address] = worker
-            self.threads += worker.threads
-
-    def _finished(self, worker: Worker, future: concurrent.futures.Future[Any]) -> None:
-        if future not in worker.tasks:
-            return
-        try:
-            result = future.result()
-        except _LOST:
-            return self._remove(worker)
-        except Exception as error:
-            problem = f"{type(error).__name__}: {error}"
-            raise RunError(f"A task failed on worker {worker.address}: {problem}") from None
-        self._returned.append((worker.tasks.pop(future), result))
 
     def _say_once(self, topic: str, message: str) -> None:
         if topic not in self._said:
@@ -155,45 +229,41 @@ class WorkerPool:
 
     # On the client's event loop.
 
+    async def _share(self, payload: bytes | None) -> None:
+        await self._client.scheduler.set_metadata(keys=[self._run], value=payload)
+
     async def _watch(self) -> None:
-        known, pause = None, 0.02
+        scheduler, known, pause = self._client.scheduler, None, 0.05
+        await asyncio.wait_for(self._share(self._payload), _SILENCE)
         while True:
-            threads = await asyncio.wait_for(self._client.scheduler.ncores(), _SILENCE)
-            self._events.put(partial(self._update, threads))
-            pause = 0.02 if threads != known and len(threads) < 100 else min(pause * 1.1, 1)
-            known = threads
-            await asyncio.sleep(pause)
+            asked = time.monotonic()
+            async with asyncio.timeout(_SILENCE):
+                workers = (await scheduler.identity(n_workers=-1))["workers"]
+                processing = await scheduler.processing()
+            self._events.put(partial(self._update, asked, workers, processing))
+            pause, known = (min(pause * 1.2, 1) if len(workers) == known else 0.05), len(workers)
+            await asyncio.sleep(pause + len(workers) / 200)
 
-    def _future(self, worker: Worker, function: Callable[..., Any], *arguments: Any) -> Any:
-        key = f"glorenz-{uuid.uuid4().hex}"  # a key used before would return the old result
-        return self._client.submit(function, *arguments, key=key, workers=[worker.address])
+    async def _greet(self, address: str) -> Any:
+        """Check a worker's software at once, since a short run may never give it a task."""
+        return await self._client.run(*gated(self._versions), workers=[address])
 
-    async def _call(self, worker: Worker, function: Callable[..., Any], *arguments: Any) -> Any:
-        return await self._future(worker, function, *arguments)
-
-    async def _vet(self, worker: Worker) -> str | None:
-        """Check a worker's software, give it the experiment, and say what is wrong, if anything."""
-
-        def probe(ours: str) -> dict[str, str] | str:  # nested, so that it travels as code
-            try:
-                import glorenz
-
-                if glorenz.__version__ != ours:
-                    return {"glorenz": glorenz.__version__}
-                from glorenz.versions import computing_versions
-
-                return computing_versions()
-            except (ImportError, AttributeError) as error:
-                return f"has no working glorenz ({error})"
-
-        found = await self._call(worker, probe, self._versions["glorenz"])
-        if isinstance(found, str):
-            return found
-        if different := differences(self._versions, found):
-            return f"has another version: {different}"
-        experiment = self._future(worker, pickle.loads, self._payload)
-        if await self._call(worker, methodcaller("must_compile"), experiment):
-            self._events.put(partial(self._say_once, self._compiling, self._compiling))
-        await self._call(worker, methodcaller("load_kernels"), experiment)
-        worker.experiment = experiment
-        return None
+    async def _compute(self, copy: _Copy) -> tuple[Any, str | None]:
+        """The task's answer and, unless that is a result, the address of the worker."""
+        client, key = self._client, copy.key
+        request = gated(self._versions, self._run, None if copy.is_scout else copy.call.arguments)
+        future = client.submit(*request, key=key, workers=copy.allowed)
+        try:
+            if error := await future.exception():
+                raise error
+            copy.computed = time.monotonic()
+            # The client fetches results in batches, in which a frozen worker would hold up all.
+            answer = (await client.scheduler.gather(keys=[key])).get("data", {}).get(key)
+            if isinstance(answer, bytes) and answer:
+                return answer, None
+            if answer is None:
+                await self._share(self._payload)
+            holders = (await client.scheduler.who_has(keys=[key]))[key]
+            return (answer, holders[0]) if holders else (None, None)
+        finally:
+            future.release()

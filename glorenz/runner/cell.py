@@ -50,7 +50,6 @@ class Cell:
         self.first = self.position = min(self._breaks[0], self.end)
         self.expected_end = self.end
         self.seconds_each: float | None = None
-        self.held_seconds = 0.0
         self._todo = [Span(self.position, self.end)]
         self._held: dict[int, tuple[Piece, Done]] = {}
         self._failed: dict[str, int] = {}  # methods, and the replication at which they failed
@@ -71,10 +70,10 @@ class Cell:
     def is_suspect(self) -> bool:
         return self.has_work and self._todo[0].losses >= _SUSPECT
 
-    def take(self, replications: int, most_held: float) -> tuple[Piece, int] | None:
+    def take(self, replications: int, most_ahead: float) -> tuple[Piece, int] | None:
         """The next piece, of about this length, and its losses. None if the cell must wait."""
         start, stop, losses = self._todo[0]
-        if start > self.position and (start >= self._allowed or self.held_seconds > most_held):
+        if start > self.position and start >= min(self._allowed, self.position + most_ahead):
             return None
         limits = [
             stop,
@@ -104,12 +103,10 @@ class Cell:
         if done.stop > piece.start:
             self.seconds_each = done.seconds / (done.stop - piece.start)
             self._held[piece.start] = piece._replace(stop=done.stop), done
-            self.held_seconds += done.seconds
         while self.position in self._held and not self.is_finished:
             piece, done = self._held.pop(self.position)
             self._ledger.add(piece, done.counts)
             self.position = piece.stop
-            self.held_seconds -= done.seconds
             self._review_precision()
         return problem
 

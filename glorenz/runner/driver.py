@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from glorenz.cluster.connection import Connection
-from glorenz.cluster.pool import WorkerPool
+from glorenz.cluster.pool import Pool
 from glorenz.errors import RunError
 from glorenz.progress import Reporter, duration
 from glorenz.runner.plan import Plan
@@ -12,7 +12,7 @@ from glorenz.runner.signals import StopRequest
 
 CHECKPOINT_SECONDS = 3.0
 _TICK = 0.2
-_FIRST_REMINDER = 5.0  # seconds with no workers; the reminders then thin out
+_FIRST_REMINDER = 5.0  # seconds of waiting; the reminders then thin out
 _GRACE = 3.0  # for a good worker to appear, when all so far are unusable
 _FAILURES_SHOWN = 5
 
@@ -30,11 +30,9 @@ class _Every:
 
 
 class Driver:
-    def __init__(
-        self, plan: Plan, pool: WorkerPool, connection: Connection, reporter: Reporter
-    ) -> None:
+    def __init__(self, plan: Plan, pool: Pool, connection: Connection, reporter: Reporter) -> None:
         self._plan, self._pool, self._connection, self._reporter = plan, pool, connection, reporter
-        self._last_worker = self._last_hope = time.monotonic()
+        self._last_worker = self._last_hope = self._last_result = time.monotonic()
         self._reminder = _FIRST_REMINDER
         self._failures_shown = 0
 
@@ -46,11 +44,7 @@ class Driver:
             self._hand_out()
             if to_save():  # now, while the workers have their hands full
                 save()
-            for task, results in self._pool.poll(_TICK):
-                if results is None:
-                    self._plan.lose(task)
-                else:
-                    self._plan.finish(task, results)
+            self._take_in()
             stop.check()
             if to_tend():
                 self._connection.tend()
@@ -59,38 +53,56 @@ class Driver:
                 self._report()
 
     def _hand_out(self) -> None:
-        for worker in self._pool.with_room():
-            if any(task.is_suspect for task in worker.tasks.values()):
-                continue
-            task = self._plan.next_task(self._pool.threads, is_idle=not worker.tasks)
-            if task is None:
-                return
-            self._pool.submit(
-                worker, task, [tuple(piece) for piece in task.pieces], task.time_limit
-            )
+        plan, pool = self._plan, self._pool
+        threads = max(pool.roster.threads, 1)
+        pool.patience = 2 * plan.longest_task(threads)
+        for _ in range(pool.room(plan.backlog(threads))):
+            if (task := plan.next_task(threads, is_idle=pool.is_idle)) is None:
+                break
+            pool.submit(task, task.pieces, task.time_limit, alone=task.is_suspect)
+            if task.is_suspect:
+                break
+        pool.resend_overdue()
+
+    def _take_in(self) -> None:
+        for task, results, deaths in self._pool.poll(_TICK):
+            if results is not None:
+                self._plan.finish(task, results)
+                self._last_result, self._reminder = time.monotonic(), _FIRST_REMINDER
+            elif self._plan.lose(task, deaths):
+                self._pool.recall()  # before the rest of the backlog kills more workers
 
     def _report(self) -> None:
         done, total = self._plan.progress()
-        if workers := len(self._pool.ready):
-            self._reporter.update(done / max(total, 1), f"{workers} worker{'s' * (workers > 1)}")
+        if workers := len(self._pool.roster.healthy):
+            count = f"{self._plan.computed:,} of {self._plan.expected:,} replications"
+            status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
+            self._reporter.update(done / max(total, 1), status)
         for failure in self._plan.failures[self._failures_shown : _FAILURES_SHOWN]:
             self._reporter.say(f"{failure} The other work goes on.")
             self._failures_shown += 1
 
     def _watch_workers(self) -> None:
-        now, workers = time.monotonic(), list(self._pool.workers.values())
-        if not workers or not all(worker.problem for worker in workers):
+        now, roster, advice = time.monotonic(), self._pool.roster, self._connection.advice
+        if not roster.workers or len(roster.unfit) < len(roster.workers):
             self._last_hope = now
         elif now - self._last_hope > _GRACE:
+            address, worker = next(iter(roster.workers.items()))
             raise RunError(
-                f"No worker can run the study: {workers[0].address} {workers[0].problem}. "
+                f"No worker can run the study: {address} {worker.problem}. "
                 "Install the same versions on the workers as here."
             )
-        if workers:
-            self._last_worker, self._reminder = now, _FIRST_REMINDER
-        waited, advice = now - self._last_worker, self._connection.advice
-        if waited > self._connection.worker_timeout:
+        if roster.workers:
+            self._last_worker = now
+            waited = now - self._last_result
+            if waited > self._reminder + self._pool.patience:
+                cause = roster.describe_wait()
+                self._remind(f"No result for {duration(waited)}. Waiting for {cause}.")
+        elif (waited := now - self._last_worker) > self._connection.worker_timeout:
             raise RunError(f"No workers for {duration(waited)}, the `worker_timeout`. {advice}")
-        if waited > self._reminder:
-            self._reporter.say(f"Waiting for workers: none for {duration(waited)}. {advice}")
-            self._reminder = min(4 * self._reminder, self._reminder + 900)
+        elif waited > self._reminder:
+            self._remind(f"Waiting for workers: none for {duration(waited)}. {advice}")
+
+    def _remind(self, message: str) -> None:
+        self._reporter.say(message)
+        self._reminder = min(4 * self._reminder, self._reminder + 900)

@@ -1,15 +1,20 @@
 """Cutting a study's missing replications into tasks of a good length."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from glorenz.runner.cell import Cell
+from glorenz.runner.cell import MOST_LOSSES, Cell
 from glorenz.runner.ledger import Ledger
 from glorenz.simulation.worker import Done, Piece
 from glorenz.study.design import Study
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
 _MOST_PIECES = 200  # in one task
-_SHORTEST_TASK = 0.05
+_SHORT = 0.05  # seconds: the length of the first tasks, and of the last on a small cluster
+# An adaptive cluster asks for the threads that would clear the backlog in 5 seconds. With this many
+# seconds of work for each thread, it more than doubles until it reaches its maximum.
+_BACKLOG_SECONDS = 12
+_LEAST_BACKLOG = 32  # tasks
 
 
 def task_seconds(threads: int) -> float:
@@ -34,6 +39,8 @@ class Plan:
         self._unfinished = {cell.index: cell for cell in self.cells if not cell.is_finished}
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
+        self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
+        self._values_out = 0  # in the tasks that are handed out
         self._values_left = self.progress()[1]
 
     @property
@@ -45,6 +52,11 @@ class Plan:
         """Replications added by this run, over all cells."""
         return sum(cell.position - cell.first for cell in self.cells)
 
+    @property
+    def expected(self) -> int:
+        """What `computed` is expected to reach."""
+        return sum(cell.expected_end - cell.first for cell in self.cells)
+
     def progress(self) -> tuple[int, int]:
         """This run's work, done and in all, in values drawn."""
         done = sum((cell.position - cell.first) * cell.values for cell in self.cells)
@@ -52,23 +64,36 @@ class Plan:
         self._values_left = total - done
         return done, total
 
+    def backlog(self, threads: int) -> int:
+        """How many tasks to keep with Dask. Few are cut from a guess at their speed."""
+        if not self._longest:
+            return threads + min(threads + 2, 100)
+        each = max(3, _BACKLOG_SECONDS / task_seconds(threads))
+        return max(int(each * threads), _LEAST_BACKLOG)
+
+    def longest_task(self, threads: int) -> float:
+        """The most seconds that a task should take on a sound worker."""
+        return max(2 * task_seconds(threads), self._longest)
+
     def next_task(self, threads: int, *, is_idle: bool) -> Task | None:
-        """Work for one of `threads` threads. Suspect work goes only to an idle worker."""
+        """Work for one of `threads` threads. Suspect work waits until no other task is out."""
         usual = task_seconds(threads)
-        ending = self._values_left * self._seconds_per_value / (3 * threads)
-        seconds = min(usual, max(ending, _SHORTEST_TASK * usual))
-        most_held = max(4.0, 1.5 * usual) * threads  # finished work that waits, unsaved, for a gap
+        if self._longest:  # tasks shorten towards the end, so that all threads finish together
+            left = (self._values_left - self._values_out) * self._seconds_per_value
+            seconds, limit = min(usual, max(left / (2 * threads), _SHORT, threads / 300)), 2 * usual
+        else:
+            seconds, limit = min(usual, _SHORT), 0.3 * usual
         self._suspects = {cell for cell in self._suspects if cell.is_suspect}
         for cell in self._suspects:
             if not is_idle:
                 return None
-            if taken := cell.take(int(seconds / self._cost(cell)), most_held):
-                return Task([taken[0]], [taken[1]], 2 * usual, True)
+            if taken := self._take(cell, seconds, threads):
+                return Task([taken[0]], [taken[1]], limit, True)
 
-        task, budget = Task([], [], 2 * usual, False), seconds
+        task, budget = Task([], [], limit, False), seconds
         for cell in self._unfinished.values():
             while cell.has_work and not cell.is_suspect:
-                if not (taken := cell.take(int(budget / self._cost(cell)), most_held)):
+                if not (taken := self._take(cell, budget, threads)):
                     break
                 task.pieces.append(piece := taken[0])
                 task.losses.append(taken[1])
@@ -83,18 +108,34 @@ class Plan:
         for piece, done in zip(task.pieces, results, strict=False):
             cell = self.cells[piece.cell]
             self._review(cell, cell.receive(piece, done))
+            self._values_left -= (done.stop - piece.start) * cell.values
             if cell.seconds_each:
                 self._seconds_per_value = cell.seconds_each / cell.values
-        self._give_back(task, len(results), lost=False)
+        self._longest = max(0.9 * self._longest, sum(done.seconds for done in results))
+        self._give_back(task, len(results), 0)
 
-    def lose(self, task: Task) -> None:
-        """Take back the task of a worker that has gone."""
-        self._give_back(task, 0, lost=True)
+    def lose(self, task: Task, deaths: int = 1) -> bool:
+        """Take back a task on which so many workers have died. True if that makes it suspect."""
+        self._give_back(task, 0, deaths)
+        return deaths > 0 and any(self.cells[piece.cell].is_suspect for piece in task.pieces)
 
-    def _give_back(self, task: Task, first: int, *, lost: bool) -> None:
+    def _take(self, cell: Cell, seconds: float, threads: int) -> tuple[Piece, int] | None:
+        """A cell runs only so far ahead, as work past a missing piece cannot be saved yet."""
+        usual = max(task_seconds(threads) / self._cost(cell), cell.block)
+        tasks = 2 * (self.backlog(threads) if cell.seconds_each else threads)
+        if taken := cell.take(int(seconds / self._cost(cell)), tasks * usual):
+            self._values_out += self._values(taken[:1])
+        return taken
+
+    def _give_back(self, task: Task, first: int, deaths: int) -> None:
+        self._values_out -= self._values(task.pieces)
+        most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 1  # only one that ran alone fails
         for piece, losses in zip(task.pieces[first:], task.losses[first:], strict=True):
             cell = self.cells[piece.cell]
-            self._review(cell, cell.give_back(piece, losses + lost))
+            self._review(cell, cell.give_back(piece, min(losses + deaths, most)))
+
+    def _values(self, pieces: Iterable[Piece]) -> int:
+        return sum((piece.stop - piece.start) * self.cells[piece.cell].values for piece in pieces)
 
     def _cost(self, cell: Cell) -> float:
         return cell.seconds_each or self._seconds_per_value * cell.values

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import socket
 from pathlib import Path
 
@@ -12,7 +11,9 @@ from distributed import Security
 from glorenz import open_results, run_study
 from tests.support import (
     BIN,
+    ON_LOOPBACK,
     assert_same_counts,
+    dask_worker,
     has_progress,
     paced_study,
     process,
@@ -23,38 +24,19 @@ from tests.support import (
 )
 
 STORE = "results/study.zarr"
-LOCAL = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 
 @contextlib.contextmanager
 def scheduler(*options):
     Path("scheduler.json").unlink(missing_ok=True)
     command = [BIN / "dask", "scheduler", "--port", 0, "--scheduler-file", "scheduler.json"]
-    with process(*command, *LOCAL, *options, log="scheduler.txt") as started:
+    with process(*command, *ON_LOOPBACK, *options, log="scheduler.txt") as started:
         wait_until(
             lambda: (
                 Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}")
             )
         )
         yield started, json.loads(Path("scheduler.json").read_text())["address"]
-
-
-def worker(address, name, *options, **environment):
-    """In a folder of its own, where it finds none of the study's files."""
-    Path(name).mkdir(exist_ok=True)
-    command = [
-        BIN / "dask",
-        "worker",
-        address,
-        "--nthreads",
-        1,
-        "--no-nanny",
-        "--local-directory",
-        ".",
-    ]
-    return process(
-        *command, *LOCAL, *options, log=f"{name}.txt", cwd=name, env=os.environ | environment
-    )
 
 
 def laptop_counts(client):
@@ -76,7 +58,11 @@ def test_two_workers_over_tls_run_code_that_they_do_not_have(client):
     write_config(
         methods=["jel", "mine.py:own"], cluster={"scheduler_file": "scheduler.json", **files}
     )
-    with scheduler(*tls) as (_, address), worker(address, "a", *tls), worker(address, "b", *tls):
+    with (
+        scheduler(*tls) as (_, address),
+        dask_worker(address, "a", *tls),
+        dask_worker(address, "b", *tls),
+    ):
         assert address.startswith("tls://")
         result = sim("run", "study.yaml")
         assert result.exit_code == 0, result.output
@@ -92,7 +78,7 @@ def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     command = [BIN / "glorenz-sim", "run", "study.yaml", "--scheduler", "scheduler.json"]
     with scheduler() as (first, address), process(*command) as driver:
         wait_until(lambda: "Waiting for workers" in Path("log.txt").read_text())
-        with worker(address, "a") as doomed, worker(address, "b"):
+        with dask_worker(address, "a") as doomed, dask_worker(address, "b"):
             wait_until(has_progress)
             doomed.kill()
             done = open_results(STORE)["replications"].sum()
@@ -103,7 +89,7 @@ def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     assert "Lost the connection to the Dask scheduler" in log
     assert "Traceback" not in log
     unpace()
-    with scheduler() as (_, address), worker(address, "a"), worker(address, "b"):
+    with scheduler() as (_, address), dask_worker(address, "a"), dask_worker(address, "b"):
         assert sim("run", "study.yaml", "--scheduler", address).exit_code == 0
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
@@ -118,8 +104,8 @@ def test_a_worker_with_other_software_is_reported_and_computes_nothing(client):
         Path(name, "site", "glorenz.py").write_text(code)
     with (
         scheduler() as (_, address),
-        worker(address, "none", PYTHONPATH="site"),
-        worker(address, "old", PYTHONPATH="site"),
+        dask_worker(address, "none", PYTHONPATH="site"),
+        dask_worker(address, "old", PYTHONPATH="site"),
     ):
         wait_until(lambda: Path("scheduler.txt").read_text().count("Register worker") == 2)
         refused = sim("run", "study.yaml", "--scheduler", address)
@@ -127,7 +113,7 @@ def test_a_worker_with_other_software_is_reported_and_computes_nothing(client):
         assert "has no working glorenz" in refused.stderr
         assert "has another version: glorenz 0.0.1" in refused.stderr
         assert not has_progress()
-        with worker(address, "good"):
+        with dask_worker(address, "good"):
             wait_until(lambda: Path("scheduler.txt").read_text().count("Register worker") == 3)
             assert sim("run", "study.yaml", "--scheduler", address).exit_code == 0
     assert_same_counts(open_results(STORE), laptop_counts(client))
