@@ -13,7 +13,7 @@ from glorenz.store.schema import POINTWISE, WHOLE_CURVE
 # program that chunks the arrays anew also drops the list.
 CHUNK_FILES = "chunk_files"
 
-_NEVER_BLANK = ("x_distribution", "y_distribution", "x_fingerprint", "y_fingerprint", "curve_grid")
+_NEVER_BLANK = ("x_distribution", "y_distribution", "x_fingerprint", "y_fingerprint")
 
 
 def missing_file(root: dict[str, Any], files: Container[str]) -> str | None:
@@ -38,8 +38,10 @@ Checks = Iterator[tuple[str, Any]]
 def _labels(cube: xr.Dataset) -> Checks:
     for name, index in cube.indexes.items():
         yield str(name), index.is_unique and not index.hasnans and "" not in index
-    for name in (name for name in _NEVER_BLANK if name in cube.coords):
+    for name in _NEVER_BLANK:
         yield name, cube[name].data != ""
+    if cube.attrs["format_version"] == 1 and "curve_grid" in cube.coords:
+        yield "curve_grid", cube["curve_grid"].data != ""
     for name in "n1", "n2":
         yield name, cube[name].data > 0
 
