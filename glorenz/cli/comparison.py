@@ -1,65 +1,135 @@
 """`glorenz compare`."""
 
-from typing import Any
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import glorenz
 from glorenz.cli import options
+from glorenz.errors import DataWarning
+from glorenz.output.escaping import printable
+
+if TYPE_CHECKING:
+    from glorenz.comparison.result import Comparison
+
+
+def _last(_: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
+    if len(set(given)) > 1:
+        shown = [" ".join(value) if isinstance(value, tuple) else value for value in given]
+        hint = {
+            "value": " To compare two columns, give --x-value and --y-value.",
+            "weight": " For replicate weights, give --replicate-weights.",
+            "t": " Put commas between several values.",
+            "method": " Put commas between several methods.",
+        }.get(str(option.name), "")
+        warnings.warn(
+            f"{option.opts[0]} is given more than once ({', '.join(shown)}), and only the last, "
+            f"{shown[-1]}, is used. Give it once.{hint}",
+            DataWarning,
+            stacklevel=2,
+        )
+    return given[-1] if given else None
+
+
+def _once(name: str, metavar: str, help: str, nargs: int = 1) -> Callable[..., Any]:
+    """An option with one value. Click would drop all but the last in silence."""
+    return click.option(
+        name, metavar=metavar, help=help, nargs=nargs, multiple=True, callback=_last
+    )
+
+
+def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
+    return click.option(name, metavar=metavar, help=f"{help} Repeatable.", multiple=True)
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE [FILE2]")
-@click.option("--value", metavar="COLUMN", help="The column of incomes.")
-@click.option("--x-value", metavar="COLUMN", help="The incomes of x, if y's are in another column.")
-@click.option("--y-value", metavar="COLUMN", help="Those of y. With no groups, each row is a pair.")
-@click.option("--by", metavar="COLUMN", help="The column that tells the groups apart.")
-@click.option("--groups", nargs=2, metavar="A B", help="Its labels for x and for y.")
-@click.option(
-    "--where", multiple=True, metavar="EXPR", help="A filter for both groups. Repeatable."
-)
-@click.option("--x-where", multiple=True, metavar="EXPR", help="A filter for x alone.")
-@click.option("--y-where", multiple=True, metavar="EXPR", help="A filter for y alone.")
-@click.option("--weight", metavar="COLUMN", help="Sampling weights.")
-@click.option(
-    "--curve", metavar="generalized|lorenz", help="What to compare.  [default: generalized]"
-)
+@_once("--value", "COLUMN", "The column of incomes.")
+@_once("--x-value", "COLUMN", "The incomes of x, if those of y are in another column.")
+@_once("--y-value", "COLUMN", "The incomes of y. With no groups, each row is a pair.")
+@_once("--by", "COLUMN", "The column that tells the groups apart.")
+@_once("--groups", "A B", "Its labels for x and for y.", nargs=2)
+@_many("--where", "EXPR", "A filter for both groups.")
+@_many("--x-where", "EXPR", "A filter for x alone.")
+@_many("--y-where", "EXPR", "A filter for y alone.")
+@_once("--curve", "NAME", "generalized (who is better off?) or lorenz (who is more equal?).")
 @click.option("--log/--no-log", default=None, help="Compare natural logs of the incomes.")
-@click.option("--subsample", metavar="N", help="Draw N rows from each group; 0 keeps all.")
-@click.option("--seed", metavar="N", help="For the subsample and the relabellings.  [default: 0]")
-@click.option("--t", metavar="T[,T...]", help="Population shares.  [default: 0.1,0.2,...,1]")
-@click.option("--method", metavar="M[,M...]", help="cjel, perm, adf, jel, ajel.  [default: cjel]")
-@click.option("--alpha", metavar="A", help="For the verdict and intervals.  [default: 0.05]")
-@click.option("--permutations", metavar="B", help="For the verdict and perm.  [default: 999]")
-@click.option("--names", nargs=2, metavar="A B", help="What to call x and y.")
-@click.option("--decimal", metavar="point|comma", help="The decimal mark, if it is in doubt.")
-@click.option("--missing", multiple=True, metavar="TEXT", help="Marks a missing value. Repeatable.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--encoding", metavar="NAME", help="A code page other than windows-1252.")
-@click.option("--data", metavar="FOLDER", help="Where a recipe's files are.  [default: beside it]")
+@_once("--weight", "COLUMN", "Sampling weights.")
+@_once("--strata", "COLUMN", "A survey's strata.")
+@_once("--psu", "COLUMN", "Its primary sampling units, or any clusters.")
+@_once("--fpc", "COLUMN", "The PSUs in each stratum's population, or the share sampled.")
+@_once("--lonely-psu", "RULE", "For a stratum with one PSU: fail, adjust, average or certainty.")
+@_many("--replicate-weights", "PATTERN", "The columns of replicate weights, like 'rw*'.")
+@_once("--replicate-type", "TYPE", "fay, brr, bootstrap, jackknife or sdr.")
+@_once("--fay", "RHO", "Fay's factor, like 0.5.")
+@_once("--replicate-scale", "S", "The variance's scale, in place of the type's.")
+@_once("--replicate-factors", "F[,F...]", "A further factor for each replicate.")
+@_once("--replicate-centre", "full|mean", "The full sample (the default) or the replicates' mean.")
+@click.option(
+    "--replicate-multipliers/--no-replicate-multipliers",
+    default=None,
+    help="The replicates multiply --weight, and are not full weights.",
+)
+@_once("--df", "N", "The design's degrees of freedom, in place of those counted.")
+@_once("--subsample", "N", "Draw N rows from each group; 0 keeps all.")
+@_once("--seed", "N", "For the subsample and the relabellings.  [default: 0]")
+@_once("--t", "T[,T...]", "Population shares.  [default: 0.1,0.2,...,1]")
+@_once("--method", "M[,M...]", "cjel, perm, adf, jel, ajel.  [default: cjel; adf for a design]")
+@_once("--alpha", "A", "For the finding and the intervals.  [default: 0.05]")
+@_once("--permutations", "B", "For the finding and perm.  [default: 999]")
+@_once("--names", "A B", "What to call x and y.", nargs=2)
+@_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")
+@_many("--missing", "[COLUMN=]TEXT", "Marks a missing value, in one column or in all.")
+@click.option(
+    "--keep-labelled/--no-keep-labelled",
+    default=None,
+    help="Count an income with a value label, such as a top code, as its code.",
+)
+@_once("--sheet", "NAME", "The sheet of a workbook, or the data frame in an .RData file.")
+@_once("--encoding", "NAME", "A code page other than windows-1252.")
+@_once("--data", "FOLDER", "Where a recipe's files are.  [default: beside it]")
 @options.format_
-@click.option("--plot", metavar="FILE", help="Draw the curves to a .png, .svg or .pdf file.")
+@_once("--plot", "FILE", "Draw the curves to a .png, .svg or .pdf file.")
 def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: Any) -> None:
     """Test whether two groups' income distributions differ, and where.
 
-    Give one file with --by, two files, or a YAML recipe. Files may be CSV or TSV (also zipped or
-    gzipped), Excel, Stata or Parquet.
+    Give one file with --by, two files, or a YAML recipe. Files may be CSV or TSV, Excel, Parquet,
+    Stata, SPSS, SAS, .rds or .RData, also zipped or gzipped.
 
     \b
     Filters:
       --where 'Pay > 0'
       --where 'City = Fresno | Merced'
       --where 'Position contains Lecturer | Professor'
+      --where 'Hours is not missing'
     """
     if plot:
         from glorenz.output.figures import figure_format
 
         figure_format(plot)
+    if patterns := choices.pop("replicate_weights"):
+        choices["replicate_weights"] = ",".join(patterns)
     comparison = glorenz.compare(*files, **{k: v for k, v in choices.items() if v != ()})
     click.echo(comparison.table(format), nl=False)
+    if format == "csv":
+        _tell_of_data(comparison)
     if plot:
         comparison.plot(plot)
         click.echo(f"Wrote {plot}", err=True)
+
+
+def _tell_of_data(comparison: "Comparison") -> None:
+    """What the other formats say of the data, and CSV has no room for."""
+    lines = []
+    for side, name, group in zip("xy", comparison.names, comparison.groups, strict=True):
+        if group.dropped.keys() - {"in the other group"}:
+            reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
+            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
+            lines.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
+    for line in [*lines, *comparison.design]:
+        click.echo(printable(line), err=True)
 
 
 COMMANDS = [compare]

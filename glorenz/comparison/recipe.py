@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from glorenz.comparison.design_options import DesignOptions
 from glorenz.data.columns import decimal_mark
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.names import column_key, label_key
@@ -19,7 +20,6 @@ from glorenz.userinput.settings import (
     Grid,
     Level,
     Seed,
-    Settings,
     Text,
     WholeNumber,
     as_list,
@@ -58,7 +58,7 @@ Methods = Annotated[
 ]
 
 
-class Recipe(Settings):
+class Recipe(DesignOptions):
     """docs/compare.md describes each key."""
 
     files: Annotated[Texts, Field(min_length=1, max_length=2)]
@@ -71,7 +71,6 @@ class Recipe(Settings):
     where: Filters = Field(default_factory=list)
     x_where: Filters = Field(default_factory=list)
     y_where: Filters = Field(default_factory=list)
-    weight: Text | None = None
     curve: Annotated[str, BeforeValidator(_curve)] = "generalized"
     log: bool = False
     subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
@@ -82,6 +81,7 @@ class Recipe(Settings):
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 999
     decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
     missing: Texts = Field(default_factory=list)
+    keep_labelled: bool = False
     sheet: Text | None = None
     encoding: Text | None = None
 
@@ -120,6 +120,8 @@ class Recipe(Settings):
         sampling = PAIRED if self.is_paired else INDEPENDENT
         for method in self.methods:
             check_method(method, curve_named(self.curve), sampling, bool(self.weight))
+        if self.subsample and self.has_design:
+            raise ValueError("a subsample of a survey does not have its design. Drop --subsample.")
         if self.subsample == 1:
             raise ValueError("--subsample needs at least 2 rows.")
         if self.t[-1] == 0:

@@ -4,15 +4,18 @@ import dataclasses
 import re
 import shlex
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from glorenz.comparison.design import with_design
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.columns import ReadOptions
+from glorenz.comparison.sources import Progress, open_sources
 from glorenz.data.filters import Filter
-from glorenz.data.groups import Group, IncomeFile
+from glorenz.data.groups import Group, IncomeFile, Selection
+from glorenz.data.names import as_number, reading
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
 
@@ -29,12 +32,14 @@ class Samples:
     cautions: list[str] = dataclasses.field(default_factory=list)  # the warnings about the data
 
 
-def read_samples(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) -> Samples:
+def read_samples(
+    recipe: Recipe, folder: Path, progress: Progress, frames: Sequence[Any] = ()
+) -> Samples:
     """Each warning is issued once, also if an error follows, and kept in `cautions`."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            samples = _read(recipe, folder, progress)
+            samples = _read(recipe, open_sources(recipe, folder, frames, progress))
     finally:
         issued = {str(warning.message): warning.category for warning in caught}
         for message, category in issued.items():
@@ -43,32 +48,9 @@ def read_samples(recipe: Recipe, folder: Path, progress: Callable[[float, str], 
     return dataclasses.replace(samples, cautions=cautions)
 
 
-def _read(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) -> Samples:
-    paths = [folder / Path(file).expanduser() for file in (recipe.files[0], recipe.files[-1])]
-    own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
-    is_one_file = paths[0].resolve() == paths[1].resolve()
-    if is_one_file:
-        files = [_open(paths[0], recipe, recipe.columns, own[0] + own[1], progress)] * 2
-    else:
-        files = [
-            _open(path, recipe, [column], rules, progress)
-            for path, column, rules in zip(paths, recipe.columns, own, strict=True)
-        ]
-
-    labels = recipe.groups or (_only_labels(files[0], recipe.by, is_one_file) if recipe.by else [])
-    for filters, label in zip(own, labels, strict=False):
-        by, reason = str(recipe.by), "in the other group" if is_one_file else "not in the group"
-        either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
-        filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
-    if recipe.is_paired:
-        groups = files[0].groups(recipe.columns, recipe.where, recipe.weight)
-    else:
-        groups = [
-            file.groups([column], rules, recipe.weight)[0]
-            for file, column, rules in zip(files, recipe.columns, own, strict=True)
-        ]
-        if is_one_file:
-            _check_overlap(*groups, is_on_purpose=own[0] == own[1])
+def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
+    labels = recipe.groups or (_only_labels(files, recipe.by) if recipe.by else [])
+    groups = _select(recipe, files, labels)
     _check_currencies(*groups)
     if recipe.log:
         groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
@@ -79,9 +61,32 @@ def _read(recipe: Recipe, folder: Path, progress: Callable[[float, str], None]) 
             DataWarning,
             stacklevel=2,
         )
-    groups = (_as_pairs if recipe.is_paired else _as_independent)(groups, recipe)
-    sampling = PAIRED if recipe.is_paired else INDEPENDENT
-    return Samples(_names(recipe, labels, paths), groups, sampling, recipe.is_paired)
+    sampling: Sampling = PAIRED if recipe.is_paired else INDEPENDENT
+    lines: list[str] = []
+    if recipe.has_design:
+        groups, sampling, lines = with_design(recipe, files, groups)
+        groups = list(map(_sorted, groups))
+    else:
+        groups = (_as_pairs if recipe.is_paired else _as_independent)(groups, recipe)
+    names = _names(recipe, labels, [file.path for file in files])
+    return Samples(names, groups, sampling, recipe.is_paired, lines)
+
+
+def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[Group]:
+    if recipe.is_paired:
+        return files[0].groups([Selection(recipe.columns, recipe.where)], recipe.weight)
+    is_one_file = files[0] is files[1]
+    own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
+    for filters, label in zip(own, labels, strict=False):
+        by, reason = str(recipe.by), "in the other group" if is_one_file else "not in the group"
+        either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
+        filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
+    sides = [Selection([c], filters) for c, filters in zip(recipe.columns, own, strict=True)]
+    if not is_one_file:
+        return [f.groups([side], recipe.weight)[0] for f, side in zip(files, sides, strict=True)]
+    groups = files[0].groups(sides, recipe.weight)
+    _check_overlap(*groups, is_on_purpose=own[0] == own[1])
+    return groups
 
 
 def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
@@ -102,40 +107,34 @@ def _check_currencies(x: Group, y: Group) -> None:
         warnings.warn(problem, DataWarning, stacklevel=2)
 
 
-def _open(
-    path: Path,
-    recipe: Recipe,
-    incomes: Sequence[str],
-    filters: list[Filter],
-    progress: Callable[[float, str], None],
-) -> IncomeFile:
-    columns = [*incomes, recipe.by, recipe.weight, *(rule.column for rule in filters)]
-    options = ReadOptions(
-        recipe.decimal,
-        recipe.sheet,
-        recipe.encoding,
-        recipe.missing,
-        lambda share: progress(share, f"reading {path.name}"),
-    )
-    return IncomeFile(path, [column for column in columns if column is not None], options)
-
-
-def _only_labels(file: IncomeFile, column: str, is_one_file: bool) -> list[str]:
-    labels = file.labels(column)
-    if len(labels) != 2 or not is_one_file:
+def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
+    """The two labels of a column that has no others, missing values aside."""
+    cells = files[0].cells[column]
+    labels = cells.labels(~cells.missing())
+    if len(labels) == 1 and len(every := cells.labels()) == 2 and files[0] is files[1]:
+        labels, marker = every, next(label for label in every if label not in labels)
+        warnings.warn(
+            f"{cells.place}: {marker} counts as one of the two groups, though it may stand for a "
+            "missing value. If it is a group, say so with --groups.",
+            DataWarning,
+            stacklevel=2,
+        )
+    numbers = {as_number(label): label for label in reversed(labels)}
+    if len(labels) > len(numbers) == 2 and None not in numbers and files[0] is files[1]:
+        return sorted(numbers.values(), key=labels.index)  # like 10.1, 10.10 and 20
+    if len(labels) != 2 or files[0] is not files[1]:
         more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""
         raise InputError(
-            f"Choose two groups with --groups A B. In {file.path}, {column} has: "
+            f"Choose two groups with --groups A B. In {files[0].path}, {column} has: "
             f"{'; '.join(labels[:50]) or 'only blanks'}{more}."
         )
-    return labels
+    return [cells.unambiguous(label) for label in labels]
 
 
 def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
     """The first way to name the groups that tells them apart."""
-    by_label = [
-        label if re.search(r"[^\W\d]", label) else f"{recipe.by} = {label}" for label in labels
-    ]
+    texts = [reading(label)[1] for label in labels]
+    by_label = [text if re.search(r"[^\W\d]", text) else f"{recipe.by} = {text}" for text in texts]
     by_filter = [
         " and ".join(rule.text for rule in own) for own in (recipe.x_where, recipe.y_where)
     ]

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.data.columns import Columns, ReadOptions
+from glorenz.data.columns import Columns
+from glorenz.data.markers import Markers
 from glorenz.errors import DataWarning, InputError, shorten
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR"
@@ -39,27 +40,35 @@ def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
 class Amounts:
     """One column as numbers. A cell that is no number is an error only if it is used.
 
-    `values` is NaN for a missing value, and infinite for such a cell.
+    `values` is NaN for a missing value, and infinite for such a cell. `typed` has the cells that
+    need no parsing, and `absent` any that are known to be missing. `mark` is the decimal mark, if
+    it was given or some cell has one.
     """
 
     def __init__(
-        self, place: str, table: Columns, name: str, options: ReadOptions, *, as_codes: bool
+        self,
+        place: str,
+        table: Columns,
+        name: str,
+        typed: Floats | None,
+        markers: Markers,
+        decimal: str | None,
+        absent: Booleans | None = None,
     ) -> None:
-        self._place, self._table, self._options = place, table, options
-        self._cells, typed, codes = table.by_name[name]
-        typed = codes if as_codes else typed
-        self.values = np.full(len(self._cells), np.nan) if typed is None else typed.copy()
-        self._misfit = np.zeros(len(self._cells), bool)  # a number, but with the other mark
-        self._currency = np.full(len(self._cells), -1, np.int32)
+        self._place, self._table, self._column = place, table, table.by_name[name]
+        self._decimal = self.mark = decimal
+        cells = self._column.cells
+        self.values = np.full(len(cells), np.nan) if typed is None else typed.copy()
+        self._misfit = np.zeros(len(cells), bool)  # a number, but with the other mark
+        self._currency = np.full(len(cells), -1, np.int32)
         self._symbols: list[str] = []
-        written = np.flatnonzero(np.isnan(self.values))
-        text = pc.utf8_trim_whitespace(self._cells.take(written))
-        markers = pa.chunked_array([["", "na", *(w.strip().lower() for w in options.missing)]])
-        present = ~pc.is_in(pc.utf8_lower(text), markers.combine_chunks()).to_numpy()
-        if present.any():
-            self.values[written[present]] = self._parse(text.filter(present), written[present])
-        marked = markers.filter(_matches(markers, _PLAIN)).cast(pa.float64()).to_numpy()
-        self.values[np.isin(self.values, marked)] = np.nan  # like -99, however it is stored
+        if absent is None:
+            absent = np.zeros(len(cells), bool)
+        written = np.flatnonzero(np.isnan(self.values) & ~absent)
+        if len(written) and pa.types.is_large_string(cells.type):
+            text = cells if len(written) == len(cells) else cells.take(written)
+            self.values[written] = self._from_text(text, written, markers)
+        self.values[absent | np.isin(self.values, markers.numbers)] = np.nan
 
     def read(self, used: Booleans) -> Floats:
         """The numbers, with NaN for a missing value, once the used cells are found sound."""
@@ -83,23 +92,42 @@ class Amounts:
         return self._symbols[found] if found >= 0 else ""
 
     def error(self, index: int, problem: str) -> InputError:
-        cell = shorten(self._cells[index].as_py(), 40)
+        cell = shorten(self._column.text_at(index), 40)
         return InputError(f"{self._place}, row {self._table.rows[index]:,}: {cell} {problem}")
+
+    def _from_text(self, text: pa.ChunkedArray, index: Integers, markers: Markers) -> Floats:
+        if (values := self._plain(text, index)) is not None:
+            return values
+        text, values = pc.utf8_trim_whitespace(text), np.full(len(text), np.nan)
+        present = ~pc.is_in(pc.utf8_lower(text), pa.array(markers.texts)).to_numpy()
+        if present.any():
+            text, index = text.filter(present), index[present]
+            plain = self._plain(text, index)
+            values[present] = self._parse(text, index) if plain is None else plain
+        return values
+
+    def _plain(self, text: pa.ChunkedArray, index: Integers) -> Floats | None:
+        """The usual case, quickly: numbers as programs write them. None if any cell is not."""
+        try:
+            values = text.cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        if self._decimal == "," or not np.isfinite(values).all():
+            return None
+        if not self._decimal and (marks := pc.sum(pc.match_substring(text, ".")).as_py()):
+            self.mark, doubtful = ".", np.flatnonzero(_matches(text, _EITHER_WAY))
+            if marks > len(doubtful):
+                self._weigh_proof(".", marks - len(doubtful), index[doubtful])
+            else:
+                self._settle_doubt(text, index, doubtful)
+        return values
 
     def _parse(self, text: pa.ChunkedArray, index: Integers) -> Floats:
         """Infinity stands for a cell that is no number."""
-        if self._options.decimal != "," and _matches(text, _PLAIN).all():  # the usual case, quickly
-            doubtful = _matches(text, _EITHER_WAY)
-            if doubtful.any() and (proofs := (_matches(text, r"\.") & ~doubtful).sum()):
-                self._weigh_proof(".", int(proofs), index[doubtful])
-            elif doubtful.any():
-                self._settle_doubt(text, index, np.flatnonzero(doubtful))
-            return text.cast(pa.float64()).to_numpy()
-
         text = pc.replace_substring_regex(text, r"[\s\p{Z}]+", " ")
         text = pc.replace_substring_regex(text, "[−–]", "-")
         fits = {mark: _matches(text, _amount(mark)) for mark in ".,"}
-        decimal = self._options.decimal or self._decimal_mark(text, index, fits)
+        decimal = self._decimal or self._decimal_mark(text, index, fits)
         self._misfit[index] = (fits["."] | fits[","]) & ~fits[decimal]
         text = pc.if_else(fits[decimal], text, "0")
         found = pc.struct_field(pc.extract_regex(text, f"(?P<currency>{_CURRENCY})"), "currency")
@@ -117,7 +145,7 @@ class Amounts:
     ) -> str:
         votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
         if any(votes.values()):
-            mark = max(votes, key=votes.__getitem__)
+            self.mark = mark = max(votes, key=votes.__getitem__)
             either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
             self._weigh_proof(mark, int(votes[mark]), index[either])
             return mark
@@ -127,7 +155,7 @@ class Amounts:
     def _weigh_proof(self, mark: str, proofs: int, doubtful: Integers) -> None:
         """A stray `0.00` must not quietly turn a column of `45.640` into decimals."""
         is_usual = mark == ("," if self._table.separator == ";" else ".")
-        if len(doubtful) > (50 if is_usual else 1) * proofs and not self._options.decimal:
+        if len(doubtful) > (50 if is_usual else 1) * proofs:
             self._warn_of_doubt(int(doubtful[0]))
 
     def _warn_of_doubt(self, index: int) -> None:
@@ -139,7 +167,7 @@ class Amounts:
     def _settle_doubt(self, text: pa.ChunkedArray, index: Integers, doubtful: Integers) -> str:
         """Every mark in the column has three digits after it, so it might part thousands."""
         cells, first = text.take(doubtful), int(index[doubtful[0]])
-        if self._options.decimal or _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
+        if _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
             return "."
         if self._table.separator == ";" or not _matches(cells, _PLAIN).all():
             raise self.error(first, f"is ambiguous, as is every value with a mark. {_REMEDY}")

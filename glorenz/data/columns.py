@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from glorenz.arrays import Floats, Integers
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError, shorten
 
 MAX_ROWS = 50_000_000
@@ -24,12 +24,24 @@ class ReadOptions:
     encoding: str | None = None
     missing: Sequence[str] = ()  # text for a missing value, besides a blank and NA
     progress: Callable[[float], None] = lambda share: None
+    patterns: Sequence[str] = ()  # for further columns to read, like `rw*`
+    keep_labelled: bool = False  # whether a labelled income or weight counts as its code
 
 
 class Column(NamedTuple):
-    text: pa.ChunkedArray  # of every cell; blank for an empty one
+    cells: pa.ChunkedArray  # text, blank for an empty cell; or else numbers, null for one
     typed: Floats | None = None  # the cells that the file stores as numbers; NaN for the others
-    codes: Floats | None = None  # as `typed`, and also the numbers that Stata shows as labels
+    codes: Floats | None = None  # as `typed`, and also the numbers behind labels
+    is_date: bool = False  # whether those labels are dates
+
+    @property
+    def labelled(self) -> Booleans:
+        if self.codes is None or self.typed is None:
+            return np.zeros(len(self.cells), bool)
+        return np.isnan(self.typed) & ~np.isnan(self.codes)
+
+    def text_at(self, index: int) -> str:
+        return as_text(self.cells.slice(index, 1))[0].as_py()
 
     @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> "Column":
@@ -42,7 +54,7 @@ class Column(NamedTuple):
 
 
 class Columns(NamedTuple):
-    by_name: dict[str, Column]  # under the names that were asked for
+    by_name: dict[str, Column]  # under the names that were asked for, or that a pattern matched
     rows: Integers  # each row's number, as a spreadsheet would show it
     separator: str = ""
 
@@ -53,6 +65,11 @@ def decimal_mark(typed: str) -> str:
     if (mark := marks.get(typed.strip().lower())) is None:
         raise InputError(f"the decimal mark is `point` or `comma`, not {shorten(typed)}.")
     return mark
+
+
+def as_text(cells: Any) -> Any:
+    """An Arrow array as text, with a blank for each empty cell."""
+    return cells.cast(pa.large_string()).fill_null("")
 
 
 def cell_text(cell: Any) -> str:

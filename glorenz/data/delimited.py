@@ -6,6 +6,7 @@ import contextlib
 import csv
 import io
 import itertools
+import warnings
 from collections.abc import Sequence
 from typing import IO
 
@@ -13,11 +14,13 @@ import numpy as np
 import pyarrow as pa
 
 from glorenz.data.columns import Column, Columns, ReadOptions
-from glorenz.data.header import MAX_TITLE_ROWS, best_header
-from glorenz.data.names import find_column
-from glorenz.data.rows import BLANKS, Layout, is_blank, read_rows, records
-from glorenz.errors import InputError
+from glorenz.data.header import MAX_TITLE_ROWS, Candidate, best_header
+from glorenz.data.names import column_key, select_columns
+from glorenz.data.rows import BLANKS, SPACE, Layout, is_blank, read_rows, records
+from glorenz.errors import DataWarning, InputError
 from glorenz.userinput.text import marked_encoding
+
+LENIENT = "glorenz-windows-1252"  # an error handler for bytes that are not UTF-8
 
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ",;\t|"
@@ -29,7 +32,7 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("glorenz-windows-1252", _as_windows_1252)
+codecs.register_error(LENIENT, _as_windows_1252)
 
 
 def read_delimited(
@@ -39,16 +42,16 @@ def read_delimited(
     head = stream.read(_HEAD_BYTES)
     stream.seek(0)
     encoding = marked_encoding(head) or options.encoding or "utf-8"
-    errors = "glorenz-windows-1252" if encoding.startswith("utf-8") else "replace"
+    errors = LENIENT if encoding.startswith("utf-8") else "replace"
     try:
         text = head.decode(encoding, errors)
     except (LookupError, UnicodeError):
         raise InputError(f"unknown --encoding {encoding!r}. Try one like cp1250.") from None
     separator, header_row, header, width = _layout(text, len(head) < size, wanted)
-    positions = [find_column(name, header) for name in wanted]
+    positions = select_columns(header, wanted, options.patterns)
 
     named = max(i for i, cell in enumerate(header) if cell.strip()) + 1
-    layout = Layout(separator, named, width, positions)
+    layout = Layout(separator, named, width, list(positions.values()))
     numbers, chunks = [], []
     with io.TextIOWrapper(stream, encoding, errors, newline="") as lines:
         collections.deque(itertools.islice(records(lines, separator), header_row + 1), maxlen=0)
@@ -59,7 +62,7 @@ def read_delimited(
     columns = (
         Column(pa.chunked_array(chunk, pa.large_string())) for chunk in zip(*chunks, strict=True)
     )
-    return Columns(dict(zip(wanted, columns, strict=True)), np.concatenate(numbers), separator)
+    return Columns(dict(zip(positions, columns, strict=True)), np.concatenate(numbers), separator)
 
 
 def _layout(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, list[str], int]:
@@ -68,19 +71,51 @@ def _layout(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, l
         raise InputError("it is empty. Check that it was saved in full.")
     if text.count("\0") > len(text) / 20 or (is_cut and "\n" not in text and "\r" not in text):
         raise InputError("it is not a table in a known format. Save it as CSV.")
-    readings = []
-    for separator in _NO_SEPARATOR + _SEPARATORS:
+    readings: list[tuple[Candidate, str, list[list[str]]]] = []
+    for separator in _NO_SEPARATOR + _SEPARATORS + SPACE:
         rows: list[list[str]] = []
         with contextlib.suppress(csv.Error):  # a wrong separator can make a field too long
             parsed = records(io.StringIO(text, newline=""), separator)
             rows.extend(itertools.islice(parsed, MAX_TITLE_ROWS + 50))
         if header := best_header(rows[: MAX_TITLE_ROWS + 1], wanted):
-            readings.append((header, separator, rows))
+            # Spaces also part the words of any text, so they count only where nothing else fits.
+            found = max((reading[0].found for reading in readings), default=0)
+            if separator != SPACE or header.found == len(set(map(column_key, wanted))) > found:
+                readings.append((header, separator, rows))
     if not readings:
         raise InputError(f"no header is in its first {MAX_TITLE_ROWS} rows. Remove the rows above.")
     header, separator, rows = max(readings, key=lambda reading: reading[0][:3])
     data = rows[1 - header.minus_row : -1 if is_cut else None]
+    if _has_row_names(text, separator, list(header.cells), data):
+        return separator, -header.minus_row, ["", *header.cells], len(header.cells) + 1
     shapes = {(len(row), is_blank(row[len(header.cells) :])) for row in data if not is_blank(row)}
     length, is_padding = shapes.pop() if len(shapes) == 1 else (0, False)
     width = max(len(header.cells), length * is_padding)  # every row may end in a separator
     return separator, -header.minus_row, list(header.cells), width
+
+
+def _has_row_names(text: str, separator: str, header: list[str], data: list[list[str]]) -> bool:
+    """R's `write.table` starts each row with its name, for which the header has no cell.
+
+    An unquoted `45,640.24` in every row gives one field too many as well, so more must fit.
+    """
+    rows = [row for row in data if not is_blank(row)]
+    names = [row[0] for row in rows]
+    if {len(row) for row in rows} != {len(header) + 1} or len(set(names)) < len(names):
+        return False
+    if is_blank([row[-1] for row in rows]):
+        return False
+    quoted_header = separator.join(f'"{cell}"' for cell in header)
+    is_quoted = quoted_header in text and all(f'\n"{name}"{separator}' in text for name in names)
+    is_numbered = all(name.isdecimal() for name in names)
+    if is_quoted and is_numbered:
+        return True
+    if separator == "," or not (is_quoted or is_numbered):
+        return False
+    warnings.warn(
+        "The rows have one field more than the header. The first is taken for the row's name, as "
+        "R writes it. If it is the last that has no name, add one to the header.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return True

@@ -1,33 +1,49 @@
 """Opening an income file: what it is shows in its first bytes, not its name."""
 
+import bz2
 import gzip
+import lzma
+import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any
 
 from glorenz.data.columns import Columns, ReadOptions, check_size
 from glorenz.data.delimited import read_delimited
-from glorenz.data.typed import read_parquet, read_stata
+from glorenz.data.frames import read_frame
+from glorenz.data.rfiles import is_r_file, read_r
+from glorenz.data.statistical import package_format, read_package
+from glorenz.data.typed import read_parquet
 from glorenz.data.workbooks import read_xls, read_xlsx
 from glorenz.errors import InputError
 
-_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
-_OLD_EXCEL, _PARQUET, _STATA = b"\xd0\xcf\x11\xe0", b"PAR1", b"<stata_dta>"
-_OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"%PDF")
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".dta", ".parquet")
+_ZIP, _OLD_EXCEL, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1"
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"%PDF", b"**COMPRESSED**")
+_TABLE = re.compile(r"(?i)\.(csv|tsv|xlsx?|parquet|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata)$")
+_MOST_LAYERS = 2  # of packing, as in a zipped .rds, which R has compressed
 
 
-def read_columns(path: Path, wanted: Sequence[str], options: ReadOptions) -> Columns:
-    """The wanted columns of a file in any known format, which may be zipped or gzipped."""
+def read_columns(
+    path: Path, wanted: Sequence[str], options: ReadOptions, frame: Any = None
+) -> Columns:
+    """The wanted columns of a frame, or of a file in any known format, which may be packed."""
     try:
+        if frame is not None:
+            return read_frame(frame, wanted, options)
         if not path.is_file():
             what = "it is not a plain file" if path.exists() else "there is no such file"
             raise InputError(f"{what}. Check the path.")
         with path.open("rb") as stream:
-            return _read(stream, path.name, path.stat().st_size, wanted, options, packed=False)
+            return _read(stream, path.name, path.stat().st_size, wanted, options, layers=0)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:
@@ -46,54 +62,58 @@ def _read(
     wanted: Sequence[str],
     options: ReadOptions,
     *,
-    packed: bool,
+    layers: int,
 ) -> Columns:
     check_size(size)
-    magic = stream.read(16)
+    magic = stream.read(32)
     stream.seek(0)
-    is_stata = magic.startswith(_STATA) or (name.lower().endswith(".dta") and b"\0" in magic[:10])
-    if magic.startswith(_GZIP) and not packed:
-        with gzip.open(stream) as inner:
+    unpack = next((opener for start, opener in _COMPRESSED.items() if re.match(start, magic)), None)
+    if unpack and layers < _MOST_LAYERS:
+        with unpack(stream) as inner:
             size = 0
-            while block := inner.read(1 << 22):  # gzip does not state its true size
+            while block := inner.read(1 << 22):  # none of them states its true size
                 check_size(size := size + len(block))
             inner.seek(0)
-            return _read(
-                cast(IO[bytes], inner), Path(name).stem, size, wanted, options, packed=True
-            )
-    if magic.startswith((_GZIP, *_OTHER_ARCHIVES)):
+            name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+            return _read(inner, name, size, wanted, options, layers=layers + 1)
+    if unpack or magic.startswith(_OTHER_ARCHIVES):
         raise InputError("it is packed in a way that is not read. Unpack it, or save it as CSV.")
-    if not is_stata and not magic.startswith((*_ZIP, _OLD_EXCEL, _PARQUET)):
+    if is_r_file(magic, name):
+        return read_r(stream, wanted, options)
+    reader: Callable[[IO[bytes], Sequence[str], ReadOptions], Columns]
+    if magic.startswith(_ZIP):
+        reader = partial(_read_zip, layers=layers)
+    elif magic.startswith((_OLD_EXCEL, _PARQUET)):
+        reader = read_xls if magic.startswith(_OLD_EXCEL) else read_parquet
+    elif kind := package_format(magic, name):
+        reader = partial(read_package, kind)
+    else:
         return read_delimited(stream, size, wanted, options)
-    with tempfile.TemporaryFile() if packed else stream as file:
-        if packed:  # these formats jump about in their file
+    with tempfile.TemporaryFile() if layers else stream as file:
+        if layers:  # these formats jump about in their file
             shutil.copyfileobj(stream, file)
             file.seek(0)
-        if magic.startswith(_ZIP):
-            return _read_zip(file, wanted, options, packed=packed)
-        if magic.startswith(_OLD_EXCEL):
-            return read_xls(file, wanted, options)
-        return read_stata(file, wanted) if is_stata else read_parquet(file, wanted)
+        return reader(file, wanted, options)
 
 
 def _read_zip(
-    stream: IO[bytes], wanted: Sequence[str], options: ReadOptions, *, packed: bool
+    stream: IO[bytes], wanted: Sequence[str], options: ReadOptions, *, layers: int
 ) -> Columns:
     with zipfile.ZipFile(stream) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             return read_xlsx(stream, wanted, options)
-        if packed or "mimetype" in names or "[Content_Types].xml" in names:
+        if layers or "mimetype" in names or "[Content_Types].xml" in names:
             raise InputError("it is an archive or a document that is not read. Save it as CSV.")
         files = [
             n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")
         ]
-        tables = [name for name in files if name.lower().endswith(_TABLES)] or files
+        tables = [name for name in files if _TABLE.search(name)] or files
         if len(tables) != 1:
             raise InputError(
                 f"it holds {len(tables)} tables ({', '.join(tables[:10])}). Unpack the one to use."
             )
         with archive.open(tables[0]) as inner:
             size = archive.getinfo(tables[0]).file_size
-            return _read(inner, tables[0], size, wanted, options, packed=True)
+            return _read(inner, tables[0], size, wanted, options, layers=layers + 1)

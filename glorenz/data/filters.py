@@ -1,13 +1,12 @@
 """Conditions on rows, like `RegularPay > 0`. They are parsed, never evaluated."""
 
-import math
 import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from glorenz.data.names import folded, label_key
+from glorenz.data.names import as_number, folded, reading
 from glorenz.errors import InputError, shorten
 
 MAX_LENGTH = 10_000
@@ -34,6 +33,7 @@ _FILTER = re.compile(
     r"(?P<relation>[<>=!]=|=[<>]|<>|!~|[<>=~≠≤≥]|(?<= )(?:not )?contains(?= )) ?(?P<rest>.*)",
     re.IGNORECASE,
 )
+_MISSING = re.compile(r"(?P<column>.+) (?P<relation>is (?:not )?missing)", re.IGNORECASE)
 _QUOTES = "\"'`"
 
 
@@ -48,20 +48,29 @@ class Filter:
     @property
     def numbers(self) -> list[float]:
         """The values, if all are numbers that the relation compares as such."""
-        is_numbers = "contains" not in self.relation and all(map(_is_number, self.values))
-        return list(map(float, self.values)) if is_numbers else []
+        numbers = [number for number in map(as_number, self.values) if number is not None]
+        is_numbers = "contains" not in self.relation and len(numbers) == len(self.values)
+        return numbers if is_numbers else []
 
     @property
     def is_comparison(self) -> bool:
         return self.relation in COMPARISONS
 
-    def accepts(self, label: str) -> bool:
-        """For a filter on text. A keyword's leading or trailing space marks the edge of a word."""
-        if self.relation in ("=", "!="):
-            return (label_key(label) in map(label_key, self.values)) == (self.relation == "=")
+    @property
+    def bound(self) -> float:
+        """Of a comparison."""
+        return float(reading(self.values[0])[1])
+
+    @property
+    def excludes(self) -> bool:
+        """Whether the filter names what to drop, and so keeps whatever else a cell holds."""
+        return self.relation in ("!=", "not contains")
+
+    def finds_keyword(self, label: str) -> bool:
+        """A keyword's leading or trailing space marks the edge of a word."""
         padded = f" {folded(label)} "
         keywords = (" " * (v[0] == " ") + folded(v) + " " * (v[-1] == " ") for v in self.values)
-        return any(keyword in padded for keyword in keywords) == (self.relation == "contains")
+        return any(keyword in padded for keyword in keywords)
 
 
 def parse_filter(typed: str) -> Filter:
@@ -70,7 +79,9 @@ def parse_filter(typed: str) -> Filter:
             f"A filter is longer than the limit of {MAX_LENGTH:,} characters. Split it."
         )
     text = " ".join(typed.replace("“", '"').replace("”", '"').split())
-    if not (match := _FILTER.fullmatch(text)) or not match["rest"]:
+    if not (match := _FILTER.fullmatch(text)) and (blank := _MISSING.fullmatch(text)):
+        return Filter(text, _unquoted(blank["column"]), blank["relation"].lower(), ())
+    if not match or not match["rest"]:
         raise InputError(
             f"Cannot read the filter {shorten(typed)}. Write it like 'Pay > 0', 'City = Fresno' or "
             "'Position contains Lecturer | Professor'."
@@ -81,7 +92,7 @@ def parse_filter(typed: str) -> Filter:
     values = tuple(_unquoted(value) for value in re.findall(item, match["rest"]) if value)
     if not values or ("contains" in relation and not all(map(folded, values))):
         raise InputError(f"The filter {shorten(typed)} has an empty keyword. Remove it.")
-    if relation in COMPARISONS and not (len(values) == 1 and _is_number(values[0])):
+    if relation in COMPARISONS and (len(values) > 1 or as_number(reading(values[0])[1]) is None):
         raise InputError(
             f"In the filter {shorten(typed)}, {relation} needs one plain number, like 1500.5. "
             "For a second condition, give a second filter."
@@ -91,10 +102,3 @@ def parse_filter(typed: str) -> Filter:
 
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] in _QUOTES else text
-
-
-def _is_number(text: str) -> bool:
-    try:
-        return "_" not in text and math.isfinite(float(text))
-    except ValueError:
-        return False

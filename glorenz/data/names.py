@@ -1,8 +1,11 @@
 """Matching names and labels that people spell in more than one way."""
 
+import fnmatch
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import SupportsInt
 
 from glorenz.errors import InputError, shorten, suggest
 
@@ -18,9 +21,67 @@ def column_key(name: str) -> str:
     return re.sub(r"[ _.\-]", "", folded(name))
 
 
+def plain_label(label: str) -> str:
+    """With single spaces, and a date without the time 00:00:00."""
+    return re.sub(r"^(\d{4}-\d\d-\d\d)[ T]00:00:00(\.0+)?Z?$", r"\1", " ".join(label.split()))
+
+
 def label_key(label: str) -> str:
     """Letter case and spacing do not matter, and the code 1.0 is the code 1."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded(label).replace(" ", ""))
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded(plain_label(label)).replace(" ", ""))
+
+
+def reading(typed: str) -> tuple[str, str]:
+    """`code:2` and `label:2` say how a value is meant. For any other, that part is empty.
+
+    >>> reading("Label: 10.10"), reading("10:30")
+    (('label', '10.10'), ('', '10:30'))
+    """
+    match = re.fullmatch(r"(code|label): ?(.+)", typed, re.IGNORECASE)
+    return (match[1].lower(), match[2]) if match else ("", typed)
+
+
+def as_number(text: str) -> float | None:
+    try:
+        return float(text) if "_" not in text and math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
+    """Like '1 row' or '1,200 rows'."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def select_columns(
+    header: Sequence[str], wanted: Sequence[str], patterns: Sequence[str]
+) -> dict[str, int]:
+    """The positions of the wanted columns, then of those that match a pattern, by their names."""
+    positions = {name: find_column(name, header) for name in wanted}
+    in_use = set(positions.values())
+    for pattern in patterns:
+        matches = re.compile(fnmatch.translate(folded(pattern))).match
+        found = [i for i, cell in enumerate(header) if cell.strip() and matches(folded(cell))]
+        if not found:
+            raise InputError(
+                f"the pattern {shorten(pattern)} matches no column. In a pattern, * stands for any "
+                f"text and [0-9] for one digit. {_choices(pattern, header)}"
+            )
+        if clash := [header[i].strip() for i in found if i in in_use]:
+            narrower = re.sub(r"(?<!\])\*", "[0-9]*", pattern, count=1)
+            raise InputError(
+                f"the pattern {shorten(pattern)} also matches {shorten(clash[0])}, which is in use "
+                "as the main weight or as another column. Narrow it to the replicate weights"
+                + (f", as in {shorten(narrower)}." if narrower != pattern else ".")
+            )
+        if len(names := {header[i].strip(): i for i in found}) < len(found):
+            find_column(next(header[i] for i in found if i not in names.values()), header)
+        positions |= names
+    return positions
+
+
+def _choices(name: str, header: Sequence[str]) -> str:
+    return suggest(name, [" ".join(cell.split())[:60] for cell in header if cell.strip()], most=100)
 
 
 def find_column(name: str, header: Sequence[str]) -> int:
@@ -28,8 +89,7 @@ def find_column(name: str, header: Sequence[str]) -> int:
     found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
     found = [i for i in found if header[i].strip() == name.strip()] or found
     if not found:
-        names = [" ".join(cell.split())[:60] for cell in header if cell.strip()]
-        raise InputError(f"there is no column {shorten(name)}. {suggest(name, names, most=100)}")
+        raise InputError(f"there is no column {shorten(name)}. {_choices(name, header)}")
     if len(found) > 1:
         places = " and ".join(str(i + 1) for i in found[:5])
         raise InputError(f"columns {places} are all called {shorten(name)}. Rename all but one.")

@@ -25,6 +25,7 @@ from glorenz.data.columns import check_row_count
 from glorenz.errors import DataWarning, InputError, shorten
 
 BLANKS = " \t\r\n\xa0\x1a\0\ufeff"
+SPACE = " "  # as a separator, any number of them
 _END = "\x1e"  # a last line of ours; an unclosed quote swallows it
 _BLOCK = 1 << 21  # characters
 _SPLIT_NUMBER = re.compile(r"\d\n\d")  # in fields joined by line ends
@@ -68,7 +69,7 @@ def read_rows(text: IO[str], layout: Layout, done: int) -> Iterator[Chunk]:
 
 def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]] | None:
     """A block's count of rows, and the positions and cells of those not empty; None if unsure."""
-    if layout.width != layout.named or block.startswith("\ufeff"):
+    if layout.width != layout.named or layout.separator == SPACE or block.startswith("\ufeff"):
         return None
     names = [str(i) for i in range(layout.width)]
     wanted = list(dict.fromkeys(names[i] for i in layout.positions))
@@ -96,17 +97,14 @@ def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]]
     feeds, returns = octets == ord("\n"), octets == ord("\r")
     if np.count_nonzero(feeds) + np.count_nonzero(returns[:-1] & ~feeds[1:]) != len(table):
         return None  # some field spans lines
-    empty = np.logical_and.reduce(
-        [np.asarray(pc.equal(pc.utf8_trim(c[:-1], BLANKS), "")) for c in cells]
-    )
-    if empty.any():  # in the wanted columns; the line shows whether the others are
-        lines = raw.splitlines()
-        empty[empty] = list(
-            map(
-                is_blank,
-                records((lines[i].decode() for i in np.flatnonzero(empty)), layout.separator),
-            )
-        )
+    empty = np.ones(count, bool)
+    for column in cells:
+        empty &= np.asarray(pc.equal(pc.utf8_trim(column[:-1], BLANKS), ""))
+        if not empty.any():
+            return count, np.arange(count), [c[:-1] for c in cells]
+    lines = raw.splitlines()  # they show whether the other columns are empty too
+    unsure = (lines[i].decode() for i in np.flatnonzero(empty))
+    empty[empty] = list(map(is_blank, records(unsure, layout.separator)))
     return count, np.flatnonzero(~empty), [c[:-1].filter(~empty) for c in cells]
 
 
@@ -160,6 +158,11 @@ def _warn_of_swallowed_rows(record: list[str], row: int, layout: Layout) -> None
 def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
     """Spreadsheets leave out trailing empty cells. Too many fields mean that some have shifted."""
     named = layout.named
+    if layout.separator == SPACE and len(record) < named:
+        raise InputError(
+            f"row {row:,} has {len(record)} fields, and the header {named}. Spaces cannot show "
+            "which cell is empty. Write NA in it, or save the file as CSV."
+        )
     has_extra = not is_blank(record[named:])
     if len(record) > layout.width or (has_extra and _SPLIT_NUMBER.search("\n".join(record))):
         raise InputError(

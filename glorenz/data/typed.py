@@ -1,73 +1,81 @@
-"""Reading Stata and Parquet files, whose columns have types."""
+"""Columns that have types, as in Parquet files and data frames, and codes that have labels."""
 
-import warnings
-from collections.abc import Sequence
-from typing import IO
+from collections.abc import Mapping, Sequence
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from glorenz.data.columns import Column, Columns, check_row_count, check_size
-from glorenz.data.names import find_column
+from glorenz.data.columns import Column, Columns, ReadOptions, as_text, check_row_count, check_size
+from glorenz.data.names import select_columns
 from glorenz.errors import InputError, shorten
 
 
-def read_parquet(stream: IO[bytes], wanted: Sequence[str]) -> Columns:
+def read_parquet(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(stream)
     header, metadata = file.schema_arrow.names, file.metadata
-    names = [header[find_column(name, header)] for name in wanted]
+    names = {key: header[i] for key, i in select_columns(header, wanted, options.patterns).items()}
     check_row_count(metadata.num_rows)
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     parts = [group.column(j) for group in groups for j in range(group.num_columns)]
-    check_size(sum(part.total_uncompressed_size for part in parts if part.path_in_schema in names))
-    table = file.read(columns=list(dict.fromkeys(names)))
-    columns = {asked: _column(name, table[name]) for asked, name in zip(wanted, names, strict=True)}
-    return Columns(columns, np.arange(1, len(table) + 1))
+    used = dict.fromkeys(names.values())
+    check_size(sum(part.total_uncompressed_size for part in parts if part.path_in_schema in used))
+    table = file.read(columns=list(used))
+    return numbered({key: typed_column(name, table[name]) for key, name in names.items()})
 
 
-def read_stata(stream: IO[bytes], wanted: Sequence[str]) -> Columns:
-    """A value with a label reads as its label. So 'refused' is never taken for an income of 999."""
-    import pandas as pd
-
-    with (
-        warnings.catch_warnings(action="ignore"),  # about falling back from UTF-8
-        pd.read_stata(
-            stream, iterator=True, convert_dates=False, convert_categoricals=False
-        ) as reader,
-    ):
-        header = list(reader.variable_labels())
-        names = [header[find_column(name, header)] for name in wanted]
-        label_sets = dict(zip(header, reader._lbllist, strict=True))  # pandas has no public name
-        frame = reader.read(columns=list(dict.fromkeys(names)))
-        labels = reader.value_labels()
-    check_row_count(len(frame))
-    columns = {}
-    for asked, name in zip(wanted, names, strict=True):
-        column = _column(name, pa.chunked_array([pa.array(frame[name], from_pandas=True)]))
-        if column.typed is not None and label_sets[name] in labels:
-            words = pa.array(
-                frame[name].map(labels[label_sets[name]]), pa.large_string(), from_pandas=True
-            )
-            plain = np.where(words.is_null(), column.typed, np.nan)
-            column = Column(pc.coalesce(words, column.text), plain, column.typed)
-        columns[asked] = column
-    return Columns(columns, np.arange(1, len(frame) + 1))
+def numbered(columns: dict[str, Column]) -> Columns:
+    """Without a header row, the first row is number 1."""
+    return Columns(columns, np.arange(1, len(next(iter(columns.values())).cells) + 1))
 
 
-def _column(name: str, values: pa.ChunkedArray) -> Column:
+def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
+    values = pa.chunked_array([values]) if isinstance(values, pa.Array) else values
     if pa.types.is_dictionary(values.type):
-        values = values.cast(values.type.value_type)
+        chunks = [as_plain(chunk.dictionary).take(chunk.indices) for chunk in values.chunks]
+        values = pa.chunked_array(chunks, None if chunks else pa.large_string())
+    if pa.types.is_float16(values.type):
+        values = values.cast(pa.float32())
     if is_float := pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_nan(values), None, values)
+    if pa.types.is_integer(values.type) or pa.types.is_float64(values.type):
+        return Column(values, values.cast(pa.float64(), safe=False).to_numpy())
     try:
         text = values.cast(pa.large_string())
     except pa.ArrowException:
         raise InputError(
             f"column {shorten(name)} holds {values.type}. Choose a column of numbers or text."
         ) from None
-    is_number = is_float or pa.types.is_integer(values.type) or pa.types.is_decimal(values.type)
+    is_number = is_float or pa.types.is_decimal(values.type)
     # By way of the text, a single-precision 0.1 becomes the 0.1 that was typed.
     return Column(text.fill_null(""), text.cast(pa.float64()).to_numpy() if is_number else None)
+
+
+def as_plain(values: pa.Array) -> pa.Array:
+    """Arrow cannot pick from the string views that polars uses."""
+    return values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
+
+
+def series_column(name: str, series: Any) -> Column:
+    """From pandas, whose columns may mix numbers with text, or hold objects such as intervals."""
+    try:
+        values = pa.array(series, from_pandas=True)
+        if not isinstance(getattr(values.type, "value_type", values.type), pa.BaseExtensionType):
+            return typed_column(name, values)
+    except (pa.ArrowException, OverflowError, TypeError):
+        pass
+    return Column.of_cells(series.astype(object).where(series.notna(), None).tolist())
+
+
+def with_labels(column: Column, labels: Mapping[Any, str], *, is_date: bool = False) -> Column:
+    """A code with a label reads as its label. So 'refused' is never taken for an income of 999."""
+    labels = {code: text for code, text in labels.items() if not isinstance(code, str)}
+    if column.typed is None or not labels:
+        return column
+    position = pc.index_in(column.typed, pa.array(list(map(float, labels)), pa.float64()))
+    words = pa.array(list(labels.values()), pa.large_string()).take(position)
+    plain = np.where(words.is_null(), column.typed, np.nan)
+    return Column(pc.coalesce(words, as_text(column.cells)), plain, column.typed, is_date)

@@ -12,7 +12,7 @@ import numpy as np
 
 from glorenz.data.columns import Column, Columns, ReadOptions, cell_text
 from glorenz.data.header import MAX_TITLE_ROWS, best_header
-from glorenz.data.names import column_key, find_column, folded
+from glorenz.data.names import column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
 
 Sheets = dict[str, tuple[Callable[..., Iterator[Sequence[Any]]], int]]  # rows, and about how many
@@ -70,17 +70,17 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
     if len(fitting) > 1:
         raise InputError(f"the sheets {', '.join(fitting)} all fit. Choose one with --sheet.")
     name = max(headers, key=lambda name: headers[name][:2])
-    positions = [find_column(column, headers[name].cells) for column in wanted]
+    positions = select_columns(headers[name].cells, wanted, options.patterns)
     (rows, length), first = sheets[name], 1 - headers[name].minus_row
     width = max(i for i, cell in enumerate(headers[name].cells) if cell.strip()) + 1
-    numbers, cells = [], [list[Any]() for _ in wanted]
+    numbers, cells = [], [list[Any]() for _ in positions]
     for number, row in enumerate(itertools.islice(rows(max_col=width), first, None), first + 1):
         if any(cell_text(cell).strip() for cell in row):
             numbers.append(number)
-            for column, position in zip(cells, positions, strict=True):
+            for column, position in zip(cells, positions.values(), strict=True):
                 column.append(row[position] if position < len(row) else None)
         if number % 2000 == 0:
             options.progress(number / max(length, number))
     return Columns(
-        dict(zip(wanted, map(Column.of_cells, cells), strict=True)), np.array(numbers, int)
+        dict(zip(positions, map(Column.of_cells, cells), strict=True)), np.array(numbers, int)
     )

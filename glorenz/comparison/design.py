@@ -1,0 +1,57 @@
+"""Placing two groups in the survey design that a recipe describes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from glorenz.comparison.recipe import Recipe
+from glorenz.comparison.replicates import replicated_design
+from glorenz.comparison.strata import Design, stratified_design
+from glorenz.data.groups import Group, IncomeFile
+from glorenz.errors import InputError
+from glorenz.inference.survey import Replicated, Stratified, Survey, TwoSurveys
+
+
+def with_design(
+    recipe: Recipe, files: list[IncomeFile], groups: list[Group]
+) -> tuple[list[Group], Survey, list[str]]:
+    """The groups with their `units`, the design, and the design in words.
+
+    Groups and filters are domains: the design is that of the whole file.
+    """
+    survey: Survey
+    if files[0] is files[1]:
+        designs = [_design(recipe, files[0], groups)] * 2
+        only, lines = designs[0].survey, designs[0].lines
+        assert isinstance(only, Stratified | Replicated)
+        survey = only if recipe.df is None else replace(only, df=recipe.df)
+    else:
+        designs = [_design(recipe, f, [group]) for f, group in zip(files, groups, strict=True)]
+        survey = TwoSurveys(designs[0].survey, designs[1].survey, recipe.df)
+        lines = ["The two files are independent surveys."]
+        lines += [f"{side}: {' '.join(d.lines)}" for side, d in zip("xy", designs, strict=True)]
+    placed = [
+        replace(group, units=design.units[file.rows.searchsorted(group.rows)])
+        for group, design, file in zip(groups, designs, files, strict=True)
+    ]
+    return placed, survey, [*lines, _degrees_line(recipe, survey)]
+
+
+def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> Design:
+    if not recipe.replicate_weights:
+        return stratified_design(file, recipe)
+    used = np.isin(file.rows, np.concatenate([group.rows for group in groups]))
+    design = replicated_design(file, recipe, used)
+    if recipe.df is None and (design.survey.degrees_of_freedom or 0) < 1:
+        raise InputError(
+            f"{file.path}: the replicate weights are all the same, or multiples of each other, so "
+            "they show no variance. Check the columns that --replicate-weights matches."
+        )
+    return design
+
+
+def _degrees_line(recipe: Recipe, survey: Survey) -> str:
+    rule = "the replicates' rank less 1" if recipe.replicate_weights else "PSUs less strata"
+    rule += ", added over both surveys" * isinstance(survey, TwoSurveys)
+    source = rule if recipe.df is None else "as given"
+    return f"Degrees of freedom: {survey.degrees_of_freedom:,.10g} ({source})."

@@ -1,0 +1,156 @@
+"""A survey's replicate weights, from the columns of its file."""
+
+import warnings
+from collections import defaultdict
+
+import numpy as np
+
+from glorenz.arrays import Booleans, Floats
+from glorenz.comparison.recipe import Recipe
+from glorenz.comparison.strata import Design
+from glorenz.data.groups import IncomeFile
+from glorenz.errors import DataWarning, InputError
+from glorenz.inference.survey import Replicated
+
+_ODD_TOTAL = 5  # times the usual total, or that share of it, from which a column is suspect
+
+
+def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Design:
+    """`used` marks the rows of the groups, in which no replicate weight may be missing."""
+    names = file.matched
+    if len(names) < 2:
+        raise InputError(
+            f"{file.path}: --replicate-weights matches only the column {names[0]}. Give a pattern "
+            "that matches them all, in quotes so that the shell leaves it alone, like 'rw*'."
+        )
+    main = file.cells[str(recipe.weight)].amounts(as_codes=recipe.keep_labelled)
+    weights = np.where(np.isfinite(main.values), main.values, 0)
+    replicates = _read(file, used, main.mark)
+    _check_totals(file, replicates)
+    _check_multipliers(file, recipe, replicates.mean(axis=0)[used], weights[used])
+    if recipe.replicate_multipliers:
+        replicates *= weights
+    factors, kind = _factors(file, recipe, replicates, weights)
+
+    span = " to ".join(dict.fromkeys(f"{f:.4g}" for f in (factors.min(), factors.max())))
+    on_mean = recipe.replicate_centre == "mean"
+    noun = f"multipliers of {recipe.weight}" if recipe.replicate_multipliers else "weights"
+    lines = [
+        f"The design has {len(weights):,} rows and {len(names):,} replicate {noun} "
+        f"({names[0]} to {names[-1]}){kind}.",
+        f"A variance adds up each replicate's squared distance from the "
+        f"{'mean of the replicates' if on_mean else 'estimate of the full sample'}, times {span}.",
+    ]
+    survey = Replicated(replicates, factors, is_centred_on_mean=on_mean)
+    return Design(survey, np.arange(len(weights)), lines)
+
+
+def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
+    """The main weight's decimal mark holds for the replicates, so that 95.775 is not in doubt."""
+    replicates = np.empty((len(file.matched), len(used)))
+    for name, replicate in zip(file.matched, replicates, strict=True):
+        cells = file.cells.pop(name)  # so that each column's numbers are held only once
+        markers = cells.markers.without_shared_numbers()
+        amounts = cells.amounts(as_codes=True, markers=markers, decimal=mark)
+        values, mark = amounts.read(used), amounts.mark
+        if (blank := used & np.isnan(values)).any():
+            raise amounts.error(
+                int(blank.argmax()),
+                "is no replicate weight. Write 0 where a replicate leaves a row out, or narrow "
+                "--replicate-weights if this column is not one of them.",
+            )
+        replicate[:] = np.where(np.isfinite(values), values, 0)
+    return replicates
+
+
+def _check_totals(file: IncomeFile, replicates: Floats) -> None:
+    """Files often have a flag or a count whose name starts as the replicates' names do."""
+    totals = replicates.sum(axis=1)
+    usual = np.median(totals)
+    if (odd := (totals > _ODD_TOTAL * usual) | (totals < usual / _ODD_TOTAL)).any():
+        _warn(
+            f"{file.path}: the column {file.matched[odd.argmax()]} adds up to "
+            f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
+            "not one of them, narrow --replicate-weights."
+        )
+
+
+def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights: Floats) -> None:
+    """Over the replicates, a row's full weights average its main weight, and multipliers 1."""
+    is_near_one = 0.8 < means.mean() < 1.25
+    if recipe.replicate_multipliers and not is_near_one:
+        _warn(
+            f"{file.path}: the replicates average {means.mean():,.4g}, but multipliers average 1. "
+            "If they are full weights, drop --replicate-multipliers."
+        )
+    if recipe.replicate_multipliers or not is_near_one or not np.ptp(weights):
+        return
+    if abs(means - weights).mean() > 1.5 * abs(means - 1).mean():
+        _warn(
+            f"{file.path}: the replicates average 1 in each row, whatever its {recipe.weight}, but "
+            "are used as full weights. If they are multipliers, give --replicate-multipliers."
+        )
+
+
+def _factors(
+    file: IncomeFile, recipe: Recipe, replicates: Floats, weights: Floats
+) -> tuple[Floats, str]:
+    """What multiplies each replicate's squared deviation, and the kind of replicates in words."""
+    count, kind, own = len(replicates), recipe.replicate_type, recipe.replicate_factors
+    if own and len(own) not in (1, count):
+        raise InputError(
+            f"{file.path}: --replicate-factors has {len(own):,} numbers for {count:,} replicate "
+            "weights. Give one for each, in the order of the file's columns, or one for all."
+        )
+    if kind == "jackknife" and not own and recipe.replicate_scale is None:
+        return _jackknife_factors(file, replicates, weights)
+    rho = recipe.fay or 0
+    balanced = f", from balanced repeated replication{f' with a Fay factor of {rho:g}' * bool(rho)}"
+    scale, words = {
+        None: (1, ""),
+        "jackknife": (1, ", from a jackknife"),
+        "brr": (1 / (count * (1 - rho) ** 2), balanced),
+        "fay": (1 / (count * (1 - rho) ** 2), balanced),
+        "bootstrap": (1 / (count - 1), ", from a bootstrap"),
+        "sdr": (4 / count, ", from successive differences"),
+    }[kind]
+    is_plain_brr = kind == "brr" and not rho and recipe.replicate_scale is None and not own
+    if is_plain_brr and replicates[:, weights > 0].min() > 0:
+        _warn(
+            f"{file.path}: in brr each replicate gives half of the rows no weight, but these have "
+            "no zeros. They look like Fay's, for which brr gives too small standard errors. Give "
+            "--replicate-type fay, and --fay as the survey's documentation states it."
+        )
+    return np.full(count, recipe.replicate_scale or scale) * np.array(own or 1), words
+
+
+def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) -> tuple[Floats, str]:
+    """A replicate drops one of a stratum's n PSUs, and raises the others by n / (n - 1).
+
+    So the replicates that change the same rows belong to one stratum, and have the factor
+    (n - 1) / n. A stratum with two PSUs and a single replicate (JK2) has the factor 1.
+    """
+    count, strata = len(replicates), defaultdict(list)
+    for number, replicate in enumerate(replicates):
+        changed = ~np.isclose(replicate, weights, 1e-4, 0) & (weights > 0)
+        strata[changed.tobytes()].append(number)
+    factors = np.ones(count)
+    for rows, members in strata.items():
+        changed, size = np.frombuffer(rows, bool), len(members)
+        ratios = (replicates[number, changed] / weights[changed] for number in members)
+        raised = size / (size - 1) if size > 1 else 2
+        if not all((r == 0).any() and np.allclose(r[r != 0], raised, 0.01) for r in ratios):
+            _warn(
+                f"{file.path}: the replicate weights do not show the jackknife's strata, as "
+                f"happens after calibration. The factor {count - 1}/{count} of a jackknife with no "
+                "strata is used, which is too large for one with strata. Give the factors that the "
+                "survey's documentation states, with --replicate-factors."
+            )
+            return np.full(count, (count - 1) / count), ", from a jackknife"
+        factors[members] = (size - 1) / size or 1
+    words = f"{len(strata):,} strata" if len(strata) > 1 else "no strata"
+    return factors, f", from a jackknife whose weights show {words}"
+
+
+def _warn(problem: str) -> None:
+    warnings.warn(problem, DataWarning, stacklevel=3)

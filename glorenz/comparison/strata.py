@@ -1,0 +1,158 @@
+"""A survey's strata and primary sampling units (PSUs), from the columns of its file."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.comparison.recipe import Recipe
+from glorenz.data.cells import Cells
+from glorenz.data.groups import IncomeFile
+from glorenz.data.names import counted
+from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.inference.survey import Stratified, Survey
+
+_LONELY = {
+    "adjust": "its PSU is measured against the mean of the whole sample",
+    "average": "it gets the average variance of the other strata",
+    "certainty": "it adds no variance",
+}
+
+
+class Design(NamedTuple):
+    survey: Survey
+    units: Integers  # for each row of the file, its index into the design
+    lines: list[str]  # the design as understood
+
+
+class _Strata(NamedTuple):
+    cells: Cells | None
+    of_row: Integers  # -1 for a row outside the design
+    sizes: Integers  # in PSUs
+
+    def name(self, stratum: int) -> str:
+        if self.cells is None:
+            return "the sample"
+        return f"stratum {shorten(self.cells.text(int((self.of_row == stratum).argmax())), 40)}"
+
+
+def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
+    """Every row is in it, whatever its group or income."""
+    count = len(file.rows)
+    stratum = file.cells[recipe.strata].identifiers() if recipe.strata else np.zeros(count, int)
+    psu = file.cells[recipe.psu].identifiers() if recipe.psu else np.arange(count)
+    inside = (stratum >= 0) & (psu >= 0)
+    for name, ranks, noun in (recipe.strata, stratum, "stratum"), (recipe.psu, psu, "PSU"):
+        if name and (ranks < 0).any():
+            _check_unsampled(file, recipe, file.cells[name], ranks < 0, noun)
+
+    width, units = int(psu.max()) + 1, np.full(count, -1)
+    pairs, units[inside] = np.unique((stratum * width + psu)[inside], return_inverse=True)
+    _, of_psu, sizes = np.unique(pairs // width, return_inverse=True, return_counts=True)
+    cells = file.cells[recipe.strata] if recipe.strata else None
+    strata = _Strata(cells, np.where(inside, of_psu[units], -1), sizes)
+
+    lines = [_summary(recipe, int(inside.sum()), sizes)]
+    if len(np.unique(pairs % width)) < len(pairs):
+        lines.append(f"The same {recipe.psu} in two strata counts as two PSUs.")
+    if outside := count - np.count_nonzero(inside):
+        lines.append(
+            f"Left out of it: {counted(outside, 'row')} with no weight and no place in it."
+        )
+    shares = None
+    if recipe.fpc:
+        shares, line = _sampled_shares(file, file.cells[recipe.fpc], strata, bool(recipe.weight))
+        lines.append(line)
+    is_lonely = (sizes == 1) & (True if shares is None else shares < 1)
+    lines += _lonely_lines(file, recipe, strata, is_lonely)
+    return Design(Stratified(of_psu, shares, recipe.lonely_psu), units, lines)
+
+
+def _summary(recipe: Recipe, rows: int, sizes: Integers) -> str:
+    psus = f" in {counted(sizes.sum(), 'PSU')} ({recipe.psu})" if recipe.psu else ", each a PSU,"
+    strata = f"in {counted(len(sizes), 'stratum', 'strata')} ({recipe.strata})"
+    return f"The design has {rows:,} rows{psus} {strata if recipe.strata else 'with no strata'}."
+
+
+def _check_unsampled(
+    file: IncomeFile, recipe: Recipe, cells: Cells, blank: Booleans, noun: str
+) -> None:
+    """Only a row with no weight, such as one that did not respond, may have no place."""
+    if recipe.weight:
+        weights = file.cells[recipe.weight].amounts(as_codes=recipe.keep_labelled).values
+        blank = blank & (weights > 0)
+    if blank.any():
+        raise InputError(
+            f"{cells.place}: the {noun} is blank or NA in {counted(blank.sum(), 'row')}, the first "
+            f"being row {file.rows[blank][0]:,}. Every row counts in the design, even one that a "
+            f"filter drops. Fill in each {noun}, or remove those rows from the file."
+        )
+
+
+def _sampled_shares(
+    file: IncomeFile, cells: Cells, strata: _Strata, is_weighted: bool
+) -> tuple[Floats, str]:
+    """As in R and Stata, the column has each stratum's count of PSUs, or the share sampled."""
+    inside = strata.of_row >= 0
+    amounts = cells.amounts(as_codes=True, markers=cells.markers.without_shared_numbers())
+    values = amounts.read(inside)
+    remedy = (
+        "Give each row the number of PSUs in its stratum's population, or the share of them that "
+        "was sampled, or drop --fpc."
+    )
+    if (bad := inside & ~(values >= 0)).any():
+        raise amounts.error(int(bad.argmax()), f"is missing or negative. {remedy}")
+    stated = np.zeros(len(strata.sizes))
+    stated[strata.of_row[inside]] = values[inside]
+    if (varies := inside & ~np.isclose(values, stated[strata.of_row], 1e-6, 0)).any():
+        first = int(varies.argmax())
+        stratum = int(strata.of_row[first])
+        problem = f"differs from {stated[stratum]:g}, which is also in {strata.name(stratum)}."
+        raise amounts.error(first, f"{problem} {remedy}")
+    is_share = stated.max() <= 1 and stated.min() < 1
+    if not is_share and (short := stated < strata.sizes).any():
+        first = int(short.argmax())
+        raise InputError(
+            f"{cells.place}: the fpc of {strata.name(first)} is {stated[first]:g}, which is below "
+            f"the {counted(strata.sizes[first], 'PSU')} sampled from it. {remedy}"
+        )
+    shares = stated if is_share else strata.sizes / stated
+    if shares.min() == 1:
+        raise InputError(
+            f"{cells.place}: by this fpc every PSU of the population was sampled, which leaves no "
+            f"sampling error to test against. {remedy}"
+        )
+    if not is_weighted and not np.allclose(shares, shares[0], 0.01, 0):
+        warnings.warn(
+            f"{cells.place}: the strata were sampled at different rates, but with no --weight "
+            "every row counts the same. Give the survey's weights with --weight.",
+            DataWarning,
+            stacklevel=2,
+        )
+    span = " to ".join(dict.fromkeys(f"{100 * s:.3g}%" for s in (shares.min(), shares.max())))
+    meaning = "the share of PSUs sampled" if is_share else "the population's number of PSUs"
+    return shares, f"The fpc ({cells.name}) is read as {meaning}: {span} were sampled."
+
+
+def _lonely_lines(
+    file: IncomeFile, recipe: Recipe, strata: _Strata, is_lonely: Booleans
+) -> list[str]:
+    if (strata.sizes == 1).all():
+        raise InputError(
+            f"{file.path}: {'every stratum' if recipe.strata else 'the sample'} has only one PSU, "
+            "which shows no variance. Check that --strata and --psu name the right columns, and "
+            "are not swapped."
+        )
+    if not len(lonely := np.flatnonzero(is_lonely)):
+        return []
+    names = ", ".join(map(strata.name, lonely[:5]))
+    names += f" and {len(lonely) - 5:,} more" * (len(lonely) > 5)
+    if recipe.lonely_psu == "fail":
+        raise InputError(
+            f"{file.path}: there is only one PSU in {names} of {recipe.strata}, and a lonely PSU "
+            "shows no variance. Merge such a stratum with a similar one, or give --lonely-psu "
+            "adjust (the cautious choice), average or certainty. If the file is a part of a "
+            "survey, use the whole file, and choose the rows with --where."
+        )
+    return [f"There is one PSU in {names}, so {_LONELY[recipe.lonely_psu]} ({recipe.lonely_psu})."]

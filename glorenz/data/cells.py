@@ -1,0 +1,159 @@
+"""One column of a file, seen as labels, as amounts or as identifiers."""
+
+import warnings
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from glorenz.arrays import Booleans, Integers
+from glorenz.data.amounts import Amounts
+from glorenz.data.columns import Columns, ReadOptions, as_text
+from glorenz.data.markers import Markers
+from glorenz.data.names import as_number, label_key, plain_label, reading
+from glorenz.errors import DataWarning, InputError, shorten
+
+
+class Cells:
+    """`place` names the file and the column, for messages."""
+
+    def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
+        self.place, self.name, self.column = place, name, table.by_name[name]
+        self.markers = Markers.of(name, options.missing)
+        self._table, self._decimal = table, options.decimal
+        self._amounts: dict[tuple[bool, Markers, str | None], Amounts] = {}
+
+    def amounts(
+        self, *, as_codes: bool = False, markers: Markers | None = None, decimal: str | None = None
+    ) -> Amounts:
+        """A labelled value reads as its label, or with `as_codes` as its code."""
+        has_codes = self.column.codes is not None
+        key = as_codes and has_codes, markers or self.markers, self._decimal or decimal
+        if key not in self._amounts:
+            as_codes, markers, decimal = key
+            typed = self.column.codes if as_codes else self.column.typed
+            absent = self.missing(markers) if has_codes else None
+            self._amounts[key] = Amounts(
+                self.place, self._table, self.name, typed, markers, decimal, absent
+            )
+        return self._amounts[key]
+
+    def missing(self, markers: Markers | None = None) -> Booleans:
+        """The cells that are blank, NA or marked."""
+        markers = markers or self.markers
+        texts, index = self._distinct
+        trimmed = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
+        if self.column.codes is not None:
+            named = [self.having_code_or_label(text) for text in markers.own + markers.shared]
+            return np.any([_among(trimmed, ["", "na"])[index], *named], axis=0)
+        is_missing = _among(trimmed, markers.texts)
+        if numbers := markers.numbers:
+            plain = pc.if_else(pc.match_substring_regex(trimmed, r"^-?\d+\.?\d*$"), trimmed, "nan")
+            is_missing |= np.isin(plain.cast(pa.float64()), numbers)
+        return is_missing[index]
+
+    def blank(self) -> Booleans:
+        texts, index = self._distinct
+        return _among(pc.utf8_trim_whitespace(texts), [""])[index]
+
+    @cached_property
+    def spellings(self) -> tuple[list[str], Integers]:
+        """The distinct texts in the order of their first rows, and each row's index into them."""
+        return self._distinct[0].to_pylist(), self._distinct[1]
+
+    def counts(self, rows: Booleans) -> dict[str, int]:
+        """How many of these rows have each text."""
+        texts, index = self._distinct
+        counts = np.bincount(index[rows], minlength=len(texts))
+        return dict(zip(texts.filter(counts > 0).to_pylist(), counts[counts > 0], strict=True))
+
+    def labels(self, rows: Booleans | None = None) -> list[str]:
+        """The distinct labels, each as it is first spelt, without the blank."""
+        texts = self.spellings[0] if rows is None else list(self.counts(rows))
+        first = {label_key(text): text for text in reversed(texts)}
+        return [plain_label(first[key]) for key in sorted(first) if key]
+
+    def unambiguous(self, label: str) -> str:
+        """How a filter must spell one of the labels to get just its rows."""
+        if (number := as_number(label)) is None:
+            return label
+        if self.column.codes is not None:
+            is_other = (self.column.codes == number) & ~self.having_label(label)
+            return f"label:{label}" if is_other.any() else label
+        is_shared = [*map(as_number, self.labels())].count(number) > 1
+        return f"label:{label}" if is_shared else label
+
+    def having_label(self, label: str) -> Booleans:
+        return (self._keys == label_key(label))[self._distinct[1]]
+
+    def having_code_or_label(self, typed: str) -> Booleans:
+        """For a column with labelled codes. `code:2` and `label:2` say which is meant."""
+        kind, text = reading(typed)
+        by_label = self.having_label(text) & (kind != "code")
+        if (number := as_number(text)) is None or kind == "label":
+            return by_label
+        by_code = np.asarray(self.column.codes) == number
+        if by_label.any() and by_code.any() and (by_label != by_code).any():
+            raise InputError(
+                f"{self.place}: {shorten(text)} is ambiguous. It is the label of "
+                f"{self.listed(by_label)}, and the code of {self.listed(by_code)}. Write "
+                f"label:{text} or code:{text}."
+            )
+        return by_label | by_code
+
+    def listed(self, rows: Booleans) -> str:
+        """The codes of these rows with their labels, like `-9 'Refused', 0 'No income'`."""
+        assert self.column.codes is not None
+        codes, first = np.unique(self.column.codes[rows], return_index=True)
+        texts = map(self.text, np.flatnonzero(rows)[first[:8]])
+        shown = [f"{c:.15g} {shorten(text, 40)}" for c, text in zip(codes, texts, strict=False)]
+        return ", ".join(shown) + f" and {len(codes) - 8:,} more" * (len(codes) > 8)
+
+    def text(self, index: int) -> str:
+        return self.column.text_at(index)
+
+    def identifiers(self) -> Integers:
+        """For each row, the rank of its stratum's or cluster's name; -1 where it is missing.
+
+        The ranks depend neither on the order of the rows nor on the format of the file.
+        """
+        is_missing = self.missing(self.markers.without_shared_numbers())
+        if self.column.codes is not None:
+            return np.where(is_missing, -1, np.unique(self.column.codes, return_inverse=True)[1])
+        keys, index = self._distinct
+        if not pc.all(pc.ascii_is_decimal(keys)).as_py():
+            tidy = pc.replace_substring_regex(keys, r"[\s\p{Z}]+", "")
+            tidy = pc.replace_substring_regex(tidy, r"^(-?\d+)[.,]0{1,2}$", r"\1")
+            keys = pc.utf8_lower(tidy)
+            self._warn_of_cases(tidy.filter(np.bincount(index, ~is_missing) > 0))
+        # With a fixed width in front, 9 comes before 10.
+        widths = pc.utf8_lpad(pc.utf8_length(keys).cast(keys.type), 6, "0")
+        keys = pc.binary_join_element_wise(widths, keys, pa.scalar("", keys.type))
+        ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
+        return np.where(is_missing, -1, ranks[index])
+
+    def _warn_of_cases(self, names: pa.Array) -> None:
+        names = names.unique()
+        lowered = pc.utf8_lower(names).dictionary_encode().indices.to_numpy()
+        if (counts := np.bincount(lowered, minlength=1)).max() > 1:
+            first, second, *_ = names.filter(lowered == counts.argmax()).to_pylist()
+            warnings.warn(
+                f"{self.place}: {shorten(first)} and {shorten(second)} count as the same, as "
+                "letter case does not matter. If they differ, number them apart.",
+                DataWarning,
+                stacklevel=2,
+            )
+
+    @cached_property
+    def _distinct(self) -> tuple[pa.Array, Integers]:
+        encoded = self.column.cells.combine_chunks().dictionary_encode(null_encoding="encode")
+        return as_text(encoded.dictionary), encoded.indices.to_numpy()
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.array(list(map(label_key, self.spellings[0])), object)
+
+
+def _among(texts: pa.Array, wanted: list[str]) -> Booleans:
+    return pc.is_in(texts, pa.array(wanted, texts.type)).to_numpy(zero_copy_only=False)

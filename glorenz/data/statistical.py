@@ -1,0 +1,99 @@
+"""Reading the files of Stata, SPSS and SAS, with pyreadstat.
+
+Values that a file declares as missing are blank: Stata's and SAS's `.a` to `.z`, and SPSS's
+user-missing values and ranges.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+
+from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
+from glorenz.data.names import select_columns
+from glorenz.data.typed import numbered, series_column, with_labels
+
+_MAGIC = {
+    b"<stata_dta>": "dta",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"HEADER RECORD*******LIB": "xport",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+}
+_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}  # in a year
+
+
+def package_format(magic: bytes, name: str) -> str | None:
+    """pyreadstat's name for the format of a file with these first bytes, if it reads it."""
+    if name.lower().endswith(".dta") and b"\0" in magic[:10]:
+        return "dta"  # before Stata 13
+    if name.lower().endswith(".por"):
+        return "por"
+    return next((kind for start, kind in _MAGIC.items() if magic.startswith(start)), None)
+
+
+def read_package(
+    kind: str, stream: IO[bytes], wanted: Sequence[str], options: ReadOptions
+) -> Columns:
+    import pyreadstat
+
+    states_encoding = kind in ("sav", "por") or re.search(b"<release>1(18|19|2)", stream.read(40))
+    read = partial(_read, kind, stream, wanted, options)
+    try:
+        return read(None if states_encoding else options.encoding)
+    except (pyreadstat.ReadstatError, UnicodeError) as error:
+        if kind == "por" or not re.search("encod|convert|decode", str(error)):
+            raise
+    return read(options.encoding or "latin1")  # which gives every byte a meaning
+
+
+def _read(
+    kind: str, stream: IO[bytes], wanted: Sequence[str], options: ReadOptions, encoding: str | None
+) -> Columns:
+    import pyreadstat
+
+    def parse(**choices: Any) -> Any:
+        stream.seek(0)
+        choices |= {"encoding": encoding} if encoding else {}
+        with warnings.catch_warnings(action="ignore"):  # about names that occur twice
+            return getattr(pyreadstat, f"read_{kind}")(stream, **choices)
+
+    about = parse(metadataonly=True)[1]
+    check_row_count(about.number_rows or 0)
+    header = about.column_names
+    names = {key: header[i] for key, i in select_columns(header, wanted, options.patterns).items()}
+    # Stata's dates keep their numbers, which filters may use.
+    frame, about = parse(
+        usecols=list(set(names.values())), disable_datetime_conversion=kind == "dta"
+    )
+    check_row_count(len(frame))
+
+    def column(name: str) -> Column:
+        labels = about.variable_value_labels.get(name, {})
+        is_single = about.readstat_variable_types[name] == "float"
+        found = series_column(name, frame[name].astype("float32") if is_single else frame[name])
+        if kind == "dta" and not labels:
+            return _with_stata_dates(found, about.original_variable_types[name] or "")
+        return with_labels(found, labels)
+
+    return numbered({key: column(name) for key, name in names.items()})
+
+
+def _with_stata_dates(column: Column, display: str) -> Column:
+    """Stata counts days, months and so on from 1960, and shows them as its format says."""
+    if column.typed is None or not (match := re.match(r"%-?(?:t([cCdwmqh])|d)", display)):
+        return column
+    unit = match[1] or "d"
+    codes = np.unique(column.typed[abs(column.typed) < (1e15 if unit in "cC" else 1e7)])
+    counts = np.floor(codes).astype(np.int64)
+    if unit in _PERIODS:
+        years, parts = divmod(counts, _PERIODS[unit])
+        texts = [f"{1960 + year}{unit}{part + 1}" for year, part in zip(years, parts, strict=True)]
+    else:
+        steps = counts.astype("timedelta64[D]" if unit == "d" else "timedelta64[ms]")
+        moments = np.datetime_as_string(np.datetime64("1960-01-01") + steps)
+        texts = [moment.replace("T", " ").removesuffix(".000") for moment in moments.tolist()]
+    return with_labels(column, dict(zip(codes.tolist(), texts, strict=True)), is_date=True)
