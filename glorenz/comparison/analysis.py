@@ -19,7 +19,7 @@ from glorenz.errors import DataWarning, InputError
 from glorenz.inference.batch import Batch
 from glorenz.inference.calls import usable_cores
 from glorenz.inference.checks import check_mean
-from glorenz.inference.diagnostics import design_effect, effective_size
+from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.intervals import band, normal_interval
 from glorenz.inference.kernels.compiler import COMPILING
@@ -28,10 +28,11 @@ from glorenz.inference.methods import METHODS, check_method
 from glorenz.inference.nulls import Side
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample, sorted_sample
+from glorenz.inference.sampling import INDEPENDENT
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
-_NORMAL_GINI_FROM = 50_000  # effective values in each group, past which relabelling adds only time
+_NORMAL_GINI_FROM = 50_000  # values in each group
 
 
 def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
@@ -172,9 +173,10 @@ def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison |
     batch = replace(curves, x=x, y=y, progress=progress).of(GINI)
     if not batch.is_defined.all():
         return None
-    is_large = min(effective_size(x)[0], effective_size(y)[0]) >= _NORMAL_GINI_FROM
-    is_relabelled = batch.sampling.unit is not None and (batch.sampling.is_survey or not is_large)
-    d = batch.difference
+    # Relabelling is slow in very large samples, and adds nothing there unless the tails are heavy.
+    d, is_large = batch.difference, min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
+    is_normal = is_large and batch.sampling == INDEPENDENT and is_near_normal(d)
+    is_relabelled = batch.sampling.unit is not None and not is_normal
     if is_relabelled:
         outcome, limits = METHODS["perm"].compute(batch), band(batch, 1 - recipe.alpha)
     else:

@@ -70,7 +70,8 @@ def _about_weights(batch: Batch) -> list[str]:
     return [
         f"With these weights the effective sample sizes are {sizes[0]:,.0f} and {sizes[1]:,.0f}. "
         f"That makes the p-values and intervals of {used} unreliable at "
-        f"t = {runs_of(batch.grid.t, is_off)}. Rely on the finding, the band and --method perm."
+        f"t = {runs_of(batch.grid.t, is_off)}, where they can overstate the evidence. Rely on the "
+        "finding, the band and --method perm."
     ]
 
 

@@ -64,7 +64,8 @@ def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
         levels.set_ylabel(wrapped(f"GL(t) of {quantity}", 32))
         gap.set_xlim(0, 1.02)
         gap.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
-        figure.supxlabel("Population share $t$")
+        for panel in shares, levels, gap:
+            panel.set_xlabel("Population share $t$")
         add_legend(figure, legend)
         _lead_with(figure, f"Finding at the level {alpha:g}: {result.conclusion}")
     if out is not None:
@@ -73,13 +74,10 @@ def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
 
 
 def _lead_with(figure: Figure, finding: str) -> None:
-    """Make the figure taller, and write the finding above its legend."""
+    """Write the finding above the panels, and move the legend below them."""
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(finding, int(15 * width))
-    taller = height + 0.14 * len(lines) + 0.1
-    figure.set_size_inches(width, taller)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, height / taller))
+    figure.set_size_inches(width, height + 0.14 * len(lines) + 0.1)
+    figure.suptitle("\n".join(map(plot_text, lines)), size=8)
     for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, 0, 1, height / taller))
-    text = "\n".join(map(plot_text, lines))
-    figure.suptitle(text, y=1 - 0.05 / taller, size=8, in_layout=False)
+        legend.set_loc("outside lower center")

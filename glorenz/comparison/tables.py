@@ -77,8 +77,8 @@ def _design(result: "Comparison") -> Table:
     ]
     notes = [
         *result.design,
-        f"Tests use {result.df:g} degrees of freedom. The design effect is the variance of the "
-        "difference over its variance in simple random samples of the same sizes.",
+        "The design effect is the variance of the difference, divided by its variance in simple "
+        "random samples of the same sizes.",
     ]
     return Table("The survey's design, and its standard errors", columns, notes=notes)
 
@@ -91,9 +91,11 @@ def _whole_grid(result: "Comparison") -> Table:
         (_P_HEADER, [_pvalue(p) for p in tests["pvalue"]]),
     ]
     drawn = _RELABELLED[result.relabelled] if result.relabelled else "draws from Student's t"
-    notes = [f"From {recipe.permutations:,} {drawn}, with the seed {recipe.seed}."]
-    if result.df is not None:
-        notes[0] += " The p-value of joint is from F."
+    notes = [f"The p-values are from {recipe.permutations:,} {drawn}, with the seed {recipe.seed}."]
+    if result.df is None:
+        notes[0] += " A finding of dominance needs mint, maxt, and a one-sided cjel at the last t."
+    else:
+        notes[0] += " That of joint is from F. A finding of dominance needs mint and maxt."
     words = frozenset(header for header, _ in columns[:2])
     return Table("Tests on the whole grid", columns, words, notes=notes)
 

@@ -18,8 +18,7 @@ from glorenz.inference.samples import Sample, unit_of
 # docs/choosing-a-test.md gives the sizes on both sides of these limits.
 FEW_DEGREES = 30  # of a survey's design
 FEW_UNITS = 15  # PSUs that hold one group
-_FEW_BELOW = 20  # effective values below the quantile
-_FEW_FOR_SHARES = 200  # effective values, for a measure that rests on the mean
+_FEW = 25  # effective values on one side of the quantile
 
 
 def effective_size(sample: Sample) -> Floats:
@@ -31,7 +30,18 @@ def effective_size(sample: Sample) -> Floats:
 
 def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
     """By t, whether `adf` and `cjel` are unreliable at the smaller effective size."""
-    return (size * t < _FEW_BELOW) | (measure.is_relative and size < _FEW_FOR_SHARES)
+    # The top incomes enter a share at every t, but a generalized ordinate only at t = 1.
+    at_the_top = size * (1 - t) < _FEW if measure.is_relative else (t == 1) & (size < 4 * _FEW)
+    return (size * np.minimum(t, 0.5) < _FEW) | at_the_top
+
+
+def is_near_normal(difference: Difference) -> bool:
+    """Whether Lyapunov's ratio, sum |e|^3 / se^3, is small for two independent samples' index.
+
+    The error of the normal law is of that order. Below 0.03 it moves a size by about 0.002.
+    """
+    terms = (np.abs(side.contributions(0)[0]) for side in (difference.x, difference.y))
+    return bool(sum(e @ (e * e) for e in terms) < 0.03 * difference.standard_error[0, 0] ** 3)
 
 
 def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> Floats:

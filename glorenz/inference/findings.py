@@ -12,6 +12,7 @@ from glorenz.arrays import Booleans, Floats
 from glorenz.inference.batch import Batch
 from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.nulls import Side
+from glorenz.inference.statistics import lead_pvalues
 
 
 class Finding(StrEnum):
@@ -66,20 +67,17 @@ class Evidence:
         """Where the simultaneous band lies on this side of 0."""
         return (self._adjusted <= self._alpha) & (side.orient(self._batch.law.statistic) > 0)
 
-    def by_itself(self, side: Side) -> Booleans:
-        """Where the one-sided pointwise test rejects. `mint` rejects if that is everywhere."""
-        law = self._batch.law
-        return (law.pointwise(side) <= self._alpha) & (side.orient(law.statistic) > 0)
-
-    def unshown(self, side: Side) -> Booleans:
-        """The points that stand in the way of dominance."""
-        return self._batch.is_free & ~self.by_itself(side)
+    @cached_property
+    def unshown(self) -> dict[Side, Booleans]:
+        """For each side, the points that stand in the way of dominance."""
+        batch, sides = self._batch, (Side.GREATER, Side.LESS)
+        return {side: batch.is_free & (lead_pvalues(batch, side) > self._alpha) for side in sides}
 
     @cached_property
     def findings(self) -> Any:
         """An array of `Finding`, by row."""
         above, below = (self.by_band(side).any(axis=1) for side in (Side.GREATER, Side.LESS))
-        x_leads, y_leads = (~self.unshown(side).any(axis=1) for side in (Side.GREATER, Side.LESS))
+        x_leads, y_leads = (~self.unshown[side].any(axis=1) for side in (Side.GREATER, Side.LESS))
         rules = [above & x_leads, below & y_leads, above & below, above, below, np.ones_like(above)]
         return np.array(list(Finding), dtype=object)[np.argmax(rules, axis=0)]
 
@@ -98,7 +96,7 @@ class Evidence:
         high, low = (Side.LESS, Side.GREATER) if is_y else (Side.GREATER, Side.LESS)
         places = (
             f"t = {runs_of(batch.grid.t, chosen[row])}"
-            for chosen in (self.by_band(high), self.by_band(low), self.unshown(high))
+            for chosen in (self.by_band(high), self.by_band(low), self.unshown[high])
         )
         return _sentence(finding, x, y, batch.measure, grid_in_words(t.tolist()), *places)
 

@@ -71,10 +71,10 @@ class Method:
         self, curve: Measure = GENERALIZED, sampling: Sampling = INDEPENDENT, weighted: bool = False
     ) -> list[Kernel]:
         """The compiled code that it runs on such data."""
+        own, measure = [self.kernel] if self.kernel else [], self.measure or curve_named(curve)
         if self.relabels and sampling.unit:
-            measure = self.measure or curve_named(curve)
-            return list(relabelling_kernels(measure.name, sampling.unit, weighted))
-        return [self.kernel] if self.kernel else []
+            return [*own, *relabelling_kernels(measure.name, sampling.unit, weighted)]
+        return own
 
     def obstacle(self, curve: Measure, sampling: Sampling, weighted: bool) -> str | None:
         """What in such data it has no form for."""
@@ -90,6 +90,7 @@ class Method:
 
 _paper = partial(Method, scope=Scope.PAPER, kernel=asymptotic_tests)
 _relabelling = partial(Method, relabels=True)
+_dominance = partial(_relabelling, function=statistics.dominance, kernel=asymptotic_tests)
 _xu = partial(Method, scope=Scope.UNCLUSTERED, kernel=cone_distances, draws_normals=True)
 
 POINTWISE = {
@@ -127,6 +128,10 @@ WHOLE_CURVE = {
     ),
     "mint_reverse": _relabelling(
         "Smallest studentised lead of y", statistics.smallest, Null.Y_DOES_NOT_DOMINATE
+    ),
+    "dominance": _dominance("The finding that x dominates y", null=Null.X_DOES_NOT_DOMINATE),
+    "dominance_reverse": _dominance(
+        "The finding that y dominates x", null=Null.Y_DOES_NOT_DOMINATE
     ),
     "gini": _relabelling(
         "Studentised difference of Gini indices",

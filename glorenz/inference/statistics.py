@@ -1,6 +1,7 @@
 """Each test's statistic and p-value. docs/methods.md defines them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,30 @@ def smallest(batch: Batch, side: Side) -> Outcome:
         return largest(batch, side)
     statistic = side.orient(batch.law.statistic)[:, batch.is_free].min(axis=1)
     return Outcome(signed_root(statistic), batch.law.pointwise(side)[:, batch.is_free].max(axis=1))
+
+
+def lead_pvalues(batch: Batch, side: Side) -> Floats:
+    """By row and t, the p-value with which a lead on this side counts towards dominance.
+
+    It is that of the one-sided pointwise test. Relabelling misses a difference in skewness between
+    the samples, which is greatest where the top incomes enter. So at the last point `cjel`, which
+    allows for some of it, must agree.
+    """
+    pvalues = np.where(side.orient(batch.law.statistic) > 0, batch.law.pointwise(side), 1)
+    if batch.is_free.any() and not batch.sampling.is_survey:
+        last = np.flatnonzero(batch.is_free)[-1:]
+        top = replace(batch, grid=replace(batch.grid, t=batch.grid.t[last]), methods=["cjel"])
+        z = np.copysign(np.sqrt(cjel_statistic(top)), batch.law.statistic[:, last])
+        pvalues[:, last] = np.fmax(pvalues[:, last], student_pvalue(z, side, None))
+    return pvalues
+
+
+def dominance(batch: Batch, side: Side) -> Outcome:
+    """The finding of dominance as a test: a lead at every t, and a band that leaves 0 somewhere."""
+    statistic = smallest(batch, side).statistic
+    everywhere = lead_pvalues(batch, side)[:, batch.is_free].max(axis=1, initial=0)
+    pvalue = np.maximum(everywhere, largest(batch, Side.BOTH).pvalues())
+    return Outcome(statistic, np.where(np.isnan(statistic), np.nan, pvalue))
 
 
 def joint(batch: Batch, side: Side) -> Outcome:

@@ -109,8 +109,8 @@ def curve_test(
     method : str
         It sets the null of `statistic` and `pvalue`. For "maxt" and "joint" the curves are equal.
         For "supt" and "xu", x dominates y. For "mint", x does not dominate y, so only its
-        rejection shows dominance. "supt_reverse", "xu_reverse" and "mint_reverse" swap x and y.
-        docs/methods.md defines them.
+        rejection shows dominance. "dominance" is `mint` with the finding's further conditions.
+        A name that ends in "_reverse" swaps x and y. docs/methods.md defines them.
     curve : {"generalized", "lorenz"}
         Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
     paired : bool

@@ -38,16 +38,22 @@ def test_each_finding_and_its_sentence():
     assert not any("dominates" in verdict.sentence() for verdict in Verdict)
 
 
-def test_a_finding_follows_from_mint_and_the_band():
+def test_a_finding_follows_from_mint_the_band_and_cjel_at_the_top():
     rng = np.random.default_rng(2)
-    x = rng.lognormal(rng.normal(0, 0.4, (400, 1)), rng.uniform(0.2, 1.2, (400, 1)), (400, 120))
-    y = rng.lognormal(0, 0.6, (400, 90))
+    x = rng.lognormal(rng.normal(0.3, 0.4, (800, 1)), rng.uniform(0.2, 1.4, (800, 1)), (800, 120))
+    y = rng.lognormal(0, 1, (800, 90))
     mint, reverse = (
         curve_test(x, y, T, method=m, permutations=99, rng=3) for m in ("mint", "mint_reverse")
     )
     low, high = mint.confidence_band(0.9)
     above, below = (low > 0).any(axis=1), (high < 0).any(axis=1)
-    rules = [above & (mint.pvalue <= 0.1), below & (reverse.pvalue <= 0.1), above & below]
+    top = ordinate_test(x, y, 1, alternative="greater").pvalue
+    assert ((mint.pvalue <= 0.1) & (top > 0.1)).any()
+    x_leads, y_leads = np.maximum([mint.pvalue, reverse.pvalue], [top, 1 - top]) <= 0.1
+    rules = [above & x_leads, below & y_leads, above & below]
+    for method, rule in zip(("dominance", "dominance_reverse"), rules, strict=False):
+        found = curve_test(x, y, T, method=method, permutations=99, rng=3)
+        assert_array_equal(found.pvalue <= 0.1, rule)
     expected = np.select([*rules, above, below], range(5), 5)
     assert set(expected) == set(range(6))
     assert list(mint.finding(0.1)) == [list(Finding)[i] for i in expected]

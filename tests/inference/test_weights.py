@@ -1,8 +1,12 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from glorenz import curve_test, generalized_lorenz, ordinate_test
+from glorenz.inference.diagnostics import is_too_small
+from glorenz.inference.measures import GENERALIZED, LORENZ
 from tests import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::glorenz.errors.SparseGridWarning")
@@ -64,3 +68,21 @@ def test_weighted_maxt_judges_a_t_where_nothing_varies():
     result = curve_test(x, y, [0.05, 0.9], x_weights=WX, y_weights=WY, rng=1)
     assert_allclose([limit[0] for limit in result.confidence_band()], 0.05 * (1.5 - 1.6))
     assert result.finding() == "the curves cross"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
+def test_the_warning_of_a_small_effective_size_marks_the_liberal_cases(curve):
+    rng, t, sizes = np.random.default_rng(3), np.arange(1, 11) / 10, {False: [], True: []}
+    for sigma, n in product(
+        (0.7, 1.2), [(30, 30), (100, 100), (100, 600), (300, 300), (1000, 1000)]
+    ):
+        x, y = (rng.lognormal(0, 0.7, (10_000, m)) for m in n)
+        wx, wy = (rng.lognormal(0, sigma, (10_000, m)) for m in n)
+        is_marked = is_too_small(np.median(wx.sum(axis=1) ** 2 / (wx**2).sum(axis=1)), t, curve)
+        for method in "cjel", "adf":
+            result = ordinate_test(x, y, t, method=method, curve=curve, x_weights=wx, y_weights=wy)
+            for marked, size in zip(is_marked, (result.pvalue <= 0.05).mean(axis=0), strict=True):
+                sizes[marked] += [size] if size else []
+    print({marked: (min(found), max(found)) for marked, found in sizes.items()})
+    assert max(sizes[False]) < 0.09 < max(sizes[True])

@@ -1,0 +1,127 @@
+"""What `glorenz compare` concludes, and how it says so."""
+
+import io
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from glorenz import Finding, compare, curve_test, gini, gini_test
+from glorenz.errors import DataWarning
+from tests.known import DECILES, REFERENCE
+from tests.support import NAMES, compare_command, quietly
+
+BY = ["pay.csv", "--value", "pay", "--by", "group"]
+SURVEY = REFERENCE / "survey" / "survey.csv"
+RNG = np.random.default_rng(1)
+X, Y = RNG.lognormal(0, 0.5, 100), RNG.lognormal(-0.2, 0.9, 100)  # the true curves cross
+
+
+def write(x, y, **columns):
+    groups = ["a"] * len(x) + ["b"] * len(y)
+    pd.DataFrame({"group": groups, "pay": [*x, *y], **columns}).to_csv("pay.csv", index=False)
+
+
+def output(*arguments):
+    result = compare_command(*arguments)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_no_output_claims_dominance_from_the_verdict():
+    write(X, Y)
+    record = json.loads(output(*BY, "--format", "json"))
+    assert (record["verdict"], record["finding"]) == ("x dominates", "x is higher somewhere")
+    assert record["conclusion"] == curve_test(X, Y, [*DECILES, 1], rng=0).conclusion(x="a", y="b")
+    assert record["df"] is None
+    for format in "table", "markdown", "latex":
+        text = " ".join(output(*BY, "--format", format).split())
+        assert 0 < text.index(record["conclusion"]) < 60
+        assert "dominates" not in text
+    figure = compare("pay.csv", value="pay", by="group").plot()
+    assert record["conclusion"] in " ".join(figure.get_suptitle().split())
+
+
+def test_the_csv_keeps_the_places_of_its_columns():
+    write(X, Y)
+    rows = pd.read_csv(io.StringIO(output(*BY, "--format", "csv")))
+    assert " ".join(rows.columns[:19]) == (
+        "t method statistic pvalue ordinate_x ordinate_y difference interval_low interval_high "
+        "band_low band_high adjusted_pvalue x y n1 n2 curve_pvalue verdict finding"
+    )
+    assert_allclose(rows["gini_y"], gini(Y).estimate)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "finding"),
+    [
+        ([7] * 20 + list(range(30, 70)), [10] * 20 + list(range(11, 51)), Finding.CROSS),
+        ([5] * 30, [7] * 30, Finding.Y_DOMINATES),
+    ],
+    ids=["floors", "constants"],
+)
+def test_weighted_points_where_nothing_varies_are_judged(x, y, finding):
+    write(x, y, w=[1, 2] * len(x))
+    with pytest.warns(DataWarning, match="cjel unreliable at t = 0.1 to"):
+        assert compare("pay.csv", value="pay", by="group", weight="w").finding is finding
+
+
+def test_pairs_and_lorenz_curves_are_those_of_the_library():
+    data = pd.read_csv(SURVEY)
+    options = {"paired": True, "x_weights": data["weight"]}
+    result = compare(
+        SURVEY, x_value="income", y_value="income_after", weight="weight", curve="lorenz"
+    )
+    samples = data["income"], data["income_after"]
+    curves = curve_test(*samples, result.recipe.t, curve="lorenz", **options)
+    assert (result.finding, result.statistic) == (
+        Finding.Y_DOMINATES,
+        pytest.approx(curves.statistic),
+    )
+    assert_allclose(result.ordinates["standard_error"], curves.standard_error)
+    assert_allclose(result.gini.standard_error, gini_test(*samples, **options).standard_error)
+    assert "Lorenz ordinates of income and income_after" in result.table()
+    assert_allclose(
+        result.plot().axes[2].lines[1].get_ydata()[20::20], curves.difference, atol=1e-12
+    )
+
+
+def test_gini_indices_are_of_the_incomes_and_need_positive_means():
+    write(X, Y)
+    logged = compare("pay.csv", value="pay", by="group", log=True).gini
+    assert_allclose([logged.x, logged.pvalue], [gini(X).estimate, gini_test(X, Y, rng=0).pvalue])
+    write(X, Y - 5)
+    assert json.loads(output(*BY, "--format", "json"))["gini"] is None
+    assert "need both means to be above 0" in output(*BY)
+    assert "The mean of b is below 0" in compare_command(*BY, "--curve", "lorenz").stderr
+    write(X, Y)
+    assert "Add a value of t" in compare_command(*BY, "--curve", "lorenz", "--t", "1").stderr
+
+
+def test_large_samples_with_light_tails_get_the_normal_gini_test(monkeypatch):
+    monkeypatch.setattr("glorenz.comparison.analysis._NORMAL_GINI_FROM", 5000)
+    rng = np.random.default_rng(2)
+    write(*rng.pareto(2, (2, 5000)))
+    assert compare("pay.csv", value="pay", by="group").gini.method == "perm"
+    write(*rng.uniform(size=(2, 5000)))
+    found = compare("pay.csv", value="pay", by="group").gini
+    assert found.method == "adf"
+    assert_allclose(found.interval_high, found.difference + 1.959964 * found.standard_error, 1e-5)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+def test_the_latex_compiles_with_awkward_names_and_cautions():
+    write(X, Y, w=RNG.gamma(2, size=200))
+    with quietly():
+        text = output(*BY, "--weight", "w", "--names", *NAMES[:2], "--format", "latex")
+    assert "Caution" in text
+    head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs}\begin{document}"
+    Path("a.tex").write_text(head + text + r"\end{document}")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "Overfull" not in done.stdout
