@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glorenz.runner.failures import Failures, Setback, describe
 from glorenz.runner.ledger import Ledger
 from glorenz.simulation.streams import block_length
 from glorenz.simulation.worker import Done, Failure, Piece
@@ -43,18 +44,21 @@ class Cell:
     def __init__(self, index: int, study: Study, ledger: Ledger) -> None:
         self.index, self._study, self._ledger = index, study, ledger
         sizes = study.settings.sizes[index % len(study.settings.sizes)]
-        self.values, self.block = sum(sizes), block_length(*sizes)
-        self._done = {method: ledger.replications(index, method) for method in ledger.methods}
-        self._breaks = np.unique(np.concatenate(list(self._done.values()))).tolist()
-        self.end = study.settings.replications
+        self._done = {i: ledger.read("replications", index, i) for i in study.columns_of(index)}
+        self._breaks = np.unique(np.concatenate([*self._done.values()] or [[0]])).tolist()
+        self.end = study.settings.replications if self._done else 0
+        self.values, self._whole_block = sum(sizes), block_length(*sizes)
+        lacking = (study.columns[i] for i, done in self._done.items() if done.min() < self.end)
+        is_divisible = any(p.is_one_pair for column in lacking for p in column.sources)
+        self.block = 1 if is_divisible else self._whole_block  # the smallest piece
         self.first = self.position = min(self._breaks[0], self.end)
         self.expected_end = self.end
         self.seconds_each: float | None = None
         self._todo = [Span(self.position, self.end)]
         self._held: dict[int, tuple[Piece, Done]] = {}
-        self._failed: dict[str, int] = {}  # methods, and the replication at which they failed
+        self._failures = Failures(study, index)
         self._allowed = self.end
-        ledger.set_target(index, self.end)
+        ledger.set_target(index, list(self._done), self.end)
         self._review_precision()
 
     @property
@@ -75,11 +79,8 @@ class Cell:
         start, stop, losses = self._todo[0]
         if start > self.position and start >= min(self._allowed, self.position + most_ahead):
             return None
-        limits = [
-            stop,
-            self.end,
-            (start + max(replications, self.block)) // self.block * self.block,
-        ]
+        unit = self._whole_block if replications >= self._whole_block else self.block
+        limits = [stop, self.end, (start + max(replications, unit)) // unit * unit]
         limits += [done for done in self._breaks if done > start][:1]
         if self._study.settings.precision:
             limits.append(next_rung(start))
@@ -88,17 +89,19 @@ class Cell:
         return self.piece(start, min(limits)), losses
 
     def piece(self, start: int, stop: int) -> Piece:
-        """These replications, for the methods and the values of t that lack them."""
-        lacking = {m: self._done[m] <= start for m in self._live(start)}
-        methods = tuple(method for method, at_t in lacking.items() if at_t.any())
-        study, t = self._study, np.zeros(len(self._study.settings.t), bool)
-        for method in methods:  # a whole-curve test, or a user's, sees the whole grid
-            t |= True if method in study.functions else lacking[method]
-        return Piece(self.index, start, stop, methods, tuple(np.flatnonzero(t).tolist()))
+        """These replications, for the columns and the values of t that lack them."""
+        lacking = {i: self._done[i] <= start for i in self._live(start)}
+        columns = tuple(i for i, at_t in lacking.items() if at_t.any())
+        t = np.zeros(len(self._study.settings.t), bool)
+        for i in columns:
+            needs_all = any(source.needs_every_t for source in self._study.columns[i].sources)
+            t |= True if needs_all else lacking[i]
+        return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
 
     def receive(self, piece: Piece, done: Done) -> str | None:
-        """Take in a piece's counts. Returns a description of any new failure."""
-        problem = done.failure and self._fail(done.stop, done.stop + 1, done.failure)
+        """Take in a piece's counts. Returns a description of any failure that they lead up to."""
+        if done.failure:
+            self._fail(Setback(done.stop, done.stop + 1, done.failure))
         self._put_back(Span(done.stop, piece.stop))
         if done.stop > piece.start:
             self.seconds_each = done.seconds / (done.stop - piece.start)
@@ -108,7 +111,8 @@ class Cell:
             self._ledger.add(piece, done.counts)
             self.position = piece.stop
             self._review_precision()
-        return problem
+        self._ledger.caution(done.drawing_globally)
+        return self._report()
 
     def give_back(self, piece: Piece, losses: int) -> str | None:
         """Take back a piece that was not run. Returns a description if it is given up."""
@@ -116,49 +120,49 @@ class Cell:
             self._put_back(Span(piece.start, piece.stop, losses))
             return None
         message = f"{losses} workers died on it. Look for a crash, or a limit on memory or time."
-        return self._fail(piece.start, piece.stop, Failure(None, message))
-
-    def describe(self, start: int, stop: int, failure: Failure) -> str:
-        """A failure in these replications, with its method, cell and block."""
-        first, last = start // self.block, (stop - 1) // self.block
-        blocks = f"block {first}" if first == last else f"blocks {first} to {last}"
-        who = "The work" if failure.method is None else f"Method {failure.method!r}"
-        where = f"{self._study.cell_name(self.index)}, {blocks} (from replication {start})"
-        return f"{who} failed in {where}: {failure.message.rstrip('.')}."
+        self._fail(Setback(piece.start, piece.stop, Failure(None, message)))
+        return self._report()
 
     def _put_back(self, span: Span) -> None:
         if span.start < span.stop:
             heapq.heappush(self._todo, span)
 
-    def _live(self, position: int) -> list[str]:
-        return [m for m in self._done if self._failed.get(m, position + 1) > position]
+    def _live(self, position: int) -> list[int]:
+        return [i for i in self._done if not self._failures or self._failures.end_of(i) > position]
 
-    def _fail(self, start: int, stop: int, failure: Failure) -> str | None:
-        method = failure.method
-        is_new = start < self.end and method not in self._failed
-        if method is not None:
-            self._failed[method] = min(start, self._failed.get(method, start))
-        if method is None or len(self._failed) == len(self._done):
-            last_good = start if method is None else max(self._failed.values())
-            self.end = self.expected_end = min(self.end, last_good)
-        return self.describe(start, stop, failure) if is_new else None
+    def _fail(self, setback: Setback) -> None:
+        self._failures.add(setback)
+        self.end = int(min(self.end, max(map(self._failures.end_of, self._done))))
+        self.expected_end = min(self.expected_end, self.end)
+
+    def _report(self) -> str | None:
+        """A failure at the very point where `precision` has stopped the cell is none."""
+        if not self._failures:
+            return None
+        target = self._ledger.read("target_replications", self.index, next(iter(self._done)))[0]
+        reached = self._failures.take_reached(min(self.position, target - 1))
+        for start, _, failure in (setback for setback in reached if setback.failure.is_exact):
+            for i in self._done:
+                if [*map(str, self._study.columns[i].sources)] == [failure.procedure]:
+                    self._ledger.note_failure(self.index, i, start, failure.message)
+        return "\n".join(describe(self._study, self.index, s) for s in reached) or None
 
     def _review_precision(self) -> None:
         """Stop here if the rule says so. Otherwise judge how far ahead it is safe to work."""
         precision, position = self._study.settings.precision, self.position
         if not precision:
             return
-        if position == 0 or not (methods := self._live(position)):
+        if position == 0 or not (columns := self._live(position)):
             self._allowed = 4 * _RUNG
             return
-        needed = self._ledger.worst_variance(self.index, methods) / precision**2
+        needed = self._ledger.worst_variance(self.index, columns) / precision**2
         # Stored entries that stopped at this precision show where a fresh run would stop at the
         # earliest. Those far beyond any need show nothing.
         if position < (ahead := self._breaks[-1]) <= 2 * needed + 2 * _RUNG:
             needed = max(needed, ahead)
         if needed <= position == next_rung(position - 1):
             self.end = self.expected_end = position
-            self._ledger.set_target(self.index, position)
+            self._ledger.set_target(self.index, list(self._done), position)
         else:
             self.expected_end = min(self.end, max(int(needed), position))
             self._allowed = int(min(0.9 * needed, 16 * position))

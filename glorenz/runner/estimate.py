@@ -1,63 +1,75 @@
 """The plan of a run in words, with its time estimated from a trial on this machine."""
 
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
 from glorenz.cluster.settings import LocalSettings, QueueSettings
 from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
+from glorenz.runner.failures import Setback, describe
 from glorenz.runner.start import prepare
+from glorenz.simulation.streams import block_length
 from glorenz.simulation.worker import Experiment
 from glorenz.study.design import Study
+from glorenz.study.overview import counted, overview
 
 _CELLS_TIMED = 24
+_BLOCKS_TIMED = 8  # in each
+_TRIAL = 0.05  # seconds for each
+_PATIENCE = 1.5  # seconds for all of them
 
 
-def describe_plan(study: Study, *, overwrite: bool) -> list[str]:
-    """Lines for `--dry-run`. Nothing is written, and no cluster is started."""
+def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
+    """Lines for `--dry-run`, each as soon as it is known. Nothing is written or started."""
     stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
     settings, cells = study.settings, [cell for cell in plan.cells if not cell.is_finished]
-    precision = (
-        f"; a cell stops at the precision {settings.precision:g}" if settings.precision else ""
-    )
     store = "exists; its results are kept" if stored is not None else "starts empty"
-    lines = [
-        f"Study:        {study.name}",
-        f"Store:        {study.output} ({store})",
-        f"Cells:        {len(plan.cells):,} ({len(study.scenarios):,} scenarios, "
-        f"{len(settings.sizes):,} sizes)",
-        f"Tests:        {', '.join(ledger.methods)} at {len(settings.t)} values of t",
-        f"Replications: {settings.replications:,} in each cell{precision}",
-        *notes,
-    ]
+    yield f"Study:        {study.name}"
+    yield f"Store:        {study.output} ({store})"
+    yield from overview(study)
+    yield from notes
     if not cells:
-        return [*lines, "To do:        nothing"]
-    experiment = Experiment.of(study, ledger.edges)
-    missing = sum(cell.end - cell.first for cell in cells)
-    seconds, most = _core_seconds(experiment, cells), "at most " if settings.precision else ""
-    lines.append(f"To do:        {most}{missing:,} replications in {len(cells):,} cells")
-    time = f"{most}about {duration(seconds)} on one core like this machine's"
-    if isinstance(cluster := settings.cluster, LocalSettings | QueueSettings):
+        yield "To do:        nothing"
+        return
+    missing, most = sum(c.end - c.first for c in cells), "at most " if settings.precision else ""
+    yield f"To do:        {most}{counted(missing, 'replication')} in {counted(len(cells), 'cell')}"
+    seconds = _core_seconds(study, Experiment.of(study, ledger.edges), cells)
+    estimate = f"{most}{_roughly(seconds)} on one core like this machine's"
+    if isinstance(cluster := settings.cluster, LocalSettings | QueueSettings) and seconds >= 1:
         cores = cluster.cores * (cluster.job_count if isinstance(cluster, QueueSettings) else 1)
-        time += f", {duration(seconds / cores)} on {cores}" if cores > 1 else ""
-    return [*lines, f"Time:         {time}, plus start-up"]
+        estimate += f", {_roughly(seconds / cores)} on {cores}" if cores > 1 else ""
+    yield f"Time:         {estimate}, plus start-up"
 
 
-def _core_seconds(experiment: Experiment, cells: list[Cell]) -> float:
-    """Time a few blocks of some cells, spread over the scenarios and sizes, and scale up."""
+def _roughly(seconds: float) -> str:
+    return f"about {duration(seconds)}" if seconds >= 1 else "under a second"
+
+
+def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> float:
+    """Time a few replications of some cells, and interpolate by size for the others."""
     if experiment.must_compile():
         Reporter().say(COMPILING)
     experiment.load_kernels()
     by_size = sorted(cells, key=lambda cell: cell.values)
-    timed = by_size[:: -(-len(cells) // _CELLS_TIMED)]
-    seconds = 0.0
-    for cell in timed:
-        trial = cell.piece(cell.end - 1, cell.end)._replace(start=0, stop=8 * cell.block)
-        (done,) = experiment.run([trial], 0.05)
+    spread = by_size[:: -(-len(cells) // _CELLS_TIMED)]
+    each, deadline = dict[Cell, float](), time.monotonic() + _PATIENCE
+    for cell in dict.fromkeys([by_size[0], by_size[-1], *spread]):
+        stop = min(cell.end, _BLOCKS_TIMED * block_length(cell.values, 0))
+        trial = cell.piece(cell.end - 1, cell.end)._replace(start=0, stop=stop)
+        (done,) = experiment.run([trial], _TRIAL)
         if done.failure:
-            raise RunError(cell.describe(done.stop, done.stop + 1, done.failure))
-        seconds += done.seconds / done.stop * (cell.end - cell.first)
-    return seconds * _values(cells) / _values(timed)
-
-
-def _values(cells: list[Cell]) -> int:
-    return sum((cell.end - cell.first) * cell.values for cell in cells)
+            raise RunError(
+                describe(study, cell.index, Setback(done.stop, done.stop + 1, done.failure))
+            )
+        each[cell] = done.seconds / done.stop
+        if time.monotonic() > deadline and by_size[-1].values == max(c.values for c in each):
+            break
+    means = pd.Series(each.values()).groupby([cell.values for cell in each]).mean()
+    guesses = np.interp([cell.values for cell in cells], means.index, means)
+    pairs = zip(cells, guesses, strict=True)
+    return sum(each.get(cell, guess) * (cell.end - cell.first) for cell, guess in pairs)

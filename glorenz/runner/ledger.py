@@ -1,23 +1,24 @@
-"""The driver's copy of the cube, seen by the study's own cells, methods and indices of t."""
+"""The driver's copy of the cube, seen by the study's own cells, columns and indices of t."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from glorenz.arrays import Integers
+from glorenz.errors import GlorenzWarning
 from glorenz.simulation.tally import Counts
 from glorenz.simulation.worker import Piece
-from glorenz.store.schema import (
-    POINTWISE,
-    WHOLE_CURVE,
-    families,
-    software_bit,
-    update_rates,
-    wilson_interval,
-)
+from glorenz.store.measures import update_measures
+from glorenz.store.schema import all_families, family_of, software_bit, wilson_interval
+from glorenz.study import NOTED
 from glorenz.study.design import Study
 from glorenz.versions import all_versions, computing_versions
+
+# Notes on the first replications of some kind, and the variable that counts that kind.
+_NOTES = {f"first_{name}": name for name in ("undefined", "infinite", "failed")}
+_TEXTS = {"first_error": "failed", "first_warning": "warnings"}
 
 
 class Ledger:
@@ -30,77 +31,102 @@ class Ledger:
         sizes = index["n"].get_indexer(study.size_labels)
         self._cells = [(int(i), int(j)) for i in scenarios for j in sizes]
         self._t = index["t"].get_indexer(settings.t)
-        self._alphas = index["alpha"].get_indexer(settings.alpha)
+        self._alphas = index["pvalue_edge"].get_indexer(settings.alpha)
         self._levels = index["pvalue_edge"].get_indexer(index["alpha"])
-        self._arrays = {
-            family: {name: cube[stored].data for name, stored in family.variables.items()}
-            for family in families(cube)
-        }
-        self._columns = {
-            name: (family, index[family.method_dim].get_loc(name))
-            for family, names in ((POINTWISE, study.methods), (WHOLE_CURVE, settings.curve_methods))
-            for name in names
-        }
+        self._arrays = {family: family.arrays(cube) for family in all_families(cube)}
+        self._families = [family_of(column.kind, column.is_whole) for column in study.columns]
+        self._places = [
+            index[family.method_dim].get_loc(column.name)
+            for family, column in zip(self._families, study.columns, strict=True)
+        ]
         self._software_bit = 0
+        self._cautioned: set[str] = set()
         self._changed: set[tuple[int, int]] = set()
-
-    @property
-    def methods(self) -> list[str]:
-        return list(self._columns)
 
     @property
     def edges(self) -> list[float]:
         """Of the cube's p-value histogram, which workers must count into."""
         return self.cube["pvalue_edge"].to_numpy().tolist()
 
-    def replications(self, cell: int, method: str) -> Integers:
-        """How many are done, by t. A whole-curve method has one number."""
-        arrays, where = self._locate(cell, method)
-        return arrays["replications"][where]
+    def read(self, name: str, cell: int, column: int) -> Any:
+        """A variable's values by t. A whole-curve column has one."""
+        arrays, where = self._locate(cell, column)
+        return arrays[name][where]
 
-    def worst_variance(self, cell: int, methods: list[str]) -> float:
-        """The largest p (1 - p) that any of these methods' rates p could plausibly have.
+    def worst_variance(self, cell: int, columns: list[int]) -> float:
+        """The largest variance that one replication of these columns' rates could plausibly have.
 
-        It takes the point nearest to 1/2 in Wilson's interval at three standard errors. So an
-        early rate of 0 or 1 is not mistaken for a precise one.
+        A rate p has p (1 - p), here for the point nearest to 1/2 in Wilson's interval at three
+        standard errors. So an early rate of 0 or 1 is not mistaken for a precise one. A contrast
+        has at most the share of replications in which its two tests disagree.
         """
-        located = [self._locate(cell, method) for method in methods]
-        rates = np.concatenate([a["rejection_rate"][at][:, self._alphas] for a, at in located])
-        done = np.concatenate([a["replications"][at] for a, at in located])
-        p = np.clip(0.5, *wilson_interval(rates, done[:, None], z=3))
-        return float((p * (1 - p)).max())
+        variances = []
+        for column in columns:
+            arrays, at = self._locate(cell, column)
+            kind, done = self._families[column].kind, arrays["replications"][at][:, None]
+            if kind == "contrast":
+                split = (arrays["only_first"][at] + arrays["only_second"][at])[:, self._alphas]
+                variances.append(wilson_interval(split / done, done, z=3)[1].max())
+                continue
+            if kind == "test":
+                counts = arrays["pvalue_counts"][at].cumsum(axis=1)[:, self._alphas]
+            else:
+                counts = arrays["covered"][at][:, None]
+            p = np.clip(0.5, *wilson_interval(counts / done, done, z=3))
+            variances.append((p * (1 - p)).max())
+        return float(max(variances))
 
-    def set_target(self, cell: int, replications: int) -> None:
-        for method in self._columns:
-            arrays, where = self._locate(cell, method)
+    def set_target(self, cell: int, columns: list[int], replications: int) -> None:
+        for column in columns:
+            arrays, where = self._locate(cell, column)
             arrays["target_replications"][where] = replications
         self._changed.add(self._cells[cell])
 
-    def add(self, piece: Piece, counts: dict[str, Counts]) -> None:
+    def add(self, piece: Piece, counts: dict[int, Counts]) -> None:
         """Add a piece to the entries that are done exactly up to its start."""
         t, bit = self._t[list(piece.t)], self._software_bit or self._record_software()
-        for method, tally in counts.items():
-            arrays, (i, j, *rest) = self._locate(piece.cell, method, t)
+        for column, tally in counts.items():
+            arrays, (i, j, *rest) = self._locate(piece.cell, column, t)
             due = arrays["replications"][i, j, *rest] == piece.start
             where = (i, j, rest[0][due], *rest[1:])
-            for name, values in tally._asdict().items():
-                arrays[name][where] += values[due]
+            _add_counts(arrays, where, {name: values[due] for name, values in tally.items()})
             arrays["replications"][where] = piece.stop
             arrays["software"][where] |= bit
-        for arrays in self._arrays.values():
-            update_rates(arrays, self._cells[piece.cell], self._levels)
+        for family in {self._families[column] for column in counts}:
+            update_measures(family, self._arrays[family], self._cells[piece.cell], self._levels)
         self._changed.add(self._cells[piece.cell])
+
+    def note_failure(self, cell: int, column: int, replication: int, message: str) -> None:
+        """Note what stopped own code. It is not counted, and the note goes once it is passed."""
+        arrays, (i, j, *rest) = self._locate(cell, column)
+        if "failed" in arrays:
+            is_due = arrays["replications"][i, j, *rest] == replication
+            where = (i, j, rest[0][is_due & (arrays["failed"][i, j, *rest] == 0)], *rest[1:])
+            arrays["first_failed"][*where, 0] = replication
+            arrays["first_error"][where] = f"replication {replication}: {message}"
+            self._changed.add(self._cells[cell])
+
+    def caution(self, drawing_globally: tuple[str, ...]) -> None:
+        """Warn once of each function that workers have seen draw from a global generator."""
+        for name in sorted(set(drawing_globally) - self._cautioned):
+            self._cautioned.add(name)
+            warnings.warn(
+                f"{name} draws from a global generator (numpy.random or random), so its results "
+                "will not repeat, resume or replay. Give it the parameter rng, and draw from that.",
+                GlorenzWarning,
+                stacklevel=1,
+            )
 
     def take_changes(self) -> set[tuple[int, int]]:
         """The (scenario, n) that have changed since the last call."""
         changed, self._changed = self._changed, set()
         return changed
 
-    def _locate(self, cell: int, method: str, t: Any = None) -> tuple[dict[str, Any], Any]:
-        family, column = self._columns[method]
-        if family is WHOLE_CURVE:
-            return self._arrays[family], (*self._cells[cell], np.array([column]))
-        return self._arrays[family], (*self._cells[cell], self._t if t is None else t, column)
+    def _locate(self, cell: int, column: int, t: Any = None) -> tuple[dict[str, Any], Any]:
+        family, place = self._families[column], self._places[column]
+        if family.is_whole:
+            return self._arrays[family], (*self._cells[cell], np.array([place]))
+        return self._arrays[family], (*self._cells[cell], self._t if t is None else t, place)
 
     def _record_software(self) -> int:
         attributes, ours = self.cube.attrs, computing_versions()
@@ -109,3 +135,18 @@ class Ledger:
         attributes["versions"] = all_versions()
         self._software_bit = software_bit(attributes["software"].index(ours))
         return self._software_bit
+
+
+def _add_counts(arrays: dict[str, Any], where: Any, tally: Counts) -> None:
+    """Slot k of a note holds the (k + 1)th such replication, so new ones follow the old count."""
+    if "failed" in arrays:  # forget a failure that stopped an earlier run
+        tally = {"first_failed": np.full((len(where[2]), NOTED), np.nan), "first_error": ""} | tally
+    for name in tally.keys() & _NOTES:
+        slots: Integers = np.arange(NOTED) - arrays[_NOTES[name]][where][:, None]
+        new = np.take_along_axis(tally[name], slots.clip(0), axis=1)
+        arrays[name][where] = np.where(slots >= 0, new, arrays[name][where])
+    for name in tally.keys() & _TEXTS:
+        is_first = arrays[_TEXTS[name]][where] == 0
+        arrays[name][where] = np.where(is_first, tally[name], arrays[name][where])
+    for name in tally.keys() - _NOTES - _TEXTS.keys():
+        arrays[name][where] += tally[name]

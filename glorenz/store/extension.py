@@ -7,111 +7,66 @@ import pandas as pd
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.inference.methods import METHODS
 from glorenz.store.blank import Labels, blank_cube, study_labels
-from glorenz.store.schema import Family, families, grid_label, nearest_edges, update_rates
+from glorenz.store.conflicts import identities, refuse_conflicts, resamples
+from glorenz.store.descriptions import COPIES
+from glorenz.store.measures import update_measures
+from glorenz.store.schema import FAMILIES, Family, all_families, families, grid_label
 from glorenz.study.config import check_grid
 from glorenz.study.design import Study
+from glorenz.study.parameters import check_names
+
+Sources = dict[Any, np.ndarray]  # by dimension, each new label's position in the store, or -1
 
 
 def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     """A cube with the labels of both and the stored counts, and notes on anything given up."""
+    refuse_conflicts(stored, study)
+    stored = _label_grids(stored, grid_label(study.settings.t))
     ours = study_labels(study)
-    _refuse_conflicts(stored, study)
-    stored = _label_curve_grids(stored, grid_label(study.settings.t))
     labels = _union(stored, ours)
     size = {dim: len(along[dim]) for dim, along in labels.items()}
     try:
-        columns = size["t"] * size["method"] + size.get("curve_method", 0)
-        check_grid(size["scenario"] * size["n"], columns)
+        widths = (size.get(f.method_dim, 0) * (1 if f.is_whole else size["t"]) for f in FAMILIES)
+        check_grid(size["scenario"] * size["n"], sum(widths))
+        check_names(labels["scenario"])
     except ValueError as error:
         raise InputError(f"With what {study.output} already holds, {error}") from None
 
     cube = blank_cube(study, labels)
-    cube.attrs["software"] = stored.attrs["software"]
-    cube.attrs["versions"] = stored.attrs["versions"]
-    if not _resamples([*study.methods, *study.settings.curve_methods]):
-        cube.attrs["permutations"] = stored.attrs["permutations"]
+    kept = ["software", "versions"]
+    kept += ["permutations"] * (not resamples(study))
+    kept += ["confidence"] * (not study.settings.intervals and bool(families(stored, "interval")))
+    cube.attrs |= {name: stored.attrs[name] for name in kept}
     sources = {dim: stored.indexes[dim].get_indexer(cube.indexes[dim]) for dim in stored.indexes}
     sources["scenario"] = _scenario_sources(stored, cube, sources["scenario"])
-    notes = _drop_edited_methods(stored, cube, sources["method"])
-    for family in families(stored):
-        _copy_counts(stored, cube, family, sources)
-    for name in "true_difference", "true_curve":  # of scenarios that have left the config
-        target, old = _pairing([sources[dim] for dim in cube[name].dims])
-        values = cube[name].data
-        values[target] = np.where(np.isnan(values[target]), stored[name].data[old], values[target])
+    _copy_truth(stored, cube, sources, ours)
+    notes = []
+    for family in all_families(stored):
+        notes += _drop_edited(stored, cube, family, sources[family.method_dim])
+        _copy_counts(stored, cube, family, sources, with_targets=study.only is not None)
     return cube, notes
 
 
-def _refuse_conflicts(stored: xr.Dataset, study: Study) -> None:
-    settings, conflicts = study.settings, []
-    used = set(_with_results(stored, "scenario"))
-    if used and settings.seed != stored.attrs["seed"]:
-        conflicts.append(f"seed: {stored.attrs['seed']} in the store, {settings.seed} now.")
-    if (
-        settings.permutations != stored.attrs["permutations"]
-        and _resamples([*study.methods, *settings.curve_methods])
-        and _resamples([*_with_results(stored, "method"), *_with_results(stored, "curve_method")])
-    ):
-        before = stored.attrs["permutations"]
-        conflicts.append(f"permutations: {before} in the store, {settings.permutations} now.")
-    table = stored["scenario"].coords.to_dataset().to_dataframe().to_dict("index")
-    for scenario in (s for s in study.scenarios if s.name in used):
-        for side, population in ("x", scenario.x), ("y", scenario.y):
-            if table[scenario.name][f"{side}_fingerprint"] != population.identity:
-                before = table[scenario.name][f"{side}_distribution"]
-                now = "its file has changed" if before == population.label else population.label
-                conflicts.append(
-                    f"scenarios.{scenario.name}.{side}: {before} in the store, now {now}. "
-                    "Under a new scenario name, it would be added."
-                )
-    edges = stored["pvalue_edge"].to_numpy()
-    conflicts += [
-        f"alpha: the stored p-values are not counted at {alpha:g}. {nearest_edges(edges, alpha)}"
-        for alpha in settings.alpha
-        if alpha not in edges
-    ]
-    if conflicts:
-        raise InputError(
-            f"The config does not fit the results in {study.output}, which are unchanged:\n"
-            + "".join(f"  {conflict}\n" for conflict in conflicts[:10])
-            + "Undo the change, choose another --output, or start over with --overwrite."
-        )
-
-
-def _with_results(cube: xr.Dataset, dim: str) -> list[str]:
-    """The labels along `dim` at which some work is done."""
-    done = [cube[f"{f.prefix}replications"] for f in families(cube) if dim in f.dims]
-    return [
-        label
-        for counts in done
-        for label in cube[dim].to_numpy()[(counts > 0).any(set(counts.dims) - {dim}).to_numpy()]
-    ]
-
-
-def _resamples(labels: list[str]) -> bool:
-    methods = (METHODS.get(label.partition("@")[0]) for label in labels)
-    return any(method and method.resamples for method in methods)
-
-
-def _label_curve_grids(stored: xr.Dataset, grid: str) -> xr.Dataset:
-    """Whole-curve results on this grid get the plain label, and the others `method@grid`."""
-    if "curve_method" not in stored.dims:
-        return stored
-    labels = [
-        label.partition("@")[0] + ("" if own == grid else f"@{own}")
-        for label, own in zip(stored["curve_method"].data, stored["curve_grid"].data, strict=True)
-    ]
-    return stored.assign_coords(curve_method=np.array(labels, dtype=object))
+def _label_grids(stored: xr.Dataset, grid: str) -> xr.Dataset:
+    """Results that are tied to another grid get the label `name@grid`, and the others `name`."""
+    for family in (f for f in all_families(stored) if f"{f.prefix}grid" in stored.coords):
+        dim, grids = family.method_dim, stored[f"{family.prefix}grid"].data
+        labels = stored[dim].data.tolist()
+        untied = {label for label, own in zip(labels, grids, strict=True) if not own}
+        for i, own in ((i, own) for i, own in enumerate(grids) if own):
+            name = labels[i].removesuffix(f"@{own}")
+            labels[i] = name if own == grid and name not in untied else f"{name}@{own}"
+        stored = stored.assign_coords({dim: np.array(labels, dtype=object)})
+    return stored
 
 
 def _union(stored: xr.Dataset, ours: Labels) -> Labels:
     """Numbers ascend. Names keep the store's order, unless the config adds some: then its own."""
     labels = {}
-    for dim in {*map(str, stored.dims), *ours}:
+    for dim in {*map(str, stored.indexes), *ours}:
         tables = [pd.DataFrame(ours[dim]).set_index(dim, drop=False)] if dim in ours else []
-        if dim in stored.dims:
+        if dim in stored.indexes:
             columns = {name: values.to_numpy() for name, values in stored[dim].coords.items()}
             tables.append(pd.DataFrame(columns).set_index(dim, drop=False))
         table = pd.concat([table for table in tables if len(table)] or tables)
@@ -120,20 +75,19 @@ def _union(stored: xr.Dataset, ours: Labels) -> Labels:
             table = table.sort_index()
         elif len(table) == len(tables[-1]):
             table = table.loc[tables[-1].index]
-        labels[dim] = {str(name): _column(table[name]) for name in table}
+        labels[dim] = {str(name): _column(table[name]) for name in table if name not in COPIES}
     return labels
 
 
 def _column(values: pd.Series) -> Any:
-    return values.to_numpy() if len(values) and values.dtype.kind in "if" else values.tolist()
+    """Text is blank where only one of the store and the config has the coordinate."""
+    is_number = len(values) and values.dtype.kind in "if"
+    return values.to_numpy() if is_number else [v if isinstance(v, str) else "" for v in values]
 
 
 def _scenario_sources(stored: xr.Dataset, cube: xr.Dataset, by_name: np.ndarray) -> np.ndarray:
     """Each scenario's stored twin. A renamed one takes over the counts, which would be the same."""
-    old, new = (
-        list(zip(c["x_fingerprint"].data, c["y_fingerprint"].data, strict=True))
-        for c in (stored, cube)
-    )
+    old, new = identities(stored), identities(cube)
     twins = {pair: i for i, pair in enumerate(old)}
     return np.array(
         [
@@ -143,13 +97,20 @@ def _scenario_sources(stored: xr.Dataset, cube: xr.Dataset, by_name: np.ndarray)
     )
 
 
-def _drop_edited_methods(stored: xr.Dataset, cube: xr.Dataset, sources: np.ndarray) -> list[str]:
-    old, new, notes = stored["method_fingerprint"].data, cube["method_fingerprint"].data, []
-    for i, name in enumerate(cube["method"].data):
+def _drop_edited(
+    stored: xr.Dataset, cube: xr.Dataset, family: Family, sources: np.ndarray
+) -> list[str]:
+    dim, notes = family.method_dim, []
+    old, new = stored[f"{dim}_fingerprint"].data, cube[f"{dim}_fingerprint"].data
+    for i, name in enumerate(cube[dim].data):
         if sources[i] >= 0 and old[sources[i]] != new[i]:
             sources[i] = -1
-            notes.append(f"The code of method {name!r} has changed, so its results start afresh.")
-    return notes
+            what = "method" if family.kind == "test" else family.kind
+            notes.append(
+                f"The code or the options of {what} {name!r} have changed, so its results start "
+                "afresh."
+            )
+    return [] if family.kind == "contrast" else notes
 
 
 def _pairing(sources: list[np.ndarray]) -> tuple[Any, Any]:
@@ -157,13 +118,29 @@ def _pairing(sources: list[np.ndarray]) -> tuple[Any, Any]:
     return np.ix_(*(np.flatnonzero(s >= 0) for s in sources)), np.ix_(*(s[s >= 0] for s in sources))
 
 
+def _copy_truth(stored: xr.Dataset, cube: xr.Dataset, sources: Sources, ours: Labels) -> None:
+    """Of the entries that have left the config. A true curve that is unknown now is kept too."""
+    for name, variable in stored.data_vars.items():
+        if "n" in variable.dims:
+            continue
+        dims, values = [str(dim) for dim in variable.dims], cube[name].data
+        is_ours = np.zeros(values.shape, bool)
+        own = (cube.indexes[dim].get_indexer(ours.get(dim, {dim: []})[dim]) for dim in dims)
+        is_ours[np.ix_(*own)] = True
+        target, old = _pairing([sources[dim] for dim in dims])
+        is_kept = ~is_ours[target] | np.isnan(values[target])
+        values[target] = np.where(is_kept, variable.data[old], values[target])
+
+
 def _copy_counts(
-    stored: xr.Dataset, cube: xr.Dataset, family: Family, sources: dict[Any, np.ndarray]
+    stored: xr.Dataset, cube: xr.Dataset, family: Family, sources: Sources, *, with_targets: bool
 ) -> None:
     target, old = _pairing([sources[dim] for dim in family.dims])
-    new = {name: cube[variable].data for name, variable in family.variables.items()}
-    for name in "pvalue_counts", "replications", "undefined", "infinite", "software":
-        new[name][target] = stored[family.prefix + name].data[old]
+    new = family.arrays(cube)
+    for name, values in family.arrays(stored).items():
+        is_by_level = "alpha" in stored[family.prefix + name].dims
+        if name in new and not is_by_level and (with_targets or name != "target_replications"):
+            new[name][target] = values[old]
     levels = cube.indexes["pvalue_edge"].get_indexer(cube.indexes["alpha"])
     for scenario in range(cube.sizes["scenario"]):
-        update_rates(new, scenario, levels)
+        update_measures(family, new, scenario, levels)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from glorenz.errors import InputError
 from glorenz.store.damage import contradiction, missing_file
+from glorenz.store.migration import READABLE_FORMATS, current
 from glorenz.store.schema import FORMAT_VERSION
 
 StorePath: TypeAlias = str | os.PathLike[str]
@@ -45,7 +46,7 @@ def open_results(path: StorePath) -> xr.Dataset:
             f"The store {store} is damaged ({problem}). If it is a copy, copy it again while no "
             "run writes to it. Otherwise rerun the study with --overwrite."
         )
-    return cube
+    return current(cube)
 
 
 def root_metadata(store: Path) -> dict[str, Any] | None:
@@ -72,9 +73,9 @@ def _checked(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
         raise InputError(
             f"{store} {what}. Give the folder that a run wrote, like results/paper.zarr."
         )
-    if (version := metadata["attributes"].get("format_version")) != FORMAT_VERSION:
+    if (version := metadata["attributes"].get("format_version")) not in READABLE_FORMATS:
         raise InputError(
-            f"{store} has format version {version}, and this glorenz reads {FORMAT_VERSION}. "
+            f"{store} has format version {version}, and this glorenz reads up to {FORMAT_VERSION}. "
             "Upgrade glorenz."
         )
     return metadata

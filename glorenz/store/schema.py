@@ -1,13 +1,15 @@
 """The names and shapes of the result cube, as docs/store.md describes them."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from glorenz.arrays import Floats
+from glorenz.study import NOTED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 PVALUE_EDGES = (
     *(float(f"1e-{power}") for power in (200, 100, 70, 50, 40, 30, 25, 20, 17, 14)),
@@ -15,55 +17,138 @@ PVALUE_EDGES = (
     *(i / 1000 for i in range(1, 100)),
     *(i / 100 for i in range(10, 101)),
 )
-TRUE_T = tuple(i / 100 for i in range(101))
 
-# For each entry: the extra dimension, if any, and the value before any work is done.
-_VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {
-    "rejection_rate": (("alpha",), np.nan),
-    "mc_se": (("alpha",), np.nan),
-    "rejections": (("alpha",), 0),
-    "replications": ((), 0),
-    "undefined": ((), 0),
-    "infinite": ((), 0),
-    "pvalue_counts": (("pvalue_edge",), 0),
-    "target_replications": ((), 0),
-    "software": ((), 0),
+
+class NullState(IntEnum):
+    """The values of `null_state`: what is true of a test's null in a scenario."""
+
+    UNKNOWN = 0
+    FALSE = 1  # the rate is a power
+    INSIDE = 2  # true, and a sound test may reject less often than its level
+    BOUNDARY = 3  # true, and the rate should equal the level
+
+
+class Counted(NamedTuple):
+    """A variable with a value for each entry of a family."""
+
+    description: str
+    blank: Any = 0  # before any work is done; it also sets the type
+    extra: tuple[str, ...] = ()  # dimensions after those of the entry
+
+
+_PROGRESS = {
+    "replications": Counted("replications done"),
+    "target_replications": Counted("replications asked for"),
+    "software": Counted("versions that computed it, as bits"),
+}
+_ODD = {
+    "undefined": Counted("undefined results"),
+    "infinite": Counted("infinite results"),
+    "first_undefined": Counted("first replications with an undefined result", np.nan, ("noted",)),
+    "first_infinite": Counted("first replications with an infinite result", np.nan, ("noted",)),
+}
+OF_OWN_CODE = {
+    "failed": Counted("exceptions counted as undefined"),
+    "first_failed": Counted("first replications with an exception", np.nan, ("noted",)),
+    "first_error": Counted("first exception", ""),
+    "warnings": Counted("warnings raised"),
+    "first_warning": Counted("first warning", ""),
+}
+COUNTED = {
+    "test": {
+        "rejection_rate": Counted("rejection rate", np.nan, ("alpha",)),
+        "mc_se": Counted("Monte Carlo standard error of the rate", np.nan, ("alpha",)),
+        "rejections": Counted("rejections", 0, ("alpha",)),
+        "pvalue_counts": Counted("p-values in the bin", 0, ("pvalue_edge",)),
+        **_PROGRESS,
+        **_ODD,
+    },
+    "interval": {
+        "coverage": Counted("coverage", np.nan),
+        "coverage_se": Counted("Monte Carlo standard error of the coverage", np.nan),
+        "mean_length": Counted("mean length of the finite intervals", np.nan),
+        "bias": Counted("bias of the estimate", np.nan),
+        "rmse": Counted("root mean squared error of the estimate", np.nan),
+        "covered": Counted("intervals that cover the truth"),
+        "too_low": Counted("intervals below the truth"),
+        "too_high": Counted("intervals above the truth"),
+        "length_sum": Counted("sum of the finite lengths", 0.0),
+        "length_squares": Counted("sum of their squares", 0.0),
+        "estimates": Counted("estimates with a finite error"),
+        "error_sum": Counted("sum of the estimates' errors", 0.0),
+        "error_squares": Counted("sum of their squares", 0.0),
+        "error_fourths": Counted("sum of their fourth powers", 0.0),
+        **_PROGRESS,
+        **_ODD,
+    },
+    "contrast": {
+        "difference": Counted("first rejection rate less the second", np.nan, ("alpha",)),
+        "mc_se": Counted("Monte Carlo standard error of the difference", np.nan, ("alpha",)),
+        "only_first": Counted("replications where only the first rejects", 0, ("pvalue_edge",)),
+        "only_second": Counted("replications where only the second rejects", 0, ("pvalue_edge",)),
+        **_PROGRESS,
+    },
 }
 
 
 class Family(NamedTuple):
-    """The variables of the pointwise tests, or their twins for the whole-curve tests."""
+    """The variables of one kind of result, either at each t or for the whole curve."""
 
     prefix: str
     dims: tuple[str, ...]
+    kind: str = "test"
 
     @property
     def method_dim(self) -> str:
         return self.dims[-1]
 
     @property
-    def variables(self) -> dict[str, str]:
-        """From each plain name to the name in the cube."""
-        return {name: self.prefix + name for name in _VARIABLES}
+    def is_whole(self) -> bool:
+        return "t" not in self.dims
 
-    def empty(self, sizes: dict[str, int]) -> dict[str, xr.Variable]:
+    @property
+    def variables(self) -> dict[str, str]:
+        """From each plain name to the name in the cube, less those that only own code has."""
+        return {name: self.prefix + name for name in COUNTED[self.kind]}
+
+    def arrays(self, cube: xr.Dataset) -> dict[str, Any]:
+        """The cube's own arrays, by their plain names."""
+        names = (name for name in COUNTED[self.kind] | OF_OWN_CODE if self.prefix + name in cube)
+        return {name: cube.variables[self.prefix + name].data for name in names}
+
+    def empty(self, sizes: dict[str, int], *, has_own_code: bool) -> dict[str, xr.Variable]:
         """The variables before any work is done."""
-        variables = {}
-        for name, (extra, blank) in _VARIABLES.items():
-            dims = (*self.dims, *extra)
+        variables, sizes = {}, sizes | {"noted": NOTED}
+        for name, counted in (COUNTED[self.kind] | (OF_OWN_CODE if has_own_code else {})).items():
+            dims, blank = (*self.dims, *counted.extra), counted.blank
             shape = [sizes[dim] for dim in dims]
-            values = np.zeros(shape, np.int64) if blank == 0 else np.full(shape, blank)
+            kind = {int: np.int64, float: np.float64, str: object}[type(blank)]
+            values = np.zeros(shape, kind) if blank == 0 else np.full(shape, blank, kind)
             variables[self.prefix + name] = xr.Variable(dims, values)
         return variables
 
 
 POINTWISE = Family("", ("scenario", "n", "t", "method"))
 WHOLE_CURVE = Family("curve_", ("scenario", "n", "curve_method"))
+INTERVALS = Family("interval_", ("scenario", "n", "t", "interval"), "interval")
+CURVE_INTERVALS = Family("curve_interval_", ("scenario", "n", "curve_interval"), "interval")
+CONTRASTS = Family("contrast_", ("scenario", "n", "t", "contrast"), "contrast")
+CURVE_CONTRASTS = Family("curve_contrast_", ("scenario", "n", "curve_contrast"), "contrast")
+FAMILIES = POINTWISE, WHOLE_CURVE, INTERVALS, CURVE_INTERVALS, CONTRASTS, CURVE_CONTRASTS
 
 
-def families(cube: xr.Dataset) -> list[Family]:
+def all_families(cube: xr.Dataset) -> list[Family]:
     """Those that the cube has."""
-    return [family for family in (POINTWISE, WHOLE_CURVE) if f"{family.prefix}replications" in cube]
+    return [family for family in FAMILIES if f"{family.prefix}replications" in cube]
+
+
+def families(cube: xr.Dataset, kind: str = "test") -> list[Family]:
+    """Those of one kind that the cube has: "test", "interval" or "contrast"."""
+    return [family for family in all_families(cube) if family.kind == kind]
+
+
+def family_of(kind: str, is_whole: bool) -> Family:
+    return next(f for f in FAMILIES if (f.kind, f.is_whole) == (kind, is_whole))
 
 
 def software_bit(index: int) -> int:
@@ -81,14 +166,6 @@ def rate_and_error(rejections: Any, replications: Any) -> tuple[Floats, Floats]:
     done = denominator(replications)
     rate = rejections / done
     return rate, np.sqrt(rate * (1 - rate) / done)
-
-
-def update_rates(arrays: dict[str, Any], where: Any, levels: Any) -> None:
-    """Bring a family's rates in line with its histogram. `levels` are the edges that are alphas."""
-    rejections = arrays["pvalue_counts"][where].cumsum(axis=-1)[..., levels]
-    rate, error = rate_and_error(rejections, arrays["replications"][where][..., None])
-    arrays["rejections"][where] = rejections
-    arrays["rejection_rate"][where], arrays["mc_se"][where] = rate, error
 
 
 def nearest_edges(edges: Floats, alpha: float) -> str:
@@ -109,5 +186,5 @@ def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) 
 
 
 def grid_label(t: Any) -> str:
-    """A `curve_grid` label."""
+    """A grid of t as the label in `curve_grid` and its like."""
     return ",".join(f"{value:.15g}" for value in t)

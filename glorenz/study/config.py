@@ -1,17 +1,20 @@
 """The keys of a study's config, and the limits on them."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from glorenz.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.errors import shorten
-from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, method_name
+from glorenz.inference.measures import GENERALIZED, curve_named
+from glorenz.study.methods import CurveMethodSettings, IntervalSettings, MethodSettings
+from glorenz.study.parameters import check_names
+from glorenz.study.scenarios import ScenarioSettings
 from glorenz.userinput.settings import (
     Grid,
+    Label,
     Level,
     Number,
     Seed,
@@ -31,14 +34,6 @@ MAX_CELLS = 20_000
 MAX_ENTRIES = 500_000  # cells times values of t times methods
 
 
-def _label(text: str) -> str:
-    if not 0 < len(text) <= 200 or text.isspace():
-        raise ValueError("a name needs 1 to 200 characters.")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
-        raise ValueError(f"the name {shorten(text)} has a control character. Remove it.")
-    return text
-
-
 def _size_list(value: Any) -> Any:
     sizes = as_list(value)
     if len(sizes) == 2 and all(isinstance(size, int | float) for size in sizes):
@@ -52,65 +47,30 @@ def _size_list(value: Any) -> Any:
     return sizes
 
 
-def _size_pair(value: Any) -> Any:
+def size_pair(value: Any) -> Any:
     pair = re.split(r"\s*[xX×]\s*", value.strip()) if isinstance(value, str) else as_list(value)
     if len(pair) not in (1, 2):
         raise ValueError(f"expected a pair of sample sizes, like [20, 30], got {shorten(value)}.")
     return pair if len(pair) == 2 else pair * 2
 
 
-def _distribution(value: Any) -> Any:
-    if not isinstance(value, str):
-        raise ValueError(f"expected a distribution, like chi2(4), got {shorten(value)}.")
-    return value
+def _pair_list(value: Any) -> Any:
+    """One pair of names stands for a list of one."""
+    pairs = [] if value is None else as_list(value)
+    is_one = len(pairs) == 2 and all(isinstance(p, str) and "," not in p for p in pairs)
+    return [pairs] if is_one else pairs
 
 
-Label = Annotated[Text, AfterValidator(_label)]
-Distribution = Annotated[str, BeforeValidator(_distribution)]
+def _two_names(value: Any) -> Any:
+    if len(names := comma_list(value)) != 2:
+        raise ValueError(f"expected two tests' names, like [adf, cjel], got {shorten(value)}.")
+    return names
+
+
 SampleSize = Annotated[WholeNumber, Field(ge=2, le=MAX_SAMPLE_SIZE)]
-SizePair = Annotated[tuple[SampleSize, SampleSize], BeforeValidator(_size_pair)]
-CurveMethod = Annotated[str, BeforeValidator(lambda name: method_name(name, WHOLE_CURVE))]
-
-
-class MethodSettings(Settings):
-    """A built-in method's name, or a user's function and what to call it."""
-
-    name: Label
-    function: Any = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_forms(cls, value: Any) -> Any:
-        if isinstance(value, Mapping) and len(value) == 1:
-            ((key, function),) = value.items()
-            if key not in cls.model_fields:
-                return {"name": key, "function": function}
-            value = function
-        if callable(value):
-            return {"name": getattr(value, "__name__", "own"), "function": value}
-        if isinstance(value, str) and ":" in value:
-            return {"name": value.rpartition(":")[2].strip(), "function": value.strip()}
-        if isinstance(value, str) and "." in value:
-            raise ValueError("name your own method as file.py:function or module:function.")
-        return value if isinstance(value, Mapping) else {"name": method_name(value, POINTWISE)}
-
-    @model_validator(mode="after")
-    def _is_built_in_or_own(self) -> Self:
-        if self.function is None and self.name not in POINTWISE:
-            raise ValueError(f"{self.name!r} is not built in. Add `function: file.py:function`.")
-        if not (isinstance(self.function, str | None) or callable(self.function)):
-            raise ValueError("write `function` as file.py:function or module:function.")
-        if self.function is not None and self.name.lower() in METHODS:
-            raise ValueError(
-                f"{self.name!r} is a built-in method. Name yours with {{name: ..., function: ...}}."
-            )
-        return self
-
-
-class ScenarioSettings(Settings):
-    x: Distribution
-    y: Distribution
-    baseline: Text | None = None
+SizePair = Annotated[tuple[SampleSize, SampleSize], BeforeValidator(size_pair)]
+Entry = TypeVar("Entry")
+Entries = Annotated[list[Entry], Field(max_length=100), BeforeValidator(comma_list)]
 
 
 class StudySettings(Settings):
@@ -131,18 +91,22 @@ class StudySettings(Settings):
         BeforeValidator(_size_list),
         AfterValidator(distinct),
     ]
-    methods: Annotated[list[MethodSettings], Field(max_length=100), BeforeValidator(comma_list)] = (
-        Field(default_factory=list)
-    )
-    curve_methods: Annotated[
-        list[CurveMethod], BeforeValidator(comma_list), AfterValidator(distinct)
+    curve: Annotated[str, BeforeValidator(lambda name: curve_named(name).name)] = GENERALIZED.name
+    methods: Entries[MethodSettings] = Field(default_factory=list)
+    curve_methods: Entries[CurveMethodSettings] = Field(default_factory=list)
+    intervals: Entries[IntervalSettings] = Field(default_factory=list)
+    confidence: Level = 0.95
+    contrasts: Annotated[
+        list[Annotated[tuple[Text, Text], BeforeValidator(_two_names)]],
+        Field(max_length=100),
+        BeforeValidator(_pair_list),
     ] = Field(default_factory=list)
     scenarios: Annotated[dict[Label, ScenarioSettings], Field(min_length=1, max_length=MAX_CELLS)]
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 199
     precision: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
     cluster: ClusterSettings = LocalSettings()
 
-    @field_validator("methods")
+    @field_validator("methods", "curve_methods", "intervals")
     @classmethod
     def _methods_are_distinct(cls, methods: list[MethodSettings]) -> list[MethodSettings]:
         distinct([method.name for method in methods])
@@ -168,18 +132,24 @@ class StudySettings(Settings):
 
     @model_validator(mode="after")
     def _grid_fits(self) -> Self:
-        if not self.methods and not self.curve_methods:
+        if not self.methods and not self.curve_methods and not self.intervals:
             raise ValueError("`methods` is required. Add, for example, `methods: [cjel, perm]`.")
-        columns = len(self.t) * len(self.methods) + len(self.curve_methods)
-        check_grid(len(self.scenarios) * len(self.sizes), columns)
+        distinct([method.name for method in (*self.methods, *self.curve_methods)])
+        check_names(name for scenario in self.scenarios.values() for name in scenario.vary)
+        check_grid(self.cells, len(self.t) * len(self.methods) + len(self.curve_methods))
         return self
+
+    @property
+    def cells(self) -> int:
+        return sum(scenario.count for scenario in self.scenarios.values()) * len(self.sizes)
 
 
 def check_grid(cells: int, entries_per_cell: int) -> None:
     """Refuse a cube past the limits."""
     if cells > MAX_CELLS or cells * entries_per_cell > MAX_ENTRIES:
         raise ValueError(
-            f"{cells:,} cells (scenarios times sizes) with {entries_per_cell:,} tests each "
-            f"(t times methods) pass the limit of {MAX_CELLS:,} cells or {MAX_ENTRIES:,} tests in "
-            "one store. Split the study."
+            f"{cells:,} cells (scenarios, with `vary` expanded, times sizes) with "
+            f"{entries_per_cell:,} tests each (t times methods, intervals and contrasts) "
+            f"pass the limit of {MAX_CELLS:,} cells or {MAX_ENTRIES:,} tests in one store. "
+            "Split the study."
         )

@@ -2,28 +2,29 @@
 
 import os
 import re
+import shlex
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from glorenz.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.study.config import StudySettings
-from glorenz.study.populations.base import Population
-from glorenz.study.populations.parser import PopulationParser
-from glorenz.study.usercode import UserFunction, user_function
-from glorenz.userinput.settings import overridden, validate
-from glorenz.userinput.yamlfile import Document, read_yaml
+from glorenz.inference.measures import curve_named
+from glorenz.study.columns import Column, Procedure
+from glorenz.study.config import StudySettings, check_grid
+from glorenz.study.methods import check_fit
+from glorenz.study.scenarios import Scenario, build_scenarios
+from glorenz.study.truth import Truth
+from glorenz.userinput.settings import overridden, plain_key, validate
+from glorenz.userinput.yamlfile import Document, Location, read_yaml
 
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
-
-class Scenario(NamedTuple):
-    name: str
-    x: Population
-    y: Population
-    baseline: str | None
+_LISTS = "methods", "curve_methods", "intervals"
 
 
 @dataclass(frozen=True)
@@ -32,38 +33,39 @@ class Study:
 
     name: str
     output: Path
-    folder: Path  # where the files that the config names are found
+    source: Path | None  # the config's file
     settings: StudySettings
     scenarios: list[Scenario]
-    functions: dict[str, UserFunction]
+    columns: list[Column]
+    truth: Truth
+    config: dict[str, Any]  # with every default filled in, less where it ran and was written
+    only: Mapping[int, tuple[int, ...]] | None = None  # the cells to run, and their columns
 
     @property
-    def methods(self) -> list[str]:
-        return [method.name for method in self.settings.methods]
+    def folder(self) -> Path:
+        """Where the files that the config names are found."""
+        return self.source.parent if self.source else Path()
+
+    @property
+    def procedures(self) -> list[Procedure]:
+        return list(dict.fromkeys(source for column in self.columns for source in column.sources))
 
     @property
     def size_labels(self) -> list[str]:
         return [f"{n1}x{n2}" for n1, n2 in self.settings.sizes]
 
-    def cell_name(self, cell: int) -> str:
-        scenario, size = divmod(cell, len(self.settings.sizes))
-        return f"scenario {self.scenarios[scenario].name!r}, n = {self.size_labels[size]}"
+    def columns_of(self, cell: int) -> tuple[int, ...]:
+        return tuple(range(len(self.columns))) if self.only is None else self.only.get(cell, ())
 
-    def resolved_config(self) -> dict[str, Any]:
-        """The config with every default filled in, less where it ran and where it was written."""
-        methods = [
-            {"name": name, "function": self.functions[name].reference}
-            if name in self.functions
-            else name
-            for name in self.methods
-        ]
-        scenarios = {
-            s.name: {"x": s.x.label, "y": s.y.label}
-            | ({"baseline": s.baseline} if s.baseline else {})
-            for s in self.scenarios
-        }
-        plain = self.settings.model_dump(exclude={"output", "cluster", "methods", "scenarios"})
-        return plain | {"name": self.name, "methods": methods, "scenarios": scenarios}
+    def cell_labels(self, cell: int) -> tuple[str, str]:
+        scenario, size = divmod(cell, len(self.settings.sizes))
+        return self.scenarios[scenario].name, "{}x{}".format(*self.settings.sizes[size])
+
+    def replay_command(self, scenario: str, n: str, replication: int) -> str:
+        if self.source is None:
+            return f"glorenz.replay(config, {scenario=}, {n=}, {replication=})"
+        options = "--scenario", scenario, "--n", n, "--replication", str(replication)
+        return shlex.join(["glorenz-sim", "replay", str(self.source), *options])
 
 
 def load_study(
@@ -76,10 +78,9 @@ def load_study(
 ) -> Study:
     """Read and check a config file or dict. The keywords override it."""
     if isinstance(config, Mapping):
-        document, folder, stem = Document(config, "config"), Path(), "study"
+        document, path = Document(config, "config"), None
     elif isinstance(config, str | os.PathLike):
-        path = Path(config).expanduser()
-        document, folder, stem = read_yaml(path), path.parent, path.stem
+        document = read_yaml(path := Path(config).expanduser())
     else:
         raise InputError(f"config must be a path or a dict, not {shorten(config)}.")
     if isinstance(document.data, Mapping):
@@ -91,18 +92,34 @@ def load_study(
     if (block := _cluster(settings.cluster, workers, scheduler)) is not None:
         cluster = validate(settings_class(block), Document(block, "option"))
         settings = settings.model_copy(update={"cluster": cluster})
-    name = settings.name or stem
-    default = Path("results") / (re.sub(r"[^\w.+=@ -]", "_", name)[:100] + ".zarr")
     if "://" in (settings.output or ""):
         raise document.error(("output",), "must be a folder on a file system, not a URL.")
-    return Study(
-        name,
-        Path(settings.output or default).expanduser(),
-        folder,
-        settings,
-        _scenarios(settings, document, folder),
-        _functions(settings, document, folder),
+    name, folder = (
+        settings.name or (path.stem if path else "study"),
+        path.parent if path else Path(),
     )
+    scenarios = build_scenarios(settings.scenarios, document, folder)
+    procedures = _procedures(settings, document, folder)
+    columns = _columns(settings, list(procedures.values()), document)
+    _check_designs(settings, scenarios, procedures, document)
+    store = Path(settings.output).expanduser() if settings.output else _default_store(name)
+    resolved = _resolved(settings, scenarios, procedures) | {"name": name}
+    return Study(
+        name, store, path, settings, scenarios, columns, truth_of(scenarios, settings), resolved
+    )
+
+
+def truth_of(scenarios: list[Scenario], settings: StudySettings) -> Truth:
+    return Truth([(s.x, s.y) for s in scenarios], np.array(settings.t), curve_named(settings.curve))
+
+
+def _default_store(name: str) -> Path:
+    """macOS stores é as e and an accent. A store that was once named from those is still found."""
+    now, before = (
+        Path("results") / (re.sub(r"[^\w.+=@ -]", "_", text)[:100] + ".zarr")
+        for text in (unicodedata.normalize("NFC", name), name)
+    )
+    return before if now != before and os.path.isdir(before) and not os.path.isdir(now) else now  # noqa: PTH112
 
 
 def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
@@ -125,36 +142,80 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
     return ({} if isinstance(base, SchedulerSettings) else kept) | {"workers": workers}
 
 
-def _scenarios(settings: StudySettings, document: Document, folder: Path) -> list[Scenario]:
-    parser, scenarios = PopulationParser(folder), []
-    for name, scenario in settings.scenarios.items():
-        populations = []
-        for side in "xy":
-            try:
-                populations.append(parser.parse(getattr(scenario, side)))
-            except InputError as error:
-                raise document.error(("scenarios", name, side), str(error)) from None
-        baseline = scenario.baseline
-        if baseline is None and "baseline" in scenario.model_fields_set:  # YAML's bare word null
-            baseline = next((n for n in settings.scenarios if n.lower() == "null"), None)
-        if baseline is not None and baseline not in settings.scenarios:
-            hint = suggest(baseline, settings.scenarios)
-            problem = f"there is no scenario {shorten(baseline)}. {hint}"
-            raise document.error(("scenarios", name, "baseline"), problem)
-        scenarios.append(Scenario(name, populations[0], populations[1], baseline))
-    return scenarios
-
-
-def _functions(
+def _procedures(
     settings: StudySettings, document: Document, folder: Path
-) -> dict[str, UserFunction]:
-    functions = {}
-    for i, method in enumerate(settings.methods):
-        if method.function is not None:
+) -> dict[Location, Procedure]:
+    """By their place in the config."""
+    procedures: dict[Location, Procedure] = {}
+    for key in _LISTS:
+        for i, entry in enumerate(getattr(settings, key)):
             try:
-                functions[method.name] = user_function(
-                    method.function, folder, ("x", "y", "t", "rng"), {}
-                )
+                procedures[key, i] = entry.procedure(folder)
             except InputError as error:
-                raise document.error(("methods", i), str(error)) from None
-    return functions
+                raise document.error((key, i), str(error)) from None
+    return procedures
+
+
+def _columns(
+    settings: StudySettings, procedures: list[Procedure], document: Document
+) -> list[Column]:
+    columns = [Column(p.kind, p.name, p.is_whole, (p,)) for p in procedures]
+    bands = (p for p in procedures if p.is_tied_to_grid and not p.is_whole)
+    columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
+    tests = {p.name: p for p in procedures if p.kind == "test"}
+    known, contrasts = (
+        {plain_key(name): p for name, p in tests.items()} | tests,
+        dict[str, Column](),
+    )
+    for i, names in enumerate(settings.contrasts):
+        if unlisted := [n for n in names if n not in known and plain_key(n) not in known]:
+            problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`."
+            raise document.error(("contrasts", i), f"{problem} {suggest(unlisted[0], tests)}")
+        first, second = (known.get(name) or known[plain_key(name)] for name in names)
+        if first is second or (name := f"{first.name} - {second.name}") in contrasts:
+            raise document.error(("contrasts", i), "name two different tests, and each pair once.")
+        is_whole = first.is_whole and second.is_whole
+        contrasts[name] = Column("contrast", name, is_whole, (first, second))
+    columns += contrasts.values()
+    try:
+        check_grid(settings.cells, sum(1 if c.is_whole else len(settings.t) for c in columns))
+    except ValueError as error:
+        raise document.error((), str(error)) from None
+    return columns
+
+
+def _check_designs(
+    settings: StudySettings,
+    scenarios: list[Scenario],
+    procedures: Mapping[Location, Procedure],
+    document: Document,
+) -> None:
+    for scenario in {s.design.spelt("identity"): s for s in reversed(scenarios)}.values():
+        design = scenario.design
+        if problem := next(filter(None, (design.obstacle(*n) for n in settings.sizes)), None):
+            raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
+        which = f"in scenario {scenario.name!r}, " if design.spelt() else ""
+        for location, procedure in procedures.items():
+            try:
+                check_fit(procedure, curve_named(settings.curve), design, settings.sizes[0])
+            except InputError as error:
+                raise document.error(location, f"{which}{error}") from None
+
+
+def _resolved(
+    settings: StudySettings, scenarios: list[Scenario], procedures: Mapping[Location, Procedure]
+) -> dict[str, Any]:
+    """Keys that the study has no use for are left out."""
+    config = settings.model_dump(exclude={"output", "cluster", "scenarios", *_LISTS})
+    for key in _LISTS:
+        config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
+    unused = ["intervals", "confidence"] * (not settings.intervals)
+    unused += ["contrasts"] * (not settings.contrasts)
+    unused += ["curve"] * ("curve" not in settings.model_fields_set)
+    config["scenarios"] = {
+        s.sweep or s.name: settings.scenarios[s.sweep].model_dump(exclude_unset=True)
+        if s.sweep
+        else s.resolved()
+        for s in {s.sweep or s.name: s for s in scenarios}.values()
+    }
+    return {key: value for key, value in config.items() if key not in unused}

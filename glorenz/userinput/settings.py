@@ -1,7 +1,8 @@
 """Checking typed settings against a pydantic model, with errors in plain words."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -29,8 +30,11 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, cls):
-            return data
+        return data if isinstance(data, cls) else cls.keys_of(data)
+
+    @classmethod
+    def keys_of(cls, data: Any) -> dict[str, Any]:
+        """The block under its plain keys, which must be known."""
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(data, Mapping):
             raise ValueError(
@@ -91,7 +95,7 @@ def as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
-def _number(value: Any) -> Any:
+def as_number(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str):
         try:
@@ -106,7 +110,7 @@ def _number(value: Any) -> Any:
 
 
 def _whole_number(value: Any) -> Any:
-    number = _number(value)
+    number = as_number(value)
     if isinstance(number, float) and not number.is_integer():
         raise ValueError(f"expected a whole number, got {number}.")
     return int(number)
@@ -117,9 +121,29 @@ def _text(value: Any) -> Any:
     return str(value) if is_number or hasattr(value, "__fspath__") else value
 
 
-Number = Annotated[float, BeforeValidator(_number)]
+def _label(text: str) -> str:
+    if not 0 < len(text) <= 200 or text.isspace():
+        raise ValueError("a name needs 1 to 200 characters.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError(f"the name {shorten(text)} has a control character. Remove it.")
+    return text
+
+
+def one_of(*choices: str) -> Callable[[Any], str]:
+    """A check that a word is one of these, in any letter case and with `_` or a space for `-`."""
+
+    def check(typed: Any) -> str:
+        if (word := plain_key(typed).replace("_", "-")) not in choices:
+            raise ValueError(f"unknown value {shorten(typed)}. {suggest(word, choices)}")
+        return word
+
+    return check
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
 WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
 Text = Annotated[str, BeforeValidator(_text)]
+Label = Annotated[Text, AfterValidator(_label)]
 
 Seed = Annotated[WholeNumber, Field(ge=0, lt=2**63)]
 Level = Annotated[Number, Field(gt=0, lt=1)]

@@ -1,9 +1,10 @@
 """Decoding text files as editors and spreadsheets save them."""
 
 import codecs
+import warnings
 from pathlib import Path
 
-from glorenz.errors import InputError
+from glorenz.errors import GlorenzWarning, InputError
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -46,5 +47,17 @@ def read_text(path: Path, *, max_bytes: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "windows-1252":
+                _warn_of_guess(path, text)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file in a known encoding. Save it as UTF-8.")
+
+
+def _warn_of_guess(path: Path, text: str) -> None:
+    unusual = "".join(dict.fromkeys(character for character in text if not character.isascii()))
+    warnings.warn(
+        f"{path} is not UTF-8, so it was read as windows-1252, with the characters "
+        f"{unusual[:20]!r}. If those are not what you typed, save it as UTF-8.",
+        GlorenzWarning,
+        stacklevel=2,
+    )

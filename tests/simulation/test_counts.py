@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from glorenz import curve_test, ordinate_test, run_study
-from glorenz.inference.methods import Outcome, chi_square_pvalue
+from glorenz.inference.laws import chi_square_pvalue
+from glorenz.inference.statistics import Outcome
 from glorenz.replication.published import beside
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
 from glorenz.simulation.streams import Streams
-from glorenz.simulation.tally import Bins, Tally
+from glorenz.simulation.tally import Bins, RejectionTally
 from glorenz.simulation.worker import Experiment
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.schema import PVALUE_EDGES
@@ -46,11 +47,11 @@ def test_a_tally_bins_on_the_right_and_counts_odd_statistics():
         (Outcome(statistics), chi_square_pvalue(statistics), 2),
         (Outcome(np.full_like(pvalues, np.inf), pvalues), pvalues, len(pvalues)),
     ):
-        tally = Tally(Bins(EDGES), 1)
-        tally.add(outcome, 0)
+        tally = RejectionTally(1, Bins(EDGES))
+        tally.add([outcome], 0, 0)
         counts = tally.counts()
-        assert_array_equal(counts.pvalue_counts[0], histogram(expected))
-        assert (counts.undefined[0], counts.infinite[0]) == (1, infinite)
+        assert_array_equal(counts["pvalue_counts"][0], histogram(expected))
+        assert (counts["undefined"][0], counts["infinite"][0]) == (1, infinite)
 
 
 def test_the_runner_counts_what_the_library_computes(run):

@@ -56,7 +56,7 @@ def test_only_what_is_missing_is_computed(run, pieces):
     run(sizes=10)
     pieces.clear()
     run(sizes=10, methods=["adf", "jel", "cjel"], replications=700)
-    assert {piece.methods for piece in pieces if piece.start < 600} == {("cjel",)}
+    assert {piece.columns for piece in pieces if piece.start < 600} == {(2,)}
     assert sum(piece.stop - piece.start for piece in pieces) == 2 * 700
 
 

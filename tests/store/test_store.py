@@ -233,7 +233,7 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
         archive.extractall("study.zarr")
     config = json.loads(open_plainly("study.zarr").attrs["config"])
     stored = open_results("study.zarr")
-    assert stored.attrs["format_version"] == 1
+    assert stored.attrs["format_version"] == 2
     assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
     assert_same_counts(run("fresh.zarr", **config), stored)
     with warnings.catch_warnings(action="ignore", category=VersionWarning):

@@ -31,7 +31,7 @@ def load(text):
 def test_what_people_type():
     study = load(TYPED)
     assert study.output == Path("results/mine.zarr")
-    assert study.resolved_config() == {
+    assert study.config == {
         "name": "mine",
         "seed": 2023,
         "replications": 1_000_000,
@@ -54,8 +54,8 @@ def test_a_baseline_may_be_the_bare_word_null():
 
 
 def test_the_resolved_config_is_a_config():
-    resolved = load(TYPED).resolved_config()
-    assert load(json.dumps(resolved)).resolved_config() == resolved
+    resolved = load(TYPED).config
+    assert load(json.dumps(resolved)).config == resolved
 
 
 def test_numpy_values_from_python():

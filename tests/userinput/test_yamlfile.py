@@ -1,8 +1,9 @@
+import contextlib
 from pathlib import Path
 
 import pytest
 
-from glorenz.errors import InputError
+from glorenz.errors import GlorenzWarning, InputError
 from glorenz.userinput.yamlfile import read_yaml
 
 TEXT = "name: Müller\nlist:\n  - 1\n  - two\n"
@@ -19,7 +20,9 @@ def read(content):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, line_end):
     content = TEXT.replace("\n", line_end).encode(encoding)
-    assert read(content) == {"name": "Müller", "list": [1, "two"]}
+    guess = pytest.warns(GlorenzWarning, match="read as windows-1252, with the characters 'ü'")
+    with guess if encoding == "cp1252" else contextlib.nullcontext():
+        assert read(content) == {"name": "Müller", "list": [1, "two"]}
 
 
 @pytest.mark.parametrize(

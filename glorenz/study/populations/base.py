@@ -32,6 +32,15 @@ class Population(ABC):
         """GL(t), the integral of the quantile function from 0 to t."""
         return integrate_quantile(self.quantile, t)
 
+    def area(self) -> float:
+        """Under GL from 0 to 1, which is the integral of (1 - u) times the quantile at u."""
+        return float(integrate_quantile(lambda u: (1 - u) * self.quantile(u), np.ones(1))[0])
+
+    @property
+    def can_be_zero_or_less(self) -> bool:
+        with np.errstate(all="ignore"):
+            return self.is_known and bool(self.cdf(np.zeros(1))[0] > 0)
+
     def describe(self, name: str, /, *arguments: object, **keywords: object) -> None:
         """Set the label and the identity from the call that makes this population."""
         for attribute in "label", "identity":
@@ -58,6 +67,12 @@ def true_curve(population: Population, t: Floats) -> Floats:
         return np.full(len(t), np.nan)
     with np.errstate(all="ignore"):
         return np.where(t > 0, population.curve(t), 0)
+
+
+def true_gini(population: Population, mean: float) -> float:
+    """The Gini index of a population with this mean; NaN if it is unknown or undefined."""
+    with np.errstate(all="ignore"):
+        return 1 - 2 * population.area() / mean if 0 < mean < np.inf else np.nan
 
 
 def number(name: str, value: object, *, positive: bool = False) -> float:

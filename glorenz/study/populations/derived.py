@@ -75,12 +75,11 @@ class Scale(Transformed):
 class Log(Transformed):
     def __init__(self, distribution: Population) -> None:
         super().__init__("log", distribution)
-        with np.errstate(all="ignore"):
-            if self.is_known and self.base.cdf(np.zeros(1))[0] > 0:
-                raise InputError(
-                    f"{self.base.label} can be 0 or less, which has no log. Shift it up first or, "
-                    'for a file, filter it with where="COLUMN > 0".'
-                )
+        if self.base.can_be_zero_or_less:
+            raise InputError(
+                f"{self.base.label} can be 0 or less, which has no log. Shift it up first or, "
+                'for a file, filter it with where="COLUMN > 0".'
+            )
 
     def forward(self, x: Floats) -> Floats:
         return np.log(x)

@@ -1,20 +1,15 @@
 """The named distributions. To add one, write its class and list it in `FAMILIES`."""
 
 import math
-import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from glorenz.arrays import Floats
-from glorenz.errors import InputError, suggest
+from glorenz.errors import InputError
 from glorenz.inference.kernels.gamma import gamma
 from glorenz.study.populations.base import Population, number
-from glorenz.study.populations.quadrature import integrate_quantile
-
-_PATIENCE = 10  # seconds for the true curve of a SciPy distribution
 
 
 class Family(Population):
@@ -181,57 +176,6 @@ class Dagum(GeneralizedBeta):
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
         return self.b * rng.pareto(self.p, size) ** (-1 / self.a)
-
-
-class SciPyFamily(Population):
-    """Any continuous distribution of `scipy.stats`, with SciPy's own parameters."""
-
-    def __init__(self, name: str, /, *arguments: float, **keywords: float) -> None:
-        from scipy import stats  # slow to import
-
-        family = getattr(stats, name, None)
-        if not isinstance(family, stats.rv_continuous):
-            known = [key for key, v in vars(stats).items() if isinstance(v, stats.rv_continuous)]
-            raise InputError(
-                f"SciPy has no continuous distribution {name!r}. {suggest(name, known, most=8)}"
-            )
-        keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        given = dict(zip(keys, arguments, strict=False))
-        values = {"loc": 0, "scale": 1} | given | keywords
-        if len(arguments) > len(keys) or given.keys() & keywords or values.keys() != set(keys):
-            raise InputError(f"scipy.{name} takes the parameters ({', '.join(keys)}), each once.")
-        checked = [number(key, values[key]) for key in keys]
-        self._frozen: Any = family(*checked)
-        with np.errstate(all="ignore"):
-            if np.isnan(self._frozen.support()).any():
-                raise InputError(f"these parameters are not valid. See scipy.stats.{name}.")
-        self.describe(f"scipy.{name}", *checked)
-
-    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
-        return self._frozen.rvs(size=size, random_state=rng)
-
-    def cdf(self, x: Floats) -> Floats:
-        return self._frozen.cdf(x)
-
-    def quantile(self, u: Floats) -> Floats:
-        return self._frozen.ppf(u)
-
-    def curve(self, t: Floats) -> Floats:
-        deadline = time.monotonic() + _PATIENCE
-
-        def hurried_quantile(u: Floats) -> Floats:
-            parts = []
-            for part in np.array_split(u, len(u) // 16 + 1):
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-                parts.append(self.quantile(part))
-            return np.concatenate(parts)
-
-        try:
-            curve = integrate_quantile(hurried_quantile, t, panels=8)
-            return np.where(t < 1, curve, self._frozen.mean())
-        except (ValueError, RuntimeError, OverflowError, TimeoutError):  # a numerical inverse
-            return np.full(len(t), np.nan)
 
 
 FAMILIES: dict[str, Callable[..., Population]] = {

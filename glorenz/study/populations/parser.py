@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.study.parameters import Parameters
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import DERIVED
-from glorenz.study.populations.families import FAMILIES, SciPyFamily
+from glorenz.study.populations.families import FAMILIES
+from glorenz.study.populations.from_scipy import SciPyFamily
+from glorenz.study.populations.live import live_population
 from glorenz.study.populations.supplied import Resample, Sampler
 
 MAX_LENGTH = 4_000
@@ -33,7 +36,11 @@ class PopulationParser:
         self._makers: dict[str, Callable[..., Population]] = {**FAMILIES, **DERIVED, **supplied}
         self._made: dict[str, Population] = {}
 
-    def parse(self, text: str) -> Population:
+    def parse(self, text: Any, parameters: Parameters | None = None) -> Population:
+        """From text, in which the parameters' names stand for numbers, or from a Python object."""
+        parameters = parameters or Parameters()
+        if not isinstance(text, str):
+            return live_population(text, parameters)
         if len(text) > MAX_LENGTH:
             raise InputError(f"longer than the limit of {MAX_LENGTH:,} characters. Shorten it.")
         source = re.sub(r"^([A-Za-z]+)[- ](?=[A-Za-z]+\s*\()", r"\1_", text.strip())
@@ -49,6 +56,7 @@ class PopulationParser:
                 f"cannot read {shorten(text)} as a distribution. Write a name and its parameters "
                 "in brackets, like chi2(4) or gamma(2, scale=3), with any text in quotes."
             )
+        _substitute(node, parameters)
         return self._call(node, 1)
 
     def _maker(self, node: ast.expr) -> tuple[str, Callable[..., Population]]:
@@ -97,6 +105,20 @@ class PopulationParser:
         return _number(node)
 
 
+def _substitute(tree: ast.expr, parameters: Parameters) -> None:
+    """Put the parameters' values in place of their names, so that the rest reads as if typed."""
+
+    def value_of(node: Any) -> Any:
+        is_parameter = isinstance(node, ast.Name) and node.id in parameters.values
+        return ast.Constant(parameters[node.id]) if is_parameter else node
+
+    for node in ast.walk(tree):
+        for field, child in ast.iter_fields(node):
+            if field != "func" and not isinstance(node, ast.Attribute):
+                is_list = isinstance(child, list)
+                setattr(node, field, list(map(value_of, child)) if is_list else value_of(child))
+
+
 def _number(node: ast.expr) -> float:
     """A number, with any sign, or a fraction of two."""
     match node:
@@ -109,5 +131,5 @@ def _number(node: ast.expr) -> float:
             return value
     raise InputError(
         "a parameter must be a finite number like 2.5 or 1/3, text in quotes, or a distribution. "
-        "Formulas and variables are not evaluated."
+        "Formulas are not evaluated, and a name must be listed under the scenario's `vary`."
     )

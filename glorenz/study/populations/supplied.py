@@ -1,6 +1,7 @@
 """Populations that come from the user: a column of an income file, or a sampling function."""
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ class Resample(Population):
         sheet: str | None = None,
         encoding: str | None = None,
         missing: str | list[str] | None = None,
+        keep_labelled: bool = False,
     ) -> None:
         # Workers get the values, and so need none of the readers.
         from glorenz.data.columns import ReadOptions, decimal_mark
@@ -40,9 +42,15 @@ class Resample(Population):
             isinstance(v, str | None) for v in (file, column, *filters, *markers, *words.values())
         ):
             raise InputError('put each argument in quotes, like resample("pay.csv", "wage").')
-        reading = ReadOptions(decimal and decimal_mark(decimal), sheet, encoding, markers)
+        reading = ReadOptions(
+            decimal and decimal_mark(decimal),
+            sheet,
+            encoding,
+            markers,
+            keep_labelled=bool(keep_labelled),
+        )
         group = read_column(folder / Path(file).expanduser(), column, filters, weight, reading)
-        options = {"where": filters, "missing": markers, **words}
+        options = {"where": filters, "missing": markers, **words, "keep_labelled": keep_labelled}
         weights = np.ones(len(group.values)) if group.weights is None else group.weights
         order = np.lexsort((weights, group.values))
         self.values, self.is_weighted = group.values[order], bool(np.ptp(weights))
@@ -67,19 +75,26 @@ class Resample(Population):
         corners = np.append(0, (np.diff(self.cumulative) * self.values).cumsum())
         return np.interp(t, self.cumulative, corners)
 
+    def area(self) -> float:
+        return float(np.trapezoid(self.curve(self.cumulative), self.cumulative))
+
 
 class Sampler(Population):
     """Calls `function(rng, size, **parameters)`. Its true curve is unknown."""
 
     is_known = False
 
-    def __init__(self, folder: Path, function: str, /, **parameters: Any) -> None:
-        if not isinstance(function, str):
+    def __init__(
+        self, folder: Path, function: str | Callable[..., Any], /, **parameters: Any
+    ) -> None:
+        if not isinstance(function, str) and not callable(function):
             raise InputError('name the function in quotes, like sampler("my_file.py:draw").')
         self._function = user_function(function, folder, ("rng", "size"), parameters)
         self._parameters = dict(sorted(parameters.items()))
-        self.describe("sampler", function, **self._parameters)
-        self.identity = self.identity.replace(function, self._function.fingerprint, 1)
+        self.describe("sampler", self._function.fingerprint, **self._parameters)
+        identity = self.identity
+        self.describe("sampler", self._function.reference, **self._parameters)
+        self.identity = identity
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
         returned = self._function(rng, size, **self._parameters)

@@ -1,5 +1,10 @@
 """Users' own functions: found, fingerprinted, and carried to workers that lack them."""
 
-from glorenz.study.usercode.functions import UserFunction, describe_exception, user_function
+from glorenz.study.usercode.functions import (
+    UserFunction,
+    describe_exception,
+    parameter_names,
+    user_function,
+)
 
-__all__ = ["UserFunction", "describe_exception", "user_function"]
+__all__ = ["UserFunction", "describe_exception", "parameter_names", "user_function"]

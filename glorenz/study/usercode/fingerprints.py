@@ -4,7 +4,7 @@ import ast
 import functools
 import hashlib
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,19 @@ def object_fingerprint(function: Callable[..., Any]) -> str:
     """Of a live function, such as a notebook's: its code, and the values that it refers to."""
     home = getattr(getattr(function, "func", function), "__module__", None)
     return _digest(list(_describe(function, home, {})))
+
+
+def with_options(fingerprint: str, ways: list[str], options: Mapping[str, Any]) -> str:
+    """Of a function that is called in these ways and with these keywords, if there are any."""
+    parts = [
+        part
+        for key, value in sorted(options.items())
+        for part in (
+            key,
+            *([object_fingerprint(value)] if callable(value) else _describe(value, "", {})),
+        )
+    ]
+    return _digest([fingerprint, *ways, *parts]) if ways or parts else fingerprint
 
 
 def _digest(parts: list[str]) -> str:

@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 import inspect
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,7 @@ class UserFunction:
     reference: str
     fingerprint: str
     function: Callable[..., Any]
+    named: Mapping[str, bool]  # the offered keywords that it takes, and whether it needs each
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.function(*arguments, **keywords)
@@ -57,33 +58,57 @@ def user_function(
     folder: Path,
     arguments: tuple[str, ...],
     keywords: Mapping[str, Any],
+    *,
+    offered: Collection[str] = (),
+    advice: str = "",
 ) -> UserFunction:
-    """Import the function, and check that it takes these positional arguments and keywords."""
+    """Import the function, and check that it takes these positional arguments and keywords.
+
+    It may also name any of the `offered` keywords. `advice` ends the message if it does not fit.
+    """
     label = reference if isinstance(reference, str) else getattr(reference, "__name__", "function")
     function: Callable[..., Any]
     try:
+        cloudpickle.dumps((reference, dict(keywords)))
         if isinstance(reference, str):
-            named, fingerprint = _find(reference, folder)
-            function, target = named, named.target
+            found, fingerprint = _find(reference, folder)
+            function, target = found, found.target
         else:
-            cloudpickle.dumps(reference)
             function, target, fingerprint = reference, reference, object_fingerprint(reference)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {label}: {describe_exception(error)}") from None
     try:
-        inspect.signature(target).bind(*arguments, **keywords)
+        signature = inspect.signature(target)
+    except ValueError:  # a compiled function need not have a signature
+        return UserFunction(label, fingerprint, function, {})
+    named = {
+        name: parameter.default is parameter.empty
+        for i, (name, parameter) in enumerate(signature.parameters.items())
+        if name in offered
+        and name not in keywords
+        and (i >= len(arguments) or parameter.kind is parameter.KEYWORD_ONLY)
+    }
+    try:
+        signature.bind(*arguments, **keywords, **named)
     except TypeError as error:
         call = ", ".join([*arguments, *(f"{key}=..." for key in keywords)])
-        raise InputError(f"{label} must accept ({call}), but: {error}.") from None
-    except ValueError:  # a compiled function need not have a signature
-        pass
-    return UserFunction(label, fingerprint, function)
+        raise InputError(f"{label} must accept ({call}), but: {error}. {advice}".strip()) from None
+    return UserFunction(label, fingerprint, function, named)
+
+
+def parameter_names(function: Callable[..., Any]) -> list[str]:
+    try:
+        return list(inspect.signature(function).parameters)
+    except ValueError:
+        return []
 
 
 def describe_exception(error: BaseException) -> str:
     """One line with the exception, and the last place in a user's file that it passed through."""
+    if isinstance(error, InputError):
+        return str(error)
     text = f"{type(error).__name__}: {str(error)[:500]}"
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         if frame.f_globals.get("__name__", "").startswith(("_glorenz_user_", "__main__")):

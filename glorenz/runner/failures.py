@@ -1,0 +1,66 @@
+"""What has failed in one cell, which of its columns that stops, and how to tell the user."""
+
+import math
+from typing import NamedTuple
+
+from glorenz.simulation.streams import block_length
+from glorenz.simulation.worker import Failure
+from glorenz.study.design import Study
+
+
+class Setback(NamedTuple):
+    """A failure in the replications `start` to `stop - 1`."""
+
+    start: int
+    stop: int
+    failure: Failure
+
+
+class Failures:
+    """Workers may meet failures in any order. Only each procedure's earliest is kept."""
+
+    def __init__(self, study: Study, cell: int) -> None:
+        self._study, self._cell = study, cell
+        self._earliest: dict[str | None, Setback] = {}
+        self._reported: set[str | None] = set()
+
+    def add(self, setback: Setback) -> None:
+        known = self._earliest.setdefault(setback.failure.procedure, setback)
+        if setback.start < known.start:
+            self._earliest[setback.failure.procedure] = setback
+
+    def end_of(self, column: int) -> float:
+        """The replication from which the column cannot be computed."""
+        causes = None, *map(str, self._study.columns[column].sources)
+        return min(
+            (self._earliest[c].start for c in causes if c in self._earliest), default=math.inf
+        )
+
+    def take_reached(self, position: int) -> list[Setback]:
+        """Those that are known to be the earliest, as all the work before them is done."""
+        reached = {p: s for p, s in self._earliest.items() if s.start <= position}
+        new = [setback for procedure, setback in reached.items() if procedure not in self._reported]
+        self._reported |= reached.keys()
+        return new
+
+    def __bool__(self) -> bool:
+        return bool(self._earliest)
+
+
+def describe(study: Study, cell: int, setback: Setback) -> str:
+    """The failure, where it happened, and what the user can do."""
+    (start, stop, failure), (scenario, n) = setback, study.cell_labels(cell)
+    length = block_length(*study.settings.sizes[cell % len(study.settings.sizes)])
+    first, last = start // length, (stop - 1) // length
+    blocks = f"block {first}" if first == last else f"blocks {first} to {last}"
+    which = f", at replication {start}" if failure.is_exact else f" (from replication {start})"
+    where = f"scenario {scenario!r}, n = {n}, {blocks}{which}"
+    lines = [f"{failure.procedure or 'The work'} failed in {where}: {failure.message.rstrip('.')}."]
+    if failure.procedure:
+        lines.append(f"To replay it: {study.replay_command(scenario, n, start)}")
+    if failure.is_avoidable:
+        lines.append(
+            "Mend the code, or add `on_error: undefined` to its entry in the config, to count such "
+            "replications as undefined."
+        )
+    return "\n".join(lines)

@@ -1,0 +1,182 @@
+"""One replication of a study, made again from its config."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from glorenz.arrays import Floats, Integers
+from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference.intervals import Interval
+from glorenz.simulation.trials import Evaluated, Limits, Rules, Source, Trials
+from glorenz.study.columns import Procedure
+from glorenz.study.config import MAX_REPLICATIONS, SizePair
+from glorenz.study.design import Config, Study, load_study
+from glorenz.study.parameters import split_name
+from glorenz.study.sampling import Samples
+from glorenz.study.scenarios import Scenario
+from glorenz.study.usercode import describe_exception
+from glorenz.userinput.settings import Settings, Text, WholeNumber, validate
+from glorenz.userinput.yamlfile import Document
+
+
+class _Choice(Settings):
+    scenario: Text | None
+    n: SizePair | None
+    replication: Annotated[WholeNumber, Field(ge=0, lt=MAX_REPLICATIONS)]
+
+
+@dataclass(frozen=True, repr=False)
+class Replay:
+    """The samples of one replication, and what each method made of them. See `replay`."""
+
+    scenario: str
+    replication: int
+    t: Floats
+    x: Floats
+    y: Floats
+    x_weights: Floats | None
+    y_weights: Floats | None
+    x_clusters: Integers | None
+    y_clusters: Integers | None
+    is_paired: bool
+    pvalues: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    intervals: dict[str, Interval] = field(default_factory=dict)
+    estimates: dict[str, Any] = field(default_factory=dict)
+    errors: dict[str, BaseException] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)
+
+    def samples(self) -> pd.DataFrame:
+        """A row for each income, with its `sample`, and any `weight`, `pair` and `cluster`."""
+        sizes = len(self.x), len(self.y)
+        parts: dict[str, Any] = {
+            "income": (self.x, self.y),
+            "weight": (self.x_weights, self.y_weights),
+            "pair": [np.arange(n) if self.is_paired else None for n in sizes],
+            "cluster": (self.x_clusters, self.y_clusters),
+        }
+        columns = {name: np.concatenate(two) for name, two in parts.items() if two[0] is not None}
+        return pd.DataFrame({"sample": np.repeat(["x", "y"], sizes), **columns})
+
+    def results(self) -> pd.DataFrame:
+        """A row for each method and t, with its `pvalue`, or its `estimate`, `low` and `high`."""
+        rows = [{"method": name, "pvalue": pvalue} for name, pvalue in self.pvalues.items()]
+        rows += [
+            {"method": name, "estimate": self.estimates[name], **limits._asdict()}
+            for name, limits in self.intervals.items()
+        ]
+        frames = []
+        for row in rows:
+            t = self.t if any(map(np.ndim, row.values())) else [np.nan]
+            frames.append(pd.DataFrame({"method": row["method"], "t": t, **row}))
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def title(self) -> str:
+        n = f"{len(self.x)}x{len(self.y)}"
+        return f"Replication {self.replication} of scenario {self.scenario!r}, n = {n}"
+
+    def __repr__(self) -> str:
+        errors = [f"{name}: {describe_exception(error)}" for name, error in self.errors.items()]
+        return "\n".join([self.title, self.results().to_string(index=False, na_rep=""), *errors])
+
+
+def replay(
+    config: Config, *, scenario: str | None = None, n: Any = None, replication: int
+) -> Replay:
+    """Draw one replication of a study again, and run every method on it. No store is needed.
+
+    config: the path of a YAML file, or a dict with the same keys.
+    scenario: its name, like "null" or "shift:s=3.5". It may be left out if there is only one.
+    n: the sample sizes, like "20x30" or (20, 30). They may be left out if there is one pair.
+    replication: its number, counting from 0.
+
+    The result has these fields:
+
+    x, y: the samples, in the order drawn. Pairs have the same position in both.
+    x_weights, y_weights, x_clusters, y_clusters: None unless the scenario has them.
+    t: the config's values of t.
+    pvalues: by the test's name, an array over t, or one number for a whole-curve test.
+    statistics: likewise, for the built-in tests.
+    intervals, estimates: by the interval's name, its `low` and `high`, and its estimate.
+    errors, warnings: by name, the exception and the warnings of own code. After an exception its
+        results are NaN, and `pdb.post_mortem(error.__traceback__)` shows where it was raised.
+
+    `samples()` and `results()` give the same as data frames.
+
+    >>> config = {"seed": 1, "replications": 1000, "t": [0.5], "sizes": [[20, 30]],
+    ...           "methods": ["adf"], "scenarios": {"null": {"x": "chi2(4)", "y": "chi2(4)"}}}
+    >>> one = replay(config, scenario="null", n="20x30", replication=17)
+    >>> one.x.shape, one.y.shape, one.pvalues["adf"].shape
+    ((20,), (30,), (1,))
+    """
+    study = load_study(config)
+    choice = {"scenario": scenario, "n": n, "replication": replication}
+    checked = validate(_Choice, Document(choice, "replay"))
+    chosen = _scenario(study, checked.scenario)
+    sizes = checked.n or _only(study.settings.sizes, "--n", study.size_labels)
+    if problem := chosen.design.obstacle(*sizes):
+        raise InputError(f"In scenario {chosen.name!r}, {problem}")
+    source, t = Source(chosen.x, chosen.y, chosen.design), np.array(study.settings.t)
+    trials = Trials(Rules.of(study.settings), source, sizes, t)
+    block, row = divmod(checked.replication, trials.length)
+    try:
+        samples = trials.samples(block)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The samples cannot be drawn: {describe_exception(error)}") from error
+    own_row: Any = (None if part is None else part[row].copy() for part in samples)
+    result = Replay(chosen.name, checked.replication, t, *own_row, chosen.design.is_paired)  # type: ignore[call-arg]
+    built_in = [procedure for procedure in study.procedures if not procedure.own]
+    # Own code runs by itself, so that its failure keeps no other result from being shown.
+    done: dict[Procedure, Evaluated] = {}
+    for group in filter(None, [built_in, *([p] for p in study.procedures if p.own)]):
+        unsorted = Samples(samples.x.copy(), samples.y.copy(), *samples[2:])
+        done |= dict.fromkeys(group, trials.evaluate(block, unsorted, group, range(row, row + 1)))
+    for procedure in study.procedures:
+        _record(result, procedure, done[procedure], row)
+    return result
+
+
+def _record(replayed: Replay, procedure: Procedure, done: Evaluated, row: int) -> None:
+    def take(values: Floats | None) -> Any:
+        at_t = np.full(len(replayed.t), np.nan) if values is None else np.ravel(values[row]).copy()
+        return float(at_t[0]) if procedure.is_whole else at_t
+
+    name, found = procedure.name, done.results.get(procedure)
+    if procedure.kind == "interval":
+        low, high, estimate = map(take, found if isinstance(found, Limits) else [None] * 3)
+        replayed.intervals[name], replayed.estimates[name] = Interval(low, high), estimate
+    elif not isinstance(found, Limits):
+        replayed.pvalues[name] = take(found and found.pvalues())
+        if not procedure.own:
+            replayed.statistics[name] = take(found and found.statistic)
+    if done.failure and done.failure[0] is procedure:
+        replayed.errors[name] = done.failure[1].error
+    if calls := done.calls.get(procedure):
+        if row in calls.errors:
+            replayed.errors[name] = calls.errors[row]
+        for first, (length, texts) in calls.warnings.items():
+            if first <= row < first + length:
+                replayed.warnings[name] = texts
+
+
+def _scenario(study: Study, name: str | None) -> Scenario:
+    names = [scenario.name for scenario in study.scenarios]
+    if name is None:
+        return _only(study.scenarios, "--scenario", names)
+    sweep, values = split_name(name)
+    for scenario in study.scenarios:
+        if scenario.name == name or (
+            values and (scenario.sweep, scenario.parameters) == (sweep, values)
+        ):
+            return scenario
+    raise InputError(f"The config has no scenario {shorten(name)}. {suggest(name, names)}")
+
+
+def _only(choices: list[Any], option: str, labels: list[str]) -> Any:
+    if len(choices) > 1:
+        raise InputError(f"Give {option}, as the config has several. {suggest('', labels)}")
+    return choices[0]

@@ -1,0 +1,69 @@
+"""A study as it was understood, in lines for people."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from glorenz.output.escaping import printable
+from glorenz.study.columns import Procedure
+from glorenz.study.design import Study
+from glorenz.study.scenarios import Scenario
+
+_MOST_LISTED = 20
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def overview(study: Study) -> Iterator[str]:
+    settings, procedures = study.settings, study.procedures
+    scenarios, sizes = (
+        counted(len(study.scenarios), "scenario"),
+        counted(len(settings.sizes), "size"),
+    )
+    precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
+    intervals = _listed([_procedure(p) for p in procedures if p.kind == "interval"])
+    rows = {
+        "Cells": [f"{settings.cells:,} ({scenarios}, {sizes})"],
+        "Scenarios": _abridged([_scenario(scenario) for scenario in study.scenarios]),
+        "Sizes": [_listed(study.size_labels)],
+        "Curves": [f"{study.truth.measure.noun}s at t = {_listed([f'{t:g}' for t in settings.t])}"],
+        "Tests": [_listed([_procedure(p) for p in procedures if p.kind == "test"])],
+        "Levels": [_listed([f"{alpha:g}" for alpha in settings.alpha])],
+        "Intervals": [intervals and f"{intervals}, with {100 * settings.confidence:g}% confidence"],
+        "Contrasts": [_listed([c.name for c in study.columns if c.kind == "contrast"])],
+        "Replications": [f"{settings.replications:,} in each cell{precision or ''}"],
+    }
+    for title, texts in rows.items():
+        lines = [line for text in texts for line in _wrapped(printable(text))]
+        for i, line in enumerate(lines):
+            yield f"{'' if i else title + ':':<14}{line}"
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(
+        text, 66, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+
+
+def _abridged(items: Sequence[str]) -> list[str]:
+    if len(items) <= _MOST_LISTED:
+        return list(items)
+    return [*items[: _MOST_LISTED - 2], f"... {len(items) - _MOST_LISTED + 1:,} more", items[-1]]
+
+
+def _listed(items: Sequence[str]) -> str:
+    return ", ".join(_abridged(items))
+
+
+def _scenario(scenario: Scenario) -> str:
+    parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.spelt()]
+    parts.append(f"baseline {scenario.baseline}" if scenario.baseline else "")
+    return f"{scenario.name}: {'; '.join(filter(None, parts))}"
+
+
+def _procedure(procedure: Procedure) -> str:
+    notes = [f"null: {procedure.null}"] if procedure.own and procedure.kind == "test" else []
+    notes += ["one pair at a time"] if procedure.is_one_pair else []
+    notes += ["ignoring the design"] if procedure.ignores_design else []
+    return f"{procedure.name} ({'; '.join(notes)})" if notes else procedure.name
