@@ -2,7 +2,9 @@
 
 numba's own `cache=True` fails at import where no folder is writable, lets concurrent first runs
 collide, and misses edits to a callee in another file. Here the cache folder is the first writable
-of several, is named after the source of all kernels, and is locked while a kernel compiles.
+of several, and is locked while a kernel compiles. It is named after the source of all kernels and
+after the processor: where locks do not span nodes, a shared index could point one processor at
+another's code.
 """
 
 import contextlib
@@ -19,6 +21,7 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
+from numba.core.registry import cpu_target
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,9 +54,7 @@ class Kernel:
 
     def is_cached(self) -> bool:
         """Whether `load` is expected to be quick."""
-        folder = _cache_folder()
-        pattern = f"*/*.{self._function.__name__}-*.nbc"
-        return self._compiled is not None or bool(folder and any(folder.glob(pattern)))
+        return self._compiled is not None or self._is_in(_cache_folder())
 
     def load(self) -> Any:
         """Read the kernel from the cache, or compile it."""
@@ -68,14 +69,20 @@ class Kernel:
     def compile(self, folder: Path | None) -> Any:
         """numba's compiled function, by way of the cache in `folder` if there is one."""
         dispatcher = numba.njit(self._function, nogil=True, **_OPTIONS)
-        with contextlib.ExitStack() as stack:
-            if folder is not None:
-                stack.enter_context(FileLock(folder / f"{self._function.__name__}.lock", 120))
-                with _numba_cache_in(folder):
-                    dispatcher.enable_caching()
-            dispatcher.compile(self._signature)
+        if folder is not None:
+            with _numba_cache_in(folder):
+                dispatcher.enable_caching()
+            if not self._is_in(folder):
+                with FileLock(folder / f"{self._function.__name__}.lock", 120):
+                    if not self._is_in(folder):
+                        dispatcher.compile(self._signature)
+        dispatcher.compile(self._signature)  # numba renames files into place, so this needs no lock
         dispatcher.disable_compile()
         return dispatcher
+
+    def _is_in(self, folder: Path | None) -> bool:
+        module = Path(self._function.__code__.co_filename).stem
+        return bool(folder and any(folder.glob(f"*/{module}.{self._function.__name__}-*.nbc")))
 
 
 def kernel(signature: str) -> Callable[[Callable[..., None]], Kernel]:
@@ -95,11 +102,12 @@ def _numba_cache_in(folder: Path) -> Iterator[None]:
 @functools.cache
 def _cache_folder() -> Path | None:
     here = Path(__file__).parent
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {here}".encode())
-    for source in sorted(here.glob("*.py")):
+    processor = cpu_target.target_context.codegen().magic_tuple()  # its name and its features
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {processor} {here}".encode())
+    for source in sorted(here.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in _cache_roots(here):
-        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        folder = root / f"kernels-{processor[1]}-{digest.hexdigest()[:16]}"
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
