@@ -1,7 +1,7 @@
 #!/bin/bash
 # Run a study as an LSF job, and log off:
 #
-#   CONFIG=study.yaml bsub < jobs/lsf.sh
+#   CONFIG=study.yaml bsub < lsf.sh
 #
 # Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
 # A job that is rerun, or submitted again, resumes the study.

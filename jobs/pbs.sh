@@ -1,7 +1,7 @@
 #!/bin/bash
 # Run a study as a PBS job, and log off:
 #
-#   qsub -v CONFIG=study.yaml jobs/pbs.sh
+#   qsub -v CONFIG=study.yaml pbs.sh
 #
 # Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
 # A job that is rerun, or submitted again, resumes the study.

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Run a study as a Grid Engine job, and log off:
 #
-#   qsub -v CONFIG=study.yaml jobs/sge.sh
+#   qsub -v CONFIG=study.yaml sge.sh
 #
 # Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
 # A job that is rerun, or submitted again, resumes the study.
@@ -9,6 +9,7 @@
 #$ -N glorenz
 #$ -S /bin/bash
 #$ -pe smp 8
+#$ -l mem_free=1G
 #$ -l h_rt=04:00:00
 #$ -r y
 #$ -j y

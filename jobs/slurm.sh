@@ -1,7 +1,7 @@
 #!/bin/bash
 # Run a study as a SLURM job, and log off:
 #
-#   sbatch jobs/slurm.sh study.yaml [options of glorenz-sim run]
+#   sbatch slurm.sh study.yaml [options of glorenz-sim run]
 #
 # Submit it with glorenz's environment active, or set GLORENZ_SIM to the program's path.
 # Shortly before its time is up, the job saves its work and requeues itself.
@@ -13,7 +13,7 @@
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@90
 set -u
-: "${1:?Name the config: sbatch jobs/slurm.sh study.yaml}"
+: "${1:?Name the config: sbatch slurm.sh study.yaml}"
 
 arguments=()
 for argument in "$@"; do

@@ -8,13 +8,13 @@ import click
 
 from glorenz.cli import options
 from glorenz.errors import InputError, suggest
-from glorenz.shipped import configs_folder
+from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
 
 
 @click.command()
 @click.argument("name", default="quick")
 def init(name: str) -> None:
-    """Write a commented config to NAME.yaml in this folder.
+    """Write a commented config, or a job script, to this folder.
 
     \b
     quick         a first try (the default)
@@ -22,26 +22,33 @@ def init(name: str) -> None:
     calibration   every method on many kinds of incomes
     own-method    a study with a test of your own, and its code
     application-1 to application-4: recipes for `glorenz compare`
+    slurm, pbs, sge, lsf: a script that runs a study as a job in that queue system
     """
-    shipped = {path.stem: path for path in sorted(configs_folder().glob("*.yaml"))}
-    if (config := shipped.get(name.lower().removesuffix(".yaml"))) is None:
-        raise InputError(f"There is no config {name!r}. {suggest(name, shipped)}")
-    text = config.read_text(encoding="utf-8")
-    files = [config, *(code for code in configs_folder().glob("*.py") if code.name in text)]
+    paths = [*sorted(configs_folder().glob("*.yaml")), *sorted(jobs_folder().glob("*.sh"))]
+    shipped = {path.stem: path for path in paths}
+    if (main := shipped.get(name.lower().removesuffix(".yaml").removesuffix(".sh"))) is None:
+        raise InputError(f"There is no config or job script {name!r}. {suggest(name, shipped)}")
+    text = main.read_text(encoding="utf-8")
+    files = [main, *(code for code in configs_folder().glob("*.py") if code.name in text)]
     for file in files:
         if (target := Path(file.name)).exists() and target.read_bytes() != file.read_bytes():
             raise InputError(f"{target} exists here already. Rename or remove it first.")
     for file in files:
         Path(file.name).write_bytes(file.read_bytes())
-    command = "glorenz-sim run" if "\nscenarios:" in text else "glorenz compare"
-    click.echo(f"Wrote {' and '.join(file.name for file in files)}. Next: {command} {config.name}")
+    if main.suffix == ".sh":
+        Path(main.name).chmod(0o755)
+        step = f"edit the resources at its top, then: {SUBMIT_COMMANDS[main.stem]}"
+    else:
+        step = ("glorenz-sim run " if "\nscenarios:" in text else "glorenz compare ") + main.name
+    click.echo(f"Wrote {' and '.join(file.name for file in files)}. Next: {step}")
 
 
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
 @options.running
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
-def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
+@click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard, and print its address.")
+def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrides: Any) -> None:
     """Run the study in CONFIG. Running it again does only what is missing.
 
     A config that names a Python function runs that code, even with --dry-run.
@@ -59,7 +66,7 @@ def run(config: Path, dry_run: bool, overwrite: bool, **overrides: Any) -> None:
     from glorenz.results.layouts import sizes_in_brief
     from glorenz.runner.runner import execute
 
-    cube, computed, seconds = execute(study, overwrite=overwrite)
+    cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
     if computed:
         click.echo(f"Ran {computed:,} replications in {duration(seconds)}, into {study.output}")
     else:

@@ -1,6 +1,7 @@
 """From cluster settings to a Dask client. Past this module, all clusters look alike."""
 
 import contextlib
+import importlib.util
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -27,30 +28,48 @@ class Connection(NamedTuple):
     advice: str  # for a long wait with no workers
     worker_timeout: float
     tend: Callable[[], None] = lambda: None  # called every second, to replace lost workers
+    dashboard: str | None = None  # where to find it, if it was asked for
 
 
 @contextlib.contextmanager
 def connect(
-    settings: ClusterSettings, folder: Path, client: "Client | None", *, preload: str
+    settings: ClusterSettings,
+    folder: Path,
+    client: "Client | None",
+    *,
+    preload: str,
+    dashboard: bool = False,
 ) -> Iterator[Connection]:
     """Use the caller's client, or else reach or start a cluster. What is started is stopped.
 
     Local workers import the module `preload` as they start.
     """
-    if client is not None:
-        if client.status != "running" or client.asynchronous:
-            raise InputError("client must be a running, synchronous distributed.Client.")
-        yield _to_scheduler(client, SchedulerSettings(address="given"))
-        return
     with contextlib.ExitStack() as stack:
-        if isinstance(settings, LocalSettings):
-            yield _local(settings, stack, preload)
-        elif isinstance(settings, QueueSettings):
-            yield _queue(settings, stack)
-        else:
+        if client is not None:
+            if client.status != "running" or client.asynchronous:
+                raise InputError("client must be a running, synchronous distributed.Client.")
+            connection = _to_scheduler(client, SchedulerSettings(address="given"))
+        elif isinstance(settings, SchedulerSettings):
             _quieten(stack)
             stack.callback(_close, client := reach(settings, folder))
-            yield _to_scheduler(client, settings)
+            connection = _to_scheduler(client, settings)
+        elif dashboard and not importlib.util.find_spec("bokeh"):
+            raise InputError("Dask's dashboard needs bokeh. Install it: pip install bokeh")
+        elif isinstance(settings, LocalSettings):
+            connection = _local(settings, stack, preload, dashboard)
+        else:
+            connection = _queue(settings, stack, dashboard)
+        yield connection._replace(
+            dashboard=_find_dashboard(connection.client) if dashboard else None
+        )
+
+
+def _find_dashboard(client: "Client") -> str:
+    """Dask's own link names the scheduler's host, on which our dashboards do not listen."""
+    server = getattr(getattr(client.cluster, "scheduler", None), "http_server", None)
+    if server is not None and server.address == LOOPBACK:
+        return f"Dashboard: http://{LOOPBACK}:{server.port}/status"
+    return f"Dashboard, if this scheduler serves one: {client.dashboard_link}"
 
 
 def _quieten(stack: contextlib.ExitStack) -> None:
@@ -58,7 +77,7 @@ def _quieten(stack: contextlib.ExitStack) -> None:
     import dask
     import distributed  # noqa: F401 (importing it sets the levels)
 
-    names = "distributed", "distributed.client", "tornado.application", "dask_jobqueue"
+    names = "distributed", "distributed.client", "tornado.application", "dask_jobqueue", "bokeh"
     for logger in map(logging.getLogger, names):
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL + 1)
@@ -80,7 +99,9 @@ def _close(client: "Client") -> None:
         client.close(timeout=2)
 
 
-def _local(settings: LocalSettings, stack: contextlib.ExitStack, preload: str) -> Connection:
+def _local(
+    settings: LocalSettings, stack: contextlib.ExitStack, preload: str, dashboard: bool
+) -> Connection:
     workers = LocalWorkers(count := settings.cores, preload)
     stack.callback(workers.close)
     _quieten(stack)
@@ -93,7 +114,7 @@ def _local(settings: LocalSettings, stack: contextlib.ExitStack, preload: str) -
         host=LOOPBACK,
         protocol="tcp",
         dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
+        scheduler_kwargs={"dashboard": dashboard},
     )
     stack.callback(cluster.close)
     workers.connect(cluster.scheduler_address)
@@ -104,9 +125,9 @@ def _local(settings: LocalSettings, stack: contextlib.ExitStack, preload: str) -
     return Connection(client, description, advice, settings.worker_timeout, workers.replace_dead)
 
 
-def _queue(settings: QueueSettings, stack: contextlib.ExitStack) -> Connection:
+def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool) -> Connection:
     _quieten(stack)
-    jobs = QueueJobs(settings)
+    jobs = QueueJobs(settings, dashboard=dashboard)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
     description = (

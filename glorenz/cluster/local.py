@@ -65,12 +65,13 @@ class LocalWorkers:
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
             env={**dict.fromkeys(_ONE_THREAD, "1"), **os.environ, "PYTHONPATH": path},
-            start_new_session=True,
+            start_new_session=True,  # Windows ignores this, and takes the flag below
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def _tell(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
-        with contextlib.suppress(BrokenPipeError):  # it has died, and will be replaced
+        with contextlib.suppress(OSError):  # it has died, and will be replaced
             process.stdin.write(f"{self._address}\n".encode())
 
 

@@ -5,32 +5,13 @@ import time
 import warnings
 from typing import Any
 
+from glorenz.cluster.job_scripts import job_class, job_options, option
 from glorenz.cluster.local import LOOPBACK
 from glorenz.cluster.settings import QueueSettings
 from glorenz.errors import GlorenzWarning, InputError, RunError
 
 _RETRY_SECONDS = 60
 _AT_ONCE = 20  # jobs cancelled together
-
-
-def job_options(settings: QueueSettings) -> dict[str, Any]:
-    """The options of one job: by default, a single-threaded worker for each of its cores."""
-    defaults = {
-        "job_name": "glorenz",
-        "cores": settings.cores,
-        "processes": settings.processes or settings.cores,
-        "memory": _site_default(settings, "memory") or f"{2 * settings.cores}GB",
-    }
-    extra = settings.model_extra or {}
-    return defaults | {key: value for key, value in extra.items() if key != "scheduler_options"}
-
-
-def _site_default(settings: QueueSettings, key: str) -> Any:
-    """From Dask's own configuration, such as ~/.config/dask/jobqueue.yaml."""
-    import dask
-
-    section = (settings.model_extra or {}).get("config_name", settings.type)
-    return dask.config.get(f"jobqueue.{section}.{key}", None)
 
 
 class QueueJobs:
@@ -40,7 +21,7 @@ class QueueJobs:
     own does not replace a job whose walltime ends.
     """
 
-    def __init__(self, settings: QueueSettings) -> None:
+    def __init__(self, settings: QueueSettings, *, dashboard: bool) -> None:
         self._count = settings.job_count
         self._jobs: dict[str, Any] = {}
         self._started: set[str] = set()  # jobs whose workers have been seen
@@ -48,14 +29,16 @@ class QueueJobs:
         self._not_before = 0.0
         scheduler = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
         try:
-            scheduler |= _site_default(settings, "scheduler-options") or {}
-            scheduler |= (settings.model_extra or {}).get("scheduler_options", {})
+            site = settings.model_copy(update={"scheduler_options": None})
+            for source in site, settings:
+                scheduler |= option(source, "scheduler_options") or {}
+            scheduler |= {"dashboard": True} if dashboard else {}
             self.cluster = settings.cluster_class(
-                scheduler_options=scheduler, **job_options(settings)
+                job_cls=job_class(settings), scheduler_options=scheduler, **job_options(settings)
             )
-        except (ValueError, TypeError, RuntimeError, ImportError) as error:
-            cause = error.__cause__ or error
-            raise InputError(f"cluster: {cause} See docs/clusters.md for the keys.") from None
+        except (ValueError, TypeError, RuntimeError, ImportError, OSError) as error:
+            cause = str(error.__cause__ or error).rstrip(".")
+            raise InputError(f"cluster: {cause}. See docs/clusters.md for the keys.") from None
 
     def tend(self) -> None:
         """Submit some of the missing jobs, in place of those whose workers have all gone."""
@@ -88,7 +71,8 @@ class QueueJobs:
             except FileNotFoundError as error:
                 return f"{error.filename} is not installed here. Run this on a login node."
             except (RuntimeError, OSError, ValueError) as error:
-                return f"Check the `cluster:` block: {str(error).rpartition('stderr:')[2].strip()}"
+                output = str(error).rpartition("stdout:")[2].replace("stderr:", "")
+                return f"Check the `cluster:` block: {' '.join(output.split())}"
             self._jobs[name] = job
             self._submitted += 1
         return None
@@ -96,4 +80,4 @@ class QueueJobs:
     async def _cancel(self, names: list[str]) -> None:
         for start in range(0, len(names), _AT_ONCE):
             jobs = [self._jobs.pop(name) for name in names[start : start + _AT_ONCE]]
-            await asyncio.gather(*(job.close() for job in jobs))
+            await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)

@@ -4,14 +4,13 @@ import asyncio
 import json
 import threading
 import time
+import warnings
 from collections.abc import Coroutine
 from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glorenz.cluster.settings import (
-    SchedulerSettings,
-)
+from glorenz.cluster.settings import SchedulerSettings
 from glorenz.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -22,6 +21,7 @@ def reach(settings: SchedulerSettings, folder: Path) -> "Client":
     """A new client. Files that the settings name are found from `folder`."""
     from distributed import Client, Security
     from distributed.comm.addressing import get_address_host_port
+    from distributed.versions import VersionMismatchWarning
 
     files = {
         key: str(folder / Path(value).expanduser())
@@ -44,9 +44,11 @@ def reach(settings: SchedulerSettings, folder: Path) -> "Client":
         ) from None
     try:
         _in_thread(_greet(address, security, settings.connect_timeout))
-        return Client(
-            address, set_as_default=False, security=security, timeout=settings.connect_timeout
-        )
+        # Dask's table of versions is left out, as the run names the differences that matter.
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            return Client(
+                address, set_as_default=False, security=security, timeout=settings.connect_timeout
+            )
     except Exception as error:  # something else on that port can fail in any way
         cause = str(error.__cause__ or error).rpartition(">: ")[2] or "no answer"
         raise RunError(

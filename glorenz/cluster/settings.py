@@ -64,6 +64,7 @@ class QueueSettings(Settings):
     workers: Count | None = None
     cores: Count = 1
     processes: Count | None = None
+    parallel_environment: Annotated[Text, Field(pattern=r"^\S+$")] = "smp"  # SGE's, for the cores
     worker_timeout: Seconds = float("inf")
 
     @field_validator("type")
@@ -75,6 +76,10 @@ class QueueSettings(Settings):
     def _is_valid(self) -> Self:
         if self.jobs and self.workers:
             raise ValueError("give `jobs` or `workers`, not both.")
+        if (self.processes or 1) > self.cores:
+            raise ValueError("`processes` is more than `cores`. Give each process a core.")
+        if isinstance((self.model_extra or {}).get("security"), str | list | Mapping):
+            raise ValueError("write `security: true` or `security: false`.")
         jobs = [
             kind for kind in self.cluster_class.job_cls.__mro__ if kind.__name__.endswith("Job")
         ]

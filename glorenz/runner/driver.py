@@ -74,7 +74,7 @@ class Driver:
 
     def _report(self) -> None:
         done, total = self._plan.progress()
-        if workers := len(self._pool.roster.healthy):
+        if workers := len(self._pool.roster.workers) - len(self._pool.roster.unfit):
             count = f"{self._plan.computed:,} of {self._plan.expected:,} replications"
             status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
             self._reporter.update(done / max(total, 1), status)

@@ -22,6 +22,7 @@ def run_study(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    dashboard: bool = False,
 ) -> xr.Dataset:
     """Run what a study's store still lacks, and return the whole cube.
 
@@ -30,6 +31,7 @@ def run_study(
     output, replications, workers, scheduler: override the config, like the command's options.
     overwrite: discard the store's results and start over.
     progress: report on standard error.
+    dashboard: serve Dask's dashboard on loopback during the run, and print its address.
 
     Bad input raises `InputError`, a failed run `RunError`, and a signal `KeyboardInterrupt`.
     Finished work is saved in each case, and calling again resumes.
@@ -37,12 +39,21 @@ def run_study(
     study = load_study(
         config, output=output, replications=replications, workers=workers, scheduler=scheduler
     )
-    return execute(study, client=client, overwrite=overwrite, progress=progress).cube
+    return execute(
+        study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
+    ).cube
 
 
 def execute(
-    study: Study, *, client: "Client | None" = None, overwrite: bool = False, progress: bool = True
+    study: Study,
+    *,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    dashboard: bool = False,
 ) -> Run:
     """`run_study` for a loaded study."""
-    with open_session(study, client=client, overwrite=overwrite, progress=progress) as session:
+    with open_session(
+        study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
+    ) as session:
         return session.run(study)

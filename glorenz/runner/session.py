@@ -39,6 +39,7 @@ class Session:
     _first: Study
     _client: "Client | None"
     _overwrite: bool
+    _dashboard: bool
     _stop: StopRequest
     _stack: contextlib.ExitStack
     _has_run: bool = False
@@ -64,12 +65,17 @@ class Session:
     @cached_property
     def _connection(self) -> Connection:
         study = self._first
-        connection = self._stack.enter_context(
-            connect(
-                study.settings.cluster, study.folder, self._client, preload=Experiment.__module__
-            )
+        connecting = connect(
+            study.settings.cluster,
+            study.folder,
+            self._client,
+            preload=Experiment.__module__,
+            dashboard=self._dashboard,
         )
+        connection = self._stack.enter_context(connecting)
         self.reporter.say(f"Running {study.name} on {connection.description}, into {study.output}")
+        if connection.dashboard:
+            Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
         return connection
 
     def _compute(self, study: Study, ledger: Ledger, plan: Plan) -> None:
@@ -101,7 +107,12 @@ class Session:
 
 @contextlib.contextmanager
 def open_session(
-    study: Study, *, client: "Client | None" = None, overwrite: bool = False, progress: bool = True
+    study: Study,
+    *,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    dashboard: bool = False,
 ) -> Iterator[Session]:
     """Lock the study's store, for runs on its cluster. `overwrite` applies to the first run."""
     holds_store(study.output)  # refuse a stranger's folder before a lock is put beside it
@@ -110,7 +121,7 @@ def open_session(
             stop = stack.enter_context(stop_request())
             stack.enter_context(exclusive(study.output))
             reporter = stack.enter_context(Reporter(quiet=not progress))
-            yield Session(reporter, study, client, overwrite, stop, stack)
+            yield Session(reporter, study, client, overwrite, dashboard, stop, stack)
     except StoppedSafely:
         raise Interrupted(f"Interrupted. {_how_to_resume(study, overwrite)}") from None
     except KeyboardInterrupt:

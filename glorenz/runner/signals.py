@@ -37,9 +37,11 @@ def stop_request() -> Iterator[StopRequest]:
     request = StopRequest()
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+            for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
+                if (number := getattr(signal, name, None)) is None:  # each system lacks one
+                    continue
                 previous = signal.getsignal(number)
-                if previous is not None and (number, previous) != (signal.SIGHUP, signal.SIG_IGN):
+                if previous is not None and (name, previous) != ("SIGHUP", signal.SIG_IGN):
                     stack.callback(signal.signal, number, previous)
                     signal.signal(number, request.handle)
         yield request

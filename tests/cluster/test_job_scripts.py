@@ -1,42 +1,118 @@
-"""All four queue systems, as the text of their scripts. test_slurm.py uses a real one."""
+"""All four queue systems, with stand-ins for their commands. test_slurm.py uses a real one."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
+import dask
 import pytest
 
-from glorenz.cluster.queues import job_options
+from glorenz.cluster.job_scripts import job_class, job_options
 from glorenz.errors import InputError
 from glorenz.study.design import load_study
-from tests.known import ROOT
 from tests.support import sim, small_config, write_config
 
 HOSTILE = "my $(touch made) 'study'.yaml"
 
 
+COMMANDS = {
+    "slurm": ("sbatch", "scancel"),
+    "pbs": ("qsub", "qdel"),
+    "sge": ("qsub", "qdel"),
+    "lsf": ("bsub", "bkill"),
+}
+ON_LOOPBACK = {"scheduler_options": {"host": "127.0.0.1"}}
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    """Makes a command of a queue system from a few lines of shell."""
+    Path("mock").mkdir()
+    monkeypatch.setenv("PATH", f"{Path('mock').resolve()}{os.pathsep}{os.environ['PATH']}")
+
+    def make(name, lines):
+        Path("mock", name).write_text(f"#!/bin/sh\n{lines}")
+        Path("mock", name).chmod(0o755)
+
+    return make
+
+
+def script_of(**block):
+    settings = load_study(small_config(name=HOSTILE, cluster=block)).settings.cluster
+    return job_class(settings)("tcp://127.0.0.1:1", name="w", **job_options(settings)).job_script()
+
+
 @pytest.mark.parametrize(
-    ("kind", "walltime", "lines"),
+    ("kind", "lines"),
     [
+        ("slurm", ["#SBATCH -p short", "#SBATCH --cpus-per-task=8", "#SBATCH -t 01:00:00"]),
         (
-            "slurm",
-            "12:00:00",
-            ["#SBATCH -p short", "#SBATCH --cpus-per-task=4", "#SBATCH -t 12:00:00"],
+            "pbs",
+            ["#PBS -q short", "#PBS -l select=1:ncpus=8:mem=16GB", "#PBS -l walltime=01:00:00"],
         ),
-        ("pbs", "12:00:00", ["#PBS -q short", "ncpus=4", "#PBS -l walltime=12:00:00"]),
-        ("sge", "12:00:00", ["#$ -q short", "#$ -l h_rt=12:00:00"]),
-        ("lsf", "12:00", ["#BSUB -q short", "#BSUB -n 4", "#BSUB -W 12:00"]),
+        ("sge", ["#$ -q short", "#$ -pe smp 8", "#$ -l mem_free=2048M", "#$ -l h_rt=01:00:00"]),
+        ("lsf", ["#BSUB -q short", "#BSUB -n 8", "#BSUB -W 01:00", "#BSUB -o glorenz-%J.out"]),
     ],
 )
-def test_the_cluster_block_becomes_a_job_script(kind, walltime, lines):
-    block = {"type": kind, "cores": 4, "queue": "short", "walltime": walltime}
-    block |= {"use_stdin": True, "lsf_units": "mb"} if kind == "lsf" else {}
-    settings = load_study(small_config(name=HOSTILE, cluster=block)).settings.cluster
-    job = settings.cluster_class.job_cls("tcp://127.0.0.1:1", name="w", **job_options(settings))
-    script = job.job_script()
-    for line in [*lines, "tcp://127.0.0.1:1", "--nworkers 4", "--nthreads 1"]:
-        assert line in script
+def test_the_documented_block_is_submitted_and_cancelled(kind, lines, stand_in):
+    submit, cancel = COMMANDS[kind]
+    stand_in(submit, 'cat "$@" > job.sh; echo "Job <41> is submitted"')
+    stand_in(cancel, 'echo "$@" > cancelled')
+    block = {"type": kind, "cores": 8, "memory": "16GiB", "queue": "short", "walltime": "01:00:00"}
+    block |= {"security": False, "worker_timeout": 0.1} | ON_LOOPBACK
+    result = sim("run", write_config(cluster=block))
+    assert (result.exit_code, "No workers for" in result.stderr) == (1, True), result.stderr
+    script = Path("job.sh").read_text()
+    assert set(lines) <= set(script.splitlines())
+    for part in "tcp://127.0.0.1:", "--nworkers 8", "--nthreads 1":
+        assert part in script
+    assert Path("cancelled").read_text() == "41\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "walltime", "line"),
+    [
+        ("lsf", "12:00", "#BSUB -W 12:00"),
+        ("lsf", 90, "#BSUB -W 90"),
+        ("lsf", "00:59:30", "#BSUB -W 01:00"),
+        ("lsf", "2-01:05:00", "#BSUB -W 49:05"),
+        ("sge", "1-00:00:00", "#$ -l h_rt=24:00:00"),
+        ("slurm", "1-00:00:00", "#SBATCH -t 1-00:00:00"),
+    ],
+)
+def test_a_walltime_takes_the_form_of_its_queue(kind, walltime, line):
+    script = script_of(type=kind, walltime=walltime)
+    assert line in script.splitlines()
     assert "touch" not in script
+
+
+def test_a_users_own_requests_replace_those_for_sge():
+    assert "-pe" not in script_of(type="sge")
+    assert "#$ -pe shm 4\n" in script_of(type="sge", cores=4, parallel_environment="shm")
+    own = script_of(
+        type="sge", cores=4, job_extra_directives="-pe mpi 4", resource_spec="h_vmem=4G"
+    )
+    assert (own.count("-pe"), own.count("#$ -pe mpi 4\n"), own.count("mem_free")) == (1, 1, 0)
+    assert "mem_free" not in script_of(type="sge", job_directives_skip=["mem_free"])
+    with dask.config.set({"jobqueue.sge.job-extra-directives": ["-pe site 4"]}):
+        assert re.findall("-pe .*", script_of(type="sge", cores=4)) == ["-pe site 4"]
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ({"memory": 16}, "Give it a unit, like 16GB"),
+        ({"memory": "plenty"}, "plenty"),
+        ({"processes": 2}, "`processes` is more than `cores`"),
+        ({"security": "maybe"}, "security: true"),
+        ({"security": True, "shared_temp_directory": "absent"}, "absent"),
+        ({"log_directory": "study.yaml/logs"}, "study.yaml/logs"),
+    ],
+)
+def test_a_bad_block_is_explained(block, message):
+    result = sim("run", write_config(cluster={"type": "slurm"} | ON_LOOPBACK | block))
+    assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
 
 
 def test_a_line_break_cannot_smuggle_a_command_into_a_job_script():
@@ -44,24 +120,24 @@ def test_a_line_break_cannot_smuggle_a_command_into_a_job_script():
         load_study(small_config(cluster={"type": "slurm", "queue": "a\ntouch made"}))
 
 
-def test_a_failed_submission_is_explained(monkeypatch):
-    Path("mock").mkdir()
-    Path("mock/sbatch").write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1")
-    Path("mock/sbatch").chmod(0o755)
-    block = {"type": "slurm", "scheduler_options": {"host": "127.0.0.1"}}
-    for path, message in ("mock", "invalid partition"), ("empty", "sbatch is not installed here"):
-        monkeypatch.setenv("PATH", path)
-        result = sim("run", write_config(cluster=block))
-        assert result.exit_code == 1
-        assert message in result.stderr
+@pytest.mark.parametrize("kind", COMMANDS)
+def test_a_failed_submission_is_explained(kind, stand_in, monkeypatch):
+    submit = COMMANDS[kind][0]
+    stand_in(submit, "echo 'Bad queue.'; echo 'Job not submitted.' >&2; exit 255")
+    for message in "Bad queue. Job not submitted.", f"{submit} is not installed here":
+        result = sim("run", write_config(cluster={"type": kind} | ON_LOOPBACK))
+        assert (result.exit_code, message in result.stderr) == (1, True), result.stderr
+        monkeypatch.setenv("PATH", "empty")
 
 
 @pytest.mark.parametrize(
     ("name", "requeue"),
     [("slurm", "#SBATCH --requeue"), ("pbs", "#PBS -r y"), ("sge", "#$ -r y"), ("lsf", "#BSUB -r")],
 )
-def test_the_scripts_in_jobs_pass_the_config_as_text_and_resume_when_requeued(name, requeue):
-    script = ROOT / "jobs" / f"{name}.sh"
+def test_the_scripts_from_init_pass_the_config_as_text_and_resume_when_requeued(name, requeue):
+    submit = sim("init", name).stdout.strip().rpartition("then: ")[2]
+    script = Path(f"{name}.sh").resolve()
+    assert f"#   {submit}" in script.read_text()
     Path("echo").write_text('#!/bin/sh\nprintf "%s\\n" "$@"; exit 7')
     Path("echo").chmod(0o755)
     environment = {
