@@ -146,8 +146,8 @@ def _sentence(
     if finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
         meaning = ", which means more equal incomes" if curve.is_relative else ""
         return (
-            f"On {grid}, the {curve.noun} of {x} dominates that of {y}: it is significantly "
-            f"higher at every one of these t{meaning}."
+            f"On {grid}, the {curve.noun} of {x} dominates that of {y}: one-sided tests show that "
+            f"it is higher at every one of these t{meaning}."
         )
     return (
         f"On {grid}, the {curve.noun} of {x} is significantly higher than that of {y} at {high}. "
