@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from glorenz.results.plots import plot
     from glorenz.results.rates import query
     from glorenz.results.report import report
+    from glorenz.runner.replaying import Replay, replay
     from glorenz.runner.runner import run_study
+    from glorenz.runner.solving import solve
     from glorenz.store.reading import open_results
 
 __version__ = "0.1.0"
@@ -32,6 +34,7 @@ __all__ = [
     "GiniTestResult",
     "Interval",
     "OrdinateTestResult",
+    "Replay",
     "Verdict",
     "compare",
     "curve_test",
@@ -43,9 +46,11 @@ __all__ = [
     "ordinate_test",
     "plot",
     "query",
+    "replay",
     "replicate",
     "report",
     "run_study",
+    "solve",
     "table",
 ]
 
@@ -60,6 +65,7 @@ _MODULES = {
     "GiniTestResult": "glorenz.inference.gini",
     "Interval": "glorenz.inference.intervals",
     "OrdinateTestResult": "glorenz.inference.pointwise",
+    "Replay": "glorenz.runner.replaying",
     "Verdict": "glorenz.inference.findings",
     "compare": "glorenz.comparison.entry",
     "curve_test": "glorenz.inference.whole_curve",
@@ -71,9 +77,11 @@ _MODULES = {
     "ordinate_test": "glorenz.inference.pointwise",
     "plot": "glorenz.results.plots",
     "query": "glorenz.results.rates",
+    "replay": "glorenz.runner.replaying",
     "replicate": "glorenz.replication.published",
     "report": "glorenz.results.report",
     "run_study": "glorenz.runner.runner",
+    "solve": "glorenz.runner.solving",
     "table": "glorenz.results.layouts",
 }
 
