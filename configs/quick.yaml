@@ -14,7 +14,10 @@ scenarios:
 # Optional:
 # name: quick                  # default: this file's name
 # output: results/quick.zarr   # default: results/<name>.zarr
-# curve_methods: [maxt]        # tests on the whole grid of t: maxt, joint, xu, xu_reverse
+# curve: lorenz                # compare inequality, in place of generalized Lorenz curves
+# curve_methods: [maxt]        # tests on the whole grid of t, such as maxt, mint, supt and gini
+# intervals: [cjel, adf]       # their coverage and length
+# contrasts: [[adf, cjel]]     # which of two tests rejects more often
 # permutations: 199            # for perm and maxt
 # precision: 0.005             # stop a cell once all its standard errors are this small
 # cluster: {type: local, workers: 2}

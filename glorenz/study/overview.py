@@ -26,6 +26,7 @@ def overview(study: Study) -> Iterator[str]:
     rows = {
         "Cells": [f"{settings.cells:,} ({scenarios}, {sizes})"],
         "Scenarios": _abridged([_scenario(scenario) for scenario in study.scenarios]),
+        "Baselines": [_listed([*dict.fromkeys(s.baseline for s in study.scenarios if s.baseline)])],
         "Sizes": [_listed(study.size_labels)],
         "Curves": [f"{study.truth.measure.noun}s at t = {_listed([f'{t:g}' for t in settings.t])}"],
         "Tests": [_listed([_procedure(p) for p in procedures if p.kind == "test"])],
@@ -58,7 +59,6 @@ def _listed(items: Sequence[str]) -> str:
 
 def _scenario(scenario: Scenario) -> str:
     parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.spelt()]
-    parts.append(f"baseline {scenario.baseline}" if scenario.baseline else "")
     return f"{scenario.name}: {'; '.join(filter(None, parts))}"
 
 
