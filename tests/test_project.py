@@ -102,6 +102,7 @@ def test_the_wheel_runs_where_neither_it_nor_the_home_can_be_written():
     done = shell(
         "python -c 'import glorenz; print(glorenz.__file__)'\n"
         "glorenz-sim init paper; glorenz-sim run paper.yaml; glorenz-sim replicate --summary\n"
+        "glorenz-sim init slurm\n"
         "glorenz-sim report results/paper.zarr --where scenario=chi2-null --out r.html",
         NUMBA_CACHE_DIR="",
         **environment,
