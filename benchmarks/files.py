@@ -1,7 +1,8 @@
-"""`glorenz compare` on large files as wide as the State Controller's export."""
+"""`glorenz compare` on large files: payroll exports and surveys."""
 
 import csv
 import tempfile
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,10 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from benchmarks.kernels import T
-from benchmarks.timing import medians
+from benchmarks.timing import medians, seconds
 from glorenz import compare
+
+_POOLS: list[Any] = []  # Arrow's buffers must not outlive the pool that counted them
 
 
 def _write_payroll(path: Path, rows: int) -> None:
@@ -66,4 +71,85 @@ def income_file() -> Iterator[str]:
     yield f"100,000 rows: {tenth:.2f} (ten times the rows cost {whole / tenth:.1f} times)"
 
 
-BENCHMARKS = {"income_file": income_file}
+def _write_survey(path: Path, rows: int, psus: int, replicates: int = 0) -> Path:
+    """Made-up rows, with 10 PSUs in each stratum and Fay's replicates."""
+    rng = np.random.default_rng(2)
+    psu, weight = rng.integers(psus, size=rows), rng.lognormal(5, 0.7, rows).round(2)
+    columns = {
+        "stratum": psu // 10,
+        "psu": psu % 10,
+        "group": rng.integers(2, size=rows),
+        "weight": weight,
+        "income": rng.lognormal(10 + rng.normal(0, 0.3, psus)[psu], 0.7).round(),
+    }
+    for number in range(1, replicates + 1):
+        columns[f"rw{number}"] = (weight * rng.choice([0.5, 1.5], psus)[psu]).round(3)
+    pyarrow.csv.write_csv(pa.table(columns), path)
+    return path
+
+
+def _survey(path: Path, **design: Any) -> Callable[[], object]:
+    options: dict[str, Any] = {"value": "income", "by": "group", "weight": "weight", **design}
+    return partial(compare, path, progress=False, **options)
+
+
+def _peak_megabytes(work: Callable[[], object]) -> float:
+    """The peaks of what NumPy and Arrow allocate, added up."""
+    usual = pa.default_memory_pool()
+    _POOLS.append(pool := pa.proxy_memory_pool(usual))
+    pa.set_memory_pool(pool)
+    tracemalloc.start()
+    try:
+        work()
+        return (tracemalloc.get_traced_memory()[1] + pool.max_memory()) / 1e6
+    finally:
+        tracemalloc.stop()
+        pa.set_memory_pool(usual)
+
+
+def survey_strata() -> Iterator[str]:
+    """seconds and memory for a whole comparison with strata and PSUs, at the defaults"""
+    shapes = {"large": (10**6, 10**4), "few rows": (10**5, 10**4), "many PSUs": (10**6, 10**5)}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        paths = {name: _write_survey(Path(folder, name), *shape) for name, shape in shapes.items()}
+        rivals = {name: _survey(path, strata="stratum", psu="psu") for name, path in paths.items()}
+        rivals["few rows"]()
+        memory = {name: _peak_megabytes(work) for name, work in rivals.items()}
+        times = medians(rivals, 3)
+        _survey(paths["few rows"], permutations=19)()
+        weighted = seconds(_survey(paths["large"]))
+    yield (
+        f"1,000,000 rows in 10,000 PSUs: {times['large']:.2f} and {memory['large']:.0f} MB; with "
+        f"weights alone {weighted:.2f} ({times['large'] / weighted:.2f} times)"
+    )
+    for what, more, fewer in ("rows", "large", "few rows"), ("PSUs", "many PSUs", "large"):
+        yield (
+            f"ten times the {what} cost {times[more] / times[fewer]:.1f} times the time and "
+            f"{memory[more] / memory[fewer]:.1f} times the memory"
+        )
+
+
+def survey_replicates() -> Iterator[str]:
+    """seconds and memory for a whole comparison with 80 replicate weights, at the defaults"""
+    design: dict[str, Any] = {"replicate_weights": "rw*", "replicate_type": "fay", "fay": 0.5}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        large, small = (_write_survey(Path(folder, str(n)), n, 1000, 80) for n in (10**5, 10**4))
+        rivals = {"large": _survey(large, **design), "small": _survey(small, **design)}
+        rivals["small"]()
+        memory, tenth_memory = map(_peak_megabytes, rivals.values())
+        whole, tenth, pandas = medians(rivals | {"pandas": partial(pd.read_csv, large)}, 5).values()
+    yield (
+        f"100,000 rows: {whole:.2f} and {memory:.0f} MB, "
+        f"pandas.read_csv {pandas:.2f} ({whole / pandas:.2f} times)"
+    )
+    yield (
+        f"ten times the rows cost {whole / tenth:.1f} times the time and "
+        f"{memory / tenth_memory:.1f} times the memory"
+    )
+
+
+BENCHMARKS = {
+    "income_file": income_file,
+    "survey_strata": survey_strata,
+    "survey_replicates": survey_replicates,
+}

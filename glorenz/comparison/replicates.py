@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -48,18 +49,25 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
 def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     """The main weight's decimal mark holds for the replicates, so that 95.775 is not in doubt."""
     replicates = np.empty((len(file.matched), len(used)))
-    for name, replicate in zip(file.matched, replicates, strict=True):
-        cells = file.cells.pop(name)  # so that each column's numbers are held only once
+
+    def fill(number: int) -> str | None:
+        cells = file.cells.pop(file.matched[number])  # so that its numbers are held only once
         markers = cells.markers.without_shared_numbers()
         amounts = cells.amounts(as_codes=True, markers=markers, decimal=mark)
-        values, mark = amounts.read(used), amounts.mark
+        values = amounts.read(used)
         if (blank := used & np.isnan(values)).any():
             raise amounts.error(
                 int(blank.argmax()),
                 "is no replicate weight. Write 0 where a replicate leaves a row out, or narrow "
                 "--replicate-weights if this column is not one of them.",
             )
-        replicate[:] = np.where(np.isfinite(values), values, 0)
+        replicates[number] = values
+        replicates[number, ~np.isfinite(values)] = 0
+        return amounts.mark
+
+    mark = fill(0)
+    with ThreadPoolExecutor(2) as pool:  # Arrow parses numbers without Python's lock
+        list(pool.map(fill, range(1, len(replicates))))
     return replicates
 
 

@@ -65,7 +65,7 @@ def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
     lines: list[str] = []
     if recipe.has_design:
         groups, sampling, lines = with_design(recipe, files, groups)
-        groups = list(map(_sorted, groups))
+        groups = [group.take(group.values.argsort()) for group in groups]
     else:
         groups = (_as_pairs if recipe.is_paired else _as_independent)(groups, recipe)
     names = _names(recipe, labels, [file.path for file in files])

@@ -58,17 +58,19 @@ class Amounts:
         self._place, self._table, self._column = place, table, table.by_name[name]
         self._decimal = self.mark = decimal
         cells = self._column.cells
-        self.values = np.full(len(cells), np.nan) if typed is None else typed.copy()
         self._misfit = np.zeros(len(cells), bool)  # a number, but with the other mark
         self._currency = np.full(len(cells), -1, np.int32)
         self._symbols: list[str] = []
-        if absent is None:
-            absent = np.zeros(len(cells), bool)
-        written = np.flatnonzero(np.isnan(self.values) & ~absent)
-        if len(written) and pa.types.is_large_string(cells.type):
-            text = cells if len(written) == len(cells) else cells.take(written)
-            self.values[written] = self._from_text(text, written, markers)
-        self.values[absent | np.isin(self.values, markers.numbers)] = np.nan
+        if typed is None:
+            self.values = self._from_text(cells, np.arange(len(cells)), markers)
+        else:
+            self.values = typed if absent is None else np.where(absent, np.nan, typed)
+            is_written = np.isnan(typed) if absent is None else np.isnan(typed) & ~absent
+            if pa.types.is_large_string(cells.type) and len(index := np.flatnonzero(is_written)):
+                self.values = self.values.copy()
+                self.values[index] = self._from_text(cells.take(index), index, markers)
+        if markers.numbers:
+            self.values = np.where(np.isin(self.values, markers.numbers), np.nan, self.values)
 
     def read(self, used: Booleans) -> Floats:
         """The numbers, with NaN for a missing value, once the used cells are found sound."""
@@ -80,6 +82,8 @@ class Amounts:
                 else "is not a number. Correct it, or name it as a missing value with --missing."
             )
             raise self.error(first, problem + (f" In all, {count:,} cells fail." * (count > 1)))
+        if not self._symbols:
+            return self.values
         priced = np.flatnonzero(used & (self._currency >= 0))
         if len(foreign := priced[self._currency[priced] != self._currency[priced[:1]]]):
             row = self._table.rows[priced[0]]

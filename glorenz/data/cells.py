@@ -123,27 +123,33 @@ class Cells:
             return np.where(is_missing, -1, np.unique(self.column.codes, return_inverse=True)[1])
         keys, index = self._distinct
         if not pc.all(pc.ascii_is_decimal(keys)).as_py():
-            tidy = pc.replace_substring_regex(keys, r"[\s\p{Z}]+", "")
+            tidy = pc.replace_substring_regex(keys, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
             tidy = pc.replace_substring_regex(tidy, r"^(-?\d+)[.,]0{1,2}$", r"\1")
             keys = pc.utf8_lower(tidy)
-            self._warn_of_cases(tidy.filter(np.bincount(index, ~is_missing) > 0))
+            self._warn_of_twins(tidy.filter(np.bincount(index, ~is_missing) > 0))
         # With a fixed width in front, 9 comes before 10.
         widths = pc.utf8_lpad(pc.utf8_length(keys).cast(keys.type), 6, "0")
         keys = pc.binary_join_element_wise(widths, keys, pa.scalar("", keys.type))
         ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
         return np.where(is_missing, -1, ranks[index])
 
-    def _warn_of_cases(self, names: pa.Array) -> None:
+    def _warn_of_twins(self, names: pa.Array) -> None:
+        """Names that differ only in letter case, or in a stray mark at their end."""
         names = names.unique()
-        lowered = pc.utf8_lower(names).dictionary_encode().indices.to_numpy()
-        if (counts := np.bincount(lowered, minlength=1)).max() > 1:
-            first, second, *_ = names.filter(lowered == counts.argmax()).to_pylist()
-            warnings.warn(
-                f"{self.place}: {shorten(first)} and {shorten(second)} count as the same, as "
-                "letter case does not matter. If they differ, number them apart.",
-                DataWarning,
-                stacklevel=2,
-            )
+        lowered = pc.utf8_lower(names).unique()
+        for among, keys, problem in (
+            (names, pc.utf8_lower(names), "count as one. If they differ, number them apart"),
+            (
+                lowered,
+                pc.utf8_rtrim(lowered, ".,;:*'\""),
+                "count as two. If they are one, correct it",
+            ),
+        ):
+            index = keys.dictionary_encode().indices.to_numpy()
+            if (counts := np.bincount(index, minlength=1)).max() > 1:
+                first, second, *_ = among.filter(index == counts.argmax()).to_pylist()
+                twins = f"{self.place}: {shorten(first)} and {shorten(second)}"
+                warnings.warn(f"{twins} {problem}.", DataWarning, stacklevel=2)
 
     @cached_property
     def _distinct(self) -> tuple[pa.Array, Integers]:

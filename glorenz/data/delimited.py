@@ -7,7 +7,7 @@ import csv
 import io
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import IO
 
 import numpy as np
@@ -25,6 +25,8 @@ LENIENT = "glorenz-windows-1252"  # an error handler for bytes that are not UTF-
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"  # for a single column, whose numbers may hold commas
+
+Reading = tuple[Candidate, str, list[list[str]]]  # the header, the separator and the first rows
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -71,17 +73,15 @@ def _layout(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, l
         raise InputError("it is empty. Check that it was saved in full.")
     if text.count("\0") > len(text) / 20 or (is_cut and "\n" not in text and "\r" not in text):
         raise InputError("it is not a table in a known format. Save it as CSV.")
-    readings: list[tuple[Candidate, str, list[list[str]]]] = []
-    for separator in _NO_SEPARATOR + _SEPARATORS + SPACE:
-        rows: list[list[str]] = []
-        with contextlib.suppress(csv.Error):  # a wrong separator can make a field too long
-            parsed = records(io.StringIO(text, newline=""), separator)
-            rows.extend(itertools.islice(parsed, MAX_TITLE_ROWS + 50))
-        if header := best_header(rows[: MAX_TITLE_ROWS + 1], wanted):
-            # Spaces also part the words of any text, so they count only where nothing else fits.
-            found = max((reading[0].found for reading in readings), default=0)
-            if separator != SPACE or header.found == len(set(map(column_key, wanted))) > found:
-                readings.append((header, separator, rows))
+    needed = len(set(map(column_key, wanted)))
+    readings = _readings(text, [mark for mark in _SEPARATORS if mark in text], wanted)
+    if needed == 1 or not _has_all(readings, needed):
+        readings[:0] = _readings(text, _NO_SEPARATOR, wanted)
+    # Spaces also part the words of any text, so they count only where nothing else fits.
+    if not _has_all(readings, needed) and _has_all(
+        spaced := _readings(text, SPACE, wanted), needed
+    ):
+        readings = spaced
     if not readings:
         raise InputError(f"no header is in its first {MAX_TITLE_ROWS} rows. Remove the rows above.")
     header, separator, rows = max(readings, key=lambda reading: reading[0][:3])
@@ -92,6 +92,22 @@ def _layout(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, l
     length, is_padding = shapes.pop() if len(shapes) == 1 else (0, False)
     width = max(len(header.cells), length * is_padding)  # every row may end in a separator
     return separator, -header.minus_row, list(header.cells), width
+
+
+def _readings(text: str, separators: Iterable[str], wanted: Sequence[str]) -> list[Reading]:
+    readings = []
+    for separator in separators:
+        rows: list[list[str]] = []
+        with contextlib.suppress(csv.Error):  # a wrong separator can make a field too long
+            parsed = records(io.StringIO(text, newline=""), separator)
+            rows.extend(itertools.islice(parsed, MAX_TITLE_ROWS + 50))
+        if header := best_header(rows[: MAX_TITLE_ROWS + 1], wanted):
+            readings.append((header, separator, rows))
+    return readings
+
+
+def _has_all(readings: list[Reading], needed: int) -> bool:
+    return any(header.found == needed for header, _, _ in readings)
 
 
 def _has_row_names(text: str, separator: str, header: list[str], data: list[list[str]]) -> bool:

@@ -85,18 +85,15 @@ def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]]
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())
             ),
-        )
+        ).combine_chunks()
     except (pa.ArrowException, OverflowError):
         return None
-    cells = [table[names[i]].combine_chunks() for i in layout.positions]
-    if not len(table) or any(
-        c[-1].as_py() != _END or pc.any(pc.starts_with(c, " ")).as_py() for c in cells
-    ):
+    cells = [table[names[i]].chunk(0) for i in layout.positions] if len(table) else []
+    if not cells or cells[0][-1].as_py() != _END or ('"' in block and _lines(raw) != len(table)):
+        return None  # a quote is never closed, or some field spans lines
+    if " " in block and any(pc.any(pc.starts_with(c, " ")).as_py() for c in cells):
         return None
-    count, octets = len(table) - 1, np.frombuffer(raw, np.uint8)
-    feeds, returns = octets == ord("\n"), octets == ord("\r")
-    if np.count_nonzero(feeds) + np.count_nonzero(returns[:-1] & ~feeds[1:]) != len(table):
-        return None  # some field spans lines
+    count = len(table) - 1
     empty = np.ones(count, bool)
     for column in cells:
         empty &= np.asarray(pc.equal(pc.utf8_trim(column[:-1], BLANKS), ""))
@@ -106,6 +103,12 @@ def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]]
     unsure = (lines[i].decode() for i in np.flatnonzero(empty))
     empty[empty] = list(map(is_blank, records(unsure, layout.separator)))
     return count, np.flatnonzero(~empty), [c[:-1].filter(~empty) for c in cells]
+
+
+def _lines(raw: bytes) -> int:
+    octets = np.frombuffer(raw, np.uint8)
+    feeds, returns = octets == ord("\n"), octets == ord("\r")
+    return int(np.count_nonzero(feeds) + np.count_nonzero(returns[:-1] & ~feeds[1:]))
 
 
 def _any_rows(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk]:

@@ -64,12 +64,12 @@ def test_the_command_line_reaches_each_of_rs_designs(name, comparison):
     for curve, key in ("generalized", "generalized_lorenz"), ("lorenz", "lorenz"):
         done = compare_command("survey.parquet", *flags, "--curve", curve)
         found, expected = json.loads(done.stdout), known[comparison][key]
-        rows = pd.DataFrame(found["tests"]).astype({"pvalue": float})
+        table = pd.DataFrame(found["tests"]).astype({"pvalue": float})
         assert found["df"] == (known["df"] if is_design else None)
-        assert_allclose(rows["difference"], expected["difference"], 1e-8, 1e-14)
-        assert_allclose(rows["standard_error"] * factor, expected["se_difference"], 1e-8, 1e-14)
+        assert_allclose(table["difference"], expected["difference"], 1e-8, 1e-14)
+        assert_allclose(table["standard_error"] * factor, expected["se_difference"], 1e-8, 1e-14)
         if is_design:
-            assert_allclose(rows["pvalue"], np.array(expected["p_t"], float), 1e-8)
+            assert_allclose(table["pvalue"], np.array(expected["p_t"], float), 1e-8)
         assert not [warning for warning in found["warnings"] if "survey.parquet" in warning]
     gini = known[comparison]["gini"]["se_difference"]
     assert_allclose(found["gini"]["standard_error"] * factor, gini, 1e-8)
@@ -139,7 +139,11 @@ def test_psus_are_names_and_rows_with_no_weight_need_none():
     found = design(named, missing=1, **STRATA)
     assert found.sampling.degrees_of_freedom == 32
     assert "Left out of it: 1 row" in " ".join(found.design_lines)
-    assert "'p4' and 'P4' count as the same" in only_caution(found)
+    assert "'p4' and 'P4' count as one" in only_caution(found)
+    named.loc[0, "psu"] = "P4\0"
+    assert design(named, **STRATA).sampling.degrees_of_freedom == 32
+    named.loc[0, "psu"] = "P4."
+    assert "'p4.' and 'p4' count as two" in only_caution(design(named, **STRATA))
 
 
 def test_an_fpc_may_be_a_share_and_excuses_a_stratum_taken_whole():
