@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from glorenz.inference.pointwise import OrdinateTestResult, ordinate_test
     from glorenz.inference.whole_curve import CurveTestResult, curve_test
     from glorenz.replication.published import replicate
+    from glorenz.results.export import export
     from glorenz.results.layouts import table
     from glorenz.results.plots import plot
-    from glorenz.results.rates import query
+    from glorenz.results.queries import query
     from glorenz.results.report import report
     from glorenz.runner.replaying import Replay, replay
     from glorenz.runner.runner import run_study
@@ -38,6 +39,7 @@ __all__ = [
     "Verdict",
     "compare",
     "curve_test",
+    "export",
     "generalized_lorenz",
     "gini",
     "gini_test",
@@ -69,6 +71,7 @@ _MODULES = {
     "Verdict": "glorenz.inference.findings",
     "compare": "glorenz.comparison.entry",
     "curve_test": "glorenz.inference.whole_curve",
+    "export": "glorenz.results.export",
     "generalized_lorenz": "glorenz.inference.curves",
     "gini": "glorenz.inference.gini",
     "gini_test": "glorenz.inference.gini",
@@ -76,7 +79,7 @@ _MODULES = {
     "open_results": "glorenz.store.reading",
     "ordinate_test": "glorenz.inference.pointwise",
     "plot": "glorenz.results.plots",
-    "query": "glorenz.results.rates",
+    "query": "glorenz.results.queries",
     "replay": "glorenz.runner.replaying",
     "replicate": "glorenz.replication.published",
     "report": "glorenz.results.report",

@@ -13,7 +13,15 @@ where = click.option(
     "--where",
     multiple=True,
     metavar="DIM=V[,V...]",
-    help="Keep these labels of scenario, n, n1, n2, t, method or alpha. Repeatable.",
+    help="Keep these labels of scenario, n, n1, n2, t, method, alpha or a swept parameter. Tables "
+    "and plots follow their order. Repeatable.",
+)
+labels = click.option(
+    "--label",
+    "labels",
+    multiple=True,
+    metavar="NAME=TEXT",
+    help="Show a method, scenario or parameter under another name. Repeatable.",
 )
 alpha = click.option(
     "--alpha", metavar="A", help="The nominal level: any edge of the stored p-value histogram."
@@ -22,7 +30,11 @@ adjusted = click.option(
     "--adjusted", is_flag=True, help="Size-adjusted power against each scenario's baseline."
 )
 format_ = click.option(
-    "--format", type=click.Choice(FORMATS, case_sensitive=False), default="table", show_default=True
+    "--format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="The kind of output.",
 )
 
 

@@ -1,4 +1,4 @@
-"""`glorenz-sim status`, `query`, `plot` and `report`. They only read a store."""
+"""`glorenz-sim status`, `query`, `plot`, `report` and `export`. They only read a store."""
 
 from pathlib import Path
 from typing import Any
@@ -7,13 +7,19 @@ import click
 
 import glorenz
 from glorenz.cli import options
-from glorenz.output.formats import PLOT_KINDS
+from glorenz.output.formats import PLOT_KINDS, PLOTS, SUBJECTS
+
+_FACTORS = "F[,F...]"
+_KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
 
 
 @click.command()
 @options.store
 def status(store: Path) -> None:
-    """Say what STORE holds and what it lacks. This works during a run."""
+    """Say what a store holds and what it lacks.
+
+    This works during a run.
+    """
     from glorenz.results.status import status_lines
 
     click.echo("\n".join(status_lines(store)))
@@ -21,31 +27,56 @@ def status(store: Path) -> None:
 
 @click.command()
 @options.store
+@click.option(
+    "--what",
+    type=click.Choice(list(SUBJECTS), case_sensitive=False),
+    default="rates",
+    show_default=True,
+    help="The kind of result.",
+)
 @options.where
 @options.alpha
 @options.adjusted
 @options.format_
+@click.option("--rows", metavar=_FACTORS, help="The factors that run down, like n,t.")
+@click.option("--columns", metavar=_FACTORS, help="The factors that run across, like method.")
+@click.option("--show", metavar="C[,C...]", help="The CSV columns in the cells, like rate,se.")
+@click.option("--digits", type=click.IntRange(0, 12), metavar="N", help="Decimals of each number.")
+@options.labels
 def query(store: Path, **choices: Any) -> None:
-    """Print the rejection rates in STORE.
+    """Print rates, intervals or contrasts as a table.
 
-    Without --alpha, CSV and JSON have every stored level, and the others the one nearest to 0.05.
+    A factor is scenario, sweep, n, n1, n2, t, method, alpha or a swept parameter. Without --alpha,
+    CSV and JSON have every stored level, and the other formats the one nearest to 0.05.
     """
     click.echo(glorenz.table(store, **choices), nl=False)
 
 
-@click.command()
+@click.command(help=f"Draw a figure of the results.\n\n\b\nThe kinds of plot show:\n{_KINDS}")
 @options.store
 @click.option("--out", required=True, metavar="FILE", help="A .png, .svg or .pdf file.")
 @click.option(
     "--kind",
     type=click.Choice(PLOT_KINDS, case_sensitive=False),
-    help="[default: size, or power if no null is true]",
+    metavar="KIND",
+    help="By default effect for a sweep, else size, or power if no null is true.",
 )
 @options.where
 @options.alpha
 @options.adjusted
+@click.option(
+    "--x",
+    metavar="F",
+    help="The x axis: t, n, n1, n2, scenario, method, true_difference or a swept parameter.",
+)
+@click.option(
+    "--panels",
+    metavar=_FACTORS,
+    help="What tells the panels apart, like n,t, or none. All else gets lines of its own.",
+)
+@click.option("--width", metavar="W", help="In inches, or like 85mm. By default at most 7 inches.")
+@options.labels
 def plot(store: Path, out: str, **choices: Any) -> None:
-    """Draw a figure from STORE."""
     glorenz.plot(store, out=out, **choices)
     click.echo(f"Wrote {out}", err=True)
 
@@ -55,10 +86,26 @@ def plot(store: Path, out: str, **choices: Any) -> None:
 @click.option("--out", required=True, metavar="FILE.html", help="The file to write.")
 @options.where
 @options.alpha
+@options.labels
 def report(store: Path, out: str, **choices: Any) -> None:
-    """Write a self-contained HTML report on STORE."""
+    """Write a report as one HTML file."""
     glorenz.report(store, out, **choices)
     click.echo(f"Wrote {out}", err=True)
 
 
-COMMANDS = [status, query, plot, report]
+@click.command()
+@options.store
+@click.argument("out")
+@options.where
+@options.alpha
+@click.option("--overwrite", is_flag=True, help="Replace a store that is already at OUT.")
+def export(store: Path, out: str, **choices: Any) -> None:
+    """Write a selection as NetCDF or a smaller store.
+
+    OUT ends in .nc for NetCDF, or in .zarr for a store.
+    """
+    glorenz.export(store, out, **choices)
+    click.echo(f"Wrote {out}", err=True)
+
+
+COMMANDS = [status, query, plot, report, export]

@@ -35,6 +35,7 @@ _PER_INCH = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4}
 
 # The colours are Okabe and Ito's. Marker and dashes alone also tell any two series apart.
 _COLOURS = ("#000000", "#D55E00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#E69F00")
+COLOURS = len(_COLOURS)
 _MARKERS = "so^DvPX*<>h"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 _STYLE = {
@@ -96,6 +97,14 @@ def inches(width: float | str | None) -> float | None:
     return value
 
 
+def check_panels(count: int, most: int | None = None) -> None:
+    if count > (most := min(most or MAX_PANELS, MAX_PANELS)):
+        raise TooManyPanels(
+            f"This plot would have {count:,} panels, past the limit of {most}. "
+            "Narrow it with --where, like --where scenario=NAME."
+        )
+
+
 def facets(
     titles: Sequence[str], columns: int, *, width: float | None = None, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -103,11 +112,7 @@ def facets(
 
     Many panels are made smaller, and get more columns, so that the figure fits on a page.
     """
-    if len(titles) > MAX_PANELS:
-        raise TooManyPanels(
-            f"This plot would have {len(titles):,} panels, past the limit of {MAX_PANELS}. "
-            "Narrow it with --where, like --where scenario=NAME."
-        )
+    check_panels(len(titles))
     room = PAGE_HEIGHT - _MARGINS - 2 * _LINE
     columns = min(columns, len(titles), max(int((width or PAGE_WIDTH) / 1.35), 1))
     columns = max(
@@ -131,8 +136,15 @@ def facets(
 
 
 def wrapped(text: str, width: int) -> str:
-    """A user's text as a label."""
-    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, width, max_lines=8)]
+    """A user's text as a label. It breaks between the items of a list where it can."""
+    lines: list[str] = []
+    for part in text.split("\n"):
+        first, *items = re.split(r"(?<=[,;]) (?![^()]*\))", part)
+        packed = [first]
+        for item in items:
+            fits = len(packed[-1]) + len(item) < width
+            packed[-1:] = [f"{packed[-1]} {item}"] if fits else [packed[-1], item]
+        lines += [line for each in packed for line in textwrap.wrap(each, width, max_lines=8)]
     return "\n".join(map(plot_text, lines))
 
 
@@ -154,6 +166,7 @@ def add_legend(
         columns = zip(*rows, strict=True)
         if sum(max(widths.get(label, 0) for label, _ in column) for column in columns) <= room:
             break
+        count = max(math.ceil(len(g) / math.ceil(len(g) / count)) for g in groups if g)  # evenly
         rows = [
             (group[i : i + count] + [blank] * count)[:count]
             for group in groups
@@ -163,8 +176,29 @@ def add_legend(
     labels, handles = zip(*(e for column in zip(*rows, strict=True) for e in column), strict=True)
     figure.legend(handles, labels, loc="outside upper center", ncols=len(rows[0]))
     lines = sum(1 + max(label.count("\n") for label, _ in row) for row in rows)
+    heighten(figure, (lines - 1) * _LINE)
+
+
+def heighten(figure: Figure, by: float) -> None:
+    """Add inches to a figure's height, as far as the page allows."""
     height = figure.get_figheight()
-    figure.set_figheight(min(height + (lines - 1) * _LINE, max(height, PAGE_HEIGHT)))
+    figure.set_figheight(min(height + by, max(height, PAGE_HEIGHT)))
+
+
+def x_label(figure: Figure, text: str) -> None:
+    """Our own text under the panels, on as many lines as it needs."""
+    figure.supxlabel(_filled(text, figure.get_figwidth()))
+
+
+def y_label(figure: Figure, text: str) -> None:
+    figure.supylabel(_filled(text, figure.get_figheight() - 0.3), multialignment="center")
+
+
+def _filled(text: str, room: float) -> str:
+    """It breaks no line within mathematics."""
+    words = re.sub(r"(?<!\\)\$.*?\$", lambda found: found[0].replace(" ", ""), text)
+    lines = math.ceil(len(words) / (most := int(room * 14.5)))
+    return textwrap.fill(words, min(len(words) // lines + 6, most), break_long_words=False)
 
 
 def _text_width(text: str) -> float:

@@ -13,7 +13,7 @@ def as_csv(frame: pd.DataFrame) -> str:
     """NaN is an empty cell."""
     words = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
     safe = frame.assign(**{name: frame[name].map(spreadsheet_text) for name in words})
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=spreadsheet_text).to_csv(index=False, lineterminator="\n")
 
 
 def as_json(content: Any) -> str:

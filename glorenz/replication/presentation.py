@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from glorenz.output.figures import journal_style
+from glorenz.output.figures import facets, journal_style, y_label
 from glorenz.output.records import as_csv, as_json
 from glorenz.output.tables import T_HEADER, Table, number, render
-from glorenz.results.plots.panels import method_legend, method_styles
-from glorenz.results.plots.rates import against_t
+from glorenz.results.plots.axis import shares_axis
+from glorenz.results.plots.panels import Line, line_legend, method_styles
 from glorenz.results.status import span
 
 AGREEMENT = 3  # standard errors of the difference
@@ -25,22 +25,24 @@ def comparison_text(rows: pd.DataFrame, format: str, *, cells: bool = True) -> s
 
 def overlay(rows: pd.DataFrame) -> Figure:
     """Our rates as lines, and the published ones as filled markers."""
-    rows = rows.assign(scenario="Table " + rows["table"].astype(str), n=rows["n1"])
-    styles = method_styles(rows)
+    styles = method_styles(rows["method"].unique())
+    cells = dict(list(rows.groupby(["table", "n1", "n2"], sort=False)))
+    titles = [f"Table {table}\nn = ({n1}, {n2})" for table, n1, n2 in cells]
     with journal_style():
-        figure, panels = against_t(rows, sharey="row")
-        for axes, part in panels:
-            for line in axes.lines:
-                line.set_marker("none")
+        figure, panels = facets(titles, 4, sharex=True, sharey="row")
+        for axes, part in zip(panels, cells.values(), strict=True):
             for method, series in part.groupby("method", sort=False):
-                style: dict[str, Any] = dict(styles[method], linestyle="none", markerfacecolor=None)
-                axes.plot(series["t"], series["published_rate"], markersize=2.5, **style)
-        figure.supylabel("Rejection rate at level 0.05")
+                line: dict[str, Any] = dict(styles[method], marker="none")
+                dots: dict[str, Any] = dict(styles[method], linestyle="none", markerfacecolor=None)
+                axes.plot(series["t"], series["rejection_rate"], **line)
+                axes.plot(series["t"], series["published_rate"], markersize=2.5, **dots)
+        shares_axis(figure, panels[0], has_whole=False)
         guides = [
             ("glorenz (lines)", Line2D([], [], color="0.4")),
             ("published (markers)", Line2D([], [], color="0.4", marker="o", linestyle="none")),
         ]
-        method_legend(figure, rows, guides)
+        line_legend(figure, [Line(*item) for item in styles.items()], guides)
+        y_label(figure, "Rejection rate at level 0.05")
     return figure
 
 

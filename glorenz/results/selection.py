@@ -1,5 +1,6 @@
 """Choosing part of a cube by its labels, as `--where` and `--alpha` do."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,15 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from glorenz.arrays import Booleans, Integers
+from glorenz.arrays import Integers
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.store.migration import current
 from glorenz.store.reading import StorePath, open_results
-from glorenz.store.schema import WHOLE_CURVE, Family, families, nearest_edges
+from glorenz.store.schema import Family, all_families, families, nearest_edges
 
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
-_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "curve_method", "alpha")
+_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "alpha")
+_SAME_AS = {"test": "method", "curve_method": "method", "curve_test": "method", "sweep": "scenario"}
 
 
 @dataclass(frozen=True)
@@ -26,49 +29,59 @@ class Selection:
     cube: xr.Dataset
     positions: dict[str, Integers]
     alphas: list[float] | None  # None if the user named none
-    named: frozenset[str]  # the keys that the user named
+    named: dict[str, list[Any]]  # by key, the labels that the user named, in the user's order
 
-    @property
-    def families(self) -> list[Family]:
-        """Those with anything selected."""
-        return [f for f in families(self.cube) if all(len(self.positions[d]) for d in f.dims)]
+    def families(self, kind: str = "test") -> list[Family]:
+        """Those of a kind that have anything selected."""
+        present = families(self.cube, kind)
+        return [f for f in present if all(len(self.positions[dim]) for dim in f.dims)]
 
     @property
     def usual_alpha(self) -> float:
         """The level to show where there is room for one: the nearest to 0.05."""
         return min(self.alphas or self.cube["alpha"].data.tolist(), key=lambda a: abs(a - 0.05))
 
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the store's swept parameters."""
+        return list(self.cube.attrs["parameters"])
+
     def labels(self, name: str) -> list[Any]:
         """The selected values of a coordinate."""
-        coordinate = self.cube[name]
+        coordinate = self.cube.variables[name]
         return coordinate.to_numpy()[self.positions[str(coordinate.dims[0])]].tolist()
+
+    def of_scenarios(self, positions: Integers) -> "Selection":
+        return dataclasses.replace(self, positions=self.positions | {"scenario": positions})
 
 
 def select(results: Results, where: Where = None, alpha: Any = None) -> Selection:
     """Check `where` and `alpha` against a store or a cube."""
     cube = _whole_cube(results)
     wanted = _parse(where, cube)
-    if alpha is not None:
-        wanted.setdefault("alpha", []).extend(_values(alpha, []))
-    levels = wanted.pop("alpha", None)
-    keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
+    levels = [*wanted.pop("alpha", []), *(_values(alpha, []) if alpha is not None else [])]
     has_all = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
     wanted |= {"t": [t for t in wanted["t"] if t != "all"]} if has_all else {}
-    for key in wanted.keys() - {"method", "curve_method"}:
-        keep[str(cube[key].dims[0])] &= _matching(key, wanted[key], cube[key].to_numpy())
-    if not keep["n"].any():
-        raise InputError(f"No sizes match all of that. The sizes are: {', '.join(cube['n'].data)}.")
-
-    pointwise, whole = cube["method"].data, cube.coords.get("curve_method", cube["method"][:0]).data
-    if named := [*wanted.get("method", []), *wanted.get("curve_method", [])]:
-        chosen = _matching("method", named, np.concatenate([pointwise, whole]))
-        keep["method"], keep["curve_method"] = np.split(chosen, [len(pointwise)])
-    elif "t" in wanted and not has_all and len(pointwise) and WHOLE_CURVE in families(cube):
-        keep["curve_method"][:] = False
+    named = {key: _matching(key, values, _choices(cube, key)) for key, values in wanted.items()}
+    keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
+    for key in named.keys() - {"method"}:
+        if key == "scenario" and "sweep" in cube.coords:  # a sweep's name stands for its members
+            names, sweeps = cube["scenario"].data, cube["sweep"].data
+            named[key] = [s for n in named[key] for s in names[(names == n) | (sweeps == n)]]
+        keep[str(cube[key].dims[0])] &= _among(cube[key].data, named[key])
+    for dim, plural in ("n", "sizes"), ("scenario", "scenarios"):
+        if not keep[dim].any():
+            raise InputError(f"No {plural} match all of that. {suggest('', cube[dim].data)}")
+    for family in all_families(cube):
+        if "method" in named:
+            names = [cube[name].data for name in _method_labels(family)]
+            keep[family.method_dim] = np.any([_among(n, named["method"]) for n in names], axis=0)
+        elif family.is_whole and "t" in named and not has_all and _has_twin(cube, family):
+            keep[family.method_dim][:] = False
     positions = {dim: np.flatnonzero(mask) for dim, mask in keep.items()}
-    alphas = None if levels is None else sorted({_level(cube, level) for level in levels})
-    selection = Selection(cube, positions, alphas, frozenset(wanted))
-    if not selection.families:
+    alphas = sorted({_level(cube, level) for level in levels}) or None
+    selection = Selection(cube, positions, alphas, named)
+    if not any(selection.families(family.kind) for family in all_families(cube)):
         raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
     return selection
 
@@ -78,7 +91,34 @@ def _whole_cube(results: Results) -> xr.Dataset:
         return open_results(results)
     if "pvalue_counts" not in results or results["pvalue_counts"].ndim != 5:
         raise InputError("Pass the whole cube from open_results, and choose with `where=`.")
-    return results.compute()
+    return current(results.compute())
+
+
+def _has_twin(cube: xr.Dataset, family: Family) -> bool:
+    """Whether the cube has pointwise results of this family's kind."""
+    return any(cube.sizes[f.method_dim] for f in families(cube, family.kind) if not f.is_whole)
+
+
+def _method_labels(family: Family) -> list[str]:
+    """The coordinates that `method` selects by. A contrast also goes by either of its tests."""
+    dim = family.method_dim
+    return [dim, f"{dim}_first", f"{dim}_second"] if family.kind == "contrast" else [dim]
+
+
+def _choices(cube: xr.Dataset, key: str) -> list[Any]:
+    sources = {
+        "method": [family.method_dim for family in all_families(cube)],
+        "scenario": ["sweep", "scenario"],
+    }.get(key, [key])
+    labels = (
+        label for name in sources if name in cube.coords for label in cube[name].data.tolist()
+    )
+    return [label for label in dict.fromkeys(labels) if label != "" and label == label]
+
+
+def _among(labels: np.ndarray, chosen: list[Any]) -> np.ndarray:
+    wanted = set(chosen)
+    return np.array([label in wanted for label in labels.tolist()], bool)
 
 
 def _parse(where: Where, cube: xr.Dataset) -> dict[str, list[Any]]:
@@ -94,14 +134,19 @@ def _parse(where: Where, cube: xr.Dataset) -> dict[str, list[Any]]:
         pairs = [text.partition("=")[::2] for text in texts]
     wanted: dict[str, list[Any]] = {}
     for typed, value in pairs:
-        if (key := typed.strip().lower().replace("-", "_")) not in _KEYS:
-            raise InputError(f"Cannot select by {shorten(typed)}. {suggest(key, _KEYS)}")
-        sources = ("method", "curve_method") if "method" in key else (key,)
-        labels = [
-            str(label) for name in sources if name in cube.coords for label in cube[name].data
-        ]
+        key = checked_key(typed, [*_KEYS, *cube.attrs["parameters"]], "select by")
+        labels = [str(label) for label in _choices(cube, key)]
         wanted.setdefault(key, []).extend(_values(value, labels))
     return wanted
+
+
+def checked_key(typed: str, keys: list[str], action: str) -> str:
+    """The one of `keys` that the user means, in any letter case."""
+    known = {key.lower(): key for key in keys}
+    name = str(typed).strip().lower().replace("-", "_")
+    if (key := known.get(name, known.get(_SAME_AS.get(name, "")))) is None:
+        raise InputError(f"Cannot {action} {shorten(typed)}. {suggest(name, keys)}")
+    return key
 
 
 def _values(value: Any, labels: list[str]) -> list[Any]:
@@ -116,23 +161,18 @@ def _values(value: Any, labels: list[str]) -> list[Any]:
     return re.findall(rf"(?:^|,)({options})(?=,|$)", value, re.DOTALL)
 
 
-def _matching(key: str, values: list[Any], labels: np.ndarray) -> Booleans:
-    is_text, found = labels.dtype.kind not in "if", np.zeros(len(labels), bool)
-    known = [label if is_text else f"{label:.15g}" for label in labels.tolist()]
+def _matching(key: str, values: list[Any], labels: list[Any]) -> list[Any]:
+    """The labels that `values` name, in the order of `values`."""
+    is_text, found = all(isinstance(label, str) for label in labels), []
+    known = {label if is_text else f"{label:.15g}": label for label in labels}
     for value in values:
         text = str(value) if is_text else f"{_number(key, value):.15g}"
-        match = np.array([label == text for label in known])
-        if not match.any():
-            match = np.array([label.casefold() == text.strip().casefold() for label in known])
-        if not match.any():
-            hint = (
-                suggest(text, dict.fromkeys(known))
-                if is_text
-                else f"Choose from: {', '.join(dict.fromkeys(known))}."
-            )
+        similar = (known[name] for name in known if name.casefold() == text.strip().casefold())
+        if not (matches := [known[text]] if text in known else list(similar)):
+            hint = suggest(text, known) if is_text else f"Choose from: {', '.join(known)}."
             raise InputError(f"The store has no {key} {shorten(text)}. {hint}")
-        found |= match
-    return found
+        found += matches
+    return list(dict.fromkeys(found))
 
 
 def _number(key: str, value: Any) -> float:

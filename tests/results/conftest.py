@@ -18,6 +18,8 @@ def store(client, tmp_path_factory):
         scenarios=scenarios,
         methods=["adf", "jel", "cjel"],
         curve_methods=["maxt", "xu"],
+        intervals=["adf", "maxt"],
+        contrasts=[["adf", "cjel"], ["jel", "maxt"]],
         permutations=19,
         replications=500,
     )

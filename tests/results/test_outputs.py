@@ -142,7 +142,7 @@ def test_the_report_is_self_contained_and_repeatable(store):
     images = [
         base64.b64decode(found["src"].split(",")[1]) for tag, found in page.tags if tag == "img"
     ]
-    assert [ElementTree.fromstring(image).tag[-3:] for image in images] == ["svg"] * 7
+    assert [ElementTree.fromstring(image).tag[-3:] for image in images] == ["svg"] * 9
     assert "jel is outside the range" in text
     assert f"numpy {np.__version__}" in text
     Path("again.yaml").write_text(next(part for part in page.text if "scenarios:\n" in part))
@@ -158,12 +158,3 @@ def test_calibration_has_the_whole_curve_tests_and_the_legend_fits(store):
     figure = plot(store, where={"scenario": "null", "n1": 30, "method": ["adf", "maxt"]})
     figure.draw_without_rendering()
     assert figure.legends[0].get_window_extent().width < figure.bbox.width
-
-
-def test_a_report_draws_what_fits_and_says_so(run, monkeypatch):
-    monkeypatch.setattr("glorenz.output.figures.MAX_PANELS", 2)
-    cube = run(sizes=[10, 20, 30], t=0.5)
-    with pytest.raises(InputError, match="3 panels, past the limit of 2"):
-        plot(cube)
-    report(cube, "report.html", where="scenario=null")
-    assert "only the first 2 along n" in Path("report.html").read_text()

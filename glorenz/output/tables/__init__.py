@@ -2,14 +2,34 @@
 
 from collections.abc import Iterable
 
+from glorenz.output.tables.html import as_html
 from glorenz.output.tables.latex import as_latex
 from glorenz.output.tables.model import T_HEADER, Table, Typeset, interval, joined, number
-from glorenz.output.tables.text import as_markdown, as_text, paragraph
+from glorenz.output.tables.text import as_markdown, as_text, blocks, paragraph, terminal_width
 
-__all__ = ["T_HEADER", "Table", "Typeset", "interval", "joined", "number", "paragraph", "render"]
+__all__ = [
+    "T_HEADER",
+    "Table",
+    "Typeset",
+    "as_html",
+    "interval",
+    "joined",
+    "number",
+    "paragraph",
+    "pieces",
+    "render",
+    "terminal_width",
+]
 
 
 def render(tables: Iterable[Table], format: str) -> str:
     """The tables as `table`, `markdown` or `latex`, fitted to the terminal or the page."""
     writer = {"table": as_text, "markdown": as_markdown, "latex": as_latex}[format]
     return "\n\n".join("\n".join(writer(table)) for table in tables) + "\n"
+
+
+def pieces(table: Table, format: str) -> int:
+    """In how many floats or blocks the table comes out. Markdown and HTML count as a page does."""
+    if format == "table":
+        return len(blocks(table))
+    return sum(line.startswith(r"\begin{table}") for line in as_latex(table))

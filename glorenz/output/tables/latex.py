@@ -8,7 +8,7 @@ from typing import NamedTuple
 from glorenz.output.escaping import printable
 from glorenz.output.tables.model import Table, Typeset, in_latex
 
-MOST_ROWS = 48  # of one float, in the smallest type
+_MOST_ROWS = 48  # of one float, in the smallest type
 _USUAL_ROWS = 40
 _NOTE_LINE = 90  # characters
 
@@ -38,7 +38,7 @@ def as_latex(table: Table) -> list[str]:
     """A table that is too wide or too long continues in further floats."""
     count = len(table.columns)
     types = [_ROOMY, _CLOSE, _SMALL, _TIGHT][(count > 8) + (count > 10) :]
-    types = types[-2:] if _USUAL_ROWS < len(table.rows) <= MOST_ROWS else types
+    types = types[-2:] if _USUAL_ROWS < len(table.rows) <= _MOST_ROWS else types
     attempts = [(_folded(table, cap), type_) for cap in (60, 28, 14) for type_ in types]
     fitting = (a for a in attempts if sum(_widths(*a)) <= a[1].room)
     table, type_ = next(fitting, None) or (_folded(table, 20), _TIGHT)
@@ -86,7 +86,7 @@ def _pages(table: Table, type_: _Type) -> Iterator[tuple[int, int]]:
     """The rows of each float. A float ends between two groups of rows where it can."""
     heights = [1 + max(cell.count("\n") for cell in row) for row in table.rows]
     is_small = type_ in (_SMALL, _TIGHT)
-    room = MOST_ROWS if is_small and sum(heights) <= MOST_ROWS else _USUAL_ROWS
+    room = _MOST_ROWS if is_small and sum(heights) <= _MOST_ROWS else _USUAL_ROWS
     prose = (len(table.title) * 1.5 + sum(map(len, table.notes))) // _NOTE_LINE
     room = max(
         room - max(int(prose) + len(table.breaks) * room // max(len(heights), 1) // 2 - 10, 0), 10

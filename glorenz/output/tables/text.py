@@ -26,6 +26,14 @@ def paragraph(text: str, indent: str = "") -> list[str]:
 
 
 def as_text(table: Table) -> list[str]:
+    lines = _wrap(printable(table.title), terminal_width())
+    for block, widths in blocks(table):
+        lines += ["", *_block(block, widths)]
+    notes = [line for note in table.notes for line in paragraph(note)]
+    return [*lines, *([""] if notes else []), *notes]
+
+
+def blocks(table: Table) -> list[tuple[Table, list[int]]]:
     """A table that is too wide stacks its headers, wraps its words, or goes on in a new block."""
     room = terminal_width() + _GAP
     columns = [(printable(h), list(map(printable, cells))) for h, cells in table.columns]
@@ -35,11 +43,7 @@ def as_text(table: Table) -> list[str]:
     if not table.stacked and sum(_widths(table)) > room:
         table.stacked = True
     widths = _widths(table, cap := _cap(table, room))
-    lines = _wrap(printable(table.title), room - _GAP)
-    for block in table.split(widths, room):
-        lines += ["", *_block(block, _widths(block, cap))]
-    notes = [line for note in table.notes for line in paragraph(note)]
-    return [*lines, *([""] if notes else []), *notes]
+    return [(block, _widths(block, cap)) for block in table.split(widths, room)]
 
 
 def as_markdown(table: Table) -> list[str]:

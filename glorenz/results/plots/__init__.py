@@ -5,14 +5,20 @@ import os
 from matplotlib.figure import Figure
 
 from glorenz.errors import InputError
-from glorenz.output.figures import figure_format, journal_style, save_figure
+from glorenz.output.figures import figure_format, inches, journal_style, save_figure
 from glorenz.output.formats import PLOT_KINDS, check_choice
+from glorenz.results.judgement import nominal
+from glorenz.results.plots.charts import CHARTS, chart, laid_out
 from glorenz.results.plots.curves import true_curves
+from glorenz.results.plots.layout import Wishes
 from glorenz.results.plots.pvalues import calibration, size_against_power
-from glorenz.results.plots.rates import power_against_n, power_against_t, size_against_t
-from glorenz.results.selection import Results, Selection, Where, select
+from glorenz.results.selection import Results, Where, select
+from glorenz.results.view import Factors, Labels, Views
 
 __all__ = ["draw", "plot"]
+
+_OTHERS = {"curves": true_curves, "calibration": calibration, "size-power": size_against_power}
+_ADJUSTABLE = ("power", "power-n", "effect")
 
 
 def plot(
@@ -22,42 +28,66 @@ def plot(
     where: Where = None,
     alpha: float | None = None,
     adjusted: bool = False,
+    x: str | None = None,
+    panels: Factors = None,
+    width: float | str | None = None,
+    labels: Labels = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """Draw a figure from a store or a cube, and save it to `out` (PNG, SVG or PDF) if given.
+    """Draw a figure of a study's results, and return it as a Matplotlib `Figure`.
 
-    kind: `size`, `power`, `power-n`, `curves`, `calibration` or `size-power`. By default `size`
-        if the selection has a true null, and otherwise `power`.
+    results, adjusted: as for `query`.
+    kind: "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast",
+        "curves", "calibration" or "size-power". The default is "effect" for a sweep, else "size"
+        if some null is true, and else "power".
+    where: as for `query`. Panels and methods also come in the order given here.
+    alpha: one level. By default, the stored level nearest to 0.05.
+    x: the factor on the x axis: t, n, n1, n2, scenario, method, true_difference or a swept
+        parameter. By default it is chosen from what varies.
+    panels: the factors that tell the panels apart, like `["n"]`, or "none". Whatever else varies
+        gets lines of its own.
+    width: in inches, or as text like "85mm". By default at most 7 inches.
+    labels: display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    out: a PNG, SVG or PDF file to write.
 
-    The other arguments are those of `query`.
+    For example:
+
+        glorenz.plot("results/paper.zarr", kind="power", x="n", where={"t": 0.5}, out="power.pdf")
     """
     if out is not None:
         figure_format(out)
-    selection = select(results, where, alpha)
+    wishes, selection = Wishes(x, panels, inches(width)), select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
-    if kind is None:
-        truth = selection.cube["true_difference"][
-            {d: selection.positions[d] for d in ("scenario", "t")}
-        ]
-        has_null = (truth.where(truth["t"] > 0) == 0).any()
-        kind = "size" if has_null and not adjusted else "power"
-    figure = draw(selection, check_choice("kind of plot", kind, PLOT_KINDS), adjusted)
+    views = Views(selection, labels)
+    kind = _usual_kind(views, adjusted) if kind is None else kind
+    figure = draw(views, check_choice("kind of plot", kind, PLOT_KINDS), adjusted, wishes)
     if out is not None:
         save_figure(figure, out)
     return figure
 
 
-def draw(selection: Selection, kind: str, adjusted: bool) -> Figure:
+def draw(views: Views, kind: str, adjusted: bool, wishes: Wishes) -> Figure:
     """`plot` for a checked selection."""
-    powers = {"power": power_against_t, "power-n": power_against_n}
-    others = {
-        "size": size_against_t,
-        "curves": true_curves,
-        "calibration": calibration,
-        "size-power": size_against_power,
-    }
-    if adjusted and kind not in powers:
-        raise InputError("--adjusted goes with --kind power or power-n.")
+    if adjusted and kind not in _ADJUSTABLE:
+        raise InputError("--adjusted goes with --kind power, power-n or effect.")
+    if kind in _OTHERS and (
+        wishes.x is not None or (kind == "curves" and wishes.panels is not None)
+    ):
+        raise InputError(f"--kind {kind} has a layout of its own. Narrow it with --where instead.")
     with journal_style():
-        return powers[kind](selection, adjusted) if kind in powers else others[kind](selection)
+        if kind in _OTHERS:
+            return _OTHERS[kind](views, wishes)
+        return chart(*laid_out(views, CHARTS[kind], adjusted, wishes), CHARTS[kind], wishes)
+
+
+def _usual_kind(views: Views, adjusted: bool) -> str:
+    if not views.selection.families() and views.selection.families("interval"):
+        return "coverage"
+    view = views.of("rates", adjusted=adjusted)
+    powers = view.rows[view.rows["kind"] != "size"]
+    for name, sweep in view.sweeps.items():
+        is_meant = sweep.values is None or view.rows["t"].nunique() < len(sweep.members)
+        if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
+            return "effect"
+    return "size" if len(nominal(view.rows)) and not adjusted else "power"

@@ -1,37 +1,60 @@
-"""The populations' true generalized Lorenz curves: the paper's Figure 2."""
+"""The populations' true curves: the paper's Figure 2."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from glorenz.errors import InputError
-from glorenz.output.figures import facets, series_style, wrapped
-from glorenz.results.selection import Selection
+from glorenz.output.figures import REFERENCE, series_style, wrapped, x_label, y_label
+from glorenz.results.plots.layout import Wishes, thinned
+from glorenz.results.plots.panels import titled_panels
+from glorenz.results.view import View, Views
+
+_MOST_MEMBERS = 4  # of a sweep, in one panel
 
 
-def true_curves(selection: Selection) -> Figure:
+def true_curves(views: Views, wishes: Wishes) -> Figure:
     """Unless the user chose scenarios, those with two different populations, if there are any."""
-    cube = selection.cube[["true_curve", "true_difference"]].isel(
-        scenario=selection.positions["scenario"]
-    )
-    cube = cube.isel(
-        scenario=(cube["true_curve"][..., 1:].notnull()).any(["population", "true_t"]).data
-    )
-    if not cube.sizes["scenario"]:
+    view, cube = views.of("scenarios"), views.selection.cube
+    rows = view.rows.assign(_at=views.selection.positions["scenario"])
+    rows = rows[~np.isnan(cube["true_curve"].data[rows["_at"], :, 1:]).all(axis=(1, 2))]
+    if rows.empty:
         raise InputError("The true curves of the selected scenarios are unknown. Choose others.")
-    differ = (cube["x_fingerprint"] != cube["y_fingerprint"]).data
-    if "scenario" not in selection.named and differ.any():
-        cube = cube.isel(scenario=differ)
-    figure, panels = facets(cube["scenario"].data.tolist(), 3, sharex=True)
-    for i, axes in enumerate(panels):
-        for j, side in enumerate("xy"):
-            curve = cube["true_curve"].data[i, j]
-            label = wrapped(f"{side}: {cube[f'{side}_distribution'].data[i]}", 26)
-            style = series_style(j, marker=None)
-            axes.plot(
-                cube["true_t"], np.where(np.isinf(curve), np.nan, curve), label=label, **style
-            )
-        axes.set_xlim(0, 1)
-        axes.legend(loc="upper left", handlelength=2, fontsize=7)
-    figure.supxlabel("Population share $t$")
-    figure.supylabel("$GL(t)$")
+    differ = (cube["x_fingerprint"].data != cube["y_fingerprint"].data)[rows["_at"]]
+    if "scenario" not in views.selection.named and differ.any():
+        rows = rows[differ]
+    rows = pd.concat([_by_member(view, part) for part in view.groups(rows, ["sweep"])])
+    factors = ["sweep", *view.parameters]
+    rows = thinned(view, rows, factors, wishes)
+    columns = 2 if view.count(rows, factors) == 4 else 3
+    figure, panels = titled_panels(view, rows, factors, wishes, columns=columns, sharex=True)
+    for axes, part in panels:
+        if view.is_lorenz:
+            axes.plot([0, 1], [0, 1], **REFERENCE)
+        spaced = np.unique(np.linspace(0, len(part) - 1, _MOST_MEMBERS).round().astype(int))
+        _draw(view, axes, part.iloc[spaced])
+    x_label(figure, "Population share $t$")
+    y_label(figure, "$L(t)$" if view.is_lorenz else "$GL(t)$")
     return figure
+
+
+def _by_member(view: View, rows: pd.DataFrame) -> pd.DataFrame:
+    """A sweep's main parameter runs within each panel, so it is blanked to tell none apart."""
+    swept = view.varying(rows, view.parameters)
+    if not swept:
+        return rows
+    main = max(swept, key=lambda name: rows[name].nunique())
+    return rows.sort_values(main).assign(**{main: np.nan})
+
+
+def _draw(view: View, axes: Axes, members: pd.DataFrame) -> None:
+    cube, curves = view.selection.cube, {}
+    for j, side in enumerate("xy"):
+        for at, name in zip(members["_at"], members[f"{side}_distribution"], strict=True):
+            curves[f"{side}: {name}"] = cube["true_curve"].data[at, j]
+    for i, (label, curve) in enumerate(curves.items()):
+        finite = np.where(np.isinf(curve), np.nan, curve)
+        axes.plot(cube["true_t"], finite, label=wrapped(label, 26), **series_style(i, marker=None))
+    axes.set_xlim(0, 1)
+    axes.legend(loc="upper left", handlelength=2, fontsize=7)

@@ -1,0 +1,32 @@
+"""Tables as HTML."""
+
+from collections.abc import Set
+from html import escape
+
+from glorenz.output.escaping import printable
+from glorenz.output.tables.model import Table
+
+
+def as_html(table: Table, stressed: Set[str] = frozenset()) -> str:
+    """Without the title. A row with a cell in `stressed` gets the class "fails"."""
+    classes = [' class="w"' if header in table.words else "" for header, _ in table.columns]
+    lines = ['<div class="scroll"><table><thead>']
+    if table.spans:
+        spans = (f'<th class="s" colspan="{n}">{_text(name)}</th>' for name, n in table.spans)
+        lines.append(f"<tr>{'<td></td>' * table.key_count}{''.join(spans)}</tr>")
+    headers = (f"<th{c}>{_text(h)}</th>" for (h, _), c in zip(table.columns, classes, strict=True))
+    lines.append(f"<tr>{''.join(headers)}</tr></thead><tbody>")
+    columns = []
+    for (_, cells), class_ in zip(table.columns, classes, strict=True):
+        written = {cell: f"<td{class_}>{_text(cell)}</td>" for cell in set(cells)}
+        columns.append(map(written.__getitem__, cells))
+    for i, (row, html) in enumerate(zip(table.rows, zip(*columns, strict=True), strict=True)):
+        names = ["fails"] * (not stressed.isdisjoint(row)) + ["first"] * (i in table.breaks)
+        opening = f'<tr class="{" ".join(names)}">' if names else "<tr>"
+        lines.append(f"{opening}{''.join(html)}</tr>")
+    lines.append("</tbody></table></div>")
+    return "\n".join([*lines, *(f'<p class="note">{_text(note)}</p>' for note in table.notes)])
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))

@@ -1,0 +1,100 @@
+"""A selection of a store as a NetCDF file, or as a smaller store."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from glorenz.errors import InputError
+from glorenz.output.files import write_file
+from glorenz.results.selection import Results, Selection, Where, select
+from glorenz.store.lock import exclusive
+from glorenz.store.measures import update_measures
+from glorenz.store.schema import all_families
+from glorenz.store.writer import StoreWriter, holds_store
+
+
+def export(
+    results: Results,
+    out: str | os.PathLike[str],
+    *,
+    where: Where = None,
+    alpha: Any = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Write a selection of a study's cube to `out`, and return it as an `xarray.Dataset`.
+
+    results, where, alpha: as for `query`.
+    out: a NetCDF file if it ends in .nc, which R, Julia and MATLAB read. A store if it ends in
+        .zarr, which every glorenz command reads.
+    overwrite: replace a store that is already at `out`.
+
+    For example:
+
+        glorenz.export("results/paper.zarr", "jel.nc", where={"method": "jel"})
+    """
+    target = Path(out).expanduser()
+    if (suffix := target.suffix.lower()) not in (".nc", ".zarr"):
+        raise InputError(f"Cannot tell the format of {out}. End the name in .nc or .zarr.")
+    cube = _selected(select(results, where, alpha))
+    if suffix == ".nc":
+        write_file(
+            target, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
+        )
+        return cube
+    if (
+        not isinstance(results, xr.Dataset)
+        and Path(results).expanduser().resolve() == target.resolve()
+    ):
+        raise InputError(f"{out} is the store that is being exported. Choose another name.")
+    if _is_taken(target) and not overwrite:
+        raise InputError(f"{out} already holds a store. Choose another name, or add --overwrite.")
+    with exclusive(target):
+        StoreWriter(target, cube).close()
+    return cube
+
+
+def _is_taken(target: Path) -> bool:
+    try:
+        return holds_store(target)
+    except InputError:
+        raise InputError(
+            f"{target} exists and is not a glorenz store. Choose another name."
+        ) from None
+
+
+def _selected(selection: Selection) -> xr.Dataset:
+    """Its stored rates are those at the selected levels."""
+    whole, positions = selection.cube, dict(selection.positions)
+    if not len(positions["t"]):  # only the whole curve is selected, and a cube needs some t
+        positions["t"] = np.arange(whole.sizes["t"])
+        positions |= {f.method_dim: np.arange(0) for f in all_families(whole) if not f.is_whole}
+    if selection.alphas:  # their measures are filled in below
+        positions["alpha"] = np.zeros(len(selection.alphas), int)
+    cube = whole.isel(positions)
+    if selection.alphas:
+        cube = cube.assign_coords(alpha=("alpha", selection.alphas, whole["alpha"].attrs))
+        levels = cube.indexes["pvalue_edge"].get_indexer(selection.alphas)
+        for family in all_families(cube):
+            update_measures(family, family.arrays(cube), ..., levels)
+    empty = [f.method_dim for f in all_families(cube) if f.prefix and not cube.sizes[f.method_dim]]
+    return cube.drop_dims(empty)
+
+
+def _for_netcdf(cube: xr.Dataset) -> xr.Dataset:
+    """The classic format has no empty dimension, no 64-bit integer and no nested attribute."""
+    cube = cube.drop_dims([dim for dim, size in cube.sizes.items() if not size])
+    wide = [n for n, v in cube.variables.items() if v.dtype.kind == "i" and v.max() >= 2**31]
+    attributes = {name: _attribute(value) for name, value in cube.attrs.items()}
+    del attributes["glorenz_store"]
+    flat = cube.assign({name: cube.variables[name].astype(float) for name in wide})
+    flat.attrs = attributes
+    return flat
+
+
+def _attribute(value: Any) -> Any:
+    is_plain = isinstance(value, str | float) or (isinstance(value, int) and abs(value) < 2**31)
+    return value if is_plain else json.dumps(value)

@@ -1,0 +1,75 @@
+"""Whether an error rate is near its nominal level, and whether a miss is more than chance.
+
+An error rate is a test's size, or the share of intervals that miss the truth.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glorenz.inference import BRADLEY
+from glorenz.store.schema import rate_and_error, wilson_interval
+
+MOST_UNDEFINED = 0.05  # past this share, a rate says little of the method where it is defined
+MISSES = ("liberal", "conservative")
+
+
+def judgement(
+    errors: Any, undefined: Any, done: Any, level: Any, *, is_judged: Any, is_exact: Any = True
+) -> dict[str, Any]:
+    """Bradley's verdict on `errors` in `done` replications, and whether a miss is beyond chance.
+
+    A miss is beyond chance if the rate's whole 95% Wilson interval is outside Bradley's range.
+    Undefined results are not errors, so many of them leave only the verdict "liberal" safe.
+    `is_exact` is False where the rate may rightly be lower, as inside a null of dominance.
+    """
+    rate = rate_and_error(errors, done)[0]
+    ratio, (low, high) = np.round(rate / level, 12), wilson_interval(rate, done)
+    is_judged = is_judged & (done > 0)
+    liberal = is_judged & (ratio > BRADLEY[1])
+    is_judged = is_judged & (undefined <= MOST_UNDEFINED * done)
+    conservative = is_judged & is_exact & (ratio < BRADLEY[0])
+    cases = np.broadcast_arrays(liberal, conservative, is_judged)
+    return {
+        "bradley": np.select(cases, [*MISSES, "ok"], ""),
+        "beyond_error": liberal & (low > BRADLEY[1] * level)
+        | conservative & (high < BRADLEY[0] * level),
+    }
+
+
+def verdicts(rows: pd.DataFrame) -> np.ndarray:
+    """The column `bradley` for people: a miss within Monte Carlo error has a question mark."""
+    verdict = rows["bradley"].to_numpy(object)
+    unclear = np.isin(verdict, MISSES) & ~rows["beyond_error"].to_numpy()
+    return np.where(is_withheld(rows), "withheld", np.where(unclear, verdict + "?", verdict))
+
+
+def is_withheld(rows: pd.DataFrame) -> np.ndarray:
+    """Where there would be a verdict, but for the undefined results."""
+    is_due = rows["kind"].isin(["size", "interval", "whole band"]) & ("baseline" not in rows)
+    is_due &= ~rows["trivial"] & (rows["bradley"] == "")
+    return (is_due & (rows["undefined_share"] > MOST_UNDEFINED)).to_numpy()
+
+
+def nominal(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose error rate should equal the nominal one: exact sizes, and coverages."""
+    if "coverage" in rows:
+        return rows[(rows["kind"] != "band") & ~rows["trivial"] & rows["coverage"].notna()]
+    return rows[(rows["null_state"] == "boundary") & ~rows["trivial"]]
+
+
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that speak to whether a method holds its level.
+
+    Rates inside a null do so if they are too high, or if the method has no others.
+    """
+    exact = nominal(rows)
+    inside = (rows["kind"] == "size") & ~rows["trivial"]
+    inside &= (rows["bradley"] == "liberal") | ~rows["method"].isin(exact["method"].unique())
+    return rows[(rows.index.isin(exact.index) | inside) & (rows["replications"] > 0)]
+
+
+def bradley_range(level: float, *, of_coverage: bool = False) -> str:
+    low, high = (factor * level for factor in BRADLEY)
+    return f"{1 - high:.4g} to {1 - low:.4g}" if of_coverage else f"{low:.3g} to {high:.3g}"

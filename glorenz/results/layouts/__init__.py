@@ -1,0 +1,78 @@
+"""Results laid out as tables: listed in full, side by side, or summed up."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from glorenz.errors import InputError, shorten
+from glorenz.output.formats import FORMATS, SUBJECTS, check_choice
+from glorenz.output.records import as_csv, as_json
+from glorenz.output.tables import render
+from glorenz.results.layouts.arrangement import chosen_tables, usual_tables
+from glorenz.results.layouts.cells import Style, checked_statistics
+from glorenz.results.layouts.summary import sizes_in_brief
+from glorenz.results.layouts.wide import records
+from glorenz.results.queries import result_rows
+from glorenz.results.selection import Results, Where, select
+from glorenz.results.view import Factors, Labels, View
+
+__all__ = ["sizes_in_brief", "table"]
+
+
+def table(
+    results: Results,
+    *,
+    what: str = "rates",
+    where: Where = None,
+    alpha: float | Sequence[float] | None = None,
+    adjusted: bool = False,
+    format: str = "table",
+    rows: Factors = None,
+    columns: Factors = None,
+    show: Sequence[str] | str | None = None,
+    digits: int | None = None,
+    labels: Labels = None,
+) -> str:
+    """Return the results of `query` as text.
+
+    results, what, adjusted: as for `query`.
+    where: as for `query`. Tables for people also put the labels in the order given here.
+    alpha: the levels. By default CSV and JSON have every stored level, and the others the one
+        nearest to 0.05.
+    format: "table", "markdown", "latex", "csv" or "json".
+    rows, columns: the factors that run down and across, like `["n", "t"]`. They are scenario,
+        sweep, n, n1, n2, t, method, alpha and the swept parameters. Given only one of the two, the
+        other takes all else that varies. Given both, all else gives separate tables.
+    show: the columns of `query` that fill the cells, like `["rate", "se"]`.
+    digits: the decimals of each number. A standard error gets one more.
+    labels: display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+
+    For example, with the scenarios side by side:
+
+        print(glorenz.table("results/paper.zarr", columns="scenario", show="rate", format="latex"))
+    """
+    what, format = (
+        check_choice("kind of result", what, SUBJECTS),
+        check_choice("format", format, FORMATS),
+    )
+    if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
+        raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
+    selection, is_data = select(results, where, alpha), format in ("csv", "json")
+    levels = selection.alphas or (selection.labels("alpha") if is_data else [selection.usual_alpha])
+    frame = result_rows(selection, what, levels, adjusted)
+    is_arranged = rows is not None or columns is not None
+    if is_data and not (is_arranged or show or labels or digits is not None):
+        return _as_data(frame, format)
+    view = View(selection, frame, labels)
+    style = Style(format, checked_statistics(show, frame), digits and int(digits))
+    more = ["alpha"] if "alpha" in frame else []
+    down = None if rows is None else view.factors(rows, "lay out the rows by", more)
+    across = None if columns is None else view.factors(columns, "lay out the columns by", more)
+    if is_data:
+        return _as_data(records(view, frame, style, down, across), format)
+    tables = chosen_tables(view, style, down, across) if is_arranged else usual_tables(view, style)
+    return render(tables, format)
+
+
+def _as_data(frame: pd.DataFrame, format: str) -> str:
+    return as_csv(frame) if format == "csv" else as_json(frame)

@@ -1,0 +1,73 @@
+"""What a table says above and below its numbers."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from glorenz.output.tables import joined
+from glorenz.results.judgement import MOST_UNDEFINED, is_withheld
+from glorenz.results.status import counted, span
+from glorenz.results.view import View
+
+_MOST_DESCRIBED = 12
+
+
+def quantity(rows: pd.DataFrame) -> str:
+    """What the rows' main result is called."""
+    if "coverage" in rows:
+        return f"Coverage of {100 * rows['confidence'].iloc[0]:g}% intervals"
+    kinds = set(rows["kind"].unique())
+    what = kinds.pop() if len(kinds) == 1 else ""
+    what = what if what in ("size", "power") else "rejection rate"
+    return f"Difference in {what}" if "difference" in rows else what.capitalize()
+
+
+def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
+    """It also names the levels of `constant`, which are factors that the table does not show."""
+    first, what = rows.iloc[0], quantity(rows)
+    if "baseline" in rows:
+        against = (
+            "the baselines" if rows["baseline"].nunique() > 1 else view.name(first["baseline"])
+        )
+        what = f"{what}, size-adjusted against {against},"
+    parts = [what]
+    if "alpha" in rows and rows["alpha"].nunique() == 1:
+        parts.append(f" at level {first['alpha']:g}")
+    if name := next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), None):
+        shown = "" if name == view.describe(name) == view.name(name) else f" in {view.name(name)}"
+        parts += [shown, ": ", view.describe(name)]
+    levels = {f: rows[f].iloc[rows[f].notna().argmax()] for f in constant}
+    levels = {f: level for f, level in levels.items() if f in ("n", "t", "method")}
+    if levels:
+        parts += ["; " if name else ": ", view.labels(levels, levels)]
+    curve = "Lorenz curves, " if view.is_lorenz else ""
+    state = "" if rows["complete"].all() else ", incomplete"
+    plural = "s" if rows["replications"].max() != 1 else ""
+    return joined([*parts, f" ({curve}{span(rows['replications'])} replication{plural}{state})"])
+
+
+def scenario_notes(view: View, rows: pd.DataFrame) -> list[str]:
+    """The populations, where the title cannot give them."""
+    names = rows["sweep"].unique()
+    if not 1 < len(names) <= _MOST_DESCRIBED:
+        return []
+    described = (name for name in names if view.name(name) != view.describe(name))
+    text = " ".join(f"{view.name(name)}: {view.describe(name)}." for name in described)
+    return [text] if text else []
+
+
+def undefined_notes(view: View, rows: pd.DataFrame) -> list[str]:
+    """For methods that are often undefined, other than where the curves are equal anyway."""
+    if "undefined_share" not in rows:
+        return []
+    often = (rows["undefined_share"].to_numpy() > MOST_UNDEFINED) & ~rows["trivial"].to_numpy()
+    if not often.any():
+        return []
+    shares = rows[often].groupby("method", sort=False)["undefined_share"].max()
+    listed = ", ".join(f"{view.name(name)} in up to {share:.0%}" for name, share in shares.items())
+    effect = "covers nothing" if "coverage" in rows else "does not reject"
+    note = f"Undefined: {listed} of the replications. An undefined result {effect}."
+    if count := is_withheld(rows).sum():
+        note += f" So {counted(count, 'case')} with more than {MOST_UNDEFINED:.0%} undefined"
+        note += f" {'is' if count == 1 else 'are'} not judged."
+    return [note]

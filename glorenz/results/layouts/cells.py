@@ -1,0 +1,89 @@
+"""The numbers in a table: which to show, under what header, and with how many digits."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from glorenz.output.tables import number
+from glorenz.results.selection import checked_key
+
+HEADERS = {
+    "rejection_rate": "Rate",
+    "mc_se": "SE",
+    "coverage_se": "SE",
+    "mean_length": "Length",
+    "rmse": "RMSE",
+    "miss_low": "Too low",
+    "miss_high": "Too high",
+    "wilson_low": "Lower",
+    "wilson_high": "Upper",
+    "undefined": "Undef.",
+    "undefined_share": "Undef.",
+    "infinite": "Infin.",
+    "pvalue": "p",
+}
+_AMOUNTS = ("mean_length", "bias", "rmse", "true_difference")  # in the incomes' units
+_NO_STATISTICS = ("t", "alpha", "n1", "n2", "confidence")
+
+
+class Style(NamedTuple):
+    """The user's choices that do not arrange a table."""
+
+    format: str
+    shown: tuple[str, ...] = ()  # columns of the query; by default the usual ones
+    digits: int | None = None
+
+
+def main_statistics(rows: pd.DataFrame) -> tuple[str, ...]:
+    """The columns of the rows' main result, its standard error, and any other usual one."""
+    if "coverage" in rows:
+        return "coverage", "coverage_se", "mean_length"
+    return "difference" if "difference" in rows else "rejection_rate", "mc_se"
+
+
+def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> tuple[str, ...]:
+    """The columns that `show` names, in full or for short."""
+    value, error, *length = main_statistics(rows)
+    short = {"se": error} | ({"length": length[0]} if length else {})
+    short |= {"rate": value} if value == "rejection_rate" else {}
+    numbers = [n for n in rows if rows[n].dtype.kind in "if" and n not in _NO_STATISTICS]
+    typed = show.split(",") if isinstance(show, str) else list(show or ())
+    names = (checked_key(name, [*short, *numbers], "show") for name in typed)
+    return tuple(dict.fromkeys(short.get(name, name) for name in names))
+
+
+def header_of(column: str) -> str:
+    return HEADERS.get(
+        column, "SE" if column.endswith("_se") else column.replace("_", " ").capitalize()
+    )
+
+
+def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:
+    """A column's format. Rates have the paper's 3 decimals, and more for finer results."""
+    if rows[column].dtype.kind == "i":
+        return ",.0f"
+    if column in ("pvalue", "critical_pvalue"):
+        return ".2g" if digits is None else f".{digits}f"
+    if column == "undefined_share":
+        return ".1%"
+    if digits is None and column.removesuffix("_se") in _AMOUNTS:
+        scale = "rmse" if column.startswith("bias") else column.removesuffix("_se")
+        sizes = np.abs(rows[scale].to_numpy())
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        digits = max(2 - math.floor(math.log10(np.median(sizes))), 0) if len(sizes) else 3
+        if column.startswith("mean_length") and len(sizes) and sizes.min() < 100 / 10**digits:
+            digits += 1
+        if digits > 7 or sizes.max(initial=0) > 1e8:
+            return ".2e"
+    elif digits is None:
+        by_error = len(str(rows["replications"].to_numpy().max())) // 2 + 1
+        level = rows["alpha"].to_numpy().min() if "alpha" in rows else 0.05
+        digits = max(3, by_error, 1 - math.floor(math.log10(level)))
+    return f".{digits + column.endswith('_se')}f"
+
+
+def cells_of(column: str, rows: pd.DataFrame, form: str) -> list[str]:
+    return [number(value, form) for value in rows[column].tolist()]

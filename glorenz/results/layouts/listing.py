@@ -1,0 +1,108 @@
+"""One scenario's results with a line for each, as a terminal shows them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from glorenz.output.tables import Table, interval, terminal_width
+from glorenz.results.judgement import verdicts
+from glorenz.results.layouts.captions import title, undefined_notes
+from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of
+from glorenz.results.view import WHOLE_BAND, View
+
+_WILSON = "95% Wilson"
+_WORDS = frozenset({"n", "method", "contrast", "kind", "Bradley", "state"})
+_RATES = {"rate": "rejection_rate", "s.e.": "mc_se"}
+_INTERVALS = {
+    "coverage": "coverage",
+    "s.e.": "coverage_se",
+    "low": "miss_low",
+    "high": "miss_high",
+    "length": "mean_length",
+    "bias": "bias",
+    "RMSE": "rmse",
+}
+_CONTRASTS = {
+    "difference": "difference",
+    "s.e.": "mc_se",
+    "only 1st": "only_first",
+    "only 2nd": "only_second",
+    "p": "pvalue",
+}
+
+Columns = list[tuple[str, Sequence[str]]]
+
+
+def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
+    if view.selection.named.keys() & {"n", "t", "method"}:
+        keys = ["n", "t", "method"]
+        rows = rows.iloc[np.argsort(view.numbered(rows, keys)[0], kind="stable")]
+    usual = _INTERVALS if "coverage" in rows else _CONTRASTS if "difference" in rows else _RATES
+    shown = [(header_of(name), name) for name in style.shown] or list(usual.items())
+    columns: Columns = [
+        ("n", rows["n"].tolist()),
+        ("t", [view.cell("t", t) for t in rows["t"].tolist()]),
+        (
+            "contrast" if usual is _CONTRASTS else "method",
+            [view.name(name.removesuffix(WHOLE_BAND)) for name in rows["method"].tolist()],
+        ),
+        *((h, cells_of(name, rows, form_of(name, rows, style.digits))) for h, name in shown),
+    ]
+    notes = undefined_notes(view, rows)
+    if usual is _RATES:
+        form = form_of("rejection_rate", rows, style.digits)
+        limits = zip(rows["wilson_low"].tolist(), rows["wilson_high"].tolist(), strict=True)
+        columns += [] if style.shown else [(_WILSON, [interval(*pair, form) for pair in limits])]
+        columns.append(("kind", rows["kind"].tolist()))
+        if any(words := verdicts(rows).tolist()):
+            columns.append(("Bradley", words))
+        if any(word.endswith("?") for word in words):
+            notes.insert(0, "? The miss is within Monte Carlo error.")
+    elif not style.shown:
+        notes = [_interval_note(rows) if usual is _INTERVALS else _CONTRAST_NOTE, *notes]
+    columns += _counts(rows, style)
+    widths = (max(map(len, [header, *cells])) + 2 for header, cells in columns)
+    if style.format == "table" and sum(widths) - 2 > terminal_width():
+        columns = [column for column in columns if column[0] != _WILSON]  # the s.e. says as much
+    return Table(title(view, rows), columns, _WORDS, notes=notes, keys=3)
+
+
+_CONTRAST_NOTE = (
+    "The difference is the first test's rate less the second's, on the same samples. Only 1st and "
+    "only 2nd count the samples where one test alone rejects, and p is McNemar's exact p-value."
+)
+
+
+def _interval_note(rows: pd.DataFrame) -> str:
+    errors = [
+        f"{rows[name].max():.2g} for the {what}"
+        for what, name in (("length", "mean_length_se"), ("bias", "bias_se"), ("RMSE", "rmse_se"))
+        if rows[name].notna().any()
+    ]
+    note = "Low and high are the shares of intervals that lie below and above the truth."
+    if "band" in set(rows["kind"]):
+        note += " A band should reach its level only as a whole, and exceeds it at each t."
+    return f"{note} Standard errors are at most {', '.join(errors)}." if errors else note
+
+
+def _counts(rows: pd.DataFrame, style: Style) -> Columns:
+    """Each appears only where it has something to say."""
+    columns: Columns = []
+    if "undefined" in rows and rows["undefined"].to_numpy().any():
+        pairs = zip(rows["undefined"].tolist(), rows["undefined_share"].tolist(), strict=True)
+        columns.append(("undefined", [_count_and_share(*pair) for pair in pairs]))
+    counts = [
+        n for n in ("infinite", "failed", "warnings") if n in rows and rows[n].to_numpy().any()
+    ]
+    counts += ["replications"] if np.ptp(rows["replications"].to_numpy()) else []
+    columns += [(name, cells_of(name, rows, ",")) for name in counts if name not in style.shown]
+    if not rows["complete"].to_numpy().all():
+        columns.append(("state", ["" if done else "incomplete" for done in rows["complete"]]))
+    return columns
+
+
+def _count_and_share(count: int, share: float) -> str:
+    if not count:
+        return "0"
+    return f"{count:,} ({share:.0%})" if share >= 0.005 else f"{count:,} (<1%)"

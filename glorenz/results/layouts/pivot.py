@@ -1,0 +1,162 @@
+"""Results side by side: some factors run down a table, and others across it."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from glorenz.output.tables import Table, Typeset, joined, number
+from glorenz.results.judgement import bradley_range
+from glorenz.results.layouts.captions import scenario_notes, title, undefined_notes
+from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of, main_statistics
+from glorenz.results.view import View
+
+_MARKS = {"liberal": "+", "conservative": "-"}
+_SIZE, _CLEAR = "*", "†"
+_IN_LATEX = {_SIZE: r"\ast", _CLEAR: r"\dagger"}
+_LEAST_GROUP = 4  # rows between two rules, on average
+
+Columns = list[tuple[str, Sequence[str]]]
+
+
+def oddities(rows: pd.DataFrame) -> list[str]:
+    return [n for n in ("undefined", "infinite") if n in rows and rows[n].to_numpy().any()]
+
+
+def pivot(
+    view: View, rows: pd.DataFrame, down: list[str], across: list[str], style: Style
+) -> Table:
+    """Together, `down` and `across` tell all the rows apart."""
+    line, firsts = view.numbered(rows, down)
+    column, tops = view.numbered(rows, across)
+    keys, breaks = _keys(view, rows.iloc[firsts], down)
+    shown, kinds = style.shown or main_statistics(rows), rows["kind"].to_numpy(object)
+    # The title, the headers or a column tell sizes from powers. Failing those, a mark does.
+    is_told = len(set(kinds)) == 1 or (len(shown) > 1 and (kinds == kinds[tops][column]).all())
+    by_line = (kinds == kinds[firsts][line]).all() and len(set(kinds)) > 1
+    if by_line and "rejection_rate" in rows and down == ["n", "t"]:
+        keys, is_told = [*keys, ("Kind", kinds[firsts].tolist())], True
+    has_value = main_statistics(rows)[0] in shown
+    marks = _marks(rows, mark_sizes=not is_told) if has_value else np.full(len(rows), "")
+    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *oddities(rows))}
+    marked = rows.assign(_line=line, _mark=marks)
+    groups = []
+    for _, part in marked.groupby(column):
+        names = [*shown, *([] if style.shown else oddities(part))]
+        groups.append([_column(part, name, forms[name], len(firsts)) for name in names])
+    columns, spans = _headed(view, rows.iloc[tops], across, groups)
+    hidden = [f for f in ("n", "t", "method") if f not in (*down, *across)]
+    hidden = [f for f in hidden if not view.varying(rows, [f])]
+    notes = _notes(view, rows, style, set(marks), forms, is_folded="t" in hidden)
+    words = {view.header(f) for f in down if rows[f].dtype.kind not in "if"} | {"Kind"}
+    heading = title(view, rows, hidden)
+    return Table(heading, keys + columns, frozenset(words), spans, notes, breaks, len(keys), True)
+
+
+def _column(part: pd.DataFrame, name: str, form: str, length: int) -> tuple[str, Sequence[str]]:
+    """One statistic of one combination of the factors that run across."""
+    cells, marks = [number(np.nan, "")] * length, np.full(length, "", object)
+    for at, cell in zip(part["_line"].tolist(), cells_of(name, part, form), strict=True):
+        cells[at] = cell
+    marks[part["_line"]] = part["_mark"] if name == main_statistics(part)[0] else ""
+    return _rate_header(part) if name == "rejection_rate" else header_of(name), _marked(
+        cells, marks
+    )
+
+
+def _headed(
+    view: View, tops: pd.DataFrame, across: list[str], groups: list[Columns]
+) -> tuple[Columns, list[tuple[str, int]]]:
+    """The columns and their spans. A lone statistic takes the last factor's level as its header."""
+    heads, columns = tops.to_dict("records"), [column for group in groups for column in group]
+    if not across:
+        return columns, []
+    if len(columns) > len(groups):
+        return columns, [
+            (view.labels(h, across), len(g)) for h, g in zip(heads, groups, strict=True)
+        ]
+    *above, last = across
+    shown = view.label if above else view.cell
+    columns = [(shown(last, h[last]), cells) for h, (_, cells) in zip(heads, columns, strict=True)]
+    if not above:
+        is_named = last in ("method", "scenario", "sweep")
+        return columns, [] if is_named else [(view.header(last), len(columns))]
+    names = groupby(view.labels(head, above) for head in heads)
+    return columns, [(name, len(list(alike))) for name, alike in names]
+
+
+def _keys(view: View, firsts: pd.DataFrame, down: list[str]) -> tuple[Columns, frozenset[int]]:
+    """The columns that name the rows, with repeats left blank, and the rows that start a group."""
+    starts = [
+        np.diff(view.numbered(firsts, down[: i + 1])[0], prepend=-1) != 0 for i in range(len(down))
+    ]
+    outer = [new for new in starts[:-1] if not new.all()]
+    roomy = [new for new in outer if new.sum() * _LEAST_GROUP <= len(firsts)]
+    breaks = roomy[-1] if roomy else outer[0] if outer else np.zeros(len(firsts), bool)
+    columns: Columns = []
+    for factor, new in zip(down, starts, strict=True):
+        pairs = zip(firsts[factor].tolist(), new | breaks | (factor == down[-1]), strict=True)
+        cells = [view.cell(factor, level) if is_shown else "" for level, is_shown in pairs]
+        columns.append((view.header(factor), cells))
+    return columns, frozenset(np.flatnonzero(breaks).tolist())
+
+
+def _rate_header(rows: pd.DataFrame) -> str:
+    kinds = set(rows["kind"].unique())
+    return kinds.pop().title() if len(kinds) == 1 and "unknown" not in kinds else "Rate"
+
+
+def _marks(rows: pd.DataFrame, *, mark_sizes: bool) -> np.ndarray:
+    if "difference" in rows:
+        return np.where(rows["beyond_error"], _CLEAR, "")
+    verdict = rows["bradley"].to_numpy(object)
+    signs = list(_MARKS.values())[:: -1 if "coverage" in rows else 1]  # liberal: too little cover
+    is_size = (rows["kind"] == "size").to_numpy() & mark_sizes
+    return np.select([*(verdict == miss for miss in _MARKS), is_size], [*signs, _SIZE], "")
+
+
+def _marked(cells: list[str], marks: np.ndarray) -> list[str]:
+    """A mark hangs to the right, so that the digits stay aligned."""
+    if not marks.any():
+        return cells
+    hanging = {m: Typeset(m, rf"\rlap{{$^{{{_IN_LATEX.get(m, m)}}}$}}") for m in set(marks)}
+    hanging[""] = Typeset(" ", "")
+    pairs = list(zip(cells, marks, strict=True))
+    written = {(cell, mark): joined([cell, hanging[mark]]) for cell, mark in set(pairs)}
+    return [written[pair] for pair in pairs]
+
+
+def _notes(
+    view: View,
+    rows: pd.DataFrame,
+    style: Style,
+    marks: set[str],
+    forms: dict[str, str],
+    *,
+    is_folded: bool,
+) -> list[str]:
+    notes: list[str] = []
+    if marks & set(_MARKS.values()):
+        levels = 1 - rows["confidence"].unique() if "coverage" in rows else rows["alpha"].unique()
+        limits = bradley_range(levels[0], of_coverage="coverage" in rows)
+        rest = f"Bradley's range, {limits if len(levels) == 1 else '0.5 to 1.5 times the level'}."
+        notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))
+    if not style.shown and oddities(rows):
+        notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
+    meanings = {
+        _SIZE: "The null is true, so this is a size.",
+        _CLEAR: "Beyond Monte Carlo error, by McNemar's exact test at 0.05.",
+    }
+    for mark in sorted(marks & meanings.keys()):
+        notes.append(joined([Typeset(mark, f"$^{_IN_LATEX[mark]}$"), meanings[mark]], " "))
+    value, error, *_ = main_statistics(rows)
+    if value in style.shown and error not in style.shown and rows[error].notna().any():
+        decimals = int(forms[value][1:-1]) + 1
+        largest = np.ceil(rows[error].max() * 10**decimals) / 10**decimals
+        notes.append(f"Monte Carlo standard errors are at most {largest:.{decimals}f}.")
+    is_whole = rows["t"].isna()
+    if is_folded and is_whole.any() and not is_whole.all():
+        names = ", ".join(map(view.name, rows.loc[is_whole, "method"].unique()))
+        notes.append(f"For the whole curve, not at one t: {names}.")
+    return notes + undefined_notes(view, rows) + scenario_notes(view, rows)

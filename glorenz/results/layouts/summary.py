@@ -1,0 +1,73 @@
+"""Each method's results summed up over a study, in a line."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from glorenz.output.formats import SUBJECTS
+from glorenz.output.tables import Table, number, paragraph, render
+from glorenz.results.judgement import bradley_range, judged, verdicts
+from glorenz.results.layouts.captions import undefined_notes
+from glorenz.results.layouts.cells import form_of, main_statistics
+from glorenz.results.queries import result_rows
+from glorenz.results.selection import Results, select
+from glorenz.results.view import View
+
+_UNCLEAR = "Unclear: outside the range, but within Monte Carlo error of it."
+
+
+def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
+    """For each method, how its sizes at one level, or its coverages, meet Bradley's criterion."""
+    if (cases := judged(rows)).empty:
+        return None
+    value, is_coverage = main_statistics(rows)[0], "coverage" in rows
+    words = np.array(
+        ["unclear" if word.endswith("?") else word for word in verdicts(cases)], object
+    )
+    methods, form = view.groups(cases.assign(verdict=words), ["method"]), form_of(value, rows)
+    headers = {"ok": "ok", "liberal": "liberal", "conservative": "conservative"}
+    headers |= {"liberal": "too low", "conservative": "too high"} if is_coverage else {}
+    headers |= {"unclear": "unclear"} if "unclear" in words else {}
+    values = [part.loc[part["verdict"] != "withheld", value] for part in methods]
+    columns: list[tuple[str, Sequence[str]]] = [
+        ("method", [view.name(part["method"].iloc[0]) for part in methods]),
+        ("smallest", [number(each.min(), form) for each in values]),
+        ("largest", [number(each.max(), form) for each in values]),
+        *(
+            (header, [f"{(part['verdict'] == word).sum():,}" for part in methods])
+            for word, header in headers.items()
+        ),
+    ]
+    if cases["undefined"].any():
+        shares = (part["undefined"].sum() / part["replications"].sum() for part in methods)
+        columns.append(("undefined", [f"{share:.1%}" for share in shares]))
+    if is_coverage:
+        level = rows["confidence"].iloc[0]
+        what, limits = (
+            f"Coverages of {100 * level:g}% intervals",
+            bradley_range(1 - level, of_coverage=True),
+        )
+        heading = f"{what}, and how many are {limits} (ok), below or above"
+    else:
+        level = rows["alpha"].iloc[0]
+        limits = bradley_range(level)
+        heading = f"Sizes at level {level:g}, and how many are {limits} (ok), above or below"
+    notes = [_UNCLEAR] * ("unclear" in headers)
+    if not is_coverage and ((cases["null_state"] == "inside") & (words == "ok")).any():
+        notes.append("Inside its null, a dominance test is also ok below the range.")
+    notes += undefined_notes(view, rows)
+    return Table(heading, columns, frozenset({"method"}), notes=notes)
+
+
+def sizes_in_brief(results: Results) -> str:
+    """What ends a run: the `level_summary` of its tests and intervals, and any undefined shares."""
+    selection, parts = select(results), []
+    for what in "rates", "intervals":
+        if selection.families(SUBJECTS[what]):
+            view = View(selection, result_rows(selection, what, [selection.usual_alpha]))
+            if summary := level_summary(view, view.rows):
+                parts.append(render([summary], "table"))
+            else:
+                parts += ["\n".join(paragraph(n)) + "\n" for n in undefined_notes(view, view.rows)]
+    return "".join(f"\n{part}" for part in parts) + ("\n" if parts else "")

@@ -1,0 +1,194 @@
+"""What a study found, in sentences and summaries.
+
+A sentence about a method is a test over all its cases. So it allows for their number, by
+Bonferroni's rule, and is wrongly drawn at most 1 time in 20.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, bdtrc
+
+from glorenz.inference import BRADLEY
+from glorenz.output.tables import Table, number
+from glorenz.results.judgement import MISSES, MOST_UNDEFINED, is_withheld, judged, verdicts
+from glorenz.results.layouts.cells import main_statistics
+from glorenz.results.layouts.summary import level_summary
+from glorenz.results.status import counted
+from glorenz.results.view import View
+
+CHANCE = 0.05
+_WORST_SHOWN = 5
+
+
+class Finding(NamedTuple):
+    subject: str
+    sentence: str  # it follows the subject
+    places: Sequence[str] = ()  # the cases that are furthest off
+
+
+class Section(NamedTuple):
+    findings: list[Finding]
+    summary: Table | None
+
+
+def everything(held: dict[str, View], adjusted: View | None) -> dict[str, Section]:
+    """By the report's sections. One with nothing to say is left out."""
+    sections: dict[str, Section] = {}
+    if rates := held.get("rates"):
+        sections |= {"level": _levels(rates), "power": _powers(rates, adjusted)}
+    if intervals := held.get("intervals"):
+        sections["intervals"] = _levels(intervals)
+    if contrasts := held.get("contrasts"):
+        parts = contrasts.groups(_done(contrasts.rows), ["method"])
+        sections["contrasts"] = Section([_contrast(contrasts, part) for part in parts], None)
+    return {name: section for name, section in sections.items() if section.findings}
+
+
+def is_surely_off(errors: np.ndarray, done: np.ndarray, level: float, verdict: np.ndarray) -> bool:
+    """Whether one method's error counts show that some true rate is outside Bradley's range."""
+    above = bdtrc(errors - 1, done, min(BRADLEY[1] * level, 1))[verdict == "liberal"]
+    below = bdtr(errors, done, BRADLEY[0] * level)[verdict == "conservative"]
+    return bool(np.append(above, below).min(initial=1) <= CHANCE / 2 / len(errors))
+
+
+def _done(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[(rows["replications"] > 0) & ~rows["trivial"]]
+
+
+def _place(view: View, row: pd.Series) -> str:
+    return view.labels(row, ["scenario", "n", "t"])
+
+
+def _levels(view: View) -> Section:
+    parts = view.groups(judged(view.rows), ["method"])
+    return Section([_level(view, part) for part in parts], level_summary(view, view.rows))
+
+
+def _level(view: View, rows: pd.DataFrame) -> Finding:
+    """Whether a test holds its level, or an interval its coverage."""
+    subject, is_coverage = view.name(rows["method"].iloc[0]), "coverage" in rows
+    case, withheld = "case" if is_coverage else "null case", is_withheld(rows)
+    aside = (
+        f"in {counted(withheld.sum(), case)}, as more than {MOST_UNDEFINED:.0%} of its results "
+        "there are undefined."
+    )
+    if (rows := rows[~withheld]).empty:
+        return Finding(subject, f"is not judged {aside}")
+    level = 1 - rows["confidence"].iloc[0] if is_coverage else rows["alpha"].iloc[0]
+    done, verdict = rows["replications"].to_numpy(), rows["bradley"].to_numpy(object)
+    errors = done - rows["covered"].to_numpy() if is_coverage else rows["rejections"].to_numpy()
+    misses, clear = rows[np.isin(verdict, MISSES)], int(rows["beyond_error"].sum())
+    cases, aim = counted(len(rows), case), "stated coverage" if is_coverage else "level"
+    every = f"all {cases}" if len(rows) > 1 else f"the one {case}"
+    if len(misses):
+        sentence = f"is outside the range in {len(misses):,} of {cases}"
+        beyond = f". In {clear:,} the miss is beyond Monte Carlo error"
+        if is_surely_off(errors, done, level, verdict):
+            sides = set(misses.loc[misses["beyond_error"], "bradley"])
+            names = ("too low", "too high") if is_coverage else MISSES
+            how = " and ".join(n for n, miss in zip(names, MISSES, strict=True) if miss in sides)
+            sentence += f"{beyond} ({how}), so it does not hold its {aim}."
+        elif clear:
+            sentence += f"{beyond}, but among so many cases that can be chance."
+        else:
+            sentence += ", but only within Monte Carlo error. More replications would tell."
+    else:
+        limits = rows[["wilson_low", "wilson_high"]].to_numpy()
+        ratios = (1 - limits if is_coverage else limits) / level
+        is_inside = not is_coverage and (rows["null_state"] == "inside").all()
+        if (((ratios >= BRADLEY[0]) | is_inside) & (ratios <= BRADLEY[1])).all():
+            sentence = f"holds its {aim} in {every}."
+        else:
+            sentence = f"shows no miss in {cases}, though Monte Carlo error could hide one."
+    sentence += f" It is not judged {aside}" if withheld.any() else ""
+    return Finding(subject, sentence, _furthest(view, misses, 1 - level if is_coverage else level))
+
+
+def _furthest(view: View, misses: pd.DataFrame, nominal: float) -> list[str]:
+    value, error, *_ = main_statistics(misses)
+    worst = misses.loc[(misses[value] - nominal).abs().nlargest(_WORST_SHOWN).index]
+    places = []
+    for (_, row), word in zip(worst.iterrows(), verdicts(worst), strict=True):
+        word = "within Monte Carlo error" if word.endswith("?") else word
+        word = (
+            dict(zip(MISSES, ("too low", "too high"), strict=True)).get(word, word)
+            if "coverage" in row
+            else word
+        )
+        places.append(f"{_place(view, row)}: {row[value]:.3f} (s.e. {row[error]:.3f}, {word})")
+    return places
+
+
+def _powers(view: View, adjusted: View | None) -> Section:
+    """Means are set side by side only for tests that met the same cases."""
+    rows = _done(view.rows[view.rows["kind"] != "size"])
+    if rows.empty:
+        return Section([], None)
+    rows = rows.assign(case=view.numbered(rows, ["scenario", "n", "t"])[0])
+    parts = {part["method"].iloc[0]: part for part in view.groups(rows, ["method"])}
+    tuned = dict(list(_done(adjusted.rows).groupby("method")["rejection_rate"])) if adjusted else {}
+    rivals: dict[bytes, list[str]] = {}
+    for method, part in parts.items():
+        rivals.setdefault(np.sort(part["case"]).tobytes(), []).append(method)
+    findings = []
+    for methods in rivals.values():
+        first = parts[methods[0]]
+        what = (
+            "power"
+            if all((parts[m]["kind"] == "power").all() for m in methods)
+            else "rejection rate"
+        )
+        where = "for the whole curve" if first["t"].isna().all() else "at single t"
+        means = _ranked(view, {m: parts[m]["rejection_rate"].mean() for m in methods})
+        sentence = f"over {counted(len(first), 'case')} {where} is {means}."
+        if all(m in tuned and len(tuned[m]) == len(tuned[methods[0]]) for m in methods):
+            cases = len(tuned[methods[0]])
+            part_of = "" if cases == len(first) else f", over the {cases:,} with a baseline"
+            means = _ranked(view, {m: tuned[m].mean() for m in methods})
+            sentence += f" Adjusted for size{part_of}, it is {means}."
+        findings.append(Finding(f"The mean {what}", sentence))
+    rates = [part["rejection_rate"] for part in parts.values()]
+    columns: list[tuple[str, Sequence[str]]] = [
+        ("method", list(map(view.name, parts))),
+        ("cases", [f"{len(each):,}" for each in rates]),
+        *(
+            (header, [number(each.agg(how), ".3f") for each in rates])
+            for header, how in (("smallest", "min"), ("mean", "mean"), ("largest", "max"))
+        ),
+    ]
+    if tuned:
+        means_tuned = [tuned[m].mean() if m in tuned else np.nan for m in parts]
+        columns.append(("mean, size-adjusted", [number(mean, ".3f") for mean in means_tuned]))
+    return Section(findings, Table("", columns, frozenset({"method"})))
+
+
+def _ranked(view: View, means: dict[str, float]) -> str:
+    order = sorted(means, key=means.__getitem__, reverse=True)
+    *most, last = (f"{means[method]:.3f} for {view.name(method)}" for method in order)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _contrast(view: View, rows: pd.DataFrame) -> Finding:
+    first, second = (view.name(rows[side].iloc[0]) for side in ("first", "second"))
+    sure = rows[rows["pvalue"] <= CHANCE / len(rows)]
+    cases = counted(len(rows), "case")
+    if sure.empty:
+        return Finding(
+            first, f"and {second} differ by no more than Monte Carlo error, over {cases}."
+        )
+    more, less = ((sign * sure["difference"] > 0).sum() for sign in (1, -1))
+    sides = [
+        f"{word} often than {second} in {count:,}"
+        for word, count in (("more", more), ("less", less))
+        if count
+    ]
+    row = sure.loc[sure["difference"].abs().idxmax()]
+    return Finding(
+        first,
+        f"rejects {' and '.join(sides)} of {cases}, beyond Monte Carlo error. "
+        f"The largest difference is {row['difference']:+.3f} (s.e. {row['mc_se']:.3f}), at "
+        f"{_place(view, row)}.",
+    )

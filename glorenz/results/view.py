@@ -1,0 +1,221 @@
+"""Rows as tables and plots see them: by factors, each with ordered levels and display names."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from glorenz.errors import InputError, shorten, suggest
+from glorenz.output.tables import T_HEADER, Typeset, joined, number
+from glorenz.results.queries import result_rows
+from glorenz.results.selection import Selection, checked_key
+from glorenz.results.sweeps import UNNAMED, Sweep, descriptions, named_sweeps, unnamed_sweeps
+from glorenz.store.schema import all_families
+
+Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
+Factors: TypeAlias = Sequence[str] | str | None
+
+N_HEADER = Typeset("(n1, n2)", "$(n_1, n_2)$")
+WHOLE_CURVE = "whole curve"
+WHOLE_BAND = " (whole)"
+_LEAST_SWEEP = 4  # fewer scenarios that differ in one number are rarely meant as a sweep
+
+
+class View:
+    """The factors are scenario, sweep, each parameter, n, n1, n2, t, method and alpha.
+
+    In `rows`, a scenario outside any sweep is a sweep of its own, and a contrast is a method.
+    """
+
+    def __init__(
+        self,
+        selection: Selection,
+        rows: pd.DataFrame,
+        labels: Labels = None,
+        *,
+        least_sweep: int = _LEAST_SWEEP,
+    ) -> None:
+        self.selection, self.names = selection, display_names(labels, selection)
+        self.is_lorenz = selection.cube.attrs["curve"] == "lorenz"
+        scenarios = rows.drop_duplicates("scenario").set_index("scenario")
+        scenarios = scenarios.assign(sweep=scenarios.get("sweep", ""), description=descriptions)
+        self.parameters = [p for p in selection.parameters if scenarios[p].notna().any()]
+        self.sweeps: dict[str, Sweep] = named_sweeps(scenarios, self.parameters)
+        self._scenarios = scenarios[["sweep", "description", *self.parameters]].to_dict("index")
+        unnamed: dict[str, float] = {}
+        for sweep in unnamed_sweeps(scenarios, least_sweep):
+            self.sweeps[sweep.description] = sweep
+            unnamed |= dict(zip(sweep.members, sweep.values or (), strict=True))
+        of = {member: name for name, sweep in self.sweeps.items() for member in sweep.members}
+        added = {"sweep": rows["scenario"].map({s: of.get(s, s) for s in self._scenarios})}
+        if unnamed:
+            self.parameters.append(UNNAMED)
+            added[UNNAMED] = rows["scenario"].map(unnamed).astype(float)
+        self._indexes: dict[str, pd.Index] = {}
+        self.rows = rows.assign(**added, method=self._methods(rows))
+
+    def _methods(self, rows: pd.DataFrame) -> pd.Series:
+        if "first" in rows:
+            for first, second in set(zip(rows["first"], rows["second"], strict=True)):
+                shown = Typeset(" - ", " $-$ ")
+                self.names.setdefault(
+                    f"{first} - {second}", joined([self.name(first), shown, self.name(second)])
+                )
+            return rows["first"] + " - " + rows["second"]
+        is_whole = rows["kind"] == "whole band"  # the same name also stands for the band at each t
+        for band in rows.loc[is_whole, "method"].unique():
+            self.names[f"{band}{WHOLE_BAND}"] = f"{self.name(band)}{WHOLE_BAND}"
+        return (
+            rows["method"].mask(is_whole, rows["method"] + WHOLE_BAND)
+            if is_whole.any()
+            else rows["method"]
+        )
+
+    def narrowed(self, rows: pd.DataFrame) -> "View":
+        """The same view of only some of its rows."""
+        view = copy.copy(self)
+        view.rows = rows
+        return view
+
+    def name(self, label: str) -> str:
+        return self.names.get(label, label)
+
+    def describe(self, name: str) -> str:
+        """The populations of a scenario or a sweep."""
+        if name in self.sweeps:
+            return self.sweeps[name].description
+        return self._scenarios[name]["description"]
+
+    def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
+        """The factors in a user's list, or text with commas. "none" is the empty list."""
+        names = typed.split(",") if isinstance(typed, str) else list(typed or ())
+        known = ["scenario", "sweep", *self.parameters, "n", "n1", "n2", "t", "method", *more]
+        chosen = [checked_key(name, [*known, "none"], action) for name in names]
+        return [factor for factor in dict.fromkeys(chosen) if factor != "none"]
+
+    def ranks(self, rows: pd.DataFrame, factor: str) -> np.ndarray:
+        """Each row's place in the order of `--where`, or else in the store's or by size."""
+        if factor not in self.rows:  # one that a plot has made
+            return pd.factorize(rows[factor])[0]
+        if factor not in self._indexes:
+            levels = pd.Index(self.rows[factor].unique())
+            levels = levels.sort_values() if levels.dtype.kind in "if" else levels
+            named = self.selection.named.get("scenario" if factor == "sweep" else factor, [])
+            if factor == "sweep":
+                named = [self._scenarios.get(s, {}).get("sweep") or s for s in named]
+            first = pd.Index([level for level in dict.fromkeys(named) if level in levels])
+            self._indexes[factor] = (
+                first.append(levels[~levels.isin(first)]) if len(first) else levels
+            )
+        return self._indexes[factor].get_indexer(rows[factor])
+
+    def numbered(self, rows: pd.DataFrame, factors: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's number among the combinations of `factors`, and a row of each combination."""
+        code = np.zeros(len(rows), np.int64)
+        for factor in factors:
+            ranks = self.ranks(rows, factor) + 1
+            code = np.unique(code * (ranks.max(initial=0) + 1) + ranks, return_inverse=True)[1]
+        return code, np.unique(code, return_index=True)[1]
+
+    def count(self, rows: pd.DataFrame, factors: Sequence[str]) -> int:
+        return len(self.numbered(rows, factors)[1])
+
+    def groups(self, rows: pd.DataFrame, factors: Sequence[str]) -> list[pd.DataFrame]:
+        """The rows of each combination of `factors`, in order."""
+        return [part for _, part in rows.groupby(self.numbered(rows, factors)[0])]
+
+    def varying(self, rows: pd.DataFrame, factors: Sequence[str]) -> list[str]:
+        """Those that take several values. The whole curve does not count as a second t."""
+        return [f for f in factors if rows[f].nunique(dropna=f == "t") > 1]
+
+    def header(self, factor: str) -> str:
+        own = {"n": N_HEADER, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
+        if factor in self.parameters and len(factor) == 1 and factor.isascii() and factor != "_":
+            own = Typeset(factor, f"${factor}$")
+        return self.names.get(factor, own)
+
+    def cell(self, factor: str, level: Any) -> str:
+        """A level, as it stands under its `header`."""
+        if factor == "n":
+            return f"({level.replace('x', ', ')})"
+        if isinstance(level, str):
+            return self.name(level)
+        if math.isnan(level):
+            return "all" if factor == "t" else ""
+        return number(level, ".10g")
+
+    def label(self, factor: str, level: Any) -> str:
+        """A level that stands alone, like "t = 0.5". It is empty for an unused parameter."""
+        if factor == "scenario" and level not in self.names and self._scenarios[level]["sweep"]:
+            about = self._scenarios[level]
+            values = (self.label(p, about[p]) for p in self.parameters if p in about)
+            return joined(filter(None, [self.name(about["sweep"]), *values]), ", ")
+        if isinstance(level, str) and factor != "n":
+            return self.name(level)
+        if isinstance(level, float) and math.isnan(level):
+            return WHOLE_CURVE if factor == "t" else ""
+        header = Typeset("n", "$n$") if factor == "n" else self.header(factor)
+        return joined([self.names.get(factor, header), " = ", self.cell(factor, level)])
+
+    def labels(self, row: Mapping[str, Any], factors: Iterable[str]) -> str:
+        return joined(filter(None, (self.label(factor, row[factor]) for factor in factors)), ", ")
+
+
+class Views:
+    """A selection's views at its usual level. Each is made once, when it is first wanted."""
+
+    def __init__(self, selection: Selection, labels: Labels = None) -> None:
+        self.selection, self.names = selection, display_names(labels, selection)
+        self._rows: dict[tuple[str, bool], pd.DataFrame] = {}
+        self._views: dict[tuple[str, bool, int], View] = {}
+
+    def of(self, what: str, *, adjusted: bool = False, least_sweep: int = _LEAST_SWEEP) -> View:
+        """`what` is as for `query`, or "scenarios" for a row of labels for each scenario."""
+        if (key := (what, adjusted)) not in self._rows:
+            self._rows[key] = self._make(what, adjusted)
+        if (*key, least_sweep) not in self._views:
+            view = View(self.selection, self._rows[key], self.names, least_sweep=least_sweep)
+            self._views[*key, least_sweep] = view
+        return self._views[*key, least_sweep]
+
+    def _make(self, what: str, adjusted: bool) -> pd.DataFrame:
+        selection = self.selection
+        if what != "scenarios":
+            return result_rows(selection, what, [selection.usual_alpha], adjusted)
+        names = (str(n) for n, c in selection.cube.coords.items() if c.dims == ("scenario",))
+        return pd.DataFrame({name: selection.labels(name) for name in names}).assign(
+            method="", kind=""
+        )
+
+
+def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
+    """The checked `labels`, from a dict or from texts like "adf=ADF"."""
+    if not labels:
+        return {}
+    cube = selection.cube
+    sources = ["sweep", "scenario", *(family.method_dim for family in all_families(cube))]
+    known = [label for name in sources if name in cube.coords for label in cube[name].data if label]
+    known = list(dict.fromkeys([*selection.parameters, *known, "n", "t", "method", UNNAMED]))
+    if not isinstance(labels, Mapping):
+        texts = [labels] if isinstance(labels, str) else labels
+        labels = dict(_split(text, known) for text in texts)
+    folded, names = {name.casefold(): name for name in known}, {}
+    for typed, shown in labels.items():
+        if (name := typed if typed in known else folded.get(typed.strip().casefold())) is None:
+            raise InputError(
+                f"Nothing in the store is called {shorten(typed)}. {suggest(typed, known)}"
+            )
+        names[name] = str(shown)
+    return names
+
+
+def _split(text: str, known: list[str]) -> tuple[str, str]:
+    """A name may itself hold an equals sign, as a sweep's members do."""
+    if "=" not in text:
+        raise InputError(f"Cannot read --label {shorten(text)}. Write it like adf=ADF.")
+    starts = [name for name in known if text.startswith(f"{name}=")]
+    name = max(starts, key=len, default=text.partition("=")[0])
+    return name, text[len(name) + 1 :].strip()
