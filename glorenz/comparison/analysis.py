@@ -17,8 +17,8 @@ from glorenz.comparison.samples import Samples
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.batch import Batch
-from glorenz.inference.calls import usable_cores
 from glorenz.inference.checks import check_mean
+from glorenz.inference.cores import usable_cores
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.intervals import band, normal_interval

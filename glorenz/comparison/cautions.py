@@ -14,10 +14,12 @@ from glorenz.inference.diagnostics import (
     FEW_UNITS,
     diagnose_jel,
     effective_size,
+    has_unlike_weights,
     is_too_small,
 )
 from glorenz.inference.findings import runs_of
 from glorenz.inference.methods import METHODS, Scope
+from glorenz.inference.sampling import INDEPENDENT
 
 _TIE_SHIFT = 0.5  # standard errors, from which ties count as distorting
 
@@ -64,15 +66,23 @@ def _about_weights(batch: Batch) -> list[str]:
         return []
     sizes = [effective_size(sample)[0] for sample in (batch.x, batch.y)]
     is_off = batch.is_free & is_too_small(min(sizes), batch.grid.t, batch.measure)
-    if not is_off.any():
-        return []
-    used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].relabels)
-    return [
-        f"With these weights the effective sample sizes are {sizes[0]:,.0f} and {sizes[1]:,.0f}. "
-        f"That makes the p-values and intervals of {used} unreliable at "
-        f"t = {runs_of(batch.grid.t, is_off)}, where they can overstate the evidence. Rely on the "
-        "finding, the band and --method perm."
-    ]
+    is_unlike = batch.sampling == INDEPENDENT and has_unlike_weights(batch.x, batch.y)
+    cautions = []
+    if is_off.any():
+        used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].relabels)
+        cautions.append(
+            f"With these weights the effective sample sizes are {sizes[0]:,.0f} and "
+            f"{sizes[1]:,.0f}. That makes the p-values and intervals of {used} unreliable at "
+            f"t = {runs_of(batch.grid.t, is_off)}, where they can overstate the evidence. The "
+            "finding, the band and --method perm are safer."
+        )
+    if is_unlike:
+        cautions.append(
+            f"One group has an effective size of only {min(sizes):,.0f}, and much less even "
+            "weights than the other. The finding and the band can then be false more often than "
+            "their level says, so trust them only if the p-values are far below it."
+        )
+    return cautions
 
 
 def _about_the_design(read: Samples, batch: Batch) -> list[str]:

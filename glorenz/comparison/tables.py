@@ -1,14 +1,13 @@
 """A comparison for people to read: the finding, and the tables behind it."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from glorenz.inference.methods import METHODS, Scope
 from glorenz.inference.nulls import Null
-from glorenz.output.escaping import latex_text, markdown_text, printable
-from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, render
+from glorenz.output.escaping import latex_text, markdown_text
+from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render
 
 if TYPE_CHECKING:
     from glorenz.comparison.result import Comparison
@@ -49,7 +48,7 @@ def _paragraph(label: str, text: str, format: str) -> str:
         return rf"\par\noindent\textbf{{{latex_text(label)}.}} {latex_text(text)}" + "\n"
     if format == "markdown":
         return f"**{markdown_text(label).strip()}.** {markdown_text(text)}\n"
-    return textwrap.fill(printable(f"{label}: {text}"), 80, break_on_hyphens=False) + "\n"
+    return "\n".join([*paragraph(f"{label}: {text}"), ""])
 
 
 def _rows(result: "Comparison") -> Table:

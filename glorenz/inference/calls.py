@@ -1,6 +1,5 @@
 """What the public tests share: from arguments to a batch, and the common part of their results."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +12,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.inference.batch import Batch
 from glorenz.inference.checks import Layout, check_level, check_mean, check_samples
+from glorenz.inference.cores import usable_cores
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
 from glorenz.inference.methods import Method, check_method
@@ -20,11 +20,6 @@ from glorenz.inference.ranks import Grid
 from glorenz.inference.sampling import INDEPENDENT, PAIRED
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
-
-
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)  # only Linux has it
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def make_batch(

@@ -35,6 +35,17 @@ def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
     return (size * np.minimum(t, 0.5) < _FEW) | at_the_top
 
 
+def has_unlike_weights(x: Sample, y: Sample) -> bool:
+    """Whether relabelling is liberal, as the effectively smaller sample has the less even weights.
+
+    The excess size grows with the ratio of the two samples' m / effective size, and shrinks with
+    the root of the smaller effective size. For one row.
+    """
+    small, large = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
+    ratio = (small[1] / small[0]) / (large[1] / large[0])
+    return bool(ratio - 1 > 0.06 * np.sqrt(small[0]))
+
+
 def is_near_normal(difference: Difference) -> bool:
     """Whether Lyapunov's ratio, sum |e|^3 / se^3, is small for two independent samples' index.
 

@@ -4,6 +4,7 @@ A sample is a domain of its design, and its `units` say where in the design each
 formulas are those of R's survey package; docs/methods.md gives them.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
@@ -12,6 +13,7 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError
+from glorenz.inference.cores import usable_cores
 from glorenz.inference.estimates import Estimates
 from glorenz.inference.samples import Sample
 from glorenz.inference.sampling import Sampling, Spread, Unit, sums_by, unit_totals
@@ -141,16 +143,20 @@ class Replicated(Survey):
 
     def _shifts(self, side: Estimates) -> Floats:
         """By replicate and point, how far its estimate lies from the full sample's."""
+        (rows,) = _units(side.sample)
+
+        def estimate(replicate: int) -> Floats:
+            weights = self.weights[replicate].take(rows)
+            if not weights.sum() > 0:
+                raise InputError(
+                    f"One group has no weight in replicate {replicate + 1}, so it has no standard "
+                    "error. Use a larger group, or --strata and --psu."
+                )
+            return side.under(weights[None])[0]
+
         if side not in self._known_shifts:
-            (rows,), estimates = _units(side.sample), []
-            for number, replicate in enumerate(self.weights, 1):
-                weights = replicate.take(rows)
-                if not weights.sum() > 0:
-                    raise InputError(
-                        f"One group has no weight in replicate {number}, so it has no standard "
-                        "error. Use a larger group, or --strata and --psu."
-                    )
-                estimates.append(side.under(weights[None])[0])
+            with ThreadPoolExecutor(usable_cores()) as pool:
+                estimates = list(pool.map(estimate, range(len(self.weights))))
             self._known_shifts[side] = np.array(estimates) - side.estimate
         return self._known_shifts[side]
 

@@ -125,3 +125,29 @@ def test_the_latex_compiles_with_awkward_names_and_cautions():
     done = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], capture_output=True, text=True)
     assert done.returncode == 0
     assert "Overfull" not in done.stdout
+
+
+@pytest.mark.parametrize("uneven", ["small", "large", "both"])
+def test_uneven_weights_in_the_small_group_alone_get_a_caution(uneven):
+    rng = np.random.default_rng(3)
+    even = {"small": ([], [1] * 600), "large": ([1] * 60, []), "both": ([], [])}[uneven]
+    write(
+        *np.split(rng.lognormal(size=660), [60]),
+        w=(even[0] or [1, 1, 9] * 20) + (even[1] or [1, 1, 9] * 200),
+    )
+    with quietly():
+        cautions = compare("pay.csv", value="pay", by="group", weight="w").cautions
+    assert any("less even weights" in caution for caution in cautions) == (uneven == "small")
+
+
+@pytest.mark.parametrize(
+    ("clusters", "message"),
+    [((20, 20), None), ((5, 5), "only 9 degrees of freedom"), ((4, 40), "a lies in only 4 of")],
+)
+def test_few_clusters_get_a_caution(clusters, message):
+    x, y = (np.random.default_rng(count).lognormal(size=5 * count) for count in clusters)
+    write(x, y, psu=np.arange(sum(clusters)).repeat(5))
+    with quietly():
+        result = compare("pay.csv", value="pay", by="group", psu="psu")
+    assert (result.relabelled, result.recipe.methods) == ("cluster", ["adf"])
+    assert [message in caution for caution in result.cautions] == ([True] if message else [])
