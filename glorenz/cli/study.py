@@ -21,8 +21,11 @@ def init(name: str) -> None:
     paper         the paper's simulation study
     calibration   every method on many kinds of incomes
     own-method    a study with a test of your own, and its code
+    race          your own test against ours, over 12 effect sizes
+    dominance, dominance-nulls, inequality, weights, pairs, clusters:
+                  the sizes and powers of the tests for those questions
     application-1 to application-4: recipes for `glorenz compare`
-    slurm, pbs, sge, lsf: a script that runs a study as a job in that queue system
+    slurm, pbs, sge, lsf: a script that runs a study as a job in that queue
     """
     paths = [*sorted(configs_folder().glob("*.yaml")), *sorted(jobs_folder().glob("*.sh"))]
     shipped = {path.stem: path for path in paths}
@@ -59,16 +62,20 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
     if dry_run:
         from glorenz.runner.estimate import describe_plan
 
-        click.echo("\n".join(describe_plan(study, overwrite=overwrite)))
+        for line in describe_plan(study, overwrite=overwrite):
+            click.echo(line)
         return
 
     from glorenz.progress import duration
     from glorenz.results.layouts import sizes_in_brief
     from glorenz.runner.runner import execute
+    from glorenz.study.overview import counted
 
     cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
     if computed:
-        click.echo(f"Ran {computed:,} replications in {duration(seconds)}, into {study.output}")
+        click.echo(
+            f"Ran {counted(computed, 'replication')} in {duration(seconds)}, into {study.output}"
+        )
     else:
         click.echo(f"Nothing to compute: {study.output} already holds this study.")
     click.echo(sizes_in_brief(cube), nl=False)

@@ -26,8 +26,8 @@ def incident_lines(cube: xr.Dataset, study: Study) -> Iterator[str]:
                 i, j = (axis[0] for axis in counts.nonzero())
                 scenario, n, text = cube["scenario"].data[i], cube["n"].data[j], notes[i, j]
                 yield printable(
-                    f"{procedure} raised {counted(counts.sum(), noun)}{fate}. The first was in "
-                    f"scenario {scenario!r}, n = {n}, {text.rstrip('.')}."
+                    f"{procedure} raised {counted(int(counts.sum()), noun)}{fate}. The first was "
+                    f"in scenario {scenario!r}, n = {n}, {text.rstrip('.')}."
                 )
                 replication = int(text.split()[1].rstrip(":"))
                 yield printable(f"To replay it: {study.replay_command(scenario, n, replication)}")

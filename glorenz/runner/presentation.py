@@ -1,7 +1,9 @@
 """What `solve` and `replay` print."""
 
 import os
+import re
 import traceback
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,8 @@ def solution_text(rows: pd.DataFrame, power: float, format: str) -> str:
         return as_csv(rows.astype(dict.fromkeys(("n1", "n2", "n1_low", "n1_high"), "Int64")))
     if format == "json":
         return as_json(rows)
-    marks = {note: str(i) for i, note in enumerate(filter(None, rows["note"].unique()), 1)}
+    said = [re.findall(r"\S.*?\.(?= |$)", note) for note in rows["note"]]  # sentences
+    marks = {note: str(i) for i, note in enumerate(dict.fromkeys(chain(*said)), 1)}
     limits = zip(rows["n1_low"], rows["n1_high"].fillna(float("inf")), strict=True)
     columns = [
         ("scenario", rows["scenario"].tolist()),
@@ -31,13 +34,15 @@ def solution_text(rows: pd.DataFrame, power: float, format: str) -> str:
         *((name, _cells(rows[name], ".0f")) for name in ("n1", "n2")),
         ("95% for n1", [interval(low, high, ".0f") for low, high in limits]),
         *((name, _cells(rows[name], ".3f")) for name in ("power", "size")),
-        *([("note", [marks.get(note, "") for note in rows["note"]])] if marks else []),
+        *([("note", [",".join(marks[note] for note in notes) for notes in said])] if marks else []),
     ]
     title = f"Sample sizes for a power of {power:g} at the level {rows['alpha'].iloc[0]:g}"
     notes = [f"{mark}: {note}" for note, mark in marks.items()]
     if (error := rows["mc_se"].max()) > 0:
         notes.append(f"The Monte Carlo standard error of each power is at most {error:.2g}.")
-    return render([Table(title, columns, frozenset({"scenario", "method"}), notes=notes)], format)
+    return render(
+        [Table(title, columns, frozenset({"scenario", "method"}), notes=notes, keys=3)], format
+    )
 
 
 def replay_text(replayed: Replay, format: str) -> str:
@@ -54,7 +59,7 @@ def replay_text(replayed: Replay, format: str) -> str:
         return as_json(content | {"samples": replayed.samples()})
     columns = [("method", rows["method"].tolist()), (T_HEADER, _t_cells(rows))]
     columns += [(name, _cells(rows[name], ".6g")) for name in rows.columns[2:]]
-    return render([Table(replayed.title, columns, frozenset({"method"}))], format)
+    return render([Table(replayed.title, columns, frozenset({"method"}), keys=2)], format)
 
 
 def incidents_text(replayed: Replay) -> str:

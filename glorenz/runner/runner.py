@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from glorenz.runner.incidents import incident_lines
 from glorenz.runner.session import Run, open_session
 from glorenz.study.design import Config, Study, load_study
 
@@ -56,4 +57,7 @@ def execute(
     with open_session(
         study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
     ) as session:
-        return session.run(study)
+        run = session.run(study)
+        for line in incident_lines(run.cube, study):
+            session.reporter.say(line)
+        return run

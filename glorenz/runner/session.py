@@ -20,6 +20,7 @@ from glorenz.simulation.worker import Experiment
 from glorenz.store.lock import exclusive
 from glorenz.store.writer import StoreWriter, holds_store
 from glorenz.study.design import Study
+from glorenz.study.overview import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,8 +59,10 @@ class Session:
             self._stop.defer()
             StoreWriter(study.output, ledger.cube).close()
         if plan.failures:
-            more = f" ({len(plan.failures) - 1} more failed.)" if len(plan.failures) > 1 else ""
-            raise RunError(f"{plan.failures[0]}{more}\n{_how_to_resume(study, self._overwrite)}")
+            resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
+            others = len(plan.failures) - 1
+            more = f"There {'were' if others > 1 else 'was'} {counted(others, 'more failure')}. "
+            raise RunError(f"{plan.failures[0]}\n{more if others else ''}{resume}")
         return Run(ledger.cube, plan.computed, time.monotonic() - began)
 
     @cached_property
@@ -99,7 +102,7 @@ class Session:
             try:
                 Driver(plan, pool, connection, self.reporter).run(save, self._stop)
             except RunError as error:
-                plan.failures.insert(0, str(error))
+                raise RunError(f"{error}\n{_how_to_resume(study, self._overwrite)}") from None
             finally:
                 save()
                 writer.close()
@@ -130,6 +133,6 @@ def open_session(
         ) from None
 
 
-def _how_to_resume(study: Study, overwrite: bool) -> str:
+def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> str:
     again = "run the same command again" + (", without --overwrite" if overwrite else "")
-    return f"Finished work is saved in {study.output}. To resume, {again}."
+    return f"Finished work is saved in {study.output}. {when}, {again}."

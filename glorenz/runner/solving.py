@@ -17,6 +17,7 @@ from glorenz.store.blank import null_states
 from glorenz.store.schema import NullState, family_of, rate_and_error, wilson_interval
 from glorenz.study.config import MAX_SAMPLE_SIZE, SampleSize
 from glorenz.study.design import Config, Study, load_study, truth_of
+from glorenz.study.overview import listed
 from glorenz.study.scenarios import Scenario
 from glorenz.userinput.settings import Level, Settings, validate
 from glorenz.userinput.yamlfile import Document
@@ -122,7 +123,9 @@ class _Solver:
                     rows[i] = end.value
             if not asked:
                 return self._frame([rows[i] for i in range(len(steps))])
-            cube = session.run(self._round(asked)).cube
+            cube, computed, _ = session.run(study := self._round(asked))
+            if computed:
+                session.reporter.say(f"Tried n = {listed(study.size_labels)}")
             answers = {i: [self._rate(cube, self._targets[i], *r) for r in asked[i]] for i in asked}
 
     def _all_targets(self) -> Iterator[_Target]:
@@ -154,12 +157,16 @@ class _Solver:
         )
         n1, n2 = self._sizes(found.n)
         if not found.is_reached:
-            return row | {"note": f"No size up to {n1}x{n2} reaches the power. Raise --max-n."}
+            return row | {
+                "note": f"No size up to {n1}x{n2} reaches the power; --max-n sets that limit."
+            }
         notes = [self._judged(target, null[0])]
         if found.n == sizes[0]:
             notes.append("The smallest size allowed already reaches the power.")
         elif math.isnan(found.low + found.high):
             notes.append("The interval is open: add replications, or widen the limits on n.")
+        if wilson_interval(rate.value, rate.replications, z=3)[1] < goal.power:
+            notes.append("The power falls short at just these sizes, as it is not smooth in n.")
         if target.state == NullState.UNKNOWN:
             notes.append("It is not known whether the null is false.")
         row |= {"n1": n1, "n2": n2, "n1_low": found.low, "n1_high": found.high}
@@ -194,9 +201,9 @@ class _Solver:
         low, high = wilson_interval(size.value, size.replications, z=3)
         is_two_sided = self._study.columns[target.column].sources[0].has_exact_size
         if size.value > BRADLEY[1] * self._alpha and low > self._alpha:
-            return f"The test is liberal here (size {size.value:.3g}), so its power is inflated."
+            return "The test is liberal at these sizes, so its power is inflated."
         if size.value < BRADLEY[0] * self._alpha and high < self._alpha and is_two_sided:
-            return f"The test is conservative here (size {size.value:.3g})."
+            return "The test is conservative at these sizes."
         return ""
 
     def _round(self, asked: dict[int, Requests]) -> Study:
@@ -210,12 +217,12 @@ class _Solver:
         names, sizes = list(scenarios), sorted({n1 for _, n1 in wanted})
         alphas = sorted({*study.settings.alpha, self._alpha})
         changes = {"sizes": list(map(self._sizes, sizes)), "alpha": alphas}
-        listed = list(scenarios.values())
+        every = list(scenarios.values())
         return dataclasses.replace(
             study,
             settings=study.settings.model_copy(update=changes),
-            scenarios=listed,
-            truth=study.truth if listed == study.scenarios else truth_of(listed, study.settings),
+            scenarios=every,
+            truth=study.truth if every == study.scenarios else truth_of(every, study.settings),
             only={
                 names.index(name) * len(sizes) + sizes.index(n1): tuple(sorted(columns))
                 for (name, n1), columns in wanted.items()

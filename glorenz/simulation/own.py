@@ -9,7 +9,7 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
-from glorenz.simulation.watch import caught_warnings, watch_generators
+from glorenz.simulation.watch import Generators, caught_warnings
 from glorenz.study.columns import OwnCode, Procedure
 from glorenz.study.sampling import Samples
 
@@ -42,8 +42,7 @@ class Calls:
     t: Floats
     stream: Callable[[str], np.random.Generator]
     offers: dict[str, Any]  # keywords that it gets if it names them
-    is_watched: bool  # for global generators, on its first call
-    draws_globally: bool = False
+    generators: Generators
     errors: dict[int, BaseException] = field(default_factory=dict)  # by row
     warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)  # rows, and texts
 
@@ -81,12 +80,7 @@ class Calls:
         return self._keep(self._attempt(rows, f"own method {row}"), rows, row)
 
     def _attempt(self, rows: slice, purpose: str) -> _Attempt:
-        call = partial(self._call, rows, purpose)
-        if not self.is_watched:
-            return call()
-        self.is_watched = False
-        attempt, self.draws_globally = watch_generators(call)
-        return attempt
+        return self.generators.call(str(self.procedure), partial(self._call, rows, purpose))
 
     def _call(self, rows: slice, purpose: str) -> _Attempt:
         own, named = self.own, self.own.function.named

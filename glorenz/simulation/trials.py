@@ -19,7 +19,7 @@ from glorenz.inference.sampling import INDEPENDENT
 from glorenz.inference.statistics import Outcome
 from glorenz.simulation.own import Calls, Stop
 from glorenz.simulation.streams import Streams, block_length
-from glorenz.simulation.watch import watch_generators
+from glorenz.simulation.watch import Generators
 from glorenz.study.columns import Procedure
 from glorenz.study.populations.base import Population
 from glorenz.study.sampling import Design, Samples
@@ -72,7 +72,7 @@ class Trials:
     source: Source
     sizes: tuple[int, int]
     t: Floats
-    drawing_globally: set[str] = field(default_factory=set)  # own code that is known to
+    generators: Generators = field(default_factory=Generators)
 
     @cached_property
     def length(self) -> int:
@@ -84,12 +84,7 @@ class Trials:
         x, y, design = self.source
         draw = partial(design.draw, (x, y), self.sizes, self.length, self._stream(block))
         own = [p.label for p in (x, y, *(design.weights or ())) if not p.is_known]
-        if not own or (name := " or ".join(dict.fromkeys(own))) in self.drawing_globally:
-            return draw()
-        samples, is_global = watch_generators(draw)
-        if is_global:
-            self.drawing_globally.add(name)
-        return samples
+        return self.generators.call(" or ".join(dict.fromkeys(own)), draw) if own else draw()
 
     def evaluate(
         self,
@@ -102,7 +97,6 @@ class Trials:
         """Stop early at a failure, or when one-pair code passes the deadline. Sorts `samples`."""
         calls = {p: self._calls(p, block, samples) for p in procedures if p.own}
         stop, failure = _call_own_code(calls, rows, deadline) if calls else (rows.stop, None)
-        self.drawing_globally.update(str(p) for p, made in calls.items() if made.draws_globally)
         results: dict[Procedure, Outcome | Limits] = {}
         if stop == rows.start:
             return Evaluated(stop, results, calls, failure)
@@ -133,9 +127,8 @@ class Trials:
         offers = dict.fromkeys(("confidence", "confidence_level"), self.rules.confidence)
         offers["paired"] = self.source.design.is_paired and not procedure.ignores_design
         seen = Samples(samples.x, samples.y) if procedure.ignores_design else samples
-        is_watched = str(procedure) not in self.drawing_globally
         return Calls(
-            procedure, procedure.own, seen, self.t, self._stream(block), offers, is_watched
+            procedure, procedure.own, seen, self.t, self._stream(block), offers, self.generators
         )
 
     def _batches(

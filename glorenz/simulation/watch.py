@@ -3,9 +3,11 @@
 import contextlib
 import pickle
 import random
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,17 +55,41 @@ def caught_warnings() -> Iterator[list[str]]:
         del _local.caught
 
 
-def watch_generators(call: Callable[[], T]) -> tuple[T, bool]:
-    """The call's result, and whether it draws from the generator of `numpy.random` or `random`.
+@dataclass
+class Generators:
+    """Which own code draws from the global generator of `numpy.random` or of `random`."""
 
-    Another thread may have drawn meanwhile, so a second call must confirm it.
-    """
-    before, result = _global_states(), call()
-    if (between := _global_states()) == before:
-        return result, False
-    call()
-    return result, _global_states() != between
+    global_users: set[str] = field(default_factory=set)
+    _watched: set[str] = field(default_factory=set)
+
+    def call(self, name: str, function: Callable[[], T]) -> T:
+        """Only the first call under each name is watched, as that costs more than a quick test."""
+        if name in self._watched:
+            return function()
+        self._watched.add(name)
+        numpys, pythons, result = _numpy_state(), random.getstate(), function()
+        # Dask's own threads draw from `random`, so a change there needs a second, closer look.
+        if _numpy_state() != numpys or (random.getstate() != pythons and _calls_random(function)):
+            self.global_users.add(name)
+        return result
 
 
-def _global_states() -> tuple[Any, ...]:
-    return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+def _numpy_state() -> bytes:
+    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+
+
+def _calls_random(function: Callable[[], object]) -> bool:
+    """Whether it does so in this thread."""
+    generator, found, usual = getattr(random.random, "__self__", None), [], sys.getprofile()
+
+    def note(_: Any, event: str, called: Any) -> None:
+        if event == "c_call" and getattr(called, "__self__", False) is generator:
+            found.append(called)
+            sys.setprofile(usual)
+
+    sys.setprofile(note)
+    try:
+        function()
+    finally:
+        sys.setprofile(usual)
+    return bool(found)

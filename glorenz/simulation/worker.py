@@ -24,6 +24,7 @@ from glorenz.simulation.tally import (
     Tally,
 )
 from glorenz.simulation.trials import Evaluated, Rules, Source, Trials
+from glorenz.simulation.watch import Generators
 from glorenz.study.columns import Column
 from glorenz.study.sampling import Design
 from glorenz.study.usercode import describe_exception
@@ -72,7 +73,7 @@ class Experiment:
     columns: list[Column]
     edges: list[float]
     truths: dict[int, Floats]  # for the columns of intervals, by scenario and t
-    _drawing_globally: set[str] = field(default_factory=set)
+    _generators: Generators = field(default_factory=Generators)
 
     @classmethod
     def of(cls, study: "Study", edges: list[float]) -> Self:
@@ -124,7 +125,7 @@ class Experiment:
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))
         source, t = self.sources[scenario], np.array(self.t)[list(piece.t)]
-        trials = Trials(self.rules, source, self.sizes[size], t, self._drawing_globally)
+        trials = Trials(self.rules, source, self.sizes[size], t, self._generators)
         tallies = {i: self._tally(i, scenario, piece.t) for i in piece.columns}
         procedures = list(dict.fromkeys(p for i in piece.columns for p in self.columns[i].sources))
         position, failure = piece.start, None
@@ -148,7 +149,7 @@ class Experiment:
                 break
         counts = {i: tally.counts() for i, tally in tallies.items()}
         seconds = time.perf_counter() - began
-        return Done(position, counts, seconds, failure, tuple(self._drawing_globally))
+        return Done(position, counts, seconds, failure, tuple(self._generators.global_users))
 
     def _tally(self, index: int, scenario: int, t: tuple[int, ...]) -> Tally:
         column = self.columns[index]

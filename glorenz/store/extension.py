@@ -25,6 +25,8 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     stored = _label_grids(stored, grid_label(study.settings.t))
     ours = study_labels(study)
     labels = _union(stored, ours)
+    if study.only is not None and len(labels["n"]["n"]) > stored.sizes["n"]:
+        labels["n"] = _by_size(labels["n"])
     size = {dim: len(along[dim]) for dim, along in labels.items()}
     try:
         widths = (size.get(f.method_dim, 0) * (1 if f.is_whole else size["t"]) for f in FAMILIES)
@@ -77,6 +79,12 @@ def _union(stored: xr.Dataset, ours: Labels) -> Labels:
             table = table.loc[tables[-1].index]
         labels[dim] = {str(name): _column(table[name]) for name in table if name not in COPIES}
     return labels
+
+
+def _by_size(sizes: dict[str, Any]) -> dict[str, Any]:
+    """A search tries its sizes in no order that a reader would want."""
+    table = pd.DataFrame(sizes).sort_values(["n1", "n2"])
+    return {str(name): _column(table[name]) for name in table}
 
 
 def _column(values: pd.Series) -> Any:

@@ -22,17 +22,17 @@ def overview(study: Study) -> Iterator[str]:
         counted(len(settings.sizes), "size"),
     )
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
-    intervals = _listed([_procedure(p) for p in procedures if p.kind == "interval"])
+    intervals = listed([_procedure(p) for p in procedures if p.kind == "interval"])
     rows = {
         "Cells": [f"{settings.cells:,} ({scenarios}, {sizes})"],
         "Scenarios": _abridged([_scenario(scenario) for scenario in study.scenarios]),
-        "Baselines": [_listed([*dict.fromkeys(s.baseline for s in study.scenarios if s.baseline)])],
-        "Sizes": [_listed(study.size_labels)],
-        "Curves": [f"{study.truth.measure.noun}s at t = {_listed([f'{t:g}' for t in settings.t])}"],
-        "Tests": [_listed([_procedure(p) for p in procedures if p.kind == "test"])],
-        "Levels": [_listed([f"{alpha:g}" for alpha in settings.alpha])],
+        "Baselines": [listed([*dict.fromkeys(s.baseline for s in study.scenarios if s.baseline)])],
+        "Sizes": [listed(study.size_labels)],
+        "Curves": [f"{study.truth.measure.noun}s at t = {listed([f'{t:g}' for t in settings.t])}"],
+        "Tests": [listed([_procedure(p) for p in procedures if p.kind == "test"])],
+        "Levels": [listed([f"{alpha:g}" for alpha in settings.alpha])],
         "Intervals": [intervals and f"{intervals}, with {100 * settings.confidence:g}% confidence"],
-        "Contrasts": [_listed([c.name for c in study.columns if c.kind == "contrast"])],
+        "Contrasts": [listed([c.name for c in study.columns if c.kind == "contrast"])],
         "Replications": [f"{settings.replications:,} in each cell{precision or ''}"],
     }
     for title, texts in rows.items():
@@ -53,7 +53,7 @@ def _abridged(items: Sequence[str]) -> list[str]:
     return [*items[: _MOST_LISTED - 2], f"... {len(items) - _MOST_LISTED + 1:,} more", items[-1]]
 
 
-def _listed(items: Sequence[str]) -> str:
+def listed(items: Sequence[str]) -> str:
     return ", ".join(_abridged(items))
 
 

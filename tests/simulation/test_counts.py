@@ -11,16 +11,12 @@ from glorenz import curve_test, ordinate_test, run_study
 from glorenz.inference.laws import chi_square_pvalue
 from glorenz.inference.statistics import Outcome
 from glorenz.replication.published import beside
-from glorenz.runner.ledger import Ledger
-from glorenz.runner.plan import Plan
 from glorenz.simulation.streams import Streams
 from glorenz.simulation.tally import Bins, RejectionTally
-from glorenz.simulation.worker import Experiment
-from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.schema import PVALUE_EDGES
-from glorenz.study.design import load_study
 from glorenz.study.populations.families import ChiSquare
 from glorenz.userinput.yamlfile import read_yaml
+from tests.by_hand import run_by_hand
 from tests.known import REFERENCE, ROOT
 from tests.support import assert_same_counts, quietly, small_config
 
@@ -48,10 +44,12 @@ def test_a_tally_bins_on_the_right_and_counts_odd_statistics():
         (Outcome(np.full_like(pvalues, np.inf), pvalues), pvalues, len(pvalues)),
     ):
         tally = RejectionTally(1, Bins(EDGES))
-        tally.add([outcome], 0, 0)
+        tally.add([outcome], 0, 500)
         counts = tally.counts()
         assert_array_equal(counts["pvalue_counts"][0], histogram(expected))
         assert (counts["undefined"][0], counts["infinite"][0]) == (1, infinite)
+        first = [*(500 + np.flatnonzero(np.isinf(outcome.statistic))), np.nan][:3]
+        assert_array_equal(counts["first_infinite"], [first])
 
 
 def test_the_runner_counts_what_the_library_computes(run):
@@ -78,31 +76,10 @@ def test_the_runner_counts_what_the_library_computes(run):
         )
 
 
-def run_by_hand(config, choose):
-    """Runs a plan with tasks of any length, finished in any order, cut short or lost."""
-    study = load_study(config)
-    ledger = Ledger(blank_cube(study, study_labels(study)), study)
-    plan, experiment, flying = Plan(study, ledger), Experiment.of(study, list(EDGES)), []
-    while not plan.is_finished:
-        plan._seconds_per_value = 10 ** -choose(3, 9)
-        for cell in plan.cells:
-            cell.seconds_each = None
-        if (not flying or choose(0, 2)) and (task := plan.next_task(3, is_idle=not flying)):
-            flying.append(task)
-            continue
-        task = flying.pop(choose(0, len(flying) - 1))
-        if choose(0, 5) == 5 and max(task.losses) < 3:
-            plan.lose(task)
-        else:
-            plan.finish(task, experiment.run(task.pieces, 0 if choose(0, 3) == 3 else 100))
-    assert not plan.failures
-    return ledger.cube
-
-
 @pytest.mark.parametrize("precision", [None, 0.014])
 def test_counts_do_not_depend_on_chunking_order_or_losses(precision):
     config = small_config(replications=1700, sizes=[[6, 9]], precision=precision, **EVERYTHING)
-    expected = run_by_hand(config, lambda low, high: low)
+    expected = run_by_hand(config)
 
     @given(st.randoms(use_true_random=False))
     @settings(max_examples=12)

@@ -7,7 +7,7 @@ import pytest
 from glorenz.errors import InputError
 from glorenz.study.design import load_study
 from tests.known import ROOT
-from tests.support import small_config
+from tests.support import sim, small_config
 
 TYPED = """\
 Seed: 2023
@@ -114,6 +114,27 @@ def test_options_override_the_config_under_its_rules():
 
 def test_a_name_cannot_steer_the_default_output():
     assert load_study(small_config(name="../../a/b")).output.parent == Path("results")
+
+
+def test_accents_as_macos_stores_them_give_the_same_store():
+    composed, decomposed = (load_study(small_config(name=n)) for n in ("caf\u00e9", "cafe\u0301"))
+    assert composed.output == decomposed.output == Path("results/caf\u00e9.zarr")
+    Path("results/cafe_.zarr").mkdir(parents=True)  # as it used to be named
+    assert load_study(small_config(name="cafe\u0301")).output.name == "cafe_.zarr"
+
+
+def test_a_dry_run_shows_the_study_as_understood():
+    load(TYPED.replace("[[20, 30], 50, 40x60]", "50").replace("1e6", "1").split("  1:")[0])
+    shown = sim("run", "mine.yaml", "--dry-run").stdout
+    for line in (
+        "Cells:        1 (1 scenario, 1 size)",
+        "Scenarios:    null: gamma(2, 3) against gamma(2, 3)",
+        "Curves:       generalized Lorenz curves at t = 0.1, 0.5",
+        "Levels:       0.05",
+        "To do:        1 replication in 1 cell",
+        "Time:         under a second",
+    ):
+        assert line in shown
 
 
 def test_the_paper_config_is_the_papers_design():

@@ -1,0 +1,49 @@
+"""Running a study in this process, with no cluster or store, cut up in any way."""
+
+import numpy as np
+
+from glorenz.runner.ledger import Ledger
+from glorenz.runner.plan import Plan
+from glorenz.simulation.worker import Experiment
+from glorenz.store.blank import blank_cube, study_labels
+from glorenz.store.extension import extend
+from glorenz.study.design import load_study
+
+
+def run_by_hand(config, choose=None, *, stored=None, failures=None):
+    """`choose(low, high)` sets the tasks' lengths, and which end first, stop early or are lost."""
+    study = load_study(config)
+    cube = blank_cube(study, study_labels(study)) if stored is None else extend(stored, study)[0]
+    ledger = Ledger(cube, study)
+    plan, experiment, flying = Plan(study, ledger), Experiment.of(study, ledger.edges), []
+    while not plan.is_finished and choose is None:
+        task = plan.next_task(1, is_idle=True)
+        plan.finish(task, experiment.run(task.pieces, 100))
+    while not plan.is_finished:
+        plan._seconds_per_value = 10 ** -choose(3, 9)
+        for cell in plan.cells:
+            cell.seconds_each = None
+        if (not flying or choose(0, 2)) and (task := plan.next_task(3, is_idle=not flying)):
+            flying.append(task)
+            continue
+        task = flying.pop(choose(0, len(flying) - 1))
+        if choose(0, 5) == 5 and max(task.losses) < 3:
+            plan.lose(task)
+        else:
+            plan.finish(task, experiment.run(task.pieces, 0 if choose(0, 3) == 3 else 100))
+    if failures is None:
+        assert not plan.failures
+    else:
+        failures += plan.failures
+    return ledger.cube
+
+
+def assert_same_measures(actual, expected):
+    """Wherever `expected` has labels: counts and notes exactly, and sums to 1e-12."""
+    names = [n for n in expected if not n.endswith(("software", "target_replications"))]
+    chosen = actual[names].sel(dict(expected[names].indexes))
+    for name in names:
+        if expected[name].dtype.kind == "f" and "first_" not in name:
+            np.testing.assert_allclose(chosen[name], expected[name], 1e-12, 1e-13, err_msg=name)
+        else:
+            np.testing.assert_array_equal(chosen[name], expected[name], err_msg=name)
