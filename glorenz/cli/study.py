@@ -66,10 +66,10 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
             click.echo(line)
         return
 
+    from glorenz.data.names import counted
     from glorenz.progress import duration
     from glorenz.results.layouts import sizes_in_brief
     from glorenz.runner.runner import execute
-    from glorenz.study.overview import counted
 
     cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
     if computed:

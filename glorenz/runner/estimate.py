@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.cluster.settings import LocalSettings, QueueSettings
+from glorenz.data.names import counted
 from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.progress import Reporter, duration
@@ -16,7 +17,7 @@ from glorenz.runner.start import prepare
 from glorenz.simulation.streams import block_length
 from glorenz.simulation.worker import Experiment
 from glorenz.study.design import Study
-from glorenz.study.overview import counted, overview
+from glorenz.study.overview import overview
 
 _CELLS_TIMED = 24
 _BLOCKS_TIMED = 8  # in each

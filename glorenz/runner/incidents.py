@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from glorenz.data.names import counted
 from glorenz.output.escaping import printable
 from glorenz.store.schema import family_of
 from glorenz.study.design import Study
-from glorenz.study.overview import counted
 
 
 def incident_lines(cube: xr.Dataset, study: Study) -> Iterator[str]:
@@ -26,7 +26,7 @@ def incident_lines(cube: xr.Dataset, study: Study) -> Iterator[str]:
                 i, j = (axis[0] for axis in counts.nonzero())
                 scenario, n, text = cube["scenario"].data[i], cube["n"].data[j], notes[i, j]
                 yield printable(
-                    f"{procedure} raised {counted(int(counts.sum()), noun)}{fate}. The first was "
+                    f"{procedure} raised {counted(counts.sum(), noun)}{fate}. The first was "
                     f"in scenario {scenario!r}, n = {n}, {text.rstrip('.')}."
                 )
                 replication = int(text.split()[1].rstrip(":"))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import xarray as xr
 
 from glorenz.cluster.connection import Connection, connect
+from glorenz.data.names import counted
 from glorenz.errors import Interrupted, RunError
 from glorenz.progress import Reporter
 from glorenz.runner.ledger import Ledger
@@ -20,7 +21,6 @@ from glorenz.simulation.worker import Experiment
 from glorenz.store.lock import exclusive
 from glorenz.store.writer import StoreWriter, holds_store
 from glorenz.study.design import Study
-from glorenz.study.overview import counted
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -3,16 +3,13 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from glorenz.data.names import counted
 from glorenz.output.escaping import printable
 from glorenz.study.columns import Procedure
 from glorenz.study.design import Study
 from glorenz.study.scenarios import Scenario
 
 _MOST_LISTED = 20
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def overview(study: Study) -> Iterator[str]:
