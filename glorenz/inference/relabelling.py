@@ -18,9 +18,8 @@ from glorenz.inference.kernels.extremes import count_extremes
 from glorenz.inference.kernels.labels import draw_labels, random_labels
 from glorenz.inference.kernels.pooling import Labels, Pool, group_by_unit, merge_samples, pooled
 from glorenz.inference.kernels.relabelled_curves import (
+    curve_differences,
     curve_statistics,
-    curves_by_unit,
-    curves_by_value,
 )
 from glorenz.inference.kernels.relabelled_gini import gini_differences, gini_statistics
 from glorenz.inference.kernels.simd import WIDTH
@@ -58,10 +57,9 @@ def tie_threshold(statistic: Floats) -> Floats:
 
 def relabelling_kernels(measure: MeasureName, unit: Unit, weighted: bool) -> tuple[Kernel, ...]:
     """The kernels that `relabellings` calls for this form."""
-    by_value = unit == "value"
-    curves = curves_by_value if by_value else curves_by_unit
-    pooling = (merge_samples,) if by_value else (merge_samples, group_by_unit)
-    return *pooling, draw_labels, gini_differences if measure == "gini" else curves, count_extremes
+    differences = gini_differences if measure == "gini" else curve_differences
+    pooling = (merge_samples,) if unit == "value" else (merge_samples, group_by_unit)
+    return *pooling, draw_labels, differences, count_extremes
 
 
 def relabellings(
@@ -127,9 +125,9 @@ def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> 
     return partial(
         curve_statistics,
         t=np.array(t, float),
-        shares=t * (1 + (1e-12 if weighted else 4 * np.finfo(float).eps)),  # as in `ranks`
         is_relative=measure == "lorenz",
         is_paired=is_paired,
+        is_weighted=weighted,
         rounding=0.0 if is_exact else _ROUNDING,
     )
 

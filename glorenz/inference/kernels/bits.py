@@ -9,7 +9,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from glorenz.inference.kernels.simd import FLOATS, LANES, WIDTH, WORDS, row_pointer
+from glorenz.inference.kernels.vectors import (
+    COUNTS,
+    FLOATS,
+    INTEGERS,
+    LANES,
+    WIDTH,
+    WORDS,
+    row_pointer,
+)
 
 Words: TypeAlias = NDArray[np.uint64]
 
@@ -57,8 +65,7 @@ def load_uniform(_: Any, words: Any, row: Any) -> Any:
     """Eight uniforms, (b + 1/2) / 2**32 for each 32 bits b. A row of words holds two such rows."""
 
     def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.VectorType(ir.IntType(32), WIDTH)
-        halves = code.load(row_pointer(context, code, signature, arguments, kind), align=4)
+        halves = code.load(row_pointer(context, code, signature, arguments, INTEGERS), align=4)
         centred = code.fadd(code.uitofp(halves, FLOATS), FLOATS([0.5] * WIDTH))
         return code.fmul(centred, FLOATS([2.0**-32] * WIDTH))
 
@@ -66,10 +73,19 @@ def load_uniform(_: Any, words: Any, row: Any) -> Any:
 
 
 @intrinsic
-def load_byte(_: Any, words: Any, index: Any) -> Any:
-    """One byte of the words: a fair coin for each lane."""
+def load_below(_: Any, words: Any, row: Any, n: Any) -> Any:
+    """floor(n u) for the uniforms u of `load_uniform`, exactly. `n` is the same in all lanes."""
 
     def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        return code.load(row_pointer(context, code, signature, arguments, ir.IntType(8)))
+        four = ir.VectorType(ir.IntType(64), WIDTH // 2)
+        pairs = code.load(row_pointer(context, code, signature, arguments, four), align=4)
+        low, shift = four([2**32 - 1] * 4), four([32] * 4)
+        twice = code.bitcast(arguments[2], four)
+        n, half = code.and_(twice, low), code.lshr(twice, four([33] * 4))
+        even, odd = (
+            code.bitcast(code.add(code.mul(b, n), half), INTEGERS)
+            for b in (code.and_(pairs, low), code.lshr(pairs, shift))
+        )
+        return code.shuffle_vector(even, odd, INTEGERS([1, 9, 3, 11, 5, 13, 7, 15]))
 
-    return types.uint8(words, index), lower
+    return COUNTS(words, row, n), lower

@@ -9,11 +9,11 @@ whether its members keep their labels.
 import numpy as np
 
 from glorenz.arrays import Integers
-from glorenz.inference.kernels.bits import Words, fill_random, load_byte, load_uniform
+from glorenz.inference.kernels.bits import Words, fill_random, load_below
 from glorenz.inference.kernels.compiler import kernel, routine
+from glorenz.inference.kernels.counts import counts_of, ones_where
 from glorenz.inference.kernels.pooling import (
     ALL_X,
-    PADDING,
     UNITS,
     VALUES,
     X_UNITS,
@@ -21,13 +21,9 @@ from glorenz.inference.kernels.pooling import (
     Labels,
     Pool,
 )
-from glorenz.inference.kernels.simd import WIDTH, aligned_rows, fma, item, packed, splat, where
+from glorenz.inference.kernels.simd import aligned_rows, item, packed
 
 _STRIDE = 32  # labels dealt between two refills of the random numbers
-
-# For each byte of labels, 1 in the lanes that say x and 0 in the others.
-INDICATORS = aligned_rows(256)
-INDICATORS[:] = np.arange(256)[:, None] >> np.arange(WIDTH) & 1
 
 
 def random_labels(pool: Pool, is_paired: bool, states: Words, rounds: int) -> Labels:
@@ -41,21 +37,22 @@ def random_labels(pool: Pool, is_paired: bool, states: Words, rounds: int) -> La
 @routine
 def _deal(labels: Labels, first: int, n: int, n1: int, state: Words, words: Words) -> None:
     """Give n1 of the n places from `first` on to x."""
-    dealt = splat(0)
+    left, places = counts_of(n), counts_of(n1)
     for start in range(0, n, _STRIDE):
         fill_random(words, state)
         for i in range(min(_STRIDE, n - start)):
-            to_x = dealt < fma(load_uniform(words, i), start + i - n, n1)
-            dealt = where(to_x, dealt + 1, dealt)
+            to_x = load_below(words, i, left) < places
+            left, places = left - 1, places - ones_where(to_x)
             labels[np.uint64(first + start + i)] = packed(to_x)
 
 
 @routine
 def _toss(labels: Labels, first: int, n: int, state: Words, words: Words) -> None:
-    for start in range(0, n, 8 * words.size):
+    coins = words.view(np.uint8)
+    for start in range(0, n, coins.size):
         fill_random(words, state)
-        for i in range(min(8 * words.size, n - start)):
-            labels[np.uint64(first + start + i)] = load_byte(words, i)
+        for i in range(min(coins.size, n - start)):
+            labels[np.uint64(first + start + i)] = item(coins, i)
 
 
 @kernel("void(i8[:, ::1], u1[:, ::1], i8[:, ::1], b1, u8[:, :, ::1], u8[:, ::1], u1[:, :, ::1])")
@@ -68,7 +65,7 @@ def draw_labels(
     words: Words,
     out: Labels,
 ) -> None:
-    first = unit.shape[1] + PADDING if unit.shape[1] else 0
+    first = unit.shape[1]
     for r in range(len(out)):
         state, own, units = states[r], true[r], unit[r]
         x_count, count = (X_UNITS, UNITS) if first else (X_VALUES, VALUES)

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel
+from glorenz.inference.kernels.simd import item, put
 
 Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
 ALL_X = 255
 
-VALUE, GAP, WEIGHT, SQUARED_WEIGHT = range(4)  # the rows of `Pool.columns`
+VALUE, GAP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
 X_VALUES, VALUES, X_UNITS, UNITS = range(4)  # the entries of `Pool.counts`
-PADDING = 4  # places of no weight after the last value, so that a walk can take several at a time
 
 
 class Pool(NamedTuple):
@@ -23,11 +23,11 @@ class Pool(NamedTuple):
     relabelled by itself, the arrays about units have no entries.
     """
 
-    columns: Floats  # each value, its gap to the one before, its weight, and that weight squared
+    columns: Floats  # each value, its gap to the one before, w, w^2, and the sum of w so far
     counts: Integers
     labels: Labels  # the true ones, of each place in `columns` and then of each unit
     unit: Integers  # of each value
-    members: Floats  # the values, and their weights, in order of unit; in a pair, x's is first
+    members: Floats  # s and w in order of unit, x's first; and each unit's sums of w and of w s
     starts: Integers  # where each unit starts in `members`, and where the last one ends
 
     def rows(self, index: slice) -> "Pool":
@@ -40,11 +40,11 @@ def pooled(values: Floats, weights: Floats | None, units: Integers | None, n1: i
     weights = np.ones_like(values) if weights is None else weights
     grouped, numbers = (0, 0) if units is None else (n, int(units.max()) + 1)
     pool = Pool(
-        np.zeros((rows, 4, n + PADDING)),
+        np.empty((rows, 5, n)),
         np.zeros((rows, 4), np.int64),
-        np.zeros((rows, n + PADDING + min(numbers, n)), np.uint8),
+        np.zeros((rows, n + min(numbers, n)), np.uint8),
         np.empty((rows, grouped), np.int64),
-        np.empty((rows, 2, grouped)),
+        np.zeros((rows, 4, grouped)),
         np.zeros((rows, min(numbers, n) + 1), np.int64),
     )
     units = pool.unit if units is None else units
@@ -70,23 +70,25 @@ def merge_samples(
 ) -> None:
     n = values.shape[1]
     for r in range(len(values)):
-        i, j, filled, previous = 0, n1, 0, 0.0
+        row, out, i, j = values[r], columns[r], int(np.intp(0)), n1
+        filled, from_x, previous, reached = int(np.intp(0)), int(np.intp(0)), 0.0, 0.0
         for _ in range(n):
-            from_x = (i < n1) & ((j == n) | (values[r, i] <= values[r, min(j, n - 1)]))
-            source = i if from_x else j
-            i, j = i + from_x, j + 1 - from_x
-            value, weight = values[r, source], weights[r, source]
+            is_x = int((i < n1) & ((j == n) | (item(row, i) <= item(row, min(j, n - 1)))))
+            source = j + (i - j) * is_x
+            i, j = i + is_x, j + 1 - is_x
+            value, weight = item(row, source), item(weights, r * n + source)
             if weight > 0:
-                columns[r, VALUE, filled] = value
-                columns[r, GAP, filled] = value - previous if filled else 0.0
-                columns[r, WEIGHT, filled] = weight
-                columns[r, SQUARED_WEIGHT, filled] = weight * weight
-                labels[r, filled] = ALL_X * from_x
+                reached += weight
+                put(out, VALUE * n + filled, value)
+                put(out, GAP * n + filled, value - previous if filled else 0.0)
+                put(out, WEIGHT * n + filled, weight)
+                put(out, SQUARED_WEIGHT * n + filled, weight * weight)
+                put(out, REACHED * n + filled, reached)
+                put(labels, r * labels.shape[1] + filled, np.uint8(ALL_X * is_x))
                 if units.shape[1]:
                     unit[r, filled] = units[r, source]
-                counts[r, X_VALUES] += from_x
-                filled, previous = filled + 1, value
-        counts[r, VALUES] = filled
+                filled, from_x, previous = filled + 1, from_x + is_x, value
+        counts[r, X_VALUES], counts[r, VALUES] = from_x, filled
 
 
 @kernel(
@@ -122,9 +124,11 @@ def group_by_unit(
                 k = table[units[r, i]]
                 place = starts[r, k + 1]
                 members[r, 0, place], members[r, 1, place] = values[r, i], weights[r, i]
+                members[r, 2, k] += weights[r, i]
+                members[r, 3, k] += weights[r, i] * values[r, i]
                 starts[r, k + 1] += 1
                 if i < n1:
-                    labels[r, n + PADDING + k] = ALL_X
+                    labels[r, n + k] = ALL_X
                     counts[r, X_UNITS] = max(counts[r, X_UNITS], k + 1)
         for i in range(filled):
             unit[r, i] = table[unit[r, i]]

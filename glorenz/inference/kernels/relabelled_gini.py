@@ -11,10 +11,11 @@ for curves.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
-from glorenz.inference.kernels.halves import Half, column, member, signed_square
-from glorenz.inference.kernels.labels import INDICATORS
+from glorenz.inference.kernels.halves import INDICATORS, Division, column, member, signed_square
 from glorenz.inference.kernels.pooling import (
     ALL_X,
     GAP,
@@ -54,24 +55,24 @@ class _Index(NamedTuple):
 
 
 @routine
-def _index(half: Half, unit: Integers, sums: Floats) -> _Index:
+def _index(division: Division, reverse: int, unit: Integers, sums: Floats) -> _Index:
     """Also adds each w u to its unit's row of `sums`, or for y's half subtracts it."""
     total = shortfall = excess = mutual = splat(0)
-    for i in range(half.n):
-        w = member(half, i) * column(half, WEIGHT, i)
-        shortfall = fma(total, column(half, GAP, i), shortfall)
+    for i in range(division.n):
+        w = member(division, i, reverse) * column(division, WEIGHT, i)
+        shortfall = fma(total, column(division, GAP, i), shortfall)
         total, mutual = total + w, fma(w, shortfall, mutual)
-        excess = fma(w, column(half, VALUE, i) - 1, excess)  # the mean of both samples is 1
+        excess = fma(w, column(division, VALUE, i) - 1, excess)  # the mean of both samples is 1
     mean = 1 + excess / total
     gini = mutual / (total * total * mean)
 
-    factor = (-2 if half.reverse else 2) / (total * total * mean)
+    factor = (-2 if reverse else 2) / (total * total * mean)
     slope = -0.5 * (1 + gini) * total
     weight = squares = splat(0)
-    score = slope * (column(half, VALUE, 0) - mean) - gini * mean * total  # u / factor
-    for i in range(half.n):
-        w = member(half, i) * column(half, WEIGHT, i)
-        score = fma(weight + slope, column(half, GAP, i), score)
+    score = slope * (column(division, VALUE, 0) - mean) - gini * mean * total  # u / factor
+    for i in range(division.n):
+        w = member(division, i, reverse) * column(division, WEIGHT, i)
+        score = fma(weight + slope, column(division, GAP, i), score)
         weight += w
         if len(unit):
             store(sums, item(unit, i), fma(w * factor, score, load(sums, item(unit, i))))
@@ -101,8 +102,9 @@ def gini_differences(
         for round_ in range(rounds):
             for k in range(units):
                 store(sums, k, splat(0))
-            x = _index(Half(pool, n, labels[r, round_], 0, indicators), unit[r], sums)
-            y = _index(Half(pool, n, labels[r, round_], ALL_X, indicators), unit[r], sums)
+            division = Division(pool, n, labels[r, round_], indicators)
+            x = _index(division, int(np.intp(0)), unit[r], sums)
+            y = _index(division, int(np.intp(ALL_X)), unit[r], sums)
             variance = x.squares * (n1 / (n1 - 1)) + y.squares * ((n - n1) / (n - n1 - 1))
             if units:
                 variance = splat(0)

@@ -1,0 +1,152 @@
+"""The variance of a difference between two halves' ordinates, for each unit of relabelling.
+
+In a half with the weight W, the upper quantile q and c = sum w max(q - s, 0) / W, the generalized
+ordinate is t q - c, and a value s has the score
+
+    u = [min(s - q, 0) + c - L (s - mean)] / (W mean)
+
+For a Lorenz curve, L = (t q - c) / mean is the ordinate. Otherwise L is 0, and the mean is 1.
+"""
+
+from typing import NamedTuple
+
+from glorenz.arrays import Floats, Integers
+from glorenz.inference.kernels.compiler import inline, routine
+from glorenz.inference.kernels.halves import (
+    GAPS,
+    NOTES,
+    QUANTILE,
+    SHORTFALL,
+    SQUARES,
+    Division,
+    Half,
+    member,
+)
+from glorenz.inference.kernels.simd import Lanes, fma, item, load, smaller, splat, store, where
+from glorenz.inference.kernels.vectors import keep_apart
+
+PAIRS_AT_ONCE = 64  # whose values stay in the fastest cache while every t is served
+
+
+class Curve(NamedTuple):
+    """A half, and its notes: those at each t, and for a Lorenz curve then those at 1."""
+
+    half: Half
+    notes: Floats
+    is_relative: bool
+    per_weight: Lanes  # 1 / W
+    per_mean: Lanes
+
+
+class Point(NamedTuple):
+    """q, c and L of a curve at one t."""
+
+    quantile: Lanes
+    shortfall: Lanes
+    slope: Lanes
+
+
+@inline
+def point(curve: Curve, j: int, t: float) -> Point:
+    q = load(curve.notes, NOTES * j + QUANTILE)
+    c = load(curve.notes, NOTES * j + SHORTFALL) * curve.per_weight
+    return Point(q, c, (t * q - c) * curve.per_mean if curve.is_relative else splat(0))
+
+
+@inline
+def add_values(curve: Curve, m: int, t: Floats, variances: Floats) -> None:
+    """Add m / (m - 1) sum (w u)^2 over the m values of a half, with the square multiplied out."""
+    half, notes, top = curve.half, curve.notes, NOTES * len(t)
+    first = second = size = splat(0)  # the sums of w^2 (s - mean) and of w^2 (s - mean)^2
+    if curve.is_relative:
+        rise, gaps = load(notes, top + QUANTILE) - half.mean, load(notes, top + GAPS)
+        first = rise * half.squared_weight - gaps
+        second = fma(rise, first - gaps, load(notes, top + SQUARES))
+        size = fma(rise * rise, half.squared_weight, load(notes, top + SQUARES))
+    factor = curve.per_weight * curve.per_mean
+    factor *= factor * (m / (m - 1))
+    for j in range(len(t)):
+        q, c, slope = point(curve, j, t[j])
+        gaps, squares = load(notes, NOTES * j + GAPS), load(notes, NOTES * j + SQUARES)
+        terms = fma(c * c, half.squared_weight, squares)
+        total = fma(-2 * c, gaps, terms)
+        if curve.is_relative:
+            mixed = fma(c, first, squares) - (q - half.mean) * gaps
+            total = fma(slope, slope * second - 2 * mixed, total)
+            terms = fma(slope * slope, size, terms)
+        total = where(total > 2.0**-47 * terms, total, 0)  # less than that is rounding
+        store(variances, j, fma(total, factor, load(variances, j)))
+
+
+@inline
+def _constant(curve: Curve, at: Point) -> Lanes:
+    """What W mean u adds to min(s, q) - L s."""
+    return fma(at.slope, curve.half.mean, at.shortfall - at.quantile)
+
+
+@routine
+def add_pairs(
+    division: Division,
+    x: Curve,
+    y: Curve,
+    t: Floats,
+    members: Floats,
+    is_weighted: bool,
+    work: Floats,
+    variances: Floats,
+) -> None:
+    """Add n / (n - 1) sum (w u_x - w u_y)^2 over the n pairs."""
+    keep_apart()
+    n, weights = division.n // 2, members.shape[1]
+    factor = x.per_weight * y.per_weight * (n / (n - 1))
+    for first in range(0, n, PAIRS_AT_ONCE):
+        count = min(PAIRS_AT_ONCE, n - first)
+        for k in range(count):
+            stays = member(division, division.columns.shape[1] + first + k, 0) > 0
+            own, other = item(members, 2 * (first + k)), item(members, 2 * (first + k) + 1)
+            store(work, 2 * k, where(stays, own, other) * x.per_mean)
+            store(work, 2 * k + 1, where(stays, other, own) * y.per_mean)
+        for j in range(len(t)):
+            a, b, total = point(x, j, t[j]), point(y, j, t[j]), splat(0)
+            x_top, y_top = a.quantile * x.per_mean, b.quantile * y.per_mean
+            constant = _constant(x, a) * x.per_mean - _constant(y, b) * y.per_mean
+            for k in range(count):
+                p, q = load(work, 2 * k), load(work, 2 * k + 1)
+                e = smaller(p, x_top) - smaller(q, y_top) + constant
+                if x.is_relative:
+                    e = fma(q, b.slope, fma(p, -a.slope, e))
+                if is_weighted:
+                    e *= item(members, weights + 2 * (first + k))
+                total = fma(e, e, total)
+            store(variances, j, fma(total, factor, load(variances, j)))
+
+
+@routine
+def add_clusters(
+    division: Division,
+    x: Curve,
+    y: Curve,
+    t: Floats,
+    members: Floats,
+    starts: Integers,
+    variances: Floats,
+) -> None:
+    """Add (sum w u)^2 for each cluster."""
+    keep_apart()
+    weights = members.shape[1]
+    x_factor, y_factor = x.per_weight * x.per_mean, y.per_weight * y.per_mean
+    for j in range(len(t)):
+        a, b, total = point(x, j, t[j]), point(y, j, t[j]), splat(0)
+        x_constant, y_constant = _constant(x, a), _constant(y, b)
+        for k in range(len(starts) - 1):
+            in_x = member(division, division.columns.shape[1] + k, 0) > 0
+            top, clipped = where(in_x, a.quantile, b.quantile), splat(0)
+            weight, income = item(members, 2 * weights + k), item(members, 3 * weights + k)
+            for i in range(item(starts, k), item(starts, k + 1)):
+                s, w = item(members, i), item(members, weights + i)
+                clipped = fma(smaller(s, top), w, clipped)
+            in_x_half = fma(x_constant, weight, fma(a.slope, -income, clipped)) * x_factor
+            in_y_half = fma(y_constant, weight, fma(b.slope, -income, clipped)) * y_factor
+            e = where(in_x, in_x_half, in_y_half)
+            total = fma(e, e, total)
+        store(variances, j, total + load(variances, j))
