@@ -5,11 +5,11 @@ import sys
 
 import llvmlite.binding
 
-from benchmarks import files, kernels, runs
+from benchmarks import files, kernels, resampling, runs
 from glorenz.cluster.settings import LocalSettings
 from glorenz.versions import all_versions
 
-BENCHMARKS = {**kernels.BENCHMARKS, **runs.BENCHMARKS, **files.BENCHMARKS}
+BENCHMARKS = {**kernels.BENCHMARKS, **resampling.BENCHMARKS, **runs.BENCHMARKS, **files.BENCHMARKS}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")

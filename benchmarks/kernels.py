@@ -12,13 +12,14 @@ from benchmarks import peers
 from benchmarks.timing import medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
+from glorenz.inference.batch import Batch
 from glorenz.inference.kernels.asymptotic import asymptotic_tests
-from glorenz.inference.kernels.relabelling import relabelling_tests
-from glorenz.inference.methods import METHODS, Batch
-from glorenz.inference.ordinates import Sample
+from glorenz.inference.kernels.relabelled_curves import curve_differences
+from glorenz.inference.methods import METHODS
 from glorenz.inference.ranks import Grid
+from glorenz.inference.samples import Sample
 from glorenz.simulation.streams import Streams, block_length
-from glorenz.simulation.tally import Bins, Tally
+from glorenz.simulation.tally import Bins, RejectionTally
 from glorenz.simulation.worker import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
@@ -40,23 +41,25 @@ _DRAWS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Floats]] = {
 class Case:
     """One cell, whose very samples both the task and the peers draw."""
 
-    def __init__(self, x: str, y: str, n: int = 100) -> None:
+    def __init__(self, x: str, y: str, n: int = 100, **settings: object) -> None:
         self.populations, self.n, self.block = (x, y), n, block_length(n, n)
         config = {"seed": 1, "replications": 1, "t": T, "sizes": n, "methods": list(PAPER)}
-        study = load_study(config | {"scenarios": {"case": {"x": x, "y": y}}})
+        config |= {"permutations": 199}
+        study = load_study(config | settings | {"scenarios": {"case": {"x": x, "y": y}}})
         self._experiment = Experiment.of(study, list(PVALUE_EDGES))
         self._experiment.load_kernels()
         self._streams = Streams(1, x, y, n, n)
 
     def task(self, replications: int) -> Any:
         """All that a worker does for a task, down to packing the result."""
-        piece = Piece(0, 0, replications, PAPER, tuple(range(len(T))))
+        columns = tuple(range(len(self._experiment.columns)))
+        piece = Piece(0, 0, replications, columns, tuple(range(len(T))))
         pickle.dumps(done := self._experiment.run([piece], np.inf))
         return done[0]
 
     def samples(self, block: int) -> list[Floats]:
         rng = self._streams.generator(block, "samples")
-        samples = [p.draw(rng, (self.block, self.n)) for p in self._experiment.populations[0]]
+        samples = [p.draw(rng, (self.block, self.n)) for p in self._experiment.sources[0][:2]]
         for sample in samples:
             sample.sort()
         return samples
@@ -82,9 +85,8 @@ class Case:
             peers.statsmodels_loop(x[:looped], y[:looped], T), ours[:looped], 1e-6, 1e-8
         )
         edges = PVALUE_EDGES.index(0.05) + 1
-        counts = [
-            self.task(self.block).counts[m].pvalue_counts[:, :edges].sum(axis=1) for m in PAPER
-        ]
+        tallies = self.task(self.block).counts.values()
+        counts = [tally["pvalue_counts"][:, :edges].sum(axis=1) for tally in tallies]
         np.testing.assert_array_equal(
             np.transpose(counts), (batched > 3.841458820694124).sum(axis=0)
         )
@@ -120,12 +122,12 @@ def library() -> Iterator[str]:
     grid, bins = Grid(np.array(T), 100, 100), Bins(np.array(PVALUE_EDGES))
 
     def runner(method: str) -> None:
-        tally = Tally(bins, len(T))
+        tally = RejectionTally(len(T), bins)
         for i in range(0, len(x), 256):
             batch = Batch(
                 Sample(a[i : i + 256]), Sample(b[i : i + 256]), grid, [method], lambda _: rng, 0
             )
-            tally.add(METHODS[method].compute(batch), 0)
+            tally.add([METHODS[method].compute(batch)], 0, 0)
 
     for method in "cjel", *PAPER:
         rivals: dict[str, Callable[[], object]] = {
@@ -136,25 +138,6 @@ def library() -> Iterator[str]:
         us = {name: 1e6 * time / len(x) for name, time in medians(rivals, 21).items()}
         own = us["call"] - us["sort"]
         yield f"{method}: {own:.2f} over {us['runner']:.2f} ({own / us['runner']:.2f} times)"
-
-
-def check_permutation(x: Floats, y: Floats) -> None:
-    statistic, pvalue = peers.scipy_permutation(x, y, T, 9999)
-    ours = ordinate_test(x, y, T, method="perm", permutations=9999, rng=1)
-    np.testing.assert_allclose(statistic, ours.statistic, 1e-8, 1e-10)
-    np.testing.assert_allclose(pvalue, ours.pvalue, atol=0.03)
-
-
-def permutation() -> Iterator[str]:
-    """perm with B = 199 at n = (100, 100) and 9 values of t, microseconds per replication"""
-    x, y = np.random.default_rng(1).chisquare(4, (2, 256, 100))
-    check_permutation(x[:3], y[:3])
-    rivals: dict[str, Callable[[], object]] = {
-        "ours": partial(ordinate_test, x, y, T, method="perm", permutations=199),
-        "scipy": partial(peers.scipy_permutation, x, y, T, 199),
-    }
-    ours, theirs = (1e6 * time / len(x) for time in medians(rivals, 7).values())
-    yield f"ours {ours:.1f}, scipy.stats.permutation_test {theirs:,.0f} ({theirs / ours:.1f} times)"
 
 
 def sample_size() -> Iterator[str]:
@@ -170,11 +153,11 @@ def sample_size() -> Iterator[str]:
 
 def vectors() -> Iterator[str]:
     """floating-point instructions in the compiled kernels (x86 only)"""
-    for name, kernel in ("asymptotic", asymptotic_tests), ("relabelling", relabelling_tests):
+    for name, kernel in ("asymptotic", asymptotic_tests), ("relabelling", curve_differences):
         (code,) = kernel.compile(None).inspect_asm().values()
         found = re.findall(r"\sv?(?:f\w*m\w+?|add|sub|mul|div)([ps])d\s.*%([xyz]mm)", code)
         kinds = [register if form == "p" else "scalar" for form, register in found]
         yield f"{name}: " + ", ".join(f"{kinds.count(kind)} {kind}" for kind in sorted(set(kinds)))
 
 
-BENCHMARKS = {f.__name__: f for f in (task, library, permutation, sample_size, vectors)}
+BENCHMARKS = {f.__name__: f for f in (task, library, sample_size, vectors)}

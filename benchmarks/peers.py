@@ -7,7 +7,6 @@ import math
 import warnings
 
 import numpy as np
-from scipy import stats
 from statsmodels.emplike.descriptive import DescStatUV
 
 from glorenz.arrays import Floats
@@ -93,29 +92,3 @@ def _newton(g: Floats, counts: Floats, start: Floats) -> tuple[Floats, Floats]:
         if not (open_ := slope**2 / bend > 1e-7).all():  # after this step the error is its square
             rows, active = rows[open_], active[open_]
     return 2 * np.log1p(root[:, None] * g) @ counts, root
-
-
-def scipy_permutation(x: Floats, y: Floats, ts: list[float], permutations: int) -> Floats:
-    """The statistics and p-values of `perm`. One call for each replication covers all t."""
-    t = np.array(ts)
-
-    def moments(sample: Floats) -> tuple[Floats, Floats]:
-        m, ordered = sample.shape[-1], np.sort(sample)
-        k = np.minimum(np.floor((m * t).round(9)).astype(int) + 1, m)
-        q, first, second = (
-            v[..., k - 1] for v in (ordered, ordered.cumsum(-1), (ordered**2).cumsum(-1))
-        )
-        mean = (first - k * q) / m
-        return mean + t * q, (second - 2 * q * first + k * q * q - m * mean**2) / (m * (m - 1))
-
-    def statistic(a: Floats, b: Floats, axis: int) -> Floats:
-        (mean_a, variance_a), (mean_b, variance_b) = moments(a), moments(b)
-        return (mean_a - mean_b) ** 2 / (variance_a + variance_b)
-
-    options = {"vectorized": True, "n_resamples": permutations, "alternative": "greater", "rng": 1}
-    results = [
-        stats.permutation_test(pair, statistic, **options) for pair in zip(x, y, strict=True)
-    ]
-    return np.array(
-        [[result.statistic for result in results], [result.pvalue for result in results]]
-    )
