@@ -56,7 +56,10 @@ class Sieve:
         """Comparisons come last, so that text in rows that others drop is no error."""
         for rule in sorted(filters, key=lambda rule: rule.is_comparison):
             cells = self._cells[rule.column]
-            passes = self._compare(cells, rule) if rule.is_comparison else self._match(cells, rule)
+            if rule.is_comparison:
+                passes = self._compare(cells, rule)
+            else:
+                passes = self._match(cells, rule, is_first=rule is filters[0])
             self.keep(passes, rule.reason or f"fails {rule.text}")
 
     def amounts(self, name: str) -> Floats:
@@ -81,12 +84,12 @@ class Sieve:
             )
         return self.kept
 
-    def _match(self, cells: Cells, rule: Filter) -> Booleans:
+    def _match(self, cells: Cells, rule: Filter, *, is_first: bool) -> Booleans:
         passes = passing(cells, rule, is_amount=column_key(cells.name) in self._amounts)
-        if rule.reason:
+        if rule.reason and is_first:  # in a later rule, NA may be the other group
             self.keep(passes | ~cells.blank(), f"{cells.name} is blank")
             self.keep(passes | ~cells.missing(), f"{cells.name} is NA")
-        elif rule.excludes:
+        if rule.excludes:
 
             def wording(_: Booleans, count: str) -> str:
                 return (

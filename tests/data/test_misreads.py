@@ -172,6 +172,7 @@ def test_a_marker_is_no_group_but_na_can_be_one():
     assert incomes(samples(frame, missing="g=-9")) == [[0, 1], [5, 6]]
     found = samples(frame, groups=["EU", "NA"])
     assert (incomes(found), found.cautions) == ([[0, 1], [2, 3]], [])
+    assert found.groups[0].dropped == {"in neither group": 3, "in the other group": 2}
     assert "NA counts as one of the two groups" in only_caution(samples(frame[:4]))
 
 
