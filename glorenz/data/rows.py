@@ -83,7 +83,9 @@ def _regular(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]]
                 delimiter=layout.separator, newlines_in_values=True, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(
-                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.large_string()),
+                check_utf8=False,  # it was encoded just now
             ),
         ).combine_chunks()
     except (pa.ArrowException, OverflowError):

@@ -20,7 +20,7 @@ PAY = [[10, 20, 30], [12, 22, 32, 46]]
 FRAME = pd.DataFrame({"g": list("bbaaabab"), "inc": [12, 22, 10, 20, None, 32, 30, 46]})
 
 
-@pytest.mark.parametrize("name", ["survey.sav", "survey.xpt", "survey.rds"])
+@pytest.mark.parametrize("name", ["survey.sav", "survey.xpt", "survey.sas7bdat", "survey.rds"])
 def test_a_format_shows_in_the_first_bytes_even_when_packed(name):
     content = (CASES / name).read_bytes()
     Path("plain").write_bytes(content)
