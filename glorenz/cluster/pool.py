@@ -13,10 +13,7 @@ import itertools
 import math
 import pickle
 import queue
-import re
-import sys
 import time
-import uuid
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,12 +22,10 @@ from typing import Any, NamedTuple
 import cloudpickle
 from distributed import Client, KilledWorker
 
-from glorenz.cluster.resident import gated
+from glorenz.cluster.link import Link
 from glorenz.cluster.roster import Roster
 from glorenz.errors import RunError
-from glorenz.versions import computing_versions, differences
-
-_SILENCE = 60  # seconds without an answer from the scheduler
+from glorenz.versions import differences
 
 
 class Ended(NamedTuple):
@@ -59,6 +54,9 @@ class _Copy:
     computed: float = math.inf
     future: Any = None
 
+    def finish(self) -> None:
+        self.computed = time.monotonic()
+
 
 class Pool:
     """Calls `job.run` on workers. `poll` returns each submitted task once.
@@ -72,11 +70,7 @@ class Pool:
         self.roster = Roster()
         self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
         self._client, self._say = client, say
-        self._payload = cloudpickle.dumps(job)
-        self._versions = {"Python": "{}.{}".format(*sys.version_info), **computing_versions()}
-        # Dask groups tasks by their leading words. A key used before would return the old result.
-        words = re.findall("[A-Za-z]+", name)[:4]
-        self._run = "-".join(["glorenz", *words, f"0{uuid.uuid4().hex[:12]}"])
+        self._link = link = Link(client, name, cloudpickle.dumps(job))
         self._numbers = itertools.count()
         self._calls: set[_Call] = set()
         self._copies: dict[str, _Copy] = {}
@@ -86,18 +80,16 @@ class Pool:
         self._pending: set[concurrent.futures.Future[Any]] = set()
         self._said: set[str] = set()
         self._is_open = False  # until the scheduler has the job
-        client.subscribe_topic(
-            self._run, lambda _: self._events.put(partial(self._say_once, compiling, compiling))
-        )
-        self._start(self._watch(), self._lose_scheduler)
+        client.subscribe_topic(link.run, lambda _: self._post(self._say_once, compiling, compiling))
+        self._start(link.watch(partial(self._post, self._update)), self._lose_scheduler)
 
     def close(self) -> None:
         for future in list(self._pending):
             future.cancel()
         with contextlib.suppress(Exception):  # the scheduler may be gone
-            self._client.unsubscribe_topic(self._run)
-            self._start(self._share(None), lambda _: None).result(1)
-        self._client._event_handlers.pop(self._run, None)
+            self._client.subscribe_topic(self._link.run, id)  # the client never drops a handler
+            self._client.unsubscribe_topic(self._link.run)
+            self._start(self._link.withdraw(), id).result(1)
 
     @property
     def is_idle(self) -> bool:
@@ -141,22 +133,25 @@ class Pool:
             self._lose_scheduler()
         return ended
 
-    # On the caller's thread.
+    def _post(self, handle: Callable[..., None], *arguments: Any) -> None:
+        """From any thread, for the caller's."""
+        self._events.put(partial(handle, *arguments))
 
     def _start(
-        self, work: Coroutine[Any, Any, Any], then: Callable[[Any], None]
+        self, work: Coroutine[Any, Any, Any], then: Callable[[Any], Any]
     ) -> concurrent.futures.Future[Any]:
         future = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
         self._pending.add(future)
         future.add_done_callback(self._pending.discard)
-        future.add_done_callback(lambda _: self._events.put(partial(then, future)))
+        future.add_done_callback(partial(self._post, then))
         return future
 
     def _send(self, call: _Call, allowed: list[str] | None, *, is_scout: bool) -> None:
-        key = f"{self._run}-{next(self._numbers)}"
+        key = f"{self._link.run}-{next(self._numbers)}"
         copy = self._copies[key] = _Copy(call, key, allowed, is_scout, time.monotonic())
         call.copies.append(copy)
-        copy.future = self._start(self._compute(copy), partial(self._answered, copy))
+        work = self._link.compute(key, None if is_scout else call.arguments, allowed, copy.finish)
+        copy.future = self._start(work, partial(self._answered, copy))
 
     def _drop(self, copy: _Copy) -> None:
         copy.future.cancel()
@@ -193,19 +188,20 @@ class Pool:
 
     def _greeted(self, address: str, future: concurrent.futures.Future[Any]) -> None:
         with contextlib.suppress(Exception):  # it has gone; any other fault shows in its tasks
-            self._judge(address, future.result()[address])
+            self._judge(address, future.result())
 
-    def _judge(self, address: str, answer: dict[str, str] | str | None) -> None:
+    def _judge(self, address: str, answer: Any) -> None:
         if isinstance(answer, dict):
-            answer = f"has another version: {differences(self._versions, answer)}"
-        if answer and address:
+            answer = f"has another version: {differences(self._link.versions, answer)}"
+        if answer:
             self.roster.refuse(address, answer)
             self._say_once(answer, f"Not using worker {address}: it {answer}.")
 
     def _update(self, asked: float, identities: Any, processing: Any) -> None:
         roster, self._is_open = self.roster, True
         for address in identities.keys() - roster.workers.keys():
-            self._start(self._greet(address), partial(self._greeted, address))
+            # At once, since a short run may never give it a task.
+            self._start(self._link.greet(address), partial(self._greeted, address))
         roster.update(identities, processing, self._copies.keys(), self.patience)
         held = {key for w in roster.workers.values() if w.is_stalled for key in w.keys}
         running = {address for address, worker in roster.workers.items() if worker.is_running}
@@ -226,44 +222,3 @@ class Pool:
         if topic not in self._said:
             self._said.add(topic)
             self._say(message)
-
-    # On the client's event loop.
-
-    async def _share(self, payload: bytes | None) -> None:
-        await self._client.scheduler.set_metadata(keys=[self._run], value=payload)
-
-    async def _watch(self) -> None:
-        scheduler, known, pause = self._client.scheduler, None, 0.05
-        await asyncio.wait_for(self._share(self._payload), _SILENCE)
-        while True:
-            asked = time.monotonic()
-            async with asyncio.timeout(_SILENCE):
-                workers = (await scheduler.identity(n_workers=-1))["workers"]
-                processing = await scheduler.processing()
-            self._events.put(partial(self._update, asked, workers, processing))
-            pause, known = (min(pause * 1.2, 1) if len(workers) == known else 0.05), len(workers)
-            await asyncio.sleep(pause + len(workers) / 200)
-
-    async def _greet(self, address: str) -> Any:
-        """Check a worker's software at once, since a short run may never give it a task."""
-        return await self._client.run(*gated(self._versions), workers=[address])
-
-    async def _compute(self, copy: _Copy) -> tuple[Any, str | None]:
-        """The task's answer and, unless that is a result, the address of the worker."""
-        client, key = self._client, copy.key
-        request = gated(self._versions, self._run, None if copy.is_scout else copy.call.arguments)
-        future = client.submit(*request, key=key, workers=copy.allowed)
-        try:
-            if error := await future.exception():
-                raise error
-            copy.computed = time.monotonic()
-            # The client fetches results in batches, in which a frozen worker would hold up all.
-            answer = (await client.scheduler.gather(keys=[key])).get("data", {}).get(key)
-            if isinstance(answer, bytes) and answer:
-                return answer, None
-            if answer is None:
-                await self._share(self._payload)
-            holders = (await client.scheduler.who_has(keys=[key]))[key]
-            return (answer, holders[0]) if holders else (None, None)
-        finally:
-            future.release()

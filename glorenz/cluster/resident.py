@@ -10,7 +10,7 @@ import functools
 import pickle
 import threading
 import time
-from typing import Any
+from typing import Any, Literal
 
 from distributed import get_worker
 
@@ -45,8 +45,8 @@ def gated(versions: dict[str, str], *request: Any) -> tuple[Any, ...]:
     return eval, "exec(gate) or answer", names
 
 
-def serve(run: str, arguments: bytes | None) -> bytes | str | None:
-    """The job's pickled result, or why it cannot be loaded, or None if the scheduler lacks it.
+def serve(run: str, arguments: bytes | None) -> bytes | str | Literal[False]:
+    """The job's pickled result, or why it cannot be loaded, or False if the scheduler lacks it.
 
     With no arguments, only wait until none of the run's tasks is left running in this process.
     """
@@ -54,7 +54,7 @@ def serve(run: str, arguments: bytes | None) -> bytes | str | None:
         with _loading:
             job = _load(run)
     except _Missing:
-        return None
+        return False
     except Exception as error:
         return f"cannot load the study ({type(error).__name__}: {error})"
     if arguments is None:
@@ -81,7 +81,7 @@ def _load(run: str) -> Any:
         payload = asyncio.run_coroutine_threadsafe(fetch, worker.loop.asyncio_loop).result()  # type: ignore[attr-defined]
     except OSError:
         payload = None
-    if payload is None:
+    if not payload:
         raise _Missing
     job = pickle.loads(payload)
     if job.must_compile():

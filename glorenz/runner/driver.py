@@ -79,7 +79,7 @@ class Driver:
             status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
             self._reporter.update(done / max(total, 1), status)
         for failure in self._plan.failures[self._failures_shown : _FAILURES_SHOWN]:
-            self._reporter.say(f"{failure} The other work goes on.")
+            self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1
 
     def _watch_workers(self) -> None:

@@ -129,7 +129,8 @@ class Plan:
 
     def _give_back(self, task: Task, first: int, deaths: int) -> None:
         self._values_out -= self._values(task.pieces)
-        most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 1  # only one that ran alone fails
+        # A death may be a walltime's or another task's doing, so the last two must come alone.
+        most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 2
         for piece, losses in zip(task.pieces[first:], task.losses[first:], strict=True):
             cell = self.cells[piece.cell]
             self._review(cell, cell.give_back(piece, min(losses + deaths, most)))
