@@ -6,11 +6,12 @@ import socket
 from pathlib import Path
 
 import pytest
-from distributed import Security
+from distributed import LocalCluster, Security
 
 from glorenz import open_results, run_study
 from tests.support import (
     BIN,
+    LOOPBACK_CLUSTER,
     ON_LOOPBACK,
     assert_same_counts,
     dask_worker,
@@ -43,7 +44,7 @@ def laptop_counts(client):
     return run_study("study.yaml", output="laptop.zarr", client=client, workers=1, progress=False)
 
 
-def test_two_workers_over_tls_run_code_that_they_do_not_have(client):
+def test_a_worker_over_tls_runs_code_that_it_does_not_have(client):
     security = Security.temporary()
     Path("cert.pem").write_text(security.tls_ca_file)
     Path("key.pem").write_text(security.tls_client_key)
@@ -58,11 +59,7 @@ def test_two_workers_over_tls_run_code_that_they_do_not_have(client):
     write_config(
         methods=["jel", "mine.py:own"], cluster={"scheduler_file": "scheduler.json", **files}
     )
-    with (
-        scheduler(*tls) as (_, address),
-        dask_worker(address, "a", *tls),
-        dask_worker(address, "b", *tls),
-    ):
+    with scheduler(*tls) as (_, address), dask_worker(address, "a", *tls):
         assert address.startswith("tls://")
         result = sim("run", "study.yaml")
         assert result.exit_code == 0, result.output
@@ -89,8 +86,7 @@ def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     assert "Lost the connection to the Dask scheduler" in log
     assert "Traceback" not in log
     unpace()
-    with scheduler() as (_, address), dask_worker(address, "a"), dask_worker(address, "b"):
-        assert sim("run", "study.yaml", "--scheduler", address).exit_code == 0
+    assert sim("run", "study.yaml", "--scheduler", client.scheduler.address).exit_code == 0
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
 
@@ -138,6 +134,7 @@ def test_a_missing_scheduler_file_a_bad_address_and_an_endless_wait():
     )
     assert (missing.exit_code, "No scheduler's address appeared" in missing.stderr) == (1, True)
     assert "tcp://HOST:8786" in sim("run", "study.yaml", "--scheduler", "127.0.0.1").stderr
-    with scheduler() as (_, address):
-        waited = sim("run", write_config(cluster={"address": address, "worker_timeout": 0.5}))
+    with LocalCluster(n_workers=0, **LOOPBACK_CLUSTER) as empty:
+        block = {"address": empty.scheduler_address, "worker_timeout": 0.5}
+        waited = sim("run", write_config(cluster=block))
     assert (waited.exit_code, "No workers for" in waited.stderr) == (1, True)

@@ -9,18 +9,21 @@ import signal
 import socket
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from dask_jobqueue import SLURMCluster
+from distributed import Client
 
 from glorenz import open_results, run_study
-from tests.known import ROOT
 from tests.support import (
     BIN,
     assert_same_counts,
     has_progress,
     paced_study,
     process,
+    sim,
     unpace,
     wait_until,
 )
@@ -147,11 +150,28 @@ def test_ctrl_c_leaves_no_job_running_or_queued():
     assert "Traceback" not in Path("log.txt").read_text()
 
 
-def test_the_script_in_jobs_requeues_itself_and_resumes(monkeypatch):
+def test_an_adaptive_cluster_grows_from_no_job_and_gives_all_back():
+    paced_study(0.2, replications=200_000)
+    options = {key: value for key, value in BLOCK.items() if key != "type"}
+    options["scheduler_options"] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with SLURMCluster(cores=1, **options) as cluster, Client(cluster, set_as_default=False) as own:
+        cluster.adapt(minimum=0, maximum=2)
+        assert not jobs()
+        run = ThreadPoolExecutor(1).submit(run_study, "study.yaml", client=own)
+        wait_until(lambda: run.done() or sum(map(bool, own.processing().values())) == 2)
+        assert len(jobs()) == 2, run.result(0)
+        unpace()
+        run.result(120)
+        wait_until(lambda: not jobs())
+    assert_laptop_counts()
+
+
+def test_the_script_from_init_requeues_itself_and_resumes(monkeypatch):
     paced_study(0.2, replications=200_000)
     monkeypatch.setenv("GLORENZ_SIM", str(BIN / "glorenz-sim"))
-    script = ROOT / "jobs/slurm.sh"
-    job = output("sbatch", "--parsable", "--cpus-per-task=2", script, "study.yaml", "--overwrite")
+    assert sim("init", "slurm").exit_code == 0
+    submit = "sbatch", "--parsable", "--cpus-per-task=2"
+    job = output(*submit, "slurm.sh", "study.yaml", "--overwrite")
     wait_until(has_progress)
     output("scancel", "--batch", "--signal=USR1", job)  # as SLURM does before the time is up
     wait_until(lambda: "Restarts=1" in output("scontrol", "show", "job", job))

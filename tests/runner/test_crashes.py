@@ -30,12 +30,17 @@ from tests.support import (
 STORE = "results/study.zarr"
 RUN = [BIN / "glorenz-sim", "run", "study.yaml", "--workers", "2"]
 
-# The command with tiny tasks and no pause between checkpoints, so that most kills hit a write.
+# The command with tiny tasks and no pause between checkpoints, so that most kills hit a write. It
+# is forked for each line of options, which spares importing the libraries twenty times.
 HURRIED = """
+import os, sys, distributed, zarr
 from glorenz.cli.main import glorenz_sim
-from glorenz.runner import driver, plan
+from glorenz.runner import driver, plan, runner
 driver.CHECKPOINT_SECONDS, plan.task_seconds = 0, lambda threads: 0.01
-glorenz_sim(["run", "study.yaml", "--workers", "1"])
+for options in sys.stdin:
+    if not os.fork():
+        glorenz_sim(["run", "study.yaml", *options.split()])
+    os.wait()
 """
 
 
@@ -53,24 +58,31 @@ def assert_resumes(client):
 def test_twenty_kills_at_random_moments_lose_nothing(client):
     paced_study(0.02, replications=60_000, curve_methods="joint")
     chance, root, before = random.Random(1), Path(STORE, "zarr.json"), 0
-    for attempt in range(20):
-        with process(sys.executable, "-c", HURRIED) as driver:
-            if attempt % 4 == 0:  # during start-up, or the first write
-                time.sleep(chance.uniform(0.5, 2.5))
-            else:
-                wait_until(lambda: "Running" in log() and root.exists())
-                if attempt % 4 > 1:  # once work arrives
-                    wait_until(lambda done=before: open_results(STORE)["replications"].sum() > done)
-                time.sleep(chance.uniform(0, 0.25))
-            assert driver.poll() is None, log()
-            workers = psutil.Process(driver.pid).children()
-            driver.kill()
-        wait_until(lambda workers=workers: are_gone(workers))
-        if root.parent.exists():
-            done = open_plainly(STORE)["replications"].sum().item()
-            assert done >= before
-            assert "incomplete\n" in sim("status", STORE).stdout
-            before = done
+    with process(sys.executable, "-c", HURRIED, stdin=subprocess.PIPE, bufsize=0) as parent:
+        for attempt in range(20):
+            is_local, starts = attempt % 7 == 3, log().count("Running")
+            where = "--workers 1" if is_local else f"--scheduler {client.scheduler.address}"
+            parent.stdin.write(f"{where}\n".encode())
+            (driver,) = wait_until(psutil.Process(parent.pid).children)
+            try:
+                if attempt % 4 == 0:  # during start-up, or the first write
+                    time.sleep(chance.uniform(0, 0.6))
+                else:
+                    wait_until(lambda n=starts: log().count("Running") > n and root.exists())
+                    if attempt % 4 > 1:  # once work arrives
+                        wait_until(lambda n=before: open_results(STORE)["replications"].sum() > n)
+                    time.sleep(chance.uniform(0, 0.25))
+                assert driver.is_running(), log()
+                workers = driver.children()
+            finally:
+                driver.kill()
+            assert len(workers) == is_local
+            wait_until(lambda old=driver, its=workers: not old.is_running() and are_gone(its))
+            if root.parent.exists():
+                done = open_plainly(STORE)["replications"].sum().item()
+                assert done >= before
+                assert "incomplete\n" in sim("status", STORE).stdout
+                before = done
     assert before > 0
     assert_resumes(client)
 

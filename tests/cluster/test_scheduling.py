@@ -1,0 +1,258 @@
+"""Clusters that grow and shrink, and workers that are paused, frozen, busy or unfit."""
+
+import asyncio
+import contextlib
+import json
+import os
+import shutil
+import signal
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import Client, Event, LocalCluster, SchedulerPlugin, Worker
+from distributed.core import Status
+
+from glorenz import open_results, run_study
+from glorenz.cluster import resident
+from glorenz.errors import RunError
+from glorenz.runner import driver, plan
+from tests.support import (
+    LOOPBACK_CLUSTER,
+    assert_same_counts,
+    dask_worker,
+    paced_study,
+    small_config,
+    unpace,
+    wait_until,
+)
+
+STORE = "results/study.zarr"
+
+
+@pytest.fixture(autouse=True)
+def _impatient(monkeypatch):
+    monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0.5)
+    monkeypatch.setattr(driver, "_FIRST_REMINDER", 0.5)
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 0.5)
+
+
+@contextlib.contextmanager
+def cluster_of(workers, threads=1):
+    """Workers inside this process, where a test can reach into them."""
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=threads, **LOOPBACK_CLUSTER) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def in_background(client, config="study.yaml"):
+    """If a test fails, closing its client ends the run."""
+    return ThreadPoolExecutor(1).submit(run_study, config, client=client, output=STORE)
+
+
+def assert_fresh_counts(client):
+    unpace()
+    fresh = run_study("study.yaml", client=client, output="fresh.zarr", progress=False)
+    assert_same_counts(open_results(STORE), fresh)
+
+
+def held_by(cluster, address):
+    return len(cluster.scheduler.workers[address].processing)
+
+
+def pause(worker):
+    """As its memory monitor does, which would otherwise undo it."""
+    worker.memory_manager.memory_pause_fraction = False
+    worker.loop.add_callback(setattr, worker, "status", Status.paused)
+
+
+def wait_for_message(capsys, text):
+    said = []
+    wait_until(lambda: said.append(capsys.readouterr().err) or text in "".join(said))
+
+
+class Spy(SchedulerPlugin):
+    def __init__(self):
+        self.prefixes, self.restricted, self.backlog = set(), 0, 0
+
+    def update_graph(self, scheduler, *, keys, **_):
+        self.backlog = max(self.backlog, len(scheduler.tasks))
+        for task in map(scheduler.tasks.get, keys):
+            self.prefixes.add(task.prefix.name)
+            self.restricted += bool(task.worker_restrictions or task.resource_restrictions)
+
+
+def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again(client):
+    paced_study(0.2, replications=150_000, sizes=10)
+    with cluster_of(0) as (cluster, own):
+        cluster.scheduler.add_plugin(spy := Spy())
+        cluster.adapt(minimum=0, maximum=9, interval="200ms")  # more than the first backlog needs
+        run = in_background(own)
+        wait_until(lambda: run.done() or len(cluster.scheduler.workers) == 9)
+        assert not run.done(), run.result()
+        wait_until(lambda: all(w.processing for w in list(cluster.scheduler.workers.values())))
+        unpace()
+        run.result(90)
+        wait_until(lambda: not cluster.scheduler.workers and not cluster.scheduler.tasks)
+        kept = cluster.scheduler.task_metadata
+        assert [kept[key] for key in kept if key.startswith("glorenz")] == [b""]
+    assert (spy.prefixes, spy.restricted) == ({"glorenz-study"}, 0)
+    assert 32 <= spy.backlog < 15 * 9
+    assert_fresh_counts(client)
+
+
+def test_a_study_ends_though_a_worker_is_paused_with_its_tasks(client):
+    paced_study(0.1, replications=20_000, sizes=10)
+    with cluster_of(2) as (cluster, own):
+        cluster.sync(cluster.scheduler.extensions["stealing"].stop)  # which might rescue them
+        run, worker = in_background(own), cluster.workers[0]
+        wait_until(lambda: held_by(cluster, worker.address) > 1)
+        pause(worker)
+        wait_until(lambda: not worker.state.executing)
+        unpace()
+        run.result(90)
+    assert_fresh_counts(client)
+
+
+def test_a_study_ends_though_a_worker_is_busy_for_good(client):
+    paced_study(0.01, replications=20_000, sizes=10)
+    with cluster_of(2) as (cluster, own):
+        release, busy = Event("release", own), cluster.workers[0]
+        other = own.submit(Event.wait, release, workers=[busy.address])
+        wait_until(lambda: busy.state.executing)
+        try:
+            in_background(own).result(90)
+            assert other.status == "pending"
+        finally:
+            release.set()
+    assert_fresh_counts(client)
+
+
+def test_a_study_ends_though_a_worker_is_frozen_with_its_tasks(client):
+    paced_study(0.1, replications=40_000, sizes=10)
+    with cluster_of(1) as (cluster, own), dask_worker(cluster.scheduler_address, "a") as frozen:
+        own.wait_for_workers(2, 90)
+        (address,) = cluster.scheduler.workers.keys() - {cluster.workers[0].address}
+        run = in_background(own)
+        wait_until(lambda: held_by(cluster, address))
+        frozen.send_signal(signal.SIGSTOP)
+        unpace()
+        run.result(90)
+        assert address in cluster.scheduler.workers  # Dask has not given it up yet
+        frozen.kill()
+    assert_fresh_counts(client)
+
+
+def test_a_run_says_what_it_is_waiting_for(client, capsys):
+    paced_study(0, sizes=10)
+    with cluster_of(1) as (cluster, own):
+        release, worker = Event("release", own), cluster.workers[0]
+        other = own.submit(Event.wait, release)
+        wait_until(lambda: worker.state.executing)
+        try:
+            run = in_background(own)
+            wait_for_message(capsys, f"Waiting for worker {worker.address}, which is busy with")
+            pause(worker)
+            wait_for_message(capsys, f"Waiting for worker {worker.address}, which is paused")
+        finally:
+            release.set()
+        worker.loop.add_callback(setattr, worker, "status", Status.running)
+        run.result(90)
+        assert other.result()
+    assert_fresh_counts(client)
+
+
+def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
+    paced_study(0.05, replications=100_000, sizes=10)
+    with cluster_of(0) as (cluster, own):
+        scheduler, run = cluster.scheduler, in_background(own)
+
+        async def job(tasks):
+            """A worker that is cut off while it holds tasks, after it has finished so many."""
+            options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+            async with Worker(scheduler.address, **options) as worker:
+                while worker.state.executed_count < tasks or not worker.state.executing:
+                    assert not run.done(), run.result()
+                    await asyncio.sleep(0.01)
+                await scheduler.remove_worker(worker.address, stimulus_id="walltime")
+
+        # The fourth death in a row makes Dask give a task up. It then runs alone, and is hit again.
+        for tasks in 0, 0, 0, 0, 1, 0, 0, 0, 0, 3:
+            cluster.sync(job, tasks, callback_timeout=90)
+        own.restart(wait_for_workers=False)
+        resident._load.cache_clear()  # as in a new process
+        unpace()
+        cluster.scale(1)
+        run.result(90)
+    assert_fresh_counts(client)
+
+
+def test_work_that_kills_workers_is_told_from_the_work_beside_it():
+    """On workers of several threads, whose other tasks die with it each time."""
+    Path("poison.py").write_text(
+        "import time, distributed\n"
+        "def draw(rng, size):\n"
+        "    worker = distributed.get_worker()\n"
+        "    worker.loop.add_callback(worker.batched_stream.comm.abort)\n"
+        "    time.sleep(0.1)\n"
+        "    return rng.random(size)\n"
+    )
+    paced_study(0.05, replications=5_000, sizes=10)
+    config = json.loads(Path("study.yaml").read_text())
+    config["scenarios"]["poison"] = {"x": 'sampler("poison.py:draw")', "y": "gamma(2)"}
+    with cluster_of(0) as (cluster, own):
+
+        async def nanny():
+            options = {"nthreads": 4, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+            while not run.done():
+                async with Worker(cluster.scheduler_address, **options) as worker:
+                    while worker.status == Status.running and not run.done():
+                        await asyncio.sleep(0.02)
+
+        run = in_background(own, config)
+        cluster.sync(nanny, callback_timeout=90)
+    with pytest.raises(RunError, match="scenario 'poison'.* 5 workers died"):
+        run.result()
+    assert open_results(STORE)["replications"][:, 0, 0, 0].data.tolist() == [5_000, 0]
+
+
+def another_python():
+    """One that can run this environment's Dask, whose own code is pure Python."""
+    homes = [*os.get_exec_path(), *Path.home().glob(".pyenv/versions/*/bin")]
+    for minor in {11, 12, 13, 14} - {sys.version_info.minor}:
+        for home in homes:
+            if "shims" not in str(home) and (found := shutil.which(f"python3.{minor}", path=home)):
+                return found, f"3.{minor}"
+    pytest.skip("no other Python is installed")
+
+
+def test_a_worker_on_another_python_is_named_once_and_not_harmed(client, capsys):
+    python, version = another_python()
+
+    def own_method(x, y, t, rng):  # travels as bytecode, which would crash that worker
+        return rng.random((len(x), len(t)))
+
+    config = small_config(methods=["jel", own_method], replications=30_000)
+    with (
+        cluster_of(0) as (cluster, own),
+        dask_worker(
+            cluster.scheduler_address, "a", python=python, PYTHONPATH=sysconfig.get_path("purelib")
+        ) as stranger,
+    ):
+        own.wait_for_workers(1, 90)
+        (address,) = cluster.scheduler.workers
+        with pytest.raises(RunError, match=f"No worker can run the study: {address} has another"):
+            run_study(config, client=own, output=STORE, progress=False)
+        cluster.scale(1)
+        own.wait_for_workers(2, 90)
+        cube = in_background(own, config).result(90)
+        assert stranger.poll() is None
+        assert own.submit(abs, -2, workers=[address]).result(30) == 2
+    said = capsys.readouterr().err
+    assert said.count(address) == 1
+    assert f"{address}: it has another version: Python {version} (here" in said
+    assert_same_counts(cube, run_study(config, client=client, output="b.zarr", progress=False))
