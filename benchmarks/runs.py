@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
+from benchmarks.clusters import threads, workers
 from benchmarks.kernels import PAPER, T
 from benchmarks.timing import BIN, command, medians, seconds
 from glorenz import open_results, run_study
@@ -53,7 +54,7 @@ def million() -> Iterator[str]:
     """the paper's design at 1,000,000 replications on two workers, start-up and checkpoints in"""
     experiment, share = Experiment.of(load_study(_PAPER), list(PVALUE_EDGES)), 20
     experiment.load_kernels()
-    pieces = [Piece(cell, 0, 10**6 // share, PAPER, tuple(range(9))) for cell in range(24)]
+    pieces = [Piece(cell, 0, 10**6 // share, (0, 1, 2), tuple(range(9))) for cell in range(24)]
     with _scratch() as folder:
         rivals: dict[str, Callable[[], object]] = {
             "one core": partial(experiment.run, pieces, float("inf")),
@@ -163,9 +164,6 @@ def driver() -> Iterator[str]:
             used.append(time.process_time() - began)
     cost = (used[2] - used[1]) / 5000
     yield f"{1e3 * cost:.2f} ms"
-    for workers in 100, 1000:
-        length = plan.task_seconds(workers)
-        yield f"calculated: {workers:,} workers get {length:g} s tasks; limit {length / cost:,.0f}"
 
 
-BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver)}
+BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver, threads, workers)}

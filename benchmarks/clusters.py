@@ -1,0 +1,104 @@
+"""Large clusters on one machine: real Dask workers, and a method that only sleeps."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Worker
+
+from glorenz import run_study
+from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER
+from glorenz.simulation.streams import block_length
+from glorenz.simulation.worker import Experiment
+from glorenz.study.design import load_study
+
+_PAUSE = 0.5  # seconds for each block
+_SIZES = [10, 12, 14, 16]
+_SLEEPER = f"""
+import time
+
+def sleeper(x, y, t, rng):
+    time.sleep({_PAUSE})
+    return rng.random((len(x), len(t)))
+"""
+_NO_PORTS: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+
+
+def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
+    return {
+        "seed": 1,
+        "t": 0.5,
+        "sizes": _SIZES,
+        "methods": methods,
+        "replications": blocks // len(_SIZES) * block_length(_SIZES[0], _SIZES[0]),
+        "scenarios": {"null": {"x": "exponential(1)", "y": "exponential(1)"}},
+    }
+
+
+def _measure(commands: list[list[str]], workers: int, threads: int, seconds: int) -> Iterator[str]:
+    """Start workers with these commands, and give each thread so many seconds of work."""
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (folder / "sleeper.py").write_text(_SLEEPER)
+        cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_NO_PORTS)
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        stack.callback(logging.disable, logging.NOTSET)
+        for command in commands:
+            process = subprocess.Popen(
+                [sys.executable, "-m", *command, cluster.scheduler_address],
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+                start_new_session=True,
+            )
+            stack.callback(process.wait)
+            stack.callback(os.killpg, process.pid, signal.SIGKILL)
+        stack.callback(logging.disable)  # the scheduler would report each worker that is killed
+        client.wait_for_workers(workers, 300)
+        config = _config(int(threads * seconds / _PAUSE), [f"{folder}/sleeper.py:sleeper"])
+        began, used = time.perf_counter(), time.process_time()
+        cube = run_study(config, client=client, output=folder / "a.zarr", progress=False)
+        took, used = time.perf_counter() - began, time.process_time() - used
+    assert (cube["replications"] == config["replications"]).all()
+    yield f"{took:.1f} s ({seconds / took:.1%} efficiency)"
+    yield f"the driver and its scheduler used {used / took:.0%} of a core"
+
+
+def threads() -> Iterator[str]:
+    """1,000 threads in two `dask worker` processes: 4 cells, 120 s of work for each thread"""
+    command = ["distributed.cli.dask_worker", "--nthreads", "500", "--no-nanny", "--no-dashboard"]
+    command += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"]
+    return _measure([command] * 2, 2, 1000, 120)
+
+
+def workers() -> Iterator[str]:
+    """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
+    return _measure([[__name__, "100"]], 100, 100, 60)
+
+
+def _fork_workers(count: int, address: str) -> None:
+    """Forked once the libraries are loaded, and with little monitoring, so that all fit here."""
+
+    async def serve() -> None:
+        async with Worker(address, nthreads=1, dashboard=False, memory_limit=0, **_NO_PORTS) as one:
+            await one.finished()
+
+    Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load_kernels()
+    dask.config.set(PLAIN_CLUSTER)
+    for _ in range(count - 1):
+        if not os.fork():
+            break
+    asyncio.run(serve())
+
+
+if __name__ == "__main__":
+    _fork_workers(int(sys.argv[1]), sys.argv[2])
