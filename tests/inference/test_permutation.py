@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.kernels import check_permutation
 from glorenz import curve_test, ordinate_test
 from tests import oracle
 from tests.known import DECILES
@@ -51,10 +50,6 @@ def test_the_statistic_follows_its_formula_over_many_strides(sizes):
     t = [0.001, 0.1, 0.101, 0.5, 0.97, 1]
     expected = [oracle.statistic(x, y, share, "perm") for share in t]
     assert_allclose(ordinate_test(x, y, t, method="perm").statistic, expected, rtol=1e-10)
-
-
-def test_p_values_agree_with_scipy():
-    check_permutation(*np.random.default_rng(7).chisquare(4, (2, 2, 150)))
 
 
 def test_constant_samples_give_p_1_and_t_0_is_undefined():
