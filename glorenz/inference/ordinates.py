@@ -6,6 +6,7 @@ without weights, that of Beach and Davidson (1983). Running sums give both in on
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -96,4 +97,12 @@ class Ordinates(Estimates):
         return self._t * (self.quantile - other.quantile) - (self.shortfall - other.shortfall)
 
     def under(self, weights: Floats) -> Floats:
-        return Ordinates(Sample(self._values, weights), self._t, np.ones((1, 1))).estimate
+        """Only the sums between the quantiles are needed, which is quicker than running sums."""
+        values, (row,) = self._values[0], weights
+        cumulative = row.cumsum()
+        (index,) = weighted_rank(cumulative[None], self._t, upper=False) - 1
+        ends = np.unique(index)
+        parts = [np.einsum("i,i", row[a:b], values[a:b]) for a, b in pairwise([0, *ends])]
+        below = np.cumsum(parts)[ends.searchsorted(index)]
+        part = self._t * cumulative[-1] - (cumulative[index] - row[index])
+        return ((below + part * values[index]) / cumulative[-1])[None]
