@@ -101,13 +101,17 @@ class Batch:
         d = self.difference
         return np.where(self.is_defined[:, None], d.estimate * d.unit, np.nan)
 
+    @cached_property
+    def _normal_model(self) -> NormalModel:
+        return NormalModel(self.difference, self.sampling.degrees_of_freedom)
+
     def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
         """Arrays by row, computed on so few rows at a time that their matrices stay small."""
         t, df, rows = self.grid.t, self.sampling.degrees_of_freedom, len(self.x.values)
         width = len(t) if self.sampling == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
         step, parts = max(_MATRIX_ENTRIES // (len(t) * width), 1), []
         if rows <= step:
-            return list(compute(NormalModel(self.difference, df)))
+            return list(compute(self._normal_model))
         for start in range(0, rows, step):
             x, y = (sample.rows(slice(start, start + step)) for sample in self.samples)
             parts.append(compute(NormalModel(Difference(x, y, t, self.measure, self.sampling), df)))

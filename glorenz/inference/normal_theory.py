@@ -31,6 +31,7 @@ class NormalModel:
         self._rotated = np.einsum("rij,ri->rj", self._vectors, difference.estimate * inverse)
         self._rotated *= self._kept
         self.rank = self._kept.sum(axis=1)
+        self._distances: Floats | None = None
 
     def joint(self) -> tuple[Floats, Floats]:
         """d' S^-1 d, and its p-value from chi-square with k = rank(S) degrees of freedom.
@@ -45,14 +46,18 @@ class NormalModel:
         return statistic, fdtrc(self.rank, left, statistic * left / (self._df * self.rank))
 
     def xu(self, sign: int, rng: np.random.Generator, draws: int) -> tuple[Floats, Floats]:
-        """The distance of `sign * d` from the vectors >= 0, and its chi-bar-square p-value."""
+        """The distance of `sign * d` from the vectors >= 0, and its chi-bar-square p-value.
+
+        That law is the same for both signs, so the draws of the first call serve a second too.
+        """
         d = sign * np.einsum("rij,rj->ri", self._vectors, self._rotated)
         statistic = cone_distance(self.correlation, -d[:, None])[:, 0]
         statistic[self.rank == 0] = np.nan
-        null = np.empty((len(statistic), draws))
-        for rows, columns, z in self._normals(rng, draws):
-            null[rows, columns] = cone_distance(self.correlation[rows], z)
-        return statistic, monte_carlo_pvalue(statistic, null)
+        if self._distances is None:
+            self._distances = np.empty((len(statistic), draws))
+            for rows, columns, z in self._normals(rng, draws):
+                self._distances[rows, columns] = cone_distance(self.correlation[rows], z)
+        return statistic, monte_carlo_pvalue(statistic, self._distances)
 
     def extremes(
         self, rng: np.random.Generator, scales: np.random.Generator, draws: int

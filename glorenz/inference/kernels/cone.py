@@ -22,32 +22,40 @@ def cone_distance(correlation: Floats, vectors: Floats) -> Floats:
     """The maximum above, for each matrix (R, K, K) and each of its vectors (R, B, K)."""
     size = correlation.shape[-1]
     out = np.empty(vectors.shape[:2])
-    scratch = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty((size, size))
+    scratch = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty((size + 1, size))
     cone_distances(np.ascontiguousarray(correlation), np.ascontiguousarray(vectors), *scratch, out)
     return out
 
 
 @routine
-def _solve(c: Floats, b: Floats, active: Integers, count: int, root: Floats, out: Floats) -> bool:
-    """Solve C mu = b on the active indices by Cholesky's method. False if C is singular there."""
-    for i in range(count):
+def _solve(
+    c: Floats, b: Floats, active: Integers, known: int, count: int, root: Floats, out: Floats
+) -> bool:
+    """Solve C mu = b on the active indices by Cholesky's method. False if C is singular there.
+
+    The first `known` rows of the root are those of the last call. Its diagonal is kept inverted,
+    and its last row holds the result of the forward substitution.
+    """
+    forward = len(root) - 1
+    for i in range(known, count):
         rest = b[active[i]]
         for j in range(i + 1):
             entry = c[active[i], active[j]]
             for k in range(j):
                 entry -= root[i, k] * root[j, k]
             if j < i:
-                root[i, j] = entry / root[j, j]
-                rest -= root[i, j] * out[j]
+                root[i, j] = entry * root[j, j]
+                rest -= root[i, j] * root[forward, j]
             elif entry > 1e-14:
-                root[i, i] = math.sqrt(entry)
+                root[i, i] = 1 / math.sqrt(entry)
             else:
                 return False
-        out[i] = rest / root[i, i]
+        root[forward, i] = rest * root[i, i]
     for i in range(count - 1, -1, -1):
+        rest = root[forward, i]
         for j in range(i + 1, count):
-            out[i] -= root[j, i] * out[j]
-        out[i] /= root[i, i]
+            rest -= root[j, i] * out[j]
+        out[i] = rest * root[i, i]
     return True
 
 
@@ -102,7 +110,7 @@ def cone_distances(
                         break
                     active[count], mu[count] = entering, 0.0
                     count += 1
-                if not _solve(c, b, active, count, root, trial):
+                if not _solve(c, b, active, count - 1 if settled else 0, count, root, trial):
                     break
                 kept = _step(active, mu, trial, count)
                 settled, count = kept == count, kept
