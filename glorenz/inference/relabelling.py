@@ -23,7 +23,7 @@ from glorenz.inference.kernels.relabelled_curves import (
 )
 from glorenz.inference.kernels.relabelled_gini import gini_differences, gini_statistics
 from glorenz.inference.kernels.simd import WIDTH
-from glorenz.inference.samples import Sample
+from glorenz.inference.samples import Sample, unit_of
 
 MeasureName: TypeAlias = Literal["generalized", "lorenz", "gini"]
 Unit: TypeAlias = Literal["value", "pair", "cluster"]
@@ -133,12 +133,14 @@ def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> 
 
 
 def _pool(x: Sample, y: Sample, measure: MeasureName, unit: Unit) -> Pool:
-    weights = [_weights(x), _weights(y)]
     if measure == "generalized":
-        values = _rescaled(np.hstack([x.values, y.values]), 400)
+        values = np.hstack([x.values, y.values])
+        values /= unit_of(x, y)
     else:
-        values = np.hstack([_relative(s.values, w) for s, w in zip((x, y), weights, strict=True)])
-    return pooled(values, np.hstack(weights), _units(x, y, unit), x.values.shape[1])
+        values = np.hstack([_relative(x), _relative(y)])
+    is_weighted = x.weights is not None or y.weights is not None
+    weights = np.hstack([_weights(x), _weights(y)]) if is_weighted else None
+    return pooled(values, weights, _units(x, y, unit), x.values.shape[1])
 
 
 def _weights(sample: Sample) -> Floats:
@@ -149,20 +151,11 @@ def _weights(sample: Sample) -> Floats:
     return weights * (sample.sizes / weights.sum(axis=1))[:, None]
 
 
-def _rescaled(values: Floats, power: int) -> Floats:
-    """Each row times the power of two that takes its largest magnitude to about 2**power.
-
-    At 2**400 no sum of squares overflows, and no value above 1e-270 of the largest underflows.
-    """
-    exponent = np.frexp(np.abs(values).max(axis=1, keepdims=True))[1]
-    return values * np.ldexp(1.0, np.minimum(power - exponent, 1000))
-
-
-def _relative(values: Floats, weights: Floats) -> Floats:
-    """Divided by their mean, in the rows where that is above 0."""
-    values = _rescaled(values, 0)
-    mean = (values * weights).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    return values / np.where(mean > 1e-100, mean, 1)
+def _relative(sample: Sample) -> Floats:
+    """The values divided by their mean, in the rows where that is above 0."""
+    values = sample.values / unit_of(sample)
+    mean = (values * _weights(sample)).sum(axis=1, keepdims=True) / sample.sizes[:, None]
+    return values / np.where(mean > 1, mean, 2.0**400)  # the largest value is near 2**400
 
 
 def _units(x: Sample, y: Sample, unit: Unit) -> Integers | None:

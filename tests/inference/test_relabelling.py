@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from benchmarks.permutation_peers import Form
+from benchmarks.resampling import check
 from glorenz.inference import relabelling
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.relabelling import relabelling_kernels, relabellings, tie_threshold
@@ -167,6 +169,11 @@ def test_larger_samples_have_the_plain_statistic(n, measure, unit, weighted):
     parts = random_design(np.random.default_rng(n), unit, weighted, n)
     expected = plain_statistic(*plain_pool(parts, measure, unit), measure, unit)
     assert_allclose(relabel(parts, measure, unit, 1).statistic[0], expected, 1e-8)
+
+
+@every_form
+def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
+    check(Form(measure, unit, weighted), 2000)
 
 
 def assert_same(result, expected):

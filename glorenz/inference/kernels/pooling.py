@@ -37,7 +37,7 @@ class Pool(NamedTuple):
 def pooled(values: Floats, weights: Floats | None, units: Integers | None, n1: int) -> Pool:
     """Pool rows that hold the n1 sorted values of x, and then those of y."""
     rows, n = values.shape
-    weights = np.ones_like(values) if weights is None else weights
+    weights = np.empty((rows, 0)) if weights is None else weights
     grouped, numbers = (0, 0) if units is None else (n, int(units.max()) + 1)
     pool = Pool(
         np.empty((rows, 5, n)),
@@ -50,6 +50,7 @@ def pooled(values: Floats, weights: Floats | None, units: Integers | None, n1: i
     units = pool.unit if units is None else units
     merge_samples(values, weights, units, n1, *pool[:4])
     if grouped:
+        weights = weights if weights.size else np.ones_like(values)
         group_by_unit(values, weights, units, n1, np.empty(numbers, np.int64), *pool[1:])
     return pool
 
@@ -76,7 +77,8 @@ def merge_samples(
             is_x = int((i < n1) & ((j == n) | (item(row, i) <= item(row, min(j, n - 1)))))
             source = j + (i - j) * is_x
             i, j = i + is_x, j + 1 - is_x
-            value, weight = item(row, source), item(weights, r * n + source)
+            value = item(row, source)
+            weight = item(weights, r * n + source) if weights.shape[1] else 1.0
             if weight > 0:
                 reached += weight
                 put(out, VALUE * n + filled, value)
