@@ -1,59 +1,78 @@
-"""The statistic of `cjel`, for any measure and for weighted or paired samples."""
+"""The statistic of `cjel` and its limits, for any measure and for weighted or paired samples."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.batch import Batch
 from glorenz.inference.kernels.asymptotic import AsymptoticTests
+from glorenz.inference.kernels.limits import likelihood_limits
+from glorenz.inference.kernels.weighted import weighted_cjel
+from glorenz.inference.measures import GENERALIZED
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample
-from glorenz.inference.sampling import PAIRED, unit_totals
+from glorenz.inference.sampling import INDEPENDENT, PAIRED, unit_totals
 
 
-def cjel_statistic(batch: Batch, null: Floats | None = None) -> Floats:
-    """For H0: x - y = `null`, by row and t. It is not solved where `null` is NaN."""
-    if batch.is_plain and null is None:
-        return batch.asymptotic["cjel"]
+def cjel_statistic(batch: Batch) -> Floats:
+    """For H0: x = y, by row and t."""
     if batch.is_plain:
-        return AsymptoticTests(batch.grid, ["cjel"])(batch.x.values, batch.y.values, null)[..., 0]
+        return batch.asymptotic["cjel"]
+    if batch.measure == GENERALIZED and batch.sampling == INDEPENDENT:
+        x, y = batch.x, batch.y
+        weights = (np.ones_like(s.values) if s.weights is None else s.weights for s in (x, y))
+        x_weights, y_weights = map(np.ascontiguousarray, weights)
+        return weighted_cjel(x.values, y.values, x_weights, y_weights, batch.grid.t)
     d = batch.studentised
-    excess = d.estimate - (0 if null is None else null / d.unit)
-    excess[d.variance == 0] = np.nan
-    out = np.empty(excess.shape)
-    sizes = np.stack([batch.x.sizes, batch.y.sizes], axis=1)
-    of_scores = _of_pairs if batch.sampling == PAIRED else _of_two_samples
-    for n1, n2 in np.unique(sizes, axis=0).tolist():
-        rows = np.flatnonzero((sizes == (n1, n2)).all(axis=1))
-        # At t = 1 a sample is its own influence scores, so the kernel takes any scores there.
-        kernel = AsymptoticTests(Grid(np.ones(1), n1, n2), ["cjel"])
-        for j in range(len(batch.grid.t)):
-            out[rows, j] = of_scores(batch, kernel, rows, j, excess[rows, j, None])[:, 0, 0]
+    excess, out = np.where(d.variance > 0, d.estimate, np.nan), np.empty(d.estimate.shape)
+    for rows, j, s in _scores(batch):
+        null = -excess[rows, j, None] * s.stretch
+        out[rows, j] = AsymptoticTests(s.grid, ["cjel"])(s.x, s.y, null)[:, 0, 0] / s.copies
     return out
 
 
-def _of_two_samples(
-    batch: Batch, kernel: AsymptoticTests, rows: Integers, j: int, excess: Floats
-) -> Floats:
-    """EL of the pseudo-values of the scores, estimate + (w / mean(w)) (z - estimate)."""
+def cjel_limits_at(batch: Batch, z: float) -> Floats:
+    """By row and t, the two differences at which the signed root of the statistic is z and -z."""
+    if batch.is_plain:
+        return likelihood_limits(batch.x.values, batch.y.values, batch.grid, z)
     d = batch.studentised
-    a, b = (_present(side.contributions(j), side.sample, rows) for side in (d.x, d.y))
-    return kernel(a, b, -excess)
+    out = np.empty((*d.estimate.shape, 2))
+    for rows, j, s in _scores(batch):
+        out[rows, j] = likelihood_limits(s.x, s.y, s.grid, z * s.copies**0.5)[:, 0] / s.stretch
+    return (np.where(d.variance > 0, d.estimate, np.nan)[..., None] + out) * d.unit[..., None]
 
 
-def _of_pairs(
-    batch: Batch, kernel: AsymptoticTests, rows: Integers, j: int, excess: Floats
-) -> Floats:
-    """EL of the pairs' differences in their scores, which are their own pseudo-values.
+class _Scores(NamedTuple):
+    """Two samples of sorted, centred scores, which stand for the data at one t."""
 
-    For centred scores c, the two-sample pseudo-values of c and -c are the points
-    c + U (m - 1) / (2m - 1), each twice, up to a common factor.
+    x: Floats
+    y: Floats
+    grid: Grid  # of t = 1, where a sample is its own influence scores
+    stretch: float = 1  # their difference for each unit of the data's
+    copies: int = 1  # their statistic for each unit of the data's
+
+
+def _scores(batch: Batch) -> Iterator[tuple[Integers, int, _Scores]]:
+    """For the rows of equal sizes, and each t.
+
+    Pairs' differences in their scores are their own pseudo-values. For centred differences c, the
+    two-sample pseudo-values of c and -c are the points c + U (m - 1) / (2m - 1), each twice, up to
+    a common factor.
     """
     d, pairs = batch.studentised, batch.x.units
-    assert pairs is not None
-    totals = np.take_along_axis(unit_totals(d.x, d.y, j, pairs.shape[1]), pairs, axis=1)
-    c = _present(totals, batch.x, rows)
-    m = c.shape[1]
-    return kernel(c, np.ascontiguousarray(-c[:, ::-1]), -excess * (2 * m - 1) / (m - 1)) / 2
+    sizes = np.stack([batch.x.sizes, batch.y.sizes], axis=1)
+    for n1, n2 in np.unique(sizes, axis=0).tolist():
+        rows, grid = np.flatnonzero((sizes == (n1, n2)).all(axis=1)), Grid(np.ones(1), n1, n2)
+        for j in range(len(batch.grid.t)):
+            if batch.sampling == PAIRED and pairs is not None:
+                totals = np.take_along_axis(unit_totals(d.x, d.y, j, pairs.shape[1]), pairs, axis=1)
+                c = _present(totals, batch.x, rows)
+                yield rows, j, _Scores(c, -c[:, ::-1].copy(), grid, (2 * n1 - 1) / (n1 - 1), 2)
+            else:
+                a, b = (_present(side.contributions(j), side.sample, rows) for side in (d.x, d.y))
+                yield rows, j, _Scores(a, b, grid)
 
 
 def _present(contributions: Floats, sample: Sample, rows: Integers) -> Floats:

@@ -22,6 +22,8 @@ from glorenz.inference.intervals import (
 from glorenz.inference.kernels.asymptotic import asymptotic_tests
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.cone import cone_distances
+from glorenz.inference.kernels.limits import cjel_limits
+from glorenz.inference.kernels.weighted import weighted_tests
 from glorenz.inference.measures import GENERALIZED, GINI, Measure, curve_named
 from glorenz.inference.nulls import Null, Side
 from glorenz.inference.relabelling import relabelling_kernels
@@ -49,6 +51,7 @@ class Method:
     measure: Measure | None = None  # its own, in place of the curve that is being compared
     limits: Callable[[Batch, float, Side], Interval] | None = None
     kernel: Kernel | None = None  # besides those of relabelling
+    weighted_kernel: Kernel | None = None  # in its place, for independent generalized curves
     relabels: bool = False  # it rests on `Batch.law`
     draws_normals: bool = False
 
@@ -68,10 +71,19 @@ class Method:
         return lambda batch, level: limits(batch.of(self.measure), level, self.null.side)
 
     def kernels(
-        self, curve: Measure = GENERALIZED, sampling: Sampling = INDEPENDENT, weighted: bool = False
+        self,
+        curve: Measure = GENERALIZED,
+        sampling: Sampling = INDEPENDENT,
+        weighted: bool = False,
+        *,
+        interval: bool = False,
     ) -> list[Kernel]:
-        """The compiled code that it runs on such data."""
+        """The compiled code that it runs on such data, for the test and if asked its `interval`."""
         own, measure = [self.kernel] if self.kernel else [], self.measure or curve_named(curve)
+        if self.weighted_kernel and weighted and (measure, sampling) == (GENERALIZED, INDEPENDENT):
+            own = [self.weighted_kernel]
+        if interval and self.limits is likelihood_interval:
+            own.append(cjel_limits)
         if self.relabels and sampling.unit:
             return [*own, *relabelling_kernels(measure.name, sampling.unit, weighted)]
         return own
@@ -90,7 +102,12 @@ class Method:
 
 _paper = partial(Method, scope=Scope.PAPER, kernel=asymptotic_tests)
 _relabelling = partial(Method, relabels=True)
-_dominance = partial(_relabelling, function=statistics.dominance, kernel=asymptotic_tests)
+_dominance = partial(
+    _relabelling,
+    function=statistics.dominance,
+    kernel=asymptotic_tests,
+    weighted_kernel=weighted_tests,
+)
 _xu = partial(Method, scope=Scope.UNCLUSTERED, kernel=cone_distances, draws_normals=True)
 
 POINTWISE = {
@@ -108,6 +125,7 @@ POINTWISE = {
         scope=Scope.UNCLUSTERED,
         limits=likelihood_interval,
         kernel=asymptotic_tests,
+        weighted_kernel=weighted_tests,
     ),
     "perm": _relabelling("Studentised permutation test", statistics.perm, scope=Scope.EXCHANGEABLE),
 }

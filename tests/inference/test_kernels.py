@@ -1,14 +1,19 @@
 import numba
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.optimize import nnls
 
+from glorenz.inference.kernels.asymptotic import AsymptoticTests
 from glorenz.inference.kernels.bits import random_states
+from glorenz.inference.kernels.cone import cone_distance
 from glorenz.inference.kernels.gamma import gamma
+from glorenz.inference.kernels.limits import likelihood_limits
 from glorenz.inference.kernels.logarithm import log, log1p
 from glorenz.inference.kernels.simd import load, store
 from glorenz.inference.kernels.sorting import sort_rows
+from glorenz.inference.ranks import Grid
 
 
 @numba.njit
@@ -66,3 +71,28 @@ def test_the_sorting_network_sorts_every_length():
         expected = np.sort(samples)
         sort_rows(samples)
         assert (samples == expected).all(), length
+
+
+@pytest.mark.parametrize("sizes", [(2, 2), (3, 200), (6, 50), (40, 40)])
+@pytest.mark.parametrize("z", [0.01, 1.96, 4, 6])
+def test_cjel_is_z_squared_at_every_limit_even_in_tiny_and_skewed_samples(sizes, z):
+    rng, grid = np.random.default_rng(1), Grid(np.array([0.5, 0.8, 0.9, 1]), *sizes)
+    x, y = (np.sort(rng.lognormal(size=(3000, m))) for m in sizes)
+    limits = likelihood_limits(x, y, grid, z)
+    assert (limits[..., 0] < limits[..., 1]).all()
+    for side in 0, 1:
+        assert_allclose(AsymptoticTests(grid, ["cjel"])(x, y, limits[..., side]), z * z, 1e-7)
+    assert_array_equal(likelihood_limits(x[5:6], y[5:6], grid, -z), limits[5:6, :, ::-1])
+
+
+@pytest.mark.parametrize("size", [1, 4, 12])
+def test_the_distance_from_the_cone_is_that_of_non_negative_least_squares(size):
+    rng = np.random.default_rng(5)
+    factors = rng.normal(size=(20, size, size + 2)) + rng.normal(size=(20, 1, size + 2))
+    factors /= np.linalg.norm(factors, axis=2, keepdims=True)
+    correlation, vectors = factors @ factors.swapaxes(1, 2), rng.normal(size=(20, 10, size))
+    for c, own, found in zip(
+        correlation, vectors, cone_distance(correlation, vectors), strict=True
+    ):
+        root = np.linalg.inv(np.linalg.cholesky(c))
+        assert_allclose(found, [nnls(root, -root @ b)[1] ** 2 for b in own], 1e-8, 1e-12)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.kernels.compiler import inline, kernel
+from glorenz.inference.kernels.compiler import inline, kernel, routine
 from glorenz.inference.kernels.likelihood import empirical_likelihood
 from glorenz.inference.kernels.pseudovalues import (
     influence_scores,
@@ -33,7 +33,7 @@ class AsymptoticTests:
         self._grid = grid
         self._methods = len(methods)
         self._slots = np.array([methods.index(m) if m in methods else -1 for m in STATISTICS])
-        self._workspace = _workspace(grid)
+        self._workspace = workspace(grid)
 
     def __call__(self, x: Floats, y: Floats, null: Floats | None = None) -> Floats:
         """Statistics by sample, t and method. `null` is `cjel`'s difference under H0, if not 0."""
@@ -46,7 +46,7 @@ class AsymptoticTests:
         return out
 
 
-def _workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
+def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
     """Scratch memory for the kernel: `values`, `weights` and each sample's `sums`.
 
     `values` has a row for each income of x and then y, and one to spare. `weights[k]` is
@@ -56,8 +56,21 @@ def _workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
     return aligned_rows(grid.n1 + grid.n2 + 1), 1 / (k * (k + 1)), aligned_rows(2, 2 * len(grid.t))
 
 
+@routine
+def fill_scaled(values: Floats, x: Floats, y: Floats, start: int) -> Lanes:
+    """Put the samples from `start` on into the lanes, times the safe scale that is returned."""
+    n1, n = x.shape[1], x.shape[1] + y.shape[1]
+    fill_lanes(values, int(np.intp(0)), x, start)
+    fill_lanes(values, n1, y, start)
+    highest = larger(load(values, n1 - 1), load(values, n - 1))
+    scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
+    for row in range(n):
+        store(values, row, load(values, row) * scale)
+    return scale
+
+
 @inline
-def _emit(out: Floats, start: int, j: int, slot: int, statistic: Lanes) -> None:
+def emit(out: Floats, start: int, j: int, slot: int, statistic: Lanes) -> None:
     if slot >= 0:
         for i in range(min(WIDTH, len(out) - start)):
             out[start + i, j, slot] = lane(statistic, i)
@@ -84,12 +97,7 @@ def asymptotic_tests(
     n, x_sums, y_sums = n1 + n2, sums[0], sums[1]
     x_first = int(np.intp(0))  # for a literal, numba would compile each callee a second time
     for start in range(0, len(x), WIDTH):
-        fill_lanes(values, x_first, x, start)
-        fill_lanes(values, n1, y, start)
-        highest = larger(load(values, n1 - 1), load(values, n - 1))
-        scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
-        for row in range(n):
-            store(values, row, load(values, row) * scale)
+        scale = fill_scaled(values, x, y, start)
 
         if max(slots[_ADF], slots[_JEL], slots[_AJEL]) >= 0:
             accumulate(values, x_first, lower[0], weights, x_sums)
@@ -97,13 +105,13 @@ def asymptotic_tests(
             for j in range(len(t)):
                 x_tail = tail_at(values, x_first, n1, lower[0], x_sums, j)
                 y_tail = tail_at(values, n1, n2, lower[1], y_sums, j)
-                _emit(out, start, j, slots[_ADF], adf(x_tail, y_tail, t[j]))
+                emit(out, start, j, slots[_ADF], adf(x_tail, y_tail, t[j]))
                 if max(slots[_JEL], slots[_AJEL]) >= 0:
                     a, b = truncated_scores(values, x_tail), truncated_scores(values, y_tail)
                     g = pseudo_values(values, a, b, truncated_difference(a, b))
                     jel, ajel = empirical_likelihood(values, g, slots[_AJEL] >= 0)
-                    _emit(out, start, j, slots[_JEL], jel)
-                    _emit(out, start, j, slots[_AJEL], ajel)
+                    emit(out, start, j, slots[_JEL], jel)
+                    emit(out, start, j, slots[_AJEL], ajel)
 
         if slots[_CJEL] >= 0:
             accumulate(values, x_first, upper[0], weights, x_sums)
@@ -118,4 +126,4 @@ def asymptotic_tests(
                     u -= load(values, n) * scale
                 g = pseudo_values(values, influence_scores(x_tail), influence_scores(y_tail), u)
                 cjel = empirical_likelihood(values, g, False)[0]
-                _emit(out, start, j, slots[_CJEL], cjel)
+                emit(out, start, j, slots[_CJEL], cjel)

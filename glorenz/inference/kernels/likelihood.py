@@ -46,6 +46,7 @@ class Expansion(NamedTuple):
     p4: Lanes
     p5: Lanes
     p6: Lanes
+    of_x: tuple[Lanes, Lanes]  # P_1 and P_2 over x's points alone
 
 
 @inline
@@ -54,7 +55,7 @@ def _plus(e: Expansion, f: Lanes, u: Lanes, weighted_u: Lanes) -> Expansion:
     u2 = u * u
     w2, w3 = weighted_u * u, weighted_u * u2
     p4, p5, p6 = fma(w2, u2, e.p4), fma(w3, u2, e.p5), fma(w3, u * u2, e.p6)
-    return Expansion(e.at, f, e.p1 + weighted_u, e.p2 + w2, e.p3 + w3, p4, p5, p6)
+    return Expansion(e.at, f, e.p1 + weighted_u, e.p2 + w2, e.p3 + w3, p4, p5, p6, e.of_x)
 
 
 @inline
@@ -78,15 +79,17 @@ def _with_side(e: Expansion, values: Floats, side: Side) -> Expansion:
         doublings += exponent(product)
         product /= binade(product)
     f = e.f + fma(doublings, LOG_2, log1p(product - 1))
-    e = Expansion(e.at, f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6)
+    e = Expansion(e.at, f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6, e.of_x)
     return _with_point(e, side.above, side.count_above)
 
 
 @routine
 def _expand(values: Floats, g: PseudoValues, at: Lanes) -> Expansion:
     zero = splat(0)
-    e = Expansion(at, zero, zero, zero, zero, zero, zero, zero)
-    return _with_side(_with_side(e, values, g.x), values, g.y)
+    e = Expansion(at, zero, zero, zero, zero, zero, zero, zero, (zero, zero))
+    e = _with_side(e, values, g.x)
+    e = Expansion(at, e.f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6, (e.p1, e.p2))
+    return _with_side(e, values, g.y)
 
 
 @inline
@@ -142,18 +145,33 @@ def _maximise(
 
 
 @routine
+def _solve(values: Floats, g: PseudoValues, guess: Lanes, defined: Mask) -> tuple[Lanes, Expansion]:
+    solvable = defined & surround_zero(g)
+    left, right = _bracket(g.lowest, g.highest, g.n)
+    guess = larger(smaller(guess, 0.75 * right), 0.75 * left)
+    e = _expand(values, g, where(solvable, guess, 0))
+    statistic, e = _maximise(values, g, splat(0), e, solvable)
+    return where(defined & ~solvable, math.inf, statistic), e
+
+
+@routine
+def likelihood_near(
+    values: Floats, g: PseudoValues, guess: Lanes, wanted: Mask
+) -> tuple[Lanes, Lanes, Lanes]:
+    """In the lanes wanted, from a guess of lambda: EL(g), its lambda, and P_1 over x's points."""
+    statistic, e = _solve(values, g, guess, wanted)
+    h = _newton(e, _newton(e, e.p1 / e.p2))
+    return statistic, e.at + h, e.of_x[0] - h * e.of_x[1]
+
+
+@routine
 def empirical_likelihood(values: Floats, g: PseudoValues, adjust: bool) -> tuple[Lanes, Lanes]:
     """EL(g) and, if `adjust`, EL of g with the point -a_n mean(g), a_n = max(1, log(n) / 2).
 
     EL is infinite where 0 is not inside the hull, and NaN where the mean of g is.
     """
     defined = g.mean == g.mean
-    solvable = defined & surround_zero(g)
-    left, right = _bracket(g.lowest, g.highest, g.n)
-    guess = larger(smaller(g.mean / g.mean_square, 0.75 * right), 0.75 * left)
-    e = _expand(values, g, where(solvable, guess, 0))
-    plain, e = _maximise(values, g, splat(0), e, solvable)
-    plain = where(defined & ~solvable, math.inf, plain)
+    plain, e = _solve(values, g, g.mean / g.mean_square, defined)
     if not adjust:
         return plain, plain
     extra = -max(1.0, math.log(g.n) / 2) * g.mean

@@ -1,4 +1,4 @@
-"""The jackknife pseudo-values of two samples' scores, never written out one by one.
+"""The jackknife pseudo-values of two samples' scores.
 
 With scores a and b, U = mean(a) - mean(b) and n = n1 + n2, the paper's equation 10 is, up to the
 common factor n / (n - 2), which no likelihood ratio sees:
@@ -148,6 +148,19 @@ def pseudo_values(values: Floats, a: Scores, b: Scores, u: Lanes) -> PseudoValue
     mean = where(_vary(a) | _vary(b), u * unit * ((n - 2) / n), math.nan)
     mean_square = (_sum_of_squares(x, a.tail) + _sum_of_squares(y, b.tail)) * (1 / n)
     return PseudoValues(x, y, n, lowest * unit, highest * unit, mean, mean_square)
+
+
+@inline
+def written_out(
+    n: int, lowest: Lanes, highest: Lanes, total: Lanes, squares: Lanes
+) -> PseudoValues:
+    """n pseudo-values with a row each, from their range, their sum and their sum of squares."""
+    zero = splat(0)
+    unit = 1 / binade(larger(highest, -lowest))
+    every = Side(0, n, highest, unit, highest * unit, zero, zero)
+    none = Side(n, n, zero, zero, zero, zero, zero)
+    mean, mean_square = total * unit / n, squares * unit * unit / n
+    return PseudoValues(every, none, n, lowest * unit, highest * unit, mean, mean_square)
 
 
 @inline
