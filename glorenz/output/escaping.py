@@ -27,6 +27,8 @@ _LATEX = str.maketrans(
             for i, name in enumerate(_GREEK.split())
             if chr(0x391 + i) in "ΓΔΘΛΞΠΣΦΨΩ"
         },
+        "\u200b": r"\allowbreak{}",
+        "·": r"$\cdot$",
         "ο": "o",
         "≤": r"$\le$",
         "≥": r"$\ge$",
@@ -44,7 +46,8 @@ def printable(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", printable(text).translate(_LATEX))
+    text = re.sub(r"\S{20}(?=\S{10})", "\\g<0>\u200b", printable(text))  # a long name may break
+    return re.sub(r"-(?=-)", "-{}", text.translate(_LATEX))
 
 
 def markdown_text(text: str) -> str:

@@ -157,8 +157,9 @@ def add_legend(
     room for further rows.
     """
     room = figure.get_figwidth() - 0.15
-    most = min(40, int((room - _HANDLE) * 14))
-    groups = [[(wrapped(text, most), artist) for text, artist in g] for g in (entries, guides)]
+    groups = [
+        [(_fitted(text, room - _HANDLE), artist) for text, artist in g] for g in (entries, guides)
+    ]
     widths = {label: _HANDLE + _text_width(label) for group in groups for label, _ in group}
     blank = ("", Line2D([], [], visible=False))
     rows = [[*groups[0], *groups[1]]]
@@ -199,6 +200,12 @@ def _filled(text: str, room: float) -> str:
     words = re.sub(r"(?<!\\)\$.*?\$", lambda found: found[0].replace(" ", ""), text)
     lines = math.ceil(len(words) / (most := int(room * 14.5)))
     return textwrap.fill(words, min(len(words) // lines + 6, most), break_long_words=False)
+
+
+def _fitted(text: str, room: float) -> str:
+    """A user's text, wrapped only if it is wider than `room` inches."""
+    labels = (wrapped(text, width) for width in range(max(len(text), 8), 7, -2))
+    return next((label for label in labels if _text_width(label) <= room), wrapped(text, 8))
 
 
 def _text_width(text: str) -> float:

@@ -9,7 +9,7 @@ from glorenz.results.entries import Entries, rows_of
 from glorenz.results.judgement import MOST_UNDEFINED, judgement
 from glorenz.results.selection import Selection
 from glorenz.store.measures import interval_measures
-from glorenz.store.schema import COUNTED, families, wilson_interval
+from glorenz.store.schema import COUNTED, wilson_interval
 
 _FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 
@@ -25,8 +25,7 @@ def _columns(entries: Entries) -> dict[str, Any]:
     measures, done = interval_measures(sums), sums["replications"]
     low, high = wilson_interval(measures["coverage"], done)
     # A band is stored both at each t and as a whole. Only the whole should cover at the level.
-    stored = [set(cube[family.method_dim].data) for family in families(cube, "interval")]
-    is_band = np.isin(names, list(set.intersection(*stored) if len(stored) > 1 else []))
+    is_band = entries["grid"] != ""
     kind = np.where(is_band, "whole band" if entries.family.is_whole else "band", "interval")
     is_due = (kind != "band") & ~entries.is_trivial & ~np.isnan(measures["coverage"])
     verdict = judgement(

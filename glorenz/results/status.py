@@ -9,16 +9,12 @@ import xarray as xr
 
 from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
+from glorenz.output.words import counted
 from glorenz.store.lock import holder
 from glorenz.store.reading import open_results
 from glorenz.store.schema import all_families, families, software_bit
 
 _CELLS_LISTED = 15
-
-
-def counted(count: int | np.integer, noun: str) -> str:
-    """Like "1 cell" or "2,000 cells"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def warn_if_incomplete(complete: Any) -> None:

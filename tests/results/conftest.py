@@ -1,11 +1,23 @@
 import pytest
 
-from glorenz import run_study
+from glorenz import open_results, run_study
 from tests.support import NAMES, small_config
 
 
 @pytest.fixture(scope="session")
-def store(client, tmp_path_factory):
+def study(client, tmp_path_factory):
+    """Runs `small_config` with some keys changed, and gives the store's path."""
+
+    def study(**changes):
+        path = tmp_path_factory.mktemp("results") / "study.zarr"
+        run_study(small_config(**changes), client=client, output=path, progress=False)
+        return path
+
+    return study
+
+
+@pytest.fixture(scope="session")
+def store(study):
     """Nulls, alternatives, undefined and infinite statistics, and awkward names."""
     null = {"x": "chi2(4)", "y": "chi2(4)"}
     scenarios = small_config()["scenarios"] | {
@@ -14,7 +26,8 @@ def store(client, tmp_path_factory):
         NAMES[2]: {"x": "round(exp(1))", "y": "round(exp(1))"},
         NAMES[3]: {"x": "lognormal(0, 0.5)", "y": "lognormal(0.2901098834, 1)"},
     }
-    config = small_config(
+    return study(
+        name=NAMES[0],
         scenarios=scenarios,
         methods=["adf", "jel", "cjel"],
         curve_methods=["maxt", "xu"],
@@ -23,6 +36,20 @@ def store(client, tmp_path_factory):
         permutations=19,
         replications=500,
     )
-    path = tmp_path_factory.mktemp("results") / "study.zarr"
-    run_study(config | {"name": NAMES[0]}, client=client, output=path, progress=False)
-    return path
+
+
+@pytest.fixture(scope="session")
+def cube(store):
+    return open_results(store)
+
+
+@pytest.fixture(scope="session")
+def sweep(study):
+    """Twelve effects at four sizes, with one t and a whole-curve test."""
+    effects = [3 + i / 4 for i in range(11)] + [7]
+    shift = {"x": "gamma(2, 3)", "y": "gamma(2, s)", "vary": {"s": effects}, "baseline": {"s": 3}}
+    sizes = [[10, 15], [20, 25], [30, 30], [40, 40]]
+    methods = {"methods": ["adf", "jel", "cjel"], "curve_methods": ["joint"]}
+    return open_results(
+        study(scenarios={"shift": shift}, sizes=sizes, t=0.5, replications=200, **methods)
+    )

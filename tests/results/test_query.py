@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from glorenz import open_results, ordinate_test, query
+from glorenz import open_results, ordinate_test, plot, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunError
+from glorenz.results.layouts import sizes_in_brief
 from glorenz.simulation.streams import Streams
 from glorenz.study.populations.families import ChiSquare
 from tests.support import NAMES, sim
@@ -156,3 +157,68 @@ def test_a_level_that_the_baseline_cannot_resolve_gives_no_adjusted_power(store)
 
 def test_t_all_selects_the_whole_curve_tests(store):
     assert set(query(store, where="t=all")["method"]) == {"maxt", "xu"}
+
+
+def test_a_swept_parameter_is_a_column_and_a_key(sweep):
+    rows = query(sweep, where=["S=3,7", "scenario=shift", "n1=10", "test=adf"], alpha=0.05)
+    assert rows[["s", "kind"]].to_numpy().tolist() == [[3, "size"], [7, "power"]]
+    with pytest.raises(InputError, match="no s '9'. Choose from: 3, 3.25"):
+        query(sweep, where="s=9")
+
+
+def test_intervals_and_contrasts_agree_with_the_samples(run):
+    cube = run(
+        replications=256, sizes=[[20, 30]], t=0.5, intervals="adf", contrasts=[["adf", "jel"]]
+    )
+    generator = Streams(7, "chi2(4)", "chi2(5.5)", 20, 30).generator(0, "samples")
+    x, y = ChiSquare(4).draw(generator, (256, 20)), ChiSquare(5.5).draw(generator, (256, 30))
+    adf, jel = (ordinate_test(x, y, 0.5, method=method) for method in ("adf", "jel"))
+    row = query(cube, what="intervals", where="scenario=shift").iloc[0]
+    (low, high), truth = adf.confidence_interval(), row["true_difference"]
+    expected = [
+        ((low <= truth) & (truth <= high)).mean(),
+        (high < truth).mean(),
+        (high - low).mean(),
+    ]
+    assert_allclose(row[["coverage", "miss_low", "mean_length"]].astype(float), expected)
+    assert_allclose(row["mean_length_se"], stats.sem(high - low))
+    row = query(cube, what="contrasts", where="scenario=shift", alpha=0.02).iloc[0]
+    gap = (adf.pvalue <= 0.02).astype(int) - (jel.pvalue <= 0.02)
+    assert (row["only_first"], row["only_second"]) == ((gap > 0).sum(), (gap < 0).sum())
+    assert_allclose([row["difference"], row["mc_se"]], [gap.mean(), stats.sem(gap, ddof=0)])
+    assert_allclose(row["pvalue"], stats.binomtest(row["only_first"], abs(gap).sum()).pvalue)
+    assert (row["first"], row["second"], row["kind"]) == ("adf", "jel", "power")
+
+
+def test_an_own_test_is_judged_by_its_own_null_and_not_where_it_is_often_undefined(run):
+    Path("mine.py").write_text(
+        "import numpy as np\n"
+        "def xu(x, y, t, rng):\n"
+        "    p, u = rng.random((2, len(x)))\n"
+        "    return np.where(u < 0.59, np.nan, p)\n"
+    )
+    own = {"name": "mine", "function": "mine.py:xu", "hypothesis": "y-dominates"}
+    cube = run(methods=[], curve_methods=[own], sizes=10)
+    rows = query(cube, alpha=0.05)
+    assert rows["null_state"].tolist() == ["boundary", "inside"]
+    assert (rows["kind"].tolist(), rows["bradley"].tolist()) == (["size"] * 2, [""] * 2)
+    assert rows["undefined_share"].between(0.5, 0.7).all()
+    summary = " ".join(sizes_in_brief(cube).split())
+    assert f"mine in up to {rows['undefined_share'].max():.0%} of the replications" in summary
+
+
+def test_a_miss_is_beyond_error_only_if_its_whole_interval_is_outside_the_range(cube):
+    rows = query(cube, alpha=0.05).query("bradley in ('liberal', 'conservative')")
+    outside = (rows["wilson_low"] > 0.075) | (rows["wilson_high"] < 0.025)
+    assert rows["beyond_error"].equals(outside.rename("beyond_error"))
+    assert outside.nunique() == 2
+
+
+def test_a_study_of_intervals_alone_has_every_output(run):
+    cube = run(methods=[], intervals="adf", sizes=20, replications=100, curve="lorenz")
+    assert "Try --what intervals" in sim("query", "study.zarr").stderr
+    assert "Coverages of 95% intervals" in sizes_in_brief(cube)
+    assert "Intervals:    adf" in sim("status", "study.zarr").stdout
+    assert plot(cube).get_supylabel() == "Coverage of 95% intervals"
+    assert plot(cube, kind="curves").axes[0].lines[-1].get_ydata()[-1] == pytest.approx(1)
+    assert sim("report", "study.zarr", "--out", "r.html").exit_code == 0

@@ -10,6 +10,7 @@ from glorenz.output.tables.model import Table, Typeset, in_latex
 
 _MOST_ROWS = 48  # of one float, in the smallest type
 _USUAL_ROWS = 40
+_SPARE_LINES = 9  # on a page, beside those rows: for the caption, notes and rules
 _NOTE_LINE = 90  # characters
 
 # Widths in ems of Computer Modern's characters, rounded up. Digits and other letters take 0.53.
@@ -87,10 +88,13 @@ def _pages(table: Table, type_: _Type) -> Iterator[tuple[int, int]]:
     heights = [1 + max(cell.count("\n") for cell in row) for row in table.rows]
     is_small = type_ in (_SMALL, _TIGHT)
     room = _MOST_ROWS if is_small and sum(heights) <= _MOST_ROWS else _USUAL_ROWS
-    prose = (len(table.title) * 1.5 + sum(map(len, table.notes))) // _NOTE_LINE
-    room = max(
-        room - max(int(prose) + len(table.breaks) * room // max(len(heights), 1) // 2 - 10, 0), 10
+    prose = (len(table.title) * 3 // 2 + sum(map(len, table.notes))) // _NOTE_LINE
+    head = sum(
+        max((name.count("\n") for name, _ in row), default=0)
+        for row in (table.spans, table.columns)
     )
+    rules = len(table.breaks) * room // max(len(heights), 1) // 2
+    room = max(room - max(prose + head + rules - _SPARE_LINES, 0), 10)
     start = 0
     while start < len(heights):
         stop, used = start + 1, heights[start]
@@ -105,7 +109,12 @@ def _pages(table: Table, type_: _Type) -> Iterator[tuple[int, int]]:
 def _float(table: Table, type_: _Type, start: int, stop: int, *, is_continued: bool) -> list[str]:
     alignment = "".join("l" if header in table.words else "r" for header, _ in table.columns)
     caption = in_latex(table.title) + (" (continued)" if is_continued else "")
-    lines = [r"\begin{table}[htbp]", rf"\centering{type_.command}", rf"\caption{{{caption}}}"]
+    squeeze = r"\renewcommand{\arraystretch}{0.85}" if stop - start > _USUAL_ROWS else ""
+    lines = [
+        r"\begin{table}[htbp]",
+        rf"\centering{type_.command}{squeeze}",
+        rf"\caption{{{caption}}}",
+    ]
     lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     if table.spans:
         names = [rf"\multicolumn{{{len(at)}}}{{c}}{{{in_latex(n)}}}" for n, at in table.groups]

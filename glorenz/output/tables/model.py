@@ -73,8 +73,11 @@ class Table:
 
     def split(self, widths: Sequence[float], room: float) -> list["Table"]:
         """The fewest tables of about equal width that fit in `room`. Each repeats the keys."""
-        groups, keys = self.groups, self.key_count
+        keys, groups = self.key_count, list[tuple[str, range]]()
         room -= sum(widths[:keys])
+        for name, at in self.groups:  # a span stays in one piece, unless it alone is too wide
+            pieces = _packed([widths[i] for i in at], lambda used: used <= room)
+            groups += [(name, at[piece[0] : piece[-1] + 1]) for piece in pieces]
         needs = [sum(widths[i] for i in columns) for _, columns in groups]
         fewest = _packed(needs, lambda used: used <= room)
         even = sum(needs) / max(len(fewest), 1) + max(needs, default=0) / 2
@@ -83,7 +86,7 @@ class Table:
             dataclasses.replace(
                 self,
                 columns=self.columns[:keys] + [self.columns[i] for g in part for i in groups[g][1]],
-                spans=[self.spans[g] for g in part] if self.spans else [],
+                spans=[(groups[g][0], len(groups[g][1])) for g in part] if self.spans else [],
             )
             for part in (evenly if len(evenly) == len(fewest) else fewest) or [[]]
         ]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from glorenz.output.tables import joined
+from glorenz.output.words import counted
 from glorenz.results.judgement import MOST_UNDEFINED, is_withheld
-from glorenz.results.status import counted, span
+from glorenz.results.status import span
 from glorenz.results.view import View
 
 _MOST_DESCRIBED = 12

@@ -31,7 +31,9 @@ from glorenz.results.view import View, Views
 
 Guides = list[tuple[str, Any]]
 
+_MOST_MARKED = 40  # points on a line
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over
+_BAR: dict[str, Any] = {"marker": "|", "markersize": 8, "linestyle": "none", "color": "0.3"}
 _UNSURE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none", "color": "0.45"}
 
 
@@ -59,12 +61,8 @@ def chart(view: View, layout: Layout, about: Chart, wishes: Wishes) -> Figure:
             draw_line(axes, series, lines[i].style, spread * (i - (len(lines) - 1) / 2))
     guides = about.finish(rows, panels)
     if "_low" in rows:
-        guides.append(
-            (
-                "95% interval",
-                Line2D([], [], marker="|", markersize=8, linestyle="none", color="0.3"),
-            )
-        )
+        has_bars = any(axes.containers for axes, _ in panels)
+        guides.append(("95% interval", Line2D([], [], **_BAR) if has_bars else Patch(**BAND)))
     if "undefined_share" in rows and (rows["undefined_share"] > MOST_UNDEFINED).any():
         guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_UNSURE)))
     label_x(view, layout._replace(rows=rows), figure, panels)
@@ -112,6 +110,12 @@ def draw_line(axes: Axes, series: pd.DataFrame, style: dict[str, Any], shift: fl
         series["_y"].to_numpy(),
         series["_joined"].to_numpy(),
     )
+    if len(x) > _MOST_MARKED and joined.all():  # markers and bars would run together
+        axes.plot(x, y, markevery=len(x) // 8, **style)
+        if "_low" in series:
+            limits = series["_low"], series["_high"]
+            axes.fill_between(x, *limits, color=style["color"], alpha=0.2, linewidth=0)
+        return
     for chosen, own in (joined, style), (~joined, dict(style, linestyle="none")):
         if chosen.any():
             axes.plot(x[chosen], y[chosen], clip_on=False, in_layout=False, **own)

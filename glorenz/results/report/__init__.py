@@ -21,8 +21,8 @@ from glorenz.results.layouts.pivot import pivot
 from glorenz.results.layouts.summary import level_summary
 from glorenz.results.rates import rate_rows
 from glorenz.results.report import findings
-from glorenz.results.report.figures import figures
-from glorenz.results.report.problems import problems
+from glorenz.results.report.figures import figures_of
+from glorenz.results.report.problems import problems_of
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.status import describe_versions, span
 from glorenz.results.view import Labels, View, Views
@@ -76,8 +76,8 @@ def report(
             held=held,
             found=findings.everything(held, adjusted),
             other_levels=_other_levels(views) if "rates" in held else [],
-            problems=problems(views),
-            figures=figures(views, has_baselines=adjusted is not None),
+            problems=problems_of(views),
+            figures=figures_of(views, has_baselines=adjusted is not None),
             tables={what: _tables(view) for what, view in held.items()}
             | ({"size-adjusted power": _tables(adjusted)} if adjusted else {}),
             design=_design(held),

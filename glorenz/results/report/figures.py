@@ -57,12 +57,15 @@ class Figures(NamedTuple):
     too_large: list[str]  # the kinds of plot that are left out for their many panels
 
 
-def figures(views: Views, *, has_baselines: bool) -> Figures:
+def figures_of(views: Views, *, has_baselines: bool) -> Figures:
     positions, found = views.selection.positions, Figures([], [])
     is_large = len(positions["scenario"]) * len(positions["n"]) > _LARGE
     wishes = Wishes(most_panels=_FEW_PANELS if is_large else None)
     with journal_style():
         for figure, caption in _drawn(views, wishes, has_baselines, found.too_large):
+            if engine := figure.get_layout_engine():  # or else saving would draw it twice
+                engine.execute(figure)
+                figure.set_layout_engine(None)
             image = base64.b64encode(figure_bytes(figure, "svg")).decode()
             found.pictures.append(Picture(image, caption, round(figure.get_figwidth(), 1)))
     return found
@@ -86,7 +89,8 @@ def _drawn(
             seen.add(key)
             try:
                 axis = _AXES.get(str(layout.x), f"the {layout.x}s")
-                yield chart(view, layout, about, wishes), caption.format(axis)
+                part = " The tables have further cases." if len(layout.rows) < len(rows) else ""
+                yield chart(view, layout, about, wishes), caption.format(axis) + part
             except TooManyPanels:
                 too_large.append(kind)
                 if about.x is None and not adjusted and kind != "length":

@@ -13,10 +13,10 @@ from scipy.special import bdtr, bdtrc
 
 from glorenz.inference import BRADLEY
 from glorenz.output.tables import Table, number
+from glorenz.output.words import counted
 from glorenz.results.judgement import MISSES, MOST_UNDEFINED, is_withheld, judged, verdicts
 from glorenz.results.layouts.cells import main_statistics
 from glorenz.results.layouts.summary import level_summary
-from glorenz.results.status import counted
 from glorenz.results.view import View
 
 CHANCE = 0.05
@@ -92,7 +92,7 @@ def _level(view: View, rows: pd.DataFrame) -> Finding:
             how = " and ".join(n for n, miss in zip(names, MISSES, strict=True) if miss in sides)
             sentence += f"{beyond} ({how}), so it does not hold its {aim}."
         elif clear:
-            sentence += f"{beyond}, but among so many cases that can be chance."
+            sentence += f"{beyond}, but among {len(rows):,} cases that can still be chance."
         else:
             sentence += ", but only within Monte Carlo error. More replications would tell."
     else:

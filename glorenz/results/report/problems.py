@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glorenz.output.words import counted
 from glorenz.results.entries import Entries
 from glorenz.results.judgement import MOST_UNDEFINED
-from glorenz.results.status import counted
 from glorenz.results.view import Views
 
 _VERBS = {"undefined": "is undefined", "infinite": "is infinite", "failed": "raised an exception"}
@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     is_grave: bool = False  # whether it belongs among the main findings
 
 
-def problems(views: Views) -> list[Problem]:
+def problems_of(views: Views) -> list[Problem]:
     selection, found = views.selection, list[Problem]()
     for family in (*selection.families("test"), *selection.families("interval")):
         for i, method in enumerate(selection.labels(family.method_dim)):

@@ -1,0 +1,12 @@
+"""Numbers in sentences."""
+
+from typing import SupportsInt
+
+
+def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
+    """A count with its noun.
+
+    >>> counted(1, "cell"), counted(2000, "cell"), counted(2, "stratum", "strata")
+    ('1 cell', '2,000 cells', '2 strata')
+    """
+    return f"{int(count):,} {noun if int(count) == 1 else plural or noun + 's'}"

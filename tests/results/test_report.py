@@ -1,0 +1,96 @@
+import base64
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from glorenz import report
+from glorenz.results.judgement import judgement
+from glorenz.results.report.findings import is_surely_off
+from glorenz.study.design import load_study
+from tests.results.pages import Page
+from tests.support import NAMES
+
+
+def page_of(results, **options):
+    report(results, "report.html", **options)
+    page = Page(Path("report.html").read_text(encoding="utf-8"))
+    return page, "".join(page.text), [found for tag, found in page.tags if tag == "img"]
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr("glorenz.results.report.figures._drawn", lambda *_: ())
+
+
+def test_the_report_is_self_contained_and_has_each_figure_once(cube):
+    page, _, images = page_of(cube, where={"n": "30x30", "scenario": ["null", "shift"]})
+    links = [
+        value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
+    ]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    roots = [ElementTree.fromstring(base64.b64decode(i["src"].split(",")[1])) for i in images]
+    assert {root.tag[-3:] for root in roots} == {"svg"}
+    captions = [image["alt"] for image in images]
+    assert len(set(captions)) == len(captions) == 9
+    assert not any("sample sizes" in caption for caption in captions)
+
+
+def test_the_report_leads_with_findings_covers_the_store_and_is_repeatable(cube, no_figures):
+    page, text, _ = page_of(cube, labels={"cjel": "<i>c</i>"})
+    assert all(name in text for name in NAMES)
+    assert not {"b", "i", "script"} & {tag for tag, _ in page.tags}
+    findings = text[: text.index("Odd results", text.index("What was found"))]
+    for words in (
+        "adf is outside the range",
+        "so it does not hold its level",
+        "It is not judged in",
+        "The mean power",
+        "adf rejects more often than <i>c</i>",
+        "so it does not hold its stated coverage",
+        "Sizes at level 0.01",
+    ):
+        assert words in findings
+    assert "glorenz-sim replay study.yaml --scenario==1+1 --n " in text
+    assert f"numpy {np.__version__}" in text
+    Path("again.yaml").write_text(next(p for p in page.text if "scenarios:\n" in p), "utf-8")
+    again = load_study("again.yaml")
+    assert [s.name for s in again.scenarios] == list(cube["scenario"].data)
+    assert (again.settings.seed, again.settings.permutations) == (7, 19)
+
+
+def test_a_large_study_gets_an_overview_and_says_what_it_leaves_out(cube, monkeypatch):
+    monkeypatch.setattr("glorenz.output.figures.MAX_PANELS", 1)
+    _, text, images = page_of(cube, where={"scenario": ["null", NAMES[0]], "method": "jel"})
+    assert images[0]["alt"].startswith("An overview")
+    assert "too many panels: size" in text
+
+
+def test_a_size_of_76_in_1000_is_not_called_liberal(run, no_figures):
+    null = {"null": {"x": "chi2(4)", "y": "chi2(4)"}}
+    cube = run(methods="adf", scenarios=null, replications=1000, t=0.5, sizes=10)
+    cube["pvalue_counts"][...] = 0
+    cube["pvalue_counts"][..., [0, -1]] = [76, 924]
+    _, text, _ = page_of(cube)
+    assert "adf is outside the range in 1 of 1 null case, but only within Monte Carlo" in text
+
+
+@pytest.mark.parametrize("done", [20, 100, 1000, 5000])
+@pytest.mark.parametrize("cases", [1, 10, 100])
+def test_a_method_on_the_edge_of_the_range_is_rarely_said_to_miss_it(done, cases):
+    """The exact chance of the sentence, from the counts at which one case would trigger it."""
+    errors = np.arange(done + 1)[stats.binom.ppf(1e-9, done, 0.025).astype(int) :][
+        : done // 10 + 30
+    ]
+    verdicts = judgement(errors, 0, done, 0.05, is_judged=True)["bradley"]
+    others = np.full(cases - 1, done // 20), ["ok"] * (cases - 1)
+    triggers = [
+        is_surely_off(np.append(e, others[0]), np.full(cases, done), 0.05, np.append(v, others[1]))
+        for e, v in zip(errors, verdicts, strict=True)
+    ]
+    assert triggers[-1]
+    for truth in 0.025, 0.075:
+        each = 1 - stats.binom.pmf(errors[~np.array(triggers)], done, truth).sum()
+        assert 1 - (1 - each) ** cases <= 0.05
