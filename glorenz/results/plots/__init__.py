@@ -90,4 +90,6 @@ def _usual_kind(views: Views, adjusted: bool) -> str:
         is_meant = sweep.values is None or view.rows["t"].nunique() < len(sweep.members)
         if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
             return "effect"
-    return "size" if len(nominal(view.rows)) and not adjusted else "power"
+    sizes = nominal(view.rows)
+    is_meagre = sizes["method"].is_unique and not powers["method"].is_unique  # as `solve` leaves
+    return "size" if len(sizes) and not (adjusted or is_meagre) else "power"

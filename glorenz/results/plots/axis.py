@@ -156,17 +156,26 @@ def _sizes(rows: pd.DataFrame, parts: Panels, panels: Panels, room: float) -> st
     if has_pairs:
         return "Sample sizes $n_1$, $n_2$, placed by their sum"
     for axes, part in panels:
-        for n, lone in part[~part["_joined"]].groupby("n"):
-            low, high = lone.get("_low", lone["_y"]).min(), lone.get("_high", lone["_y"]).max()
-            is_high = (low + high) / 2 > np.mean(axes.get_ylim())
-            axes.annotate(
-                str(n).replace("x", ", "),
-                (lone["_x"].iloc[0], low if is_high else high),
-                (0, -4 if is_high else 4),
-                textcoords="offset points",
-                ha="center",
-                va="top" if is_high else "bottom",
-                rotation=90,
-                fontsize=6,
-            )
+        _name_lone_pairs(axes, part[~part["_joined"]].sort_values("_x"), every, room)
     return label
+
+
+def _name_lone_pairs(axes: Axes, rows: pd.DataFrame, every: np.ndarray, room: float) -> None:
+    """On the side that has more room, or on the other if a close neighbour has taken that."""
+    before, is_below = -np.inf, False
+    for n, lone in rows.groupby("n", sort=False):
+        low, high = lone.get("_low", lone["_y"]).min(), lone.get("_high", lone["_y"]).max()
+        x = lone["_x"].to_numpy()[:1]
+        at = _scaled(x, every, _is_log(every))[0] * room
+        is_close = at - before < 1.3 * _CHARACTER
+        before, is_below = at, not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim())
+        axes.annotate(
+            str(n).replace("x", ", "),
+            (x[0], low if is_below else high),
+            (0, -4 if is_below else 4),
+            textcoords="offset points",
+            ha="center",
+            va="top" if is_below else "bottom",
+            rotation=90,
+            fontsize=6,
+        )

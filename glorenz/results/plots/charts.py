@@ -17,7 +17,8 @@ from glorenz.output.figures import BAND, REFERENCE, check_panels, y_label
 from glorenz.results.judgement import MOST_UNDEFINED
 from glorenz.results.layouts.captions import quantity
 from glorenz.results.plots.axis import Panels, is_shared, label_x
-from glorenz.results.plots.layout import SWEPT, Layout, NothingVaries, Wishes, arrange
+from glorenz.results.plots.choice import NothingVaries, arrange, warn_if_thinned
+from glorenz.results.plots.layout import SWEPT, Layout, Wishes
 from glorenz.results.plots.panels import (
     Line,
     line_legend,
@@ -33,6 +34,7 @@ Guides = list[tuple[str, Any]]
 
 _MOST_MARKED = 40  # points on a line
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over
+_UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # for a marker at 0 or 1
 _BAR: dict[str, Any] = {"marker": "|", "markersize": 8, "linestyle": "none", "color": "0.3"}
 _UNSURE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none", "color": "0.45"}
 
@@ -95,35 +97,33 @@ def laid_out(views: Views, about: Chart, adjusted: bool, wishes: Wishes) -> tupl
         view = views.of(about.what, adjusted=adjusted, least_sweep=2)
     rows = shown_rows(view, about)
     try:
-        return view, arrange(view, rows, wishes, about.x)
+        layout = arrange(view, rows, wishes, about.x)
     except NothingVaries:
         lacking = "no swept parameter" if about.x == SWEPT else "one pair of sample sizes"
-    message = f"The selection has {lacking}, so the x axis shows what does vary."
-    warnings.warn(message, GlorenzWarning, stacklevel=2)
-    return view, arrange(view, rows, wishes, None)
+        message = f"The selection has {lacking}, so the x axis shows what does vary."
+        warnings.warn(message, GlorenzWarning, stacklevel=2)
+        layout = arrange(view, rows, wishes, None)
+    warn_if_thinned(view, rows, layout)
+    return view, layout
 
 
 def draw_line(axes: Axes, series: pd.DataFrame, style: dict[str, Any], shift: float = 0) -> None:
     """Through the points that belong together. The others stand alone."""
-    x, y, joined = (
-        series["_x"].to_numpy() + shift,
-        series["_y"].to_numpy(),
-        series["_joined"].to_numpy(),
-    )
-    if len(x) > _MOST_MARKED and joined.all():  # markers and bars would run together
-        axes.plot(x, y, markevery=len(x) // 8, **style)
-        if "_low" in series:
-            limits = series["_low"], series["_high"]
-            axes.fill_between(x, *limits, color=style["color"], alpha=0.2, linewidth=0)
-        return
+    x, y = series["_x"].to_numpy() + shift, series["_y"].to_numpy()
+    joined = series["_joined"].to_numpy()
+    is_dense = len(x) > _MOST_MARKED and joined.all()  # markers and bars would run together
+    style = dict(style, markevery=len(x) // 8) if is_dense else style
     for chosen, own in (joined, style), (~joined, dict(style, linestyle="none")):
         if chosen.any():
-            axes.plot(x[chosen], y[chosen], clip_on=False, in_layout=False, **own)
+            axes.plot(x[chosen], y[chosen], **_UNCLIPPED, **own)
     if "undefined_share" in series and (odd := series["undefined_share"] > MOST_UNDEFINED).any():
-        axes.plot(x[odd], y[odd], clip_on=False, in_layout=False, **_UNSURE)
+        axes.plot(x[odd], y[odd], **_UNCLIPPED, **_UNSURE)
     if "_low" in series:
-        reach = np.abs([y - series["_low"].to_numpy(), series["_high"].to_numpy() - y])
-        axes.errorbar(x, y, reach, fmt="none", ecolor=style["color"], elinewidth=0.6)
+        limits = series[["_low", "_high"]].to_numpy().T
+        if is_dense:
+            axes.fill_between(x, *limits, color=style["color"], alpha=0.2, linewidth=0)
+        else:
+            axes.errorbar(x, y, abs(limits - y), fmt="none", ecolor=style["color"], elinewidth=0.6)
 
 
 def y_title(rows: pd.DataFrame, about: Chart) -> str:

@@ -1,21 +1,20 @@
-"""Choosing a plot's x axis, panels and lines from what varies in its rows."""
+"""A plot's panels, lines and positions, for a given x axis."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.figures import MAX_PANELS
+from glorenz.errors import InputError
 from glorenz.results.plots import sizes
 from glorenz.results.view import Factors, View
 
 WHOLE_CURVE_AT = 1.2  # on the axis of t
 PAGE = 24  # panels that fit on a page at their usual size
 SWEPT = "parameter"  # as an axis: in each sweep, the parameter with the most values
+_MOST_COMPACT = 42  # small panels that are still easy to read
 _MOST_LINES = 24
-_MOST_NAMES = 24  # on an axis of scenarios
+_SIZES = ("n", "n1", "n2")
 
 
 class Wishes(NamedTuple):
@@ -34,41 +33,7 @@ class Layout(NamedTuple):
     x: str | None
     panels: list[str]
     lines: list[str]
-
-
-def arrange(view: View, rows: pd.DataFrame, wishes: Wishes, preferred: str | None) -> Layout:
-    """The user's x axis, else the plot's `preferred` one if it varies, else the best there is."""
-    if wishes.x is not None:
-        (x,) = view.factors([wishes.x], "put on the x axis", ["true_difference"]) or ["none"]
-        if x == "sweep" or x not in rows or rows[x].isna().all():
-            raise InputError(
-                f"These results have no {wishes.x} to put on the x axis. Leave out --x."
-            )
-        return along(view, rows, x, wishes)
-    if preferred and (layout := _workable(view, rows, preferred, wishes, share=0)):
-        return _without_lone_panels(view, layout, wishes)
-    if preferred:
-        raise NothingVaries
-    layouts = {x: _workable(view, rows, x, wishes) for x in ("t", SWEPT, "n")}
-    usable = {x: layout for x, layout in layouts.items() if layout}
-    counts = {x: view.count(layout.rows, layout.panels) for x, layout in usable.items()}
-    named = [name for name, sweep in view.sweeps.items() if sweep.values is None]
-    is_sweep = SWEPT in usable and rows["sweep"].isin(named).all()
-    is_longer = is_sweep and usable[SWEPT].rows["_x"].nunique() > rows["t"].nunique()
-    if counts.get("t", np.inf) <= PAGE and not is_longer:
-        return _without_lone_panels(view, usable["t"], wishes)
-    has_names = 1 < rows["scenario"].nunique() <= _MOST_NAMES
-    limits = {SWEPT: PAGE, "t": MAX_PANELS, "n": PAGE}
-    fitting = [x for x, limit in limits.items() if counts.get(x, np.inf) <= limit]
-    if not fitting and (has_names or not usable):
-        return along(view, rows, "scenario" if has_names else "method", wishes)
-    if (x := fitting[0] if fitting else min(counts, key=counts.__getitem__)) == SWEPT:
-        _left_out(rows[~rows["sweep"].isin(view.sweeps)], "they are in no sweep")
-    return _without_lone_panels(view, usable[x], wishes)
-
-
-class NothingVaries(Exception):
-    """The factor that a kind of plot is drawn against takes one value."""
+    is_thinned: bool = False
 
 
 def along(view: View, rows: pd.DataFrame, x: str | None, wishes: Wishes) -> Layout:
@@ -77,8 +42,8 @@ def along(view: View, rows: pd.DataFrame, x: str | None, wishes: Wishes) -> Layo
     is_swept = x in (SWEPT, *view.parameters) or {"sweep", *view.parameters} & set(chosen or ())
     factors = [*(["sweep", *view.parameters] if is_swept else ["scenario"]), "n", "t", "method"]
     rows = rows.assign(_x=0.0, _axis=x or "", _joined=x not in ("scenario", "method"))
-    if x in ("n", "n1", "n2"):
-        rows, factors[-3] = _by_size(rows, x), "_sizes"
+    if x in _SIZES:
+        rows, factors[-3] = _by_size(rows, x, chosen or []), "_sizes"
     elif x in (SWEPT, *view.parameters):
         rows = _by_parameter(view, rows, x)
     elif x == "true_difference":
@@ -93,10 +58,11 @@ def along(view: View, rows: pd.DataFrame, x: str | None, wishes: Wishes) -> Layo
         rows = rows.assign(_whole=rows["t"].isna(), t=rows["t"].max())
     if chosen is None:
         panels = [factor for factor in factors if factor != "method"]
-        return Layout(thinned(view, rows, panels, wishes), x, panels, ["method"])
+        kept = thinned(view, rows, panels, wishes)
+        return Layout(kept, x, panels, ["method"], len(kept) < len(rows))
     if x in chosen and x != "n":
         raise InputError(f"{x} is on the x axis, so it cannot also tell the panels apart.")
-    panels = ["_sizes" if factor == "n" and "_sizes" in factors else factor for factor in chosen]
+    panels = ["_sizes" if factor in _SIZES and "_sizes" in factors else factor for factor in chosen]
     rows = rows if "t" in panels or x == "t" else thinned(view, rows, ["t"], wishes)
     rest = [f for f in factors if view.count(rows, [*panels, f]) > view.count(rows, panels)]
     lines = sorted(rest, key=["method", *factors].index)
@@ -113,11 +79,9 @@ def thinned(view: View, rows: pd.DataFrame, panels: list[str], wishes: Wishes) -
     """With fewer of the levels that the user did not name, while there are too many panels."""
     page = wishes.most_panels or PAGE
     steps = [("t", 3, 0), ("t", 1, page), *((p, 3, page) for p in view.parameters)]
-    for factor, count, limit in [*steps, ("n", 3, wishes.most_panels or 1.5 * PAGE)]:
-        is_free = not view.selection.named.keys() & {
-            factor,
-            "scenario" if factor in view.parameters else factor,
-        }
+    for factor, count, limit in [*steps, ("n", 3, wishes.most_panels or _MOST_COMPACT)]:
+        keys = {"n": {*_SIZES}, "t": {"t"}}.get(factor, {factor, "scenario"})
+        is_free = keys.isdisjoint(view.selection.named)
         is_panel = factor in panels or (factor in view.parameters and "scenario" in panels)
         if is_free and is_panel and view.count(rows, panels) > limit:
             levels = rows[factor].dropna().unique()
@@ -129,10 +93,10 @@ def thinned(view: View, rows: pd.DataFrame, panels: list[str], wishes: Wishes) -
     return rows
 
 
-def _by_size(rows: pd.DataFrame, factor: str) -> pd.DataFrame:
+def _by_size(rows: pd.DataFrame, factor: str, panels: list[str]) -> pd.DataFrame:
     firsts = rows.drop_duplicates("n")
     pairs = dict(zip(firsts["n"], zip(firsts["n1"], firsts["n2"], strict=True), strict=True))
-    placed, label = sizes.place(list(pairs.values()), factor)
+    placed, label = sizes.place(list(pairs.values()), factor, panels)
     x, panel, joined = (
         rows["n"].map({n: placed[p][i] for n, p in pairs.items()}) for i in range(3)
     )
@@ -146,42 +110,3 @@ def _by_parameter(view: View, rows: pd.DataFrame, x: str) -> pd.DataFrame:
         name = max(view.parameters, key=lambda p: part[p].nunique()) if x == SWEPT else x
         parts.append(part.assign(_x=part[name], _axis=name, **{name: np.nan}).dropna(subset="_x"))
     return pd.concat(parts)
-
-
-def _points(view: View, layout: Layout) -> np.ndarray:
-    """For each row, the most points that any line in its panel has."""
-    panel, line = (view.numbered(layout.rows, f)[0] for f in (layout.panels, layout.lines))
-    each = layout.rows["_x"].groupby([panel, line]).transform("nunique")
-    return each.groupby(panel).transform("max").to_numpy()
-
-
-def _workable(
-    view: View, rows: pd.DataFrame, x: str, wishes: Wishes, share: float = 0.6
-) -> Layout | None:
-    """The layout, if more than `share` of the rows would stand in panels that have a line."""
-    chosen = view.factors(wishes.panels, "make panels by")
-    if x in chosen or (x == SWEPT and not view.sweeps) or (x != SWEPT and rows[x].nunique() < 2):
-        return None
-    kept = rows["sweep"].isin(view.sweeps).mean() if x == SWEPT else 1
-    layout = along(view, rows, x, wishes) if kept else None
-    if layout is None or kept * (_points(view, layout) > 1).mean() <= share:
-        return None
-    return layout
-
-
-def _without_lone_panels(view: View, layout: Layout, wishes: Wishes) -> Layout:
-    is_lone = _points(view, layout) == 1
-    if not is_lone.any() or wishes.panels is not None or "scenario" in view.selection.named:
-        return layout
-    _left_out(layout.rows[is_lone], "their panels would hold one point")
-    return layout._replace(rows=layout.rows[~is_lone])
-
-
-def _left_out(rows: pd.DataFrame, why: str) -> None:
-    if len(rows):
-        warnings.warn(
-            f"Results of {', '.join(rows['scenario'].unique()[:10])} are left out, as {why}. "
-            "To see them, name their scenarios with --where.",
-            GlorenzWarning,
-            stacklevel=2,
-        )

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from glorenz.arrays import Floats
 from glorenz.output.figures import BAND, REFERENCE, x_label, y_label
 from glorenz.results.plots.axis import Panels
+from glorenz.results.plots.choice import warn_if_thinned
 from glorenz.results.plots.layout import Wishes, along
 from glorenz.results.plots.panels import (
     Line,
@@ -72,6 +73,7 @@ def size_against_power(views: Views, wishes: Wishes) -> Figure:
 def _panels(view: View, kind: str, wishes: Wishes) -> tuple[Figure, Panels, list[Line]]:
     rows = _at_one_t(view, of_kind(worth_drawing(view.rows), kind))
     layout = along(view, rows, None, wishes)
+    warn_if_thinned(view, rows, layout)
     rows, lines = lines_of(view, layout)
     figure, panels = titled_panels(
         view, rows, layout.panels, wishes, whole="t = all", sharex=True, sharey=True

@@ -4,7 +4,7 @@ Pairs belong together if they share a ratio, or one size, or their total.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ class Placed(NamedTuple):
     is_joined: bool
 
 
-def place(pairs: list[Pair], factor: str) -> tuple[dict[Pair, Placed], str]:
+def place(pairs: list[Pair], factor: str, panels: Sequence[str] = ()) -> tuple[dict[Pair, Placed], str]:
     """Where each pair stands on an axis of `factor` (n, n1 or n2), and the axis's label."""
 
     def disorder(way: Series) -> tuple[int, int]:
@@ -56,12 +56,16 @@ def place(pairs: list[Pair], factor: str) -> tuple[dict[Pair, Placed], str]:
         return int((counts == 1).sum()), len(counts)
 
     way = min(_WAYS[factor], key=disorder)
+    for common, chosen in ("n1", _BY_FIRST), ("n2", _BY_SECOND):  # the user's own panels
+        if common in panels:
+            return {p: Placed(chosen.position(*p), chosen.shared(*p), True) for p in pairs}, chosen.label
     if len(pairs) == 1:
         return {pairs[0]: Placed(way.position(*pairs[0]), "", False)}, way.label
     if all(a == b for a, b in pairs):
         way = _BALANCED
     elif disorder(way)[0] and _is_growing(pairs):
-        way = _WAYS[factor][0]._replace(shared=_BALANCED.shared)
+        title = _ratio(*min(pairs)).replace("=", "≈") if np.ptp([*map(_tilt, pairs)]) < 0.05 else ""
+        way = _WAYS[factor][0]._replace(shared=lambda a, b: title)
     elif 2 * disorder(way)[0] >= len(pairs):  # most have no kin, so no line is drawn
         apart = (w for w in _WAYS[factor] if len({w.position(*p) for p in pairs}) == len(pairs))
         way = next(apart, _WAYS[factor][0])
