@@ -168,7 +168,10 @@ def _name_lone_pairs(axes: Axes, rows: pd.DataFrame, every: np.ndarray, room: fl
         x = lone["_x"].to_numpy()[:1]
         at = _scaled(x, every, _is_log(every))[0] * room
         is_close = at - before < 1.3 * _CHARACTER
-        before, is_below = at, not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim())
+        before, is_below = (
+            at,
+            not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim()),
+        )
         axes.annotate(
             str(n).replace("x", ", "),
             (x[0], low if is_below else high),

@@ -48,7 +48,9 @@ class Placed(NamedTuple):
     is_joined: bool
 
 
-def place(pairs: list[Pair], factor: str, panels: Sequence[str] = ()) -> tuple[dict[Pair, Placed], str]:
+def place(
+    pairs: list[Pair], factor: str, panels: Sequence[str] = ()
+) -> tuple[dict[Pair, Placed], str]:
     """Where each pair stands on an axis of `factor` (n, n1 or n2), and the axis's label."""
 
     def disorder(way: Series) -> tuple[int, int]:
@@ -58,7 +60,9 @@ def place(pairs: list[Pair], factor: str, panels: Sequence[str] = ()) -> tuple[d
     way = min(_WAYS[factor], key=disorder)
     for common, chosen in ("n1", _BY_FIRST), ("n2", _BY_SECOND):  # the user's own panels
         if common in panels:
-            return {p: Placed(chosen.position(*p), chosen.shared(*p), True) for p in pairs}, chosen.label
+            return {
+                p: Placed(chosen.position(*p), chosen.shared(*p), True) for p in pairs
+            }, chosen.label
     if len(pairs) == 1:
         return {pairs[0]: Placed(way.position(*pairs[0]), "", False)}, way.label
     if all(a == b for a, b in pairs):
