@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SIM := $(BIN)/glorenz-sim
 PAPER := results/paper
+CALIBRATION := dominance dominance-nulls inequality weights pairs clusters calibration
 INSTALLED := .venv/.installed
 
 .PHONY: install run test test-slow test-slurm lint bench paper calibration
@@ -43,8 +44,8 @@ paper: run
 
 # The tables of docs/choosing-a-test.md.
 calibration: install
-	$(SIM) run configs/calibration.yaml
-	$(BIN)/python scripts/calibration_tables.py results/calibration.zarr
+	for study in $(CALIBRATION); do $(SIM) run configs/$$study.yaml || exit; done
+	$(BIN)/python scripts/calibration_tables.py results
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,62 +1,78 @@
-"""Print the tables of docs/choosing-a-test.md from the store of configs/calibration.yaml."""
+"""Print the tables of docs/choosing-a-test.md, from the folder of the stores of its configs."""
 
 import sys
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 
 import glorenz
 from glorenz.output.tables import Table, render
 
-POINTWISE, WHOLE_CURVE = ["adf", "jel", "ajel", "cjel", "perm"], ["maxt", "joint", "xu"]
+POINTWISE, WHOLE_CURVE = ["perm", "cjel", "adf", "jel", "ajel"], ["maxt", "joint", "xu"]
 PAPER = {"chi2": "paper's", "exp": "paper's", "halfnormal": "paper's"}
 
 
-def summary(title: str, rows: pd.DataFrame, by: str, methods: list[str], *, mean: bool) -> Table:
-    rates = rows[rows["method"].isin(methods)].groupby([by, "method"], sort=False)["rejection_rate"]
-    cells = rates.agg(lambda r: f"{r.mean():.2f}" if mean else f"{r.min():.3f} to {r.max():.3f}")
-    wide = cells.unstack(sort=False)
-    columns = [(by, wide.index.tolist()), *((m, wide[m].tolist()) for m in methods)]
-    return Table(title, [*columns], frozenset({by}))
-
-
-def rates(store: str, *, adjusted: bool) -> pd.DataFrame:
+def rates(store: Path, *, adjusted: bool = False) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore"):  # the crossing scenarios have no baseline
-        rows = glorenz.query(store, alpha=0.05, adjusted=adjusted)
-    incomes = rows["scenario"].str.replace("-(null|shift|at-.*)$", "", regex=True).replace(PAPER)
-    return rows.assign(incomes=incomes)
+        rows = glorenz.query(store.with_suffix(".zarr"), alpha=0.05, adjusted=adjusted)
+    case = rows["scenario"].str.replace("-(null|shift|at-.*)$|:.*", "", regex=True).replace(PAPER)
+    return rows.assign(case=case)
 
 
-def main(store: str) -> None:
-    plain, adjusted = rates(store, adjusted=False), rates(store, adjusted=True)
-    is_null = plain["scenario"].str.endswith("null")
-    crossing = plain[(plain["incomes"] == "cross") & (plain["true_difference"] == 0)]
-    powers = adjusted[adjusted["kind"] == "power"]
-    one_sided = powers.replace({"method": {"xu_reverse": "xu"}})  # the direction that is false
-    tables = [
-        summary("Sizes, equal populations", plain[is_null], "incomes", POINTWISE, mean=False),
-        summary("Sizes where the curves cross", crossing, "n", POINTWISE, mean=False),
-        summary("Mean size-adjusted power", powers, "incomes", POINTWISE, mean=True),
-        summary("Whole-curve sizes", plain[is_null], "n", WHOLE_CURVE, mean=False),
-        summary("Whole-curve mean size-adjusted power", one_sided, "n", WHOLE_CURVE, mean=True),
-        summary(
-            "Whole-curve rejection rates, crossing curves",
-            plain[plain["incomes"] == "cross"],
-            "n",
-            WHOLE_CURVE[:2],
-            mean=True,
-        ),
-    ]
-    print(render(tables, "markdown"))
-    by_case = powers.dropna(subset="t").pivot_table(
-        "rejection_rate", ["scenario", "n", "t"], "method"
-    )
-    for method in "cjel", "perm":
-        gap = by_case.max(axis=1) - by_case[method]
-        best = by_case.loc[[gap.idxmax()]].idxmax(axis=1).item()
-        case = ", ".join(map(str, gap.idxmax()))
-        print(f"{method} trails most at {case}: by {gap.max():.2f}, behind {best}")
+def span(rates: pd.Series) -> str:
+    return f"{rates.min():.3f}" if len(rates) == 1 else f"{rates.min():.3f} to {rates.max():.3f}"
+
+
+def size_and_power(rows: pd.DataFrame) -> str:
+    """The range of the sizes, and the mean power in brackets."""
+    size, power = (rows.loc[rows["kind"] == kind, "rejection_rate"] for kind in ("size", "power"))
+    return span(size) + (f" ({power.mean():.2f})" if len(power) else "")
+
+
+def table(title: str, cells: pd.Series, columns: list[str] | None = None) -> Table:
+    """The last level of the cells' index runs across."""
+    wide = cells.unstack(sort=False)
+    left, wide = wide.index.to_frame(), wide[columns] if columns else wide
+    content = [(str(name), frame[name].tolist()) for frame in (left, wide) for name in frame]
+    return Table(title, [*content], frozenset(left))
+
+
+def by(title: str, rows: pd.DataFrame, keys: list[str], methods: list[str]) -> Table:
+    groups = rows[rows["method"].isin(methods)].groupby([*keys, "method"], sort=False)
+    return table(title, groups[["kind", "rejection_rate"]].apply(size_and_power), methods)
+
+
+def designs(folder: Path) -> Iterator[Table]:
+    found = rates(folder / "dominance").query("method == 'dominance'")
+    yield table("Dominance", found.groupby(["case", "n"], sort=False)["rejection_rate"].agg(span))
+    yield by("The null of dominance", rates(folder / "dominance-nulls"), ["n"], ["supt", "xu"])
+    yield by("Inequality", rates(folder / "inequality"), ["n"], ["maxt", "gini", "perm", "cjel"])
+    rows = pd.concat([rates(folder / "weights"), rates(folder / "pairs")])
+    yield by("Weights and pairs", rows, ["case", "n"], ["maxt", "perm", "cjel", "adf"])
+    yield by("Pairs ignored", rates(folder / "pairs"), ["n"], ["unpaired"])
+    methods = ["maxt", "adf", "joint", "unclustered"]
+    yield by("Clusters", rates(folder / "clusters"), ["case", "n"], methods)
+
+
+def plain(folder: Path) -> Iterator[Table]:
+    """Here a power is adjusted for size."""
+    raw, adjusted = rates(folder / "calibration"), rates(folder / "calibration", adjusted=True)
+    powers = adjusted[(adjusted["kind"] == "power") & adjusted["scenario"].str.endswith("shift")]
+    sizes, crossing = raw[raw["scenario"].str.endswith("null")], raw[raw["case"] == "cross"]
+    rows = pd.concat([sizes, crossing[crossing["true_difference"] == 0], powers])
+    yield by("At one t", rows, ["case"], POINTWISE)
+    rows = pd.concat([sizes, powers.replace({"method": {"xu_reverse": "xu"}})])  # the false null
+    yield by("On the whole curve", rows, ["n"], WHOLE_CURVE)
+    means = crossing.groupby(["n", "method"], sort=False)["rejection_rate"].mean()
+    yield table("Rates for crossing curves", means.map("{:.2f}".format), WHOLE_CURVE[:2])
+    wide = powers.dropna(subset="t").pivot_table("rejection_rate", ["scenario", "n", "t"], "method")
+    gaps = wide[["perm", "cjel"]].rsub(wide.max(axis=1), axis=0)
+    widest = gaps.loc[gaps.idxmax().unique()].map("{:.2f}".format).rename(index=str)
+    yield table("The widest gaps to the best adjusted power", widest.stack())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    stores = Path(sys.argv[1])
+    print(render([*designs(stores), *plain(stores)], "markdown"))

@@ -90,7 +90,11 @@ def _batch(recipe: Recipe, read: Samples, methods: list[str], reporter: Reporter
     if not batch.is_free.any():
         raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
     setting = curve, sampling, batch.is_weighted
-    kernels = [k for name in (*methods, "maxt", "gini") for k in METHODS[name].kernels(*setting)]
+    kernels = [
+        k
+        for name in (*methods, "maxt", "gini")
+        for k in METHODS[name].kernels(*setting, interval=True)
+    ]
     if not all(kernel.is_cached() for kernel in kernels):
         reporter.say(COMPILING)
     return batch

@@ -83,7 +83,9 @@ def _design(result: "Comparison") -> Table:
 
 
 def _whole_grid(result: "Comparison") -> Table:
+    """Without `joint`, which is too liberal to stand beside the others."""
     tests, recipe = result.curve_tests, result.recipe
+    tests = tests[[METHODS[name].relabels for name in tests["method"]]]
     columns: Columns = [
         ("test", tests["method"].tolist()),
         ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),
@@ -94,7 +96,7 @@ def _whole_grid(result: "Comparison") -> Table:
     if result.df is None:
         notes[0] += " A finding of dominance needs mint, maxt, and a one-sided cjel at the last t."
     else:
-        notes[0] += " That of joint is from F. A finding of dominance needs mint and maxt."
+        notes[0] += " A finding of dominance needs mint and maxt."
     words = frozenset(header for header, _ in columns[:2])
     return Table("Tests on the whole grid", columns, words, notes=notes)
 
