@@ -31,6 +31,10 @@ class Rate(NamedTuple):
         """Half a count on each side keeps it finite."""
         return float(ndtri((self.rejections + 0.5) / (self.replications + 1)))
 
+    def is_far_from(self, rate: float) -> bool:
+        """By three standard errors."""
+        return abs(self.value - rate) > 3 * math.sqrt(rate * (1 - rate) / self.replications)
+
 
 class Found(NamedTuple):
     """A size, and the limits of its 95% interval. A limit beyond the ladder is NaN."""
@@ -69,15 +73,19 @@ def search(
     if below < 0:
         return Found(sizes[0])
     near = sizes[max(below - 1, 0) : above + 2]
-    n, low, high = _fit(near, (yield near), power, (sizes[below], sizes[above]))
-    n, low, high = (np.ceil(round(size / multiple, 9)) * multiple for size in (n, low, high))
-    return Found(int(n), low if low >= sizes[0] else np.nan, high if high <= sizes[-1] else np.nan)
+    found = yield near
+    # Steps whose rates are far from the power limit the answer, however badly the line fits.
+    far = [n for n, rate in zip(near, found, strict=True) if rate.is_far_from(power)]
+    least = max((n + 1 for n in far if n <= sizes[below]), default=-math.inf)
+    most = min((n for n in far if n >= sizes[above]), default=math.inf)
+    fitted = np.clip(_fit(near, found, power), least, most)
+    n, low, high = np.ceil(np.round(fitted / multiple, 9)) * multiple
+    low, high = low if low >= sizes[0] else np.nan, high if high <= sizes[-1] else np.nan
+    return Found(sizes[above] if np.isnan(n) else int(np.clip(n, near[0], near[-1])), low, high)
 
 
-def _fit(
-    sizes: list[int], rates: list[Rate], power: float, enclosing: tuple[int, int]
-) -> tuple[float, float, float]:
-    """Where the fitted line reaches the power, and the limits; NaN if its slope may be 0."""
+def _fit(sizes: list[int], rates: list[Rate], power: float) -> tuple[float, float, float]:
+    """Where the fitted line reaches the power, and the limits. NaN if the line does not rise."""
     root, z = np.sqrt(sizes), np.array([rate.probit for rate in rates])
     done = np.array([rate.replications for rate in rates])
     p = (np.array([rate.rejections for rate in rates]) + 0.5) / (done + 1)
@@ -89,9 +97,9 @@ def _fit(
     # Where the power is not smooth in n, the scatter about the line replaces the binomial error.
     is_rough = df > 0 and chdtrc(df, misfit) < 0.05
     margin = stdtrit(df, 0.975) ** 2 * misfit / df if is_rough else _Z**2
+    n = max(centre + gap / slope, 0) ** 2 if slope > 0 else math.nan
     if (leading := slope**2 - margin / spread) <= 0 or slope <= 0:
-        return enclosing[1], np.nan, np.nan
+        return n, -math.inf, math.inf
     half = math.sqrt(margin * (gap**2 / spread + leading / weights.sum()))
     low, high = (max(centre + (slope * gap + s * half) / leading, 0) ** 2 for s in (-1, 1))
-    n = min(max((centre + gap / slope) ** 2, sizes[0]), sizes[-1])
-    return n, min(low, n), max(high, n)
+    return n, low, high

@@ -1,0 +1,1 @@
+"""The parts of `solve`: its goal, the search for one test, and the rounds that searches share."""
