@@ -8,6 +8,7 @@ from glorenz.simulation.worker import Experiment
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.extension import extend
 from glorenz.study.design import load_study
+from tests.support import small_config
 
 
 def run_by_hand(config, choose=None, *, stored=None, failures=None):
@@ -38,12 +39,19 @@ def run_by_hand(config, choose=None, *, stored=None, failures=None):
     return ledger.cube
 
 
-def assert_same_measures(actual, expected):
-    """Wherever `expected` has labels: counts and notes exactly, and sums to 1e-12."""
+def assert_same_measures(actual, expected, tolerance=1e-12):
+    """Wherever `expected` has labels: counts and notes exactly, and sums closely."""
     names = [n for n in expected if not n.endswith(("software", "target_replications"))]
     chosen = actual[names].sel(dict(expected[names].indexes))
     for name in names:
         if expected[name].dtype.kind == "f" and "first_" not in name:
-            np.testing.assert_allclose(chosen[name], expected[name], 1e-12, 1e-13, err_msg=name)
+            np.testing.assert_allclose(
+                chosen[name], expected[name], tolerance, tolerance / 10, err_msg=name
+            )
         else:
             np.testing.assert_array_equal(chosen[name], expected[name], err_msg=name)
+
+
+def cube_of(stored=None, **changes):
+    """Of `small_config` with some keys changed."""
+    return run_by_hand(small_config(**changes), stored=stored)

@@ -88,7 +88,10 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
 @click.option("--summary", is_flag=True, help="Leave out the tables of single cells.")
 @click.option("--plot", metavar="FILE", help="Draw the overlay to a .png, .svg or .pdf file.")
 def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) -> None:
-    """Run or reuse the paper's study, and set it beside the published rates."""
+    """Set the paper's study beside its published rates.
+
+    It runs the study, or reuses its store.
+    """
     from glorenz.output.figures import figure_format, save_figure
     from glorenz.replication import presentation, published
 

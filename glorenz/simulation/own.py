@@ -109,9 +109,8 @@ class Calls:
         """A result object, such as SciPy's, stands for its p-value or its interval."""
         if self.procedure.kind == "test":
             return getattr(returned, "pvalue", returned)
-        if hasattr(returned, "confidence_interval"):
-            return returned.confidence_interval(self.offers["confidence"])
-        return returned
+        limits = getattr(returned, "confidence_interval", returned)
+        return limits(self.offers["confidence"]) if callable(limits) else limits
 
     def _keep(self, attempt: _Attempt, rows: slice, first: int) -> Stop | None:
         count = rows.stop - rows.start

@@ -14,13 +14,18 @@ import numpy as np
 
 T = TypeVar("T")
 
-_local = threading.local()
+
+class _Local(threading.local):
+    caught: list[str] | None = None
+
+
+_local = _Local()
 _installing = threading.Lock()
 
 
 class _WhileCatching(type):
     def __subclasscheck__(cls, subclass: type) -> bool:
-        return hasattr(_local, "caught")
+        return _local.caught is not None
 
 
 class _Caught(Warning, metaclass=_WhileCatching):
@@ -34,7 +39,7 @@ class _Show:
         self._usual = usual
 
     def __call__(self, message: Warning | str, category: type, *rest: Any, **more: Any) -> None:
-        if hasattr(_local, "caught"):
+        if _local.caught is not None:
             _local.caught.append(f"{category.__name__}: {str(message)[:500]}")
         else:
             self._usual(message, category, *rest, **more)
@@ -48,11 +53,11 @@ def caught_warnings() -> Iterator[list[str]]:
             warnings.simplefilter("always", _Caught)
         if not isinstance(warnings.showwarning, _Show):
             warnings.showwarning = _Show(warnings.showwarning)
-    _local.caught = []
+    outer, _local.caught = _local.caught, []
     try:
         yield _local.caught
     finally:
-        del _local.caught
+        _local.caught = outer
 
 
 @dataclass

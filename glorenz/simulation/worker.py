@@ -106,13 +106,17 @@ class Experiment:
 
     @property
     def _kernels(self) -> list[Kernel]:
-        kernels, curve = [fill_with_gamma, sort_in_lanes, count_in_bins], self.rules.curve
+        kernels, curve = (
+            [fill_with_gamma, sort_in_lanes, count_in_bins],
+            curve_named(self.rules.curve),
+        )
         designs = {source.design.spelt(): source.design for source in self.sources}.values()
         for procedure in {source for column in self.columns for source in column.sources}:
+            is_interval = procedure.kind == "interval"
             for design in [Design()] if procedure.ignores_design else designs:
                 if method := procedure.method:
                     sampling, is_weighted = design.sampling(*self.sizes[0]), bool(design.weights)
-                    kernels += method.kernels(curve_named(curve), sampling, is_weighted)
+                    kernels += method.kernels(curve, sampling, is_weighted, interval=is_interval)
         return list(dict.fromkeys(kernels))
 
     @cached_property

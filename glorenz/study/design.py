@@ -206,7 +206,7 @@ def _resolved(
     settings: StudySettings, scenarios: list[Scenario], procedures: Mapping[Location, Procedure]
 ) -> dict[str, Any]:
     """Keys that the study has no use for are left out."""
-    config = settings.model_dump(exclude={"output", "cluster", "scenarios", *_LISTS})
+    config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
     for key in _LISTS:
         config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
     unused = ["intervals", "confidence"] * (not settings.intervals)

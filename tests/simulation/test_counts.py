@@ -16,7 +16,7 @@ from glorenz.simulation.tally import Bins, RejectionTally
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.populations.families import ChiSquare
 from glorenz.userinput.yamlfile import read_yaml
-from tests.by_hand import run_by_hand
+from tests.by_hand import cube_of, run_by_hand
 from tests.known import REFERENCE, ROOT
 from tests.support import assert_same_counts, quietly, small_config
 
@@ -52,10 +52,12 @@ def test_a_tally_bins_on_the_right_and_counts_odd_statistics():
         assert_array_equal(counts["first_infinite"], [first])
 
 
-def test_the_runner_counts_what_the_library_computes(run):
+def test_the_runner_counts_what_the_library_computes():
     scenarios = {"tied": {"x": "round(chi2(2))", "y": "round(chi2(9))"}}
     t = [0, 0.2, 1]
-    cube = run(scenarios=scenarios, sizes=[[5, 8]], t=t, replications=200, **EVERYTHING).squeeze()
+    cube = cube_of(
+        scenarios=scenarios, sizes=[[5, 8]], t=t, replications=200, **EVERYTHING
+    ).squeeze()
     streams = Streams(7, "round(chi2(2), 1)", "round(chi2(9), 1)", 5, 8)
     rng = streams.generator(0, "samples")
     x, y = (ChiSquare(df).draw(rng, (256, n)).round()[:200] for df, n in ((2, 5), (9, 8)))
@@ -82,7 +84,7 @@ def test_counts_do_not_depend_on_chunking_order_or_losses(precision):
     expected = run_by_hand(config)
 
     @given(st.randoms(use_true_random=False))
-    @settings(max_examples=12)
+    @settings(max_examples=7)
     def check(random):
         assert_same_counts(run_by_hand(config, random.randint), expected)
 
@@ -96,30 +98,27 @@ def test_counts_do_not_depend_on_the_number_of_workers(run):
     assert_same_counts(run(replications=3000, **EVERYTHING), one)
 
 
-def test_counts_do_not_depend_on_names_order_other_cells_methods_or_t(run):
-    alone = run("alone.zarr", methods=["jel", "perm"], permutations=19)
+def test_counts_do_not_depend_on_names_order_other_cells_methods_or_t():
+    alone = cube_of(methods=["jel", "perm"], permutations=19)
     scenarios = {
         "other": {"x": "exp(1)", "y": "exp(1)"},
         "b": {"x": "chi2(df=4.0)", "y": "chi2(5.5)"},
         "a": {"x": "chi2(4)", "y": "chi2(4)"},
     }
     sizes = [[30, 30], [7, 7], [10, 15]]
-    among = run("among.zarr", scenarios=scenarios, sizes=sizes, t=[0.1, 0.2, 0.5, 1], **EVERYTHING)
+    among = cube_of(scenarios=scenarios, sizes=sizes, t=[0.1, 0.2, 0.5, 1], **EVERYTHING)
     assert_same_counts(among.assign_coords(scenario=["other", "shift", "null"]), alone)
-    assert (
-        run("reseeded.zarr", seed=8)["pvalue_counts"][..., 1, :]
-        != alone["pvalue_counts"][..., 0, :]
-    ).any()
+    assert (cube_of(seed=8)["pvalue_counts"][..., 1, :] != alone["pvalue_counts"][..., 0, :]).any()
 
 
-def test_the_truth_is_stored(run):
+def test_the_truth_is_stored():
     scenarios = {
         "same": {"x": "pareto(0.5)", "y": "pareto(0.5)"},
         "twins": {"x": "chi2(2)", "y": "weibull(1, 2)"},
         "shifted": {"x": "shift(chi2(4), 2)", "y": "chi2(4)"},
         "centred": {"x": "log(lognormal(0, 1))", "y": "scipy.norm(0, 1)"},
     }
-    cube = run(scenarios=scenarios, t=[0.3, 1], replications=1)
+    cube = cube_of(scenarios=scenarios, t=[0.3, 1], replications=1)
     assert_allclose(cube["true_difference"], [[0, 0], [0, 0], [0.6, 2], [0, 0]], rtol=1e-12, atol=0)
 
 

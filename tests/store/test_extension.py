@@ -8,6 +8,7 @@ import xarray as xr
 from glorenz import open_results
 from glorenz.errors import InputError, VersionWarning
 from glorenz.simulation.worker import Experiment
+from tests.by_hand import cube_of
 from tests.support import assert_same_counts, open_plainly, small_config
 
 SCENARIOS = small_config()["scenarios"]
@@ -126,7 +127,7 @@ def test_unlike_results_are_never_mixed(run, change, message):
         run(**base | change)
     assert snapshot() == before
     replaced = run(**base | change, overwrite=True)
-    xr.testing.assert_identical(replaced, run("fresh.zarr", **base | change))
+    xr.testing.assert_identical(replaced, cube_of(**base | change))
     xr.testing.assert_identical(replaced, open_results("study.zarr"))
 
 
@@ -141,8 +142,8 @@ def test_versions_are_recorded_by_result_and_a_change_is_warned_of(run):
     assert (cube["software"] == xr.DataArray([1, 2], dims="method")).all()
 
 
-def test_precision_stops_each_cell_by_itself(run):
-    cube = run(precision=0.01, replications=100_000, alpha=0.05)
+def test_precision_stops_each_cell_by_itself():
+    cube = cube_of(precision=0.01, replications=100_000, alpha=0.05)
     done = cube["replications"].max(["t", "method"])
     assert (cube["mc_se"] <= 0.01).all()
     assert (cube["mc_se"].max(["t", "method"]) > 0.007).all()
@@ -151,24 +152,26 @@ def test_precision_stops_each_cell_by_itself(run):
     assert done.sel(scenario="null").max() < done.sel(scenario="shift").min()
 
 
-def test_a_rate_of_0_or_1_does_not_stop_a_cell_at_once(run):
+def test_a_rate_of_0_or_1_does_not_stop_a_cell_at_once():
     scenarios = {"far": {"x": "chi2(4)", "y": "shift(chi2(4), 1000)"}}
-    cube = run(precision=0.001, replications=10**6, scenarios=scenarios, methods="adf", sizes=30)
+    cube = cube_of(
+        precision=0.001, replications=10**6, scenarios=scenarios, methods="adf", sizes=30
+    )
     assert (cube["rejection_rate"] == 1).all()
     assert 2500 < cube["replications"].max() < 4000
-    assert (run("capped.zarr", precision=0.001, replications=700)["replications"] == 700).all()
+    assert (cube_of(precision=0.001, replications=700)["replications"] == 700).all()
 
 
-def test_the_stopping_point_survives_extension(run):
+def test_the_stopping_point_survives_extension():
     final = {"precision": 0.008, "replications": 10**5, "methods": ["jel", "adf"]}
-    run(replications=300, methods="jel")
-    run(precision=0.02, replications=10**5, methods="jel")
-    assert_same_counts(run(**final), run("fresh.zarr", **final))
+    cube = cube_of(replications=300, methods="jel")
+    cube = cube_of(cube, precision=0.02, replications=10**5, methods="jel")
+    assert_same_counts(cube_of(cube, **final), cube_of(**final))
 
 
-def test_a_new_method_stops_at_its_precision_beside_far_finer_results(run):
-    run(methods="adf", replications=20_000, sizes=10)
+def test_a_new_method_stops_at_its_precision_beside_far_finer_results():
+    finer = cube_of(methods="adf", replications=20_000, sizes=10)
     config = {"methods": ["adf", "cjel"], "replications": 20_000, "sizes": 10, "precision": 0.02}
-    done = run(**config)["replications"]
+    done = cube_of(finer, **config)["replications"]
     assert (done.sel({"method": "adf"}) == 20_000).all()
     assert (done.sel({"method": "cjel"}) <= 1024).all()

@@ -9,6 +9,7 @@ import pytest
 from glorenz import open_results
 from glorenz.errors import InputError, RunError
 from glorenz.study.usercode import user_function
+from tests.by_hand import cube_of
 from tests.known import ROOT
 from tests.support import assert_same_counts
 
@@ -41,11 +42,11 @@ def test_own_methods_sit_beside_ours_and_change_no_other_count(run):
     Path("mine.py").write_text(MINE)
     cube = run(methods=BOTH, replications=3000)
     assert list(cube["method"].data) == ["adf", "uniform", "Fixed", "jel"]
-    assert_same_counts(cube, run("plain.zarr", replications=3000))
+    assert_same_counts(cube, cube_of(replications=3000))
     assert (abs(cube["rejection_rate"].sel({"method": "uniform"}) - cube["alpha"]) < 0.02).all()
     assert (cube["pvalue_counts"].sel({"method": "Fixed", "pvalue_edge": 0.2}) == 3000).all()
-    run("extended.zarr", methods=BOTH, replications=100)
-    assert_same_counts(run("extended.zarr", methods=BOTH, replications=3000), cube)
+    begun = cube_of(methods=BOTH, replications=100)
+    assert_same_counts(cube_of(begun, methods=BOTH, replications=3000), cube)
 
 
 def test_an_edit_restarts_only_that_method(run):
@@ -103,9 +104,9 @@ def test_a_function_in_an_installed_package_or_a_notebook(run, monkeypatch):
     ).data.tolist() == [False, True]
 
 
-def test_the_shipped_example_has_the_size_of_welchs_test_at_t_1(run):
+def test_the_shipped_example_has_the_size_of_welchs_test_at_t_1():
     shutil.copy(ROOT / "configs/own_method.py", ".")
-    cube = run(methods="own_method.py:welch", t=1, sizes=50, replications=4000)
+    cube = cube_of(methods="own_method.py:welch", t=1, sizes=50, replications=4000)
     assert abs(cube["rejection_rate"].sel(scenario="null", alpha=0.05).item() - 0.05) < 0.012
 
 
@@ -127,7 +128,7 @@ def test_a_faulty_method_is_named_and_all_other_work_is_saved(run, body, message
     with pytest.raises(RunError, match=f"{where}.*{message}"):
         run(methods=["adf", "mine.py:bad", "jel"])
     cube = open_results("study.zarr")
-    assert_same_counts(cube, run("plain.zarr"))
+    assert_same_counts(cube, cube_of())
     assert cube["replications"].sel({"method": "bad", "t": 0.5}).data.tolist() == [
         [600, 0],
         [600, 0],

@@ -12,7 +12,7 @@ from glorenz.errors import InputError
 from glorenz.simulation.streams import Streams
 from glorenz.store.schema import NullState
 from glorenz.study.design import load_study
-from tests.by_hand import run_by_hand
+from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 from tests.support import small_config
 
@@ -130,6 +130,21 @@ def test_clusters_are_tested_by_the_survey_code():
     means = (sample.reshape(-1, 4).mean(axis=1) for sample in (one.x, one.y))
     assert_allclose(one.pvalues["adf"], stats.ttest_ind(*means).pvalue)
     assert list(one.samples()) == ["sample", "income", "cluster"]
+
+
+@pytest.mark.parametrize("curve", ["generalized", "lorenz"])
+def test_designs_do_not_depend_on_chunking_or_on_the_other_t(curve):
+    scenarios = {
+        "pairs": PLAIN | {"correlation": 0.5, "weights": "chi2(3)"},
+        "clusters": PLAIN | {"clusters": CLUSTERS},
+        "strata": PLAIN | {"clusters": CLUSTERS | {"relabel": False}, "weights": "chi2(3)"},
+        "both": PLAIN | {"clusters": CLUSTERS, "correlation": 0.5},
+    }
+    tests = {"curve_methods": ["maxt", "mint", "joint", "gini"], "intervals": ["adf", "maxt"]}
+    study = config(PLAIN, scenarios=scenarios, curve=curve, permutations=19, **tests)
+    cube = run_by_hand(study | {"replications": 13, "t": 0.5})
+    cube = run_by_hand(study | {"replications": 21}, stored=cube)
+    assert_same_measures(run_by_hand(study, stored=cube), run_by_hand(study))
 
 
 def test_own_code_gets_the_design_that_it_names():
