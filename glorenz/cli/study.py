@@ -66,7 +66,7 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
             click.echo(line)
         return
 
-    from glorenz.data.names import counted
+    from glorenz.output.words import counted
     from glorenz.progress import duration
     from glorenz.results.layouts import sizes_in_brief
     from glorenz.runner.runner import execute

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from glorenz.cluster.settings import LocalSettings, QueueSettings
-from glorenz.data.names import counted
 from glorenz.errors import RunError
 from glorenz.inference.kernels.compiler import COMPILING
+from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe

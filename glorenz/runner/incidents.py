@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from glorenz.data.names import counted
 from glorenz.output.escaping import printable
+from glorenz.output.words import counted
 from glorenz.store.schema import family_of
 from glorenz.study.design import Study
 

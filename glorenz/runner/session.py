@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import xarray as xr
 
 from glorenz.cluster.connection import Connection, connect
-from glorenz.data.names import counted
 from glorenz.errors import Interrupted, RunError
+from glorenz.output.words import counted
 from glorenz.progress import Reporter
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan

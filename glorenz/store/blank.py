@@ -76,7 +76,7 @@ def blank_cube(study: Study, labels: Labels) -> xr.Dataset:
         "parameters": [
             n for n, values in labels["scenario"].items() if not isinstance(values, list)
         ],
-        "config": json.dumps(study.config, ensure_ascii=False, default=_as_json),
+        "config": json.dumps(study.config, ensure_ascii=False, skipkeys=True, default=_as_json),
         "versions": all_versions(),
         "software": [],
     }

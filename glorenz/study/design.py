@@ -12,19 +12,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from glorenz.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
-from glorenz.errors import InputError, shorten, suggest
+from glorenz.errors import InputError, shorten
 from glorenz.inference.measures import curve_named
 from glorenz.study.columns import Column, Procedure
-from glorenz.study.config import StudySettings, check_grid
-from glorenz.study.methods import check_fit
+from glorenz.study.config import StudySettings
+from glorenz.study.measuring import METHOD_LISTS, build_columns, check_designs, load_procedures
 from glorenz.study.scenarios import Scenario, build_scenarios
 from glorenz.study.truth import Truth
-from glorenz.userinput.settings import overridden, plain_key, validate
+from glorenz.userinput.settings import overridden, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
 
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
-
-_LISTS = "methods", "curve_methods", "intervals"
 
 
 @dataclass(frozen=True)
@@ -94,14 +92,12 @@ def load_study(
         settings = settings.model_copy(update={"cluster": cluster})
     if "://" in (settings.output or ""):
         raise document.error(("output",), "must be a folder on a file system, not a URL.")
-    name, folder = (
-        settings.name or (path.stem if path else "study"),
-        path.parent if path else Path(),
-    )
+    name = settings.name or (path.stem if path else "study")
+    folder = path.parent if path else Path()
     scenarios = build_scenarios(settings.scenarios, document, folder)
-    procedures = _procedures(settings, document, folder)
-    columns = _columns(settings, list(procedures.values()), document)
-    _check_designs(settings, scenarios, procedures, document)
+    procedures = load_procedures(settings, document, folder)
+    columns = build_columns(settings, list(procedures.values()), document)
+    check_designs(settings, scenarios, procedures, document)
     store = Path(settings.output).expanduser() if settings.output else _default_store(name)
     resolved = _resolved(settings, scenarios, procedures) | {"name": name}
     return Study(
@@ -119,7 +115,7 @@ def _default_store(name: str) -> Path:
         Path("results") / (re.sub(r"[^\w.+=@ -]", "_", text)[:100] + ".zarr")
         for text in (unicodedata.normalize("NFC", name), name)
     )
-    return before if now != before and os.path.isdir(before) and not os.path.isdir(now) else now  # noqa: PTH112
+    return before if now != before and before.is_dir() and not now.is_dir() else now
 
 
 def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
@@ -142,72 +138,12 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
     return ({} if isinstance(base, SchedulerSettings) else kept) | {"workers": workers}
 
 
-def _procedures(
-    settings: StudySettings, document: Document, folder: Path
-) -> dict[Location, Procedure]:
-    """By their place in the config."""
-    procedures: dict[Location, Procedure] = {}
-    for key in _LISTS:
-        for i, entry in enumerate(getattr(settings, key)):
-            try:
-                procedures[key, i] = entry.procedure(folder)
-            except InputError as error:
-                raise document.error((key, i), str(error)) from None
-    return procedures
-
-
-def _columns(
-    settings: StudySettings, procedures: list[Procedure], document: Document
-) -> list[Column]:
-    columns = [Column(p.kind, p.name, p.is_whole, (p,)) for p in procedures]
-    bands = (p for p in procedures if p.is_tied_to_grid and not p.is_whole)
-    columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
-    tests = {p.name: p for p in procedures if p.kind == "test"}
-    known, contrasts = (
-        {plain_key(name): p for name, p in tests.items()} | tests,
-        dict[str, Column](),
-    )
-    for i, names in enumerate(settings.contrasts):
-        if unlisted := [n for n in names if n not in known and plain_key(n) not in known]:
-            problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`."
-            raise document.error(("contrasts", i), f"{problem} {suggest(unlisted[0], tests)}")
-        first, second = (known.get(name) or known[plain_key(name)] for name in names)
-        if first is second or (name := f"{first.name} - {second.name}") in contrasts:
-            raise document.error(("contrasts", i), "name two different tests, and each pair once.")
-        is_whole = first.is_whole and second.is_whole
-        contrasts[name] = Column("contrast", name, is_whole, (first, second))
-    columns += contrasts.values()
-    try:
-        check_grid(settings.cells, sum(1 if c.is_whole else len(settings.t) for c in columns))
-    except ValueError as error:
-        raise document.error((), str(error)) from None
-    return columns
-
-
-def _check_designs(
-    settings: StudySettings,
-    scenarios: list[Scenario],
-    procedures: Mapping[Location, Procedure],
-    document: Document,
-) -> None:
-    for scenario in {s.design.spelt("identity"): s for s in reversed(scenarios)}.values():
-        design = scenario.design
-        if problem := next(filter(None, (design.obstacle(*n) for n in settings.sizes)), None):
-            raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
-        which = f"in scenario {scenario.name!r}, " if design.spelt() else ""
-        for location, procedure in procedures.items():
-            try:
-                check_fit(procedure, curve_named(settings.curve), design, settings.sizes[0])
-            except InputError as error:
-                raise document.error(location, f"{which}{error}") from None
-
-
 def _resolved(
     settings: StudySettings, scenarios: list[Scenario], procedures: Mapping[Location, Procedure]
 ) -> dict[str, Any]:
     """Keys that the study has no use for are left out."""
     config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
-    for key in _LISTS:
+    for key in METHOD_LISTS:
         config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
     unused = ["intervals", "confidence"] * (not settings.intervals)
     unused += ["contrasts"] * (not settings.contrasts)

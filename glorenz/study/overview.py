@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from glorenz.data.names import counted
 from glorenz.output.escaping import printable
+from glorenz.output.words import counted
 from glorenz.study.columns import Procedure
 from glorenz.study.design import Study
 from glorenz.study.scenarios import Scenario

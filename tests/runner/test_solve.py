@@ -94,6 +94,7 @@ def test_solve_finds_a_known_size_says_what_is_wrong_and_resumes(client, run, mo
     pd.testing.assert_frame_equal(solve(small_config(**NORMAL), power=0.9, **options), rows)
 
 
+@pytest.mark.slow
 def test_the_command_gives_about_235_for_cjel(client):
     scenarios = {"scale": {"x": "gamma(2, 1)", "y": "gamma(2, 1.3)"}}
     write_config(scenarios=scenarios, methods="cjel", t=0.5, sizes=50, replications=2000)
