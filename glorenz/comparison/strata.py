@@ -9,9 +9,9 @@ from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cells import Cells
 from glorenz.data.groups import IncomeFile
-from glorenz.data.names import counted
 from glorenz.errors import DataWarning, InputError, shorten
 from glorenz.inference.survey import Stratified, Survey
+from glorenz.output.words import counted
 
 _LONELY = {
     "adjust": "its PSU is measured against the mean of the whole sample",

@@ -12,6 +12,7 @@ from glorenz.data.cells import Cells
 from glorenz.data.filters import COMPARISONS, Filter
 from glorenz.data.names import as_number, label_key, reading
 from glorenz.errors import DataWarning, InputError, shorten, suggest
+from glorenz.output.words import counted
 
 _MOST_LABELS = 2_000  # that are searched for a slip of the pen
 
@@ -115,8 +116,8 @@ def _warn_of_near_labels(
             _bare(label) == wanted or (count <= rare and _is_slip(_bare(label), wanted))
         ):
             _warn(
-                f"{cells.place}: the label {shorten(label)}, in {count:,} "
-                f"{'row' if count == 1 else 'rows'}, is close to {shorten(value)} but does not "
+                f"{cells.place}: the label {shorten(label)}, in {counted(count, 'row')}, "
+                f"is close to {shorten(value)} but does not "
                 f"count as it. If it is the same, correct it, or name both in {place}: "
                 f"{shorten(f'{rule.column} {rule.relation} {value} | {label.strip()}', 200)}."
             )

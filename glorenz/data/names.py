@@ -5,9 +5,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import SupportsInt
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.output.words import counted as counted
 
 
 def folded(text: str) -> str:
@@ -46,11 +46,6 @@ def as_number(text: str) -> float | None:
         return float(text) if "_" not in text and math.isfinite(float(text)) else None
     except ValueError:
         return None
-
-
-def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
-    """Like '1 row' or '1,200 rows'."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def select_columns(

@@ -7,6 +7,7 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import DataWarning
+from glorenz.output.words import counted
 
 # 999, 9998, 99999.99 and the like. Surveys use the last digit for the reason, such as "refused".
 _NINES = np.array(
@@ -42,8 +43,7 @@ def warn_of_codes(place: str, column: str, values: Floats) -> None:
         return
     counts = [np.count_nonzero(values == code) for code in codes]
     found = " and ".join(
-        f"{code:.15g} in {count:,} {'row' if count == 1 else 'rows'}"
-        for code, count in zip(codes, counts, strict=True)
+        f"{code:.15g} in {counted(count, 'row')}" for code, count in zip(codes, counts, strict=True)
     )
     options = " ".join(f"--missing {shlex.quote(f'{column}={code:.15g}')}" for code in codes)
     warnings.warn(

@@ -9,8 +9,9 @@ from glorenz.arrays import Booleans, Floats
 from glorenz.data.cells import Cells
 from glorenz.data.filters import COMPARISONS, Filter
 from glorenz.data.matching import compares_codes, passing
-from glorenz.data.names import column_key, counted
+from glorenz.data.names import column_key
 from glorenz.errors import InputError
+from glorenz.output.words import counted
 
 Wording = Callable[[Booleans, str], str]  # from the rows and their count in words, a warning
 
