@@ -4,6 +4,7 @@ Three steps combine freely. The unit decides how labels are drawn, the measure w
 give, and the last step counts how those statistics compare with the observed one.
 """
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -22,7 +23,7 @@ from glorenz.inference.kernels.relabelled_curves import (
     curve_statistics,
 )
 from glorenz.inference.kernels.relabelled_gini import gini_differences, gini_statistics
-from glorenz.inference.kernels.simd import WIDTH
+from glorenz.inference.kernels.vectors import WIDTH
 from glorenz.inference.samples import Sample, unit_of
 
 MeasureName: TypeAlias = Literal["generalized", "lorenz", "gini"]
@@ -32,6 +33,7 @@ _Statistics: TypeAlias = Callable[[Pool, Labels], Floats]
 # Values relabelled in one pair of samples from one random state, and between reports of progress.
 # Changing this changes results.
 _STEPS_PER_STATE = 1 << 27
+_VALUES_AT_ONCE = 1 << 16  # pooled, unless one row has more
 _BYTES_AT_ONCE = 1 << 20  # of labels and statistics
 _ROUNDING = 1e-13  # a difference below this share of the values' scale is 0
 
@@ -83,37 +85,54 @@ def relabellings(
     A row's result depends on that row, its position and `rng`, and not on `threads`. `progress` is
     told how many more relabellings are done.
     """
-    pool = _pool(x, y, measure, unit)
+    rows, n = len(x.values), x.values.shape[1] + y.values.shape[1]
     statistics = _statistics(measure, unit, t, x.weights is not None or y.weights is not None)
-    observed = statistics(pool, pool.labels[:, None])[:, 0, :, 0].copy()
-    thresholds = tie_threshold(np.stack([np.abs(observed), observed, -observed], axis=-1))
-    highest, lowest = np.empty((2, len(observed), draws))
-
-    def relabel(states: Words, first: int, stop: int) -> Floats:
-        counts = np.zeros_like(thresholds)
-        rounds = max(_BYTES_AT_ONCE // (pool.labels.shape[1] + 8 * WIDTH * observed.shape[1]), 1)
-        height = max(rounds * WIDTH // (stop - first + WIDTH), 1)
-        for rows in (slice(row, row + height) for row in range(0, len(observed), height)):
-            part, results = pool.rows(rows), (thresholds, counts, highest, lowest)
-            for start in range(first, stop, rounds * WIDTH):
-                needed = min(rounds, -((start - stop) // WIDTH))
-                labels = random_labels(part, unit == "pair", states[rows], needed)
-                count_extremes(statistics(part, labels), start, stop, *(a[rows] for a in results))
-        return counts
-
-    step = max(_STEPS_PER_STATE // (x.values.shape[1] + y.values.shape[1]) // WIDTH, 1) * WIDTH
-    firsts = range(0, draws, step)
-    stops = [*firsts[1:], draws]
-    states = random_states(rng, len(observed), len(firsts)).swapaxes(0, 1).copy()
-    counts = np.zeros_like(thresholds)
+    step = max(_STEPS_PER_STATE // n // WIDTH, 1) * WIDTH
+    spans = [range(first, min(first + step, draws)) for first in range(0, draws, step)]
+    states = random_states(rng, rows, len(spans)).swapaxes(0, 1).copy()
+    observed = np.empty((rows, 1 if measure == "gini" else len(t)))
+    counts, extremes = np.zeros((*observed.shape, 3)), np.empty((2, rows, draws))
+    done = 0  # relabellings, over all rows
     with ThreadPoolExecutor(threads) as executor:
-        each = executor.map if min(threads, len(firsts)) > 1 else map
-        for i, more in enumerate(each(relabel, states, firsts, stops)):
-            counts += more
-            if progress:
-                progress(stops[i] - firsts[i])
+        each = executor.map if min(threads, len(spans)) > 1 else map
+        for block in _blocks(rows, _VALUES_AT_ONCE // n):
+            pool = _pool(x.rows(block), y.rows(block), measure, unit)
+            s = observed[block] = statistics(pool, pool.labels[:, None])[:, 0, :, 0]
+            thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
+            work = partial(_relabel, pool, unit, statistics, thresholds, extremes[:, block])
+            for span, more in zip(spans, each(work, states[:, block], spans), strict=True):
+                counts[block] += more
+                before, done = done, done + len(span) * len(s)
+                if progress and (gain := done // rows - before // rows):
+                    progress(gain)
     beyond, above, below = np.moveaxis(counts, -1, 0)
-    return Relabelled(observed, beyond, above, below, highest, lowest)
+    return Relabelled(observed, beyond, above, below, extremes[0], extremes[1])
+
+
+def _relabel(
+    pool: Pool,
+    unit: Unit,
+    statistics: _Statistics,
+    thresholds: Floats,
+    extremes: Floats,
+    states: Words,
+    span: range,
+) -> Floats:
+    """Write the extremes of the relabellings in `span`, and return their counts."""
+    counts, (highest, lowest) = np.zeros_like(thresholds), extremes
+    bytes_a_round = pool.labels.shape[1] + 8 * WIDTH * thresholds.shape[1]
+    at_once = max(_BYTES_AT_ONCE // bytes_a_round, 1) * WIDTH
+    for rows in _blocks(len(states), at_once // (len(span) + WIDTH)):
+        part, results = pool.rows(rows), [a[rows] for a in (thresholds, counts, highest, lowest)]
+        for start in span[::at_once]:
+            rounds = math.ceil(min(at_once, span.stop - start) / WIDTH)
+            labels = random_labels(part, unit == "pair", states[rows], rounds)
+            count_extremes(statistics(part, labels), start, span.stop, *results)
+    return counts
+
+
+def _blocks(rows: int, height: int) -> list[slice]:
+    return [slice(row, row + max(height, 1)) for row in range(0, rows, max(height, 1))]
 
 
 def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> _Statistics:

@@ -37,11 +37,11 @@ def sorted_sample(
 ) -> Sample:
     """Sort each row of values, and its weights and units with it."""
     if weights is not None:
-        if not weights.all():  # an absent value becomes its row's lowest, and so is no quantile
+        if weights.min() == 0:  # an absent value becomes its row's lowest, and so is no quantile
             lowest = np.where(weights > 0, values, np.inf).min(axis=1, keepdims=True)
             values = np.where(weights > 0, values, lowest)
         weights = weights / weights.max(axis=1, keepdims=True)
-        weights = None if (weights == 1).all() else weights
+        weights = None if weights.min() == 1 else weights
     units = None if units is None else np.broadcast_to(units, values.shape).astype(np.int64)
     if len(values) == 1 and (values[:, 1:] >= values[:, :-1]).all():
         return Sample(np.array(values), weights, units)

@@ -10,7 +10,11 @@ from scipy import stats
 from benchmarks.permutation_peers import Form
 from benchmarks.resampling import check
 from glorenz.inference import relabelling
+from glorenz.inference.kernels import relabelled_curves
+from glorenz.inference.kernels.bits import random_states
 from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.labels import random_labels
+from glorenz.inference.kernels.pooling import pooled
 from glorenz.inference.relabelling import relabelling_kernels, relabellings, tie_threshold
 from glorenz.inference.samples import Sample
 
@@ -23,7 +27,7 @@ INCOMES = {
     "distinct": ([0.7, 3.1, 1.9, 8.3, 4.4], [2.6, 1.2, 5.9, 13.7, 0.3]),
     "ties": ([1, 2, 2, 3, 5], [2, 3, 3, 1, 2]),
     "zeros": ([0, 0, 0, 4, 1], [0, 2, 0, 7, 3]),
-    "negative": ([-9, 4, -1, 8, 2], [3, -7, 1, 6, -2]),
+    "negative": ([-7, 6, 1, 10, 4], [5, -5, 3, 8, 0]),
     "stretches": ([5, 5, 5, 5, 5], [7, 7, 7, 7, 30]),
     "one side constant": ([0, 0, 0, 0, 6], [3, 3, 3, 3, 3]),
 }
@@ -131,8 +135,6 @@ def comparable(statistics):
 @pytest.mark.parametrize("incomes", INCOMES)
 def test_relabellings_are_a_fair_draw_from_the_full_enumeration(incomes, measure, unit, weighted):
     parts, draws = design(*INCOMES[incomes], unit, weighted), 20_003
-    if measure != "generalized" and incomes == "negative":
-        parts = [(s + 2, w, u) for s, w, u in parts]
     s, w, units, true = plain_pool(parts, measure, unit)
     observed = comparable(plain_statistic(s, w, units, true, measure, unit))
     every = comparable(
@@ -176,6 +178,42 @@ def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
     check(Form(measure, unit, weighted), 2000)
 
 
+@pytest.mark.parametrize("measure", ["generalized", "lorenz"])
+@pytest.mark.parametrize("unit", ["value", "pair"])
+def test_dealing_small_samples_gives_what_walking_them_does(measure, unit, monkeypatch):
+    parts = random_design(np.random.default_rng(5), unit, False, 150, rows=(4,))
+    dealt = relabel(parts, measure, unit, 99)
+    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)
+    assert_same(relabel(parts, measure, unit, 99), dealt)
+
+
+def test_the_labels_are_selection_sampling_on_numpys_sfc64():
+    """Seeded p-values rest on this rule, so it must never change."""
+    states, n1, n = random_states(np.random.default_rng(6), 1), 30, 75
+    lanes = [np.random.SFC64() for _ in range(8)]
+    for lane, state in zip(lanes, states[0].T, strict=True):
+        lane.state = lane.state | {"state": {"state": state}}
+    bits = np.column_stack([lane.random_raw(48 * 50) for lane in lanes]).view(np.uint32)
+    u, expected = (bits.reshape(50, 96, 8) + 0.5) / 2**32, np.zeros((50, n, 8), bool)
+    for i in range(n):
+        expected[:, i] = u[:, i] * (n - i) < n1 - expected.sum(axis=1)
+    labels = random_labels(pooled(np.zeros((1, n)), None, None, n1), False, states, 50)
+    assert_array_equal(labels[0], np.packbits(expected, axis=-1, bitorder="little")[..., 0])
+
+
+@pytest.mark.parametrize("measure", ["lorenz", "gini"])
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_half_without_a_positive_mean_is_extreme_in_every_direction(measure, unit):
+    parts = design([-9, 6, 1, 4, 3], [3, -7, 2, 5, 1], unit, False)
+    s, _, units, true = plain_pool(parts, measure, unit)
+    share = np.mean([min(s @ h, s @ ~h) < 1e-12 for h in divisions(units, true, unit)])
+    result = relabel(parts, measure, unit, 4000)
+    extreme = np.sum((result.highest == np.inf) & (result.lowest == -np.inf))
+    assert share > 0.1
+    assert extreme / 4000 == pytest.approx(share, abs=0.03)
+    assert np.min([result.beyond, result.above, result.below]) >= extreme
+
+
 def assert_same(result, expected):
     for ours, theirs in zip(result, expected, strict=True):
         assert_allclose(ours, theirs, 1e-8, 1e-18)
@@ -210,11 +248,13 @@ def test_a_row_ignores_later_rows_other_t_and_threads(measure, unit, weighted, m
         assert_array_equal(ours[:, 0], theirs[:, 0 if measure == "gini" else 3])
 
     monkeypatch.setattr(relabelling, "_BYTES_AT_ONCE", 1200)
-    first = [[None if a is None else a[:2] for a in part] for part in parts]
+    monkeypatch.setattr(relabelling, "_VALUES_AT_ONCE", 100)
+    first = [[None if a is None else a[:3] for a in part] for part in parts]
     result = relabel(first, measure, unit, 203, threads=3, progress=done.append)
     for ours, theirs in zip(result, whole, strict=True):
-        assert_array_equal(ours, theirs[:2])
-    assert done == [40, 40, 40, 40, 40, 3]
+        assert_array_equal(ours, theirs[:3])
+    assert len(done) > 6
+    assert sum(done) == 203
 
 
 @pytest.mark.parametrize("weighted", [False, True])

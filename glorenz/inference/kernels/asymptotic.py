@@ -11,7 +11,8 @@ from glorenz.inference.kernels.pseudovalues import (
     truncated_difference,
     truncated_scores,
 )
-from glorenz.inference.kernels.simd import WIDTH, Lanes, aligned_rows, lane, larger, load, store
+from glorenz.inference.kernels.scalars import whole
+from glorenz.inference.kernels.simd import Lanes, aligned_rows, lane, larger, load, store
 from glorenz.inference.kernels.sorting import fill_lanes
 from glorenz.inference.kernels.tails import (
     accumulate,
@@ -20,6 +21,7 @@ from glorenz.inference.kernels.tails import (
     safe_scale,
     tail_at,
 )
+from glorenz.inference.kernels.vectors import WIDTH
 from glorenz.inference.ranks import Grid
 
 STATISTICS = ("adf", "jel", "ajel", "cjel")
@@ -60,7 +62,7 @@ def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
 def fill_scaled(values: Floats, x: Floats, y: Floats, start: int) -> Lanes:
     """Put the samples from `start` on into the lanes, times the safe scale that is returned."""
     n1, n = x.shape[1], x.shape[1] + y.shape[1]
-    fill_lanes(values, int(np.intp(0)), x, start)
+    fill_lanes(values, whole(0), x, start)
     fill_lanes(values, n1, y, start)
     highest = larger(load(values, n1 - 1), load(values, n - 1))
     scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
@@ -95,7 +97,7 @@ def asymptotic_tests(
 ) -> None:
     n1, n2 = x.shape[1], y.shape[1]
     n, x_sums, y_sums = n1 + n2, sums[0], sums[1]
-    x_first = int(np.intp(0))  # for a literal, numba would compile each callee a second time
+    x_first = whole(0)
     for start in range(0, len(x), WIDTH):
         scale = fill_scaled(values, x, y, start)
 

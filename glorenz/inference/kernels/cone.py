@@ -14,6 +14,7 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
+from glorenz.inference.kernels.scalars import whole
 
 _TOLERANCE = 1e-11
 
@@ -102,7 +103,7 @@ def cone_distances(
     for r in range(len(vectors)):
         c = correlation[r]
         for draw in range(vectors.shape[1]):
-            b, count, settled = vectors[r, draw], int(np.intp(0)), True
+            b, count, settled = vectors[r, draw], whole(0), True
             for _ in range(20 * size):
                 if settled:
                     entering = _steepest(c, b, active, mu, count) if count < size else -1

@@ -45,7 +45,7 @@ def unpacked(_: Any, byte: Any) -> Any:
 
 @intrinsic
 def count_up_to(_: Any, array: Any, rows: Any, limit: Any, out: Any) -> Any:
-    """Write to `out`, by lane, how many of the first rows are at most the limit."""
+    """Write to the row `out`, as 64-bit integers, how many of the first rows are within a limit."""
 
     def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         total = cgutils.alloca_once_value(code, WORDS(None))
@@ -53,8 +53,8 @@ def count_up_to(_: Any, array: Any, rows: Any, limit: Any, out: Any) -> Any:
             place = row_pointer(context, code, signature, (arguments[0], loop.index), FLOATS)
             holds = code.fcmp_ordered("<=", code.load(place, align=8), arguments[2])
             code.store(code.sub(code.load(total), code.sext(holds, WORDS)), total)
-        home = context.make_array(out)(context, code, arguments[3]).data
-        code.store(code.load(total), code.bitcast(home, WORDS.as_pointer()), align=8)
+        home = row_pointer(context, code, signature, arguments[::3], WORDS)
+        code.store(code.load(total), home, align=8)
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, limit, out), lower
+    return types.void(array, types.intp, limit, types.intp), lower

@@ -21,7 +21,8 @@ from glorenz.inference.kernels.halves import (
     column,
 )
 from glorenz.inference.kernels.pooling import REACHED, VALUE
-from glorenz.inference.kernels.simd import fma, item, load, put, splat, store, where
+from glorenz.inference.kernels.scalars import item, item_as, put, whole
+from glorenz.inference.kernels.simd import fma, load, splat, store, where
 from glorenz.inference.kernels.vectors import WIDTH, keep_apart
 
 MOST_DEALT = 1 << 12  # pooled values
@@ -34,21 +35,20 @@ def deal_halves(
     division: Division, n1: int, shares: Floats, is_relative: bool, work: Floats, notes: Floats
 ) -> tuple[Half, Half]:
     """Fill `notes` with x's at the ascending shares, and then y's. `work` takes the samples."""
-    n, places = division.n, work[division.n :].view(np.uint64)
-    in_x, in_both = counts_of(0), counts_of(n1 * WIDTH)  # the next places in `work`, of x and x + y
-    values, dealt = division.columns[VALUE].view(np.int64), work.view(np.int64)
+    n, values, places = division.n, division.columns[VALUE], work[division.n :]
+    in_x, in_both = counts_of(0), counts_of(n1 * WIDTH)  # x's next place, and that plus y's
     for start in range(0, n, _AT_ONCE):
         count = min(_AT_ONCE, n - start)
         for i in range(count):
             to_x = unpacked(item(division.labels, start + i))
             store(places, i, where(to_x, in_x, in_both - in_x))
             in_x, in_both = in_x + where(to_x, counts_of(WIDTH), 0), in_both + WIDTH
-        for i in range(count):  # as integers, and two places a load, to ease the memory ports
-            value = item(values, start + i)
+        for i in range(count):  # one store for each value and lane, which bounds the speed
+            value = item_as(values, start + i, np.int64)
             for lane in range(0, WIDTH, 2):
-                two = item(places, (i * WIDTH + lane) >> 1)
-                put(dealt, np.intp(np.uint32(two)) + lane, value)
-                put(dealt, np.intp(two >> np.uint64(32)) + lane + 1, value)
+                two = item_as(places, (i * WIDTH + lane) >> 1, np.uint64)
+                put(work, np.intp(np.uint32(two)) + lane, value)
+                put(work, np.intp(two >> np.uint64(32)) + lane + 1, value)
     x = _note(division, work, n1, shares, is_relative, notes)
     return x, _note(division, work[n1:], n - n1, shares, is_relative, notes[len(notes) // 2 :])
 
@@ -59,7 +59,7 @@ def _note(
 ) -> Half:
     """Take the notes of a half of m values. If it `is_relative`, the last share must be 1."""
     keep_apart()
-    quantile, k = load(values, 0), int(np.intp(1))
+    quantile, k = load(values, 0), whole(1)
     gaps, squares, excess = splat(0), splat(0), quantile - 1
     for j in range(len(shares)):
         rank = min(int(item(shares, j) * m) + 1, m)

@@ -4,16 +4,8 @@ import math
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import kernel
-from glorenz.inference.kernels.simd import (
-    WIDTH,
-    lane,
-    lane_numbers,
-    larger,
-    load,
-    smaller,
-    splat,
-    where,
-)
+from glorenz.inference.kernels.simd import lane, lane_numbers, larger, load, smaller, splat, where
+from glorenz.inference.kernels.vectors import WIDTH
 
 
 @kernel("void(f8[:, :, :, ::1], i8, i8, f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")

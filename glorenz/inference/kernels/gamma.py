@@ -14,7 +14,8 @@ from glorenz.arrays import Floats
 from glorenz.inference.kernels.bits import Words, fill_random, load_uniform, random_states
 from glorenz.inference.kernels.compiler import inline, kernel
 from glorenz.inference.kernels.logarithm import log
-from glorenz.inference.kernels.simd import WIDTH, Lanes, aligned_rows, fma, load, sqrt, store, where
+from glorenz.inference.kernels.simd import Lanes, aligned_rows, fma, load, sqrt, store, where
+from glorenz.inference.kernels.vectors import WIDTH
 
 _ROWS = 32  # of candidates at a time; each stage then overlaps many independent logarithms
 

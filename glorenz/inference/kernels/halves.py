@@ -8,7 +8,8 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline
 from glorenz.inference.kernels.pooling import Labels
-from glorenz.inference.kernels.simd import Lanes, aligned_rows, item, load, where
+from glorenz.inference.kernels.scalars import item
+from glorenz.inference.kernels.simd import Lanes, aligned_rows, load, where
 from glorenz.inference.kernels.vectors import WIDTH
 
 # For each byte of labels, 1 in the lanes that say x and 0 in the others.

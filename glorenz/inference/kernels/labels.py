@@ -21,7 +21,8 @@ from glorenz.inference.kernels.pooling import (
     Labels,
     Pool,
 )
-from glorenz.inference.kernels.simd import aligned_rows, item, packed
+from glorenz.inference.kernels.scalars import item, item_as, put
+from glorenz.inference.kernels.simd import aligned_rows, packed
 
 _STRIDE = 32  # labels dealt between two refills of the random numbers
 
@@ -43,16 +44,15 @@ def _deal(labels: Labels, first: int, n: int, n1: int, state: Words, words: Word
         for i in range(min(_STRIDE, n - start)):
             to_x = load_below(words, i, left) < places
             left, places = left - 1, places - ones_where(to_x)
-            labels[np.uint64(first + start + i)] = packed(to_x)
+            put(labels, first + start + i, packed(to_x))
 
 
 @routine
 def _toss(labels: Labels, first: int, n: int, state: Words, words: Words) -> None:
-    coins = words.view(np.uint8)
-    for start in range(0, n, coins.size):
+    for start in range(0, n, 8 * words.size):
         fill_random(words, state)
-        for i in range(min(coins.size, n - start)):
-            labels[np.uint64(first + start + i)] = item(coins, i)
+        for i in range(min(8 * words.size, n - start)):
+            put(labels, first + start + i, item_as(words, i, np.uint8))
 
 
 @kernel("void(i8[:, ::1], u1[:, ::1], i8[:, ::1], b1, u8[:, :, ::1], u8[:, ::1], u1[:, :, ::1])")

@@ -14,6 +14,7 @@ from glorenz.inference.kernels.asymptotic import emit, fill_scaled, workspace
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.likelihood import likelihood_near
 from glorenz.inference.kernels.pseudovalues import Scores, influence_scores, pseudo_values
+from glorenz.inference.kernels.scalars import whole
 from glorenz.inference.kernels.simd import Lanes, any_lane, smaller, splat, sqrt, where
 from glorenz.inference.kernels.tails import accumulate, difference, sum_of_squares, tail_at
 from glorenz.inference.kernels.vectors import WIDTH
@@ -71,7 +72,7 @@ def cjel_limits(
     sums: Floats,
     out: Floats,
 ) -> None:
-    n1, n2, x_first = x.shape[1], y.shape[1], int(np.intp(0))
+    n1, n2, x_first = x.shape[1], y.shape[1], whole(0)
     for start in range(0, len(x), WIDTH):
         scale = fill_scaled(values, x, y, start)
         accumulate(values, x_first, upper[0], weights, sums[0])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel
-from glorenz.inference.kernels.simd import item, put
+from glorenz.inference.kernels.scalars import item, put, whole
 
 Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
 ALL_X = 255
@@ -71,8 +71,8 @@ def merge_samples(
 ) -> None:
     n = values.shape[1]
     for r in range(len(values)):
-        row, out, i, j = values[r], columns[r], int(np.intp(0)), n1
-        filled, from_x, previous, reached = int(np.intp(0)), int(np.intp(0)), 0.0, 0.0
+        row, out, i, j = values[r], columns[r], whole(0), n1
+        filled, from_x, previous, reached = whole(0), whole(0), 0.0, 0.0
         for _ in range(n):
             is_x = int((i < n1) & ((j == n) | (item(row, i) <= item(row, min(j, n - 1)))))
             source = j + (i - j) * is_x

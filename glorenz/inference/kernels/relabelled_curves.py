@@ -3,11 +3,12 @@
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.kernels.compiler import kernel
+from glorenz.inference.kernels.compiler import inline, kernel
 from glorenz.inference.kernels.dealing import MOST_DEALT, SPARE_ROWS, deal_halves
 from glorenz.inference.kernels.halves import INDICATORS, NOTES, Division, signed_square
 from glorenz.inference.kernels.pooling import UNITS, VALUES, X_VALUES, Labels, Pool
-from glorenz.inference.kernels.simd import aligned_rows, fma, load, smaller, splat, store
+from glorenz.inference.kernels.scalars import item
+from glorenz.inference.kernels.simd import Lanes, aligned_rows, fma, load, smaller, splat, store
 from glorenz.inference.kernels.variances import (
     PAIRS_AT_ONCE,
     Curve,
@@ -37,19 +38,28 @@ def curve_statistics(
 ) -> Floats:
     """The signed squares by row, round, t and lane. Lorenz curves are relative to the mean."""
     shares = t * (1 + (1e-12 if is_weighted else 4 * np.finfo(float).eps))  # as in `ranks`
-    shares = np.append(shares, 1) if is_relative else shares
     n, is_clustered = pool.columns.shape[2], pool.unit.size > 0 and not is_paired
     deals = n <= MOST_DEALT and not (is_weighted or is_clustered)
-    work, notes = (
-        aligned_rows(max(2 * PAIRS_AT_ONCE, TRAIL, n + SPARE_ROWS if deals else 0)),
-        aligned_rows(2 * NOTES * (len(shares) + 1)),
-    )
+    if is_relative and (deals or not pool.unit.size):  # these need the sums up to the top value
+        shares = np.append(shares, 1)
+    work = aligned_rows(max(2 * PAIRS_AT_ONCE, TRAIL, n + SPARE_ROWS if deals else 0))
+    notes = aligned_rows(2 * NOTES * (len(shares) + 1))
     out = aligned_rows(*labels.shape[:2], len(t))
     arrays = pool.columns, pool.counts, pool.members, pool.starts, labels, INDICATORS, t, shares
-    curve_differences(
-        *arrays, is_relative, is_paired, is_weighted, deals, rounding, work, notes, out
-    )
+    form = is_relative, is_paired, is_weighted, deals, rounding
+    curve_differences(*arrays, *form, work, notes, out)
     return out
+
+
+@inline
+def _statistic(x: Curve, y: Curve, j: int, t: float, variance: Lanes, rounding: float) -> Lanes:
+    """Each ordinate is (t q - c) / mean. Equal quantiles cancel exactly in this order."""
+    a, b = point(x, j, t), point(y, j, t)
+    x_top, x_short = a.quantile * x.per_mean, a.shortfall * x.per_mean
+    y_top, y_short = b.quantile * y.per_mean, b.shortfall * y.per_mean
+    d = t * (x_top - y_top) - (x_short - y_short)
+    noise = rounding * fma(t, abs(x_top) + abs(y_top), x_short + y_short)
+    return signed_square(d, variance, noise, smaller(x.half.mean, y.half.mean))
 
 
 @kernel(
@@ -79,10 +89,7 @@ def curve_differences(
         n1, n, units = counts[r, X_VALUES], counts[r, VALUES], counts[r, UNITS]
         needs = NO_SQUARES if units else WEIGHTED_SQUARES if is_weighted else EQUAL_SQUARES
         for round_ in range(labels.shape[1]):
-            division, results = (
-                Division(columns[r], n, labels[r, round_], indicators),
-                out[r, round_],
-            )
+            division = Division(columns[r], n, labels[r, round_], indicators)
             if deals:
                 a, b = deal_halves(division, n1, shares, is_relative, work, notes)
             else:
@@ -90,6 +97,7 @@ def curve_differences(
             x = Curve(a, notes, is_relative, 1 / a.weight, 1 / a.mean)
             y = Curve(b, y_notes, is_relative, 1 / b.weight, 1 / b.mean)
 
+            results = out[r, round_]  # first the variances, and then the statistics
             for j in range(len(t)):
                 store(results, j, splat(0))
             if is_paired:
@@ -101,11 +109,4 @@ def curve_differences(
                 add_values(y, n - n1, t, results)
 
             for j in range(len(t)):
-                p, q = point(x, j, t[j]), point(y, j, t[j])
-                x_top, x_short = p.quantile * x.per_mean, p.shortfall * x.per_mean
-                y_top, y_short = q.quantile * y.per_mean, q.shortfall * y.per_mean
-                d = t[j] * (x_top - y_top) - (x_short - y_short)
-                noise = rounding * fma(t[j], abs(x_top) + abs(y_top), x_short + y_short)
-                store(
-                    results, j, signed_square(d, load(results, j), noise, smaller(a.mean, b.mean))
-                )
+                store(results, j, _statistic(x, y, j, item(t, j), load(results, j), rounding))

@@ -11,8 +11,6 @@ for curves.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.halves import INDICATORS, Division, column, member, signed_square
@@ -27,16 +25,8 @@ from glorenz.inference.kernels.pooling import (
     Labels,
     Pool,
 )
-from glorenz.inference.kernels.simd import (
-    Lanes,
-    aligned_rows,
-    fma,
-    item,
-    load,
-    smaller,
-    splat,
-    store,
-)
+from glorenz.inference.kernels.scalars import item, whole
+from glorenz.inference.kernels.simd import Lanes, aligned_rows, fma, load, smaller, splat, store
 
 
 def gini_statistics(pool: Pool, labels: Labels, *, is_paired: bool, rounding: float) -> Floats:
@@ -103,8 +93,8 @@ def gini_differences(
             for k in range(units):
                 store(sums, k, splat(0))
             division = Division(pool, n, labels[r, round_], indicators)
-            x = _index(division, int(np.intp(0)), unit[r], sums)
-            y = _index(division, int(np.intp(ALL_X)), unit[r], sums)
+            x = _index(division, whole(0), unit[r], sums)
+            y = _index(division, whole(ALL_X), unit[r], sums)
             variance = x.squares * (n1 / (n1 - 1)) + y.squares * ((n - n1) / (n - n1 - 1))
             if units:
                 variance = splat(0)

@@ -176,17 +176,6 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
 
 
 @intrinsic
-def item(_: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index]` of a C-ordered array, with no test for a negative index."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = context.get_data_type(array.dtype)
-        return builder.load(row_pointer(context, builder, signature, arguments, kind))
-
-    return array.dtype(array, index), lower
-
-
-@intrinsic
 def packed(_: Any, mask: Any) -> Any:
     """The mask as a byte, whose bit i is that of lane i."""
     return types.uint8(mask), lowering(lambda code, bits: code.bitcast(bits, ir.IntType(WIDTH)))
@@ -196,15 +185,3 @@ def packed(_: Any, mask: Any) -> Any:
 def lane_numbers(_: Any) -> Any:
     """0 in the first lane, 1 in the second, and so on."""
     return LANES(), lowering(lambda _: FLOATS([float(i) for i in range(WIDTH)]))
-
-
-@intrinsic
-def put(_: Any, array: Any, index: Any, number: Any) -> Any:
-    """The reverse of `item`."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = context.get_data_type(array.dtype)
-        builder.store(arguments[2], row_pointer(context, builder, signature, arguments, kind))
-        return context.get_dummy_value()
-
-    return types.void(array, index, array.dtype), lower

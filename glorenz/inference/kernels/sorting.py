@@ -8,7 +8,8 @@ import math
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, kernel, routine
-from glorenz.inference.kernels.simd import WIDTH, aligned_rows, larger, load, smaller, splat, store
+from glorenz.inference.kernels.simd import aligned_rows, larger, load, smaller, splat, store
+from glorenz.inference.kernels.vectors import WIDTH
 
 _SHORT = 256  # values; as rows of lanes, this many also fit the fastest cache
 

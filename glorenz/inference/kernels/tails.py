@@ -14,16 +14,7 @@ from typing import NamedTuple
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.simd import (
-    Lanes,
-    binade,
-    fma,
-    larger,
-    load,
-    splat,
-    store,
-    where,
-)
+from glorenz.inference.kernels.simd import Lanes, binade, fma, larger, load, splat, store, where
 
 
 class Tail(NamedTuple):

@@ -22,7 +22,8 @@ from glorenz.inference.kernels.halves import (
     Half,
     member,
 )
-from glorenz.inference.kernels.simd import Lanes, fma, item, load, smaller, splat, store, where
+from glorenz.inference.kernels.scalars import item
+from glorenz.inference.kernels.simd import Lanes, fma, load, smaller, splat, store, where
 from glorenz.inference.kernels.vectors import keep_apart
 
 PAIRS_AT_ONCE = 64  # whose values stay in the fastest cache while every t is served

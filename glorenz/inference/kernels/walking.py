@@ -25,7 +25,8 @@ from glorenz.inference.kernels.halves import (
     member,
 )
 from glorenz.inference.kernels.pooling import ALL_X, GAP, REACHED, SQUARED_WEIGHT, VALUE, WEIGHT
-from glorenz.inference.kernels.simd import Lanes, any_lane, fma, item, put, splat, store
+from glorenz.inference.kernels.scalars import copy, item, item_as, whole
+from glorenz.inference.kernels.simd import Lanes, any_lane, fma, splat, store
 from glorenz.inference.kernels.vectors import WIDTH, keep_apart
 
 _STRETCH = 40  # steps in a trail, which must fit the fastest cache
@@ -54,20 +55,19 @@ def walk_halves(
     trail: Floats,
     notes: Floats,
 ) -> tuple[Half, Half]:
-    """Fill `notes` with x's at the ascending shares, and then y's."""
+    """Fill `notes` with x's at the ascending shares and a spare set, and then with y's."""
     x_weight = y_weight = x_excess = y_excess = splat(0)
-    as_x, as_y = (
-        int(np.intp(0)),
-        int(np.intp(ALL_X)),
-    )  # for literals, numba would compile each callee twice
+    as_x, as_y = whole(0), whole(ALL_X)
     if needs == EQUAL_SQUARES and not is_relative:
         x_weight, y_weight = splat(n1), splat(division.n - n1)
-    for i in range(division.n if needs != EQUAL_SQUARES or is_relative else 0):
-        x, y, w = member(division, i, as_x), member(division, i, as_y), column(division, WEIGHT, i)
-        x_weight, y_weight = fma(x, w, x_weight), fma(y, w, y_weight)
-        if is_relative:  # both samples then have a mean of 1
-            excess = w * (column(division, VALUE, i) - 1)
-            x_excess, y_excess = fma(x, excess, x_excess), fma(y, excess, y_excess)
+    else:
+        for i in range(division.n):
+            x, y = member(division, i, as_x), member(division, i, as_y)
+            w = column(division, WEIGHT, i)
+            x_weight, y_weight = fma(x, w, x_weight), fma(y, w, y_weight)
+            if is_relative:  # both samples then have a mean of 1
+                excess = w * (column(division, VALUE, i) - 1)
+                x_excess, y_excess = fma(x, excess, x_excess), fma(y, excess, y_excess)
     y_notes = notes[len(notes) // 2 :]
     x_squared = _walk(division, as_x, x_weight, shares, needs, trail, notes[: len(y_notes)])
     y_squared = _walk(division, as_y, y_weight, shares, needs, trail, y_notes)
@@ -115,19 +115,18 @@ def _look_up(
 
     A lane that was past it before this stretch writes to the spare notes, which needs no branch.
     """
-    steps, found, copies = trail[-1].view(np.int64), trail.view(np.int64), notes.view(np.int64)
-    values, spare = division.columns.view(np.int64), len(notes) - NOTES
-    gaps = GAPS if needs == WEIGHTED_SQUARES else SHORTFALL
-    count_up_to(trail, min(_STRETCH, division.n - start), target, steps)
+    spare, gaps = len(notes) - NOTES, GAPS if needs == WEIGHTED_SQUARES else SHORTFALL
+    count_up_to(trail, min(_STRETCH, division.n - start), target, TRAIL - 1)
     for lane in range(WIDTH):
-        step = item(steps, lane)
+        step = item_as(trail, (TRAIL - 1) * WIDTH + lane, np.int64)
         is_due = -step >> 63  # all bits set, or none
         at, to = step * WIDTH + lane, (spare + ((NOTES * j - spare) & is_due)) * WIDTH + lane
-        put(copies, to + QUANTILE * WIDTH, item(values, start + step + is_due))
-        put(copies, to + SHORTFALL * WIDTH, item(found, at + SHORTFALL * _SPAN * WIDTH))
+        quantile = VALUE * division.columns.shape[1] + start + step + is_due
+        copy(notes, to + QUANTILE * WIDTH, division.columns, quantile)
+        copy(notes, to + SHORTFALL * WIDTH, trail, at + SHORTFALL * _SPAN * WIDTH)
         if needs != NO_SQUARES:
-            put(copies, to + GAPS * WIDTH, item(found, at + gaps * _SPAN * WIDTH))
-            put(copies, to + SQUARES * WIDTH, item(found, at + SQUARES * _SPAN * WIDTH))
+            copy(notes, to + GAPS * WIDTH, trail, at + gaps * _SPAN * WIDTH)
+            copy(notes, to + SQUARES * WIDTH, trail, at + SQUARES * _SPAN * WIDTH)
 
 
 @routine
@@ -142,25 +141,20 @@ def _walk(
 ) -> Lanes:
     """Take the notes of one half, whose weight is `total`, and return its sum of w^2."""
     keep_apart()
-    zero, pending = splat(0), int(np.intp(0))  # the first share that some lane has yet to pass
+    zero, pending = splat(0), whole(0)  # the first share that some lane has yet to pass
     sums = _Sums(zero, zero, zero, zero, zero)
     for start in range(0, division.n, _STRETCH):
-        ahead = column(division, REACHED, min(start + _STRETCH, division.n) - 1) + 1  # for rounding
+        # The stretch is near if all its weight, and 1 for rounding, would take a lane past it.
+        ahead = column(division, REACHED, min(start + _STRETCH, division.n) - 1) + 1
         ahead -= column(division, REACHED, start) - column(division, WEIGHT, start)
         is_near = pending < len(shares) and any_lane(sums.weight + ahead > total * shares[pending])
         store(trail, 0, sums.weight)
         if needs == NO_SQUARES:  # spelt out, so that each gets a loop of its own
-            sums = _stretch(
-                division, reverse, start, sums, int(np.intp(NO_SQUARES)), trail, is_near
-            )
+            sums = _stretch(division, reverse, start, sums, whole(NO_SQUARES), trail, is_near)
         elif needs == EQUAL_SQUARES:
-            sums = _stretch(
-                division, reverse, start, sums, int(np.intp(EQUAL_SQUARES)), trail, is_near
-            )
+            sums = _stretch(division, reverse, start, sums, whole(EQUAL_SQUARES), trail, is_near)
         else:
-            sums = _stretch(
-                division, reverse, start, sums, int(np.intp(WEIGHTED_SQUARES)), trail, is_near
-            )
+            sums = _stretch(division, reverse, start, sums, whole(WEIGHTED_SQUARES), trail, is_near)
         for j in range(pending, len(shares) if is_near else 0):
             target = total * min(item(shares, j), 1 - 2.0**-52)  # the last member passes any share
             if not any_lane(sums.weight > target):

@@ -15,6 +15,7 @@ from glorenz.inference.kernels.asymptotic import emit, fill_scaled
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.likelihood import empirical_likelihood
 from glorenz.inference.kernels.pseudovalues import written_out
+from glorenz.inference.kernels.scalars import whole
 from glorenz.inference.kernels.simd import (
     Lanes,
     aligned_rows,
@@ -105,7 +106,7 @@ def weighted_tests(
     points: Floats,
     out: Floats,
 ) -> None:
-    zero, n1 = int(np.intp(0)), x.shape[1]
+    zero, n1 = whole(0), x.shape[1]
     for start in range(0, len(x), WIDTH):
         fill_scaled(values, x, y, start)
         fill_lanes(weights, zero, x_weights, start)
