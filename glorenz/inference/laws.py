@@ -76,7 +76,12 @@ class Law(ABC):
         rejecting = np.count_nonzero(np.arange(1, draws + 1) / (draws + 1) <= alpha)
         if not rejecting:
             return np.full((len(maxima), 1), np.inf)
-        return signed_root(maxima[:, [-rejecting]])
+        # A statistic that ties with it is not beyond it, so rounding must not put it there.
+        critical = maxima[:, [-rejecting]]
+        widened = -tie_threshold(-critical)
+        observed = side.orient(self.statistic)
+        is_tied = ((observed >= tie_threshold(critical)) & (observed <= widened)).any(axis=1)
+        return signed_root(np.where(is_tied[:, None], widened, critical))
 
 
 @dataclass(frozen=True, eq=False)

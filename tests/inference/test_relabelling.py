@@ -9,6 +9,7 @@ from scipy import stats
 
 from benchmarks.permutation_peers import Form
 from benchmarks.resampling import check
+from glorenz import curve_test
 from glorenz.inference import relabelling
 from glorenz.inference.kernels import relabelled_curves
 from glorenz.inference.kernels.bits import random_states
@@ -280,6 +281,14 @@ def test_each_form_lists_the_kernels_that_it_calls(measure, unit, weighted, monk
     monkeypatch.setattr(Kernel, "__call__", lambda self, *a: called.add(self) or call(self, *a))
     relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
     assert called == set(relabelling_kernels(measure, unit, weighted))
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_in_tiny_samples_the_band_leaves_0_just_where_the_adjusted_p_value_is_small(paired):
+    x, y = np.random.default_rng(7).lognormal(size=(2, 2000, 4))
+    result = curve_test(x + 1, y, [0.5, 1], paired=paired, permutations=199, rng=1)
+    low, high = result.confidence_band(0.9)
+    assert_array_equal((low > 0) | (high < 0), result.adjusted_pvalue <= 0.1)
 
 
 def test_the_threshold_for_ties_lies_just_below_a_statistic_of_either_sign():
