@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Sequence
 
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.output.words import counted as counted
 
 
 def folded(text: str) -> str:
