@@ -56,12 +56,15 @@ def replicate(
 def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.DataFrame:
     """Add our rates to a table like `published_rates`, with the z-score of each difference.
 
-    Scenarios are matched by their populations, not their names. z uses the pooled rate.
+    Scenarios are matched by their populations, not their names. Only independent samples and
+    generalized curves count. z uses the pooled rate.
     """
     parser = PopulationParser(Path())
     identities = {text: parser.parse(text).identity for text in {*reference["x"], *reference["y"]}}
     counts = cube["pvalue_counts"].sel(pvalue_edge=slice(None, LEVEL)).sum("pvalue_edge")
     ours = cube[["replications"]].assign(rejections=counts).to_dataframe().reset_index()
+    is_like_the_papers = (ours.get("design", "") == "") & (cube.attrs["curve"] == "generalized")
+    ours = ours.assign(alike=is_like_the_papers).query("alike")
     keys = ["x_fingerprint", "y_fingerprint", "n1", "n2", "t", "method"]
     ours = ours.sort_values("replications").drop_duplicates(keys, keep="last")
     rows = (

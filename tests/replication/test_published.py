@@ -6,7 +6,7 @@ import pytest
 from statsmodels.stats.proportion import proportions_ztest
 
 from glorenz import open_results
-from glorenz.replication.published import published_rates
+from glorenz.replication.published import beside, published_rates
 from tests.support import sim
 
 
@@ -31,3 +31,9 @@ def test_replicate_runs_the_study_once_and_then_reuses_it(client):
     count = open_results("results/paper.zarr")["rejections"].sel(at).item()
     expected = proportions_ztest([count, 1000 * row["published_rate"]], [1000, 1000])[0]
     assert row["z"] == pytest.approx(expected)
+
+
+def test_a_paired_scenario_does_not_stand_in_for_the_papers(run):
+    paired = {"x": "chi2(4)", "y": "chi2(4)", "correlation": 0.5}
+    cube = run(scenarios={"paired": paired}, sizes=100, methods="adf", replications=20)
+    assert beside(published_rates(), cube, 1000)["rejection_rate"].isna().all()

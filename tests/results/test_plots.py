@@ -125,7 +125,8 @@ def test_the_plot_command_writes_each_format_or_says_why_not(store):
         plot(store, kind="power", where="scenario=null")
 
 
-def test_the_help_explains_each_kind():
+def test_the_help_explains_each_kind_and_cuts_no_line_off():
+    assert "...\n" not in sim("--help").stdout.partition("Commands:")[2]
     assert all(f"\n  {kind} " in sim("plot", "--help").stdout for kind in PLOT_KINDS)
 
 

@@ -12,9 +12,10 @@ from glorenz.results.layouts.arrangement import chosen_tables, usual_tables
 from glorenz.results.layouts.cells import Style, checked_statistics
 from glorenz.results.layouts.summary import sizes_in_brief
 from glorenz.results.layouts.wide import records
+from glorenz.results.names import Labels
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, Where, select
-from glorenz.results.view import Factors, Labels, View
+from glorenz.results.view import Factors, View
 
 __all__ = ["sizes_in_brief", "table"]
 

@@ -117,8 +117,10 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
     styles = [style] if style.shown else [style, style._replace(shown=(value, *more))]
     moved = [[], *([factor] for factor in (*design[::-1], *swept[:-1]))]
     options = [(each, [*extra, "method"]) for each in styles for extra in moved]
+    if len(rows) > _MOST_TRIED:
+        return [pivot(view, rows, factors, ["method"], style)]
     choices = []
-    for each, across in options[: 1 if len(rows) > _MOST_TRIED else None]:
+    for each, across in options:
         down = [factor for factor in factors if factor not in across]
         table = pivot(view, rows, down, across, each)
         is_sparse = len(rows) < 0.8 * view.count(rows, down) * view.count(rows, across)

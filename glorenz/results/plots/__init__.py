@@ -8,12 +8,13 @@ from glorenz.errors import InputError
 from glorenz.output.figures import figure_format, inches, journal_style, save_figure
 from glorenz.output.formats import PLOT_KINDS, check_choice
 from glorenz.results.judgement import nominal
+from glorenz.results.names import Labels
 from glorenz.results.plots.charts import CHARTS, chart, laid_out
 from glorenz.results.plots.curves import true_curves
 from glorenz.results.plots.layout import Wishes
 from glorenz.results.plots.pvalues import calibration, size_against_power
 from glorenz.results.selection import Results, Where, select
-from glorenz.results.view import Factors, Labels, Views
+from glorenz.results.view import Factors, Views
 
 __all__ = ["draw", "plot"]
 

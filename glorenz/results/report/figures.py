@@ -97,6 +97,9 @@ def _drawn(
                 if about.x is None and not adjusted and kind != "length":
                     yield overview(view, rows, about), f"An overview. {_OVERVIEW}"
     for kind, caption in _OTHERS.items():
+        if wishes.most_panels and kind != "curves" and views.selection.families():
+            too_large += [kind] if has_baselines or kind == "calibration" else []
+            continue  # these take a panel for each cell
         try:
             yield draw(views, kind, False, wishes), caption
         except TooManyPanels:
