@@ -23,7 +23,7 @@ from glorenz.simulation.worker import Experiment
 from glorenz.study.design import load_study
 
 _PAUSE = 0.5  # seconds for each block
-_SIZES = [10, 12, 14, 16]
+_SIZES = [2, 3, 4, 5]  # so that a block costs little but its sleep
 _SLEEPER = f"""
 import time
 
@@ -31,7 +31,9 @@ def sleeper(x, y, t, rng):
     time.sleep({_PAUSE})
     return rng.random((len(x), len(t)))
 """
-_NO_PORTS: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+# Dask's profiler would walk the stacks of 500 threads 100 times a second.
+_NO_PROFILER = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+_ON_LOOPBACK: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
 
 
 def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
@@ -50,16 +52,20 @@ def _measure(commands: list[list[str]], workers: int, threads: int, seconds: int
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "sleeper.py").write_text(_SLEEPER)
-        cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_NO_PORTS)
+        cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         stack.callback(logging.disable, logging.NOTSET)
-        for command in commands:
+        for core, command in enumerate(commands):
             process = subprocess.Popen(
                 [sys.executable, "-m", *command, cluster.scheduler_address],
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+                env=os.environ | _NO_PROFILER | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
                 start_new_session=True,
             )
+            if threads > workers and hasattr(os, "sched_setaffinity"):
+                # Passing Python's lock between cores would cost more than the blocks themselves.
+                cores = sorted(os.sched_getaffinity(0))
+                os.sched_setaffinity(process.pid, [cores[core % len(cores)]])
             stack.callback(process.wait)
             stack.callback(os.killpg, process.pid, signal.SIGKILL)
         stack.callback(logging.disable)  # the scheduler would report each worker that is killed
@@ -89,7 +95,9 @@ def _fork_workers(count: int, address: str) -> None:
     """Forked once the libraries are loaded, and with little monitoring, so that all fit here."""
 
     async def serve() -> None:
-        async with Worker(address, nthreads=1, dashboard=False, memory_limit=0, **_NO_PORTS) as one:
+        async with Worker(
+            address, nthreads=1, dashboard=False, memory_limit=0, **_ON_LOOPBACK
+        ) as one:
             await one.finished()
 
     Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load_kernels()

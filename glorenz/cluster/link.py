@@ -18,10 +18,12 @@ _SILENCE = 60  # seconds without an answer from the scheduler
 
 
 class _Batched:
-    """Asks about one key, in one request with all that came up during the previous request."""
+    """Asks about one key, in one request with all that come up until that can be sent."""
 
-    def __init__(self, ask: Callable[..., Awaitable[dict[str, Any]]]) -> None:
-        self._ask, self._lock = ask, asyncio.Lock()
+    def __init__(
+        self, ask: Callable[..., Awaitable[dict[str, Any]]], pause: Callable[[], float] = float
+    ) -> None:
+        self._ask, self._pause, self._lock = ask, pause, asyncio.Lock()
         self._keys: list[str] = []
 
     async def __call__(self, key: str) -> Any:
@@ -33,6 +35,7 @@ class _Batched:
 
     async def _send(self) -> dict[str, Any]:
         async with self._lock:
+            await asyncio.sleep(self._pause())
             keys, self._keys = self._keys, []
             return await self._ask(keys=keys)
 
@@ -44,8 +47,11 @@ class Link:
         self.run = "-".join(["glorenz", *words, f"0{uuid.uuid4().hex[:12]}"])
         self.versions = {"Python": "{}.{}".format(*sys.version_info), **computing_versions()}
         self._client, self._scheduler, self._payload = client, client.scheduler, payload
+        self._tasks: dict[str, str] = {}  # about to be submitted
+        self._futures: dict[str, Any] = {}
+        self._submit = _Batched(self._map, self._pause)
         self._share = _Batched(self._set_payload)
-        self._locate = _Batched(self._scheduler.who_has)
+        self._locate = _Batched(self._scheduler.who_has, self._pause)
         # The client's own batches mix workers, so that a frozen one would hold up every result.
         self._fetch_from: dict[str, _Batched] = defaultdict(lambda: _Batched(self._gather))
 
@@ -67,17 +73,16 @@ class Link:
 
     async def greet(self, address: str) -> Any:
         """What is wrong with a worker's software, if anything."""
-        return (await self._client.run(*gated(self.versions), workers=[address]))[address]
+        return (await self._client.run(eval, gated(self.versions), workers=[address]))[address]
 
     async def compute(
         self, key: str, arguments: bytes | None, allowed: list[str] | None, done: Callable[[], None]
     ) -> tuple[Any, str]:
         """A task's answer, or None if that is lost, and its worker. `done` precedes the fetch."""
-        future = self._client.submit(
-            *gated(self.versions, self.run, arguments), key=key, workers=allowed
-        )
+        self._tasks[key] = gated(self.versions, self.run, arguments)
         try:
-            if error := await future.exception():
+            await (self._map([key], allowed) if allowed else self._submit(key))
+            if error := await self._futures[key].exception():
                 raise error
             done()
             address, *_ = await self._locate(key) or [""]
@@ -85,7 +90,20 @@ class Link:
                 await self._share(self.run)
             return answer, address
         finally:
-            future.release()
+            self._tasks.pop(key, None)
+            if key in self._futures:
+                self._futures.pop(key).release()
+
+    def _pause(self) -> float:
+        """A request costs milliseconds, so with a large backlog it pays to wait for more keys."""
+        return min(len(self._futures) / 10_000, 0.3)
+
+    async def _map(self, keys: list[str], allowed: list[str] | None = None) -> dict[str, Any]:
+        if keys := [key for key in keys if key in self._tasks]:
+            texts = [self._tasks.pop(key) for key in keys]
+            futures = self._client.map(eval, texts, key=keys, workers=allowed, pure=False)
+            self._futures.update(zip(keys, futures, strict=True))
+        return {}
 
     async def _set_payload(self, keys: list[str]) -> dict[str, Any]:
         await self._scheduler.set_metadata(keys=[self.run], value=self._payload)

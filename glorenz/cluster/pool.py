@@ -100,7 +100,7 @@ class Pool:
         stuck = any(w.is_stalled or w.problem for w in self.roster.workers.values())
         if not self._is_open or (stuck and not self.roster.healthy):
             return 0
-        if any(call.is_alone for call in self._calls):
+        if len(self._calls) == 1 and next(iter(self._calls)).is_alone:
             return 0
         return backlog - len(self._copies) + len(self._overdue)
 

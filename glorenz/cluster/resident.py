@@ -35,14 +35,14 @@ _loading = threading.Lock()
 _running: set[tuple[str, int]] = set()  # by run and thread
 
 
-def gated(versions: dict[str, str], *request: Any) -> tuple[Any, ...]:
-    """A function and its arguments that any Python can unpickle and call.
+def gated(versions: dict[str, str], *request: str | bytes | None) -> str:
+    """An expression for `eval`, in any version of Python.
 
-    They give the worker's versions if those differ, a text if glorenz does not work there, and
+    It gives the worker's versions if those differ, a text if glorenz does not work there, and
     otherwise `serve(*request)`, or None for no request.
     """
-    names = {"ours": versions, "request": request, "gate": _GATE}
-    return eval, "exec(gate) or answer", names
+    names = {"ours": versions, "request": request}
+    return f"(lambda names: exec({_GATE!r}, names) or names['answer'])({names!r})"
 
 
 def serve(run: str, arguments: bytes | None) -> bytes | str | Literal[False]:

@@ -1,5 +1,6 @@
 """Cutting a study's missing replications into tasks of a good length."""
 
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,8 +19,8 @@ _LEAST_BACKLOG = 32  # tasks
 
 
 def task_seconds(threads: int) -> float:
-    """Tasks grow with the cluster, so that the driver handles at most 100 of them a second."""
-    return max(1.0, threads / 100)
+    """Tasks grow with the cluster, so that the driver handles about 50 of them a second at most."""
+    return max(1.0, threads / 50)
 
 
 class Task(NamedTuple):
@@ -40,6 +41,7 @@ class Plan:
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
         self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
+        self._turns = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
         self._values_out = 0  # in the tasks that are handed out
         self._values_left = self.progress()[1]
 
@@ -80,9 +82,12 @@ class Plan:
         usual = task_seconds(threads)
         if self._longest:  # tasks shorten towards the end, so that all threads finish together
             left = (self._values_left - self._values_out) * self._seconds_per_value
-            seconds, limit = min(usual, max(left / (2 * threads), _SHORT, threads / 300)), 2 * usual
-        else:
-            seconds, limit = min(usual, _SHORT), 0.3 * usual
+            seconds, limit = (
+                min(usual, max(left / (1.5 * threads), _SHORT, threads / 300)),
+                2 * usual,
+            )
+        else:  # on a large cluster the first tasks end in turn, so that results come evenly
+            seconds, limit = min(usual, _SHORT), 0.3 + max(usual - 1, 0) * next(self._turns)
         self._suspects = {cell for cell in self._suspects if cell.is_suspect}
         for cell in self._suspects:
             if not is_idle:
