@@ -34,6 +34,12 @@ def run_study(
     progress: report on standard error.
     dashboard: serve Dask's dashboard on loopback during the run, and print its address.
 
+    The result is an `xarray.Dataset`, whose variables docs/store.md lists. `query`, `table` and
+    `plot` take it in place of a store's path. For example:
+
+        cube = glorenz.run_study("quick.yaml", replications=10_000)
+        print(glorenz.table(cube))
+
     Bad input raises `InputError`, a failed run `RunError`, and a signal `KeyboardInterrupt`.
     Finished work is saved in each case, and calling again resumes.
     """
