@@ -32,10 +32,31 @@ def replicate(
     overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run or reuse the paper's study, and return a row for each published rate.
+    """Run or reuse the paper's study, and set its rates beside the published ones.
 
-    A store at `output` (by default results/paper.zarr) that has the paper's cells, with enough
-    replications (by default 1,000), is only read. Otherwise configs/paper.yaml is run into it.
+    Parameters
+    ----------
+    output : path, optional
+        The store, by default results/paper.zarr. If it has the paper's cells with enough
+        replications, it is only read. Otherwise configs/paper.yaml is run into it.
+    replications : int, optional
+        For each cell. By default 1,000, as in the paper.
+    workers, scheduler, overwrite, progress
+        As for `run_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each published rate, with `table`, `x`, `y`, `n1`, `n2`, `t`, `method`,
+        `published_rate`, `published_se`, our `rejection_rate`, `mc_se` and `replications`, and
+        `z`, the difference in standard errors.
+
+    Examples
+    --------
+    ::
+
+        rows = glorenz.replicate()
+        (rows["z"].abs() <= 3).groupby(rows["table"]).mean()
     """
     study = load_study(
         configs_folder() / "paper.yaml",

@@ -25,14 +25,25 @@ def export(
     alpha: Any = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Write a selection of a study's cube to `out`, and return it as an `xarray.Dataset`.
+    """Write a selection of a study's cube as a NetCDF file, or as a smaller store.
 
-    results, where, alpha: as for `query`.
-    out: a NetCDF file if it ends in .nc, which R, Julia and MATLAB read. A store if it ends in
-        .zarr, which every glorenz command reads.
-    overwrite: replace a store that is already at `out`.
+    Parameters
+    ----------
+    results, where, alpha
+        As for `query`.
+    out : path
+        A NetCDF file if it ends in .nc. A store, which every command reads, if it ends in .zarr.
+    overwrite : bool
+        Replace a store that is already at `out`.
 
-    For example:
+    Returns
+    -------
+    xarray.Dataset
+        The selection, with the variables that `open_results` gives.
+
+    Examples
+    --------
+    ::
 
         glorenz.export("results/paper.zarr", "jel.nc", where={"method": "jel"})
     """

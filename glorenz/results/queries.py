@@ -21,22 +21,33 @@ def query(
 ) -> pd.DataFrame:
     """Return a study's results, with a row for each scenario, n, t, method and level.
 
-    results: a store's path, or the cube from `open_results`.
-    what: "rates", "intervals" or "contrasts".
-    where: the labels to keep, like `{"method": "jel", "t": [0.1, 0.5]}`. The keys are scenario, n,
+    Parameters
+    ----------
+    results : path or xarray.Dataset
+        A store, or the cube from `open_results`.
+    what : {"rates", "intervals", "contrasts"}
+        The kind of result.
+    where : dict, optional
+        The labels to keep, like `{"method": "jel", "t": [0.1, 0.5]}`. The keys are scenario, n,
         n1, n2, t, method, alpha and the swept parameters.
-    alpha: the levels, which may be any edges of the stored histogram. By default, the config's.
-    adjusted: give size-adjusted power against each scenario's baseline.
+    alpha : float or sequence of floats, optional
+        The levels, which may be any edges of the stored histogram. By default, the config's.
+    adjusted : bool
+        Give size-adjusted power against each scenario's baseline.
 
-    Every row has `scenario`, `n`, `t` (NaN for the whole curve), `replications` and each swept
-    parameter. The other main columns are these, and docs/results.md describes all of them:
+    Returns
+    -------
+    pandas.DataFrame
+        Every row has `scenario`, `n`, `t` (NaN for the whole curve), `replications` and each swept
+        parameter. Rates add `method`, `alpha`, `rejection_rate`, `mc_se`, `kind` (size or power)
+        and `undefined_share`. Intervals add `method`, `coverage`, `miss_low`, `miss_high`,
+        `mean_length`, `bias` and `rmse`, each with its error, like `coverage_se`. Contrasts add
+        `first`, `second`, `alpha`, `difference`, `mc_se`, `only_first` and `only_second`.
+        docs/results.md describes every column.
 
-    rates: `method`, `alpha`, `rejection_rate`, `mc_se`, `kind` (size or power), `undefined_share`
-    intervals: `method`, `coverage`, `miss_low`, `miss_high`, `mean_length`, `bias`, `rmse`, and the
-        standard error of each, like `coverage_se`
-    contrasts: `first`, `second`, `alpha`, `difference`, `mc_se`, `only_first`, `only_second`
-
-    For example:
+    Examples
+    --------
+    ::
 
         rows = glorenz.query("results/paper.zarr", where={"method": "jel"}, alpha=0.05)
         rows.groupby("kind")["rejection_rate"].mean()

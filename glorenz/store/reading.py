@@ -24,10 +24,20 @@ _MOST_UNZIPPED = 4e9  # bytes
 def open_results(path: StorePath) -> xr.Dataset:
     """Load a study's cube into memory, as of one checkpoint. This works during a run too.
 
-    path: the store's folder, or a zip file of it.
+    Parameters
+    ----------
+    path : path
+        The store's folder, or a zip file of it. A store that has lost a file raises `InputError`.
 
-    The result is an `xarray.Dataset`, whose dimensions and variables docs/store.md lists. A store
-    that has lost a file raises `InputError`. For example:
+    Returns
+    -------
+    xarray.Dataset
+        With `rejection_rate`, `mc_se`, `replications` and more, along `scenario`, `n`, `t`,
+        `method` and `alpha`. Select a method with `test`. docs/store.md lists every variable.
+
+    Examples
+    --------
+    ::
 
         cube = glorenz.open_results("results/paper.zarr")
         cube.rejection_rate.sel(test="jel", alpha=0.05).mean("t")

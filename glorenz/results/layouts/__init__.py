@@ -36,19 +36,35 @@ def table(
 ) -> str:
     """Return the results of `query` as text.
 
-    results, what, adjusted: as for `query`.
-    where: as for `query`. Tables for people also put the labels in the order given here.
-    alpha: the levels. By default CSV and JSON have every stored level, and the others the one
-        nearest to 0.05.
-    format: "table", "markdown", "latex", "csv" or "json".
-    rows, columns: the factors that run down and across, like `["n", "t"]`. They are scenario,
-        sweep, n, n1, n2, t, method, alpha and the swept parameters. Given only one of the two, the
-        other takes all else that varies. Given both, all else gives separate tables.
-    show: the columns of `query` that fill the cells, like `["rate", "se"]`.
-    digits: the decimals of each number. A standard error gets one more.
-    labels: display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    Parameters
+    ----------
+    results, what, adjusted
+        As for `query`.
+    where : dict, optional
+        As for `query`. Tables for people also put the labels in the order given here.
+    alpha : float or sequence of floats, optional
+        By default CSV and JSON have every stored level, and the others the one nearest to 0.05.
+    format : {"table", "markdown", "latex", "csv", "json"}
+        The kind of text.
+    rows, columns : str or list of str, optional
+        The factors that run down and across: scenario, sweep, n, n1, n2, t, method, alpha or a
+        swept parameter. Given only one of the two, the other takes all else that varies. Given
+        both, all else gives separate tables.
+    show : str or list of str, optional
+        The columns of `query` that fill the cells, like `["rate", "se"]`.
+    digits : int, optional
+        The decimals of each number. A standard error gets one more.
+    labels : dict, optional
+        Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
 
-    For example, with the scenarios side by side:
+    Returns
+    -------
+    str
+        One or more tables. The LaTeX needs only the package booktabs.
+
+    Examples
+    --------
+    ::
 
         print(glorenz.table("results/paper.zarr", columns="scenario", show="rate", format="latex"))
     """

@@ -35,23 +35,40 @@ def plot(
     labels: Labels = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """Draw a figure of a study's results, and return it as a Matplotlib `Figure`.
+    """Draw a figure of a study's results.
 
-    results, adjusted: as for `query`.
-    kind: "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast",
-        "curves", "calibration" or "size-power". The default is "effect" for a sweep, else "size"
-        if some null is true, and else "power".
-    where: as for `query`. Panels and methods also come in the order given here.
-    alpha: one level. By default, the stored level nearest to 0.05.
-    x: the factor on the x axis: t, n, n1, n2, scenario, method, true_difference or a swept
+    Parameters
+    ----------
+    results, adjusted
+        As for `query`.
+    kind : str, optional
+        "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast", "curves",
+        "calibration" or "size-power". The default is "effect" for a sweep, else "size" if some
+        null is true, and else "power".
+    where : dict, optional
+        As for `query`. Panels and methods also come in the order given here.
+    alpha : float, optional
+        One level. By default, the stored level nearest to 0.05.
+    x : str, optional
+        The factor on the x axis: t, n, n1, n2, scenario, method, true_difference or a swept
         parameter. By default it is chosen from what varies.
-    panels: the factors that tell the panels apart, like `["n"]`, or "none". Whatever else varies
-        gets lines of its own.
-    width: in inches, or as text like "85mm". By default at most 7 inches.
-    labels: display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
-    out: a PNG, SVG or PDF file to write.
+    panels : str or list of str, optional
+        The factors that tell the panels apart, or "none". All else gets lines of its own.
+    width : float or str, optional
+        In inches, or as text like "85mm". By default at most 7 inches.
+    labels : dict, optional
+        Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    out : path, optional
+        A PNG, SVG or PDF file to write.
 
-    For example:
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its `axes` are the panels.
+
+    Examples
+    --------
+    ::
 
         glorenz.plot("results/paper.zarr", kind="power", x="n", where={"t": 0.5}, out="power.pdf")
     """

@@ -42,14 +42,26 @@ def report(
     alpha: float | None = None,
     labels: Labels = None,
 ) -> None:
-    """Write a study's findings, figures, tables and design to one HTML file. It returns nothing.
+    """Write a study's findings, figures, tables and design to one HTML file.
 
-    results, where: as for `query`.
-    out: the file to write, ending in .html.
-    alpha: one level. By default, the stored level nearest to 0.05.
-    labels: display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    Parameters
+    ----------
+    results, where
+        As for `query`.
+    out : path
+        The file to write, ending in .html.
+    alpha : float, optional
+        One level. By default, the stored level nearest to 0.05.
+    labels : dict, optional
+        Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
 
-    For example:
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    ::
 
         glorenz.report("results/paper.zarr", "report.html", labels={"jel": "JEL"})
     """
