@@ -14,8 +14,10 @@ from glorenz.output.escaping import printable
 if TYPE_CHECKING:
     from glorenz.comparison.result import Comparison
 
+_REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 
-def _last(_: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
+
+def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
     if len(set(given)) > 1:
         shown = [" ".join(value) if isinstance(value, tuple) else value for value in given]
         hint = {
@@ -24,12 +26,12 @@ def _last(_: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> 
             "t": " Put commas between several values.",
             "method": " Put commas between several methods.",
         }.get(str(option.name), "")
-        warnings.warn(
+        problem = (
             f"{option.opts[0]} is given more than once ({', '.join(shown)}), and only the last, "
-            f"{shown[-1]}, is used. Give it once.{hint}",
-            DataWarning,
-            stacklevel=2,
+            f"{shown[-1]}, is used. Give it once.{hint}"
         )
+        warnings.warn(problem, DataWarning, stacklevel=2)
+        context.meta.setdefault(_REPEATED, []).append(problem)
     return given[-1] if given else None
 
 
@@ -112,6 +114,7 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
     if patterns := choices.pop("replicate_weights"):
         choices["replicate_weights"] = ",".join(patterns)
     comparison = glorenz.compare(*files, **{k: v for k, v in choices.items() if v != ()})
+    comparison.cautions[:0] = click.get_current_context().meta.get(_REPEATED, [])
     click.echo(comparison.table(format), nl=False)
     if format == "csv":
         _tell_of_data(comparison)

@@ -42,29 +42,31 @@ def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
         recipe = recipe.model_copy(update={"methods": [by_interval]})
     batch = _batch(recipe, read, [*recipe.methods, by_interval], reporter)
     evidence = Evidence(batch, recipe.alpha)
-    finding, conclusion = evidence.findings[0], evidence.sentence(0, *read.names)
     curve_tests = _curve_tests(batch)
     cautions = cautions_for(recipe, read, batch)
     for caution in cautions:
         warnings.warn(caution, DataWarning, stacklevel=3)
+    d, is_survey = batch.difference, batch.sampling.is_survey
     return Comparison(
-        recipe,
-        read.names,
-        read.groups,
-        _ordinates(batch, read, by_interval, 1 - recipe.alpha),
-        _pointwise_tests(batch, recipe.methods),
-        float(curve_tests["statistic"].iloc[0]),
-        float(curve_tests["pvalue"].iloc[0]),
-        evidence.verdicts[0],
-        [*read.cautions, *cautions],
-        finding,
-        conclusion,
-        curve_tests,
-        _gini(batch, recipe, reporter),
-        read.is_paired,
-        read.design_lines,
-        by_interval,
-        batch,
+        recipe=recipe,
+        names=read.names,
+        groups=read.groups,
+        ordinates=_ordinates(batch, read, by_interval, 1 - recipe.alpha),
+        tests=_pointwise_tests(batch, recipe.methods),
+        statistic=float(curve_tests["statistic"].iloc[0]),
+        pvalue=float(curve_tests["pvalue"].iloc[0]),
+        verdict=evidence.verdicts[0],
+        cautions=[*read.cautions, *cautions],
+        finding=evidence.findings[0],
+        conclusion=evidence.sentence(0, *read.names),
+        curve_tests=curve_tests,
+        gini=_gini(batch, recipe, reporter),
+        is_paired=read.is_paired,
+        design=read.design_lines,
+        interval_method=by_interval,
+        df=batch.sampling.degrees_of_freedom,
+        covariance=d.covariance[0] * d.unit[0] * d.unit[0] if is_survey else None,
+        relabelled=batch.sampling.unit,
     )
 
 

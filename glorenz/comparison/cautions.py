@@ -12,23 +12,31 @@ from glorenz.inference.batch import Batch
 from glorenz.inference.diagnostics import (
     FEW_DEGREES,
     FEW_UNITS,
+    NEAR_ZERO,
     diagnose_jel,
     effective_size,
+    has_doubtful_mean,
     has_unlike_weights,
     is_too_small,
 )
 from glorenz.inference.findings import runs_of
+from glorenz.inference.measures import GINI
 from glorenz.inference.methods import METHODS, Scope
 from glorenz.inference.sampling import INDEPENDENT
+from glorenz.inference.survey import Survey
 
 _TIE_SHIFT = 0.5  # standard errors, from which ties count as distorting
 
 
 def cautions_for(recipe: Recipe, read: Samples, batch: Batch) -> list[str]:
     """Sentences for the user, each with its remedy."""
-    if batch.sampling.is_survey:
-        return [*_about_the_design(read, batch), *_about_unjudged_points(batch)]
-    return [*_about_the_paper(recipe, batch), *_about_weights(batch)]
+    return [
+        *_about_the_paper(recipe, batch),
+        *_about_the_design(read.names, batch),
+        *_about_effective_sizes(batch),
+        *_about_unjudged_points(batch),
+        *_about_means(recipe, read.names, batch),
+    ]
 
 
 def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
@@ -61,22 +69,27 @@ def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
     return cautions
 
 
-def _about_weights(batch: Batch) -> list[str]:
-    if not batch.is_weighted:
+def _about_effective_sizes(batch: Batch) -> list[str]:
+    is_relabelled = batch.sampling.unit is not None
+    if is_relabelled and not batch.is_weighted:
         return []
     sizes = [effective_size(sample)[0] for sample in (batch.x, batch.y)]
     is_off = batch.is_free & is_too_small(min(sizes), batch.grid.t, batch.measure)
-    is_unlike = batch.sampling == INDEPENDENT and has_unlike_weights(batch.x, batch.y)
     cautions = []
     if is_off.any():
         used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].relabels)
-        cautions.append(
-            f"With these weights the effective sample sizes are {sizes[0]:,.0f} and "
-            f"{sizes[1]:,.0f}. That makes the p-values and intervals of {used} unreliable at "
-            f"t = {runs_of(batch.grid.t, is_off)}, where they can overstate the evidence. The "
-            "finding, the band and --method perm are safer."
+        which = "With these weights the effective" if batch.is_weighted else "The"
+        remedy = (
+            "The finding, the band and --method perm are safer."
+            if is_relabelled
+            else "So can the finding and the band. Leave those points out with --t."
         )
-    if is_unlike:
+        cautions.append(
+            f"{which} sample sizes are {sizes[0]:,.0f} and {sizes[1]:,.0f}. That makes the "
+            f"p-values and intervals of {used} unreliable at t = {runs_of(batch.grid.t, is_off)}, "
+            f"where they can overstate the evidence. {remedy}"
+        )
+    if batch.sampling == INDEPENDENT and has_unlike_weights(batch.x, batch.y):
         cautions.append(
             f"One group has an effective size of only {min(sizes):,.0f}, and much less even "
             "weights than the other. The finding and the band can then be false more often than "
@@ -85,25 +98,34 @@ def _about_weights(batch: Batch) -> list[str]:
     return cautions
 
 
-def _about_the_design(read: Samples, batch: Batch) -> list[str]:
-    df, cautions = batch.sampling.degrees_of_freedom or 0, []
+def _about_the_design(names: list[str], batch: Batch) -> list[str]:
+    if not isinstance(survey := batch.sampling, Survey):
+        return []
+    df, cautions = survey.degrees_of_freedom or 0, []
     remedy = (
         "Rely on the finding, the band and --method perm, which relabel whole PSUs."
-        if batch.sampling.unit
+        if survey.unit
         else "The finding can be false more often than its level says, so treat it as tentative."
     )
     if df < FEW_DEGREES:
         cautions.append(
-            f"The design has only {df:g} degrees of freedom. With fewer than {FEW_DEGREES}, "
-            f"p-values from t and F are often too small, and intervals too short. {remedy}"
+            f"The design has only {df:g} degree{'s' * (df != 1)} of freedom. With fewer than "
+            f"{FEW_DEGREES}, p-values from t and F are often too small, and intervals too short. "
+            + remedy
         )
-    for name, sample in zip(read.names, (batch.x, batch.y), strict=True):
-        assert sample.units is not None
-        count = np.count_nonzero(np.bincount(sample.units[0]))
-        if count < FEW_UNITS and df >= FEW_DEGREES:
+    for name, design, sample in zip(names, survey.designs, (batch.x, batch.y), strict=True):
+        count = design.units_holding(sample, FEW_UNITS)
+        if count == 1 and not survey.unit:
             cautions.append(
-                f"The group {name} lies in only {count} of the design's sampling units, so its "
-                f"standard errors have far fewer degrees of freedom than {df:g}. {remedy}"
+                f"The group {name} lies in a single sampling unit, so the design shows no variance "
+                "for it, and every test treats its curve as known exactly. Do not quote the "
+                "finding or the p-values. Use a larger group."
+            )
+        elif count < FEW_UNITS and df >= FEW_DEGREES:
+            cautions.append(
+                f"As far as the design shows, the group {name} lies in only {count} of the "
+                "sampling units, so its standard errors have far fewer degrees of freedom than "
+                f"{df:g}. {remedy}"
             )
     return cautions
 
@@ -116,4 +138,17 @@ def _about_unjudged_points(batch: Batch) -> list[str]:
         f"The curves differ at t = {runs_of(batch.grid.t, is_unjudged)}, but the design gives no "
         "standard error there, as the lowest incomes are all the same. The finding leaves those "
         "points undecided, so look at their ordinates: they may hide a crossing."
+    ]
+
+
+def _about_means(recipe: Recipe, names: list[str], batch: Batch) -> list[str]:
+    """Under --log, the Gini indices are those of incomes above 0, and need no caution."""
+    if not batch.measure.is_relative and (recipe.log or not batch.of(GINI).is_defined.all()):
+        return []
+    return [
+        f"Negative incomes bring the mean of {name} within {NEAR_ZERO} standard errors of 0. "
+        "Lorenz curves and Gini indices divide by it, so their tests can find differences that are "
+        "not there. Rely on the generalized Lorenz curves."
+        for name, sample in zip(names, (batch.x, batch.y), strict=True)
+        if has_doubtful_mean(sample)
     ]

@@ -5,6 +5,8 @@ import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from glorenz.inference.curves import generalized_lorenz
@@ -22,6 +24,8 @@ from glorenz.output.figures import (
 
 if TYPE_CHECKING:
     from glorenz.comparison.result import Comparison
+
+_MOST_MARKS = 50  # values of t, beyond which their marks would merge
 
 
 def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
@@ -51,14 +55,10 @@ def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
                     transform=shares.transAxes,
                 )
 
-        grid, estimate = ordinates["t"], ordinates["difference"]
-        gap.axhline(0, **REFERENCE)
         x, y = (curve / curve[-1] if result.curve.is_relative else curve for curve in curves)
+        gap.axhline(0, **REFERENCE)
         gap.plot(t, x - y, color="black", linewidth=0.8)
-        band = gap.fill_between(grid, ordinates["band_low"], ordinates["band_high"], **BAND)
-        gap.vlines(grid, ordinates["band_low"], ordinates["band_high"], color="0.4", linewidth=0.7)
-        gap.plot(grid, estimate, "o", color="black", markersize=2.5)
-        legend.append((f"{100 * (1 - alpha):g}% band, at the marked t", band))
+        legend.append(_band(gap, ordinates, f"{100 * (1 - alpha):g}% band"))
 
         shares.set_ylabel(wrapped(f"Share of {quantity}", 32))
         levels.set_ylabel(wrapped(f"GL(t) of {quantity}", 32))
@@ -71,6 +71,20 @@ def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
     if out is not None:
         save_figure(figure, out)
     return figure
+
+
+def _band(panel: Axes, ordinates: pd.DataFrame, label: str) -> tuple[str, object]:
+    """Draw the band, and return its entry in the legend."""
+    grid, limits = ordinates["t"], ordinates[["band_low", "band_high"]].to_numpy().T
+    if np.isinf(limits).any():  # Matplotlib would draw nothing, which looks like no uncertainty
+        limits = limits.clip(*panel.set_ylim(panel.get_ylim()))
+        label += " (unbounded)"
+    area = panel.fill_between(grid, *limits, **BAND)
+    if len(grid) > _MOST_MARKS:
+        return label, area
+    panel.vlines(grid, *limits, color="0.4", linewidth=0.7)
+    panel.plot(grid, ordinates["difference"], "o", color="black", markersize=2.5)
+    return f"{label}, at the marked t", area
 
 
 def _lead_with(figure: Figure, finding: str) -> None:

@@ -12,6 +12,7 @@ from glorenz.comparison.strata import Design
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.survey import Replicated
+from glorenz.output.words import counted
 
 _ODD_TOTAL = 5  # times the usual total, or that share of it, from which a column is suspect
 
@@ -31,6 +32,7 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
     _check_multipliers(file, recipe, replicates.mean(axis=0)[used], weights[used])
     if recipe.replicate_multipliers:
         replicates *= weights
+    _check_weightless_rows(file, recipe, replicates, main.values == 0)
     factors, kind = _factors(file, recipe, replicates, weights)
 
     span = " to ".join(dict.fromkeys(f"{f:.4g}" for f in (factors.min(), factors.max())))
@@ -80,6 +82,17 @@ def _check_totals(file: IncomeFile, replicates: Floats) -> None:
             f"{file.path}: the column {file.matched[odd.argmax()]} adds up to "
             f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
             "not one of them, narrow --replicate-weights."
+        )
+
+
+def _check_weightless_rows(
+    file: IncomeFile, recipe: Recipe, replicates: Floats, is_weightless: Booleans
+) -> None:
+    if len(rows := file.rows[is_weightless][replicates[:, is_weightless].any(axis=0)]):
+        _warn(
+            f"{file.path}: {recipe.weight} is 0 in {counted(len(rows), 'row')} with replicate "
+            f"weights that are not, the first being row {rows[0]:,}. Such rows are left out of the "
+            f"replicates too. Check that these replicates belong to {recipe.weight}."
         )
 
 

@@ -10,9 +10,8 @@ from glorenz.arrays import Floats
 from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.tables import for_reading
 from glorenz.data.groups import Group
-from glorenz.inference.batch import Batch
 from glorenz.inference.findings import Finding, Verdict
-from glorenz.inference.measures import Measure
+from glorenz.inference.measures import Measure, curve_named
 from glorenz.inference.sampling import Unit
 from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.records import as_csv, as_json
@@ -56,8 +55,15 @@ class Comparison:
         The tests on the whole grid. `statistic` and `pvalue` are those of `maxt`.
     gini : GiniComparison or None
         None if a group's mean is not above 0.
-    df : float or None
-        The degrees of freedom of a survey's design, which `design` describes.
+    names, n1, n2, is_paired
+        What x and y are called, their sizes, and whether their rows are pairs.
+    design, df, covariance
+        A survey's design in words, its degrees of freedom, and the covariance matrix of the
+        differences. Without a design, the first is empty and the others are None.
+    relabelled : {"value", "pair", "cluster"} or None
+        What was relabelled for the finding. None means that it rests on Student's t.
+    interval_method : str
+        The test that the intervals invert.
     cautions : list of str
         Every warning about the data and the tests.
     verdict : Verdict
@@ -80,7 +86,9 @@ class Comparison:
     is_paired: bool
     design: list[str]
     interval_method: str
-    _batch: Batch
+    df: float | None
+    covariance: Floats | None
+    relabelled: Unit | None
 
     @property
     def n1(self) -> int:
@@ -92,22 +100,7 @@ class Comparison:
 
     @property
     def curve(self) -> Measure:
-        return self._batch.measure
-
-    @property
-    def df(self) -> float | None:
-        return self._batch.sampling.degrees_of_freedom
-
-    @property
-    def relabelled(self) -> Unit | None:
-        """What was relabelled for the finding. None means that it rests on Student's t."""
-        return self._batch.sampling.unit
-
-    @property
-    def covariance(self) -> Floats:
-        """Of the differences, by t and t."""
-        d = self._batch.difference
-        return d.covariance[0] * d.unit[0] * d.unit[0]
+        return curve_named(self.recipe.curve)
 
     @property
     def incomes(self) -> str:
@@ -178,7 +171,7 @@ class Comparison:
             "tests": rows,
             "curve": maxt | {"name": self.curve.name},
             "curve_tests": self.curve_tests,
-            "covariance": None if self.df is None else self.covariance.tolist(),
+            "covariance": None if self.covariance is None else self.covariance.tolist(),
             "gini": self.gini and asdict(self.gini),
             "verdict": self.verdict.value,
             "warnings": self.cautions,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Columns: TypeAlias = list[tuple[str, Sequence[str]]]
 
+_FEW_VALUES = 20  # the smallest sample in docs/choosing-a-test.md
 _P_HEADER = Typeset("p", "$p$")
 _SHOWN_BY_REJECTING = {
     Null.EQUAL: "the curves differ",
@@ -61,6 +62,8 @@ def _rows(result: "Comparison") -> Table:
     columns = list(zip(("group", "rows", ""), zip(*lines, strict=True), strict=True))
     breaks = frozenset(i for i, line in enumerate(lines) if line[0])
     notes = ["Each row is a pair, with one x and one y."] if result.is_paired else []
+    if not result.is_paired and len(set(result.recipe.columns)) == 2:
+        notes.append("x is {} and y is {}. They are not paired.".format(*result.recipe.columns))
     return Table("Data", [*columns], frozenset({"group", ""}), notes=notes, breaks=breaks)
 
 
@@ -91,12 +94,14 @@ def _whole_grid(result: "Comparison") -> Table:
         ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),
         (_P_HEADER, [_pvalue(p) for p in tests["pvalue"]]),
     ]
-    drawn = _RELABELLED[result.relabelled] if result.relabelled else "draws from Student's t"
-    notes = [f"The p-values are from {recipe.permutations:,} {drawn}, with the seed {recipe.seed}."]
-    if result.df is None:
-        notes[0] += " A finding of dominance needs mint, maxt, and a one-sided cjel at the last t."
-    else:
-        notes[0] += " A finding of dominance needs mint and maxt."
+    count, seed = f"{recipe.permutations:,}", f"with the seed {recipe.seed}"
+    source = (
+        f"The p-values are from {count} {_RELABELLED[result.relabelled]}, {seed}."
+        if result.relabelled
+        else f"The p-values are from Student's t: for maxt and supt by {count} draws, {seed}."
+    )
+    needs = "mint and maxt" if result.df else "mint, maxt, and a one-sided cjel at the last t"
+    notes = [f"{source} A finding of dominance needs {needs}."]
     words = frozenset(header for header, _ in columns[:2])
     return Table("Tests on the whole grid", columns, words, notes=notes)
 
@@ -111,6 +116,11 @@ def _pointwise(result: "Comparison") -> Table:
         notes.append("A dash: the test is undefined, as the difference has no variance at that t.")
     if result.recipe.t[0] == 0 and any(METHODS[m].scope is Scope.PAPER for m in methods):
         notes.append("At t = 0, jel and ajel compare the two minima, as in the paper.")
+    if min(result.n1, result.n2) < _FEW_VALUES and set(methods) != {"perm"}:
+        notes.append(
+            f"With fewer than {_FEW_VALUES} values in a group, tests other than perm can give "
+            "p-values that are far too small, and the intervals can be far too short."
+        )
     spans = [(method, 2) for method in methods]
     return Table("Tests of equal ordinates, at each t by itself", columns, spans=spans, notes=notes)
 

@@ -18,6 +18,7 @@ from glorenz.inference.samples import Sample, unit_of
 # docs/choosing-a-test.md gives the sizes on both sides of these limits.
 FEW_DEGREES = 30  # of a survey's design
 FEW_UNITS = 15  # PSUs that hold one group
+NEAR_ZERO = 5  # standard errors of a mean that shares are divided by
 _FEW = 25  # effective values on one side of the quantile
 
 
@@ -44,6 +45,14 @@ def has_unlike_weights(x: Sample, y: Sample) -> bool:
     small, large = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
     ratio = (small[1] / small[0]) / (large[1] / large[0])
     return bool(ratio - 1 > 0.06 * np.sqrt(small[0]))
+
+
+def has_doubtful_mean(sample: Sample) -> bool:
+    """Whether negative incomes leave the mean too close to 0 to divide by. For one row."""
+    if sample.values[0, 0] >= 0:
+        return False
+    mean = Ordinates(sample, np.ones(1), unit_of(sample))
+    return bool(mean.estimate[0, 0] < NEAR_ZERO * np.sqrt(mean.variance[0, 0]))
 
 
 def is_near_normal(difference: Difference) -> bool:

@@ -14,6 +14,11 @@ from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.nulls import Side
 from glorenz.inference.statistics import lead_pvalues
 
+_UNBOUNDED = (
+    "The band is unbounded, so no difference could have been shown. The usual cause is that too "
+    "few distinct incomes lie below the first t."
+)
+
 
 class Finding(StrEnum):
     """What the data show about two curves on a grid of t: the first of these that holds."""
@@ -88,17 +93,28 @@ class Evidence:
         verdicts = [Verdict.NO_DIFFERENCE, Verdict.X_DOMINATES, Verdict.Y_DOMINATES, Verdict.CROSS]
         return np.array(verdicts, dtype=object)[above + 2 * below]
 
+    @cached_property
+    def _is_unbounded(self) -> Booleans:
+        return np.isinf(self._batch.law.critical(1 - self._alpha, Side.BOTH)[:, 0])
+
     def sentence(self, row: int, x: str, y: str) -> str:
         """One row's finding, with its grid and the points that it rests on."""
         finding, batch = self.findings[row], self._batch
         t = batch.grid.t[batch.is_free] if batch.is_free.any() else batch.grid.t
         is_y = finding in (Finding.Y_DOMINATES, Finding.Y_HIGHER_SOMEWHERE)
+        if len(t) == 1 and finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
+            return (
+                f"At t = {t[0]:g}, the {batch.measure.noun} of {y if is_y else x} is significantly "
+                f"higher than that of {x if is_y else y}. No other t was tested, so that says "
+                "nothing of the rest of the curves."
+            )
         high, low = (Side.LESS, Side.GREATER) if is_y else (Side.GREATER, Side.LESS)
         places = (
             f"t = {runs_of(batch.grid.t, chosen[row])}"
             for chosen in (self.by_band(high), self.by_band(low), self.unshown[high])
         )
-        return _sentence(finding, x, y, batch.measure, grid_in_words(t.tolist()), *places)
+        sentence = _sentence(finding, x, y, batch.measure, grid_in_words(t.tolist()), *places)
+        return f"{sentence} {_UNBOUNDED}" if self._is_unbounded[row] else sentence
 
 
 def grid_in_words(t: Sequence[float]) -> str:

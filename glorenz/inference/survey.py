@@ -37,6 +37,15 @@ class Survey(Sampling):
         """Whether its PSUs are independent draws from one population."""
         return False
 
+    @property
+    def designs(self) -> "tuple[Survey, Survey]":
+        """That of x, and that of y."""
+        return self, self
+
+    def units_holding(self, sample: Sample, enough: int) -> int:
+        """In how many sampling units the sample lies. The count may stop at `enough`."""
+        return int(np.count_nonzero(np.bincount(_units(sample)[0])))
+
     def relabelling_spread(self, x: Estimates, y: Estimates) -> Spread:
         """The sum of the squared totals of both samples' clusters."""
 
@@ -120,10 +129,13 @@ class Replicated(Survey):
 
     @cached_property
     def degrees_of_freedom(self) -> float:
-        if self.df is not None:
-            return self.df
-        squares = np.linalg.eigvalsh(self.weights @ self.weights.T)
-        return int((squares > _RANK_TOLERANCE**2 * squares[-1]).sum()) - 1
+        return _rank(self.weights) - 1 if self.df is None else self.df
+
+    def units_holding(self, sample: Sample, enough: int) -> int:
+        """A replicate scales all rows of a PSU alike, so the rank counts the PSUs that it shows."""
+        (rows,) = _units(sample)
+        in_some = _rank(self.weights[:, rows[:: len(rows) // 1000 + 1]])
+        return in_some if in_some >= enough else _rank(self.weights[:, rows])
 
     def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
         side = x or y
@@ -180,6 +192,10 @@ class TwoSurveys(Survey):
             return self.df
         return sum(design.degrees_of_freedom or 0 for design in (self.x, self.y))
 
+    @property
+    def designs(self) -> tuple[Survey, Survey]:
+        return self.x, self.y
+
     def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
         sides = (self.x, x), (self.y, y)
         return Spread.of_independent([design.spread(side, None) for design, side in sides if side])
@@ -192,6 +208,11 @@ def clustered(x_clusters: int, y_clusters: int, *, stratified: bool = False) -> 
     """
     stratum = np.repeat([0, int(stratified)], [x_clusters, y_clusters])
     return Stratified(stratum, are_apart=True)
+
+
+def _rank(weights: Floats) -> int:
+    squares = np.linalg.eigvalsh(weights @ weights.T)
+    return int((squares > _RANK_TOLERANCE**2 * squares[-1]).sum())
 
 
 def _units(sample: Sample) -> Integers:

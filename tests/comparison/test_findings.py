@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import shutil
 import subprocess
 from pathlib import Path
@@ -151,3 +152,49 @@ def test_few_clusters_get_a_caution(clusters, message):
         result = compare("pay.csv", value="pay", by="group", psu="psu")
     assert (result.relabelled, result.recipe.methods) == ("cluster", ["adf"])
     assert [message in caution for caution in result.cautions] == ([True] if message else [])
+
+
+@pytest.mark.parametrize("design", [{}, {"strata": "stratum", "psu": "psu"}])
+def test_a_comparison_can_be_pickled(design):
+    result = compare(SURVEY, value="income", by="group", groups=["A", "B"], **design)
+    copy = pickle.loads(pickle.dumps(result))
+    assert (copy.table("json"), copy.table()) == (result.table("json"), result.table())
+
+
+def test_an_unbounded_band_is_explained_and_drawn():
+    write(X, X + 5)
+    result = compare("pay.csv", value="pay", by="group", t=[0.005, 0.5, 1])
+    assert result.finding is Finding.NO_DIFFERENCE
+    assert "no difference could have been shown" in result.conclusion
+    panel = result.plot().axes[2]
+    heights = panel.collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == panel.get_ylim()
+    assert "unbounded" not in curve_test(X, X, DECILES, rng=0).conclusion()
+
+
+def test_one_value_of_t_is_not_called_dominance():
+    sentence = curve_test(X, X + 5, [0, 1], rng=0).conclusion()
+    assert sentence.startswith("At t = 1, the generalized Lorenz curve of y is significantly high")
+    assert "dominates" not in sentence
+
+
+def test_the_report_tells_of_tiny_groups_and_of_unpaired_columns():
+    write(X[:5], Y, later=[*Y[:5], *X])
+    assert "With fewer than 20 values" in output(*BY)
+    assert "x is pay and y is later. They are not paired." in output(*BY, "--y-value", "later")
+    write(X, Y)
+    assert "With fewer than" not in output(*BY)
+
+
+@pytest.mark.parametrize(("errors", "is_doubtful"), [(3, True), (8, False)])
+def test_a_mean_near_zero_gets_a_caution(errors, is_doubtful):
+    write(X, Y - Y.mean() + errors * Y.std() / 10)
+    with quietly():
+        cautions = compare("pay.csv", value="pay", by="group", curve="lorenz").cautions
+    assert ["mean of b within 5 standard errors" in c for c in cautions] == [True] * is_doubtful
+
+
+def test_small_groups_under_students_t_get_a_caution():
+    write(X[:40], Y[:40], stratum=[1, 2] * 40)
+    with pytest.warns(DataWarning, match="sizes are 40 and 40.*So can the finding"):
+        assert compare("pay.csv", value="pay", by="group", strata="stratum").df == 78

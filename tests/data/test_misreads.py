@@ -267,4 +267,5 @@ def test_a_repeated_option_gets_a_warning():
     assert "--weight is given more than once (inc, w), and only the last, w, is used" in done.stderr
     assert "--x-value and --y-value" in done.stderr
     assert [json.loads(done.stdout)[key] for key in ("value", "weight")] == ["w", "w"]
+    assert sum("more than once" in w for w in json.loads(done.stdout)["warnings"]) == 2
     assert "more than once" not in compare_command(*options, *BY).stderr

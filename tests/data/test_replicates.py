@@ -1,0 +1,83 @@
+"""Replicate weights and domains for which R gave no values, against plain formulas."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import hadamard
+
+from glorenz import compare
+from tests.support import quietly
+
+RNG = np.random.default_rng(5)
+ROWS, T = 1200, [0.25, 0.5, 1]
+PEOPLE = pd.DataFrame(
+    {
+        "inc": RNG.lognormal(size=ROWS),
+        "after": RNG.lognormal(size=ROWS),
+        "g": ["a", "b"] * (ROWS // 2),
+        "w": RNG.uniform(1, 3, ROWS),
+        "psu": np.arange(ROWS) // 20,
+    }
+)
+SIGNS = hadamard(64)[1:]
+# Successive differences: each PSU takes two neighbouring rows of a Hadamard matrix.
+FACTORS = 1 + (SIGNS[PEOPLE["psu"]] - SIGNS[PEOPLE["psu"] + 1]) / 8**0.5
+BY_SDR = {"replicate_weights": "rw*", "replicate_type": "sdr"}
+
+
+def compared(frame, factors=FACTORS, **options):
+    replicates = pd.DataFrame(factors * PEOPLE[["w"]].to_numpy()).add_prefix("rw")
+    with quietly():
+        return compare(frame.join(replicates), value="inc", by="g", weight="w", t=T, **options)
+
+
+def ordinates(values, weights):
+    """Up to the first value at which the running share of the weights reaches t."""
+    order = values.argsort()
+    values, shares = values[order], weights[order] / weights.sum()
+    ends = [(shares.cumsum() >= t).argmax() if t < 1 else len(values) - 1 for t in T]
+    return np.array(
+        [
+            values[:k] @ shares[:k] + (t - shares[:k].sum()) * values[k]
+            for t, k in zip(T, ends, strict=True)
+        ]
+    )
+
+
+@pytest.mark.parametrize(("negative", "tolerance"), [(0, 1e-9), (0.02, 1e-3)])
+def test_successive_differences_also_with_negative_weights(negative, tolerance):
+    """Negative weights can take the running share past t twice, and either quantile may serve."""
+    factors = np.where(np.random.default_rng(6).random(FACTORS.shape) < negative, -0.3, FACTORS)
+    inc, w = PEOPLE["inc"].to_numpy(), PEOPLE["w"].to_numpy()
+
+    def difference(weights):
+        return ordinates(inc[::2], weights[::2]) - ordinates(inc[1::2], weights[1::2])
+
+    shifts = np.array([difference(w * column) for column in factors.T]) - difference(w)
+    found = compared(PEOPLE, factors, **BY_SDR).ordinates["standard_error"]
+    assert_allclose(found, np.sqrt(4 / 64 * (shifts**2).sum(axis=0)), tolerance)
+
+
+@pytest.mark.parametrize("design", [BY_SDR, {"psu": "psu", "df": 59}], ids=["replicates", "psus"])
+@pytest.mark.parametrize(
+    ("psus", "message"), [(1, "a lies in a single"), (6, "a lies in only 6 of"), (30, None)]
+)
+def test_a_group_in_few_psus_gets_a_caution(design, psus, message):
+    frame = PEOPLE.assign(g=np.where(PEOPLE["psu"] < psus, "a", "b"))
+    cautions = [c for c in compared(frame, **design).cautions if "sampling unit" in c]
+    assert [message in caution for caution in cautions] == ([True] if message else [])
+
+
+def test_replicate_weights_without_a_main_weight_get_a_caution():
+    frame = PEOPLE.assign(w=PEOPLE["w"].mask(PEOPLE.index == 6, 0))
+    (caution,) = compared(frame, **BY_SDR).cautions
+    assert "w is 0 in 1 row with replicate weights that are not, the first being row 7" in caution
+
+
+def test_the_design_effect_of_weighted_pairs():
+    with quietly():
+        result = compare(PEOPLE, x_value="inc", y_value="after", weight="w", psu="psu", t=1)
+    gap = PEOPLE["inc"] - PEOPLE["after"]
+    simple = np.cov(gap, aweights=PEOPLE["w"], ddof=0) / ROWS
+    assert_allclose(result.ordinates["design_effect"], result.covariance[0] / simple)
