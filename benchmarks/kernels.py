@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.timing import medians
+from benchmarks.timing import cpu_medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
@@ -105,7 +105,7 @@ def task() -> Iterator[str]:
             "numpy": partial(case.batched, counts["numpy"]),
             "loop": partial(peers.statsmodels_loop, few[0], few[1], T),
         }
-        us = {name: 1e6 * time / counts[name] for name, time in medians(rivals, 11).items()}
+        us = {name: 1e6 * time / counts[name] for name, time in cpu_medians(rivals, 11).items()}
         yield (
             f"{x} and {y}: task {us['task']:.2f}, floor {us['floor']:.2f} "
             f"({us['task'] / us['floor']:.2f} times); batched NumPy {us['numpy']:.0f} "
@@ -135,7 +135,7 @@ def library() -> Iterator[str]:
             "sort": lambda: (np.sort(x), np.sort(y)),
             "runner": partial(runner, method),
         }
-        us = {name: 1e6 * time / len(x) for name, time in medians(rivals, 21).items()}
+        us = {name: 1e6 * time / len(x) for name, time in cpu_medians(rivals, 21).items()}
         own = us["call"] - us["sort"]
         yield f"{method}: {own:.2f} over {us['runner']:.2f} ({own / us['runner']:.2f} times)"
 
@@ -144,7 +144,9 @@ def sample_size() -> Iterator[str]:
     """a task's microseconds per replication as n1 = n2 grows"""
     counts = {n: max(6_400_000 // n, 64) for n in (1000, 10_000, 100_000)}
     rivals = {str(n): partial(Case("chi2(4)", "chi2(4)", n).task, r) for n, r in counts.items()}
-    times = [time / r for time, r in zip(medians(rivals, 7).values(), counts.values(), strict=True)]
+    times = [
+        time / r for time, r in zip(cpu_medians(rivals, 7).values(), counts.values(), strict=True)
+    ]
     for i, n in enumerate(counts):
         yield f"{n:,}: {1e6 * times[i]:,.0f}" + (
             f" ({times[i] / times[i - 1]:.1f} times)" if i else ""

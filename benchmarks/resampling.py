@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.kernels import Case, T
 from benchmarks.permutation_peers import CLUSTER_SIZE, Form, scipy_permutation
-from benchmarks.timing import medians
+from benchmarks.timing import cpu_medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
 from glorenz.inference.relabelling import MeasureName, Relabelled, Unit, relabellings
@@ -65,7 +65,7 @@ def permutation() -> Iterator[str]:
             "ours": data.ours(form, DRAWS),
             "scipy": partial(data.scipy, form, DRAWS, few),
         }
-        plain, ours, theirs = 1e6 * np.array([*medians(rivals, 15).values()]) / (256, 256, few)
+        plain, ours, theirs = 1e6 * np.array([*cpu_medians(rivals, 15).values()]) / (256, 256, few)
         yield (
             f"{form}: {ours:.0f} ({ours / plain:.2f} times plain perm); "
             f"scipy.stats.permutation_test {theirs:,.0f} ({theirs / ours:.0f} times)"
@@ -77,7 +77,7 @@ def large_samples() -> Iterator[str]:
     sizes = {n: Data(1, n) for n in (5000, 50_000, 500_000)}
     for form in FORMS[0], FORMS[1], Form("lorenz", "pair"), Form("gini"), Form("gini", "pair"):
         rivals = {str(n): data.ours(form, DRAWS) for n, data in sizes.items()}
-        times = (time / (2 * int(n) * DRAWS) for n, time in medians(rivals, 3).items())
+        times = (time / (2 * int(n) * DRAWS) for n, time in cpu_medians(rivals, 3).items())
         yield f"{form}: " + ", ".join(f"{1e9 * time:.2f}" for time in times)
 
 
@@ -94,7 +94,7 @@ def methods() -> Iterator[str]:
         name: partial(Case("chi2(4)", "chi2(4)", methods=a, curve_methods=b).task, 1024)
         for name, (a, b) in choices.items()
     }
-    times = medians(rivals, 15)
+    times = cpu_medians(rivals, 15)
     for name, time in times.items():
         yield f"{name}: {1e6 * time / 1024:.0f} ({time / times['perm']:.2f} times perm)"
 
@@ -108,7 +108,7 @@ def likelihood() -> Iterator[str]:
         "test and interval": lambda: test().confidence_interval(),
         "weighted test": partial(test, x_weights=data.weights, y_weights=data.weights[::-1]),
     }
-    times = medians(rivals, 21)
+    times = cpu_medians(rivals, 21)
     for name, time in times.items():
         yield f"{name}: {1e6 * time / len(data.x):.1f} ({time / times['test']:.2f} times the test)"
 

@@ -10,15 +10,24 @@ from pathlib import Path
 BIN = Path(sys.executable).parent
 
 
-def seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def medians(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    times = [[seconds(work) for work in rivals.values()] for _ in range(rounds)]
+def medians(
+    rivals: Mapping[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
+    times = [[seconds(work, clock) for work in rivals.values()] for _ in range(rounds)]
     return dict(zip(rivals, map(statistics.median, zip(*times, strict=True)), strict=True))
+
+
+def cpu_medians(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """For work on one thread, whose processor time leaves out the waits for other programs."""
+    return medians(rivals, rounds, time.thread_time)
 
 
 def command(arguments: Sequence[object], folder: Path, env: Mapping[str, str] | None = None) -> str:
