@@ -80,8 +80,8 @@ class Law(ABC):
         critical = maxima[:, [-rejecting]]
         widened = -tie_threshold(-critical)
         observed = side.orient(self.statistic)
-        is_tied = ((observed >= tie_threshold(critical)) & (observed <= widened)).any(axis=1)
-        return signed_root(np.where(is_tied[:, None], widened, critical))
+        is_tied = (observed >= tie_threshold(critical)) & (observed <= widened)
+        return signed_root(np.where(is_tied.any(axis=1, keepdims=True), widened, critical))
 
 
 @dataclass(frozen=True, eq=False)
