@@ -5,11 +5,15 @@ import sys
 
 import llvmlite.binding
 
-from benchmarks import files, kernels, resampling, runs
+from benchmarks import files, kernels, reports, resampling, runs
 from glorenz.cluster.settings import LocalSettings
 from glorenz.versions import all_versions
 
-BENCHMARKS = {**kernels.BENCHMARKS, **resampling.BENCHMARKS, **runs.BENCHMARKS, **files.BENCHMARKS}
+BENCHMARKS = {
+    name: benchmark
+    for module in (kernels, resampling, runs, reports, files)
+    for name, benchmark in module.BENCHMARKS.items()
+}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
