@@ -7,6 +7,7 @@ closes, which the system does when the driver dies in any way.
 
 import asyncio
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -103,10 +104,13 @@ def _work(scratch: str, preload: str) -> None:
             await worker.finished()
 
     threading.Thread(target=follow_driver, daemon=True).start()
+    gc.disable()  # the collector would go through the libraries again and again as they load
     import dask
     from distributed import Worker
 
     importlib.import_module(preload)
+    gc.freeze()
+    gc.enable()
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     dask.config.set(PLAIN_CLUSTER)
     with contextlib.suppress(OSError):  # the driver has gone

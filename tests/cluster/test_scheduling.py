@@ -86,7 +86,10 @@ class Spy(SchedulerPlugin):
             self.restricted += bool(task.worker_restrictions or task.resource_restrictions)
 
 
-def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again(client):
+def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again(
+    client, monkeypatch
+):
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 90)  # so that nothing is resent
     paced_study(0.2, replications=150_000, sizes=10)
     with cluster_of(0) as (cluster, own):
         cluster.scheduler.add_plugin(spy := Spy())
