@@ -31,8 +31,6 @@ def sleeper(x, y, t, rng):
     time.sleep({_PAUSE})
     return rng.random((len(x), len(t)))
 """
-# Dask's profiler would walk the stacks of 500 threads 100 times a second.
-_NO_PROFILER = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
 _ON_LOOPBACK: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
 
 
@@ -47,30 +45,27 @@ def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
     }
 
 
-def _measure(commands: list[list[str]], workers: int, threads: int, seconds: int) -> Iterator[str]:
-    """Start workers with these commands, and give each thread so many seconds of work."""
+def _measure(workers: int, threads: int, seconds: int) -> Iterator[str]:
+    """Start workers with so many threads each, and give each thread so many seconds of work."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "sleeper.py").write_text(_SLEEPER)
         cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         stack.callback(logging.disable, logging.NOTSET)
-        for core, command in enumerate(commands):
-            process = subprocess.Popen(
-                [sys.executable, "-m", *command, cluster.scheduler_address],
-                stderr=subprocess.DEVNULL,
-                env=os.environ | _NO_PROFILER | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
-                start_new_session=True,
-            )
-            if threads > workers and hasattr(os, "sched_setaffinity"):
-                # Passing Python's lock between cores would cost more than the blocks themselves.
-                cores = sorted(os.sched_getaffinity(0))
-                os.sched_setaffinity(process.pid, [cores[core % len(cores)]])
-            stack.callback(process.wait)
-            stack.callback(os.killpg, process.pid, signal.SIGKILL)
+        process = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(workers), str(threads), cluster.scheduler_address],
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+            start_new_session=True,
+        )
+        stack.callback(process.wait)
+        stack.callback(os.killpg, process.pid, signal.SIGKILL)
         stack.callback(logging.disable)  # the scheduler would report each worker that is killed
         client.wait_for_workers(workers, 300)
-        config = _config(int(threads * seconds / _PAUSE), [f"{folder}/sleeper.py:sleeper"])
+        config = _config(
+            int(workers * threads * seconds / _PAUSE), [f"{folder}/sleeper.py:sleeper"]
+        )
         began, used = time.perf_counter(), time.process_time()
         cube = run_study(config, client=client, output=folder / "a.zarr", progress=False)
         took, used = time.perf_counter() - began, time.process_time() - used
@@ -80,33 +75,34 @@ def _measure(commands: list[list[str]], workers: int, threads: int, seconds: int
 
 
 def threads() -> Iterator[str]:
-    """1,000 threads in two `dask worker` processes: 4 cells, 120 s of work for each thread"""
-    command = ["distributed.cli.dask_worker", "--nthreads", "500", "--no-nanny", "--no-dashboard"]
-    command += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"]
-    return _measure([command] * 2, 2, 1000, 120)
+    """1,000 threads in two worker processes: 4 cells, 120 s of work for each thread"""
+    return _measure(2, 500, 120)
 
 
 def workers() -> Iterator[str]:
     """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
-    return _measure([[__name__, "100"]], 100, 100, 60)
+    return _measure(100, 1, 60)
 
 
-def _fork_workers(count: int, address: str) -> None:
+def _fork_workers(count: int, threads: int, address: str) -> None:
     """Forked once the libraries are loaded, and with little monitoring, so that all fit here."""
 
     async def serve() -> None:
-        async with Worker(
-            address, nthreads=1, dashboard=False, memory_limit=0, **_ON_LOOPBACK
-        ) as one:
-            await one.finished()
+        options = {"nthreads": threads, "dashboard": False, "memory_limit": 0, **_ON_LOOPBACK}
+        async with Worker(address, **options) as worker:
+            await worker.finished()
 
     Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load_kernels()
     dask.config.set(PLAIN_CLUSTER)
-    for _ in range(count - 1):
-        if not os.fork():
-            break
+    number = next((i for i in range(1, count) if not os.fork()), 0)
+    if threads > 1:  # or hundreds of threads would spend the core on contending for Python's lock
+        sys.setswitchinterval(0.2)
+        if sys.platform == "linux":
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, [cores[number % len(cores)]])
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     asyncio.run(serve())
 
 
 if __name__ == "__main__":
-    _fork_workers(int(sys.argv[1]), sys.argv[2])
+    _fork_workers(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
