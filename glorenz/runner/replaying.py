@@ -89,24 +89,39 @@ def replay(
 ) -> Replay:
     """Draw one replication of a study again, and run every method on it. No store is needed.
 
-    config: the path of a YAML file, or a dict with the same keys.
-    scenario: its name, like "null" or "shift:s=3.5". It may be left out if there is only one.
-    n: the sample sizes, like "20x30" or (20, 30). They may be left out if there is one pair.
-    replication: its number, counting from 0.
+    Parameters
+    ----------
+    config : path or dict
+        A YAML file, or a dict with the same keys.
+    scenario : str, optional
+        Its name, like "null" or "shift:s=3.5". It may be left out if there is only one.
+    n : str or pair of ints, optional
+        The sample sizes, like "20x30" or (20, 30). They may be left out if there is one pair.
+    replication : int
+        Its number, counting from 0.
 
-    The result has these fields:
+    Returns
+    -------
+    Replay
+        With the fields below. `samples()` and `results()` give the same as data frames.
 
-    x, y: the samples, in the order drawn. Pairs have the same position in both.
-    x_weights, y_weights, x_clusters, y_clusters: None unless the scenario has them.
-    t: the config's values of t.
-    pvalues: by the test's name, an array over t, or one number for a whole-curve test.
-    statistics: likewise, for the built-in tests.
-    intervals, estimates: by the interval's name, its `low` and `high`, and its estimate.
-    errors, warnings: by name, the exception and the warnings of own code. After an exception its
-        results are NaN, and `pdb.post_mortem(error.__traceback__)` shows where it was raised.
+        x, y
+            The samples, in the order drawn. Pairs have the same position in both.
+        x_weights, y_weights, x_clusters, y_clusters
+            None unless the scenario has them.
+        scenario, replication, is_paired, t
+            Which replication this is, whether its samples are pairs, and the config's values of t.
+        pvalues, statistics
+            By the test's name, an array over t, or one number for a whole-curve test. Only the
+            built-in tests have statistics.
+        intervals, estimates
+            By the interval's name, its `low` and `high`, and its estimate.
+        errors, warnings
+            By name, the exception and the warnings of own code. After an exception its results
+            are NaN, and `pdb.post_mortem(error.__traceback__)` shows where it was raised.
 
-    `samples()` and `results()` give the same as data frames.
-
+    Examples
+    --------
     >>> config = {"seed": 1, "replications": 1000, "t": [0.5], "sizes": [[20, 30]],
     ...           "methods": ["adf"], "scenarios": {"null": {"x": "chi2(4)", "y": "chi2(4)"}}}
     >>> one = replay(config, scenario="null", n="20x30", replication=17)

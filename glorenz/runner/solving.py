@@ -36,24 +36,42 @@ def solve(
     The two sizes keep the ratio of the config's first pair. Each size that is tried is added to
     the study's store, so calling again resumes.
 
-    config: the path of a YAML file, or a dict with the same keys.
-    power: the rejection rate to reach.
-    alpha: the level. By default, the config's level that is nearest to 0.05.
-    min_n, max_n: the limits on the smaller and on the larger sample.
-    client, output, replications, workers, scheduler, overwrite, progress: as in `run_study`.
+    Parameters
+    ----------
+    config : path or dict
+        A YAML file, or a dict with the same keys.
+    power : float
+        The rejection rate to reach.
+    alpha : float, optional
+        The level. By default, the config's level that is nearest to 0.05.
+    min_n, max_n : int
+        The limits on the smaller and on the larger sample.
+    client, output, replications, workers, scheduler, overwrite, progress
+        As in `run_study`.
 
-    The result has a row for each scenario, t and method, any swept parameters, and these columns:
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `scenario`, `t` and `method`, with any swept parameters and these columns:
 
-    n1, n2: the sizes. They are missing if the null is true, or if no size reaches the power.
-    power, mc_se: the rate simulated at those sizes, or else at the largest, and its error.
-    n1_low, n1_high: a 95% interval for n1, which more replications make narrower.
-    alpha, size: the level, and the test's rate at those sizes in a scenario where its null holds.
-    note: why there are no sizes, or why they should not be trusted.
+        n1, n2
+            The sizes. They are missing if the null is true, or if no size reaches the power.
+        power, mc_se
+            The rate simulated at those sizes, or else at the largest, and its standard error.
+        n1_low, n1_high
+            A 95% interval for n1, which more replications make narrower.
+        alpha, size
+            The level, and the test's rate at those sizes in a scenario where its null holds.
+        note
+            Why there are no sizes, or why they should not be trusted.
 
-    For example:
-
-        sizes = glorenz.solve("study.yaml", power=0.9, alpha=0.01)
-        print(sizes[["scenario", "t", "method", "n1", "n2"]])
+    Examples
+    --------
+    >>> config = {"seed": 1, "replications": 10_000, "t": [0.5], "sizes": [[50, 50]],
+    ...           "methods": ["cjel"],
+    ...           "scenarios": {"richer": {"x": "gamma(2, 1)", "y": "gamma(2, 1.3)"}}}
+    >>> sizes = solve(config, power=0.8)  # doctest: +SKIP
+    >>> print(sizes[["scenario", "t", "method", "n1", "n2"]])  # doctest: +SKIP
     """
     study = load_study(
         config, output=output, replications=replications, workers=workers, scheduler=scheduler
