@@ -235,10 +235,12 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
     stored = open_results("study.zarr")
     assert stored.attrs["format_version"] == 2
     assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
-    assert_same_counts(run("fresh.zarr", **config), stored)
+    noted = ["first_undefined", "first_infinite"]  # which format 1 did not keep
+    assert_same_counts(run("fresh.zarr", **config), stored.drop_vars(noted))
     with warnings.catch_warnings(action="ignore", category=VersionWarning):
         extended = run(**config | {"replications": 400})
-    assert_same_counts(extended, run("fresh.zarr", **config | {"replications": 400}))
+    fresh = run("fresh.zarr", **config | {"replications": 400})
+    assert_same_counts(extended, fresh.drop_vars(noted))
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
