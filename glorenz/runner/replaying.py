@@ -188,6 +188,9 @@ def _scenario(study: Study, name: str | None) -> Scenario:
             values and (scenario.sweep, scenario.parameters) == (sweep, values)
         ):
             return scenario
+    for twin in (scenario.against_itself() for scenario in study.scenarios):
+        if twin.name == name:
+            return twin
     raise InputError(f"The config has no scenario {shorten(name)}. {suggest(name, names)}")
 
 

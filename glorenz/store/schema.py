@@ -11,6 +11,8 @@ from glorenz.study import NOTED
 
 FORMAT_VERSION = 2
 
+MOST_UNDEFINED = 0.05  # past this share, a rate says little of the method where it is defined
+
 PVALUE_EDGES = (
     *(float(f"1e-{power}") for power in (200, 100, 70, 50, 40, 30, 25, 20, 17, 14)),
     *(float(f"{digit}e{power}") for power in range(-12, -3) for digit in (1, 2, 3, 5)),

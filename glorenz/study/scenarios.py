@@ -78,6 +78,10 @@ class Scenario(NamedTuple):
         """What fixes its samples."""
         return self.x.identity, self.y.identity, self.design.spelt("identity")
 
+    def against_itself(self) -> "Scenario":
+        """Its x on both sides, where `solve` checks the size of a test that has no baseline."""
+        return Scenario(f"{self.name}:null", self.x, self.x, design=self.design, is_null=True)
+
     def resolved(self) -> dict[str, Any]:
         """As a config would spell it out."""
         design = self.design

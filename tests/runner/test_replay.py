@@ -34,6 +34,15 @@ def test_it_costs_one_block_and_one_call():
     assert_array_equal(calls, [one.x])
 
 
+def test_the_null_scenario_that_solve_adds_can_be_replayed():
+    choice = {"n": 10, "replication": 3}
+    shift = small_config(scenarios={"a": {"x": "chi2(k)", "y": "chi2(9)", "vary": {"k": 4}}})
+    spelt_out = small_config(scenarios={"b": {"x": "chi2(4)", "y": "chi2(4)"}})
+    assert_array_equal(
+        replay(shift, scenario="a:k=4:null", **choice).y, replay(spelt_out, **choice).y
+    )
+
+
 @pytest.mark.parametrize(
     ("choice", "message"),
     [

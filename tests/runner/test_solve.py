@@ -94,6 +94,17 @@ def test_solve_finds_a_known_size_says_what_is_wrong_and_resumes(client, run, mo
     pd.testing.assert_frame_equal(solve(small_config(**NORMAL), power=0.9, **options), rows)
 
 
+def test_a_test_that_is_often_undefined_is_not_called_conservative(client):
+    def gappy(x, y, t, rng):  # defined only where the evidence is overwhelming
+        return np.where((p := z_test(x, y, t, rng)) < 1e-6, p, np.nan)
+
+    scenarios = {"a": {"x": "log(lognormal(0, 1))", "y": "log(lognormal(9, 1))"}}
+    changes = {"curve_methods": [gappy], "scenarios": scenarios, "sizes": 5, "replications": 300}
+    (note,) = solve(small_config(**NORMAL | changes), client=client, progress=False)["note"]
+    assert "undefined in 100% of replications" in note
+    assert "conservative" not in note
+
+
 @pytest.mark.slow
 def test_the_command_gives_about_235_for_cjel(client):
     scenarios = {"scale": {"x": "gamma(2, 1)", "y": "gamma(2, 1.3)"}}

@@ -71,9 +71,7 @@ def targets(study: Study) -> Iterator[Target]:
     positions = {scenario.name: s for s, scenario in enumerate(study.scenarios)}
     nulls = {scenario.identities: scenario for scenario in reversed(study.scenarios)}
     for s, scenario in enumerate(study.scenarios):
-        made = Scenario(
-            f"{scenario.name}:null", scenario.x, scenario.x, None, scenario.design, True
-        )
+        made = scenario.against_itself()
         twin = nulls.setdefault(made.identities, made)
         b = positions.get(scenario.baseline or "", s)
         for j, t in enumerate([*study.settings.t, math.nan]):

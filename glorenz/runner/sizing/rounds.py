@@ -38,7 +38,7 @@ def answer_all(
 
 
 def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> Study:
-    """Of just these cells, each with the columns that asked for it."""
+    """A study of just the requested cells, each with only the columns that asked for it."""
     scenarios = {scenario.name: scenario for scenario in study.scenarios}
     scenarios |= {scenario.name: scenario for _, requests in asked for scenario, _ in requests}
     sizes = sorted({n1 for _, requests in asked for _, n1 in requests})
@@ -68,5 +68,6 @@ def _rates(
         n = "{}x{}".format(*goal.sizes(n1))
         labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
         at = tuple(index[dim].get_loc(labels[dim]) for dim in family.dims)
-        rates.append(Rate(int(arrays["rejections"][*at, level]), int(arrays["replications"][at])))
+        counts = arrays["rejections"][*at, level], arrays["replications"][at]
+        rates.append(Rate(*map(int, counts), int(arrays["undefined"][at])))
     return rates

@@ -21,6 +21,7 @@ _Z = float(ndtri(0.975))
 class Rate(NamedTuple):
     rejections: int
     replications: int
+    undefined: int = 0
 
     @property
     def value(self) -> float:
