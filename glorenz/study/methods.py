@@ -1,6 +1,7 @@
 """The entries of `methods`, `curve_methods` and `intervals`, and the procedures that they name."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -123,7 +124,8 @@ class MethodSettings(Settings):
 
     def _own(self, folder: Path) -> Procedure:
         reference = self.function
-        home = reference if isinstance(reference, str) else getattr(reference, "__module__", "")
+        inner = reference.func if isinstance(reference, partial) else reference
+        home = inner if isinstance(inner, str) else getattr(inner, "__module__", "")
         is_scipys = str(home).strip().startswith("scipy.stats")  # whose tests take one pair
         vectorized = not is_scipys if self.vectorized is None else self.vectorized
         arguments = ("x", "y", "t", "rng") if vectorized else ("x", "y")

@@ -199,6 +199,13 @@ def test_populations_from_python():
     assert run_by_hand(study | {"scenarios": scenarios}, stored=cube).identical(cube)
 
 
+def test_the_true_curve_of_a_distribution_with_many_steps():
+    counts, k = stats.nbinom(5, 0.01), np.arange(5000)
+    study = load_study(config({"x": counts, "y": "chi2(4)"}))
+    exact = np.interp(np.linspace(0, 1, 101), counts.cdf(k), (k * counts.pmf(k)).cumsum())
+    assert_allclose(study.truth.curves[0, 0], exact, rtol=0, atol=1e-6 * counts.mean())
+
+
 @pytest.mark.parametrize(
     ("scenario", "changes", "message"),
     [

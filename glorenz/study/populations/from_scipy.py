@@ -46,8 +46,10 @@ class SciPyPopulation(Population):
                 parts.append(function(part))
             return np.concatenate(parts)
 
+        # Across a wide panel, the even steps of a discrete distribution would pass for a line.
+        panels = 8 if hasattr(self._frozen, "pdf") else 2048
         try:
-            integral = integrate_quantile(hurried, t, panels=8)
+            integral = integrate_quantile(hurried, t, panels=panels)
             return integral if to_one is None else np.where(t < 1, integral, to_one())
         except (ValueError, RuntimeError, OverflowError, TimeoutError):
             return np.full(len(t), np.nan)
