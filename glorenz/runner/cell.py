@@ -11,8 +11,8 @@ from glorenz.simulation.streams import block_length
 from glorenz.simulation.worker import Done, Failure, Piece
 from glorenz.study.design import Study
 
-MOST_LOSSES = 5  # of a worker while it held the same replications
-_SUSPECT = 2  # losses after which they run alone, so that the blame is theirs
+MOST_LOSSES = 5  # workers that may die on the same replications before those are given up
+_SUSPECT = 2  # after this many losses they run alone, to show whether they are the cause
 _RUNG = 256
 
 
@@ -28,7 +28,7 @@ def next_rung(replications: int) -> int:
     """The first point past `replications` at which `precision` may stop a cell.
 
     The points are the multiples of 256 with at most four significant bits, so they are at most an
-    eighth apart from 2,048 on. They are fixed, so the stopping point owes nothing to workers,
+    eighth apart from 2,048 on. They are fixed, so the stopping point does not depend on workers,
     timing or restarts.
     """
     step = max(_RUNG, 1 << max(replications.bit_length() - 4, 0))
@@ -136,7 +136,7 @@ class Cell:
         self.expected_end = min(self.expected_end, self.end)
 
     def _report(self) -> str | None:
-        """A failure at the very point where `precision` has stopped the cell is none."""
+        """Describe new failures. One that lies past where `precision` stopped does not count."""
         if not self._failures:
             return None
         target = self._ledger.read("target_replications", self.index, next(iter(self._done)))[0]
@@ -156,8 +156,8 @@ class Cell:
             self._allowed = 4 * _RUNG
             return
         needed = self._ledger.worst_variance(self.index, columns) / precision**2
-        # Stored entries that stopped at this precision show where a fresh run would stop at the
-        # earliest. Those far beyond any need show nothing.
+        # If stored entries stopped further on at this precision, a fresh run would get at least
+        # that far too. Entries far beyond the need came from other settings, and are ignored.
         if position < (ahead := self._breaks[-1]) <= 2 * needed + 2 * _RUNG:
             needed = max(needed, ahead)
         if needed <= position == next_rung(position - 1):

@@ -17,8 +17,6 @@ from glorenz.versions import computing_versions, differences
 
 
 class Start(NamedTuple):
-    """Where a run would begin."""
-
     stored: xr.Dataset | None
     ledger: Ledger
     plan: Plan

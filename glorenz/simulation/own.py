@@ -23,7 +23,7 @@ class Stop(NamedTuple):
 
     row: int | None  # None if no one replication is at fault
     error: BaseException
-    is_avoidable: bool = False  # by `on_error: undefined`
+    is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
 
 
 class _Attempt(NamedTuple):
@@ -34,7 +34,7 @@ class _Attempt(NamedTuple):
 
 @dataclass
 class Calls:
-    """Fills `values` for the rows asked for. A row's result owes nothing to which those are."""
+    """Fills `values` for the rows asked for. A row's result does not depend on the other rows."""
 
     procedure: Procedure
     own: OwnCode
@@ -44,7 +44,8 @@ class Calls:
     offers: dict[str, Any]  # keywords that it gets if it names them
     generators: Generators
     errors: dict[int, BaseException] = field(default_factory=dict)  # by row
-    warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)  # rows, and texts
+    # By the first row of a call: how many rows it had, and the texts of its warnings.
+    warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)
 
     @cached_property
     def values(self) -> Floats:
@@ -71,7 +72,7 @@ class Calls:
             if end and row >= first:
                 return end
         else:
-            if self.errors:  # all before `first`, in replications that are counted already
+            if self.errors:  # the rows at fault lie before `first`, and are counted already
                 return None
         return Stop(None, attempt.error, True)
 
@@ -93,7 +94,7 @@ class Calls:
         given["t"] = self.t.copy()
         given["rng"] = self.stream(purpose) if own.vectorized or "rng" in named else None
         arguments = [given[name] for name in ("x", "y", "t", "rng")[: 4 if own.vectorized else 2]]
-        keywords = {  # what the design lacks leaves the function's default alone
+        keywords = {  # a part of the design that is absent does not replace a default
             name: given[name]
             for name, is_needed in named.items()
             if is_needed or (given[name] is not None and given[name] is not False)
@@ -154,7 +155,7 @@ class Calls:
         if values.size == 1 and not own.takes_t:
             return np.full((1, width), values.item())
         if self.procedure.is_whole:
-            wanted = f"one for each replication, of shape {(rows,)}" if own.vectorized else "one"
+            wanted = "one p-value" + f" for each replication, of shape {(rows,)}" * own.vectorized
         elif own.vectorized:
             wanted = (
                 f"{what} of shape {(rows, width)}: a row for each replication, a column for each t"

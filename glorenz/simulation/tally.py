@@ -126,7 +126,7 @@ class ContrastTally(Tally):
         self._sum("only_second", (self._rejections(b) - both)[None])
 
     def _rejections(self, index: Integers) -> Integers:
-        """By t and edge."""
+        """How many replications reject, by t and edge."""
         bins = len(self._bins.edges) + 1
         places = index + bins * np.arange(self._width)
         counts = np.bincount(places.ravel(), minlength=bins * self._width)
@@ -134,7 +134,7 @@ class ContrastTally(Tally):
 
 
 class CoverageTally(Tally):
-    """How an interval lies to the truth at each t, how long it is, and its estimate's error."""
+    """At each t, whether an interval covers the truth, its length, and its estimate's error."""
 
     def __init__(self, truth: Floats) -> None:
         super().__init__(len(truth))

@@ -76,7 +76,7 @@ class Trials:
 
     @cached_property
     def length(self) -> int:
-        """Of a block."""
+        """How many replications a block has."""
         return block_length(*self.sizes)
 
     def samples(self, block: int) -> Samples:
@@ -134,7 +134,7 @@ class Trials:
     def _batches(
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
     ) -> dict[bool, Batch]:
-        """By whether they ignore the design."""
+        """The samples as built-in methods take them, keyed by whether the design is ignored."""
         design, names = self.source.design, [p.built_in for p in procedures if p.built_in]
         make = partial(self._batch, methods=names, rng=self._stream(block))
         wanted = {p.ignores_design for p in procedures if p.built_in or p.kind == "interval"}

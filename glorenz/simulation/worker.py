@@ -46,10 +46,10 @@ class Piece(NamedTuple):
 class Failure(NamedTuple):
     """What went wrong: in one procedure or, if that is None, in drawing the samples."""
 
-    procedure: str | None  # as it prints
+    procedure: str | None  # its name in messages, like "Method 'yuen'"
     message: str
     is_exact: bool = False  # one replication is at fault, and not just its block
-    is_avoidable: bool = False  # by `on_error: undefined`
+    is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
 
 
 class Done(NamedTuple):
@@ -59,7 +59,7 @@ class Done(NamedTuple):
     counts: dict[int, Counts]  # by column
     seconds: float
     failure: Failure | None
-    drawing_globally: tuple[str, ...] = ()  # own code that was seen to
+    drawing_globally: tuple[str, ...] = ()  # own code that used a global generator
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Experiment:
         return Bins(np.array(self.edges))
 
     def _run_piece(self, piece: Piece, deadline: float) -> Done:
-        if not piece.columns:  # the only ones that lacked it have failed
+        if not piece.columns:  # every column that needed these replications has failed
             return Done(piece.stop, {}, 0, None)
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))

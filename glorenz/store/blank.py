@@ -84,7 +84,7 @@ def blank_cube(study: Study, labels: Labels) -> xr.Dataset:
 
 
 def _as_json(value: Any) -> Any:
-    """Of what a config from Python may hold. It must be the same in every process."""
+    """A stand-in for a Python object in a config. It must be the same in every process."""
     if hasattr(value, "tolist"):
         return value.tolist()
     return getattr(value, "__name__", type(value).__name__)

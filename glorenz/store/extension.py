@@ -127,7 +127,7 @@ def _pairing(sources: list[np.ndarray]) -> tuple[Any, Any]:
 
 
 def _copy_truth(stored: xr.Dataset, cube: xr.Dataset, sources: Sources, ours: Labels) -> None:
-    """Of the entries that have left the config. A true curve that is unknown now is kept too."""
+    """Keep the truth of entries that have left the config, or whose truth is now unknown."""
     for name, variable in stored.data_vars.items():
         if "n" in variable.dims:
             continue

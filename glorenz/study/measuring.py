@@ -41,7 +41,7 @@ def build_columns(
     contrasts: dict[str, Column] = {}
     for i, names in enumerate(settings.contrasts):
         if unlisted := [n for n in names if n not in known and plain_key(n) not in known]:
-            problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`."
+            problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`. Add it."
             raise document.error(("contrasts", i), f"{problem} {suggest(unlisted[0], tests)}")
         first, second = (known.get(name) or known[plain_key(name)] for name in names)
         if first is second or (name := f"{first.name} - {second.name}") in contrasts:

@@ -72,7 +72,7 @@ class Parameters:
 
 
 def check_names(names: Iterable[str]) -> None:
-    """Some file systems would store `s` and `S` in one folder."""
+    """Refuse both `s` and `S`, as some file systems would store them in one folder."""
     first: dict[str, str] = {}
     for name in names:
         if first.setdefault(name.lower(), name) != name:

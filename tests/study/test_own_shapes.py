@@ -5,6 +5,7 @@ import shutil
 import threading
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,9 @@ def test_scipys_tests_need_no_wrapper():
     study = config(curve_methods=["scipy.stats:ks_2samp"], methods=[trimmed])
     one = replay(study, replication=300)
     assert one.pvalues["ks_2samp"] == stats.ks_2samp(one.x, one.y).pvalue
+    less = partial(stats.ks_2samp, alternative="less")
+    (found,) = replay(config(curve_methods=[less]), replication=300).pvalues.values()
+    assert found == less(one.x, one.y).pvalue
     yuen = stats.ttest_ind(one.x, one.y, trim=0.1, equal_var=False)
     assert one.pvalues["ttest_ind"].tolist() == [yuen.pvalue] * 2
     limits = replay(config(intervals=[trimmed], t=1, confidence=0.8), replication=300).intervals
@@ -245,7 +249,7 @@ def test_a_wrong_entry_is_refused_with_the_right_form(entry, message):
     ("key", "function", "message"),
     [
         ("methods", lambda x, y, t: 0.5, r"shape \(2,\): one for each t.*`curve_methods`"),
-        ("curve_methods", lambda x, y, t: t, r"the shape \(2,\). Return one\."),
+        ("curve_methods", lambda x, y, t: t, r"the shape \(2,\). Return one p-value\."),
         ("curve_methods", lambda x, y: "no", "returned 'no'"),
         ("intervals", lambda x, y: 1.0, r"Return \(low, high\)"),
         ("intervals", lambda x, y: (2, 1), "lower limit above the upper"),

@@ -33,7 +33,7 @@ class Population(ABC):
         return integrate_quantile(self.quantile, t)
 
     def area(self) -> float:
-        """Under GL from 0 to 1, which is the integral of (1 - u) times the quantile at u."""
+        """The area under GL, which is the integral of (1 - u) times the quantile at u."""
         return float(integrate_quantile(lambda u: (1 - u) * self.quantile(u), np.ones(1))[0])
 
     @property
