@@ -69,5 +69,5 @@ def _rates(
         labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
         at = tuple(index[dim].get_loc(labels[dim]) for dim in family.dims)
         counts = arrays["rejections"][*at, level], arrays["replications"][at]
-        rates.append(Rate(*map(int, counts), int(arrays["undefined"][at])))
+        rates.append(Rate(*map(int, (*counts, arrays["undefined"][at]))))
     return rates
