@@ -56,7 +56,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_many("--where", "EXPR", "A filter for both groups.")
 @_many("--x-where", "EXPR", "A filter for x alone.")
 @_many("--y-where", "EXPR", "A filter for y alone.")
-@_once("--curve", "NAME", "generalized (who is better off?) or lorenz (who is more equal?).")
+@_once("--curve", "NAME", "generalized (the default) for welfare, or lorenz for inequality.")
 @click.option("--log/--no-log", default=None, help="Compare natural logs of the incomes.")
 @_once("--weight", "COLUMN", "Sampling weights.")
 @_once("--strata", "COLUMN", "A survey's strata.")

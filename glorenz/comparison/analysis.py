@@ -111,7 +111,7 @@ def _sample(group: Group) -> Sample:
 
 
 def _generator(seed: int, purpose: str) -> np.random.Generator:
-    """Relabellings are those of `curve_test(..., rng=seed)`."""
+    """One stream for each purpose. That of the relabellings matches `curve_test(rng=seed)`."""
     key = () if purpose == "relabelling" else (zlib.crc32(purpose.encode()),)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
@@ -173,7 +173,7 @@ def _ordinates(batch: Batch, read: Samples, by_interval: str, level: float) -> p
 
 
 def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison | None:
-    """Of the incomes, also where the curves are those of their logs."""
+    """Compare the Gini indices. They are those of the incomes, even under --log."""
     x, y = (s._replace(values=np.exp(s.values)) if recipe.log else s for s in (curves.x, curves.y))
     progress = _counter(reporter, "the Gini indices", recipe)
     batch = replace(curves, x=x, y=y, progress=progress).of(GINI)

@@ -135,9 +135,10 @@ def _about_unjudged_points(batch: Batch) -> list[str]:
     if not is_unjudged.any():
         return []
     return [
-        f"The curves differ at t = {runs_of(batch.grid.t, is_unjudged)}, but the design gives no "
-        "standard error there, as the lowest incomes are all the same. The finding leaves those "
-        "points undecided, so look at their ordinates: they may hide a crossing."
+        f"The curves differ at t = {runs_of(batch.grid.t, is_unjudged)}, but the design gives "
+        "their difference no standard error there. That happens where the lowest incomes are all "
+        "the same, where all pairs differ by one amount, or where a replicate's mean is not above "
+        "0. The finding leaves those points undecided, so look at their ordinates."
     ]
 
 

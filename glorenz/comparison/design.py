@@ -9,7 +9,8 @@ from glorenz.comparison.replicates import replicated_design
 from glorenz.comparison.strata import Design, stratified_design
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import InputError
-from glorenz.inference.survey import Replicated, Stratified, Survey, TwoSurveys
+from glorenz.inference.replicated import Replicated
+from glorenz.inference.survey import Stratified, Survey, TwoSurveys
 
 
 def with_design(

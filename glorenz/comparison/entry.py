@@ -138,7 +138,7 @@ def compare(
     options = dict(locals())  # every keyword, as nothing else is local yet
     for name in "files", "data", "progress", "other_spellings":
         del options[name]
-    from glorenz.comparison.analysis import analyse  # which offers `compare` under its own name
+    from glorenz.comparison.analysis import analyse  # late, as that module imports this one
 
     frames = [source if is_frame(source) else None for source in files]
     recipe, folder = load_recipe(_names(files), data, options | other_spellings)

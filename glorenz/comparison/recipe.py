@@ -118,8 +118,9 @@ class Recipe(DesignOptions):
         if len(self.files) == 1 and self.groups and len(set(map(label_key, self.groups))) == 1:
             raise ValueError("the two groups are the same, letter case and spacing aside.")
         sampling = PAIRED if self.is_paired else INDEPENDENT
-        for method in self.methods:
-            check_method(method, curve_named(self.curve), sampling, bool(self.weight))
+        if not self.has_design:  # what a design allows is known only once its file is read
+            for method in self.methods:
+                check_method(method, curve_named(self.curve), sampling, bool(self.weight))
         if self.subsample and self.has_design:
             raise ValueError("a subsample of a survey does not have its design. Drop --subsample.")
         if self.subsample == 1:

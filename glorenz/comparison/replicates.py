@@ -11,7 +11,7 @@ from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.strata import Design
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.survey import Replicated
+from glorenz.inference.replicated import Replicated
 from glorenz.output.words import counted
 
 _ODD_TOTAL = 5  # times the usual total, or that share of it, from which a column is suspect
@@ -49,7 +49,7 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
 
 
 def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
-    """The main weight's decimal mark holds for the replicates, so that 95.775 is not in doubt."""
+    """By replicate and row. The main weight's decimal `mark` settles a cell like 95.775."""
     replicates = np.empty((len(file.matched), len(used)))
 
     def fill(number: int) -> str | None:

@@ -35,7 +35,7 @@ class Samples:
 def read_samples(
     recipe: Recipe, folder: Path, progress: Progress, frames: Sequence[Any] = ()
 ) -> Samples:
-    """Each warning is issued once, also if an error follows, and kept in `cautions`."""
+    """Read both samples. Each warning is issued once, even before an error, and is kept."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
@@ -171,7 +171,7 @@ def _as_pairs(groups: list[Group], recipe: Recipe) -> list[Group]:
 
 
 def _sorted(group: Group) -> Group:
-    """Once, for all the tests. It also makes a subsample independent of the file's order."""
+    """Ties are ordered too, so that no result depends on the order of the file's rows."""
     values, weights = group.values, group.weights
     ties = [key for key in (group.units, weights) if key is not None]
     return group.take(np.lexsort([*ties, values]) if ties else values.argsort())

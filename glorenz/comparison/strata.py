@@ -38,7 +38,7 @@ class _Strata(NamedTuple):
 
 
 def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
-    """Every row is in it, whatever its group or income."""
+    """The design of the whole file. Every row is in it, whatever its group or income."""
     count = len(file.rows)
     stratum = file.cells[recipe.strata].identifiers() if recipe.strata else np.zeros(count, int)
     psu = file.cells[recipe.psu].identifiers() if recipe.psu else np.arange(count)

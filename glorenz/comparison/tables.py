@@ -86,7 +86,7 @@ def _design(result: "Comparison") -> Table:
 
 
 def _whole_grid(result: "Comparison") -> Table:
-    """Without `joint`, which is too liberal to stand beside the others."""
+    """The tests on the whole grid. `joint` is left out, as it is too liberal to quote."""
     tests, recipe = result.curve_tests, result.recipe
     tests = tests[[METHODS[name].relabels for name in tests["method"]]]
     columns: Columns = [

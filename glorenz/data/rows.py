@@ -1,7 +1,7 @@
 """The rows of delimited text below its header.
 
-Python's `csv` module defines what they mean. Arrow's parser is several times as fast, and takes
-each block for as long as the file is so regular that both must agree.
+Python's `csv` module defines what they mean. Arrow's parser is several times as fast, so it reads
+each block that both are sure to read alike. From the first other block on, `csv` takes over.
 """
 
 import csv

@@ -73,6 +73,11 @@ class Evidence:
         return (self._adjusted <= self._alpha) & (side.orient(self._batch.law.statistic) > 0)
 
     @cached_property
+    def _band_sides(self) -> list[Booleans]:
+        """By row, whether the band is somewhere above 0, and whether it is somewhere below."""
+        return [np.asarray(self.by_band(side).any(axis=1)) for side in (Side.GREATER, Side.LESS)]
+
+    @cached_property
     def unshown(self) -> dict[Side, Booleans]:
         """For each side, the points that stand in the way of dominance."""
         batch, sides = self._batch, (Side.GREATER, Side.LESS)
@@ -81,7 +86,7 @@ class Evidence:
     @cached_property
     def findings(self) -> Any:
         """An array of `Finding`, by row."""
-        above, below = (self.by_band(side).any(axis=1) for side in (Side.GREATER, Side.LESS))
+        above, below = self._band_sides
         x_leads, y_leads = (~self.unshown[side].any(axis=1) for side in (Side.GREATER, Side.LESS))
         rules = [above & x_leads, below & y_leads, above & below, above, below, np.ones_like(above)]
         return np.array(list(Finding), dtype=object)[np.argmax(rules, axis=0)]
@@ -89,7 +94,7 @@ class Evidence:
     @property
     def verdicts(self) -> Any:
         """An array of `Verdict`, by row."""
-        above, below = (self.by_band(side).any(axis=1) for side in (Side.GREATER, Side.LESS))
+        above, below = self._band_sides
         verdicts = [Verdict.NO_DIFFERENCE, Verdict.X_DOMINATES, Verdict.Y_DOMINATES, Verdict.CROSS]
         return np.array(verdicts, dtype=object)[above + 2 * below]
 

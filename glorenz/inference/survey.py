@@ -1,25 +1,22 @@
-"""Survey designs: strata and primary sampling units (PSUs), or replicate weights.
+"""Survey designs with strata and primary sampling units (PSUs). `replicated` has the other kind.
 
 A sample is a domain of its design, and its `units` say where in the design each value lies. The
 formulas are those of R's survey package; docs/methods.md gives them.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError
-from glorenz.inference.cores import usable_cores
 from glorenz.inference.estimates import Estimates
 from glorenz.inference.samples import Sample
 from glorenz.inference.sampling import Sampling, Spread, Unit, sums_by, unit_totals
 
 LONELY_RULES = ("fail", "adjust", "average", "certainty")
-_RANK_TOLERANCE = 1e-5  # of singular values, as files round their replicate weights
 
 
 class Survey(Sampling):
@@ -44,13 +41,13 @@ class Survey(Sampling):
 
     def units_holding(self, sample: Sample, enough: int) -> int:
         """In how many sampling units the sample lies. The count may stop at `enough`."""
-        return int(np.count_nonzero(np.bincount(_units(sample)[0])))
+        return int(np.count_nonzero(np.bincount(units_of(sample)[0])))
 
     def relabelling_spread(self, x: Estimates, y: Estimates) -> Spread:
         """The sum of the squared totals of both samples' clusters."""
 
         def alone(side: Estimates) -> Spread:
-            count = int(np.max(_units(side.sample))) + 1
+            count = int(np.max(units_of(side.sample))) + 1
             return Spread.of_deviations(lambda j: unit_totals(side, None, j, count), side.points)
 
         return Spread.of_independent([alone(x), alone(y)])
@@ -84,8 +81,8 @@ class Stratified(Survey):
 
     def for_samples(self, x: Sample, y: Sample) -> Self:
         holds_x = np.zeros(len(self.stratum), bool)
-        holds_x[_units(x)] = True
-        return replace(self, are_apart=not holds_x[_units(y)].any())
+        holds_x[units_of(x)] = True
+        return replace(self, are_apart=not holds_x[units_of(y)].any())
 
     def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
         sizes, stratum, side = self._sizes, self.stratum, x or y
@@ -116,61 +113,6 @@ class Stratified(Survey):
             sizes > 1, sizes / (sizes - 1).clip(1), self.lonely == "adjust"
         )
         return factors / (1 - is_lonely.mean()) if self.lonely == "average" else factors
-
-
-@dataclass(frozen=True, eq=False)
-class Replicated(Survey):
-    """Replicate weights: V = sum of factor (estimate - centre)(estimate - centre)' over them."""
-
-    weights: Floats  # by replicate and row of the file
-    factors: Floats
-    df: float | None = None  # in place of the rank of the weights, less 1
-    is_centred_on_mean: bool = False  # of the replicates' estimates, not on the full sample's
-
-    @cached_property
-    def degrees_of_freedom(self) -> float:
-        return _rank(self.weights) - 1 if self.df is None else self.df
-
-    def units_holding(self, sample: Sample, enough: int) -> int:
-        """A replicate scales all rows of a PSU alike, so the rank counts the PSUs that it shows."""
-        (rows,) = _units(sample)
-        in_some = _rank(self.weights[:, rows[:: len(rows) // 1000 + 1]])
-        return in_some if in_some >= enough else _rank(self.weights[:, rows])
-
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
-        side = x or y
-        assert side is not None
-
-        @cache
-        def deviations() -> Floats:
-            shifts = (self._shifts(x) if x else 0) - (self._shifts(y) if y else 0)
-            centre = np.mean(shifts, axis=0) if self.is_centred_on_mean else 0
-            return (shifts - centre) * np.sqrt(self.factors)[:, None]
-
-        return Spread.of_deviations(lambda j: deviations()[None, :, j], side.points)
-
-    @cached_property
-    def _known_shifts(self) -> dict[Estimates, Floats]:
-        return {}
-
-    def _shifts(self, side: Estimates) -> Floats:
-        """By replicate and point, how far its estimate lies from the full sample's."""
-        (rows,) = _units(side.sample)
-
-        def estimate(replicate: int) -> Floats:
-            weights = self.weights[replicate].take(rows)
-            if not weights.sum() > 0:
-                raise InputError(
-                    f"One group has no weight in replicate {replicate + 1}, so it has no standard "
-                    "error. Use a larger group, or --strata and --psu."
-                )
-            return side.under(weights[None])[0]
-
-        if side not in self._known_shifts:
-            with ThreadPoolExecutor(usable_cores()) as pool:
-                estimates = list(pool.map(estimate, range(len(self.weights))))
-            self._known_shifts[side] = np.array(estimates) - side.estimate
-        return self._known_shifts[side]
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,11 +152,6 @@ def clustered(x_clusters: int, y_clusters: int, *, stratified: bool = False) -> 
     return Stratified(stratum, are_apart=True)
 
 
-def _rank(weights: Floats) -> int:
-    squares = np.linalg.eigvalsh(weights @ weights.T)
-    return int((squares > _RANK_TOLERANCE**2 * squares[-1]).sum())
-
-
-def _units(sample: Sample) -> Integers:
+def units_of(sample: Sample) -> Integers:
     assert sample.units is not None
     return sample.units

@@ -37,8 +37,8 @@ class CurveTestResult(Result):
         if not self._test.null.is_everywhere:
             return f"{null} at some t of the grid", f"{alternative} at every t"
         if self._test.null is not Null.EQUAL:
-            symbol, order = self._batch.measure.symbol, self._test.null is Null.X_DOMINATES
-            high, low = "xy" if order else "yx"
+            symbol = self._batch.measure.symbol
+            high, low = "xy" if self._test.null is Null.X_DOMINATES else "yx"
             null, alternative = f"{symbol}_{high}(t) >= {symbol}_{low}(t)", "it is lower"
         return f"{null} at every t of the grid", f"{alternative} at some t"
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import hadamard
 
 from glorenz import compare
+from glorenz.errors import InputError
 from tests.support import quietly
 
 RNG = np.random.default_rng(5)
@@ -81,3 +82,14 @@ def test_the_design_effect_of_weighted_pairs():
     gap = PEOPLE["inc"] - PEOPLE["after"]
     simple = np.cov(gap, aweights=PEOPLE["w"], ddof=0) / ROWS
     assert_allclose(result.ordinates["design_effect"], result.covariance[0] / simple)
+
+
+def test_a_refused_method_names_only_those_that_the_design_allows():
+    with pytest.raises(InputError, match=r"'jel' has no form for a survey design\. Use 'adf'\.$"):
+        compared(PEOPLE, methods="jel", **BY_SDR)
+
+
+def test_pairs_that_all_differ_by_one_amount_are_explained():
+    frame = PEOPLE.assign(after=PEOPLE["inc"] + 1)
+    with pytest.warns(UserWarning, match="all pairs differ by one amount"):
+        compare(frame, x_value="inc", y_value="after", psu="psu")

@@ -17,8 +17,9 @@ from glorenz.inference.intervals import band
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
 from glorenz.inference.methods import METHODS, check_method
 from glorenz.inference.ranks import Grid
+from glorenz.inference.replicated import Replicated
 from glorenz.inference.samples import sorted_sample
-from glorenz.inference.survey import Replicated, Stratified, TwoSurveys, clustered
+from glorenz.inference.survey import Stratified, TwoSurveys, clustered
 from tests.known import REFERENCE
 
 FOLDER = REFERENCE / "survey"
