@@ -106,10 +106,12 @@ def dask_worker(address, name, *options, python=sys.executable, **environment):
 
 
 def wait_until(condition, timeout=90):
-    deadline = time.monotonic() + timeout
+    """A costly condition, such as one that reads a store, is asked less often."""
+    deadline, asked = time.monotonic() + timeout, time.monotonic()
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
+        time.sleep(min(max(0.05, 4 * (time.monotonic() - asked)), 0.5))
+        asked = time.monotonic()
     return value
 
 

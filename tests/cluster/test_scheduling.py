@@ -184,7 +184,8 @@ def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
                 await scheduler.remove_worker(worker.address, stimulus_id="walltime")
 
         # The fourth death in a row makes Dask give a task up. It then runs alone, and is hit again.
-        for tasks in 0, 0, 0, 0, 1, 0, 0, 0, 0, 3:
+        # Later jobs live long enough to finish what the one before died on.
+        for tasks in 0, 0, 0, 0, 1, 3, 3, 3, 3:
             cluster.sync(job, tasks, callback_timeout=90)
         own.restart(wait_for_workers=False)
         resident._load.cache_clear()  # as in a new process

@@ -31,7 +31,7 @@ STORE = "results/study.zarr"
 RUN = [BIN / "glorenz-sim", "run", "study.yaml", "--workers", "2"]
 
 # The command with tiny tasks and no pause between checkpoints, so that most kills hit a write. It
-# is forked for each line of options, which spares importing the libraries twenty times.
+# is forked for each line of options, which spares importing the libraries each time.
 HURRIED = """
 import os, sys, distributed, zarr
 from glorenz.cli.main import glorenz_sim
@@ -55,11 +55,12 @@ def assert_resumes(client):
     assert_same_counts(open_results(STORE), fresh)
 
 
-def test_twenty_kills_at_random_moments_lose_nothing(client):
+@pytest.mark.parametrize("kills", [4, pytest.param(20, id="twenty_kills", marks=pytest.mark.slow)])
+def test_kills_at_random_moments_lose_nothing(client, kills):
     paced_study(0.02, replications=60_000, curve_methods="joint")
     chance, root, before = random.Random(1), Path(STORE, "zarr.json"), 0
     with process(sys.executable, "-c", HURRIED, stdin=subprocess.PIPE, bufsize=0) as parent:
-        for attempt in range(20):
+        for attempt in range(kills):
             is_local, starts = attempt % 7 == 3, log().count("Running")
             where = "--workers 1" if is_local else f"--scheduler {client.scheduler.address}"
             parent.stdin.write(f"{where}\n".encode())
@@ -87,15 +88,17 @@ def test_twenty_kills_at_random_moments_lose_nothing(client):
     assert_resumes(client)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_saves_says_how_to_resume_and_leaves_no_process(client, number):
+@pytest.mark.parametrize(("number", "local"), [(signal.SIGINT, 2), (signal.SIGTERM, 0)])
+def test_an_interrupt_saves_says_how_to_resume_and_leaves_no_process(client, number, local):
     paced_study(0.2, replications=40_000)
-    with process(*RUN) as driver:
+    with process(
+        *(RUN if local else [*RUN[:3], "--scheduler", client.scheduler.address])
+    ) as driver:
         wait_until(has_progress)
         workers = psutil.Process(driver.pid).children()
         os.killpg(driver.pid, number)  # as a terminal does
         assert driver.wait(30) == 130
-    assert len(workers) == 2
+    assert len(workers) == local
     assert are_gone(workers)
     assert "To resume, run the same command again." in log().splitlines()[-1]
     assert "Traceback" not in log()
