@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from glorenz.inference.inequality import GiniIndex, LorenzOrdinates
 from glorenz.inference.ordinates import Ordinates
 from glorenz.inference.samples import Sample
 
+MeasureName: TypeAlias = Literal["generalized", "lorenz", "gini"]
+
 
 @dataclass(frozen=True)
 class Measure:
     """A curve or an index."""
 
-    name: Literal["generalized", "lorenz", "gini"]
+    name: MeasureName
     noun: str
     symbol: str
     estimator: Callable[[Sample, Floats, Floats, bool], Estimates]  # sample, t, unit, upper

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,10 +24,10 @@ from glorenz.inference.kernels.relabelled_curves import (
 )
 from glorenz.inference.kernels.relabelled_gini import gini_differences, gini_statistics
 from glorenz.inference.kernels.vectors import WIDTH
+from glorenz.inference.measures import MeasureName
 from glorenz.inference.samples import Sample, unit_of
+from glorenz.inference.sampling import Unit
 
-MeasureName: TypeAlias = Literal["generalized", "lorenz", "gini"]
-Unit: TypeAlias = Literal["value", "pair", "cluster"]
 _Statistics: TypeAlias = Callable[[Pool, Labels], Floats]
 
 # Values relabelled in one pair of samples from one random state, and between reports of progress.

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glorenz.inference import BRADLEY
-from glorenz.store.schema import rate_and_error, wilson_interval
+from glorenz.store.schema import MOST_UNDEFINED, rate_and_error, wilson_interval
 
-MOST_UNDEFINED = 0.05  # past this share, a rate says little of the method where it is defined
 MISSES = ("liberal", "conservative")
 
 

@@ -64,7 +64,7 @@ def _changed_scenarios(stored: xr.Dataset, study: Study) -> Iterator[str]:
         }
         for part, (before, label, identity) in parts.items():
             if row.get(f"{part}_fingerprint", "") != identity:
-                now = "its file has changed" if before == label else label
+                now = "its code or its file has changed" if before == label else label
                 yield (
                     f"scenarios.{scenario.name}.{part}: {before or 'none'} in the store, now "
                     f"{now or 'none'}. Under a new scenario name, it would be added."

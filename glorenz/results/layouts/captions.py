@@ -6,9 +6,10 @@ import pandas as pd
 
 from glorenz.output.tables import joined
 from glorenz.output.words import counted
-from glorenz.results.judgement import MOST_UNDEFINED, is_withheld
+from glorenz.results.judgement import is_withheld
 from glorenz.results.status import span
 from glorenz.results.view import View
+from glorenz.store.schema import MOST_UNDEFINED
 
 _MOST_DESCRIBED = 12
 

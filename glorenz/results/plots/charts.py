@@ -14,7 +14,6 @@ from matplotlib.patches import Patch
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.inference import BRADLEY
 from glorenz.output.figures import BAND, REFERENCE, check_panels, y_label
-from glorenz.results.judgement import MOST_UNDEFINED
 from glorenz.results.layouts.captions import quantity
 from glorenz.results.plots.axis import Panels, is_shared, label_x
 from glorenz.results.plots.choice import NothingVaries, arrange, warn_if_thinned
@@ -29,6 +28,7 @@ from glorenz.results.plots.panels import (
     worth_drawing,
 )
 from glorenz.results.view import View, Views
+from glorenz.store.schema import MOST_UNDEFINED
 
 Guides = list[tuple[str, Any]]
 

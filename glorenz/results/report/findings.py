@@ -14,10 +14,11 @@ from scipy.special import bdtr, bdtrc
 from glorenz.inference import BRADLEY
 from glorenz.output.tables import Table, number
 from glorenz.output.words import counted
-from glorenz.results.judgement import MISSES, MOST_UNDEFINED, is_withheld, judged, verdicts
+from glorenz.results.judgement import MISSES, is_withheld, judged, verdicts
 from glorenz.results.layouts.cells import main_statistics
 from glorenz.results.layouts.summary import level_summary
 from glorenz.results.view import View
+from glorenz.store.schema import MOST_UNDEFINED
 
 CHANCE = 0.05
 _WORST_SHOWN = 5

@@ -8,8 +8,8 @@ import numpy as np
 
 from glorenz.output.words import counted
 from glorenz.results.entries import Entries
-from glorenz.results.judgement import MOST_UNDEFINED
 from glorenz.results.view import Views
+from glorenz.store.schema import MOST_UNDEFINED
 
 _VERBS = {"undefined": "is undefined", "infinite": "is infinite", "failed": "raised an exception"}
 
