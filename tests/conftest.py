@@ -38,5 +38,5 @@ def run(client):
 
 
 def pytest_collection_modifyitems(items):
-    """The longest test starts first, so that parallel runs end together."""
-    items.sort(key=lambda item: "twenty_kills" not in item.name)
+    """The longest tests start first, so that parallel runs end together."""
+    items.sort(key=lambda item: item.path.name not in ("test_project.py", "test_crashes.py"))

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import inspect
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+import glorenz
 from benchmarks.kernels import Case
 from tests.known import ROOT
 from tests.support import BIN
@@ -66,6 +68,15 @@ def test_docstring_examples(source):
     failed, attempted = doctest.testmod(module)
     assert attempted
     assert not failed
+
+
+@pytest.mark.parametrize("name", [name for name in glorenz.__all__ if name.islower()])
+def test_help_lists_the_parameters_the_result_and_an_example(name):
+    function = getattr(glorenz, name)
+    parameters = inspect.signature(function).parameters.values()
+    named = [p.name for p in parameters if p.kind is not p.VAR_KEYWORD]
+    assert [word for word in named if not re.search(rf"\b{word}\b", function.__doc__)] == []
+    assert re.search("Returns.*Example", function.__doc__, re.S)
 
 
 def test_the_readmes_commands_and_the_python_in_the_docs():

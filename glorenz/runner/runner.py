@@ -27,21 +27,39 @@ def run_study(
 ) -> xr.Dataset:
     """Run what a study's store still lacks, and return the whole cube.
 
-    config: the path of a YAML file, or a dict with the same keys; see docs/config.md.
-    client: a `distributed.Client` to run on, in place of the config's cluster. It is left open.
-    output, replications, workers, scheduler: override the config, like the command's options.
-    overwrite: discard the store's results and start over.
-    progress: report on standard error.
-    dashboard: serve Dask's dashboard on loopback during the run, and print its address.
+    Parameters
+    ----------
+    config : path or dict
+        A YAML file, or a dict with the same keys. docs/config.md lists them.
+    client : distributed.Client, optional
+        A client to run on, in place of the config's cluster. It is left open.
+    output, replications, workers, scheduler : optional
+        These override the config, like the command's options of the same names.
+    overwrite : bool
+        Whether to discard the store's results and start over.
+    progress : bool
+        Whether to report on standard error.
+    dashboard : bool
+        Whether to serve Dask's dashboard on loopback during the run, and print its address.
 
-    The result is an `xarray.Dataset`, whose variables docs/store.md lists. `query`, `table` and
-    `plot` take it in place of a store's path. For example:
+    Returns
+    -------
+    xarray.Dataset
+        With `rejection_rate`, `mc_se`, `rejections`, `replications` and the other variables of
+        docs/store.md. `query`, `table` and `plot` take it in place of a store's path.
+
+    Raises
+    ------
+    InputError, RunError, KeyboardInterrupt
+        For bad input, a failed run and a signal. Finished work is saved in each case, and calling
+        again resumes.
+
+    Examples
+    --------
+    ::
 
         cube = glorenz.run_study("quick.yaml", replications=10_000)
         print(glorenz.table(cube))
-
-    Bad input raises `InputError`, a failed run `RunError`, and a signal `KeyboardInterrupt`.
-    Finished work is saved in each case, and calling again resumes.
     """
     study = load_study(
         config, output=output, replications=replications, workers=workers, scheduler=scheduler
