@@ -138,7 +138,8 @@ def sums_by(labels: Integers, terms: Floats, count: int) -> Floats:
     """By row, the sum of the terms with each label from 0 to `count` - 1."""
     rows = len(terms)
     places = labels + count * np.arange(rows)[:, None] if rows > 1 else labels
-    return np.bincount(places.ravel(), terms.ravel(), rows * count).reshape(rows, count)  # type: ignore[return-value]
+    sums = np.bincount(places.ravel(), terms.ravel(), rows * count)
+    return np.asarray(sums, float).reshape(rows, count)
 
 
 def _alone(side: Estimates, factor: Floats) -> Spread:

@@ -119,7 +119,9 @@ class Cell:
         if losses < MOST_LOSSES:
             self._put_back(Span(piece.start, piece.stop, losses))
             return None
-        message = f"{losses} workers died on it. Look for a crash, or a limit on memory or time."
+        message = (
+            f"{losses} workers died on it, or more. Look for a crash, or a memory or time limit."
+        )
         self._fail(Setback(piece.start, piece.stop, Failure(None, message)))
         return self._report()
 
