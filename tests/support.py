@@ -93,6 +93,8 @@ def process(*command, log="log.txt", **options):
     finally:
         started.kill()
         started.wait()
+        if started.stdin:
+            started.stdin.close()
 
 
 def dask_worker(address, name, *options, python=sys.executable, **environment):
@@ -141,6 +143,7 @@ def open_plainly(store):
     """As someone without glorenz does. Every variable must agree with the others."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ResourceWarning)  # of other tests' garbage
         cube = xr.open_zarr(store).load()
     done = cube["replications"]
     assert (cube["pvalue_counts"].sum("pvalue_edge") + cube["undefined"] == done).all()

@@ -13,6 +13,7 @@ for module in "fcntl", "pwd", "grp", "resource", "termios":
     sys.modules[module] = None
 for name in "O_NOFOLLOW", "O_DIRECTORY", "sched_getaffinity", "getuid", "geteuid", "setsid":
     delattr(os, name)
+os.process_cpu_count = os.cpu_count  # as on a system without sched_getaffinity
 del signal.SIGHUP, signal.SIGUSR1, signal.SIGKILL
 
 from glorenz.cli.main import glorenz_sim

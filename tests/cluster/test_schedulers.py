@@ -70,6 +70,7 @@ def test_a_worker_over_tls_runs_code_that_it_does_not_have(client):
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
 
+@pytest.mark.slow
 def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     paced_study(0.2, replications=40_000)
     command = [BIN / "glorenz-sim", "run", "study.yaml", "--scheduler", "scheduler.json"]

@@ -227,7 +227,8 @@ def test_work_that_kills_workers_is_told_from_the_work_beside_it():
 def another_python():
     """One that can run this environment's Dask, whose own code is pure Python."""
     homes = [*os.get_exec_path(), *Path.home().glob(".pyenv/versions/*/bin")]
-    for minor in {11, 12, 13, 14} - {sys.version_info.minor}:
+    # It borrows our packages, which may lack the backports that 3.11 needs.
+    for minor in {12, 13, 14} - {sys.version_info.minor}:
         for home in homes:
             if "shims" not in str(home) and (found := shutil.which(f"python3.{minor}", path=home)):
                 return found, f"3.{minor}"

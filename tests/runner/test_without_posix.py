@@ -18,6 +18,7 @@ for module in "fcntl", "pwd", "grp", "resource", "termios":
     sys.modules[module] = None
 for name in "O_NOFOLLOW O_DIRECTORY sched_getaffinity geteuid setsid fork killpg".split():
     delattr(os, name)
+os.process_cpu_count = os.cpu_count  # as on a system without sched_getaffinity
 del signal.SIGHUP, signal.SIGUSR1
 print("hidden", file=sys.stderr)
 """
