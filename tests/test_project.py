@@ -100,10 +100,22 @@ def test_the_benchmarks_peers_agree_with_us():
     Case("chi2(4)", "chi2(5.5)").check(2)
 
 
-def test_the_wheel_runs_where_neither_it_nor_the_home_can_be_written():
+def unpack_the_wheel():
     shell(f"cd '{ROOT}'; python -m hatchling build -t wheel -d '{Path.cwd()}'")
     with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
         wheel.extractall("site")
+
+
+def test_the_wheel_has_the_files_that_are_not_code():
+    unpack_the_wheel()
+    shell("glorenz-sim init paper; glorenz-sim init slurm", PYTHONPATH="site")
+    for name in "configs/paper.yaml", "jobs/slurm.sh", "results/report/report.html":
+        assert Path("site/glorenz", name).is_file()
+
+
+@pytest.mark.slow
+def test_the_wheel_runs_where_neither_it_nor_the_home_can_be_written():
+    unpack_the_wheel()
     # A file in place of a folder stops even root from writing there.
     for blocked in "site/glorenz/inference/kernels/__pycache__", "home":
         Path(blocked).touch()

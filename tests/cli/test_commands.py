@@ -71,6 +71,7 @@ def test_bad_input_exits_2_before_any_work():
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_the_run_ends_with_the_next_command():
     ours, theirs = pty.openpty()
     command = [

@@ -91,6 +91,7 @@ def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_software_is_reported_and_computes_nothing(client):
     write_config()
     for name, code in (

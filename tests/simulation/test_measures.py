@@ -219,7 +219,9 @@ def test_with_no_truth_there_is_a_length_and_no_coverage():
     changes = {"scenarios": scenarios, "intervals": "adf", "curve_methods": [], "contrasts": []}
     cube = run_by_hand(CONFIG | changes)
     assert (cube["interval_mean_length"] > 0).all()
-    assert cube[["interval_coverage", "interval_bias", "interval_rmse"]].to_dataarray().isnull().all()
+    assert (
+        cube[["interval_coverage", "interval_bias", "interval_rmse"]].to_dataarray().isnull().all()
+    )
 
 
 @pytest.mark.parametrize("replications", [4000, pytest.param(100_000, marks=pytest.mark.slow)])
