@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.comparison.cautions import cautions_for
-from glorenz.comparison.entry import compare as compare
+from glorenz.comparison.entry import compare as compare  # programs import it from here too
 from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.result import Comparison, GiniComparison
 from glorenz.comparison.samples import Samples
@@ -21,11 +21,10 @@ from glorenz.inference.checks import check_mean
 from glorenz.inference.cores import usable_cores
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
-from glorenz.inference.intervals import band, normal_interval
+from glorenz.inference.intervals import band
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.inference.measures import GINI, curve_named
 from glorenz.inference.methods import METHODS, check_method
-from glorenz.inference.nulls import Side
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample, sorted_sample
 from glorenz.inference.sampling import INDEPENDENT
@@ -41,6 +40,7 @@ def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
     if "methods" not in recipe.model_fields_set:
         recipe = recipe.model_copy(update={"methods": [by_interval]})
     batch = _batch(recipe, read, [*recipe.methods, by_interval], reporter)
+    _compile(batch, reporter)
     evidence = Evidence(batch, recipe.alpha)
     curve_tests = _curve_tests(batch)
     cautions = cautions_for(recipe, read, batch)
@@ -91,15 +91,19 @@ def _batch(recipe: Recipe, read: Samples, methods: list[str], reporter: Reporter
     )
     if not batch.is_free.any():
         raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
-    setting = curve, sampling, batch.is_weighted
-    kernels = [
-        k
-        for name in (*methods, "maxt", "gini")
-        for k in METHODS[name].kernels(*setting, interval=True)
-    ]
-    if not all(kernel.is_cached() for kernel in kernels):
-        reporter.say(COMPILING)
     return batch
+
+
+def _compile(batch: Batch, reporter: Reporter) -> None:
+    """If some kernel is not cached, say so and compile it, so that no later run says so again."""
+    names, setting = [*batch.methods, "dominance", "gini"], batch.setting
+    kernels = [
+        kernel for name in names for kernel in METHODS[name].kernels(*setting, interval=True)
+    ]
+    if missing := [kernel for kernel in kernels if not kernel.is_cached()]:
+        reporter.say(COMPILING)
+        for kernel in missing:
+            kernel.load()
 
 
 def _sample(group: Group) -> Sample:
@@ -117,6 +121,7 @@ def _generator(seed: int, purpose: str) -> np.random.Generator:
 
 
 def _counter(reporter: Reporter, subject: str, recipe: Recipe) -> Callable[[int], None]:
+    """Report the progress of relabelling, unless it is all done in one step."""
     done = 0
 
     def advance(count: int) -> None:
@@ -161,7 +166,7 @@ def _ordinates(batch: Batch, read: Samples, by_interval: str, level: float) -> p
         "interval_high": interval.high,
         "band_low": whole.low,
         "band_high": whole.high,
-        "adjusted_pvalue": batch.law.adjusted(Side.BOTH),
+        "adjusted_pvalue": batch.law.adjusted,
         "standard_error": d.standard_error * d.unit,
         "standard_error_x": errors[0] * d.unit,
         "standard_error_y": errors[1] * d.unit,
@@ -182,15 +187,13 @@ def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison |
     # Relabelling is slow in very large samples, and adds nothing there unless the tails are heavy.
     d, is_large = batch.difference, min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
     is_normal = is_large and batch.sampling == INDEPENDENT and is_near_normal(d)
-    is_relabelled = batch.sampling.unit is not None and not is_normal
-    if is_relabelled:
-        outcome, limits = METHODS["perm"].compute(batch), band(batch, 1 - recipe.alpha)
-    else:
-        outcome, limits = METHODS["adf"].compute(batch), normal_interval(batch, 1 - recipe.alpha)
+    test = METHODS["adf" if is_normal else "gini"]
+    assert test.interval is not None
+    outcome, limits = test.compute(batch), test.interval(batch, 1 - recipe.alpha)
     numbers = d.x.estimate, d.y.estimate, d.estimate, d.standard_error, outcome.pvalues()
     x_index, y_index, difference, error, pvalue = (float(v.item()) for v in numbers)
     low, high, x_error, y_error = (float(v.item()) for v in (*limits, *d.errors_alone()))
-    method = "perm" if is_relabelled else "adf"
+    method = "perm" if test.relabels and batch.sampling.unit else "adf"
     return GiniComparison(
         x_index, y_index, difference, error, pvalue, low, high, x_error, y_error, method
     )

@@ -21,7 +21,8 @@ from glorenz.inference.diagnostics import (
 )
 from glorenz.inference.findings import runs_of
 from glorenz.inference.measures import GINI
-from glorenz.inference.methods import METHODS, Scope
+from glorenz.inference.method import Scope
+from glorenz.inference.methods import METHODS
 from glorenz.inference.sampling import INDEPENDENT
 from glorenz.inference.survey import Survey
 

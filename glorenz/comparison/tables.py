@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from glorenz.inference.methods import METHODS, Scope
+from glorenz.inference.method import Scope
+from glorenz.inference.methods import METHODS
 from glorenz.inference.nulls import Null
 from glorenz.output.escaping import latex_text, markdown_text
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,21 @@ from glorenz.inference.sampling import INDEPENDENT, Sampling
 
 _MATRIX_ENTRIES = 1 << 20
 
+T = TypeVar("T")
+
+
+class Setting(NamedTuple):
+    """What is compared, and how it was sampled."""
+
+    measure: Measure
+    sampling: Sampling
+    is_weighted: bool
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's setting, for which one kernel has all asymptotic tests."""
+        return self == (GENERALIZED, INDEPENDENT, False)
+
 
 @dataclass(eq=False)
 class Batch:
@@ -35,25 +51,35 @@ class Batch:
     threads: int = 1  # for relabelling large samples; the result is the same for any number
     measure: Measure = GENERALIZED
     sampling: Sampling = INDEPENDENT
-    _others: dict[str, "Batch"] = field(default_factory=dict, init=False)
+    _kept: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what holds local functions, so that a test's result can be pickled."""
+        derived = "difference", "studentised", "_normal_model"
+        return {k: v for k, v in vars(self).items() if k not in derived} | {"progress": None}
 
     def of(self, measure: Measure | None) -> "Batch":
         """The same samples under another measure. An index has a grid of one point."""
         if measure is None or measure == self.measure:
             return self
-        if measure.name not in self._others:
+        if measure.name not in self._kept:
             grid = self.grid if measure.is_curve else replace(self.grid, t=np.ones(1))
-            self._others[measure.name] = replace(self, measure=measure, grid=grid)
-        return self._others[measure.name]
+            self._kept[measure.name] = replace(self, measure=measure, grid=grid)
+        return self._kept[measure.name]
+
+    def once(self, compute: Callable[["Batch"], T]) -> T:
+        """`compute(self)`, which is kept for the other tests that need it."""
+        if compute not in self._kept:
+            self._kept[compute] = compute(self)
+        return self._kept[compute]
 
     @property
     def is_weighted(self) -> bool:
         return self.x.weights is not None or self.y.weights is not None
 
     @property
-    def is_plain(self) -> bool:
-        """Whether this is the paper's setting, for which one kernel has all asymptotic tests."""
-        return self.measure == GENERALIZED and self.sampling == INDEPENDENT and not self.is_weighted
+    def setting(self) -> Setting:
+        return Setting(self.measure, self.sampling, self.is_weighted)
 
     @cached_property
     def is_free(self) -> Booleans:
@@ -80,6 +106,7 @@ class Batch:
 
     @cached_property
     def asymptotic(self) -> dict[str, Floats]:
+        """The wanted asymptotic statistics in the paper's setting, from one pass."""
         names = [name for name in STATISTICS if name in self.methods]
         statistics = AsymptoticTests(self.grid, names)(self.x.values, self.y.values)
         return {name: statistics[..., i] for i, name in enumerate(names)}
@@ -106,7 +133,7 @@ class Batch:
         return NormalModel(self.difference, self.sampling.degrees_of_freedom)
 
     def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
-        """Arrays by row, computed on so few rows at a time that their matrices stay small."""
+        """The arrays that `compute` gives. It gets a few rows at a time, to bound the memory."""
         t, df, rows = self.grid.t, self.sampling.degrees_of_freedom, len(self.x.values)
         width = len(t) if self.sampling == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
         step, parts = max(_MATRIX_ENTRIES // (len(t) * width), 1), []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,8 @@ from glorenz.inference.checks import Layout, check_level, check_mean, check_samp
 from glorenz.inference.cores import usable_cores
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
-from glorenz.inference.methods import Method, check_method
+from glorenz.inference.method import Method
+from glorenz.inference.methods import check_method
 from glorenz.inference.ranks import Grid
 from glorenz.inference.sampling import INDEPENDENT, PAIRED
 
@@ -34,7 +35,7 @@ def make_batch(
     draws: int,
     progress: Callable[[int], object] | None,
 ) -> tuple[Layout, Batch]:
-    """Check two samples, each with its weights, for a method."""
+    """Check the arguments of a test, and sort its samples. x and y are (values, weights)."""
     if not isinstance(paired, bool | np.bool_):
         raise InputError(f"paired must be True or False; got {shorten(paired)}.")
     sampling = PAIRED if paired else INDEPENDENT
@@ -49,9 +50,12 @@ def make_batch(
             f"rng must be a seed of 0 or more, or a numpy Generator; got {shorten(rng)}."
         ) from None
     grid, threads = Grid(layout.t, a.values.shape[1], b.values.shape[1]), usable_cores()
-    return layout, Batch(
-        a, b, grid, [method], lambda _: generator, draws, progress, threads, measure, sampling
-    )
+    streams = partial(_for_any_purpose, generator)
+    return layout, Batch(a, b, grid, [method], streams, draws, progress, threads, measure, sampling)
+
+
+def _for_any_purpose(generator: np.random.Generator, purpose: str) -> np.random.Generator:
+    return generator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,16 +71,17 @@ class Result:
 
     @property
     def t(self) -> Floats:
+        """The population shares, in the order in which they were given."""
         return self._layout.typed_t()
 
     @cached_property
     def difference(self) -> Floats:
-        """The ordinate of x less that of y, of shape (*batch, T)."""
+        """The ordinates of x less those of y, or the difference of their Gini indices."""
         return self._layout.per_t(self._batch.estimate)
 
     @cached_property
     def standard_error(self) -> Floats:
-        """Of the difference, as `adf` estimates it."""
+        """The standard error of the difference, as `adf` estimates it."""
         d = self._batch.difference
         return self._layout.per_t(d.standard_error * d.unit)
 
@@ -101,7 +106,8 @@ class Result:
         pairs = ", on pairs" if self._batch.sampling == PAIRED else ""
         lines = [f"{self._test.description} ({self.method}){pairs}"]
         lines += [f"  H0: {null}", f"  H1: {alternative}"]
-        for name in ("t", "difference", "statistic", "pvalue")[not self._batch.measure.is_curve :]:
+        grid = ["t"] if self._batch.measure.is_curve else []
+        for name in *grid, "difference", "statistic", "pvalue":
             label = f"  {name}:".ljust(14)
             values = np.asarray(getattr(self, name))
             lines.append(label + np.array2string(values, precision=4, prefix=label, threshold=50))

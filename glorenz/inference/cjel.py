@@ -6,21 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.batch import Batch
-from glorenz.inference.kernels.asymptotic import AsymptoticTests
-from glorenz.inference.kernels.limits import likelihood_limits
-from glorenz.inference.kernels.weighted import weighted_cjel
+from glorenz.inference.batch import Batch, Setting
+from glorenz.inference.kernels.asymptotic import AsymptoticTests, asymptotic_tests
+from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.limits import cjel_limits, likelihood_limits
+from glorenz.inference.kernels.weighted import weighted_cjel, weighted_tests
 from glorenz.inference.measures import GENERALIZED
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample
 from glorenz.inference.sampling import INDEPENDENT, PAIRED, unit_totals
 
+_WEIGHTED = Setting(GENERALIZED, INDEPENDENT, is_weighted=True)  # it has a kernel of its own
+
 
 def cjel_statistic(batch: Batch) -> Floats:
-    """For H0: x = y, by row and t."""
-    if batch.is_plain:
+    """By row and t, the statistic for the null that x and y are equal."""
+    if batch.setting.is_plain:
         return batch.asymptotic["cjel"]
-    if batch.measure == GENERALIZED and batch.sampling == INDEPENDENT:
+    if batch.setting == _WEIGHTED:
         x, y = batch.x, batch.y
         weights = (np.ones_like(s.values) if s.weights is None else s.weights for s in (x, y))
         x_weights, y_weights = map(np.ascontiguousarray, weights)
@@ -33,9 +36,13 @@ def cjel_statistic(batch: Batch) -> Floats:
     return out
 
 
+def cjel_kernels(setting: Setting) -> list[Kernel]:
+    return [weighted_tests if setting == _WEIGHTED else asymptotic_tests]
+
+
 def cjel_limits_at(batch: Batch, z: float) -> Floats:
     """By row and t, the two differences at which the signed root of the statistic is z and -z."""
-    if batch.is_plain:
+    if batch.setting.is_plain:
         return likelihood_limits(batch.x.values, batch.y.values, batch.grid, z)
     d = batch.studentised
     out = np.empty((*d.estimate.shape, 2))
@@ -44,22 +51,26 @@ def cjel_limits_at(batch: Batch, z: float) -> Floats:
     return (np.where(d.variance > 0, d.estimate, np.nan)[..., None] + out) * d.unit[..., None]
 
 
+def cjel_limits_kernels(setting: Setting) -> list[Kernel]:
+    return [cjel_limits]
+
+
 class _Scores(NamedTuple):
     """Two samples of sorted, centred scores, which stand for the data at one t."""
 
     x: Floats
     y: Floats
-    grid: Grid  # of t = 1, where a sample is its own influence scores
-    stretch: float = 1  # their difference for each unit of the data's
-    copies: int = 1  # their statistic for each unit of the data's
+    grid: Grid  # just t = 1, because there a sample is its own influence scores
+    stretch: float = 1  # a difference d in the data is a difference stretch * d in these scores
+    copies: int = 1  # their statistic is this multiple of the data's
 
 
 def _scores(batch: Batch) -> Iterator[tuple[Integers, int, _Scores]]:
-    """For the rows of equal sizes, and each t.
+    """Yield each set of rows that have equal sample sizes, each index of t, and their scores.
 
-    Pairs' differences in their scores are their own pseudo-values. For centred differences c, the
-    two-sample pseudo-values of c and -c are the points c + U (m - 1) / (2m - 1), each twice, up to
-    a common factor.
+    Pairs need a one-sample likelihood, of the centred differences c between their scores. The
+    two-sample kernel gives it when called on c and -c. That is because their pseudo-values are,
+    up to a common factor, the points c + U (m - 1) / (2m - 1), each taken twice.
     """
     d, pairs = batch.studentised, batch.x.units
     sizes = np.stack([batch.x.sizes, batch.y.sizes], axis=1)

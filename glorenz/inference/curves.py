@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -98,12 +98,12 @@ def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> C
 
 
 def _curve(layout: Layout, estimates: Estimates, unit: Floats) -> Curve:
-    order = layout.order.ravel()
-
-    def covariance() -> Any:
-        matrix = estimates.covariance_of(order[:, None], order[None, :])
-        matrix = matrix * unit[:, None] * unit[:, None]
-        return matrix.reshape(layout.batch + 2 * layout.order.shape)[()]
-
     ordinate, error = estimates.estimate * unit, np.sqrt(estimates.variance.clip(0)) * unit
+    covariance = partial(_covariance, layout, estimates, unit)
     return Curve(layout.typed_t(), layout.per_t(ordinate), layout.per_t(error), covariance)
+
+
+def _covariance(layout: Layout, estimates: Estimates, unit: Floats) -> Any:
+    order = layout.order.ravel()
+    matrix = estimates.covariance_of(order[:, None], order[None, :]) * unit[:, None] * unit[:, None]
+    return matrix.reshape(layout.batch + 2 * layout.order.shape)[()]

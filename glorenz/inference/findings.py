@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from glorenz.arrays import Booleans, Floats
+from glorenz.arrays import Booleans
 from glorenz.inference.batch import Batch
+from glorenz.inference.leads import lead_pvalues
 from glorenz.inference.measures import GENERALIZED, Measure
+from glorenz.inference.methods import dominance
 from glorenz.inference.nulls import Side
-from glorenz.inference.statistics import lead_pvalues
 
+_SIDES = Side.GREATER, Side.LESS
 _UNBOUNDED = (
     "The band is unbounded, so no difference could have been shown. The usual cause is that too "
     "few distinct incomes lie below the first t."
@@ -31,7 +33,7 @@ class Finding(StrEnum):
     NO_DIFFERENCE = "no difference shown"
 
     def sentence(self, x: str = "x", y: str = "y") -> str:
-        """With the groups' names. `CurveTestResult.conclusion` also names the values of t."""
+        """The finding in words. `CurveTestResult.conclusion` also names the values of t."""
         return _sentence(self, x, y, GENERALIZED, "this grid of t", "some t", "others", "some t")
 
 
@@ -64,31 +66,30 @@ class Evidence:
     def __init__(self, batch: Batch, alpha: float) -> None:
         self._batch, self._alpha = batch, alpha
 
-    @cached_property
-    def _adjusted(self) -> Floats:
-        return self._batch.law.adjusted(Side.BOTH)
-
-    def by_band(self, side: Side) -> Booleans:
+    def _by_band(self, side: Side) -> Booleans:
         """Where the simultaneous band lies on this side of 0."""
-        return (self._adjusted <= self._alpha) & (side.orient(self._batch.law.statistic) > 0)
+        law = self._batch.law
+        return (law.adjusted <= self._alpha) & (side.orient(law.statistic) > 0)
 
     @cached_property
     def _band_sides(self) -> list[Booleans]:
         """By row, whether the band is somewhere above 0, and whether it is somewhere below."""
-        return [np.asarray(self.by_band(side).any(axis=1)) for side in (Side.GREATER, Side.LESS)]
+        return [np.asarray(self._by_band(side).any(axis=1)) for side in _SIDES]
 
     @cached_property
-    def unshown(self) -> dict[Side, Booleans]:
-        """For each side, the points that stand in the way of dominance."""
-        batch, sides = self._batch, (Side.GREATER, Side.LESS)
-        return {side: batch.is_free & (lead_pvalues(batch, side) > self._alpha) for side in sides}
+    def _places(self) -> dict[Side, tuple[Booleans, Booleans]]:
+        """For each side, where the band shows a lead, and where no lead counts for dominance."""
+        batch, alpha = self._batch, self._alpha
+        return {
+            s: (self._by_band(s), batch.is_free & (lead_pvalues(batch, s) > alpha)) for s in _SIDES
+        }
 
     @cached_property
     def findings(self) -> Any:
         """An array of `Finding`, by row."""
         above, below = self._band_sides
-        x_leads, y_leads = (~self.unshown[side].any(axis=1) for side in (Side.GREATER, Side.LESS))
-        rules = [above & x_leads, below & y_leads, above & below, above, below, np.ones_like(above)]
+        dominates = [dominance(self._batch, side).pvalues() <= self._alpha for side in _SIDES]
+        rules = [*dominates, above & below, above, below, np.ones_like(above)]
         return np.array(list(Finding), dtype=object)[np.argmax(rules, axis=0)]
 
     @property
@@ -113,17 +114,15 @@ class Evidence:
                 f"higher than that of {x if is_y else y}. No other t was tested, so that says "
                 "nothing of the rest of the curves."
             )
-        high, low = (Side.LESS, Side.GREATER) if is_y else (Side.GREATER, Side.LESS)
-        places = (
-            f"t = {runs_of(batch.grid.t, chosen[row])}"
-            for chosen in (self.by_band(high), self.by_band(low), self.unshown[high])
-        )
+        (high, unshown), (low, _) = (self._places[s] for s in (_SIDES[::-1] if is_y else _SIDES))
+        places = (f"t = {runs_of(batch.grid.t, chosen[row])}" for chosen in (high, low, unshown))
         sentence = _sentence(finding, x, y, batch.measure, grid_in_words(t.tolist()), *places)
         return f"{sentence} {_UNBOUNDED}" if self._is_unbounded[row] else sentence
 
 
 def grid_in_words(t: Sequence[float]) -> str:
-    """
+    """A grid as a sentence names it.
+
     >>> grid_in_words([0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
     'the grid t = 0.1, 0.2, ..., 0.6'
     """

@@ -36,11 +36,6 @@ def band(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Inter
     return _around(d, half, side)
 
 
-def index_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
-    """For a measure of one point, where Student's t needs no draws."""
-    return (band if batch.sampling.unit else normal_interval)(batch, confidence_level, side)
-
-
 def likelihood_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
     """The differences that `cjel` would not reject."""
     limits = cjel_limits_at(batch, student_critical(confidence_level, side, None))

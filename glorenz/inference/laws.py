@@ -6,6 +6,7 @@ Statistics are held as signed squares, z |z|.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import erfc, ndtr, ndtri, stdtr, stdtrit
@@ -45,14 +46,11 @@ def signed_root(square: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Law(ABC):
-    """`statistic` is by row and t, and NaN where it cannot be judged or is 0 by construction.
+    """The observed statistics, and draws of their extremes under the null."""
 
-    `highest` and `lowest` are by row and draw: the extremes over t under the null.
-    """
-
-    statistic: Floats
-    highest: Floats
-    lowest: Floats
+    statistic: Floats  # by row and t; NaN where it cannot be judged, or is 0 by construction
+    highest: Floats  # by row and draw, the largest statistic over t
+    lowest: Floats  # and the smallest
 
     @abstractmethod
     def pointwise(self, side: Side) -> Floats:
@@ -64,9 +62,10 @@ class Law(ABC):
             return np.maximum(self.highest, -self.lowest)
         return self.highest if side is Side.GREATER else -self.lowest
 
-    def adjusted(self, side: Side) -> Floats:
-        """The p-value at each t that allows for testing the whole grid."""
-        maxima, columns = self.maxima(side), side.orient(self.statistic).T
+    @cached_property
+    def adjusted(self) -> Floats:
+        """The two-sided p-value at each t that allows for testing the whole grid."""
+        maxima, columns = self.maxima(Side.BOTH), np.abs(self.statistic).T
         return np.stack([monte_carlo_pvalue(column, maxima) for column in columns], axis=1)
 
     def critical(self, confidence: float, side: Side) -> Floats:
@@ -76,7 +75,7 @@ class Law(ABC):
         rejecting = np.count_nonzero(np.arange(1, draws + 1) / (draws + 1) <= alpha)
         if not rejecting:
             return np.full((len(maxima), 1), np.inf)
-        # A statistic that ties with it is not beyond it, so rounding must not put it there.
+        # Widen it where a statistic ties with it, so that rounding cannot make that tie reject.
         critical = maxima[:, [-rejecting]]
         widened = -tie_threshold(-critical)
         observed = side.orient(self.statistic)

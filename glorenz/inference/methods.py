@@ -1,161 +1,165 @@
-"""Every built-in test, by name. The library calls and the runner both go through this table.
+"""Every built-in test. The library calls and the runner both look them up here by name.
 
-To add a test, write a function from a `Batch` and a `Side` to an `Outcome` in `statistics`, and
-list it in `POINTWISE` or `WHOLE_CURVE` with its null.
+To add a test, write a function from a `Batch` and a `Side` to an `Outcome`, and list it in
+`POINTWISE` or `WHOLE_CURVE` with its null. docs/methods.md defines the tests.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from enum import IntEnum
 from functools import partial
 
+import numpy as np
+
+from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.inference import statistics
-from glorenz.inference.batch import Batch
-from glorenz.inference.intervals import (
-    Interval,
-    band,
-    index_interval,
-    likelihood_interval,
-    normal_interval,
-)
+from glorenz.inference.batch import Batch, Setting
+from glorenz.inference.cjel import cjel_kernels, cjel_limits_kernels, cjel_statistic
+from glorenz.inference.intervals import Interval, band, likelihood_interval, normal_interval
 from glorenz.inference.kernels.asymptotic import asymptotic_tests
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.cone import cone_distances
-from glorenz.inference.kernels.limits import cjel_limits
-from glorenz.inference.kernels.weighted import weighted_tests
+from glorenz.inference.laws import monte_carlo_pvalue, signed_root, student_pvalue
+from glorenz.inference.leads import lead_kernels, lead_pvalues
 from glorenz.inference.measures import GENERALIZED, GINI, Measure, curve_named
+from glorenz.inference.method import Method, Outcome, Scope
+from glorenz.inference.normal_theory import NormalModel
 from glorenz.inference.nulls import Null, Side
-from glorenz.inference.relabelling import relabelling_kernels
+from glorenz.inference.samples import unit_of
 from glorenz.inference.sampling import INDEPENDENT, Sampling
-from glorenz.inference.statistics import Outcome
 
 
-class Scope(IntEnum):
-    """The data for which a test has a sound form. Each scope includes those before it."""
-
-    PAPER = 0  # generalized Lorenz curves of independent, unweighted samples
-    UNCLUSTERED = 1  # any measure, with weights or pairs
-    EXCHANGEABLE = 2  # clusters that can be relabelled
-    ANY = 3
+def adf(batch: Batch, side: Side) -> Outcome:
+    statistic = batch.asymptotic["adf"] if batch.setting.is_plain else batch.difference.z**2
+    return _asymptotic(batch, side, statistic, lambda: batch.difference.estimate)
 
 
-@dataclass(frozen=True)
-class Method:
-    """A test: its null, how to compute it, what that needs, and roughly what it costs."""
-
-    description: str
-    function: Callable[[Batch, Side], Outcome]
-    null: Null = Null.EQUAL
-    scope: Scope = Scope.ANY
-    measure: Measure | None = None  # its own, in place of the curve that is being compared
-    limits: Callable[[Batch, float, Side], Interval] | None = None
-    kernel: Kernel | None = None  # besides those of relabelling
-    weighted_kernel: Kernel | None = None  # in its place, for independent generalized curves
-    relabels: bool = False  # it rests on `Batch.law`
-    draws_normals: bool = False
-
-    @property
-    def resamples(self) -> bool:
-        """Whether its cost grows with `Batch.draws`."""
-        return self.relabels or self.draws_normals
-
-    def compute(self, batch: Batch) -> Outcome:
-        return self.function(batch.of(self.measure), self.null.side)
-
-    @property
-    def interval(self) -> Callable[[Batch, float], Interval] | None:
-        """From a batch and a confidence level to limits by row and t, if the test has any."""
-        if (limits := self.limits) is None:
-            return None
-        return lambda batch, level: limits(batch.of(self.measure), level, self.null.side)
-
-    def kernels(
-        self,
-        curve: Measure = GENERALIZED,
-        sampling: Sampling = INDEPENDENT,
-        weighted: bool = False,
-        *,
-        interval: bool = False,
-    ) -> list[Kernel]:
-        """The compiled code that it runs on such data, for the test and if asked its `interval`."""
-        own, measure = [self.kernel] if self.kernel else [], self.measure or curve_named(curve)
-        if self.weighted_kernel and weighted and (measure, sampling) == (GENERALIZED, INDEPENDENT):
-            own = [self.weighted_kernel]
-        if interval and self.limits is likelihood_interval:
-            own.append(cjel_limits)
-        if self.relabels and sampling.unit:
-            return [*own, *relabelling_kernels(measure.name, sampling.unit, weighted)]
-        return own
-
-    def obstacle(self, curve: Measure, sampling: Sampling, weighted: bool) -> str | None:
-        """What in such data it has no form for."""
-        obstacles = (
-            (Scope.EXCHANGEABLE, sampling.is_survey, sampling.noun),
-            (Scope.ANY, sampling.unit is None, "a survey whose PSUs cannot be relabelled"),
-            (Scope.UNCLUSTERED, sampling != INDEPENDENT, sampling.noun),
-            (Scope.UNCLUSTERED, weighted, "sampling weights"),
-            (Scope.UNCLUSTERED, curve != GENERALIZED, f"the {curve.noun}"),
-        )
-        return next((what for need, is_so, what in obstacles if is_so and self.scope < need), None)
+def cjel(batch: Batch, side: Side) -> Outcome:
+    return _asymptotic(batch, side, cjel_statistic(batch), lambda: batch.difference.estimate)
 
 
-_paper = partial(Method, scope=Scope.PAPER, kernel=asymptotic_tests)
+def paper(name: str, batch: Batch, side: Side) -> Outcome:
+    """`jel` or `ajel`. One-sided, they take the sign of the paper's U, which includes ties."""
+
+    def u() -> Floats:
+        unit, means = unit_of(batch.x, batch.y), []
+        for sample, ranks in zip((batch.x, batch.y), batch.grid.lower, strict=True):
+            s = sample.values / unit
+            means.append(np.stack([(s * (s <= s[:, [k - 1]])).mean(axis=1) for k in ranks], 1))
+        return means[0] - means[1]
+
+    return _asymptotic(batch, side, batch.asymptotic[name], u)
+
+
+def _asymptotic(
+    batch: Batch, side: Side, statistic: Floats, direction: Callable[[], Floats]
+) -> Outcome:
+    """A statistic whose signed root is normal in the limit, or Student's t under a design."""
+    df = batch.sampling.degrees_of_freedom
+    if side is Side.BOTH and df is None:
+        return Outcome(statistic)
+    return Outcome(
+        statistic, student_pvalue(np.copysign(np.sqrt(statistic), direction()), side, df)
+    )
+
+
+def _asymptotic_kernels(setting: Setting) -> list[Kernel]:
+    return [asymptotic_tests] if setting.is_plain else []
+
+
+def perm(batch: Batch, side: Side) -> Outcome:
+    return Outcome(np.abs(batch.law.statistic), batch.law.pointwise(side))
+
+
+def index(batch: Batch, side: Side) -> Outcome:
+    """`perm` for a measure of one point, or `adf` where nothing can be relabelled."""
+    outcome = (perm if batch.sampling.unit else adf)(batch, side)
+    return Outcome(outcome.statistic[:, 0], outcome.pvalues()[:, 0])
+
+
+def index_interval(batch: Batch, confidence_level: float, side: Side) -> Interval:
+    return (band if batch.sampling.unit else normal_interval)(batch, confidence_level, side)
+
+
+def largest(batch: Batch, side: Side) -> Outcome:
+    """`maxt` is the largest z squared, and `supt` the largest z against its null."""
+    statistic = np.fmax.reduce(side.orient(batch.law.statistic), axis=1)
+    pvalue = monte_carlo_pvalue(statistic, batch.law.maxima(side))
+    return Outcome(statistic if side is Side.BOTH else signed_root(statistic), pvalue)
+
+
+def smallest(batch: Batch, side: Side) -> Outcome:
+    """`mint` is the smallest z, with the largest of the one-sided p-values.
+
+    A t that cannot be judged leaves the test undefined, as dominance must hold there too.
+    """
+    if not batch.is_free.any():
+        return largest(batch, side)
+    statistic = side.orient(batch.law.statistic)[:, batch.is_free].min(axis=1)
+    return Outcome(signed_root(statistic), batch.law.pointwise(side)[:, batch.is_free].max(axis=1))
+
+
+def dominance(batch: Batch, side: Side) -> Outcome:
+    """The finding of dominance as a test: a lead at every t, and a band that leaves 0 somewhere."""
+    statistic = smallest(batch, side).statistic
+    everywhere = lead_pvalues(batch, side)[:, batch.is_free].max(axis=1, initial=0)
+    pvalue = np.maximum(everywhere, largest(batch, Side.BOTH).pvalues())
+    return Outcome(statistic, np.where(np.isnan(statistic), np.nan, pvalue))
+
+
+def joint(batch: Batch, side: Side) -> Outcome:
+    return Outcome(*batch.by_normal_model(NormalModel.joint))
+
+
+def xu(batch: Batch, side: Side) -> Outcome:
+    rng, sign = batch.rng("xu"), 1 if side is Side.LESS else -1
+    return Outcome(*batch.by_normal_model(lambda model: model.xu(sign, rng, batch.draws)))
+
+
+def _xu_kernels(setting: Setting) -> list[Kernel]:
+    return [cone_distances]
+
+
+_paper = partial(Method, scope=Scope.PAPER, function_kernels=_asymptotic_kernels)
 _relabelling = partial(Method, relabels=True)
-_dominance = partial(
-    _relabelling,
-    function=statistics.dominance,
-    kernel=asymptotic_tests,
-    weighted_kernel=weighted_tests,
-)
-_xu = partial(Method, scope=Scope.UNCLUSTERED, kernel=cone_distances, draws_normals=True)
+_dominance = partial(_relabelling, function_kernels=lead_kernels)
+_xu = partial(Method, scope=Scope.UNCLUSTERED, function_kernels=_xu_kernels, draws_normals=True)
 
 POINTWISE = {
     "adf": Method(
         "Xu's asymptotic normal test",
-        statistics.adf,
+        adf,
         limits=normal_interval,
-        kernel=asymptotic_tests,
+        function_kernels=_asymptotic_kernels,
     ),
-    "jel": _paper("Jackknife empirical likelihood", partial(statistics.paper, "jel")),
-    "ajel": _paper("Adjusted jackknife empirical likelihood", partial(statistics.paper, "ajel")),
+    "jel": _paper("Jackknife empirical likelihood", partial(paper, "jel")),
+    "ajel": _paper("Adjusted jackknife empirical likelihood", partial(paper, "ajel")),
     "cjel": Method(
         "Corrected jackknife empirical likelihood",
-        statistics.cjel,
+        cjel,
         scope=Scope.UNCLUSTERED,
         limits=likelihood_interval,
-        kernel=asymptotic_tests,
-        weighted_kernel=weighted_tests,
+        function_kernels=cjel_kernels,
+        limits_kernels=cjel_limits_kernels,
     ),
-    "perm": _relabelling("Studentised permutation test", statistics.perm, scope=Scope.EXCHANGEABLE),
+    "perm": _relabelling("Studentised permutation test", perm, scope=Scope.EXCHANGEABLE),
 }
 
 WHOLE_CURVE = {
-    "joint": Method("Joint chi-square test", statistics.joint),
-    "maxt": _relabelling("Largest studentised difference", statistics.largest, limits=band),
-    "xu": _xu("Xu's test that x dominates y", statistics.xu, Null.X_DOMINATES),
-    "xu_reverse": _xu("Xu's test that y dominates x", statistics.xu, Null.Y_DOMINATES),
-    "supt": _relabelling(
-        "Largest studentised shortfall of x", statistics.largest, Null.X_DOMINATES
-    ),
-    "supt_reverse": _relabelling(
-        "Largest studentised shortfall of y", statistics.largest, Null.Y_DOMINATES
-    ),
-    "mint": _relabelling(
-        "Smallest studentised lead of x", statistics.smallest, Null.X_DOES_NOT_DOMINATE
-    ),
+    "joint": Method("Joint chi-square test", joint),
+    "maxt": _relabelling("Largest studentised difference", largest, limits=band),
+    "xu": _xu("Xu's test that x dominates y", xu, Null.X_DOMINATES),
+    "xu_reverse": _xu("Xu's test that y dominates x", xu, Null.Y_DOMINATES),
+    "supt": _relabelling("Largest studentised shortfall of x", largest, Null.X_DOMINATES),
+    "supt_reverse": _relabelling("Largest studentised shortfall of y", largest, Null.Y_DOMINATES),
+    "mint": _relabelling("Smallest studentised lead of x", smallest, Null.X_DOES_NOT_DOMINATE),
     "mint_reverse": _relabelling(
-        "Smallest studentised lead of y", statistics.smallest, Null.Y_DOES_NOT_DOMINATE
+        "Smallest studentised lead of y", smallest, Null.Y_DOES_NOT_DOMINATE
     ),
-    "dominance": _dominance("The finding that x dominates y", null=Null.X_DOES_NOT_DOMINATE),
+    "dominance": _dominance("The finding that x dominates y", dominance, Null.X_DOES_NOT_DOMINATE),
     "dominance_reverse": _dominance(
-        "The finding that y dominates x", null=Null.Y_DOES_NOT_DOMINATE
+        "The finding that y dominates x", dominance, Null.Y_DOES_NOT_DOMINATE
     ),
     "gini": _relabelling(
-        "Studentised difference of Gini indices",
-        statistics.index,
-        measure=GINI,
-        limits=index_interval,
+        "Studentised difference of Gini indices", index, measure=GINI, limits=index_interval
     ),
 }
 

@@ -7,6 +7,10 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 
+# Relative tolerances within which a rank counts as whole, and a share of weight as reaching t.
+RANK_ROUNDING = 4 * np.finfo(float).eps
+WEIGHT_ROUNDING = 1e-12
+
 
 def position(m: int, t: Floats) -> Floats:
     """m t for the decimal that was typed: 100 * 0.07 is 7, not 7.000000000000001.
@@ -16,7 +20,7 @@ def position(m: int, t: Floats) -> Floats:
     """
     product = m * t
     whole = np.rint(product)
-    return np.where(np.abs(product - whole) <= 4 * np.finfo(float).eps * whole, whole, product)
+    return np.where(np.abs(product - whole) <= RANK_ROUNDING * whole, whole, product)
 
 
 def lower_rank(m: int, t: Floats) -> Integers:
@@ -31,7 +35,7 @@ def upper_rank(m: int, t: Floats) -> Integers:
 
 def weighted_rank(cumulative: Floats, t: Floats, *, upper: bool) -> Integers:
     """By row and t, the first rank whose share of weight reaches t or, if `upper`, passes it."""
-    rounding = 1 + 1e-12 if upper else 1 - 1e-12
+    rounding = 1 + WEIGHT_ROUNDING if upper else 1 - WEIGHT_ROUNDING
     targets = np.where(t < 1, t * rounding * cumulative[:, -1:], np.inf)
     ranks = [row.searchsorted(at, "right") for row, at in zip(cumulative, targets, strict=True)]
     return np.minimum(np.array(ranks) + 1, cumulative.shape[1])

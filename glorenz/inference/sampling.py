@@ -19,6 +19,7 @@ from glorenz.inference.samples import Sample
 Unit: TypeAlias = Literal["value", "pair", "cluster"]
 
 MAX_DEVIATIONS = 250_000_000  # points times sampling units, held at once for a covariance
+_KEPT_DEVIATIONS = 1 << 17  # up to this many are kept from a variance for the covariance
 
 
 class Spread(NamedTuple):
@@ -29,15 +30,20 @@ class Spread(NamedTuple):
 
     @classmethod
     def of_deviations(cls, deviations: Callable[[int], Floats], points: int) -> Self:
-        """From terms by row, for each point, whose products add up to the covariances."""
+        """The covariance at points i and j is the sum of deviations(i) * deviations(j), by row."""
+        kept: dict[int, Floats] = {}
+
+        def at(j: int) -> Floats:
+            e = kept[j] if j in kept else deviations(j)
+            if points * e.size <= _KEPT_DEVIATIONS:
+                kept[j] = e
+            return e
 
         def variance() -> Floats:
-            return np.stack(
-                [np.einsum("ri,ri->r", e, e) for e in map(deviations, range(points))], 1
-            )
+            return np.stack([np.einsum("ri,ri->r", e, e) for e in map(at, range(points))], 1)
 
         def covariance() -> Floats:
-            first = deviations(0)
+            first = at(0)
             if points * first.shape[1] > MAX_DEVIATIONS:
                 raise InputError(
                     f"{points:,} values of t on {first.shape[1]:,} sampling units are too many. "
@@ -45,7 +51,7 @@ class Spread(NamedTuple):
                 )
             terms = np.empty((len(first), points, first.shape[1]))
             for j in range(points):
-                terms[:, j] = deviations(j) if j else first
+                terms[:, j] = at(j) if j else first
             return terms @ terms.swapaxes(1, 2)
 
         return cls(variance, covariance)

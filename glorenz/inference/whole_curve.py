@@ -14,11 +14,11 @@ from glorenz.inference.batch import Batch
 from glorenz.inference.calls import Result, Seed, make_batch
 from glorenz.inference.checks import check_draws, check_level
 from glorenz.inference.findings import Evidence
-from glorenz.inference.findings import Verdict as Verdict
+from glorenz.inference.findings import Verdict as Verdict  # programs import it from here too
 from glorenz.inference.intervals import Interval, band
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import WHOLE_CURVE, method_name
-from glorenz.inference.nulls import Null, Side
+from glorenz.inference.nulls import Null
 
 MAX_GRID = 1_000  # for the tests that form the covariance matrix
 _FEW_BETWEEN_POINTS = 50
@@ -55,7 +55,7 @@ class CurveTestResult(Result):
     @cached_property
     def adjusted_pvalue(self) -> Floats:
         """At each t, the p-value of `maxt` that allows for testing the whole grid."""
-        return self._layout.per_t(self._relabelled.law.adjusted(Side.BOTH))
+        return self._layout.per_t(self._relabelled.law.adjusted.copy())
 
     def confidence_band(self, confidence_level: float = 0.95) -> Interval:
         """Limits for the difference that hold at all t of the grid at once, from `maxt`."""
@@ -144,7 +144,7 @@ def curve_test(
     test = WHOLE_CURVE[name]
     if test.measure is not None:
         raise InputError(f"{name!r} compares an index, not a curve. Use gini_test.")
-    counts = check_draws("draws", draws), check_draws("permutations", permutations)
+    draws, permutations = check_draws("draws", draws), check_draws("permutations", permutations)
     layout, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
@@ -153,7 +153,7 @@ def curve_test(
         measure=curve_named(curve),
         paired=paired,
         rng=rng,
-        draws=counts[test.relabels],
+        draws=permutations if test.relabels else draws,
         progress=progress,
     )
     if not test.relabels:

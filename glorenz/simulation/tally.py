@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.inference.kernels.histogram import Histogram
-from glorenz.inference.statistics import Outcome
+from glorenz.inference.method import Outcome
 from glorenz.simulation.own import Calls
 from glorenz.simulation.trials import Limits
 from glorenz.study import NOTED

@@ -13,10 +13,10 @@ from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
 from glorenz.inference.kernels.sorting import sort_rows
 from glorenz.inference.measures import curve_named
+from glorenz.inference.method import Outcome
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample, sorted_sample
 from glorenz.inference.sampling import INDEPENDENT
-from glorenz.inference.statistics import Outcome
 from glorenz.simulation.own import Calls, Stop
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.watch import Generators

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from glorenz.inference.methods import METHODS, Method
+from glorenz.inference.method import Method
+from glorenz.inference.methods import METHODS
 from glorenz.inference.nulls import Null
 from glorenz.study.usercode import UserFunction
 

@@ -9,14 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import Measure
-from glorenz.inference.methods import (
-    METHODS,
-    POINTWISE,
-    WHOLE_CURVE,
-    Method,
-    check_method,
-    method_name,
-)
+from glorenz.inference.method import Method
+from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, check_method, method_name
 from glorenz.inference.nulls import Null
 from glorenz.study.columns import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
 from glorenz.study.sampling import Design, Samples

@@ -1,0 +1,79 @@
+"""What holds for every built-in method."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+from glorenz import curve_test, gini_test, lorenz, ordinate_test
+from glorenz.inference.batch import Batch
+from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.weighted import weighted_tests
+from glorenz.inference.measures import GENERALIZED, LORENZ
+from glorenz.inference.methods import METHODS
+from glorenz.inference.ranks import Grid
+from glorenz.inference.samples import sorted_sample
+from glorenz.inference.sampling import INDEPENDENT, PAIRED
+from glorenz.inference.survey import clustered
+
+X, Y, W = np.random.default_rng(1).lognormal(size=(3, 12))
+T = np.array([0.5, 0.75, 1])
+DESIGNS = {
+    "independent": (INDEPENDENT, None, None),
+    "pairs": (PAIRED, np.arange(12), np.arange(12)),
+    "clusters": (clustered(4, 4), np.arange(12) // 3, np.arange(12, 24) // 3),
+    "strata": (clustered(4, 4, stratified=True), np.arange(12) // 3, np.arange(12, 24) // 3),
+}
+
+
+@pytest.fixture
+def called(monkeypatch):
+    """The kernels that have run, once for each call."""
+    calls, call = [], Kernel.__call__
+    monkeypatch.setattr(Kernel, "__call__", lambda self, *a: calls.append(self) or call(self, *a))
+    return calls
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
+@pytest.mark.parametrize("design", DESIGNS)
+def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called):
+    (sampling, *units), weights = DESIGNS[design], W[None] if weighted else None
+    x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
+    setting, rng = (curve, sampling, weighted), np.random.default_rng(2)
+    for name, method in METHODS.items():
+        if not method.obstacle(*setting):
+            batch = Batch(x, y, Grid(T, 12, 12), [name], lambda _: rng, 9, None, 1, curve, sampling)
+            called.clear()
+            method.compute(batch)
+            assert set(called) == set(method.kernels(*setting)), name
+            if method.interval:
+                method.interval(batch, 0.9)
+            assert set(called) == set(method.kernels(*setting, interval=True)), name
+
+
+def test_a_finding_solves_cjel_once_for_both_sides_and_all_levels(called):
+    result = curve_test(X, Y, T, x_weights=W, rng=1)
+    result.finding(0.05)
+    result.conclusion(0.1)
+    assert called.count(weighted_tests) == 1
+
+
+@pytest.mark.parametrize(
+    ("test", "options", "limits"),
+    [
+        (ordinate_test, {"t": T, "alternative": "less"}, "confidence_interval"),
+        (curve_test, {"t": T, "curve": "lorenz", "paired": True}, "confidence_band"),
+        (gini_test, {"x_weights": W}, "confidence_interval"),
+    ],
+)
+def test_a_result_can_be_pickled_and_keeps_its_relabellings(test, options, limits):
+    result = test(X, Y, progress=lambda _: None, **options)
+    expected = repr(result), tuple(getattr(result, limits)(0.8))
+    copy = pickle.loads(pickle.dumps(result))
+    assert_equal((repr(copy), tuple(getattr(copy, limits)(0.8))), expected)
+
+
+def test_a_curve_can_be_pickled():
+    assert_equal(pickle.loads(pickle.dumps(lorenz(X, T))).covariance, lorenz(X, T).covariance)
