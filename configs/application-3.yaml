@@ -1,4 +1,4 @@
-# The paper's application 3: faculty pay in the whole CSU and UC systems, on 100 of each.
+# The paper's application 3: faculty pay in the CSU and UC systems, for 100 people from each.
 # Run it with `glorenz compare application-3.yaml --data FOLDER`.
 #
 # The files are the California State Controller's raw exports, zipped as downloaded from

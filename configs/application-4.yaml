@@ -2,7 +2,7 @@
 # Run it with `glorenz compare application-4.yaml --data FOLDER`.
 #
 # The files are the California State Controller's raw exports, zipped as downloaded from
-# publicpay.ca.gov. The paper sets 2009 against 2020; for that, change 2013 below.
+# publicpay.ca.gov. The paper compares 2009 with 2020; for that, change 2013 below.
 files: [2009_CaliforniaStateUniversity.zip, 2013_CaliforniaStateUniversity.zip]
 names: [San Bernardino 2009, San Bernardino 2013]
 where:

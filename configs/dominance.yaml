@@ -1,5 +1,6 @@
 # How often is dominance found where there is none? docs/choosing-a-test.md gives the result.
-# `dominance` rejects exactly when the finding is "x dominates", and `maxt` for any finding.
+# `dominance` rejects exactly when the finding is "x dominates", and `maxt` rejects
+# whenever some difference is found.
 seed: 2023
 replications: 10000
 alpha: 0.05

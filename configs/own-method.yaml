@@ -1,4 +1,4 @@
-# A test of your own in the race. Running this config runs the code in own_method.py.
+# Compares a test of your own with cjel. Running this config runs the code in own_method.py.
 # Edit that function and run again: only its results are recomputed.
 seed: 2023
 replications: 2000

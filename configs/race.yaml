@@ -1,4 +1,4 @@
-# Yuen's test of trimmed means, from race.py, against `perm` on the means (t = 1), over 12 effects.
+# Compares Yuen's test of trimmed means, in race.py, with `perm` on the means (t = 1), for 12 effects.
 # After the run, try `glorenz-sim plot results/race.zarr --kind effect --out race.png`, and
 # `glorenz-sim query results/race.zarr` with `--what contrasts` or `--what intervals`.
 seed: 2023
