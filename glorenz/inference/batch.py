@@ -20,6 +20,7 @@ from glorenz.inference.samples import Sample
 from glorenz.inference.sampling import INDEPENDENT, Sampling
 
 _MATRIX_ENTRIES = 1 << 20
+_FEW_VALUES = 1 << 10  # in both samples; with no more, setting up a kernel takes noticeable time
 
 T = TypeVar("T")
 
@@ -107,8 +108,11 @@ class Batch:
     @cached_property
     def asymptotic(self) -> dict[str, Floats]:
         """The wanted asymptotic statistics in the paper's setting, from one pass."""
-        names = [name for name in STATISTICS if name in self.methods]
-        statistics = AsymptoticTests(self.grid, names)(self.x.values, self.y.values)
+        grid, names = self.grid, tuple(name for name in STATISTICS if name in self.methods)
+        tests = grid.scratch.get(names) or AsymptoticTests(grid, list(names))
+        if grid.n1 + grid.n2 <= _FEW_VALUES:
+            grid.scratch[names] = tests
+        statistics = tests(self.x.values, self.y.values)
         return {name: statistics[..., i] for i, name in enumerate(names)}
 
     @cached_property

@@ -1,7 +1,8 @@
 """Which order statistics are the quantiles at t."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,15 @@ def weighted_rank(cumulative: Floats, t: Floats, *, upper: bool) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Ascending values of t, and their ranks in samples of two sizes."""
+    """Ascending values of t, and their ranks in samples of two sizes.
+
+    `scratch` keeps a kernel's memory from one batch to the next, so a grid serves one thread.
+    """
 
     t: Floats
     n1: int
     n2: int
+    scratch: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def lower(self) -> Integers:
