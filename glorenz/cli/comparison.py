@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -10,9 +10,6 @@ import glorenz
 from glorenz.cli import options
 from glorenz.errors import DataWarning
 from glorenz.output.escaping import printable
-
-if TYPE_CHECKING:
-    from glorenz.comparison.result import Comparison
 
 _REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 
@@ -36,7 +33,7 @@ def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...
 
 
 def _once(name: str, metavar: str, help: str, nargs: int = 1) -> Callable[..., Any]:
-    """An option with one value. Click would drop all but the last in silence."""
+    """An option with one value. It warns if repeated, as Click would silently keep the last."""
     return click.option(
         name, metavar=metavar, help=help, nargs=nargs, multiple=True, callback=_last
     )
@@ -52,17 +49,25 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once("--x-value", "COLUMN", "The incomes of x, if those of y are in another column.")
 @_once("--y-value", "COLUMN", "The incomes of y. With no groups, each row is a pair.")
 @_once("--by", "COLUMN", "The column that tells the groups apart.")
-@_once("--groups", "A B", "Its labels for x and for y.", nargs=2)
+@_once("--groups", "A B", "Its labels for x and for y, if it has more than two.", nargs=2)
 @_many("--where", "EXPR", "A filter for both groups.")
 @_many("--x-where", "EXPR", "A filter for x alone.")
 @_many("--y-where", "EXPR", "A filter for y alone.")
 @_once("--curve", "NAME", "generalized (the default) for welfare, or lorenz for inequality.")
-@click.option("--log/--no-log", default=None, help="Compare natural logs of the incomes.")
+@click.option(
+    "--log/--no-log",
+    default=None,
+    help="Compare natural logs of the incomes. The Gini indices stay those of the incomes.",
+)
 @_once("--weight", "COLUMN", "Sampling weights.")
 @_once("--strata", "COLUMN", "A survey's strata.")
 @_once("--psu", "COLUMN", "Its primary sampling units, or any clusters.")
 @_once("--fpc", "COLUMN", "The PSUs in each stratum's population, or the share sampled.")
-@_once("--lonely-psu", "RULE", "For a stratum with one PSU: fail, adjust, average or certainty.")
+@_once(
+    "--lonely-psu",
+    "RULE",
+    "For a stratum with one PSU: fail (the default), adjust, average or certainty.",
+)
 @_many("--replicate-weights", "PATTERN", "The columns of replicate weights, like 'rw*'.")
 @_once("--replicate-type", "TYPE", "fay, brr, bootstrap, jackknife or sdr.")
 @_once("--fay", "RHO", "Fay's factor, like 0.5.")
@@ -75,12 +80,18 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
     help="The replicates multiply --weight, and are not full weights.",
 )
 @_once("--df", "N", "The design's degrees of freedom, in place of those counted.")
-@_once("--subsample", "N", "Draw N rows from each group; 0 keeps all.")
-@_once("--seed", "N", "For the subsample and the relabellings.  [default: 0]")
+@_once(
+    "--subsample", "N", "Draw N rows of each group, or N pairs, without replacement; 0 keeps all."
+)
+@_once("--seed", "N", "The seed of the subsample and the relabellings.  [default: 0]")
 @_once("--t", "T[,T...]", "Population shares.  [default: 0.1,0.2,...,1]")
-@_once("--method", "M[,M...]", "cjel, perm, adf, jel, ajel.  [default: cjel; adf for a design]")
-@_once("--alpha", "A", "For the finding and the intervals.  [default: 0.05]")
-@_once("--permutations", "B", "For the finding and perm.  [default: 999]")
+@_once(
+    "--method",
+    "M[,M...]",
+    "The tests at each t: cjel, perm, adf, jel or ajel.  [default: cjel; adf for a design]",
+)
+@_once("--alpha", "A", "The level of the finding and the intervals.  [default: 0.05]")
+@_once("--permutations", "B", "Relabellings for the finding and perm.  [default: 999]")
 @_once("--names", "A B", "What to call x and y.", nargs=2)
 @_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")
 @_many("--missing", "[COLUMN=]TEXT", "Marks a missing value, in one column or in all.")
@@ -117,22 +128,13 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
     comparison.cautions[:0] = click.get_current_context().meta.get(_REPEATED, [])
     click.echo(comparison.table(format), nl=False)
     if format == "csv":
-        _tell_of_data(comparison)
+        from glorenz.comparison.tables import notes_beside_csv
+
+        for note in notes_beside_csv(comparison):
+            click.echo(printable(note), err=True)
     if plot:
         comparison.plot(plot)
         click.echo(f"Wrote {plot}", err=True)
-
-
-def _tell_of_data(comparison: "Comparison") -> None:
-    """What the other formats say of the data, and CSV has no room for."""
-    lines = []
-    for side, name, group in zip("xy", comparison.names, comparison.groups, strict=True):
-        if group.dropped.keys() - {"in the other group"}:
-            reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
-            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
-            lines.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
-    for line in [*lines, *comparison.design]:
-        click.echo(printable(line), err=True)
 
 
 COMMANDS = [compare]

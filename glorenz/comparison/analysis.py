@@ -31,7 +31,7 @@ from glorenz.inference.sampling import INDEPENDENT
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
-_NORMAL_GINI_FROM = 50_000  # values in each group
+_NORMAL_GINI_FROM = 50_000  # values in each group, from which the Gini test may skip relabelling
 
 
 def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:

@@ -26,7 +26,7 @@ from glorenz.inference.methods import METHODS
 from glorenz.inference.sampling import INDEPENDENT
 from glorenz.inference.survey import Survey
 
-_TIE_SHIFT = 0.5  # standard errors, from which ties count as distorting
+_TIE_SHIFT = 0.5  # ties distort a test if they move an ordinate by more standard errors
 
 
 def cautions_for(recipe: Recipe, read: Samples, batch: Batch) -> list[str]:
@@ -144,7 +144,7 @@ def _about_unjudged_points(batch: Batch) -> list[str]:
 
 
 def _about_means(recipe: Recipe, names: list[str], batch: Batch) -> list[str]:
-    """Under --log, the Gini indices are those of incomes above 0, and need no caution."""
+    """Caution against dividing by a mean near 0. Under --log all incomes are above 0."""
     if not batch.measure.is_relative and (recipe.log or not batch.of(GINI).is_defined.all()):
         return []
     return [

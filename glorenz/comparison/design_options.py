@@ -1,26 +1,14 @@
 """The options of `glorenz compare` that describe a survey's design."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from glorenz.errors import shorten, suggest
 from glorenz.inference.survey import LONELY_RULES
-from glorenz.userinput.settings import Number, Settings, Text, comma_list
+from glorenz.userinput.settings import Number, Settings, Text, comma_list, one_of
 
 REPLICATE_TYPES = ("fay", "brr", "bootstrap", "jackknife", "sdr")
 MAX_REPLICATES = 10_000
-_NEED_REPLICATES = ("type", "scale", "factors", "centre", "multipliers")
-
-
-def _one_of(choices: Sequence[str]) -> BeforeValidator:
-    def chosen(typed: Any) -> str:
-        if (name := str(typed).strip().lower()) not in choices:
-            raise ValueError(f"{shorten(typed)} is unknown. {suggest(name, choices)}")
-        return name
-
-    return BeforeValidator(chosen)
 
 
 Positive = Annotated[Number, Field(gt=0, allow_inf_nan=False)]
@@ -41,19 +29,19 @@ class DesignOptions(Settings):
     strata: Text | None = None
     psu: Text | None = None
     fpc: Text | None = None
-    lonely_psu: Annotated[str, _one_of(LONELY_RULES)] = "fail"
+    lonely_psu: Annotated[str, BeforeValidator(one_of(*LONELY_RULES))] = "fail"
     replicate_weights: Patterns = Field(default_factory=list)
-    replicate_type: Annotated[str, _one_of(REPLICATE_TYPES)] | None = None
+    replicate_type: Annotated[str, BeforeValidator(one_of(*REPLICATE_TYPES))] | None = None
     fay: Annotated[Number, Field(ge=0, lt=1)] | None = None
     replicate_scale: Positive | None = None
     replicate_factors: Factors = Field(default_factory=list)
-    replicate_centre: Annotated[str, _one_of(("full", "mean"))] = "full"
+    replicate_centre: Annotated[str, BeforeValidator(one_of("full", "mean"))] = "full"
     replicate_multipliers: bool = False
     df: Annotated[Number, Field(ge=1, allow_inf_nan=False)] | None = None
 
     @property
     def has_design(self) -> bool:
-        """Weights alone are no design."""
+        """Whether a survey design is given. Sampling weights alone do not make one."""
         return bool(self.strata or self.psu or self.fpc or self.replicate_weights)
 
     @model_validator(mode="after")
@@ -65,10 +53,8 @@ class DesignOptions(Settings):
         if self.replicate_weights:
             self._check_replicates()
             return self
-        for key in "fay", *(f"replicate_{name}" for name in _NEED_REPLICATES):
-            if getattr(self, key) != type(self).model_fields[key].get_default(
-                call_default_factory=True
-            ):
+        for key in self.model_dump(exclude_defaults=True):
+            if key == "fay" or key.startswith("replicate_"):
                 raise ValueError(
                     f"--{key.replace('_', '-')} needs --replicate-weights, a pattern like 'rw*'."
                 )

@@ -58,7 +58,7 @@ def compare(
     """Compare two groups of incomes, x and y, as the command `glorenz compare` does.
 
     A keyword that is None has the recipe's value, if there is a recipe, and else its default.
-    docs/compare.md says more on each.
+    docs/compare.md explains filters, missing values and surveys.
 
     Parameters
     ----------
@@ -84,6 +84,7 @@ def compare(
         For a stratum with one PSU: "fail" (the default), "adjust", "average" or "certainty".
     replicate_weights
         A pattern like "rw*" for the columns of replicate weights, or a list of their names.
+        The weights may be negative.
     replicate_type, fay
         "fay", "brr", "bootstrap", "jackknife" or "sdr", and Fay's factor.
     replicate_scale, replicate_factors
@@ -109,8 +110,8 @@ def compare(
     alpha, permutations
         The level (0.05), and the number of relabellings (999).
     decimal, sheet, encoding
-        What a file may leave in doubt: "point" or "comma", the sheet of a workbook or the frame of
-        an .RData file, and the code page.
+        The decimal mark ("point" or "comma"), the sheet of a workbook or the frame of an .RData
+        file, and the code page. Give them where the file leaves them in doubt.
     missing
         What stands for a missing value, like "n/a" in every column or "inc=9999999" in one.
     keep_labelled
@@ -147,7 +148,7 @@ def compare(
 
 
 def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
-    """What the recipe and the messages call each."""
+    """What the recipe and the messages call each file or frame."""
     names: list[str | os.PathLike[str]] = []
     for number, source in enumerate(sources, 1):
         if is_frame(source):

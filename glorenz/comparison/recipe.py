@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.comparison.design_options import DesignOptions
@@ -15,7 +16,7 @@ from glorenz.errors import InputError, shorten
 from glorenz.inference.checks import MAX_PERMUTATIONS
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import POINTWISE, check_method, method_name
-from glorenz.inference.sampling import INDEPENDENT, PAIRED
+from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
 from glorenz.userinput.settings import (
     Grid,
     Level,
@@ -59,7 +60,7 @@ Methods = Annotated[
 
 
 class Recipe(DesignOptions):
-    """docs/compare.md describes each key."""
+    """The docstring of `compare` describes each key."""
 
     files: Annotated[Texts, Field(min_length=1, max_length=2)]
     value: Text | None = None
@@ -96,6 +97,11 @@ class Recipe(DesignOptions):
         has_groups = len(self.files) == 2 or self.by or self.x_where or self.y_where
         return not has_groups and bool(self.x_value or self.y_value)
 
+    @property
+    def sampling(self) -> Sampling:
+        """How the rows were drawn, if there is no survey design."""
+        return PAIRED if self.is_paired else INDEPENDENT
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if not all(self.columns):
@@ -117,10 +123,9 @@ class Recipe(DesignOptions):
             )
         if len(self.files) == 1 and self.groups and len(set(map(label_key, self.groups))) == 1:
             raise ValueError("the two groups are the same, letter case and spacing aside.")
-        sampling = PAIRED if self.is_paired else INDEPENDENT
         if not self.has_design:  # what a design allows is known only once its file is read
             for method in self.methods:
-                check_method(method, curve_named(self.curve), sampling, bool(self.weight))
+                check_method(method, curve_named(self.curve), self.sampling, bool(self.weight))
         if self.subsample and self.has_design:
             raise ValueError("a subsample of a survey does not have its design. Drop --subsample.")
         if self.subsample == 1:
@@ -128,7 +133,7 @@ class Recipe(DesignOptions):
         if self.t[-1] == 0:
             raise ValueError("all curves are 0 at t = 0. Add a larger value of t.")
         if 1 / (self.permutations + 1) > self.alpha:
-            needed = int(1 / self.alpha)
+            needed = f"{np.ceil(1 / self.alpha) - 1:.15g}"
             raise ValueError(f"the level {self.alpha:g} needs --permutations {needed} or more.")
         return self
 
@@ -144,10 +149,8 @@ def load_recipe(
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
         document, folder = Document({"files": list(files), **given}, "compare"), Path()
     else:
-        document, folder = (
-            read_yaml(Path(files[0]).expanduser()),
-            Path(files[0]).expanduser().parent,
-        )
+        path = Path(files[0]).expanduser()
+        document, folder = read_yaml(path), path.parent
         if len(files) > 1:
             raise InputError(
                 "A recipe names its own files. Use --data FOLDER to say where they are."

@@ -1,6 +1,5 @@
 """A survey's replicate weights, from the columns of its file."""
 
-import warnings
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,16 +8,17 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats
 from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.strata import Design
+from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
-from glorenz.errors import DataWarning, InputError
+from glorenz.errors import InputError
 from glorenz.inference.replicated import Replicated
 from glorenz.output.words import counted
 
-_ODD_TOTAL = 5  # times the usual total, or that share of it, from which a column is suspect
+_ODD_TOTAL = 5  # a column is suspect if its total is this many times too large or too small
 
 
 def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Design:
-    """`used` marks the rows of the groups, in which no replicate weight may be missing."""
+    """The design. No replicate weight may be missing in the rows that are `used` by a group."""
     names = file.matched
     if len(names) < 2:
         raise InputError(
@@ -49,7 +49,7 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
 
 
 def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
-    """By replicate and row. The main weight's decimal `mark` settles a cell like 95.775."""
+    """The weights by replicate and row. A cell like 95.775 takes the main weight's decimal mark."""
     replicates = np.empty((len(file.matched), len(used)))
 
     def fill(number: int) -> str | None:
@@ -74,11 +74,11 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
 
 
 def _check_totals(file: IncomeFile, replicates: Floats) -> None:
-    """Files often have a flag or a count whose name starts as the replicates' names do."""
+    """Warn of a column with an odd total, as a pattern may also match a flag or a count."""
     totals = replicates.sum(axis=1)
     usual = np.median(totals)
     if (odd := (totals > _ODD_TOTAL * usual) | (totals < usual / _ODD_TOTAL)).any():
-        _warn(
+        warn(
             f"{file.path}: the column {file.matched[odd.argmax()]} adds up to "
             f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
             "not one of them, narrow --replicate-weights."
@@ -89,7 +89,7 @@ def _check_weightless_rows(
     file: IncomeFile, recipe: Recipe, replicates: Floats, is_weightless: Booleans
 ) -> None:
     if len(rows := file.rows[is_weightless][replicates[:, is_weightless].any(axis=0)]):
-        _warn(
+        warn(
             f"{file.path}: {recipe.weight} is 0 in {counted(len(rows), 'row')} with replicate "
             f"weights that are not, the first being row {rows[0]:,}. Such rows are left out of the "
             f"replicates too. Check that these replicates belong to {recipe.weight}."
@@ -97,17 +97,20 @@ def _check_weightless_rows(
 
 
 def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights: Floats) -> None:
-    """Over the replicates, a row's full weights average its main weight, and multipliers 1."""
+    """Warn if full weights look like multipliers, or the reverse.
+
+    Over the replicates, a row's full weights average its main weight, and its multipliers 1.
+    """
     is_near_one = 0.8 < means.mean() < 1.25
     if recipe.replicate_multipliers and not is_near_one:
-        _warn(
+        warn(
             f"{file.path}: the replicates average {means.mean():,.4g}, but multipliers average 1. "
             "If they are full weights, drop --replicate-multipliers."
         )
     if recipe.replicate_multipliers or not is_near_one or not np.ptp(weights):
         return
     if abs(means - weights).mean() > 1.5 * abs(means - 1).mean():
-        _warn(
+        warn(
             f"{file.path}: the replicates average 1 in each row, whatever its {recipe.weight}, but "
             "are used as full weights. If they are multipliers, give --replicate-multipliers."
         )
@@ -137,7 +140,7 @@ def _factors(
     }[kind]
     is_plain_brr = kind == "brr" and not rho and recipe.replicate_scale is None and not own
     if is_plain_brr and replicates[:, weights > 0].min() > 0:
-        _warn(
+        warn(
             f"{file.path}: in brr each replicate gives half of the rows no weight, but these have "
             "no zeros. They look like Fay's, for which brr gives too small standard errors. Give "
             "--replicate-type fay, and --fay as the survey's documentation states it."
@@ -146,10 +149,11 @@ def _factors(
 
 
 def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) -> tuple[Floats, str]:
-    """A replicate drops one of a stratum's n PSUs, and raises the others by n / (n - 1).
+    """Work out a jackknife's strata from its weights, and from them its factors.
 
-    So the replicates that change the same rows belong to one stratum, and have the factor
-    (n - 1) / n. A stratum with two PSUs and a single replicate (JK2) has the factor 1.
+    A replicate drops one of a stratum's n PSUs, and raises the others by n / (n - 1). So the
+    replicates that change the same rows belong to one stratum, and have the factor (n - 1) / n.
+    A stratum with two PSUs and a single replicate (JK2) has the factor 1.
     """
     count, strata = len(replicates), defaultdict(list)
     for number, replicate in enumerate(replicates):
@@ -161,7 +165,7 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
         ratios = (replicates[number, changed] / weights[changed] for number in members)
         raised = size / (size - 1) if size > 1 else 2
         if not all((r == 0).any() and np.allclose(r[r != 0], raised, 0.01) for r in ratios):
-            _warn(
+            warn(
                 f"{file.path}: the replicate weights do not show the jackknife's strata, as "
                 f"happens after calibration. The factor {count - 1}/{count} of a jackknife with no "
                 "strata is used, which is too large for one with strata. Give the factors that the "
@@ -171,7 +175,3 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
         factors[members] = (size - 1) / size or 1
     words = f"{len(strata):,} strata" if len(strata) > 1 else "no strata"
     return factors, f", from a jackknife whose weights show {words}"
-
-
-def _warn(problem: str) -> None:
-    warnings.warn(problem, DataWarning, stacklevel=3)

@@ -46,7 +46,9 @@ class Comparison:
     Attributes
     ----------
     finding : Finding
-        What the data show on the grid, and `conclusion` is its sentence.
+        What the data show on the grid.
+    conclusion : str
+        The finding as a sentence.
     ordinates : DataFrame
         For each t: both ordinates, their difference, standard errors, its interval and the band.
     tests : DataFrame
@@ -54,7 +56,7 @@ class Comparison:
     curve_tests : DataFrame
         The tests on the whole grid. `statistic` and `pvalue` are those of `maxt`.
     gini : GiniComparison or None
-        None if a group's mean is not above 0.
+        The two Gini indices and their test. It is None if a group's mean is not above 0.
     names, n1, n2, is_paired
         What x and y are called, their sizes, and whether their rows are pairs.
     design, df, covariance
@@ -68,6 +70,8 @@ class Comparison:
         Every warning about the data and the tests.
     verdict : Verdict
         The sides of 0 on which the band lies. It does not show dominance.
+    recipe, groups
+        The options in effect, and each group's `values`, `weights` and counts of `dropped` rows.
     """
 
     recipe: Recipe
@@ -114,7 +118,7 @@ class Comparison:
         return self.table()
 
     def table(self, format: str = "table") -> str:
-        """As `table`, `csv`, `json`, `markdown` or `latex`."""
+        """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
         format, rows = check_choice("format", format, FORMATS), self.tests.merge(self.ordinates)
         if format == "json":
             return as_json(self._record(rows))
@@ -123,13 +127,13 @@ class Comparison:
         return for_reading(self, format)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """The finding, both kinds of curve, and the difference with its band."""
+        """Draw both kinds of curve and the difference with its band, and save to `out` if given."""
         from glorenz.comparison.figure import draw  # Matplotlib is slow to import
 
         return draw(self, out)
 
     def _flat(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Programs read these columns by position too, so further ones go at the end."""
+        """The rows of the CSV. New columns go at the end, as programs may read them by position."""
         cut = rows.columns.get_loc("standard_error")
         whole = {"x": self.names[0], "y": self.names[1], "n1": self.n1, "n2": self.n2}
         whole |= {"curve_pvalue": self.pvalue, "verdict": self.verdict.value}

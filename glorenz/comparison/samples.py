@@ -13,11 +13,14 @@ import numpy as np
 from glorenz.comparison.design import with_design
 from glorenz.comparison.recipe import Recipe
 from glorenz.comparison.sources import Progress, open_sources
+from glorenz.data.doubts import warn
 from glorenz.data.filters import Filter
 from glorenz.data.groups import Group, IncomeFile, Selection
 from glorenz.data.names import as_number, reading
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
+from glorenz.inference.sampling import Sampling
+
+IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses no data
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Samples:
 def read_samples(
     recipe: Recipe, folder: Path, progress: Progress, frames: Sequence[Any] = ()
 ) -> Samples:
-    """Read both samples. Each warning is issued once, even before an error, and is kept."""
+    """Read both samples. Each warning is issued once, even if an error follows, and is kept."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
@@ -55,14 +58,11 @@ def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
     if recipe.log:
         groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
     if recipe.log and recipe.curve == "lorenz":
-        warnings.warn(
+        warn(
             "--log with --curve lorenz measures the inequality of the logs, which changes with "
-            "the unit of money and is not the inequality of the incomes. Drop --log.",
-            DataWarning,
-            stacklevel=2,
+            "the unit of money and is not the inequality of the incomes. Drop --log."
         )
-    sampling: Sampling = PAIRED if recipe.is_paired else INDEPENDENT
-    lines: list[str] = []
+    sampling, lines = recipe.sampling, list[str]()
     if recipe.has_design:
         groups, sampling, lines = with_design(recipe, files, groups)
         groups = [group.take(group.values.argsort()) for group in groups]
@@ -78,7 +78,7 @@ def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[
     is_one_file = files[0] is files[1]
     own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
     for filters, label in zip(own, labels, strict=False):
-        by, reason = str(recipe.by), "in the other group" if is_one_file else "not in the group"
+        by, reason = str(recipe.by), IN_OTHER_GROUP if is_one_file else "not in the group"
         either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
         filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
     sides = [Selection([c], filters) for c, filters in zip(recipe.columns, own, strict=True)]
@@ -98,26 +98,24 @@ def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
         if not is_on_purpose:
             raise InputError(f"{problem} Change the filters so that no row passes both.")
         pairs = "For pairs, name one file with --x-value and --y-value, and filter with --where."
-        warnings.warn(f"{problem} {pairs}", DataWarning, stacklevel=2)
+        warn(f"{problem} {pairs}")
 
 
 def _check_currencies(x: Group, y: Group) -> None:
     if x.currency and y.currency and x.currency != y.currency:
         problem = f"x is in {x.currency} and y in {y.currency}. Nothing is converted."
-        warnings.warn(problem, DataWarning, stacklevel=2)
+        warn(problem)
 
 
 def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
-    """The two labels of a column that has no others, missing values aside."""
+    """The groups' labels if --groups is not given. The column must have just two."""
     cells = files[0].cells[column]
     labels = cells.labels(~cells.missing())
     if len(labels) == 1 and len(every := cells.labels()) == 2 and files[0] is files[1]:
         labels, marker = every, next(label for label in every if label not in labels)
-        warnings.warn(
+        warn(
             f"{cells.place}: {marker} counts as one of the two groups, though it may stand for a "
-            "missing value. If it is a group, say so with --groups.",
-            DataWarning,
-            stacklevel=2,
+            "missing value. If it is a group, say so with --groups."
         )
     numbers = {as_number(label): label for label in reversed(labels)}
     if len(labels) > len(numbers) == 2 and None not in numbers and files[0] is files[1]:
@@ -132,7 +130,7 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
 
 
 def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
-    """The first way to name the groups that tells them apart."""
+    """Names for x and y: those given, or else the labels, files, filters or columns that differ."""
     texts = [reading(label)[1] for label in labels]
     by_label = [text if re.search(r"[^\W\d]", text) else f"{recipe.by} = {text}" for text in texts]
     by_filter = [
@@ -171,14 +169,14 @@ def _as_pairs(groups: list[Group], recipe: Recipe) -> list[Group]:
 
 
 def _sorted(group: Group) -> Group:
-    """Ties are ordered too, so that no result depends on the order of the file's rows."""
+    """Sort the incomes, and their ties too, so that the order of the file's rows cannot matter."""
     values, weights = group.values, group.weights
     ties = [key for key in (group.units, weights) if key is not None]
     return group.take(np.lexsort([*ties, values]) if ties else values.argsort())
 
 
 def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
-    """Without replacement. A size of 0 keeps every row."""
+    """Draw rows without replacement. A size of 0 keeps every row."""
     if not size:
         return group
     count = len(group.values)

@@ -15,9 +15,10 @@ Progress = Callable[[float, str], None]
 def open_sources(
     recipe: Recipe, folder: Path, frames: Sequence[Any], progress: Progress
 ) -> list[IncomeFile]:
-    """Those of x and y, which are one object if they are one file.
+    """The files of x and y. If they are the same file, it is read once and given twice.
 
-    `frames` is empty, or has for each of the recipe's files the frame in its place, or None.
+    `frames`, if not empty, has an entry for each of the recipe's files: a data frame to read in
+    its place, or None.
     """
     frames = frames or [None]
     sides = [(recipe.files[i], frames[i]) for i in (0, -1)]

@@ -1,6 +1,5 @@
 """A survey's strata and primary sampling units (PSUs), from the columns of its file."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,9 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cells import Cells
+from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.errors import InputError, shorten
 from glorenz.inference.survey import Stratified, Survey
 from glorenz.output.words import counted
 
@@ -58,15 +58,14 @@ def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
         lines.append(f"The same {recipe.psu} in two strata counts as two PSUs.")
     if outside := count - np.count_nonzero(inside):
         lines.append(
-            f"Left out of it: {counted(outside, 'row')} with no weight and no place in it."
+            f"It leaves out {counted(outside, 'row')} with no weight and no stratum or PSU."
         )
     shares = None
     if recipe.fpc:
         shares, line = _sampled_shares(file, file.cells[recipe.fpc], strata, bool(recipe.weight))
         lines.append(line)
-    is_lonely = (sizes == 1) & (True if shares is None else shares < 1)
-    lines += _lonely_lines(file, recipe, strata, is_lonely)
-    return Design(Stratified(of_psu, shares, recipe.lonely_psu), units, lines)
+    survey = Stratified(of_psu, shares, recipe.lonely_psu)
+    return Design(survey, units, lines + _lonely_lines(file, recipe, strata, survey.is_lonely))
 
 
 def _summary(recipe: Recipe, rows: int, sizes: Integers) -> str:
@@ -78,7 +77,7 @@ def _summary(recipe: Recipe, rows: int, sizes: Integers) -> str:
 def _check_unsampled(
     file: IncomeFile, recipe: Recipe, cells: Cells, blank: Booleans, noun: str
 ) -> None:
-    """Only a row with no weight, such as one that did not respond, may have no place."""
+    """Refuse a blank stratum or PSU, unless its row has no weight, as after nonresponse."""
     if recipe.weight:
         weights = file.cells[recipe.weight].amounts(as_codes=recipe.keep_labelled).values
         blank = blank & (weights > 0)
@@ -93,7 +92,10 @@ def _check_unsampled(
 def _sampled_shares(
     file: IncomeFile, cells: Cells, strata: _Strata, is_weighted: bool
 ) -> tuple[Floats, str]:
-    """As in R and Stata, the column has each stratum's count of PSUs, or the share sampled."""
+    """Each stratum's share of PSUs sampled, and a sentence that says how the fpc was read.
+
+    As in R and Stata, the column may hold that share, or the number of PSUs in the population.
+    """
     inside = strata.of_row >= 0
     amounts = cells.amounts(as_codes=True, markers=cells.markers.without_shared_numbers())
     values = amounts.read(inside)
@@ -124,11 +126,9 @@ def _sampled_shares(
             f"sampling error to test against. {remedy}"
         )
     if not is_weighted and not np.allclose(shares, shares[0], 0.01, 0):
-        warnings.warn(
+        warn(
             f"{cells.place}: the strata were sampled at different rates, but with no --weight "
-            "every row counts the same. Give the survey's weights with --weight.",
-            DataWarning,
-            stacklevel=2,
+            "every row counts the same. Give the survey's weights with --weight."
         )
     span = " to ".join(dict.fromkeys(f"{100 * s:.3g}%" for s in (shares.min(), shares.max())))
     meaning = "the share of PSUs sampled" if is_share else "the population's number of PSUs"

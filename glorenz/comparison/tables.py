@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
+from glorenz.comparison.samples import IN_OTHER_GROUP
 from glorenz.inference.method import Scope
 from glorenz.inference.methods import METHODS
 from glorenz.inference.nulls import Null
@@ -32,17 +33,28 @@ _RELABELLED = {
 
 
 def for_reading(result: "Comparison", format: str) -> str:
-    """As `table`, `markdown` or `latex`."""
+    """The whole report, in the format `table`, `markdown` or `latex`."""
     finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
     design = [] if result.df is None else [_design(result)]
     tables = [_rows(result), *design, _whole_grid(result), _pointwise(result), _ordinates(result)]
     body = render([*tables, *([_gini(result)] if result.gini else [])], format)
     if not result.gini:
         body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
-    if format == "table":  # the top may have scrolled away, and the warnings are already shown
+    if format == "table":  # the cautions were shown as warnings, and the top may scroll away
         return "\n".join([finding, body, finding])
     cautions = [_paragraph("Caution", caution, format) for caution in result.cautions]
     return "\n".join([finding, *cautions, body])
+
+
+def notes_beside_csv(result: "Comparison") -> list[str]:
+    """The dropped rows and the design, for which CSV has no room."""
+    notes = []
+    for side, name, group in zip("xy", result.names, result.groups, strict=True):
+        if group.dropped.keys() - {IN_OTHER_GROUP}:
+            reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
+            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
+            notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
+    return [*notes, *result.design]
 
 
 def _paragraph(label: str, text: str, format: str) -> str:
@@ -165,7 +177,7 @@ def _t_column(result: "Comparison") -> tuple[str, Sequence[str]]:
 
 
 def _form(result: "Comparison") -> str:
-    """Enough digits to give the narrowest interval three."""
+    """A number format that shows the width of the narrowest interval to three digits."""
     rows = result.ordinates
     widths = (rows["interval_high"] - rows["interval_low"]).dropna()
     scale = widths.min() if len(widths) else rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)

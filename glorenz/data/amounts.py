@@ -3,16 +3,15 @@
 A column has one decimal mark. Cells that can be read only one way settle which it is.
 """
 
-import warnings
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.columns import Columns
+from glorenz.data.doubts import warn
 from glorenz.data.markers import Markers
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.errors import InputError, shorten
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Fr\.?|Rs\.?)"
@@ -40,9 +39,9 @@ def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
 class Amounts:
     """One column as numbers. A cell that is no number is an error only if it is used.
 
-    `values` is NaN for a missing value, and infinite for such a cell. `typed` has the cells that
-    need no parsing, and `absent` any that are known to be missing. `mark` is the decimal mark, if
-    it was given or some cell has one.
+    `values` is NaN for a missing value, and infinite for a cell that is no number. `typed` has the
+    cells that need no parsing, and `absent` marks any that are known to be missing. `mark` is the
+    decimal mark, if it was given or some cell has one.
     """
 
     def __init__(
@@ -73,7 +72,7 @@ class Amounts:
             self.values = np.where(np.isin(self.values, markers.numbers), np.nan, self.values)
 
     def read(self, used: Booleans) -> Floats:
-        """The numbers, with NaN for a missing value, once the used cells are found sound."""
+        """Check the used cells, and return all the numbers, with NaN for a missing value."""
         if (bad := np.isinf(self.values) & used).any():
             first, count = int(bad.argmax()), int(bad.sum())
             problem = (
@@ -91,7 +90,7 @@ class Amounts:
         return self.values
 
     def currency(self, used: Booleans) -> str:
-        """That of the used cells; empty if they name none."""
+        """The currency of the used cells. It is empty if they name none."""
         found = self._currency[used].max(initial=-1)
         return self._symbols[found] if found >= 0 else ""
 
@@ -111,7 +110,7 @@ class Amounts:
         return values
 
     def _plain(self, text: pa.ChunkedArray, index: Integers) -> Floats | None:
-        """The usual case, quickly: numbers as programs write them. None if any cell is not."""
+        """Quickly parse numbers as programs write them. Return None if any cell is different."""
         try:
             values = text.cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
@@ -121,13 +120,13 @@ class Amounts:
         if not self._decimal and (marks := pc.sum(pc.match_substring(text, ".")).as_py()):
             self.mark, doubtful = ".", np.flatnonzero(_matches(text, _EITHER_WAY))
             if marks > len(doubtful):
-                self._weigh_proof(".", marks - len(doubtful), index[doubtful])
+                self._warn_if_few_settle(".", marks - len(doubtful), index[doubtful])
             else:
                 self._settle_doubt(text, index, doubtful)
         return values
 
     def _parse(self, text: pa.ChunkedArray, index: Integers) -> Floats:
-        """Infinity stands for a cell that is no number."""
+        """Parse amounts in any form. Infinity stands for a cell that is no number."""
         text = pc.replace_substring_regex(text, r"[\s\p{Z}]+", " ")
         text = pc.replace_substring_regex(text, "[−–]", "-")
         fits = {mark: _matches(text, _amount(mark)) for mark in ".,"}
@@ -151,13 +150,13 @@ class Amounts:
         if any(votes.values()):
             self.mark = mark = max(votes, key=votes.__getitem__)
             either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
-            self._weigh_proof(mark, int(votes[mark]), index[either])
+            self._warn_if_few_settle(mark, int(votes[mark]), index[either])
             return mark
         doubtful = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
         return self._settle_doubt(text, index, doubtful) if len(doubtful) else "."
 
-    def _weigh_proof(self, mark: str, proofs: int, doubtful: Integers) -> None:
-        """A stray `0.00` must not quietly turn a column of `45.640` into decimals."""
+    def _warn_if_few_settle(self, mark: str, proofs: int, doubtful: Integers) -> None:
+        """Warn if few cells settle the mark for many, as a stray `0.00` would for `45.640`."""
         is_usual = mark == ("," if self._table.separator == ";" else ".")
         if len(doubtful) > (50 if is_usual else 1) * proofs:
             self._warn_of_doubt(int(doubtful[0]))
@@ -166,10 +165,10 @@ class Amounts:
         note = self.error(
             index, f"is read as a decimal, but its mark could part thousands. {_REMEDY}"
         )
-        warnings.warn(str(note), DataWarning, stacklevel=2)
+        warn(str(note))
 
     def _settle_doubt(self, text: pa.ChunkedArray, index: Integers, doubtful: Integers) -> str:
-        """Every mark in the column has three digits after it, so it might part thousands."""
+        """The decimal mark where every mark has three digits after it, and may part thousands."""
         cells, first = text.take(doubtful), int(index[doubtful[0]])
         if _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
             return "."

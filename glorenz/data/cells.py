@@ -1,6 +1,5 @@
 """One column of a file, seen as labels, as amounts or as identifiers."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +9,14 @@ import pyarrow.compute as pc
 from glorenz.arrays import Booleans, Integers
 from glorenz.data.amounts import Amounts
 from glorenz.data.columns import Columns, ReadOptions, as_text
+from glorenz.data.doubts import warn
 from glorenz.data.markers import Markers
-from glorenz.data.names import as_number, label_key, plain_label, reading
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.data.names import WHOLE_WITH_ZEROS, as_number, label_key, plain_label, reading
+from glorenz.errors import InputError, shorten
 
 
 class Cells:
-    """`place` names the file and the column, for messages."""
+    """The cells of one column. `place` names the file and the column, for messages."""
 
     def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
         self.place, self.name, self.column = place, name, table.by_name[name]
@@ -27,7 +27,7 @@ class Cells:
     def amounts(
         self, *, as_codes: bool = False, markers: Markers | None = None, decimal: str | None = None
     ) -> Amounts:
-        """A labelled value reads as its label, or with `as_codes` as its code."""
+        """The cells as numbers. A labelled value gives its label, or with `as_codes` its code."""
         has_codes = self.column.codes is not None
         key = as_codes and has_codes, markers or self.markers, self._decimal or decimal
         if key not in self._amounts:
@@ -88,7 +88,7 @@ class Cells:
         return (self._keys == label_key(label))[self._distinct[1]]
 
     def having_code_or_label(self, typed: str) -> Booleans:
-        """For a column with labelled codes. `code:2` and `label:2` say which is meant."""
+        """The rows with this code or label. `code:2` and `label:2` say which of them is meant."""
         kind, text = reading(typed)
         by_label = self.having_label(text) & (kind != "code")
         if (number := as_number(text)) is None or kind == "label":
@@ -124,7 +124,7 @@ class Cells:
         keys, index = self._distinct
         if not pc.all(pc.ascii_is_decimal(keys)).as_py():
             tidy = pc.replace_substring_regex(keys, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
-            tidy = pc.replace_substring_regex(tidy, r"^(-?\d+)[.,]0{1,2}$", r"\1")
+            tidy = pc.replace_substring_regex(tidy, WHOLE_WITH_ZEROS, r"\1")
             keys = pc.utf8_lower(tidy)
             self._warn_of_twins(tidy.filter(np.bincount(index, ~is_missing) > 0))
         # With a fixed width in front, 9 comes before 10.
@@ -134,7 +134,7 @@ class Cells:
         return np.where(is_missing, -1, ranks[index])
 
     def _warn_of_twins(self, names: pa.Array) -> None:
-        """Names that differ only in letter case, or in a stray mark at their end."""
+        """Warn of names that differ only in letter case, or in a stray mark at their end."""
         names = names.unique()
         lowered = pc.utf8_lower(names).unique()
         for among, keys, problem in (
@@ -149,7 +149,7 @@ class Cells:
             if (counts := np.bincount(index, minlength=1)).max() > 1:
                 first, second, *_ = among.filter(index == counts.argmax()).to_pylist()
                 twins = f"{self.place}: {shorten(first)} and {shorten(second)}"
-                warnings.warn(f"{twins} {problem}.", DataWarning, stacklevel=2)
+                warn(f"{twins} {problem}.")
 
     @cached_property
     def _distinct(self) -> tuple[pa.Array, Integers]:

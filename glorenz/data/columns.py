@@ -17,7 +17,7 @@ MAX_BYTES = 4_000_000_000  # unpacked
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file may leave in doubt."""
+    """The user's options for reading a file."""
 
     decimal: str | None = None  # "." or ","
     sheet: str | None = None
@@ -45,7 +45,7 @@ class Column(NamedTuple):
 
     @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> "Column":
-        """From a spreadsheet's values. A date or a truth value is text, not an income."""
+        """A column of a spreadsheet's values. A date or a truth value is text, not an income."""
         is_number = [isinstance(c, numbers.Real) and not isinstance(c, bool) for c in cells]
         typed = [float(c) if flag else np.nan for c, flag in zip(cells, is_number, strict=True)]
         return cls(
@@ -60,7 +60,7 @@ class Columns(NamedTuple):
 
 
 def decimal_mark(typed: str) -> str:
-    """`point` or `comma`, in words or as the mark."""
+    """The mark that the user typed, in words (`point`, `comma`) or as itself."""
     marks = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
     if (mark := marks.get(typed.strip().lower())) is None:
         raise InputError(f"the decimal mark is `point` or `comma`, not {shorten(typed)}.")

@@ -6,7 +6,6 @@ import contextlib
 import csv
 import io
 import itertools
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import IO
 
@@ -14,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from glorenz.data.columns import Column, Columns, ReadOptions
+from glorenz.data.doubts import warn
 from glorenz.data.header import MAX_TITLE_ROWS, Candidate, best_header
 from glorenz.data.names import column_key, select_columns
 from glorenz.data.rows import BLANKS, SPACE, Layout, is_blank, read_rows, records
-from glorenz.errors import DataWarning, InputError
+from glorenz.errors import InputError
 from glorenz.userinput.text import marked_encoding
 
 LENIENT = "glorenz-windows-1252"  # an error handler for bytes that are not UTF-8
@@ -111,9 +111,10 @@ def _has_all(readings: list[Reading], needed: int) -> bool:
 
 
 def _has_row_names(text: str, separator: str, header: list[str], data: list[list[str]]) -> bool:
-    """R's `write.table` starts each row with its name, for which the header has no cell.
+    """Whether each row starts with a name that has no header cell, as R's `write.table` writes.
 
-    An unquoted `45,640.24` in every row gives one field too many as well, so more must fit.
+    One field too many is not proof enough, because an unquoted `45,640.24` in every row gives that
+    too. So the names must also be distinct, and quoted or numbered.
     """
     rows = [row for row in data if not is_blank(row)]
     names = [row[0] for row in rows]
@@ -128,10 +129,8 @@ def _has_row_names(text: str, separator: str, header: list[str], data: list[list
         return True
     if separator == "," or not (is_quoted or is_numbered):
         return False
-    warnings.warn(
+    warn(
         "The rows have one field more than the header. The first is taken for the row's name, as "
-        "R writes it. If it is the last that has no name, add one to the header.",
-        DataWarning,
-        stacklevel=2,
+        "R writes it. If it is the last that has no name, add one to the header."
     )
     return True

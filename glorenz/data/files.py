@@ -46,6 +46,11 @@ def read_columns(
             return _read(stream, path.name, path.stat().st_size, wanted, options, layers=0)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except ImportError as error:
+        raise InputError(
+            f"{path}: a library for this format cannot be imported ({error}). Install glorenz "
+            "again with pip, or save the data as CSV."
+        ) from None
     except MemoryError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file

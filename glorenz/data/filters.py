@@ -43,7 +43,7 @@ class Filter:
     column: str
     relation: str
     values: tuple[str, ...]
-    reason: str = ""  # for dropping a row, if not that it fails this filter
+    reason: str = ""  # why a row is dropped, if the report should not just say "fails"
 
     @property
     def numbers(self) -> list[float]:
@@ -58,7 +58,7 @@ class Filter:
 
     @property
     def bound(self) -> float:
-        """Of a comparison."""
+        """The number that a comparison compares with."""
         return float(reading(self.values[0])[1])
 
     @property
@@ -67,7 +67,7 @@ class Filter:
         return self.relation in ("!=", "not contains")
 
     def finds_keyword(self, label: str) -> bool:
-        """A keyword's leading or trailing space marks the edge of a word."""
+        """Whether the label has a keyword. A space at a keyword's end marks the edge of a word."""
         padded = f" {folded(label)} "
         keywords = (" " * (v[0] == " ") + folded(v) + " " * (v[-1] == " ") for v in self.values)
         return any(keyword in padded for keyword in keywords)

@@ -9,7 +9,7 @@ from glorenz.data.typed import numbered, series_column, typed_column
 
 
 def is_frame(source: object) -> bool:
-    """Found from the classes' names, so that polars need not be installed."""
+    """Whether it is a data frame. The class's name shows it, so polars need not be installed."""
     return _library(source) is not None
 
 

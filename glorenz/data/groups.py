@@ -1,7 +1,6 @@
 """From a file's rows to a group's incomes, accounting for every row that is left out."""
 
 import shlex
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,12 +11,13 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.cells import Cells
 from glorenz.data.columns import ReadOptions
+from glorenz.data.doubts import Doubts, warn
 from glorenz.data.files import read_columns
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.markers import check_markers
 from glorenz.data.screening import warn_of_codes, warn_of_total
-from glorenz.data.sieve import Doubts, Sieve
-from glorenz.errors import DataWarning, InputError
+from glorenz.data.sieve import Sieve
+from glorenz.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class IncomeFile:
                     groups.append(group)
         finally:
             for problem in doubts.sentences():
-                warnings.warn(problem, DataWarning, stacklevel=2)
+                warn(problem)
         for name, parts in used.items():
             kept = np.any([rows for rows, _ in parts], axis=0)
             warn_of_codes(self.cells[name].place, name, parts[0][1][kept])

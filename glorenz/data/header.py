@@ -24,7 +24,7 @@ def best_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> Candida
 
 
 def _candidates(rows: Sequence[Sequence[str]], wanted: set[str]) -> Iterator[Candidate]:
-    """The search stops at the first row of data, so a repeated header hides no rows above it."""
+    """The rows up to the first row of data. A header repeated below that would hide data."""
     columns: list[int] = []  # the wanted ones, in the last row that has them all
     for i, cells in enumerate(rows):
         if any(j < len(cells) and re.fullmatch(r"\W*\d[\W\d]*", cells[j]) for j in columns):

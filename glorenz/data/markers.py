@@ -1,15 +1,15 @@
 """What stands for a missing value: a blank, NA, and what the user names with `--missing`."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from glorenz.data.doubts import warn
 from glorenz.data.names import as_number, column_key
-from glorenz.errors import DataWarning, shorten, suggest
+from glorenz.errors import shorten, suggest
 
 
 class Markers(NamedTuple):
-    """Those of one column, in lower case."""
+    """The markers that apply to one column, in lower case."""
 
     own: tuple[str, ...]  # given as COLUMN=TEXT
     shared: tuple[str, ...]  # given for every column
@@ -46,13 +46,11 @@ def _words(markers: Iterable[str]) -> tuple[str, ...]:
 
 
 def check_markers(typed: Sequence[str], columns: Sequence[str]) -> None:
-    """A slip in the column's name would leave the codes among the incomes."""
+    """Warn of a marker whose column is misspelt, as the codes would stay among the incomes."""
     for marker in typed:
         name, sign, _ = marker.partition("=")
         if sign and name and column_key(name) not in map(column_key, columns):
-            warnings.warn(
+            warn(
                 f"--missing {shorten(marker)} names no column that is in use, so it marks only "
-                f"cells with that whole text. {suggest(name, dict.fromkeys(columns))}",
-                DataWarning,
-                stacklevel=2,
+                f"cells with that whole text. {suggest(name, dict.fromkeys(columns))}"
             )

@@ -3,29 +3,29 @@
 import difflib
 import re
 import unicodedata
-import warnings
 
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.data.cells import Cells
+from glorenz.data.doubts import warn
 from glorenz.data.filters import COMPARISONS, Filter
 from glorenz.data.names import as_number, label_key, reading
-from glorenz.errors import DataWarning, InputError, shorten, suggest
+from glorenz.errors import InputError, shorten, suggest
 from glorenz.output.words import counted
 
 _MOST_LABELS = 2_000  # that are searched for a slip of the pen
 
 
 def passing(cells: Cells, rule: Filter, *, is_amount: bool) -> Booleans:
-    """For any filter but a comparison. `is_amount` says that the column holds no codes."""
+    """The rows that pass a filter other than a comparison. `is_amount` marks incomes or weights."""
     if rule.relation.endswith("missing"):
         return cells.missing() == (rule.relation == "is missing")
     if rule.relation.endswith("contains"):
         texts, index = cells.spellings
         passes = np.array(list(map(rule.finds_keyword, texts)))[index] != rule.excludes
         if rule.excludes and passes.all():
-            _warn(f"{cells.place}: no row fails {rule.text}.")
+            warn(f"{cells.place}: no row fails {rule.text}.")
         return passes
     matches = [_having(cells, value, rule) for value in rule.values]
     matched = np.any(matches, axis=0)
@@ -58,7 +58,7 @@ def compares_codes(cells: Cells, rule: Filter) -> bool:
     as_codes = distance(codes) <= distance(labels)
     if max(distance(codes), distance(labels)) == 0 or min(distance(codes), distance(labels)) > 0:
         used, other = ("code", "label") if as_codes else ("label", "code")
-        _warn(
+        warn(
             f"{cells.place}: {rule.text} is applied to the {used}s, and the {other}s would give "
             f"other rows ({cells.listed(differs)}). Say which you mean, with "
             f"{used}:{rule.values[0]} or {other}:{rule.values[0]}."
@@ -77,7 +77,7 @@ def _having(cells: Cells, value: str, rule: Filter) -> Booleans:
 
 
 def _report_absent(cells: Cells, value: str, rule: Filter) -> None:
-    """A value that no row has is likely a slip, unless it is a plain number to leave out."""
+    """Report a value that no row has as a likely slip, unless it is a number to leave out."""
     if rule.excludes and rule.numbers and not (cells.column.labelled | cells.blank()).all():
         return
     labels = cells.labels()
@@ -86,17 +86,17 @@ def _report_absent(cells: Cells, value: str, rule: Filter) -> None:
     problem += "" if "".join(labels).isascii() else " If they look garbled, give --encoding."
     if not rule.excludes:
         raise InputError(problem)
-    _warn(problem)
+    warn(problem)
 
 
 def _warn_of_merged_codes(cells: Cells, match: Booleans) -> None:
-    """As numbers 10.1 and 10.10 are equal, but as codes of industries they are not."""
+    """Warn that 10.1 and 10.10 match alike, since as codes of industries they would differ."""
     codes = {
         label_key(t): t.strip() for t in cells.counts(match) if re.fullmatch(r"\s*\d[\d.,]*\s*", t)
     }
     if len(codes) > 1 and cells.column.codes is None and any(key.strip("0.,") for key in codes):
         first, second, *_ = codes.values()
-        _warn(
+        warn(
             f"{cells.place}: {shorten(first)} and {shorten(second)} are the same number, and "
             f"count as one. If they are different codes, write label:{first} or label:{second}."
         )
@@ -105,7 +105,7 @@ def _warn_of_merged_codes(cells: Cells, match: Booleans) -> None:
 def _warn_of_near_labels(
     cells: Cells, value: str, match: Booleans, matched: Booleans, rule: Filter
 ) -> None:
-    """Labels that differ from the wanted one by a stray mark, or are rare and nearly the same."""
+    """Warn of labels that differ from the wanted one by a stray mark, or by a rare misspelling."""
     if len(cells.spellings[0]) > _MOST_LABELS * 50:
         return
     wanted, others = _bare(cells.text(int(match.argmax()))), cells.counts(~matched)
@@ -115,7 +115,7 @@ def _warn_of_near_labels(
         if wanted and (
             _bare(label) == wanted or (count <= rare and _is_slip(_bare(label), wanted))
         ):
-            _warn(
+            warn(
                 f"{cells.place}: the label {shorten(label)}, in {counted(count, 'row')}, "
                 f"is close to {shorten(value)} but does not "
                 f"count as it. If it is the same, correct it, or name both in {place}: "
@@ -124,20 +124,19 @@ def _warn_of_near_labels(
 
 
 def _bare(label: str) -> str:
-    """Without accents and punctuation, but for the marks and signs of numbers."""
+    """The label without accents and punctuation. The marks and signs of numbers stay."""
     text = unicodedata.normalize("NFD", label_key(label))
     return re.sub(r"[\u0300-\u036f]|[.,;:!?*'\"`_()\-](?!\d)", "", text)
 
 
 def _is_slip(label: str, wanted: str) -> bool:
-    """One letter is dropped, added, changed or moved, and not the last, as in 'Group C'."""
+    """Whether one letter is dropped, added, changed or moved.
+
+    A changed last letter does not count, because 'Group B' and 'Group C' differ on purpose.
+    """
     if min(len(label), len(wanted)) < 4 or re.sub(r"\D", "", label) != re.sub(r"\D", "", wanted):
         return False
     if label[:-1] == wanted[:-1] or abs(len(label) - len(wanted)) > 1:
         return False
     blocks = difflib.SequenceMatcher(None, label, wanted).get_matching_blocks()
     return sum(block.size for block in blocks) >= max(len(label), len(wanted)) - 1
-
-
-def _warn(problem: str) -> None:
-    warnings.warn(problem, DataWarning, stacklevel=3)

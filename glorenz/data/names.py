@@ -8,9 +8,11 @@ from collections.abc import Sequence
 
 from glorenz.errors import InputError, shorten, suggest
 
+WHOLE_WITH_ZEROS = r"^(-?\d+)[.,]0{1,2}$"  # programs often save the code 1 as 1.0
+
 
 def folded(text: str) -> str:
-    """In one letter case, with single plain spaces and no invisible characters."""
+    """The text in one letter case, with single plain spaces and no invisible characters."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("’", "'")
     return " ".join(re.sub("[\u200b-\u200f\ufeff\xad\0\x1a]", "", text).split())
 
@@ -21,17 +23,17 @@ def column_key(name: str) -> str:
 
 
 def plain_label(label: str) -> str:
-    """With single spaces, and a date without the time 00:00:00."""
+    """The label with single spaces, and a date without the time 00:00:00."""
     return re.sub(r"^(\d{4}-\d\d-\d\d)[ T]00:00:00(\.0+)?Z?$", r"\1", " ".join(label.split()))
 
 
 def label_key(label: str) -> str:
     """Letter case and spacing do not matter, and the code 1.0 is the code 1."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded(plain_label(label)).replace(" ", ""))
+    return re.sub(WHOLE_WITH_ZEROS, r"\1", folded(plain_label(label)).replace(" ", ""))
 
 
 def reading(typed: str) -> tuple[str, str]:
-    """`code:2` and `label:2` say how a value is meant. For any other, that part is empty.
+    """Split off the prefix `code:` or `label:`, which says how a value is meant.
 
     >>> reading("Label: 10.10"), reading("10:30")
     (('label', '10.10'), ('', '10:30'))
@@ -51,7 +53,7 @@ def select_columns(
     header: Sequence[str], wanted: Sequence[str], patterns: Sequence[str]
 ) -> dict[str, int]:
     """The positions of the wanted columns, then of those that match a pattern, by their names."""
-    positions = {name: find_column(name, header) for name in wanted}
+    positions = {name: _find_column(name, header) for name in wanted}
     in_use = set(positions.values())
     for pattern in patterns:
         matches = re.compile(fnmatch.translate(folded(pattern))).match
@@ -69,7 +71,7 @@ def select_columns(
                 + (f", as in {shorten(narrower)}." if narrower != pattern else ".")
             )
         if len(names := {header[i].strip(): i for i in found}) < len(found):
-            find_column(next(header[i] for i in found if i not in names.values()), header)
+            _find_column(next(header[i] for i in found if i not in names.values()), header)
         positions |= names
     return positions
 
@@ -78,8 +80,8 @@ def _choices(name: str, header: Sequence[str]) -> str:
     return suggest(name, [" ".join(cell.split())[:60] for cell in header if cell.strip()], most=100)
 
 
-def find_column(name: str, header: Sequence[str]) -> int:
-    """The position of a column. An exact spelling settles a doubt."""
+def _find_column(name: str, header: Sequence[str]) -> int:
+    """The position of a column. If several names match, the exact spelling wins."""
     found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
     found = [i for i in found if header[i].strip() == name.strip()] or found
     if not found:

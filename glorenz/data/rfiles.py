@@ -24,13 +24,13 @@ _LATIN_1 = 4  # R's flag on a string
 
 
 def is_r_file(magic: bytes, name: str) -> bool:
-    """For a file that has been unpacked."""
+    """Whether these are the first bytes of an R file, after any unpacking."""
     is_text = name.lower().endswith(".rds") and re.match(rb"A\r?\n[23]\r?\n", magic)
     return bool(is_text or _WORKSPACE.match(magic) or re.match(rb"[XB]\n[\0\2\3]{4}", magic))
 
 
 def read_r(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
-    """From the frame that `sheet` names, or else from the only one with the wanted columns."""
+    """Read the frame that `sheet` names, or else the only one with the wanted columns."""
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
     def expand(name: bytes, state: Any) -> Any:
@@ -104,7 +104,7 @@ def _column(name: str, vector: Any) -> Column:
 
 
 def _entries(pairs: Any) -> Iterator[tuple[str, Any]]:
-    """Of a pairlist, in which R keeps a workspace's objects and an object's attributes."""
+    """The names and values in a pairlist, as R keeps a workspace or an object's attributes."""
     while pairs is not None and pairs.info.type.name == "LIST":
         symbol = pairs.tag.referenced_object or pairs.tag
         yield _text(symbol.value), pairs.value[0]
@@ -117,5 +117,5 @@ def _strings(item: Any, attribute: str) -> list[str]:
 
 
 def _text(string: Any) -> str:
-    """Blank for NA."""
+    """Decode an R string. NA gives a blank."""
     return (string.value or b"").decode("cp1252" if string.info.gp & _LATIN_1 else "utf-8", LENIENT)

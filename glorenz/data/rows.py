@@ -8,7 +8,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -22,11 +21,12 @@ import pyarrow.csv
 
 from glorenz.arrays import Integers
 from glorenz.data.columns import check_row_count
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.data.doubts import warn
+from glorenz.errors import InputError, shorten
 
 BLANKS = " \t\r\n\xa0\x1a\0\ufeff"
 SPACE = " "  # as a separator, any number of them
-_END = "\x1e"  # a last line of ours; an unclosed quote swallows it
+_END = "\x1e"  # appended as a last line; if it does not come back, a quote was never closed
 _BLOCK = 1 << 21  # characters
 _SPLIT_NUMBER = re.compile(r"\d\n\d")  # in fields joined by line ends
 _CHUNK = 20_000  # rows
@@ -148,20 +148,18 @@ def _any_rows(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk
 
 
 def _warn_of_swallowed_rows(record: list[str], row: int, layout: Layout) -> None:
-    """Two stray quotes, such as ditto marks, make one field of all that lies between them."""
+    """Warn if two stray quotes, such as ditto marks, have made one field of several rows."""
     for field in record:
         breaks = len(re.findall("\r\n?|\n", field))
         if field.count(layout.separator) >= (layout.named - 1) * breaks > 0:
-            warnings.warn(
+            warn(
                 f"In row {row:,}, quotes enclose what looks like {breaks + 1} rows: "
-                f"{shorten(field)}. They are read as one cell. Remove the quotes if stray.",
-                DataWarning,
-                stacklevel=2,
+                f"{shorten(field)}. They are read as one cell. Remove the quotes if stray."
             )
 
 
 def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
-    """Spreadsheets leave out trailing empty cells. Too many fields mean that some have shifted."""
+    """Pad a short row, as spreadsheets omit trailing blanks. Refuse one whose fields shifted."""
     named = layout.named
     if layout.separator == SPACE and len(record) < named:
         raise InputError(

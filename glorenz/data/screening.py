@@ -1,12 +1,11 @@
 """Numbers in a column of incomes that are probably no incomes: totals, and codes like 9999999."""
 
 import shlex
-import warnings
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.errors import DataWarning
+from glorenz.data.doubts import warn
 from glorenz.output.words import counted
 
 # 999, 9998, 99999.99 and the like. Surveys use the last digit for the reason, such as "refused".
@@ -19,7 +18,7 @@ _NINES = np.array(
 )
 _NEGATIVE = -np.concatenate([np.arange(1, 10), [66, 77, 88, 97, 98, 99, 888, 8888], _NINES])
 _LONG = 99_990  # a code above this is seldom an income by chance
-_FAR_OUT = 5  # times the largest other income, from which a shorter one is suspect
+_FAR_OUT = 5  # a shorter code is suspect if it is this many times the largest other income
 
 
 def warn_of_total(place: str, values: Floats, rows: Integers) -> None:
@@ -29,16 +28,14 @@ def warn_of_total(place: str, values: Floats, rows: Integers) -> None:
         sums = [part.sum() for part in parts if np.count_nonzero(part) > 3]
         is_sum = np.isclose(values[top], sums, 1e-6, 0).any()
     if is_sum:
-        warnings.warn(
+        warn(
             f"{place}, row {rows[top]:,}: {values[top]:,} is the sum of the values "
-            "above or below it. If that row is a total, remove it or filter it out.",
-            DataWarning,
-            stacklevel=2,
+            "above or below it. If that row is a total, remove it or filter it out."
         )
 
 
 def warn_of_codes(place: str, column: str, values: Floats) -> None:
-    """Surveys write 'not in universe' or 'refused' as a row of nines, or as -1 to -9."""
+    """Warn of nines, and of -1 to -9, which surveys use for 'not in universe' or 'refused'."""
     if not (codes := [*_high_codes(values), *_negative_codes(values)]):
         return
     counts = [np.count_nonzero(values == code) for code in codes]
@@ -46,11 +43,9 @@ def warn_of_codes(place: str, column: str, values: Floats) -> None:
         f"{code:.15g} in {counted(count, 'row')}" for code, count in zip(codes, counts, strict=True)
     )
     options = " ".join(f"--missing {shlex.quote(f'{column}={code:.15g}')}" for code in codes)
-    warnings.warn(
+    warn(
         f"{place} has {found}. Surveys use such codes for 'not in universe' or 'no answer', but "
-        f"here they count as incomes. To drop them, give {options}.",
-        DataWarning,
-        stacklevel=2,
+        f"here they count as incomes. To drop them, give {options}."
     )
 
 

@@ -1,38 +1,21 @@
 """Dropping a file's rows step by step, with the reason for each and a note of what is doubtful."""
 
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.data.cells import Cells
+from glorenz.data.doubts import Doubts, Wording
 from glorenz.data.filters import COMPARISONS, Filter
 from glorenz.data.matching import compares_codes, passing
 from glorenz.data.names import column_key
 from glorenz.errors import InputError
-from glorenz.output.words import counted
-
-Wording = Callable[[Booleans, str], str]  # from the rows and their count in words, a warning
-
-
-class Doubts:
-    """Rows that call for a warning, gathered so that each warning has one count for the file."""
-
-    def __init__(self) -> None:
-        self._found: dict[tuple[str, str], tuple[Booleans, Wording]] = {}
-
-    def add(self, kind: tuple[str, str], rows: Booleans, wording: Wording) -> None:
-        if rows.any():
-            self._found[kind] = rows | self._found.get(kind, (rows,))[0], wording
-
-    def sentences(self) -> Iterator[str]:
-        for rows, wording in self._found.values():
-            yield wording(rows, counted(np.count_nonzero(rows), "row"))
 
 
 class Sieve:
-    """For one selection. `amounts` names the file's columns of incomes and weights."""
+    """Tracks the rows that one selection keeps. `amounts` names the incomes and the weights."""
 
     def __init__(
         self,
@@ -54,7 +37,7 @@ class Sieve:
         self.kept = self.kept & passes
 
     def apply(self, filters: Sequence[Filter]) -> None:
-        """Comparisons come last, so that text in rows that others drop is no error."""
+        """Apply the filters. Comparisons come last, so that text in a dropped row is no error."""
         for rule in sorted(filters, key=lambda rule: rule.is_comparison):
             cells = self._cells[rule.column]
             if rule.is_comparison:
@@ -139,7 +122,7 @@ class Sieve:
         return values
 
     def _check_labelled(self, cells: Cells) -> None:
-        """A labelled value may be an amount ('No income'), or a code for none ('Refused')."""
+        """Refuse or flag labelled values, which may be amounts ('No income') or not ('Refused')."""
         amounts = cells.amounts(as_codes=self._as_codes)
         labelled = cells.column.labelled & ~np.isnan(amounts.values)
         if (words := self.kept & labelled & np.isinf(amounts.values)).any():

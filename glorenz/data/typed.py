@@ -28,14 +28,14 @@ def read_parquet(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions)
 
 
 def numbered(columns: dict[str, Column]) -> Columns:
-    """Without a header row, the first row is number 1."""
+    """Number the rows from 1, for a format that has no header row."""
     return Columns(columns, np.arange(1, len(next(iter(columns.values())).cells) + 1))
 
 
 def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
     values = pa.chunked_array([values]) if isinstance(values, pa.Array) else values
     if pa.types.is_dictionary(values.type):
-        chunks = [as_plain(chunk.dictionary).take(chunk.indices) for chunk in values.chunks]
+        chunks = [_without_views(chunk.dictionary).take(chunk.indices) for chunk in values.chunks]
         values = pa.chunked_array(chunks, None if chunks else pa.large_string())
     if pa.types.is_float16(values.type):
         values = values.cast(pa.float32())
@@ -54,13 +54,13 @@ def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
     return Column(text.fill_null(""), text.cast(pa.float64()).to_numpy() if is_number else None)
 
 
-def as_plain(values: pa.Array) -> pa.Array:
-    """Arrow cannot pick from the string views that polars uses."""
+def _without_views(values: pa.Array) -> pa.Array:
+    """Convert the string views that polars uses, as Arrow cannot `take` from them."""
     return values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
 
 
 def series_column(name: str, series: Any) -> Column:
-    """From pandas, whose columns may mix numbers with text, or hold objects such as intervals."""
+    """Read a pandas column, which may mix numbers with text, or hold objects such as intervals."""
     try:
         values = pa.array(series, from_pandas=True)
         if not isinstance(getattr(values.type, "value_type", values.type), pa.BaseExtensionType):
@@ -71,7 +71,7 @@ def series_column(name: str, series: Any) -> Column:
 
 
 def with_labels(column: Column, labels: Mapping[Any, str], *, is_date: bool = False) -> Column:
-    """A code with a label reads as its label. So 'refused' is never taken for an income of 999."""
+    """Show each labelled code as its label, so that 'refused' is never an income of 999."""
     labels = {code: text for code, text in labels.items() if not isinstance(code, str)}
     if column.typed is None or not labels:
         return column

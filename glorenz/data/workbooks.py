@@ -54,7 +54,7 @@ def read_xls(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> 
 
 
 def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> Columns:
-    """From the named sheet, or else from the only one that has the wanted columns."""
+    """Read the named sheet, or else the only one that has the wanted columns."""
     names = [n for n in sheets if options.sheet is None or folded(n) == folded(options.sheet)]
     if not names:
         hint = suggest(str(options.sheet), sheets)

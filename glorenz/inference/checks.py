@@ -19,7 +19,7 @@ MAX_PERMUTATIONS = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The caller's batch axes and order of t. Inside, batches are flat and t ascends."""
+    """Restores the caller's batch axes and order of t, as the tests use rows and ascending t."""
 
     batch: tuple[int, ...]
     t: Floats
@@ -44,7 +44,7 @@ def check_samples(
     paired: bool = False,
 ) -> tuple[Layout, list[Sample]]:
     """Check t and each (name, values, weights), and broadcast the batch axes together."""
-    grid = check_t(t)
+    grid = _check_t(t)
     if paired:
         samples = _as_pairs(*samples)
     arrays = [_with_weights(name, values, weights, smallest) for name, values, weights in samples]
@@ -80,10 +80,10 @@ def check_mean(name: str, sample: Sample, measure: Measure) -> None:
         )
 
 
-def check_t(t: ArrayLike) -> Floats:
+def _check_t(t: ArrayLike) -> Floats:
     """One value of t, or a list of them, each in [0, 1]."""
     grid = _numbers("t", t)
-    if np.asarray(t).dtype in (np.float32, np.float16):  # the decimal, not its widened binary
+    if np.asarray(t).dtype in (np.float32, np.float16):  # so that a float32 of 0.1 is 0.1
         grid = np.asarray(t).astype(str).astype(float)
     if grid.ndim > 1 or grid.size == 0:
         raise InputError(f"t must be a number or a flat, non-empty list; got shape {grid.shape}.")
@@ -130,7 +130,7 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
 def _as_pairs(
     *samples: tuple[str, Any, Any],
 ) -> tuple[tuple[str, ArrayLike, ArrayLike | None], ...]:
-    """With y and the weights in the order of x. Weights given for one side serve both."""
+    """Put y and the weights in the order of x. Weights given for one side serve both."""
     (x_name, x, x_weights), (y_name, y, y_weights) = samples
     x_weights = aligned("its weights", x_weights, x_name, x)
     lead = x if hasattr(x, "reindex") else y

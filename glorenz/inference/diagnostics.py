@@ -1,4 +1,4 @@
-"""How far the asymptotic tests can be trusted on given samples."""
+"""How far the tests can be trusted on given data. Samples here have a single row."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from glorenz.inference.ordinates import Ordinates
 from glorenz.inference.ranks import lower_rank
 from glorenz.inference.samples import Sample, unit_of
 
-# docs/choosing-a-test.md gives the sizes on both sides of these limits.
+# docs/choosing-a-test.md gives the sizes within these limits.
 FEW_DEGREES = 30  # of a survey's design
 FEW_UNITS = 15  # PSUs that hold one group
 NEAR_ZERO = 5  # standard errors of a mean that shares are divided by
@@ -37,10 +37,11 @@ def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
 
 
 def has_unlike_weights(x: Sample, y: Sample) -> bool:
-    """Whether relabelling is liberal, as the effectively smaller sample has the less even weights.
+    """Whether the weights make relabelling reject too often.
 
-    The excess size grows with the ratio of the two samples' m / effective size, and shrinks with
-    the root of the smaller effective size. For one row.
+    That happens where the sample with the smaller effective size also has the less even weights.
+    Unevenness is measured by m / effective size. The excess grows with the ratio of the two
+    samples' unevenness, and shrinks with the root of the smaller effective size.
     """
     small, large = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
     ratio = (small[1] / small[0]) / (large[1] / large[0])
@@ -48,7 +49,7 @@ def has_unlike_weights(x: Sample, y: Sample) -> bool:
 
 
 def has_doubtful_mean(sample: Sample) -> bool:
-    """Whether negative incomes leave the mean too close to 0 to divide by. For one row."""
+    """Whether negative incomes leave the mean too close to 0 to divide by."""
     if sample.values[0, 0] >= 0:
         return False
     mean = Ordinates(sample, np.ones(1), unit_of(sample))
@@ -65,7 +66,7 @@ def is_near_normal(difference: Difference) -> bool:
 
 
 def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> Floats:
-    """By t, the variance over that in simple random samples of the same sizes. For one row.
+    """By t, the variance over that in simple random samples of the same sizes.
 
     `pairs` has, for x and for y, the order that lines the pairs up.
     """
@@ -83,11 +84,11 @@ def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> F
 
 
 class JelDiagnosis(NamedTuple):
-    """By t."""
+    """How far `jel` is from its nominal level, at each t."""
 
-    variance_ratio: Floats  # true over assumed
+    variance_ratio: Floats  # the true variance over the one that it assumes
     limiting_size: Floats
-    tie_shift: Floats  # the most that ties at a quantile move an ordinate, in assumed errors
+    tie_shift: Floats  # the most that ties at a quantile move an ordinate, in standard errors
 
 
 def limiting_size(variance_ratio: ArrayLike, alpha: float) -> Floats:
@@ -97,7 +98,7 @@ def limiting_size(variance_ratio: ArrayLike, alpha: float) -> Floats:
 
 
 def diagnose_jel(x: ArrayLike, y: ArrayLike, t: ArrayLike, alpha: float) -> JelDiagnosis:
-    """For two flat samples.
+    """Diagnose `jel` on one pair of samples.
 
     `jel` assumes the variance of X 1(X <= q), where that of (X - q) 1(X <= q) is true. It also
     takes in the whole block of values that tie with q, not only the share t.

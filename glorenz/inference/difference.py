@@ -13,10 +13,10 @@ _ROUNDING = 1e-13  # relative to the terms of an estimate
 
 
 class Difference:
-    """By row and point, in multiples of `unit`.
+    """The estimate of x - y and its variance, by row and point, in multiples of `unit`.
 
-    It is as `adf` estimates it or, if `studentised`, as a relabelling does: with the upper
-    quantile, and the divisor m - 1.
+    By default the variance is that of `adf`. If `studentised`, it is that of `perm`, which uses
+    the upper quantile and the divisor m - 1.
     """
 
     def __init__(

@@ -33,7 +33,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def under(self, weights: Floats) -> Floats:
-        """The estimate with other weights on the same values."""
+        """The estimate with other weights on the same values, for a sample of one row."""
 
     @property
     @abstractmethod

@@ -25,14 +25,17 @@ class Gini:
 
 
 class GiniTestResult(Result):
-    """`difference`, `standard_error`, `statistic` and `pvalue`, each of the batch's shape."""
+    """What `gini_test` returns.
+
+    `difference`, `standard_error`, `statistic` and `pvalue` each have the batch's shape.
+    """
 
     @property
     def hypotheses(self) -> tuple[str, str]:
         return self._at_one_point
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """For the difference, with the critical value of the test's own relabellings."""
+        """The limits (low, high) for the difference, from the test's own relabellings."""
         return self._interval(self._test.interval, confidence_level)
 
 

@@ -11,7 +11,7 @@ from glorenz.inference.samples import Sample, unit_of
 
 
 def sign_of_mean(sample: Sample) -> Floats:
-    """By row. It is 0 where the mean is 0 but for rounding."""
+    """The sign of each row's mean. A mean that is 0 but for rounding has the sign 0."""
     if (sample.values[:, 0] >= 0).all():
         return np.sign(sample.values[:, -1])
     terms = sample.values / unit_of(sample) * (1 if sample.weights is None else sample.weights)
@@ -36,11 +36,8 @@ class LorenzOrdinates(Estimates):
         return self._generalized.estimate[:, :-1] / self._mean
 
     def covariance_of(self, i: Integers, j: Integers) -> Floats:
-        of, one, share = (
-            self._generalized.covariance_of,
-            np.full_like(i, self.points),
-            self.estimate,
-        )
+        of, share = self._generalized.covariance_of, self.estimate
+        one = np.full_like(i, self.points)  # the index of t = 1
         shared = share[:, j] * of(i, one) + share[:, i] * of(j, one)
         total = of(i, j) - shared + share[:, i] * share[:, j] * of(one, one)
         total = np.where(i == j, total.clip(0), total) * (self._varies[i] & self._varies[j])

@@ -24,8 +24,8 @@ class Measure:
     noun: str
     symbol: str
     estimator: Callable[[Sample, Floats, Floats, bool], Estimates]  # sample, t, unit, upper
-    fixed_at: tuple[float, ...]
-    is_relative: bool  # to the mean, which must then be above 0
+    fixed_at: tuple[float, ...]  # the t at which it is the same for every sample
+    is_relative: bool  # whether it divides by the mean, which must then be above 0
     is_curve: bool = True
 
     def fixed(self, t: Floats) -> Booleans:

@@ -16,7 +16,7 @@ class Side(StrEnum):
     LESS = "less"
 
     def orient(self, signed: Floats) -> Floats:
-        """So that large values count against the null."""
+        """Turn signed statistics so that large values count against the null."""
         if self is Side.BOTH:
             return np.abs(signed)
         return signed if self is Side.GREATER else -signed
@@ -39,13 +39,14 @@ class Null(StrEnum):
 
     @property
     def is_everywhere(self) -> bool:
-        """Whether it speaks of every t. The others need to hold at only one."""
+        """Whether it must hold at every t. A null of no dominance needs only one t."""
         return self not in (Null.X_DOES_NOT_DOMINATE, Null.Y_DOES_NOT_DOMINATE)
 
     def holds(self, difference: Floats, axis: int | tuple[int, ...] = -1) -> Booleans:
-        """For true differences, with the grid on `axis`; `axis=()` judges each t by itself.
+        """Whether the null is true, given the populations' differences.
 
-        Leave out the points at which the curves are equal by construction.
+        The grid lies on `axis`, and `axis=()` judges each t by itself. Leave out the points at
+        which the curves are equal by construction.
         """
         at_each = self.side.orient(np.asarray(difference)) <= 0
         return np.asarray(at_each.all(axis) if self.is_everywhere else at_each.any(axis))

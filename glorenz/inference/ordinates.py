@@ -93,11 +93,11 @@ class Ordinates(Estimates):
         return np.abs(self._t * self.quantile) + self.shortfall
 
     def minus(self, other: Self) -> Floats:
-        """Equal quantiles cancel exactly in this form."""
+        """The difference in t q - shortfall, arranged so that equal quantiles cancel exactly."""
         return self._t * (self.quantile - other.quantile) - (self.shortfall - other.shortfall)
 
     def under(self, weights: Floats) -> Floats:
-        """Only the sums between the quantiles are needed, which is quicker than running sums."""
+        """As `estimate`, but quicker, from just the sums between the quantiles."""
         values, (row,) = self._values[0], weights
         cumulative = row.cumsum()
         (index,) = weighted_rank(cumulative[None], self._t, upper=False) - 1

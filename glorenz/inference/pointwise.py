@@ -15,12 +15,16 @@ from glorenz.inference.nulls import null_against
 
 
 class OrdinateTestResult(Result):
-    """`statistic`, `pvalue`, `difference` and `standard_error`, each of shape (*batch, T)."""
+    """What `ordinate_test` returns.
+
+    `statistic`, `pvalue`, `difference` and `standard_error` each have the shape (*batch, T).
+    """
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """For the difference: by inverting `cjel`, or in the normal form for `adf`.
+        """The limits (low, high) for the difference at each t, after `cjel` or `adf`.
 
-        After a one-sided test it is one-sided too.
+        They enclose the differences that the test would not reject, so after a one-sided test
+        one of them is infinite.
         """
         if self._test.interval is None:
             raise InputError(

@@ -31,8 +31,9 @@ class Replicated(Survey):
         return _rank(self.weights) - 1 if self.df is None else self.df
 
     def units_holding(self, sample: Sample, enough: int) -> int:
-        """A replicate scales all rows of a PSU alike, so the rank counts the PSUs that it shows."""
+        """The rank of the sample's replicate weights, as a replicate scales a PSU's rows alike."""
         (rows,) = units_of(sample)
+        # About 1,000 rows usually show enough, and are much quicker than all.
         in_some = _rank(self.weights[:, rows[:: len(rows) // 1000 + 1]])
         return in_some if in_some >= enough else _rank(self.weights[:, rows])
 

@@ -37,7 +37,7 @@ def sorted_sample(
 ) -> Sample:
     """Sort each row of values, and its weights and units with it."""
     if weights is not None:
-        if weights.min() == 0:  # an absent value becomes its row's lowest, and so is no quantile
+        if weights.min() == 0:  # move values of weight 0 to the bottom, where they are no quantile
             lowest = np.where(weights > 0, values, np.inf).min(axis=1, keepdims=True)
             values = np.where(weights > 0, values, lowest)
         weights = weights / weights.max(axis=1, keepdims=True)

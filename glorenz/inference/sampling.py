@@ -77,19 +77,19 @@ class Sampling(ABC):
 
     @property
     def degrees_of_freedom(self) -> float | None:
-        """Of Student's t and F. None stands for the normal law and chi-square."""
+        """The degrees of freedom of t and F. None stands for the normal law and chi-square."""
         return None
 
     @abstractmethod
     def spread(self, x: Estimates | None, y: Estimates | None) -> Spread:
-        """Of x - y, or of one alone."""
+        """The variance and covariance of x - y, or of one side if the other is None."""
 
     @abstractmethod
     def relabelling_spread(self, x: Estimates, y: Estimates) -> Spread:
-        """Of x - y, as each relabelling estimates it."""
+        """The variance and covariance of x - y, as each relabelling estimates them."""
 
     def for_samples(self, x: Sample, y: Sample) -> Self:
-        """With what these samples add to the design."""
+        """This design, with what only the samples show, such as whether they share a PSU."""
         return self
 
 

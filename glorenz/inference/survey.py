@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from glorenz.arrays import Floats, Integers
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError
 from glorenz.inference.estimates import Estimates
 from glorenz.inference.samples import Sample
@@ -20,7 +20,7 @@ LONELY_RULES = ("fail", "adjust", "average", "certainty")
 
 
 class Survey(Sampling):
-    """What the designs share."""
+    """A survey design, of any kind."""
 
     noun = "a survey design"
     is_survey = True
@@ -36,7 +36,7 @@ class Survey(Sampling):
 
     @property
     def designs(self) -> "tuple[Survey, Survey]":
-        """That of x, and that of y."""
+        """The design of x, and that of y."""
         return self, self
 
     def units_holding(self, sample: Sample, enough: int) -> int:
@@ -99,11 +99,18 @@ class Stratified(Survey):
     def _sizes(self) -> Integers:
         return np.bincount(self.stratum)
 
+    @property
+    def is_lonely(self) -> Booleans:
+        """By stratum, whether it has one PSU. One that was sampled whole needs no variance."""
+        return (self._sizes == 1) & (self._unsampled > 0)
+
+    @property
+    def _unsampled(self) -> Floats:
+        return np.ones(len(self._sizes)) if self.sampled_share is None else 1 - self.sampled_share
+
     @cached_property
     def _factors(self) -> Floats:
-        sizes = self._sizes
-        unsampled = np.ones(len(sizes)) if self.sampled_share is None else 1 - self.sampled_share
-        is_lonely = (sizes == 1) & (unsampled > 0)  # a stratum taken whole has no variance
+        sizes, unsampled, is_lonely = self._sizes, self._unsampled, self.is_lonely
         if is_lonely.all() or (is_lonely.any() and self.lonely == "fail"):
             raise InputError(
                 f"{is_lonely.sum():,} of the {len(sizes):,} strata have one PSU, which shows no "

@@ -25,10 +25,11 @@ _FEW_BETWEEN_POINTS = 50
 
 
 class CurveTestResult(Result):
-    """`statistic` and `pvalue` of shape (*batch), and `difference` of shape (*batch, T).
+    """What `curve_test` returns.
 
-    `maxt`, `supt` and `mint` rest on the same relabellings, so all three give the same finding,
-    band and adjusted p-values.
+    `statistic` and `pvalue` have the batch's shape, and `difference` and `standard_error` the shape
+    (*batch, T). `maxt`, `supt`, `mint` and `dominance` rest on the same relabellings, so they all
+    give the same finding, band and adjusted p-values.
     """
 
     @property
@@ -118,7 +119,7 @@ def curve_test(
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
     permutations : int
-        How many relabellings `maxt`, `supt` and `mint` draw.
+        How many relabellings `maxt`, `supt`, `mint` and `dominance` draw.
     draws : int
         How many normal vectors give the p-value of `xu`.
     rng : int or numpy.random.Generator, optional
@@ -129,9 +130,9 @@ def curve_test(
     Returns
     -------
     CurveTestResult
-        With `t`, `difference`, `standard_error`, `statistic`, `pvalue` and `hypotheses`. But for
-        `joint` and `xu`, it also has `finding()`, `conclusion()`, `confidence_band()`,
-        `adjusted_pvalue` and `verdict()`.
+        With `t`, `difference`, `standard_error`, `statistic`, `pvalue` and `hypotheses`. The
+        methods that relabel also give `finding()`, `conclusion()`, `confidence_band()`,
+        `adjusted_pvalue` and `verdict()`; `joint` and `xu` do not.
 
     Examples
     --------

@@ -165,7 +165,7 @@ def test_disjoint_and_constant_groups_have_strict_json():
         ([*BY, "--weight", "w", "--method", "jel"], "no form for sampling weights"),
         ([*BY, "--t", "20"], "less than or equal to 1"),
         ([*BY, "--subsample", "100"], "only 90 rows"),
-        ([*BY, "--alpha", "0.0001"], "--permutations"),
+        ([*BY, "--alpha", "0.0001"], "--permutations 9999 or more"),
         ([*BY, "--plot", "a.doc"], ".png, .svg or .pdf"),
         ([ROOT / "configs/quick.yaml"], "glorenz-sim run"),
     ],

@@ -138,7 +138,7 @@ def test_psus_are_names_and_rows_with_no_weight_need_none():
     named.loc[len(named)] = {"group": "A", "income": 5, "weight": 0}
     found = design(named, missing=1, **STRATA)
     assert found.sampling.degrees_of_freedom == 32
-    assert "Left out of it: 1 row" in " ".join(found.design_lines)
+    assert "It leaves out 1 row" in " ".join(found.design_lines)
     assert "'p4' and 'P4' count as one" in only_caution(found)
     named.loc[0, "psu"] = "P4\0"
     assert design(named, **STRATA).sampling.degrees_of_freedom == 32

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import sys
 import zipfile
 from pathlib import Path
 
@@ -245,3 +246,10 @@ def test_the_limit_on_unpacked_size(pack, monkeypatch):
     monkeypatch.setattr(columns, "MAX_BYTES", 10**5)
     with pytest.raises(InputError, match="larger than the limit"):
         read(pack(CLEAN.encode() + b"\n" * 10**5))
+
+
+def test_a_missing_library_is_not_blamed_on_the_file(monkeypatch):
+    content = workbook(a=[["City", "RegularPay"]])
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match=r"cannot be imported .*openpyxl.* Install glorenz again"):
+        read(content)
