@@ -82,7 +82,7 @@ def _report_absent(cells: Cells, value: str, rule: Filter) -> None:
         return
     labels = cells.labels()
     problem = f"{cells.place}: no row has {rule.column} = {shorten(value)}. "
-    problem += suggest(value, labels, most=50)
+    problem += suggest(value, labels, most=50) if labels else "It is blank. Choose another column."
     problem += "" if "".join(labels).isascii() else " If they look garbled, give --encoding."
     if not rule.excludes:
         raise InputError(problem)

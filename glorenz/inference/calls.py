@@ -16,7 +16,7 @@ from glorenz.inference.cores import usable_cores
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
 from glorenz.inference.method import Method
-from glorenz.inference.methods import check_method
+from glorenz.inference.methods import METHODS, check_method
 from glorenz.inference.ranks import Grid
 from glorenz.inference.sampling import INDEPENDENT, PAIRED
 
@@ -38,6 +38,8 @@ def make_batch(
     """Check the arguments of a test, and sort its samples. x and y are (values, weights)."""
     if not isinstance(paired, bool | np.bool_):
         raise InputError(f"paired must be True or False; got {shorten(paired)}.")
+    if progress and not callable(progress) and METHODS[method].relabels:
+        raise InputError(f"progress must be a function, or None; got {shorten(progress)}.")
     sampling = PAIRED if paired else INDEPENDENT
     check_method(method, measure, sampling, x[1] is not None or y[1] is not None)
     layout, (a, b) = check_samples(t, ("x", *x), ("y", *y), smallest=2, paired=paired)

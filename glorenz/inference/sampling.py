@@ -19,7 +19,7 @@ from glorenz.inference.samples import Sample
 Unit: TypeAlias = Literal["value", "pair", "cluster"]
 
 MAX_DEVIATIONS = 250_000_000  # points times sampling units, held at once for a covariance
-_KEPT_DEVIATIONS = 1 << 17  # up to this many are kept from a variance for the covariance
+_KEPT_DEVIATIONS = 1 << 15  # up to this many are kept from a variance for the covariance
 
 
 class Spread(NamedTuple):

@@ -220,6 +220,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
             "columns 1 and 3",
         ),
         (CLEAN.replace("Zürich", "Zurich"), "Did you mean 'Zurich'.*Bern, Zurich"),
+        ("City,RegularPay\n,1\n,2\n", "It is blank. Choose another column"),
         (CLEAN.replace("45640.24", "45,640.24"), "row 2 has 4 fields"),
         (CLEAN + "Name,City,RegularPay,Dept\nGi,Zürich,1,x\n", "row 8 has 4 fields"),
         ("City,RegularPay,\nZürich,45,640.24\nZürich,9,\n", "row 2 has 3 fields"),
@@ -234,7 +235,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
         (workbook(a=[["City", "RegularPay"]], b=[["City", "RegularPay"]]), "--sheet"),
         (workbook(a=[["City", "RegularPay"], ["Zürich", "#DIV/0!"]]), "row 2: '#DIV/0!'"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_what_cannot_be_read_is_explained(content, message):
     with pytest.raises(InputError, match=message):

@@ -146,6 +146,7 @@ def test_long_lists_of_t_are_cut_short():
         ({"method": "jel", "curve": "lorenz"}, "Lorenz curve. Use 'adf' or 'cjel' or 'perm'"),
         ({"method": "ajel", "paired": True}, "no form for paired samples. Use 'adf'"),
         ({"paired": "no"}, "True or False"),
+        ({"method": "perm", "progress": True}, "progress must be a function"),
     ],
 )
 def test_bad_choices_name_the_good_ones(options, message):
