@@ -16,6 +16,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Worker
 
+from benchmarks.timing import BIN
 from glorenz import run_study
 from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER
 from glorenz.simulation.streams import block_length
@@ -23,7 +24,7 @@ from glorenz.simulation.worker import Experiment
 from glorenz.study.design import load_study
 
 _PAUSE = 0.5  # seconds for each block
-_SIZES = [2, 3, 4, 5]  # so that a block costs little but its sleep
+_SIZES = [10, 11, 12, 13]
 _SLEEPER = f"""
 import time
 
@@ -45,8 +46,8 @@ def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
     }
 
 
-def _measure(workers: int, threads: int, seconds: int) -> Iterator[str]:
-    """Start workers with so many threads each, and give each thread so many seconds of work."""
+def _measure(command: list[object], workers: int, threads: int, seconds: int) -> Iterator[str]:
+    """Start workers by a command that takes the scheduler's address, and give each thread work."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "sleeper.py").write_text(_SLEEPER)
@@ -54,7 +55,7 @@ def _measure(workers: int, threads: int, seconds: int) -> Iterator[str]:
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         stack.callback(logging.disable, logging.NOTSET)
         process = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(workers), str(threads), cluster.scheduler_address],
+            [*map(str, command), cluster.scheduler_address],
             stderr=subprocess.DEVNULL,
             env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
             start_new_session=True,
@@ -75,34 +76,32 @@ def _measure(workers: int, threads: int, seconds: int) -> Iterator[str]:
 
 
 def threads() -> Iterator[str]:
-    """1,000 threads in two worker processes: 4 cells, 120 s of work for each thread"""
-    return _measure(2, 500, 120)
+    """1,000 threads in two workers with Dask's defaults: 4 cells, 120 s of work for each thread"""
+    on_loopback = "--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"
+    command = [BIN / "dask", "worker", "--nworkers", 2, "--nthreads", 500, *on_loopback]
+    return _measure(command, 2, 500, 120)
 
 
 def workers() -> Iterator[str]:
     """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
-    return _measure(100, 1, 60)
+    return _measure([sys.executable, "-m", __name__, 100], 100, 1, 60)
 
 
-def _fork_workers(count: int, threads: int, address: str) -> None:
+def _fork_workers(count: int, address: str) -> None:
     """Forked once the libraries are loaded, and with little monitoring, so that all fit here."""
 
     async def serve() -> None:
-        options = {"nthreads": threads, "dashboard": False, "memory_limit": 0, **_ON_LOOPBACK}
+        options = {"nthreads": 1, "dashboard": False, "memory_limit": 0, **_ON_LOOPBACK}
         async with Worker(address, **options) as worker:
             await worker.finished()
 
     Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load_kernels()
     dask.config.set(PLAIN_CLUSTER)
-    number = next((i for i in range(1, count) if not os.fork()), 0)
-    if threads > 1:  # or hundreds of threads would spend the core on contending for Python's lock
-        sys.setswitchinterval(0.2)
-        if sys.platform == "linux":
-            cores = sorted(os.sched_getaffinity(0))
-            os.sched_setaffinity(0, [cores[number % len(cores)]])
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    for _ in range(1, count):
+        if not os.fork():
+            break
     asyncio.run(serve())
 
 
 if __name__ == "__main__":
-    _fork_workers(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+    _fork_workers(int(sys.argv[1]), sys.argv[2])

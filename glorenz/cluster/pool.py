@@ -2,223 +2,220 @@
 
 Dask places the tasks, steals them, retries them and scales the cluster to them. The pool adds what
 Dask cannot know: a call may safely run twice, and only workers with our software may answer it.
-All waiting on the network happens on the client's event loop. The caller only ever waits on a
-queue, and so stays open to signals.
+The caller only ever waits on a queue, and so stays open to signals.
 """
 
 import asyncio
 import concurrent.futures
 import contextlib
-import itertools
 import math
 import pickle
 import queue
+import re
 import time
+import uuid
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 from distributed import Client, KilledWorker
 
-from glorenz.cluster.link import Link
+from glorenz.cluster.resident import gated
 from glorenz.cluster.roster import Roster
 from glorenz.errors import RunError
-from glorenz.versions import differences
+
+_SILENCE = 60  # seconds without an answer, after which the scheduler is given up
+_LOST = "Lost the connection to the Dask scheduler."
 
 
-class Ended(NamedTuple):
-    task: Any
-    result: Any  # None if the call is given back
+@dataclass(eq=False)
+class Call:
+    task: Any  # what the caller knows it by
+    arguments: tuple[Any, ...]
+    is_alone: bool  # it gets a worker to itself, and so answers for that worker's death
+    result: Any = None  # stays None if the call is given back
     deaths: int = 0  # of workers that held it
+    has_ended: bool = False
+    keys: set[str] = field(default_factory=set)  # of its copies
 
 
-@dataclass(eq=False)
-class _Call:
-    task: Any
-    arguments: bytes
-    is_alone: bool
-    copies: list["_Copy"] = field(default_factory=list)
-
-
-@dataclass(eq=False)
+@dataclass
 class _Copy:
-    """One Dask task. A call gets more than one if a stalled worker holds the earlier ones."""
+    """One Dask task. A call gets more than one if stalled workers hold the earlier ones."""
 
-    call: _Call
-    key: str
-    allowed: list[str] | None
-    is_scout: bool
-    sent: float
-    computed: float = math.inf
-    future: Any = None
-
-    def finish(self) -> None:
-        self.computed = time.monotonic()
+    call: Call
+    workers: list[str] | None  # those that may run it, or None for any
+    is_scout: bool  # it only finds an idle worker, for a call that is to be alone
+    future: Any
+    waiting: concurrent.futures.Future[None]
+    computed: float = math.inf  # since when its result has waited on the worker
 
 
 class Pool:
-    """Calls `job.run` on workers. `poll` returns each submitted task once.
+    """Calls `job.run` on workers, and gives news for the user to `say`."""
 
-    A worker prepares the job with `must_compile` and `load_kernels`. `say` gets news for the user.
-    """
-
-    def __init__(
-        self, client: Client, job: Any, name: str, say: Callable[[str], None], compiling: str
-    ) -> None:
-        self.roster = Roster()
-        self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
-        self._client, self._say = client, say
-        self._link = link = Link(client, name, cloudpickle.dumps(job))
-        self._numbers = itertools.count()
-        self._calls: set[_Call] = set()
+    def __init__(self, client: Client, job: Any, name: str, say: Callable[[str], None]) -> None:
+        self._client, self._say, self._payload = client, say, cloudpickle.dumps(job)
+        # Dask groups tasks by their leading words. A key used before would return the old result.
+        words = re.findall("[A-Za-z]+", name)[:4]
+        self._run = "-".join(["glorenz", *words, f"0{uuid.uuid4().hex[:12]}"])
+        self._calls: set[Call] = set()
         self._copies: dict[str, _Copy] = {}
-        self._overdue: set[_Copy] = set()
-        self._ended: list[Ended] = []
-        self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._pending: set[concurrent.futures.Future[Any]] = set()
-        self._said: set[str] = set()
-        self._is_open = False  # until the scheduler has the job
-        client.subscribe_topic(link.run, lambda _: self._post(self._say_once, compiling, compiling))
-        self._start(link.watch(partial(self._post, self._update)), self._lose_scheduler)
-
-    def close(self) -> None:
-        for future in list(self._pending):
-            future.cancel()
-        with contextlib.suppress(Exception):  # the scheduler may be gone
-            self._client.subscribe_topic(self._link.run, id)  # the client never drops a handler
-            self._client.unsubscribe_topic(self._link.run)
-            self._start(self._link.withdraw(), id).result(1)
+        self._ready: list[str] = []  # the copies whose replies are to be fetched next
+        self._overdue: set[str] = set()
+        self._held_up: list[Call] = []  # whose every copy is overdue
+        self._news: queue.SimpleQueue[Call | str | BaseException | None] = queue.SimpleQueue()
+        self.roster = Roster(client, self._news.put)
+        self._watching = self._start(self._watch())
 
     @property
     def is_idle(self) -> bool:
         return not self._calls
 
     def room(self, backlog: int) -> int:
-        """How many calls to add for this backlog, in which overdue ones do not count."""
-        stuck = any(w.is_stalled or w.problem for w in self.roster.workers.values())
-        if not self._is_open or (stuck and not self.roster.healthy):
-            return 0
-        if len(self._calls) == 1 and next(iter(self._calls)).is_alone:
-            return 0
-        return backlog - len(self._copies) + len(self._overdue)
+        """How many calls to add for this backlog. They go in batches, which cost Dask less."""
+        is_reserved = len(self._calls) == 1 and next(iter(self._calls)).is_alone
+        room = backlog - len(self._calls) + len(self._held_up)
+        return room if room >= backlog // 32 and self.roster.takes_work and not is_reserved else 0
 
-    def submit(self, task: Any, *arguments: Any, alone: bool = False) -> None:
-        """A call `alone` has a worker to itself, so that it answers for that worker's death."""
-        self._calls.add(call := _Call(task, pickle.dumps(arguments), alone))
-        self._send(call, self.roster.healthy if self.roster.unfit else None, is_scout=alone)
-
-    def resend_overdue(self) -> None:
-        """Let idle threads repeat the calls that are held up. The first answer counts."""
-        idle = self.roster.threads - len(self._copies) + len(self._overdue)
-        for call in {copy.call for copy in self._overdue} & self._calls:
-            if idle > 0 and self._overdue.issuperset(call.copies):
-                self._send(call, self.roster.healthy, is_scout=call.is_alone)
-                idle -= 1
+    def submit(self, calls: list[Call]) -> None:
+        if calls:
+            self._calls.update(calls)
+            self._start(self._send(calls, self.roster.healthy if self.roster.unfit else None))
 
     def recall(self) -> None:
         """Give back every call."""
-        for call in list(self._calls):
-            self._end(call, None)
+        self._start(self._recall())
 
-    def poll(self, timeout: float) -> list[Ended]:
-        """Wait up to `timeout` for news, and return the tasks that have ended."""
+    def poll(self, timeout: float) -> list[Call]:
+        """Wait up to `timeout` for news, and return the calls that have ended."""
+        ended = []
         with contextlib.suppress(queue.Empty):
-            self._events.get(timeout=0 if self._ended else timeout)()
-            for _ in range(self._events.qsize()):
-                self._events.get()()
-        ended, self._ended = self._ended, []
+            for _ in range(max(self._news.qsize(), 1)):
+                if isinstance(news := self._news.get(timeout=timeout), Call):
+                    ended.append(news)
+                elif isinstance(news, str):
+                    self._say(news)
+                elif news and self._client.status == "running":
+                    raise news
         if not ended and self._client.status != "running":
-            self._lose_scheduler()
+            raise RunError(_LOST)
+        self._calls.difference_update(ended)
         return ended
 
-    def _post(self, handle: Callable[..., None], *arguments: Any) -> None:
-        """From any thread, for the caller's."""
-        self._events.put(partial(handle, *arguments))
+    def close(self) -> None:
+        self._watching.cancel()
+        self._payload = b""
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            self.recall()
+            self._start(self._share()).result(1)
 
-    def _start(
-        self, work: Coroutine[Any, Any, Any], then: Callable[[Any], Any]
-    ) -> concurrent.futures.Future[Any]:
+    def _start(self, work: Coroutine[Any, Any, None]) -> concurrent.futures.Future[None]:
+        """Everything below runs on the client's event loop, and `poll` raises its errors."""
+
+        def report(done: concurrent.futures.Future[None]) -> None:
+            if not done.cancelled() and (error := done.exception()):
+                self._news.put(RunError(_LOST) if isinstance(error, OSError) else error)
+
         future = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
-        self._pending.add(future)
-        future.add_done_callback(self._pending.discard)
-        future.add_done_callback(partial(self._post, then))
+        future.add_done_callback(report)
         return future
 
-    def _send(self, call: _Call, allowed: list[str] | None, *, is_scout: bool) -> None:
-        key = f"{self._link.run}-{next(self._numbers)}"
-        copy = self._copies[key] = _Copy(call, key, allowed, is_scout, time.monotonic())
-        call.copies.append(copy)
-        work = self._link.compute(key, None if is_scout else call.arguments, allowed, copy.finish)
-        copy.future = self._start(work, partial(self._answered, copy))
+    async def _share(self) -> None:
+        await self._client.scheduler.set_metadata(keys=[self._run], value=self._payload)
 
-    def _drop(self, copy: _Copy) -> None:
-        copy.future.cancel()
-        copy.call.copies.remove(self._copies.pop(copy.key))
-        self._overdue.discard(copy)
+    async def _send(self, calls: list[Call], workers: list[str] | None, scout: bool = True) -> None:
+        """Submit a copy of each call. One that is to be alone first sends a scout."""
+        is_scout = scout and calls[0].is_alone
+        keys = [f"{self._run}-0{uuid.uuid4().hex[:12]}" for _ in calls]
+        tasks = [gated(self._run, None if is_scout else pickle.dumps(c.arguments)) for c in calls]
+        futures = self._client.map(eval, tasks, key=keys, workers=workers, pure=False)
+        for key, call, future in zip(keys, calls, futures, strict=True):
+            call.keys.add(key)
+            self._copies[key] = _Copy(call, workers, is_scout, future, self._start(self._wait(key)))
 
-    def _end(self, call: _Call, result: Any, deaths: int = 0) -> None:
-        """Overdue copies stay, since Dask would take an emptied worker for an idle one."""
-        if call in self._calls:
-            self._calls.remove(call)
-            self._ended.append(Ended(call.task, result, deaths))
-        for copy in [copy for copy in call.copies if copy not in self._overdue or result is None]:
-            self._drop(copy)
-
-    def _answered(self, copy: _Copy, future: concurrent.futures.Future[Any]) -> None:
-        if copy.key not in self._copies:
+    async def _wait(self, key: str) -> None:
+        if not (copy := self._copies.get(key)):
             return
-        self._drop(copy)
-        try:
-            answer, address = future.result()
-        except KilledWorker as error:
-            return self._end(copy.call, None, 0 if copy.is_scout else error.allowed_failures + 1)
-        except (concurrent.futures.CancelledError, OSError):
-            return self._end(copy.call, None)
-        except Exception as error:
-            raise RunError(f"A task failed: {type(error).__name__}: {error}") from None
-        if not isinstance(answer, bytes):
-            self._judge(address, answer)
-            self._end(copy.call, None)
+        if isinstance(error := await copy.future.exception(), KilledWorker):
+            self._end(copy.call, deaths=0 if copy.is_scout else error.allowed_failures + 1)
+        elif error:
+            raise RunError(f"A task failed: {type(error).__name__}: {error}")
+        elif copy.future.cancelled():
+            self._end(copy.call)
+        else:
+            copy.computed = time.monotonic()
+            self._ready.append(key)
+            if len(self._ready) == 1:
+                self._start(self._fetch())
+
+    async def _fetch(self) -> None:
+        """Fetch a batch of replies. A frozen worker can hold up this batch, but not the next."""
+        await asyncio.sleep(min(len(self._copies) / 10_000, 0.3))
+        keys, self._ready = self._ready, []
+        asked = self._copies.keys() & keys
+        while "data" not in (gathered := await self._client.scheduler.gather(keys=list(asked))):
+            asked -= set(gathered["keys"])  # these went with their workers
+        for key in keys:
+            await self._take(key, pickle.loads(gathered["data"][key]) if key in asked else {})
+
+    async def _take(self, key: str, reply: dict[str, Any]) -> None:
+        self.roster.hear(reply)
+        if reply.get("lacks_job"):  # the scheduler has been restarted
+            await self._share()
+        if not (copy := self._copies.get(key)):
+            return
+        self._drop(key)
+        if "result" not in reply:
+            self._end(copy.call)
         elif not copy.is_scout:
-            self._end(copy.call, pickle.loads(answer))
-        elif copy.call in self._calls:  # the scout has found a worker that is ready and idle
-            self._send(copy.call, [address], is_scout=False)
+            self._end(copy.call, reply["result"])
+        elif not copy.call.has_ended:
+            await self._send([copy.call], [reply["worker"]], scout=False)
 
-    def _greeted(self, address: str, future: concurrent.futures.Future[Any]) -> None:
-        with contextlib.suppress(Exception):  # it has gone; any other fault shows in its tasks
-            self._judge(address, future.result())
+    async def _recall(self) -> None:
+        for copy in list(self._copies.values()):
+            self._end(copy.call)
 
-    def _judge(self, address: str, answer: Any) -> None:
-        if isinstance(answer, dict):
-            answer = f"has another version: {differences(self._link.versions, answer)}"
-        if answer:
-            self.roster.refuse(address, answer)
-            self._say_once(answer, f"Not using worker {address}: it {answer}.")
+    def _end(self, call: Call, result: Any = None, deaths: int = 0) -> None:
+        if not call.has_ended:
+            call.result, call.deaths, call.has_ended = result, deaths, True
+            self._news.put(call)
+        # An answered call's overdue copies stay, or Dask would take their workers for idle ones.
+        for key in call.keys - (set() if result is None else self._overdue):
+            self._drop(key)
 
-    def _update(self, asked: float, identities: Any, processing: Any) -> None:
-        roster, self._is_open = self.roster, True
-        for address in identities.keys() - roster.workers.keys():
-            # At once, since a short run may never give it a task.
-            self._start(self._link.greet(address), partial(self._greeted, address))
-        roster.update(identities, processing, self._copies.keys(), self.patience)
-        held = {key for w in roster.workers.values() if w.is_stalled for key in w.keys}
-        running = {address for address, worker in roster.workers.items() if worker.is_running}
+    def _drop(self, key: str) -> None:
+        if copy := self._copies.pop(key, None):
+            copy.call.keys.remove(key)
+            copy.future.release()
+            copy.waiting.cancel()
+
+    async def _watch(self) -> None:
+        await asyncio.wait_for(self._share(), _SILENCE)
+        while True:
+            restricted = [(key, copy) for key, copy in self._copies.items() if copy.workers]
+            pause = await asyncio.wait_for(self.roster.refresh(self._copies), _SILENCE)
+            running = {address for address, w in self.roster.workers.items() if w.is_running}
+            for key, copy in restricted:  # Dask would keep these waiting for ever
+                if key in self._copies and copy.workers and running.isdisjoint(copy.workers):
+                    is_trial = copy.call.is_alone and not copy.is_scout
+                    has_died = copy.workers[0] not in self.roster.workers
+                    self._end(copy.call, deaths=int(is_trial and has_died))
+            await self._resend_overdue()
+            self._news.put(None)  # there may be room for more
+            await asyncio.sleep(pause)
+
+    async def _resend_overdue(self) -> None:
+        """Let idle threads repeat the calls that are held up. The first answer counts."""
+        roster, late = self.roster, time.monotonic() - self.roster.patience
+        stuck = {key for w in roster.workers.values() if w.is_stalled for key in w.keys}
         self._overdue = {
-            copy
-            for copy in self._copies.values()
-            if copy.key in held or asked - copy.computed > self.patience
+            key for key, copy in self._copies.items() if key in stuck or copy.computed < late
         }
-        for copy in list(self._copies.values()):  # Dask would keep these waiting for ever
-            if copy.allowed and copy.sent < asked and running.isdisjoint(copy.allowed):
-                is_trial = copy.call.is_alone and not copy.is_scout
-                self._end(copy.call, None, int(is_trial and copy.allowed[0] not in roster.workers))
-
-    def _lose_scheduler(self, *_: Any) -> None:
-        raise RunError("Lost the connection to the Dask scheduler.")
-
-    def _say_once(self, topic: str, message: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
-            self._say(message)
+        calls = {self._copies[key].call for key in self._overdue}
+        self._held_up = [c for c in calls if c.keys <= self._overdue and not c.has_ended]
+        idle = roster.threads - len(self._copies) + len(self._overdue)
+        if again := self._held_up[: max(idle, 0)]:
+            await self._send(again, roster.healthy)

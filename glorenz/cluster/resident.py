@@ -3,19 +3,33 @@
 Dask may give a task to any worker, even one with another Python or with no glorenz. Bytecode would
 crash the first, and a reference to our code would disconnect the second. So a task is the built-in
 `eval` and a few lines of source, which reach this module only if the software is right.
+
+A task's reply is a pickled dict, with the `worker`'s address and one of these keys:
+
+result      what the job returned
+versions    the worker's, which differ from the driver's
+problem     any other reason why the worker cannot be used
+delay       a message for the user, as the worker's next task will be slow to load the job
+lacks_job   the run has ended, or the scheduler has been restarted or cannot be reached
 """
 
 import asyncio
+import contextlib
 import functools
 import pickle
+import sys
 import threading
 import time
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Any
 
-from distributed import get_worker
+from distributed import Worker, get_worker
+
+from glorenz.versions import computing_versions
 
 _GATE = """
-import sys
+import distributed, pickle, sys
+reply = {"worker": distributed.get_worker().address} if request else {}
 try:
     found = {"Python": "%d.%d" % sys.version_info[:2]}
     if found.items() <= ours.items():
@@ -27,53 +41,54 @@ try:
     if found == ours:
         from glorenz.cluster.resident import serve
 except Exception as error:
-    answer = "has no working glorenz (%s)" % error
+    reply["problem"] = "has no working glorenz (%s)" % error
 else:
-    answer = found if found != ours else serve(*request) if request else None
+    reply.update({"versions": found} if found != ours else serve(*request) if request else {})
+reply = pickle.dumps(reply)
 """
+_MOST_PROFILED = 16  # threads in one worker
 _loading = threading.Lock()
 _running: set[tuple[str, int]] = set()  # by run and thread
 
 
-def gated(versions: dict[str, str], *request: str | bytes | None) -> str:
-    """An expression for `eval`, in any version of Python.
-
-    It gives the worker's versions if those differ, a text if glorenz does not work there, and
-    otherwise `serve(*request)`, or None for no request.
-    """
-    names = {"ours": versions, "request": request}
-    return f"(lambda names: exec({_GATE!r}, names) or names['answer'])({names!r})"
+@functools.cache
+def software() -> dict[str, str]:
+    """The versions in which a worker must match the driver."""
+    return {"Python": "{}.{}".format(*sys.version_info), **computing_versions()}
 
 
-def serve(run: str, arguments: bytes | None) -> bytes | str | Literal[False]:
-    """The job's pickled result, or why it cannot be loaded, or False if the scheduler lacks it.
+def gated(*request: str | bytes | None) -> str:
+    """An expression for `eval` in any Python, which checks the software and calls `serve`."""
+    names = {"ours": software(), "request": request}
+    return f"(lambda names: exec({_GATE!r}, names) or names['reply'])({names!r})"
 
-    With no arguments, only wait until none of the run's tasks is left running in this process.
-    """
+
+def serve(run: str, arguments: bytes | None) -> dict[str, Any]:
+    """Call the job. With no arguments, only wait until this process runs no task of the run."""
     try:
         with _loading:
-            job = _load(run)
+            job, delays = _fetch(run)
+            if delays:
+                return {"delay": delays.pop()}
+            job.load_kernels()
     except _Missing:
-        return False
+        return {"lacks_job": True}
     except Exception as error:
-        return f"cannot load the study ({type(error).__name__}: {error})"
+        return {"problem": f"cannot load the study ({type(error).__name__}: {error})"}
     if arguments is None:
         while any(other == run for other, _ in _running.copy()):
             time.sleep(0.05)
-        return b""
-    _running.add(task := (run, threading.get_ident()))
-    try:
-        return pickle.dumps(job.run(*pickle.loads(arguments)))
-    finally:
-        _running.remove(task)
+        return {"result": None}
+    with _at_work(run, get_worker()):
+        return {"result": job.run(*pickle.loads(arguments))}
 
 
 class _Missing(Exception):
-    """The run has ended, or the scheduler has been restarted or cannot be reached."""
+    """The scheduler does not have the job."""
 
 
 @functools.lru_cache(maxsize=4)
-def _load(run: str) -> Any:
+def _fetch(run: str) -> tuple[Any, list[str]]:
     """From the scheduler. As a dependency of every task, the job would draw all to one worker."""
     worker = get_worker()
     fetch = worker.scheduler.get_metadata(keys=[run], default=None)
@@ -84,7 +99,23 @@ def _load(run: str) -> Any:
     if not payload:
         raise _Missing
     job = pickle.loads(payload)
-    if job.must_compile():
-        worker.log_event(run, "compiling")
-    job.load_kernels()
-    return job
+    return job, [delay] if (delay := job.delay()) else []
+
+
+@contextlib.contextmanager
+def _at_work(run: str, worker: Worker) -> Iterator[None]:
+    """Note that this thread works for the run, and hide it from the profiler of a large worker.
+
+    Dask's profiler walks the stack of every active thread 100 times a second. With hundreds of
+    threads it would hold Python's lock all the time.
+    """
+    thread = threading.get_ident()
+    profiled = worker.active_threads if worker.state.nthreads > _MOST_PROFILED else {}
+    key = profiled.pop(thread, None)
+    _running.add((run, thread))
+    try:
+        yield
+    finally:
+        _running.remove((run, thread))
+        if key:
+            profiled[thread] = key

@@ -1,20 +1,30 @@
 """What a run knows of the cluster's workers: which can be relied on, and what ails the others."""
 
+import asyncio
+import contextlib
+import math
+import pickle
 import time
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any
 
-_SILENCE = 5.0  # seconds without a heartbeat, and one more for every 100 workers
+from distributed import Client
+
+from glorenz.cluster.resident import gated, software
+from glorenz.versions import differences
+
+_NO_HEARTBEAT = 5.0  # seconds after which a worker may be frozen; one more for every 100 workers
 
 
 @dataclass
 class Worker:
     threads: int
-    heard: float  # when its last heartbeat was noticed
-    moved: float  # when one of our tasks last left it, or it last held none
-    heartbeat: float = 0.0
+    greeting: asyncio.Task[None]
+    heartbeat: float = 0.0  # by the scheduler's clock
+    heard: float = 0.0  # when that was noticed
+    moved: float = 0.0  # when one of our tasks last left it, or it last held none
     is_running: bool = True  # and so neither paused nor closing
     has_others: bool = False  # tasks that are not this run's
     keys: frozenset[str] = frozenset()  # of this run's tasks on it
@@ -23,26 +33,33 @@ class Worker:
 
 
 class Roster:
-    """Kept up to date from the scheduler's reports."""
+    """Changed on the client's event loop only. Other threads may read it."""
 
-    def __init__(self) -> None:
+    def __init__(self, client: Client, say: Callable[[str], None]) -> None:
+        self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
         self.workers: dict[str, Worker] = {}
         self.healthy: list[str] = []
         self.threads = 0  # of the healthy workers
+        self.takes_work = False
+        self._client, self._say, self._said = client, say, set[str]()
+        self._pause = 0.05
 
-    def update(
-        self,
-        identities: Mapping[str, Mapping[str, Any]],
-        processing: Mapping[str, Collection[Any]],
-        ours: Collection[str],
-        patience: float,
-    ) -> None:
-        """A worker is stalled if it holds our tasks and none has left it for `patience` seconds."""
-        now = time.monotonic()
+    @property
+    def unfit(self) -> dict[str, str]:
+        """The problem of each worker that has the wrong software."""
+        return {address: w.problem for address, w in self.workers.items() if w.problem}
+
+    async def refresh(self, ours: Container[str]) -> float:
+        """Ask the scheduler where `ours` are. Returns how long to wait before asking again."""
+        identities = (await self._client.scheduler.identity(n_workers=-1))["workers"]
+        processing = await self._client.scheduler.processing()
+        self._pause = min(1.2 * self._pause, 1) if len(identities) == len(self.workers) else 0.05
         self.workers = {
-            address: self.workers.get(address) or Worker(identity["nthreads"], now, now)
+            address: self.workers.get(address)
+            or Worker(identity["nthreads"], asyncio.create_task(self._greet(address)))
             for address, identity in identities.items()
         }
+        now = time.monotonic()
         for address, worker in self.workers.items():
             identity, held = identities[address], processing.get(address, ())
             keys = frozenset(key for key in held if key in ours)
@@ -52,17 +69,21 @@ class Roster:
                 worker.heard, worker.heartbeat = now, identity["last_seen"]
             worker.keys, worker.has_others = keys, len(held) > len(keys)
             worker.is_running = identity["status"] == "running"
-            worker.is_stalled = now - worker.moved > patience
+            worker.is_stalled = now - worker.moved > self.patience
         self._count()
+        return self._pause + len(identities) / 200
 
-    def refuse(self, address: str, problem: str) -> None:
-        if address in self.workers:
-            self.workers[address].problem = problem
+    def hear(self, reply: dict[str, Any]) -> None:
+        """Note what a worker's reply says of its software, and tell the user each thing once."""
+        problem = reply.get("problem")
+        if "versions" in reply:
+            problem = f"has another version: {differences(software(), reply['versions'])}"
+        if problem and (worker := self.workers.get(reply["worker"])):
+            worker.problem = problem
             self._count()
-
-    @property
-    def unfit(self) -> list[str]:
-        return [address for address, worker in self.workers.items() if worker.problem]
+        if (news := problem or reply.get("delay")) and news not in self._said:
+            self._said.add(news)
+            self._say(f"Not using worker {reply['worker']}: it {problem}." if problem else news)
 
     def describe_wait(self) -> str:
         """What the workers are doing, in place of returning results."""
@@ -77,7 +98,7 @@ class Roster:
     def _state(self, worker: Worker) -> str:
         if worker.problem:
             return worker.problem
-        if time.monotonic() - worker.heard > _SILENCE + len(self.workers) / 100:
+        if time.monotonic() - worker.heard > _NO_HEARTBEAT + len(self.workers) / 100:
             return "does not answer, and may be frozen"
         if not worker.is_running:
             return "is paused, as Dask does when memory is short, or is closing"
@@ -85,10 +106,14 @@ class Roster:
             return "is busy with other tasks"
         return "is still computing" if worker.keys else "has been given no task yet"
 
+    async def _greet(self, address: str) -> None:
+        """Check a worker's software at once, since a short run may never give it a task."""
+        with contextlib.suppress(Exception):  # it has gone; any other fault shows in its tasks
+            replies = await self._client.run(eval, gated(), workers=[address])
+            self.hear(pickle.loads(replies[address]) | {"worker": address})
+
     def _count(self) -> None:
-        self.healthy = [
-            address
-            for address, worker in self.workers.items()
-            if worker.is_running and not worker.is_stalled and not worker.problem
-        ]
+        failing = {a for a, worker in self.workers.items() if worker.is_stalled or worker.problem}
+        self.healthy = [a for a, w in self.workers.items() if w.is_running and a not in failing]
         self.threads = sum(self.workers[address].threads for address in self.healthy)
+        self.takes_work = bool(self.healthy or not failing)

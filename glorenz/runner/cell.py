@@ -55,6 +55,7 @@ class Cell:
         self.expected_end = self.end
         self.seconds_each: float | None = None
         self._todo = [Span(self.position, self.end)]
+        self._cut = self.position  # replications that are done or handed out
         self._held: dict[int, tuple[Piece, Done]] = {}
         self._failures = Failures(study, index)
         self._allowed = self.end
@@ -71,6 +72,11 @@ class Cell:
         return bool(self._todo) and self._todo[0].start < self.end
 
     @property
+    def uncut(self) -> int:
+        """How many more replications it expects to hand out."""
+        return max(self.expected_end - self._cut, 0)
+
+    @property
     def is_suspect(self) -> bool:
         return self.has_work and self._todo[0].losses >= _SUSPECT
 
@@ -85,6 +91,7 @@ class Cell:
         if self._study.settings.precision:
             limits.append(next_rung(start))
         heapq.heappop(self._todo)
+        self._cut += stop - start
         self._put_back(Span(min(limits), stop, losses))
         return self.piece(start, min(limits)), losses
 
@@ -104,7 +111,9 @@ class Cell:
             self._fail(Setback(done.stop, done.stop + 1, done.failure))
         self._put_back(Span(done.stop, piece.stop))
         if done.stop > piece.start:
-            self.seconds_each = done.seconds / (done.stop - piece.start)
+            # A busy moment only ever slows a piece down, so the estimate rises slowly.
+            each = done.seconds / (done.stop - piece.start)
+            self.seconds_each = min(each, 1.1 * (self.seconds_each or each))
             self._held[piece.start] = piece._replace(stop=done.stop), done
         while self.position in self._held and not self.is_finished:
             piece, done = self._held.pop(self.position)
@@ -128,6 +137,7 @@ class Cell:
     def _put_back(self, span: Span) -> None:
         if span.start < span.stop:
             heapq.heappush(self._todo, span)
+            self._cut -= span.stop - span.start
 
     def _live(self, position: int) -> list[int]:
         return [i for i in self._done if not self._failures or self._failures.end_of(i) > position]

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from glorenz.cluster.connection import Connection
-from glorenz.cluster.pool import Pool
+from glorenz.cluster.pool import Call, Pool
 from glorenz.errors import RunError
 from glorenz.progress import Reporter, duration
 from glorenz.runner.plan import Plan
@@ -55,26 +55,27 @@ class Driver:
     def _hand_out(self) -> None:
         plan, pool = self._plan, self._pool
         threads = max(pool.roster.threads, 1)
-        pool.patience = 2 * plan.longest_task(threads)
+        pool.roster.patience = 2 * plan.longest_task(threads)
+        calls: list[Call] = []
         for _ in range(pool.room(plan.backlog(threads))):
-            if (task := plan.next_task(threads, is_idle=pool.is_idle)) is None:
+            if (task := plan.next_task(threads, is_idle=pool.is_idle and not calls)) is None:
                 break
-            pool.submit(task, task.pieces, task.time_limit, alone=task.is_suspect)
+            calls.append(Call(task, (task.pieces, task.time_limit), is_alone=task.is_suspect))
             if task.is_suspect:
                 break
-        pool.resend_overdue()
+        pool.submit(calls)
 
     def _take_in(self) -> None:
-        for task, results, deaths in self._pool.poll(_TICK):
-            if results is not None:
-                self._plan.finish(task, results)
+        for call in self._pool.poll(_TICK):
+            if call.result is not None:
+                self._plan.finish(call.task, call.result)
                 self._last_result, self._reminder = time.monotonic(), _FIRST_REMINDER
-            elif self._plan.lose(task, deaths):
+            elif self._plan.lose(call.task, call.deaths):
                 self._pool.recall()  # before the rest of the backlog kills more workers
 
     def _report(self) -> None:
         done, total = self._plan.progress()
-        if workers := len(self._pool.roster.workers) - len(self._pool.roster.unfit):
+        if workers := sum(not w.problem for w in self._pool.roster.workers.values()):
             count = f"{self._plan.computed:,} of {self._plan.expected:,} replications"
             status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
             self._reporter.update(done / max(total, 1), status)
@@ -84,18 +85,18 @@ class Driver:
 
     def _watch_workers(self) -> None:
         now, roster, advice = time.monotonic(), self._pool.roster, self._connection.advice
-        if not roster.workers or len(roster.unfit) < len(roster.workers):
+        if not (unfit := roster.unfit) or len(unfit) < len(roster.workers):
             self._last_hope = now
         elif now - self._last_hope > _GRACE:
-            address, worker = next(iter(roster.workers.items()))
+            address, problem = unfit.popitem()
             raise RunError(
-                f"No worker can run the study: {address} {worker.problem}. "
+                f"No worker can run the study: {address} {problem}. "
                 "Install the same versions on the workers as here."
             )
         if roster.workers:
             self._last_worker = now
             waited = now - self._last_result
-            if waited > self._reminder + self._pool.patience:
+            if waited > self._reminder + roster.patience:
                 cause = roster.describe_wait()
                 self._remind(f"No result for {duration(waited)}. Waiting for {cause}.")
         elif (waited := now - self._last_worker) > self._connection.worker_timeout:

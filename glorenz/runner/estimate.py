@@ -8,7 +8,6 @@ import pandas as pd
 
 from glorenz.cluster.settings import LocalSettings, QueueSettings
 from glorenz.errors import RunError
-from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
@@ -53,8 +52,8 @@ def _roughly(seconds: float) -> str:
 
 def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> float:
     """Time a few replications of some cells, and interpolate by size for the others."""
-    if experiment.must_compile():
-        Reporter().say(COMPILING)
+    if delay := experiment.delay():
+        Reporter().say(delay)
     experiment.load_kernels()
     by_size = sorted(cells, key=lambda cell: cell.values)
     spread = by_size[:: -(-len(cells) // _CELLS_TIMED)]

@@ -1,8 +1,10 @@
 """Cutting a study's missing replications into tasks of a good length."""
 
 import itertools
-from collections.abc import Iterable
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from glorenz.runner.cell import MOST_LOSSES, Cell
 from glorenz.runner.ledger import Ledger
@@ -11,7 +13,7 @@ from glorenz.study.design import Study
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
 _MOST_PIECES = 200  # in one task
-_SHORT = 0.05  # seconds: the length of the first tasks, and of the last on a small cluster
+_SHORT = 0.05  # seconds: the length of the first tasks, and of the last
 # An adaptive cluster asks for the threads that would clear the backlog in 5 seconds. With this many
 # seconds of work for each thread, it more than doubles until it reaches its maximum.
 _BACKLOG_SECONDS = 12
@@ -42,8 +44,11 @@ class Plan:
         self._seconds_per_value = _FIRST_GUESS
         self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
         self._turns = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
-        self._values_out = 0  # in the tasks that are handed out
-        self._values_left = self.progress()[1]
+        self._timed = 0  # tasks
+        # By cell, the work not yet handed out: in seconds once it is timed, and before in values.
+        self._uncut = np.zeros((2, count))
+        for cell in self.cells:
+            self._note_uncut(cell)
 
     @property
     def is_finished(self) -> bool:
@@ -63,15 +68,14 @@ class Plan:
         """This run's work, done and in all, in values drawn."""
         done = sum((cell.position - cell.first) * cell.values for cell in self.cells)
         total = sum((cell.expected_end - cell.first) * cell.values for cell in self.cells)
-        self._values_left = total - done
         return done, total
 
     def backlog(self, threads: int) -> int:
-        """How many tasks to keep with Dask. Few are cut from a guess at their speed."""
+        """How many tasks to keep with Dask. Few are cut while little is known of their speed."""
         if not self._longest:
             return threads + min(threads + 2, 100)
-        each = max(3, _BACKLOG_SECONDS / task_seconds(threads))
-        return max(int(each * threads), _LEAST_BACKLOG)
+        each = max(2, _BACKLOG_SECONDS / task_seconds(threads))
+        return min(max(int(each * threads), _LEAST_BACKLOG), threads + 100 + self._timed)
 
     def longest_task(self, threads: int) -> float:
         """The most seconds that a task should take on a sound worker."""
@@ -80,12 +84,11 @@ class Plan:
     def next_task(self, threads: int, *, is_idle: bool) -> Task | None:
         """Work for one of `threads` threads. Suspect work waits until no other task is out."""
         usual = task_seconds(threads)
-        if self._longest:  # tasks shorten towards the end, so that all threads finish together
-            left = (self._values_left - self._values_out) * self._seconds_per_value
-            seconds, limit = (
-                min(usual, max(left / (1.5 * threads), _SHORT, threads / 300)),
-                2 * usual,
-            )
+        if self._longest:
+            # The last three rounds of tasks shorten evenly, so that all threads finish together.
+            left = float(self._uncut.sum(axis=1) @ (1, self._seconds_per_value))
+            seconds = min(usual, max(math.sqrt(usual * left / (1.5 * threads)), _SHORT))
+            limit = 2 * usual
         else:  # on a large cluster the first tasks end in turn, so that results come evenly
             seconds, limit = min(usual, _SHORT), 0.3 + max(usual - 1, 0) * next(self._turns)
         self._suspects = {cell for cell in self._suspects if cell.is_suspect}
@@ -113,10 +116,10 @@ class Plan:
         for piece, done in zip(task.pieces, results, strict=False):
             cell = self.cells[piece.cell]
             self._review(cell, cell.receive(piece, done))
-            self._values_left -= (done.stop - piece.start) * cell.values
             if cell.seconds_each:
                 self._seconds_per_value = cell.seconds_each / cell.values
         self._longest = max(0.9 * self._longest, sum(done.seconds for done in results))
+        self._timed += 1
         self._give_back(task, len(results), 0)
 
     def lose(self, task: Task, deaths: int = 1) -> bool:
@@ -129,24 +132,25 @@ class Plan:
         usual = max(task_seconds(threads) / self._cost(cell), cell.block)
         tasks = 2 * (self.backlog(threads) if cell.seconds_each else threads)
         if taken := cell.take(int(seconds / self._cost(cell)), tasks * usual):
-            self._values_out += self._values(taken[:1])
+            self._note_uncut(cell)
         return taken
 
     def _give_back(self, task: Task, first: int, deaths: int) -> None:
-        self._values_out -= self._values(task.pieces)
         # A death may be a walltime's or another task's doing, so the last two must come alone.
         most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 2
         for piece, losses in zip(task.pieces[first:], task.losses[first:], strict=True):
             cell = self.cells[piece.cell]
             self._review(cell, cell.give_back(piece, min(losses + deaths, most)))
 
-    def _values(self, pieces: Iterable[Piece]) -> int:
-        return sum((piece.stop - piece.start) * self.cells[piece.cell].values for piece in pieces)
+    def _note_uncut(self, cell: Cell) -> None:
+        each = (cell.seconds_each, 0) if cell.seconds_each else (0, cell.values)
+        self._uncut[:, cell.index] = np.multiply(each, cell.uncut)
 
     def _cost(self, cell: Cell) -> float:
         return cell.seconds_each or self._seconds_per_value * cell.values
 
     def _review(self, cell: Cell, problem: str | None) -> None:
+        self._note_uncut(cell)
         if problem:
             self.failures.append(problem)
         if cell.is_finished:

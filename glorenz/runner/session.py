@@ -85,12 +85,11 @@ class Session:
         connection = self._connection
         # These import distributed, which takes as long as local workers take to start.
         from glorenz.cluster.pool import Pool
-        from glorenz.inference.kernels.compiler import COMPILING
         from glorenz.runner.driver import Driver
 
         self._stop.defer()
         experiment = Experiment.of(study, ledger.edges)
-        pool = Pool(connection.client, experiment, study.name, self.reporter.say, COMPILING)
+        pool = Pool(connection.client, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
             writer = StoreWriter(study.output, ledger.cube)
             ledger.take_changes()

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from glorenz.arrays import Floats
+from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError, shorten
 from glorenz.simulation.watch import Generators, caught_warnings
 from glorenz.study.columns import OwnCode, Procedure
@@ -46,17 +46,15 @@ class Calls:
     errors: dict[int, BaseException] = field(default_factory=dict)  # by row
     # By the first row of a call: how many rows it had, and the texts of its warnings.
     warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)
+    # The p-values, or the two limits and any estimate; each by row and t.
+    values: Floats = field(init=False)
+    has_estimate: Booleans = field(init=False)
 
-    @cached_property
-    def values(self) -> Floats:
-        """The p-values, or the two limits and any estimate; each by row and t."""
+    def __post_init__(self) -> None:
         parts = 1 if self.procedure.kind == "test" else 3
         width = 1 if self.procedure.is_whole else len(self.t)
-        return np.full((parts, len(self.samples.x), width), np.nan)
-
-    @cached_property
-    def has_estimate(self) -> np.ndarray:
-        return np.zeros(len(self.samples.x), bool)
+        self.values = np.full((parts, len(self.samples.x), width), np.nan)
+        self.has_estimate = np.zeros(len(self.samples.x), bool)
 
     def whole_block(self, first: int, stop: int) -> Stop | None:
         """Call a vectorised function. After an exception, give it the rows one at a time."""
@@ -171,6 +169,8 @@ def _impossible(parts: Floats) -> dict[int, BaseException]:
     """By row. NaN is fine: it stands for an undefined result."""
     is_test = len(parts) == 1
     is_bad = (parts[0] < 0) | (parts[0] > 1) if is_test else parts[0] > parts[1]
+    if not np.count_nonzero(is_bad):
+        return {}
     return {
         int(row): BadValue(
             f"it returned the p-value {parts[0, row][is_bad[row]][0].item()!r}, outside [0, 1]."

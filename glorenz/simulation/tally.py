@@ -55,11 +55,11 @@ class Tally(ABC):
     def add_incidents(self, calls: Calls, rows: range, start: int) -> None:
         """Count own code's exceptions and warnings. A call's warnings go with its first row."""
         offset = start - rows.start
-        for row in sorted(calls.errors.keys() & rows):
+        for row in sorted(row for row in calls.errors if row in rows):
             text = f"replication {offset + row}: {describe_exception(calls.errors[row])}"
             self._counts.setdefault("first_error", np.full(self._width, text, object))
             self._mark("failed", np.ones((1, self._width), bool), offset + row)
-        for row in sorted(calls.warnings.keys() & rows):
+        for row in sorted(row for row in calls.warnings if row in rows):
             (length, texts), at = calls.warnings[row], offset + row
             which = f"replications {at} to {at + length - 1}" if length > 1 else f"replication {at}"
             first = np.full(self._width, f"{which}: {texts[0]}", object)
@@ -71,7 +71,7 @@ class Tally(ABC):
 
     def _mark(self, name: str, marked: Booleans, start: int) -> None:
         """Count the marked replications, and note the first of them."""
-        if not marked.any():
+        if not np.count_nonzero(marked):
             return
         before = self._counts.get(name, np.zeros(self._width, np.int64))
         noted = self._counts.setdefault(f"first_{name}", np.full((self._width, NOTED), np.nan))

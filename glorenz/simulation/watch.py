@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from glorenz.simulation.turns import turn
+
 T = TypeVar("T")
 
 
@@ -68,9 +70,12 @@ class Generators:
     _watched: set[str] = field(default_factory=set)
 
     def call(self, name: str, function: Callable[[], T]) -> T:
+        """Call own code. It may wait on something, so other threads get its turn meanwhile."""
+        with turn(False):
+            return function() if name in self._watched else self._watch(name, function)
+
+    def _watch(self, name: str, function: Callable[[], T]) -> T:
         """Only the first call under each name is watched, as that costs more than a quick test."""
-        if name in self._watched:
-            return function()
         self._watched.add(name)
         numpys, pythons, result = _numpy_state(), random.getstate(), function()
         # Dask's own threads draw from `random`, so a change there needs a second, closer look.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.inference.kernels.compiler import Kernel
+from glorenz.inference.kernels.compiler import COMPILING, Kernel
 from glorenz.inference.kernels.gamma import fill_with_gamma
 from glorenz.inference.kernels.histogram import count_in_bins
 from glorenz.inference.kernels.sorting import sort_in_lanes
@@ -24,6 +24,7 @@ from glorenz.simulation.tally import (
     Tally,
 )
 from glorenz.simulation.trials import Evaluated, Rules, Source, Trials
+from glorenz.simulation.turns import turn
 from glorenz.simulation.watch import Generators
 from glorenz.study.columns import Column
 from glorenz.study.sampling import Design
@@ -88,8 +89,9 @@ class Experiment:
         rules = Rules.of(settings)
         return cls(rules, sources, settings.sizes, settings.t, study.columns, edges, truths)
 
-    def must_compile(self) -> bool:
-        return not all(kernel.is_cached() for kernel in self._kernels)
+    def delay(self) -> str | None:
+        """What to tell the user if `load_kernels` will be slow."""
+        return None if all(kernel.is_cached() for kernel in self._kernels) else COMPILING
 
     def load_kernels(self) -> None:
         for kernel in self._kernels:
@@ -97,14 +99,15 @@ class Experiment:
 
     def run(self, pieces: Iterable[tuple[Any, ...]], seconds: float) -> list[Done]:
         """Work through the pieces. After `seconds`, stop at the next block or one-pair call."""
-        deadline, results = time.perf_counter() + seconds, []
-        for piece in pieces:
-            results.append(self._run_piece(Piece(*piece), deadline))
-            if time.perf_counter() > deadline:
-                break
+        with turn():
+            deadline, results = time.perf_counter() + seconds, []
+            for piece in pieces:
+                results.append(self._run_piece(Piece(*piece), deadline))
+                if time.perf_counter() > deadline:
+                    break
         return results
 
-    @property
+    @cached_property
     def _kernels(self) -> list[Kernel]:
         kernels, curve = (
             [fill_with_gamma, sort_in_lanes, count_in_bins],

@@ -10,9 +10,11 @@ import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import get_ident
 
+import numpy as np
 import pytest
-from distributed import Client, Event, LocalCluster, SchedulerPlugin, Worker
+from distributed import Client, Event, LocalCluster, SchedulerPlugin, Worker, get_worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
@@ -188,7 +190,7 @@ def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
         for tasks in 0, 0, 0, 0, 1, 3, 3, 3, 3:
             cluster.sync(job, tasks, callback_timeout=90)
         own.restart(wait_for_workers=False)
-        resident._load.cache_clear()  # as in a new process
+        resident._fetch.cache_clear()  # as in a new process
         unpace()
         cluster.scale(1)
         run.result(90)
@@ -222,6 +224,17 @@ def test_work_that_kills_workers_is_told_from_the_work_beside_it():
     with pytest.raises(RunError, match="scenario 'poison'.* 5 workers died"):
         run.result()
     assert open_results(STORE)["replications"][:, 0, 0, 0].data.tolist() == [5_000, 0]
+
+
+@pytest.mark.parametrize(("threads", "is_profiled"), [(2, True), (40, False)])
+def test_dasks_profiler_is_spared_the_threads_of_a_large_worker(threads, is_profiled):
+    def rejects_if_profiled(x, y, t, rng):
+        return np.full((len(x), len(t)), float(get_ident() not in get_worker().active_threads))
+
+    config = small_config(methods=[rejects_if_profiled])
+    with cluster_of(1, threads) as (_, own):
+        cube = run_study(config, client=own, output=STORE, progress=False)
+    assert (cube["rejection_rate"] == is_profiled).all()
 
 
 def another_python():
