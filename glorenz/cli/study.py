@@ -68,7 +68,7 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
 
     from glorenz.output.words import counted
     from glorenz.progress import duration
-    from glorenz.results.layouts import sizes_in_brief
+    from glorenz.results.layouts.summary import sizes_in_brief
     from glorenz.runner.runner import execute
 
     cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)

@@ -9,6 +9,10 @@ import pandas as pd
 from glorenz.output.escaping import spreadsheet_text
 
 
+def as_data(frame: pd.DataFrame, format: str) -> str:
+    return as_csv(frame) if format == "csv" else as_json(frame)
+
+
 def as_csv(frame: pd.DataFrame) -> str:
     """NaN is an empty cell."""
     words = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]

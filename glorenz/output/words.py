@@ -1,6 +1,6 @@
 """Numbers in sentences."""
 
-from typing import SupportsInt
+from typing import Any, SupportsInt
 
 
 def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
@@ -10,3 +10,9 @@ def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
     ('1 cell', '2,000 cells', '2 strata')
     """
     return f"{int(count):,} {noun if int(count) == 1 else plural or noun + 's'}"
+
+
+def span(counts: Any) -> str:
+    """Like "1,000" or "256 to 1,000"."""
+    low, high = counts.min(), counts.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -1,6 +1,6 @@
 """The comparison with the published rates, as tables and as an overlay plot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -8,18 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from glorenz.output.figures import facets, journal_style, y_label
-from glorenz.output.records import as_csv, as_json
-from glorenz.output.tables import T_HEADER, Table, number, render
+from glorenz.output.records import as_data
+from glorenz.output.tables import T_HEADER, Columns, Table, number, render
+from glorenz.output.words import span
 from glorenz.results.plots.axis import shares_axis
 from glorenz.results.plots.panels import Line, line_legend, method_styles
-from glorenz.results.status import span
 
 AGREEMENT = 3  # standard errors of the difference
 
 
 def comparison_text(rows: pd.DataFrame, format: str, *, cells: bool = True) -> str:
     if format in ("csv", "json"):
-        return as_csv(rows) if format == "csv" else as_json(rows)
+        return as_data(rows, format)
     return render([*(_cell_tables(rows) if cells else ()), _summary(rows)], format)
 
 
@@ -50,7 +50,7 @@ def _cell_tables(rows: pd.DataFrame) -> Iterator[Table]:
     for table, part in rows.groupby("table"):
         methods = dict(list(part.groupby("method", sort=False)))
         first = next(iter(methods.values()))
-        columns: list[tuple[str, Sequence[str]]] = [
+        columns: Columns = [
             ("n", [f"{a}x{b}" for a, b in zip(first["n1"], first["n2"], strict=True)]),
             (T_HEADER, [f"{t:g}" for t in first["t"]]),
         ]
@@ -80,7 +80,7 @@ def _summary(rows: pd.DataFrame) -> Table:
     def agreeing(part: pd.DataFrame) -> str:
         return f"{part['agrees'].sum()}/{len(part)}"
 
-    columns: list[tuple[str, Sequence[str]]] = [
+    columns: Columns = [
         ("table", list(parts)),
         ("agree", [agreeing(part) for part in parts.values()]),
     ]

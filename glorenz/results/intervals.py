@@ -8,8 +8,8 @@ import pandas as pd
 from glorenz.results.entries import Entries, rows_of
 from glorenz.results.judgement import judgement
 from glorenz.results.selection import Selection
-from glorenz.store.measures import interval_measures
-from glorenz.store.schema import COUNTED, MOST_UNDEFINED, wilson_interval
+from glorenz.store.measures import interval_measures, wilson_interval
+from glorenz.store.schema import COUNTED, MOST_UNDEFINED
 
 _FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glorenz.inference import BRADLEY
-from glorenz.store.schema import MOST_UNDEFINED, rate_and_error, wilson_interval
+from glorenz.store.measures import rate_and_error, wilson_interval
+from glorenz.store.schema import MOST_UNDEFINED
 
 MISSES = ("liberal", "conservative")
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
-from glorenz.output.words import counted
+from glorenz.output.words import counted, span
 from glorenz.store.lock import holder
 from glorenz.store.reading import open_results
 from glorenz.store.schema import all_families, families, software_bit
@@ -90,9 +90,3 @@ def _methods(cube: xr.Dataset) -> np.ndarray:
         own = cube[family.method_dim].data + (" (interval)" if family.kind == "interval" else "")
         names.append(np.tile(own, 1 if family.is_whole else cube.sizes["t"]))
     return np.concatenate(names)
-
-
-def span(counts: Any) -> str:
-    """Like "1,000" or "256 to 1,000"."""
-    low, high = counts.min(), counts.max()
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

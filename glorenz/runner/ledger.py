@@ -10,8 +10,8 @@ from glorenz.arrays import Integers
 from glorenz.errors import GlorenzWarning
 from glorenz.simulation.tally import Counts
 from glorenz.simulation.worker import Piece
-from glorenz.store.measures import update_measures
-from glorenz.store.schema import all_families, family_of, software_bit, wilson_interval
+from glorenz.store.measures import update_measures, wilson_interval
+from glorenz.store.schema import all_families, family_of, software_bit
 from glorenz.study import NOTED
 from glorenz.study.design import Study
 from glorenz.versions import all_versions, computing_versions

@@ -10,7 +10,27 @@ from typing import Any
 import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.store.schema import Family, denominator, rate_and_error
+from glorenz.store.schema import Family
+
+
+def denominator(replications: Any) -> Floats:
+    """NaN where no work is done, so that no rate reads as 0 there."""
+    return np.where(replications > 0, replications, np.nan)
+
+
+def rate_and_error(rejections: Any, replications: Any) -> tuple[Floats, Floats]:
+    """The rejection rate and its Monte Carlo standard error; NaN where no work is done."""
+    done = denominator(replications)
+    rate = rejections / done
+    return rate, np.sqrt(rate * (1 - rate) / done)
+
+
+def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) -> tuple[Any, Any]:
+    """Wilson's score interval for a rate; by default at 95%."""
+    pull = z**2 / denominator(replications)
+    centre = (rate + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * (rate * (1 - rate) + pull / 4)) / (1 + pull)
+    return np.where(rate == 0, 0, centre - half), np.where(rate == 1, 1, centre + half)
 
 
 def interval_measures(sums: Mapping[str, Any]) -> dict[str, Floats]:

@@ -158,18 +158,6 @@ def software_bit(index: int) -> int:
     return 1 << min(index, 62)
 
 
-def denominator(replications: Any) -> Floats:
-    """NaN where no work is done, so that no rate reads as 0 there."""
-    return np.where(replications > 0, replications, np.nan)
-
-
-def rate_and_error(rejections: Any, replications: Any) -> tuple[Floats, Floats]:
-    """The rejection rate and its Monte Carlo standard error; NaN where no work is done."""
-    done = denominator(replications)
-    rate = rejections / done
-    return rate, np.sqrt(rate * (1 - rate) / done)
-
-
 def nearest_edges(edges: Floats, alpha: float) -> str:
     """A sentence for a level that is not an edge of the histogram."""
     at = int(edges.searchsorted(alpha))
@@ -177,14 +165,6 @@ def nearest_edges(edges: Floats, alpha: float) -> str:
     return (
         f"The nearest stored level{'s are' if len(nearest) > 1 else ' is'} {' and '.join(nearest)}."
     )
-
-
-def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) -> tuple[Any, Any]:
-    """Wilson's score interval for a rate; by default at 95%."""
-    pull = z**2 / denominator(replications)
-    centre = (rate + pull / 2) / (1 + pull)
-    half = np.sqrt(pull * (rate * (1 - rate) + pull / 4)) / (1 + pull)
-    return np.where(rate == 0, 0, centre - half), np.where(rate == 1, 1, centre + half)
 
 
 def grid_label(t: Any) -> str:

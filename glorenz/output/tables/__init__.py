@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 from glorenz.output.tables.html import as_html
 from glorenz.output.tables.latex import as_latex
-from glorenz.output.tables.model import T_HEADER, Table, Typeset, interval, joined, number
+from glorenz.output.tables.model import T_HEADER, Columns, Table, Typeset, interval, joined, number
 from glorenz.output.tables.text import as_markdown, as_text, blocks, paragraph, terminal_width
 
 __all__ = [
     "T_HEADER",
+    "Columns",
     "Table",
     "Typeset",
     "as_html",

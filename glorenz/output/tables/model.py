@@ -4,9 +4,11 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeAlias
 
 from glorenz.output.escaping import latex_text
+
+Columns: TypeAlias = list[tuple[str, Sequence[str]]]  # each header, and its cells
 
 
 class Typeset(str):
@@ -37,10 +39,10 @@ def joined(parts: Iterable[str], separator: str = "") -> str:
 
 @dataclass
 class Table:
-    """`columns` are pairs of a header and its cells, which are finished text."""
+    """Headers and cells are finished text."""
 
     title: str
-    columns: list[tuple[str, Sequence[str]]]
+    columns: Columns
     words: frozenset[str] = frozenset()  # the headers of left-aligned columns
     spans: list[tuple[str, int]] = field(default_factory=list)  # over the last columns
     notes: list[str] = field(default_factory=list)

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from glorenz.output.tables import joined
-from glorenz.output.words import counted
+from glorenz.output.words import counted, span
 from glorenz.results.judgement import is_withheld
-from glorenz.results.status import span
 from glorenz.results.view import View
 from glorenz.store.schema import MOST_UNDEFINED
 

@@ -1,11 +1,9 @@
 """One scenario's results with a line for each, as a terminal shows them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from glorenz.output.tables import Table, interval, terminal_width
+from glorenz.output.tables import Columns, Table, interval, terminal_width
 from glorenz.results.judgement import verdicts
 from glorenz.results.layouts.captions import title, undefined_notes
 from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of
@@ -30,8 +28,6 @@ _CONTRASTS = {
     "only 2nd": "only_second",
     "p": "pvalue",
 }
-
-Columns = list[tuple[str, Sequence[str]]]
 
 
 def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:

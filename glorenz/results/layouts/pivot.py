@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from glorenz.output.tables import Table, Typeset, joined, number
+from glorenz.output.tables import Columns, Table, Typeset, joined, number
 from glorenz.results.judgement import bradley_range
 from glorenz.results.layouts.captions import scenario_notes, title, undefined_notes
 from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of, main_statistics
@@ -16,8 +16,6 @@ _MARKS = {"liberal": "+", "conservative": "-"}
 _SIZE, _CLEAR = "*", "†"
 _IN_LATEX = {_SIZE: r"\ast", _CLEAR: r"\dagger"}
 _LEAST_GROUP = 4  # rows between two rules, on average
-
-Columns = list[tuple[str, Sequence[str]]]
 
 
 def oddities(rows: pd.DataFrame) -> list[str]:

@@ -1,12 +1,10 @@
 """Each method's results summed up over a study, in a line."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from glorenz.output.formats import SUBJECTS
-from glorenz.output.tables import Table, number, paragraph, render
+from glorenz.output.tables import Columns, Table, number, paragraph, render
 from glorenz.results.judgement import bradley_range, judged, verdicts
 from glorenz.results.layouts.captions import undefined_notes
 from glorenz.results.layouts.cells import form_of, main_statistics
@@ -30,7 +28,7 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     headers |= {"liberal": "too low", "conservative": "too high"} if is_coverage else {}
     headers |= {"unclear": "unclear"} if "unclear" in words else {}
     values = [part.loc[part["verdict"] != "withheld", value] for part in methods]
-    columns: list[tuple[str, Sequence[str]]] = [
+    columns: Columns = [
         ("method", [view.name(part["method"].iloc[0]) for part in methods]),
         ("smallest", [number(each.min(), form) for each in values]),
         ("largest", [number(each.max(), form) for each in values]),

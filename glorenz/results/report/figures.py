@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from glorenz.errors import InputError
 from glorenz.output.figures import TooManyPanels, figure_bytes, journal_style
-from glorenz.results.plots import draw
 from glorenz.results.plots.charts import CHARTS, chart, shown_rows
 from glorenz.results.plots.choice import NothingVaries, arrange
+from glorenz.results.plots.entry import draw
 from glorenz.results.plots.layout import SWEPT, Wishes
 from glorenz.results.plots.overview import overview
 from glorenz.results.view import Views

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc
 
 from glorenz.inference import BRADLEY
-from glorenz.output.tables import Table, number
+from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted
 from glorenz.results.judgement import MISSES, is_withheld, judged, verdicts
 from glorenz.results.layouts.cells import main_statistics
@@ -152,7 +152,7 @@ def _powers(view: View, adjusted: View | None) -> Section:
             sentence += f" Adjusted for size{part_of}, it is {means}."
         findings.append(Finding(f"The mean {what}", sentence))
     rates = [part["rejection_rate"] for part in parts.values()]
-    columns: list[tuple[str, Sequence[str]]] = [
+    columns: Columns = [
         ("method", list(map(view.name, parts))),
         ("cases", [f"{len(each):,}" for each in rates]),
         *(

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 from glorenz.inference import BRADLEY
 from glorenz.runner.sizing.goal import Goal, Target
 from glorenz.runner.sizing.search import Rate, search
-from glorenz.store.schema import MOST_UNDEFINED, NullState, rate_and_error
+from glorenz.store.measures import rate_and_error
+from glorenz.store.schema import MOST_UNDEFINED, NullState
 from glorenz.study.columns import Procedure
 from glorenz.study.scenarios import Scenario
 

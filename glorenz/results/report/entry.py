@@ -1,0 +1,192 @@
+"""`report`: gathering the parts of the page."""
+
+import io
+import json
+import os
+import warnings
+
+import jinja2
+import xarray as xr
+from markupsafe import Markup
+from ruamel.yaml import YAML
+
+from glorenz.errors import GlorenzWarning, InputError
+from glorenz.output.files import write_file
+from glorenz.output.formats import SUBJECTS
+from glorenz.output.tables import Table, as_html
+from glorenz.output.words import span
+from glorenz.results.judgement import MISSES, bradley_range
+from glorenz.results.layouts.arrangement import usual_tables
+from glorenz.results.layouts.cells import Style
+from glorenz.results.layouts.pivot import pivot
+from glorenz.results.layouts.summary import level_summary
+from glorenz.results.names import Labels
+from glorenz.results.rates import rate_rows
+from glorenz.results.report import findings
+from glorenz.results.report.figures import figures_of
+from glorenz.results.report.problems import problems_of
+from glorenz.results.selection import Results, Where, select
+from glorenz.results.status import describe_versions
+from glorenz.results.view import View, Views
+from glorenz.store.schema import all_families
+
+_MOST_LINES = 20_000  # of the tables of one kind of result
+_MOST_TABLES = 40  # past this many scenarios, one table holds them all
+_MOST_LISTED = 30
+
+
+def report(
+    results: Results,
+    out: str | os.PathLike[str],
+    *,
+    where: Where = None,
+    alpha: float | None = None,
+    labels: Labels = None,
+) -> None:
+    """Write a study's findings, figures, tables and design to one HTML file.
+
+    Parameters
+    ----------
+    results, where
+        As for `query`.
+    out : path
+        The file to write, ending in .html.
+    alpha : float, optional
+        One level. By default, the stored level nearest to 0.05.
+    labels : dict, optional
+        Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    ::
+
+        glorenz.report("results/paper.zarr", "report.html", labels={"jel": "JEL"})
+    """
+    if not str(out).lower().endswith((".html", ".htm")):
+        raise InputError(f"The report is HTML. End its name in .html, unlike {out}.")
+    selection = select(results, where, alpha)
+    if len(selection.alphas or ()) > 1:
+        raise InputError("A report shows one level. Give one --alpha.")
+    cube, level, views = selection.cube, selection.usual_alpha, Views(selection, labels)
+    held = {what: views.of(what) for what, kind in SUBJECTS.items() if selection.families(kind)}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("glorenz.results.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["html"] = lambda table: Markup(as_html(table, frozenset(MISSES)))
+    with warnings.catch_warnings(action="ignore", category=GlorenzWarning):  # the page says it
+        adjusted = _adjusted(views)
+        page = environment.get_template("report.html").render(
+            name=cube.attrs["name"],
+            curves="Lorenz" if cube.attrs["curve"] == "lorenz" else "generalized Lorenz",
+            alpha=f"{level:g}",
+            bradley=bradley_range(level),
+            incomplete=sum(int((~view.rows["complete"]).sum()) for view in held.values()),
+            held=held,
+            found=findings.everything(held, adjusted),
+            other_levels=_other_levels(views) if "rates" in held else [],
+            problems=problems_of(views),
+            figures=figures_of(views, has_baselines=adjusted is not None),
+            tables={what: _tables(view) for what, view in held.items()}
+            | ({"size-adjusted power": _tables(adjusted)} if adjusted else {}),
+            design=_design(held),
+            scenarios=_scenarios(views.of("scenarios")),
+            config=_config_text(cube),
+            seed=cube.attrs["seed"],
+            versions=describe_versions(cube.attrs["versions"]),
+            software=[describe_versions(versions) for versions in cube.attrs["software"]],
+            has_earlier=any(
+                (cube[f"{f.prefix}replications"] > cube[f"{f.prefix}target_replications"]).any()
+                for f in all_families(cube)
+            ),
+        )
+    write_file(out, page.encode())
+
+
+def _adjusted(views: Views) -> View | None:
+    """The size-adjusted powers, if any scenario has a baseline."""
+    try:
+        view = views.of("rates", adjusted=True)
+    except InputError:
+        return None
+    rows = view.rows[(view.rows["kind"] != "size") & view.rows["rejection_rate"].notna()]
+    return view.narrowed(rows) if len(rows) else None
+
+
+def _other_levels(views: Views) -> list[Table]:
+    """The summaries of size at the config's other levels."""
+    selection = views.selection
+    levels = [a for a in selection.labels("alpha") if a != selection.usual_alpha]
+    if selection.alphas or not levels:
+        return []
+    rows = views.of("rates").rows
+    names = rows.loc[rows["kind"] == "size", "scenario"].unique()
+    if not len(names):
+        return []
+    nulls = selection.of_scenarios(selection.cube.indexes["scenario"].get_indexer(names))
+    summaries = (
+        level_summary(views.of("rates"), part)
+        for _, part in rate_rows(nulls, levels).groupby("alpha")
+    )
+    return [summary for summary in summaries if summary]
+
+
+def _tables(view: View) -> tuple[list[Table], int]:
+    """The tables, and how many results they leave out."""
+    rows, style = view.rows, Style("html")
+    is_small = rows["sweep"].nunique() <= _MOST_TABLES and len(rows) <= _MOST_LINES
+    if is_small:
+        return list(usual_tables(view, style)), 0
+    down = ["scenario", "n", "t"]
+    shown = rows[view.numbered(rows, down)[0] < _MOST_LINES]
+    return [pivot(view, shown, down, ["method"], style)], len(rows) - len(shown)
+
+
+def _design(held: dict[str, View]) -> dict[str, str]:
+    view = next(iter(held.values()))
+    selection = view.selection
+    design = {
+        "Sample sizes": _listed([view.cell("n", n) for n in selection.labels("n")]),
+        "Values of t": _listed([view.cell("t", t) for t in selection.labels("t")]),
+    }
+    for name in (name for name in selection.parameters if name in view.parameters):
+        values = sorted(view.rows[name].dropna().unique().tolist())
+        design[f"Values of {view.name(name)}"] = _listed([view.cell(name, v) for v in values])
+    for what, each in held.items():
+        names = [each.name(name) for name in each.rows["method"].unique()]
+        design["Tests" if what == "rates" else what.title()] = ", ".join(names)
+    return design | {"Replications": span(view.rows["replications"])}
+
+
+def _listed(texts: list[str]) -> str:
+    more = f", and {len(texts) - _MOST_LISTED:,} more" if len(texts) > _MOST_LISTED else ""
+    return ", ".join(texts[:_MOST_LISTED]) + more
+
+
+def _scenarios(view: View) -> Table:
+    """A line for each scenario, or for each of the config's sweeps."""
+    rows = view.rows
+    is_named = rows["sweep"].isin([name for name, s in view.sweeps.items() if s.values is None])
+    firsts = rows.assign(name=rows["sweep"].where(is_named, rows["scenario"]))
+    baselines = firsts.groupby("name", sort=False)["baseline"].agg(["first", "nunique"])
+    columns = {
+        "scenario": list(map(view.name, baselines.index)),
+        "populations": list(map(view.describe, baselines.index)),
+        "baseline": [
+            view.name(b) if count == 1 else "several" for b, count in baselines.to_numpy()
+        ],
+    }
+    return Table("", [(h, cells) for h, cells in columns.items() if any(cells)], frozenset(columns))
+
+
+def _config_text(cube: xr.Dataset) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 10_000
+    yaml.dump(json.loads(cube.attrs["config"]), text)
+    return text.getvalue()
