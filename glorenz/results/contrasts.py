@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import betainc
 
 from glorenz.results.entries import Entries, rows_of
+from glorenz.results.judgement import CHANCE
 from glorenz.results.rates import kind_of_rate
 from glorenz.results.selection import Selection
 from glorenz.store.measures import paired_difference
@@ -37,7 +38,7 @@ def _columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
         **only,
         "replications": done,
         "pvalue": pvalue,
-        "beyond_error": pvalue <= 0.05,
+        "beyond_error": pvalue <= CHANCE,
         "kind": np.where(first == second, first, "mixed"),
         **entries.design(),
         "trivial": entries.is_trivial,

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc, betaincc
 
 from glorenz.inference import BRADLEY
-from glorenz.store.measures import rate_and_error, wilson_interval
+from glorenz.store.measures import denominator
 from glorenz.store.schema import MOST_UNDEFINED
 
 MISSES = ("liberal", "conservative")
+CHANCE = 0.05  # of a false conclusion
 
 
 def judgement(
@@ -20,22 +22,40 @@ def judgement(
 ) -> dict[str, Any]:
     """Bradley's verdict on `errors` in `done` replications, and whether a miss is beyond chance.
 
-    A miss is beyond chance if the rate's whole 95% Wilson interval is outside Bradley's range.
-    Undefined results are not errors, so many of them leave only the verdict "liberal" safe.
+    A miss is beyond chance if the exact binomial test of `miss_pvalue` shows it. Where many results
+    are undefined, the only verdict is "liberal", because an undefined test cannot reject.
     `is_exact` is False where the rate may rightly be lower, as inside a null of dominance.
     """
-    rate = rate_and_error(errors, done)[0]
-    ratio, (low, high) = np.round(rate / level, 12), wilson_interval(rate, done)
+    ratio = np.round(errors / denominator(done) / level, 12)
     is_judged = is_judged & (done > 0)
     liberal = is_judged & (ratio > BRADLEY[1])
     is_judged = is_judged & (undefined <= MOST_UNDEFINED * done)
     conservative = is_judged & is_exact & (ratio < BRADLEY[0])
     cases = np.broadcast_arrays(liberal, conservative, is_judged)
-    return {
-        "bradley": np.select(cases, [*MISSES, "ok"], ""),
-        "beyond_error": liberal & (low > BRADLEY[1] * level)
-        | conservative & (high < BRADLEY[0] * level),
-    }
+    is_miss, *counts = np.broadcast_arrays(liberal | conservative, errors, done, level)
+    is_beyond = np.zeros(is_miss.shape, bool)
+    is_beyond[is_miss] = miss_pvalue(*(each[is_miss] for each in counts)) <= CHANCE
+    return {"bradley": np.select(cases, [*MISSES, "ok"], ""), "beyond_error": is_beyond}
+
+
+def miss_pvalue(errors: Any, done: Any, level: Any) -> Any:
+    """Twice the binomial chance of a count as far out, at the nearer end of Bradley's range.
+
+    The tails are written as incomplete beta functions, because SciPy's `bdtr` fails past 2^31.
+    """
+    above = betainc(errors, done - errors + 1, np.minimum(BRADLEY[1] * level, 1))
+    below = betaincc(errors + 1, done - errors, BRADLEY[0] * level)
+    return 2 * np.where(errors > level * done, above, below)
+
+
+def error_levels(rows: pd.DataFrame) -> pd.Series:
+    """Each row's nominal error rate: a test's level, or 1 less an interval's confidence."""
+    return 1 - rows["confidence"] if "coverage" in rows else rows["alpha"]
+
+
+def miss_words(rows: pd.DataFrame) -> dict[str, str]:
+    """What people call each of `MISSES`, for a size or for a coverage."""
+    return dict(zip(MISSES, ("too low", "too high") if "coverage" in rows else MISSES, strict=True))
 
 
 def verdicts(rows: pd.DataFrame) -> np.ndarray:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from glorenz.errors import InputError
 from glorenz.output.formats import SUBJECTS, check_choice
+from glorenz.results.contrasts import contrast_rows
 from glorenz.results.intervals import interval_rows
 from glorenz.results.rates import rate_rows
 from glorenz.results.selection import Results, Selection, Where, select
@@ -66,6 +67,4 @@ def result_rows(
         raise InputError(f"--adjusted goes with rates, not with {what}.")
     if what == "intervals":
         return interval_rows(selection)
-    from glorenz.results.contrasts import contrast_rows  # it alone needs SciPy
-
     return contrast_rows(selection, alphas)

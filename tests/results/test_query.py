@@ -207,11 +207,12 @@ def test_an_own_test_is_judged_by_its_own_null_and_not_where_it_is_often_undefin
     assert f"mine in up to {rows['undefined_share'].max():.0%} of the replications" in summary
 
 
-def test_a_miss_is_beyond_error_only_if_its_whole_interval_is_outside_the_range(cube):
+def test_a_miss_is_beyond_error_only_if_its_whole_exact_interval_is_outside_the_range(cube):
     rows = query(cube, alpha=0.05).query("bradley in ('liberal', 'conservative')")
-    outside = (rows["wilson_low"] > 0.075) | (rows["wilson_high"] < 0.025)
-    assert rows["beyond_error"].equals(outside.rename("beyond_error"))
-    assert outside.nunique() == 2
+    limits = (stats.binomtest(k, 500).proportion_ci() for k in rows["rejections"])
+    outside = [low > 0.075 or high < 0.025 for low, high in limits]
+    assert rows["beyond_error"].tolist() == outside
+    assert set(outside) == {True, False}
 
 
 def test_a_study_of_intervals_alone_has_every_output(run):

@@ -4,11 +4,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from glorenz import report
-from glorenz.results.judgement import judgement
-from glorenz.results.report.findings import is_surely_off
 from glorenz.study.design import load_study
 from tests.results.pages import Page
 from tests.support import NAMES
@@ -75,22 +72,3 @@ def test_a_size_of_76_in_1000_is_not_called_liberal(run, no_figures):
     cube["pvalue_counts"][..., [0, -1]] = [76, 924]
     _, text, _ = page_of(cube)
     assert "adf is outside the range in 1 of 1 null case, but only within Monte Carlo" in text
-
-
-@pytest.mark.parametrize("done", [20, 100, 1000, 5000])
-@pytest.mark.parametrize("cases", [1, 10, 100])
-def test_a_method_on_the_edge_of_the_range_is_rarely_said_to_miss_it(done, cases):
-    """The exact chance of the sentence, from the counts at which one case would trigger it."""
-    errors = np.arange(done + 1)[stats.binom.ppf(1e-9, done, 0.025).astype(int) :][
-        : done // 10 + 30
-    ]
-    verdicts = judgement(errors, 0, done, 0.05, is_judged=True)["bradley"]
-    others = np.full(cases - 1, done // 20), ["ok"] * (cases - 1)
-    triggers = [
-        is_surely_off(np.append(e, others[0]), np.full(cases, done), 0.05, np.append(v, others[1]))
-        for e, v in zip(errors, verdicts, strict=True)
-    ]
-    assert triggers[-1]
-    for truth in 0.025, 0.075:
-        each = 1 - stats.binom.pmf(errors[~np.array(triggers)], done, truth).sum()
-        assert 1 - (1 - each) ** cases <= 0.05

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.output.tables import Columns, Table, Typeset, joined, number
-from glorenz.results.judgement import bradley_range
+from glorenz.results.judgement import bradley_range, error_levels
 from glorenz.results.layouts.captions import scenario_notes, title, undefined_notes
 from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of, main_statistics
 from glorenz.results.view import View
@@ -30,7 +30,7 @@ def pivot(
     column, tops = view.numbered(rows, across)
     keys, breaks = _keys(view, rows.iloc[firsts], down)
     shown, kinds = style.shown or main_statistics(rows), rows["kind"].to_numpy(object)
-    # The title, the headers or a column tell sizes from powers. Failing those, a mark does.
+    # Sizes get a mark, unless the title, the headers or a column tell them from powers.
     is_told = len(set(kinds)) == 1 or (len(shown) > 1 and (kinds == kinds[tops][column]).all())
     by_line = (kinds == kinds[firsts][line]).all() and len(set(kinds)) > 1
     if by_line and "rejection_rate" in rows and down == ["n", "t"]:
@@ -58,9 +58,8 @@ def _column(part: pd.DataFrame, name: str, form: str, length: int) -> tuple[str,
     for at, cell in zip(part["_line"].tolist(), cells_of(name, part, form), strict=True):
         cells[at] = cell
     marks[part["_line"]] = part["_mark"] if name == main_statistics(part)[0] else ""
-    return _rate_header(part) if name == "rejection_rate" else header_of(name), _marked(
-        cells, marks
-    )
+    header = _rate_header(part) if name == "rejection_rate" else header_of(name)
+    return header, _marked(cells, marks)
 
 
 def _headed(
@@ -136,7 +135,7 @@ def _notes(
 ) -> list[str]:
     notes: list[str] = []
     if marks & set(_MARKS.values()):
-        levels = 1 - rows["confidence"].unique() if "coverage" in rows else rows["alpha"].unique()
+        levels = error_levels(rows).unique()
         limits = bradley_range(levels[0], of_coverage="coverage" in rows)
         rest = f"Bradley's range, {limits if len(levels) == 1 else '0.5 to 1.5 times the level'}."
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))

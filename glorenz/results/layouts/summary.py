@@ -5,7 +5,7 @@ import pandas as pd
 
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Columns, Table, number, paragraph, render
-from glorenz.results.judgement import bradley_range, judged, verdicts
+from glorenz.results.judgement import bradley_range, error_levels, judged, miss_words, verdicts
 from glorenz.results.layouts.captions import undefined_notes
 from glorenz.results.layouts.cells import form_of, main_statistics
 from glorenz.results.queries import result_rows
@@ -24,8 +24,7 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
         ["unclear" if word.endswith("?") else word for word in verdicts(cases)], object
     )
     methods, form = view.groups(cases.assign(verdict=words), ["method"]), form_of(value, rows)
-    headers = {"ok": "ok", "liberal": "liberal", "conservative": "conservative"}
-    headers |= {"liberal": "too low", "conservative": "too high"} if is_coverage else {}
+    headers = {"ok": "ok", **miss_words(rows)}
     headers |= {"unclear": "unclear"} if "unclear" in words else {}
     values = [part.loc[part["verdict"] != "withheld", value] for part in methods]
     columns: Columns = [
@@ -40,17 +39,12 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     if cases["undefined"].any():
         shares = (part["undefined"].sum() / part["replications"].sum() for part in methods)
         columns.append(("undefined", [f"{share:.1%}" for share in shares]))
+    level = error_levels(rows).iloc[0]
+    counts = f"how many are {bradley_range(level, of_coverage=is_coverage)} (ok)"
     if is_coverage:
-        level = rows["confidence"].iloc[0]
-        what, limits = (
-            f"Coverages of {100 * level:g}% intervals",
-            bradley_range(1 - level, of_coverage=True),
-        )
-        heading = f"{what}, and how many are {limits} (ok), below or above"
+        heading = f"Coverages of {100 * (1 - level):g}% intervals, and {counts}, below or above"
     else:
-        level = rows["alpha"].iloc[0]
-        limits = bradley_range(level)
-        heading = f"Sizes at level {level:g}, and how many are {limits} (ok), above or below"
+        heading = f"Sizes at level {level:g}, and {counts}, above or below"
     notes = [_UNCLEAR] * ("unclear" in headers)
     if not is_coverage and ((cases["null_state"] == "inside") & (words == "ok")).any():
         notes.append("Inside its null, a dominance test is also ok below the range.")

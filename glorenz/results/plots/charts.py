@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.inference import BRADLEY
 from glorenz.output.figures import BAND, REFERENCE, check_panels, y_label
+from glorenz.results.judgement import error_levels
 from glorenz.results.layouts.captions import quantity
 from glorenz.results.plots.axis import Panels, is_shared, label_x
 from glorenz.results.plots.choice import NothingVaries, arrange, warn_if_thinned
@@ -81,7 +82,7 @@ def shown_rows(view: View, about: Chart) -> pd.DataFrame:
     if about.value == "coverage" and (rows["kind"] != "band").any():
         rows = rows[rows["kind"] != "band"]  # only the whole band should cover at the level
     if about.value == "mean_length" and (rows["kind"] == "band").any():
-        rows = rows[rows["kind"] != "whole band"]  # its length is only the mean of those
+        rows = rows[rows["kind"] != "whole band"]  # it only averages the band's lengths at each t
     if rows[about.value].isna().all():
         raise InputError(
             f"The selection has no {about.value.replace('_', ' ')} to draw: no work is done, or "
@@ -147,7 +148,7 @@ def _limits(rows: pd.DataFrame, about: Chart) -> dict[str, pd.Series]:
 def _around_nominal(rows: pd.DataFrame, panels: Panels) -> Guides:
     is_coverage = "coverage" in rows
     level = rows["confidence" if is_coverage else "alpha"].iloc[0]
-    error = 1 - level if is_coverage else level
+    error = error_levels(rows).iloc[0]
     for axes, part in panels:
         if band := monte_carlo_band(part, level):
             axes.axhspan(*band, zorder=0, **BAND)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.special import bdtrik
 
 from glorenz.errors import InputError
 from glorenz.output.figures import COLOURS, add_legend, check_panels, facets, series_style
@@ -84,12 +85,17 @@ def worth_drawing(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def monte_carlo_band(rows: pd.DataFrame, level: Any) -> tuple[Any, Any] | None:
-    """Where an exact rate lies 19 times in 20, at the rows' fewest replications."""
+    """Where an exact rate lies at least 19 times in 20, at the rows' fewest replications.
+
+    It holds the counts between the binomial's 2.5% and 97.5% quantiles. Those are the whole numbers
+    just above the values of `bdtrik`, which is smooth in the level, and NaN at a level near 0.
+    """
     done = rows["replications"].to_numpy()
     if not done.any():
         return None
-    half = 1.96 * np.sqrt(level * (1 - level) / done[done > 0].min())
-    return level - half, level + half
+    fewest = float(done[done > 0].min())
+    low, high = (np.nan_to_num(bdtrik(share, fewest, level)) for share in (0.025, 0.975))
+    return low / fewest, np.minimum((high + 1) / fewest, 1)
 
 
 def titled_panels(

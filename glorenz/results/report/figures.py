@@ -21,7 +21,11 @@ _FEW_PANELS = 4
 
 _CHARTS = (
     ("effect", False, "The rejection rate against {}."),
-    ("size", False, "Size against {}. An exact test stays in the grey band 19 times in 20."),
+    (
+        "size",
+        False,
+        "Size against {}. An exact test stays in the grey band at least 19 times in 20.",
+    ),
     ("size-n", False, "Size against {}."),
     ("power", False, "Power against {}. A liberal test has an unfair advantage here."),
     (
@@ -34,7 +38,7 @@ _CHARTS = (
     (
         "coverage",
         False,
-        "Coverage against {}. An exact interval stays in the grey band 19 times in 20.",
+        "Coverage against {}. An exact interval stays in the grey band at least 19 times in 20.",
     ),
     ("length", False, "The intervals' mean length against {}."),
 )

@@ -9,18 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr, bdtrc
 
 from glorenz.inference import BRADLEY
 from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted
-from glorenz.results.judgement import MISSES, is_withheld, judged, verdicts
+from glorenz.results.judgement import (
+    CHANCE,
+    MISSES,
+    error_levels,
+    is_withheld,
+    judged,
+    miss_pvalue,
+    miss_words,
+)
 from glorenz.results.layouts.cells import main_statistics
 from glorenz.results.layouts.summary import level_summary
 from glorenz.results.view import View
 from glorenz.store.schema import MOST_UNDEFINED
 
-CHANCE = 0.05
 _WORST_SHOWN = 5
 
 
@@ -48,13 +54,6 @@ def everything(held: dict[str, View], adjusted: View | None) -> dict[str, Sectio
     return {name: section for name, section in sections.items() if section.findings}
 
 
-def is_surely_off(errors: np.ndarray, done: np.ndarray, level: float, verdict: np.ndarray) -> bool:
-    """Whether one method's error counts show that some true rate is outside Bradley's range."""
-    above = bdtrc(errors - 1, done, min(BRADLEY[1] * level, 1))[verdict == "liberal"]
-    below = bdtr(errors, done, BRADLEY[0] * level)[verdict == "conservative"]
-    return bool(np.append(above, below).min(initial=1) <= CHANCE / 2 / len(errors))
-
-
 def _done(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[(rows["replications"] > 0) & ~rows["trivial"]]
 
@@ -78,47 +77,45 @@ def _level(view: View, rows: pd.DataFrame) -> Finding:
     )
     if (rows := rows[~withheld]).empty:
         return Finding(subject, f"is not judged {aside}")
-    level = 1 - rows["confidence"].iloc[0] if is_coverage else rows["alpha"].iloc[0]
-    done, verdict = rows["replications"].to_numpy(), rows["bradley"].to_numpy(object)
-    errors = done - rows["covered"].to_numpy() if is_coverage else rows["rejections"].to_numpy()
-    misses, clear = rows[np.isin(verdict, MISSES)], int(rows["beyond_error"].sum())
-    cases, aim = counted(len(rows), case), "stated coverage" if is_coverage else "level"
-    every = f"all {cases}" if len(rows) > 1 else f"the one {case}"
-    if len(misses):
-        sentence = f"is outside the range in {len(misses):,} of {cases}"
-        beyond = f". In {clear:,} the miss is beyond Monte Carlo error"
-        if is_surely_off(errors, done, level, verdict):
-            sides = set(misses.loc[misses["beyond_error"], "bradley"])
-            names = ("too low", "too high") if is_coverage else MISSES
-            how = " and ".join(n for n, miss in zip(names, MISSES, strict=True) if miss in sides)
-            sentence += f"{beyond} ({how}), so it does not hold its {aim}."
-        elif clear:
-            sentence += f"{beyond}, but among {len(rows):,} cases that can still be chance."
-        else:
-            sentence += ", but only within Monte Carlo error. More replications would tell."
-    else:
-        limits = rows[["wilson_low", "wilson_high"]].to_numpy()
-        ratios = (1 - limits if is_coverage else limits) / level
-        is_inside = not is_coverage and (rows["null_state"] == "inside").all()
-        if (((ratios >= BRADLEY[0]) | is_inside) & (ratios <= BRADLEY[1])).all():
-            sentence = f"holds its {aim} in {every}."
-        else:
-            sentence = f"shows no miss in {cases}, though Monte Carlo error could hide one."
+    misses, aim = rows[rows["bradley"].isin(MISSES)], "stated coverage" if is_coverage else "level"
+    sentence = _missed(misses, len(rows), case, aim) if len(misses) else _held(rows, case, aim)
     sentence += f" It is not judged {aside}" if withheld.any() else ""
-    return Finding(subject, sentence, _furthest(view, misses, 1 - level if is_coverage else level))
+    return Finding(subject, sentence, _furthest(view, misses))
 
 
-def _furthest(view: View, misses: pd.DataFrame, nominal: float) -> list[str]:
+def _missed(misses: pd.DataFrame, cases: int, case: str, aim: str) -> str:
+    """It names a side of the range only if the misses on that side are more than chance."""
+    sentence = f"is outside the range in {len(misses):,} of {counted(cases, case)}"
+    if not (clear := misses["beyond_error"].sum()):
+        return f"{sentence}, but only within Monte Carlo error. More replications would tell."
+    sentence += f". In {clear:,} the miss is beyond Monte Carlo error"
+    done = misses["replications"]
+    errors = done - misses["covered"] if "coverage" in misses else misses["rejections"]
+    sure = set(misses["bradley"][miss_pvalue(errors, done, error_levels(misses)) <= CHANCE / cases])
+    if sides := [word for miss, word in miss_words(misses).items() if miss in sure]:
+        return f"{sentence}, so it does not hold its {aim}: it is {' and '.join(sides)}."
+    return f"{sentence}, but among {cases:,} cases that can still be chance."
+
+
+def _held(rows: pd.DataFrame, case: str, aim: str) -> str:
+    """This needs every case's Wilson interval within the range, and so no allowance for many."""
+    cases, is_coverage = counted(len(rows), case), "coverage" in rows
+    limits = rows[["wilson_low", "wilson_high"]].to_numpy()
+    ratios = (1 - limits if is_coverage else limits) / error_levels(rows).iloc[0]
+    is_inside = not is_coverage and (rows["null_state"] == "inside").all()
+    if (((ratios >= BRADLEY[0]) | is_inside) & (ratios <= BRADLEY[1])).all():
+        every = f"all {cases}" if len(rows) > 1 else f"the one {case}"
+        return f"holds its {aim} in {every}."
+    return f"shows no miss in {cases}, though Monte Carlo error could hide one."
+
+
+def _furthest(view: View, misses: pd.DataFrame) -> list[str]:
     value, error, *_ = main_statistics(misses)
+    nominal, words = misses["confidence" if "coverage" in misses else "alpha"], miss_words(misses)
     worst = misses.loc[(misses[value] - nominal).abs().nlargest(_WORST_SHOWN).index]
     places = []
-    for (_, row), word in zip(worst.iterrows(), verdicts(worst), strict=True):
-        word = "within Monte Carlo error" if word.endswith("?") else word
-        word = (
-            dict(zip(MISSES, ("too low", "too high"), strict=True)).get(word, word)
-            if "coverage" in row
-            else word
-        )
+    for _, row in worst.iterrows():
+        word = words[row["bradley"]] if row["beyond_error"] else "within Monte Carlo error"
         places.append(f"{_place(view, row)}: {row[value]:.3f} (s.e. {row[error]:.3f}, {word})")
     return places
 
