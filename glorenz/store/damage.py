@@ -24,8 +24,9 @@ def missing_file(root: dict[str, Any], files: Container[str]) -> str | None:
 
 
 def contradiction(cube: xr.Dataset) -> str | None:
-    """What the cube lacks, judged by the rest of it. This also serves a store with no list."""
-    for check in _labels, _counts, _truth, _config:
+    """A loss that shows because the variables disagree. This needs no list of the files."""
+    of_format_1 = [_methods, _truth, _config] if cube.attrs["format_version"] == 1 else []
+    for check in _labels, _counts, *of_format_1:
         for what, holds in check(cube):
             if not np.all(holds):
                 return f"part of {what} is missing"
@@ -40,8 +41,6 @@ def _labels(cube: xr.Dataset) -> Checks:
         yield str(name), index.is_unique and not index.hasnans and "" not in index
     for name in _NEVER_BLANK:
         yield name, cube[name].data != ""
-    if cube.attrs["format_version"] == 1 and "curve_grid" in cube.coords:
-        yield "curve_grid", cube["curve_grid"].data != ""
     for name in "n1", "n2":
         yield name, cube[name].data > 0
 
@@ -59,10 +58,16 @@ def _counts(cube: xr.Dataset) -> Checks:
         yield f"{prefix}software", cube[f"{prefix}software"].data[done > 0] != 0
 
 
+def _methods(cube: xr.Dataset) -> Checks:
+    """Format 1 has a fingerprint for each own test, and a grid for each whole-curve test."""
+    is_own = ~cube["method"].isin(["adf", "jel", "ajel", "cjel", "perm"]).data
+    yield "method_fingerprint", cube["method_fingerprint"].data[is_own] != ""
+    if "curve_grid" in cube.coords:
+        yield "curve_grid", cube["curve_grid"].data != ""
+
+
 def _truth(cube: xr.Dataset) -> Checks:
     """Format 1 knows the curve of every population but a sampler's, at every t of the config."""
-    if cube.attrs["format_version"] != 1:
-        return
     named = cube["scenario"].isin(list(json.loads(cube.attrs["config"])["scenarios"])).data
     labels = np.stack([cube[f"{side}_distribution"].data for side in "xy"], axis=1).astype(str)
     curves = cube["true_curve"].data
@@ -74,15 +79,10 @@ def _truth(cube: xr.Dataset) -> Checks:
 
 def _config(cube: xr.Dataset) -> Checks:
     """Format 1 has a target for each entry of its config, and that config's labels."""
-    if cube.attrs["format_version"] != 1:
-        return
     config = json.loads(cube.attrs["config"])
     scenarios = config["scenarios"]
     baselines = dict(zip(cube["scenario"].data, cube["baseline"].data, strict=True))
     yield "baseline", [baselines.get(s, "?") != "" for s in scenarios if "baseline" in scenarios[s]]
-    digests = dict(zip(cube["method"].data, cube["method_fingerprint"].data, strict=True))
-    own = [method["name"] for method in config["methods"] if isinstance(method, dict)]
-    yield "method_fingerprint", [digests.get(name, "?") != "" for name in own]
     cells = {
         "scenario": cube["scenario"].isin(list(scenarios)).data,
         "n": cube["n"].isin([f"{n1}x{n2}" for n1, n2 in config["sizes"]]).data,

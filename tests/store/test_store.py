@@ -15,6 +15,7 @@ import xarray as xr
 
 from glorenz import open_results, query
 from glorenz.errors import InputError, RunError, VersionWarning
+from glorenz.store.damage import contradiction
 from glorenz.store.encoding import MAX_CHUNKS, _cells_chunk
 from glorenz.store.lock import exclusive, holder
 from glorenz.store.writer import StoreWriter
@@ -150,6 +151,15 @@ def test_format_1_has_no_list_of_chunks_and_its_losses_are_noticed_all_the_same(
         archive.extractall("study.zarr")
     noticed, missed = refused_without_each_chunk(Path("study.zarr"))
     assert (len(noticed), missed) == (33, {"infinite"})
+
+
+def test_format_1_needs_the_fingerprint_of_an_own_test_that_has_left_its_config():
+    with zipfile.ZipFile(FIXTURE) as archive:
+        archive.extractall("study.zarr")
+    cube = open_results("study.zarr").assign_attrs(format_version=1)
+    assert contradiction(cube) is None
+    cube.coords["method"] = ["earlier", *cube["method"].data[1:]]  # with a blank fingerprint
+    assert contradiction(cube) == "part of method_fingerprint is missing"
 
 
 def test_folders_are_synced_before_and_after_the_commit(run, monkeypatch):
