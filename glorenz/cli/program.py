@@ -43,5 +43,5 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _say(message: str) -> None:
-    """It may quote a file, whose control characters the terminal must not obey."""
+    """Print without control characters, because a message may quote a user's file."""
     click.echo("\n".join(map(printable, message.split("\n"))), err=True)

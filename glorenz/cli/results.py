@@ -40,7 +40,11 @@ def status(store: Path) -> None:
 @options.format_
 @click.option("--rows", metavar=_FACTORS, help="The factors that run down, like n,t.")
 @click.option("--columns", metavar=_FACTORS, help="The factors that run across, like method.")
-@click.option("--show", metavar="C[,C...]", help="The CSV columns in the cells, like rate,se.")
+@click.option(
+    "--show",
+    metavar="C[,C...]",
+    help="The CSV columns that fill the cells. rate, se and length are short names.",
+)
 @click.option("--digits", type=click.IntRange(0, 12), metavar="N", help="Decimals of each number.")
 @options.labels
 def query(store: Path, **choices: Any) -> None:

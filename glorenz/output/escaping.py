@@ -39,7 +39,7 @@ _LATEX = str.maketrans(
 
 
 def printable(text: str) -> str:
-    """On one line, with no character that a terminal would obey."""
+    """The text on one line, with no character that a terminal would obey."""
     if text.isprintable():
         return text
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)

@@ -63,7 +63,7 @@ class TooManyPanels(InputError):
 
 
 class _Shown(Figure):
-    """A notebook shows it, even if pyplot was never imported."""
+    """A figure that a notebook can show, even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
         return figure_bytes(self, "png", dpi=110)
@@ -151,7 +151,7 @@ def wrapped(text: str, width: int) -> str:
 def add_legend(
     figure: Figure, entries: Iterable[tuple[str, Any]], guides: Iterable[tuple[str, Any]] = ()
 ) -> None:
-    """Above the panels, from pairs of a label and an artist. It reads row by row.
+    """Put a legend above the panels, from pairs of a label and an artist, in rows.
 
     If all do not fit in one row, the `guides` start a row of their own. The figure grows to make
     room for further rows.
@@ -196,7 +196,7 @@ def y_label(figure: Figure, text: str) -> None:
 
 
 def _filled(text: str, room: float) -> str:
-    """It breaks no line within mathematics."""
+    """The text on even lines of at most `room` inches, with no break within mathematics."""
     words = re.sub(r"(?<!\\)\$.*?\$", lambda found: found[0].replace(" ", ""), text)
     lines = math.ceil(len(words) / (most := int(room * 14.5)))
     return textwrap.fill(words, min(len(words) // lines + 6, most), break_long_words=False)

@@ -1,4 +1,4 @@
-"""The names of the output formats. Apart from the writers, so that `--help` stays light."""
+"""The names of formats, results and plots. `--help` lists them, so this imports no writer."""
 
 from collections.abc import Collection
 
@@ -16,8 +16,8 @@ PLOTS = {
     "length": "the mean length of the intervals",
     "contrast": "the differences between two tests' rates",
     "curves": "the true curves of the populations",
-    "calibration": "true size against the nominal level",
-    "size-power": "power against the true size in the baseline",
+    "calibration": "true size against the nominal level, at the middle t",
+    "size-power": "power against the true size in the baseline, at the middle t",
 }
 PLOT_KINDS = tuple(PLOTS)
 

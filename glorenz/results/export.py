@@ -56,10 +56,8 @@ def export(
             target, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
         )
         return cube
-    if (
-        not isinstance(results, xr.Dataset)
-        and Path(results).expanduser().resolve() == target.resolve()
-    ):
+    source = None if isinstance(results, xr.Dataset) else Path(results).expanduser().resolve()
+    if source == target.resolve():
         raise InputError(f"{out} is the store that is being exported. Choose another name.")
     if _is_taken(target) and not overwrite:
         raise InputError(f"{out} already holds a store. Choose another name, or add --overwrite.")
@@ -78,7 +76,7 @@ def _is_taken(target: Path) -> bool:
 
 
 def _selected(selection: Selection) -> xr.Dataset:
-    """Its stored rates are those at the selected levels."""
+    """The selection as a cube of its own, with its rates at the selected levels."""
     whole, positions = selection.cube, dict(selection.positions)
     if not len(positions["t"]):  # only the whole curve is selected, and a cube needs some t
         positions["t"] = np.arange(whole.sizes["t"])

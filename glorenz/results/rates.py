@@ -28,13 +28,13 @@ def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = Fal
 
 
 def kind_of_rate(state: Any) -> Any:
-    """From values of `null_state`."""
+    """Whether a rate is a size or a power, from its `null_state`."""
     cases = [state == NullState.UNKNOWN, state == NullState.FALSE]
     return np.select(cases, ["unknown", "power"], "size")
 
 
 def baselines(cube: xr.Dataset) -> np.ndarray:
-    """The position of each scenario's baseline, or -1. A baseline without one is its own."""
+    """The position of each scenario's baseline, or -1. A baseline that names none is its own."""
     named = cube.indexes["scenario"].get_indexer(cube["baseline"].to_numpy())
     own = np.arange(len(named))
     return np.where((named < 0) & np.isin(own, named), own, named)

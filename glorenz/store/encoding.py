@@ -83,7 +83,7 @@ class EncodedCube:
 
 
 def _cells_chunk(scenarios: int, sizes: int) -> tuple[int, int]:
-    """A chunk of cells that are run one after another, large enough for `MAX_CHUNKS` to do."""
+    """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`."""
     if scenarios >= MAX_CHUNKS // 2 or sizes <= _CELLS_PER_CHUNK:
         rows = max(math.ceil(scenarios / MAX_CHUNKS), _CELLS_PER_CHUNK // sizes)
         return min(rows, scenarios), sizes

@@ -64,7 +64,10 @@ def _label_grids(stored: xr.Dataset, grid: str) -> xr.Dataset:
 
 
 def _union(stored: xr.Dataset, ours: Labels) -> Labels:
-    """Numbers ascend. Names keep the store's order, unless the config adds some: then its own."""
+    """The labels of the store and of the config together.
+
+    Numbers ascend. Names keep the store's order, or take the config's if it adds any.
+    """
     labels = {}
     for dim in {*map(str, stored.indexes), *ours}:
         tables = [pd.DataFrame(ours[dim]).set_index(dim, drop=False)] if dim in ours else []
@@ -82,7 +85,7 @@ def _union(stored: xr.Dataset, ours: Labels) -> Labels:
 
 
 def _by_size(sizes: dict[str, Any]) -> dict[str, Any]:
-    """A search tries its sizes in no order that a reader would want."""
+    """The sizes in ascending order, because `solve` tries them in the order of its search."""
     table = pd.DataFrame(sizes).sort_values(["n1", "n2"])
     return {str(name): _column(table[name]) for name in table}
 
@@ -94,7 +97,7 @@ def _column(values: pd.Series) -> Any:
 
 
 def _scenario_sources(stored: xr.Dataset, cube: xr.Dataset, by_name: np.ndarray) -> np.ndarray:
-    """Each scenario's stored twin. A renamed one takes over the counts, which would be the same."""
+    """Where each scenario's counts are stored. A renamed one keeps them, as it draws the same."""
     old, new = identities(stored), identities(cube)
     twins = {pair: i for i, pair in enumerate(old)}
     return np.array(

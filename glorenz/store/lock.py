@@ -30,7 +30,7 @@ def exclusive(store: Path) -> Iterator[None]:
             f"Cannot write to {path.parent}: {error.strerror}. Choose another --output."
         ) from None
     try:
-        with contextlib.suppress(OSError):  # only a courtesy to the next run
+        with contextlib.suppress(OSError):  # the note only serves other runs' messages
             os.ftruncate(descriptor, 0)
             os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
         yield

@@ -20,7 +20,7 @@ def current(cube: xr.Dataset) -> xr.Dataset:
 
 
 def _from_format_1(cube: xr.Dataset) -> xr.Dataset:
-    """It compared generalized curves of independent samples, and its own tests were of equality."""
+    """Format 1 had only generalized curves, independent samples, and own tests of equality."""
     cube = cube.assign_attrs(format_version=2, curve="generalized", confidence=0.95, parameters=[])
     differences, methods = cube["true_difference"].to_numpy(), cube.sizes["method"]
     states = null_state(Null.EQUAL, differences[..., None])[..., None].repeat(methods, axis=-1)

@@ -101,7 +101,7 @@ def _checkpoint_id(store: Path) -> tuple[int, int] | None:
 
 
 def _snapshot(store: Path) -> dict[str, bytes]:
-    """The store's files, read between two checkpoints. They are compressed, so that is quick."""
+    """The store's files as of one checkpoint. They are read again if another comes meanwhile."""
     for _ in range(_ATTEMPTS):
         before, metadata = _checkpoint_id(store), _checked(store, root_metadata(store))
         files = {ROOT_FILE: json.dumps(metadata).encode()}

@@ -1,4 +1,12 @@
-"""Writing a store so that it is whole at every instant. docs/store.md explains the scheme."""
+"""Writing a store so that it is whole at every instant.
+
+A rate, its counts and its labels must change together, but Zarr makes only single files atomic. So
+during a run the store holds two sets of chunk files, named by two standard key encodings of Zarr
+(`c.0.0` and `0.0`). A checkpoint writes the changed chunks into the set that is not in use. It then
+replaces the root `zarr.json`, whose consolidated metadata names the set in use and lists its files.
+That one rename is the commit, and the folders are synced before and after it. A run that is not
+killed leaves only the `c.0.0` set.
+"""
 
 import contextlib
 import errno
@@ -17,7 +25,7 @@ from glorenz.store.damage import CHUNK_FILES
 from glorenz.store.encoding import EncodedCube
 from glorenz.store.reading import ROOT_FILE, root_metadata
 
-# The two sets of chunk files, by the name of Zarr's key encoding: `c.0.0` and `0.0`.
+# The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
 _OTHER = {_USUAL: _SPARE, _SPARE: _USUAL}
 _CHUNK_FILES = {_USUAL: re.compile(r"c(\.\d+)+"), _SPARE: re.compile(r"\d+(\.\d+)*")}

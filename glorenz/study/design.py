@@ -110,7 +110,10 @@ def truth_of(scenarios: list[Scenario], settings: StudySettings) -> Truth:
 
 
 def _default_store(name: str) -> Path:
-    """macOS stores é as e and an accent. A store that was once named from those is still found."""
+    """results/NAME.zarr, with accented letters composed, because macOS splits é into two.
+
+    An existing store that was named from the split letters is still found.
+    """
     now, before = (
         Path("results") / (re.sub(r"[^\w.+=@ -]", "_", text)[:100] + ".zarr")
         for text in (unicodedata.normalize("NFC", name), name)
@@ -141,7 +144,7 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
 def _resolved(
     settings: StudySettings, scenarios: list[Scenario], procedures: Mapping[Location, Procedure]
 ) -> dict[str, Any]:
-    """Keys that the study has no use for are left out."""
+    """The config with its defaults filled in, less the keys that the study has no use for."""
     config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
     for key in METHOD_LISTS:
         config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]

@@ -14,10 +14,8 @@ _MOST_LISTED = 20
 
 def overview(study: Study) -> Iterator[str]:
     settings, procedures = study.settings, study.procedures
-    scenarios, sizes = (
-        counted(len(study.scenarios), "scenario"),
-        counted(len(settings.sizes), "size"),
-    )
+    scenarios = counted(len(study.scenarios), "scenario")
+    sizes = counted(len(settings.sizes), "size")
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
     intervals = listed([_procedure(p) for p in procedures if p.kind == "interval"])
     rows = {

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from glorenz.errors import shorten
 from glorenz.userinput.settings import as_number, comma_list, distinct
 
-Value: TypeAlias = int | float  # whole numbers stay whole, for a sampler's sake
+Value: TypeAlias = int | float  # whole numbers stay whole, as a user's sampler may need an int
 
 # A parameter becomes a coordinate of the cube and a column of every query, beside these.
 _TAKEN = re.compile(
@@ -37,7 +37,7 @@ def _name(name: str) -> str:
 
 
 def _value(typed: Any) -> Value:
-    """As a decimal: 0.1 * 3 from Python is 0.3."""
+    """A finite number, rounded to 15 digits so that 0.1 * 3 from Python is 0.3."""
     if not abs(value := as_number(typed)) < 1e308:
         raise ValueError(f"expected a finite number, got {shorten(typed)}.")
     return value if isinstance(value, int) else float(f"{value:.15g}") + 0.0

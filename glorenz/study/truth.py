@@ -12,8 +12,8 @@ from glorenz.study.populations.base import Population, true_curve, true_gini
 
 TRUE_T = tuple(i / 100 for i in range(101))
 
-# Ordinates whose relative gap is below this count as equal. Neither the parameters that users type
-# to make two curves cross, nor the integration of rounded incomes, are more exact than that.
+# Ordinates count as equal if their relative gap is below this. It allows for the rounding of the
+# parameters that users type to make two curves cross, and for the error of numerical integration.
 _EQUAL = 1e-6
 
 

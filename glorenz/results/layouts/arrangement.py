@@ -74,7 +74,7 @@ def _blocks(view: View, style: Style, levels: list[str]) -> Iterator[pd.DataFram
     shared = [
         name
         for name, sweep in view.sweeps.items()
-        if sweep.values is None or lines <= 12  # a spelt-out sweep with full tables keeps them
+        if sweep.values is None or lines <= 12  # scenarios that were spelt out share only if short
     ]
     is_shared = rows["sweep"].isin(shared)
     others = rows.loc[~is_shared, "scenario"].nunique()

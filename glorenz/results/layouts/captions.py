@@ -24,7 +24,7 @@ def quantity(rows: pd.DataFrame) -> str:
 
 
 def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
-    """It also names the levels of `constant`, which are factors that the table does not show."""
+    """A table's title. It names the levels of `constant`, the factors that the table leaves out."""
     first, what = rows.iloc[0], quantity(rows)
     if "baseline" in rows:
         against = (
@@ -58,7 +58,7 @@ def scenario_notes(view: View, rows: pd.DataFrame) -> list[str]:
 
 
 def undefined_notes(view: View, rows: pd.DataFrame) -> list[str]:
-    """For methods that are often undefined, other than where the curves are equal anyway."""
+    """A note on methods that are often undefined. It ignores t where any curves are equal."""
     if "undefined_share" not in rows:
         return []
     often = (rows["undefined_share"].to_numpy() > MOST_UNDEFINED) & ~rows["trivial"].to_numpy()

@@ -83,7 +83,7 @@ def _interval_note(rows: pd.DataFrame) -> str:
 
 
 def _counts(rows: pd.DataFrame, style: Style) -> Columns:
-    """Each appears only where it has something to say."""
+    """The columns of odd results and of progress. Each is left out if it has nothing to show."""
     columns: Columns = []
     if "undefined" in rows and rows["undefined"].to_numpy().any():
         pairs = zip(rows["undefined"].tolist(), rows["undefined_share"].tolist(), strict=True)

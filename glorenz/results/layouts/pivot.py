@@ -25,7 +25,7 @@ def oddities(rows: pd.DataFrame) -> list[str]:
 def pivot(
     view: View, rows: pd.DataFrame, down: list[str], across: list[str], style: Style
 ) -> Table:
-    """Together, `down` and `across` tell all the rows apart."""
+    """One table of the rows. The factors `down` and `across` must tell all of them apart."""
     line, firsts = view.numbered(rows, down)
     column, tops = view.numbered(rows, across)
     keys, breaks = _keys(view, rows.iloc[firsts], down)

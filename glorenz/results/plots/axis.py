@@ -143,7 +143,10 @@ def _numbers(
 
 
 def _sizes(rows: pd.DataFrame, parts: Panels, panels: Panels, room: float) -> str:
-    """Ticks that name both sizes if they fit. Else a pair with no line gets a label of its own."""
+    """Set the ticks of an axis of sample sizes, and return its label.
+
+    The ticks name both sizes if they fit. Otherwise each pair that is on no line gets a label.
+    """
     every, label = rows["_x"].unique(), rows["_axis"].iloc[0]
     designs = [part.drop_duplicates("n").sort_values("_x") for _, part in parts]
     names = [[n.replace("x", ",\n") for n in each["n"]] for each in designs]
@@ -161,17 +164,15 @@ def _sizes(rows: pd.DataFrame, parts: Panels, panels: Panels, room: float) -> st
 
 
 def _name_lone_pairs(axes: Axes, rows: pd.DataFrame, every: np.ndarray, room: float) -> None:
-    """On the side that has more room, or on the other if a close neighbour has taken that."""
+    """Label each pair on the side with more room, unless a close neighbour's label is there."""
     before, is_below = -np.inf, False
     for n, lone in rows.groupby("n", sort=False):
         low, high = lone.get("_low", lone["_y"]).min(), lone.get("_high", lone["_y"]).max()
         x = lone["_x"].to_numpy()[:1]
         at = _scaled(x, every, _is_log(every))[0] * room
         is_close = at - before < 1.3 * _CHARACTER
-        before, is_below = (
-            at,
-            not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim()),
-        )
+        is_below = not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim())
+        before = at
         axes.annotate(
             str(n).replace("x", ", "),
             (x[0], low if is_below else high),

@@ -88,7 +88,7 @@ def _left_out(rows: pd.DataFrame, why: str) -> None:
 
 
 def warn_if_thinned(view: View, rows: pd.DataFrame, layout: Layout) -> None:
-    """Of sizes and parameter values that are left out. Fewer t are the rule, and need no word."""
+    """Warn of sizes and parameter values that are left out. Leaving out some t is usual."""
     swept = [name for name in view.parameters if layout.rows[name].notna().any()]
     for factor in "n", *swept:
         drawn, every = layout.rows[factor].nunique(), rows[factor].nunique()

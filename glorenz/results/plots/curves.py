@@ -15,7 +15,7 @@ _MOST_MEMBERS = 4  # of a sweep, in one panel
 
 
 def true_curves(views: Views, wishes: Wishes) -> Figure:
-    """Unless the user chose scenarios, those with two different populations, if there are any."""
+    """Draw the chosen scenarios, or by default those whose two populations differ, if any do."""
     view, cube = views.of("scenarios"), views.selection.cube
     rows = view.rows.assign(_at=views.selection.positions["scenario"])
     rows = rows[~np.isnan(cube["true_curve"].data[rows["_at"], :, 1:]).all(axis=(1, 2))]
@@ -40,7 +40,7 @@ def true_curves(views: Views, wishes: Wishes) -> Figure:
 
 
 def _by_member(view: View, rows: pd.DataFrame) -> pd.DataFrame:
-    """A sweep's main parameter runs within each panel, so it is blanked to tell none apart."""
+    """Sort a sweep by its main parameter, and blank that, so that its members share a panel."""
     swept = view.varying(rows, view.parameters)
     if not swept:
         return rows

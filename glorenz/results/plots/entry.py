@@ -42,7 +42,7 @@ def plot(
     kind : str, optional
         "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast", "curves",
         "calibration" or "size-power". The default is "effect" for a sweep, else "size" if some
-        null is true, and else "power".
+        null is true, and else "power". For a study of intervals alone it is "coverage".
     where : dict, optional
         As for `query`. Panels and methods also come in the order given here.
     alpha : float, optional
@@ -107,5 +107,6 @@ def _usual_kind(views: Views, adjusted: bool) -> str:
         if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
             return "effect"
     sizes = nominal(view.rows)
-    is_meagre = sizes["method"].is_unique and not powers["method"].is_unique  # as `solve` leaves
+    # `solve` leaves one size for each method beside many powers, and then the powers say more.
+    is_meagre = sizes["method"].is_unique and not powers["method"].is_unique
     return "size" if len(sizes) and not (adjusted or is_meagre) else "power"

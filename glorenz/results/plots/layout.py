@@ -76,7 +76,7 @@ def along(view: View, rows: pd.DataFrame, x: str | None, wishes: Wishes) -> Layo
 
 
 def thinned(view: View, rows: pd.DataFrame, panels: list[str], wishes: Wishes) -> pd.DataFrame:
-    """With fewer of the levels that the user did not name, while there are too many panels."""
+    """Drop levels of the factors that the user did not name, until the panels fit on a page."""
     page = wishes.most_panels or PAGE
     steps = [("t", 3, 0), ("t", 1, page), *((p, 3, page) for p in view.parameters)]
     for factor, count, limit in [*steps, ("n", 3, wishes.most_panels or _MOST_COMPACT)]:

@@ -128,7 +128,7 @@ def titled_panels(
 
 
 def _columns(view: View, heads: pd.DataFrame, factors: list[str]) -> int:
-    """So that a row of panels holds one level of the outer factors, or an even part of one."""
+    """How many panels run across. A row holds one level of the outer factors, or an even part."""
     count = len(heads)
     for depth in range(len(factors) - 1, -1, -1):
         each = count / view.count(heads, factors[:depth])

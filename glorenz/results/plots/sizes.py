@@ -70,7 +70,7 @@ def place(
     elif disorder(way)[0] and _is_growing(pairs):
         title = _ratio(*min(pairs)).replace("=", "≈") if np.ptp([*map(_tilt, pairs)]) < 0.05 else ""
         way = _WAYS[factor][0]._replace(shared=lambda a, b: title)
-    elif 2 * disorder(way)[0] >= len(pairs):  # most have no kin, so no line is drawn
+    elif 2 * disorder(way)[0] >= len(pairs):  # most pairs are in no series, so no line is drawn
         apart = (w for w in _WAYS[factor] if len({w.position(*p) for p in pairs}) == len(pairs))
         way = next(apart, _WAYS[factor][0])
         return {pair: Placed(way.position(*pair), "", False) for pair in pairs}, way.label

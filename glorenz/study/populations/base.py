@@ -13,7 +13,7 @@ class Population(ABC):
     """A distribution of incomes."""
 
     label: str  # for people, and valid in a config
-    identity: str  # equal exactly when the draws are, so it names no path. It seeds the draws.
+    identity: str  # it seeds the draws, so it depends on the distribution and not on any path
     is_known = True  # whether `cdf`, `quantile` and `curve` are available
 
     @abstractmethod
