@@ -24,6 +24,8 @@ Words: TypeAlias = NDArray[np.uint64]
 
 def random_states(rng: np.random.Generator, *shape: int) -> Words:
     """Starting states, of shape (*shape, 4, WIDTH)."""
+    if isinstance(rng.bit_generator, np.random.SFC64):  # the same words, with less overhead
+        return rng.bit_generator.random_raw((*shape, 4, WIDTH))
     return rng.integers(2**64, size=(*shape, 4, WIDTH), dtype=np.uint64)
 
 

@@ -1,14 +1,19 @@
-"""The notes of both halves at every t, for samples without weights that fit the caches.
+"""The sums of `halves.py`, for samples without weights that fit the caches.
 
 A half then has the same size in every lane. So once the values are dealt out into two sorted
-samples, a quantile lies in the same row in all lanes and needs no search. The sums run up those
-rows as they do in `walking`, in half as many steps.
+samples, a quantile lies in the same row in all lanes and needs no search. From one quantile to the
+next, the gaps of the k members so far each grow by the same rise, and the new members add theirs:
+
+    sum g   += k rise + sum (q - s)
+    sum g^2 += rise (2 sum g + k rise) + sum (q - s)^2
+
+No term is negative, so nothing cancels, and tied values give exactly 0.
 """
 
 import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.inference.kernels.compiler import routine
+from glorenz.inference.kernels.compiler import inline, routine
 from glorenz.inference.kernels.counts import counts_of, unpacked
 from glorenz.inference.kernels.halves import (
     GAPS,
@@ -18,15 +23,14 @@ from glorenz.inference.kernels.halves import (
     SQUARES,
     Division,
     Half,
-    column,
 )
-from glorenz.inference.kernels.pooling import REACHED, VALUE
+from glorenz.inference.kernels.pooling import VALUE
 from glorenz.inference.kernels.scalars import item, item_as, put, whole
-from glorenz.inference.kernels.simd import fma, load, splat, store, where
-from glorenz.inference.kernels.vectors import WIDTH, keep_apart
+from glorenz.inference.kernels.simd import any_lane, fma, load, splat, store, where
+from glorenz.inference.kernels.vectors import WIDTH
 
 MOST_DEALT = 1 << 12  # pooled values
-_AT_ONCE = 64  # values whose places are worked out before any is stored
+_AT_ONCE = 32  # values whose places are worked out before any is stored
 SPARE_ROWS = _AT_ONCE // 2  # for those places
 
 
@@ -37,7 +41,11 @@ def deal_halves(
     """Fill `notes` with x's at the ascending shares, and then y's. `work` takes the samples."""
     n, values, places = division.n, division.columns[VALUE], work[division.n :]
     in_x, in_both = counts_of(0), counts_of(n1 * WIDTH)  # x's next place, and that plus y's
+    x_stop = counts_of(_rank(shares[-1], n1) * WIDTH)
+    y_stop = counts_of((n1 + _rank(shares[-1], n - n1)) * WIDTH)
     for start in range(0, n, _AT_ONCE):
+        if not any_lane((in_x < x_stop) | (in_both - in_x < y_stop)):
+            break
         count = min(_AT_ONCE, n - start)
         for i in range(count):
             to_x = unpacked(item(division.labels, start + i))
@@ -45,33 +53,41 @@ def deal_halves(
             in_x, in_both = in_x + where(to_x, counts_of(WIDTH), 0), in_both + WIDTH
         for i in range(count):  # one store for each value and lane, which bounds the speed
             value = item_as(values, start + i, np.int64)
-            for lane in range(0, WIDTH, 2):
-                two = item_as(places, (i * WIDTH + lane) >> 1, np.uint64)
-                put(work, np.intp(np.uint32(two)) + lane, value)
-                put(work, np.intp(two >> np.uint64(32)) + lane + 1, value)
-    x = _note(division, work, n1, shares, is_relative, notes)
-    return x, _note(division, work[n1:], n - n1, shares, is_relative, notes[len(notes) // 2 :])
+            for pair in range(WIDTH // 2):
+                two = item_as(places, i * (WIDTH // 2) + pair, np.uint64)
+                put(work, np.intp(np.uint32(two)) + 2 * pair, value)
+                put(work, np.intp(two >> np.uint64(32)) + 2 * pair + 1, value)
+    x = _note(work, n1, shares, is_relative, notes)
+    return x, _note(work[n1:], n - n1, shares, is_relative, notes[len(notes) // 2 :])
 
 
-@routine
-def _note(
-    division: Division, values: Floats, m: int, shares: Floats, is_relative: bool, notes: Floats
-) -> Half:
+@inline
+def _rank(share: float, m: int) -> int:
+    """Of the upper quantile."""
+    return min(int(share * m) + 1, m)
+
+
+@inline
+def _note(values: Floats, m: int, shares: Floats, is_relative: bool, notes: Floats) -> Half:
     """Take the notes of a half of m values. If it `is_relative`, the last share must be 1."""
-    keep_apart()
     quantile, k = load(values, 0), whole(1)
-    gaps, squares, excess = splat(0), splat(0), quantile - 1
+    gaps, squares = splat(0), splat(0)
     for j in range(len(shares)):
-        rank = min(int(item(shares, j) * m) + 1, m)
-        while k < rank:
-            value, below = load(values, k), column(division, REACHED, k - 1)  # k as a float
-            before, gaps = gaps, fma(value - quantile, below, gaps)
-            squares = fma(before + gaps, value - quantile, squares)
-            if is_relative:  # both samples then have a mean of 1
-                excess += value - 1
-            quantile, k = value, k + 1
+        rank = _rank(item(shares, j), m)
+        before, quantile = quantile, load(values, rank - 1)
+        new_gaps = new_squares = splat(0)
+        for i in range(k, rank - 1):
+            gap = quantile - load(values, i)
+            new_gaps, new_squares = new_gaps + gap, fma(gap, gap, new_squares)
+        rise = quantile - before
+        risen = fma(rise, k, gaps)
+        squares = fma(gaps + risen, rise, squares) + new_squares
+        gaps, k = risen + new_gaps, rank
         store(notes, NOTES * j + QUANTILE, quantile)
         store(notes, NOTES * j + SHORTFALL, gaps)
         store(notes, NOTES * j + GAPS, gaps)
         store(notes, NOTES * j + SQUARES, squares)
-    return Half(splat(m), splat(m), 1 + excess / m if is_relative else splat(1))
+    excess = splat(0)  # over 1, which is the mean of both samples of a relative curve
+    for i in range(m if is_relative else 0):
+        excess += load(values, i) - 1
+    return Half(splat(m), splat(m), 1 + excess / m)

@@ -5,6 +5,7 @@ what the processor has: one AVX-512 register, two of AVX2, four of NEON. Nothing
 auto-vectoriser, and no `fastmath` is needed, so NaN and infinity keep their meaning.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -38,7 +39,7 @@ def aligned_rows(*shape: int) -> Floats:
     """An array of shape (*shape, WIDTH), placed so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     padded = np.empty(size + WIDTH)
-    skip = -padded.ctypes.data % (8 * WIDTH) // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % (8 * WIDTH) // 8
     return padded[skip : skip + size].reshape(*shape, WIDTH)
 
 
