@@ -95,7 +95,7 @@ def _fork_workers(count: int, address: str) -> None:
         async with Worker(address, **options) as worker:
             await worker.finished()
 
-    Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load_kernels()
+    Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load()
     dask.config.set(PLAIN_CLUSTER)
     for _ in range(1, count):
         if not os.fork():

@@ -47,7 +47,7 @@ class Case:
         config |= {"permutations": 199}
         study = load_study(config | settings | {"scenarios": {"case": {"x": x, "y": y}}})
         self._experiment = Experiment.of(study, list(PVALUE_EDGES))
-        self._experiment.load_kernels()
+        self._experiment.load()
         self._streams = Streams(1, x, y, n, n)
 
     def task(self, replications: int) -> Any:

@@ -53,7 +53,7 @@ def _config(**changes: Any) -> dict[str, Any]:
 def million() -> Iterator[str]:
     """the paper's design at 1,000,000 replications on two workers, start-up and checkpoints in"""
     experiment, share = Experiment.of(load_study(_PAPER), list(PVALUE_EDGES)), 20
-    experiment.load_kernels()
+    experiment.load()
     pieces = [Piece(cell, 0, 10**6 // share, (0, 1, 2), tuple(range(9))) for cell in range(24)]
     with _scratch() as folder:
         rivals: dict[str, Callable[[], object]] = {

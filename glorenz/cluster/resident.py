@@ -70,7 +70,7 @@ def serve(run: str, arguments: bytes | None) -> dict[str, Any]:
             job, delays = _fetch(run)
             if delays:
                 return {"delay": delays.pop()}
-            job.load_kernels()
+            job.load()
     except _Missing:
         return {"lacks_job": True}
     except Exception as error:

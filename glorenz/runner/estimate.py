@@ -54,7 +54,7 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
     """Time a few replications of some cells, and interpolate by size for the others."""
     if delay := experiment.delay():
         Reporter().say(delay)
-    experiment.load_kernels()
+    experiment.load()
     by_size = sorted(cells, key=lambda cell: cell.values)
     spread = by_size[:: -(-len(cells) // _CELLS_TIMED)]
     each, deadline = dict[Cell, float](), time.monotonic() + _PATIENCE

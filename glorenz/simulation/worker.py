@@ -14,6 +14,7 @@ from glorenz.inference.kernels.gamma import fill_with_gamma
 from glorenz.inference.kernels.histogram import count_in_bins
 from glorenz.inference.kernels.sorting import sort_in_lanes
 from glorenz.inference.measures import curve_named
+from glorenz.simulation.memory import keep_freed_memory
 from glorenz.simulation.tally import (
     BandTally,
     Bins,
@@ -90,10 +91,12 @@ class Experiment:
         return cls(rules, sources, settings.sizes, settings.t, study.columns, edges, truths)
 
     def delay(self) -> str | None:
-        """What to tell the user if `load_kernels` will be slow."""
+        """What to tell the user if `load` will be slow."""
         return None if all(kernel.is_cached() for kernel in self._kernels) else COMPILING
 
-    def load_kernels(self) -> None:
+    def load(self) -> None:
+        """Make this process ready for `run`."""
+        keep_freed_memory()
         for kernel in self._kernels:
             kernel.load()
 
