@@ -9,8 +9,8 @@ from glorenz.arrays import Floats, Integers
 from glorenz.inference.batch import Batch, Setting
 from glorenz.inference.kernels.asymptotic import AsymptoticTests, asymptotic_tests
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.limits import cjel_limits, likelihood_limits
-from glorenz.inference.kernels.weighted import weighted_cjel, weighted_tests
+from glorenz.inference.kernels.limits import fill_limits, likelihood_limits
+from glorenz.inference.kernels.weighted import fill_weighted_cjel, weighted_cjel
 from glorenz.inference.measures import GENERALIZED
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample
@@ -37,7 +37,7 @@ def cjel_statistic(batch: Batch) -> Floats:
 
 
 def cjel_kernels(setting: Setting) -> list[Kernel]:
-    return [weighted_tests if setting == _WEIGHTED else asymptotic_tests]
+    return [fill_weighted_cjel if setting == _WEIGHTED else asymptotic_tests]
 
 
 def cjel_limits_at(batch: Batch, z: float) -> Floats:
@@ -52,7 +52,7 @@ def cjel_limits_at(batch: Batch, z: float) -> Floats:
 
 
 def cjel_limits_kernels(setting: Setting) -> list[Kernel]:
-    return [cjel_limits]
+    return [fill_limits]
 
 
 class _Scores(NamedTuple):

@@ -16,7 +16,7 @@ from glorenz.inference.cjel import cjel_kernels, cjel_limits_kernels, cjel_stati
 from glorenz.inference.intervals import Interval, band, likelihood_interval, normal_interval
 from glorenz.inference.kernels.asymptotic import asymptotic_tests
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.cone import cone_distances
+from glorenz.inference.kernels.cone import fill_cone_distances
 from glorenz.inference.laws import monte_carlo_pvalue, signed_root, student_pvalue
 from glorenz.inference.leads import lead_kernels, lead_pvalues
 from glorenz.inference.measures import GENERALIZED, GINI, Measure, curve_named
@@ -115,7 +115,7 @@ def xu(batch: Batch, side: Side) -> Outcome:
 
 
 def _xu_kernels(setting: Setting) -> list[Kernel]:
-    return [cone_distances]
+    return [fill_cone_distances]
 
 
 _paper = partial(Method, scope=Scope.PAPER, function_kernels=_asymptotic_kernels)

@@ -30,8 +30,8 @@ from glorenz.inference.sampling import Unit
 
 _Statistics: TypeAlias = Callable[[Pool, Labels], Floats]
 
-# Values relabelled in one pair of samples from one random state, and between reports of progress.
-# Changing this changes results.
+# A pair of samples takes a new random state after so many labels, so that threads can share its
+# relabellings. Changing this changes results.
 _STEPS_PER_STATE = 1 << 27
 _VALUES_AT_ONCE = 1 << 16  # pooled, unless one row has more
 _BYTES_AT_ONCE = 1 << 20  # of labels and statistics
@@ -86,7 +86,8 @@ def relabellings(
     told how many more relabellings are done.
     """
     rows, n = len(x.values), x.values.shape[1] + y.values.shape[1]
-    statistics = _statistics(measure, unit, t, x.weights is not None or y.weights is not None)
+    is_weighted = x.weights is not None or y.weights is not None
+    statistics = _statistics(measure, unit, t, is_weighted)
     step = max(_STEPS_PER_STATE // n // WIDTH, 1) * WIDTH
     spans = [range(first, min(first + step, draws)) for first in range(0, draws, step)]
     states = random_states(rng, rows, len(spans)).swapaxes(0, 1).copy()
@@ -96,7 +97,7 @@ def relabellings(
     with ThreadPoolExecutor(threads) as executor:
         each = executor.map if min(threads, len(spans)) > 1 else map
         for block in _blocks(rows, _VALUES_AT_ONCE // n):
-            pool = _pool(x.rows(block), y.rows(block), measure, unit)
+            pool = _pool(x.rows(block), y.rows(block), measure, unit, is_weighted)
             s = observed[block] = statistics(pool, pool.labels[:, None])[:, 0, :, 0]
             thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
             work = partial(_relabel, pool, unit, statistics, thresholds, extremes[:, block])
@@ -151,15 +152,15 @@ def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> 
     )
 
 
-def _pool(x: Sample, y: Sample, measure: MeasureName, unit: Unit) -> Pool:
+def _pool(x: Sample, y: Sample, measure: MeasureName, unit: Unit, is_weighted: bool) -> Pool:
+    weights = [_weights(x), _weights(y)] if is_weighted else []
     if measure == "generalized":
         values = np.hstack([x.values, y.values])
         values /= unit_of(x, y)
     else:
-        values = np.hstack([_relative(x), _relative(y)])
-    is_weighted = x.weights is not None or y.weights is not None
-    weights = np.hstack([_weights(x), _weights(y)]) if is_weighted else None
-    return pooled(values, weights, _units(x, y, unit), x.values.shape[1])
+        values = np.hstack([*map(_relative, (x, y), weights or (1.0, 1.0))])
+    units = _units(x, y, unit)
+    return pooled(values, np.hstack(weights) if weights else None, units, x.values.shape[1])
 
 
 def _weights(sample: Sample) -> Floats:
@@ -170,11 +171,12 @@ def _weights(sample: Sample) -> Floats:
     return weights * (sample.sizes / weights.sum(axis=1))[:, None]
 
 
-def _relative(sample: Sample) -> Floats:
+def _relative(sample: Sample, weights: Floats | float) -> Floats:
     """The values divided by their mean, in the rows where that is above 0."""
     values = sample.values / unit_of(sample)
-    mean = (values * _weights(sample)).sum(axis=1, keepdims=True) / sample.sizes[:, None]
-    return values / np.where(mean > 1, mean, 2.0**400)  # the largest value is near 2**400
+    mean = (values * weights).sum(axis=1, keepdims=True) / sample.sizes[:, None]
+    # In this unit the largest value is near 2**400, so a mean below 1 is as good as 0.
+    return values / np.where(mean > 1, mean, 2.0**400)
 
 
 def _units(x: Sample, y: Sample, unit: Unit) -> Integers | None:

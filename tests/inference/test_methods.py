@@ -9,7 +9,7 @@ from numpy.testing import assert_equal
 from glorenz import curve_test, gini_test, lorenz, ordinate_test
 from glorenz.inference.batch import Batch
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.weighted import weighted_tests
+from glorenz.inference.kernels.weighted import fill_weighted_cjel
 from glorenz.inference.measures import GENERALIZED, LORENZ
 from glorenz.inference.methods import METHODS
 from glorenz.inference.ranks import Grid
@@ -57,7 +57,7 @@ def test_a_finding_solves_cjel_once_for_both_sides_and_all_levels(called):
     result = curve_test(X, Y, T, x_weights=W, rng=1)
     result.finding(0.05)
     result.conclusion(0.1)
-    assert called.count(weighted_tests) == 1
+    assert called.count(fill_weighted_cjel) == 1
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.kernels.compiler import inline, kernel, routine
+from glorenz.inference.kernels.compiler import kernel
 from glorenz.inference.kernels.likelihood import empirical_likelihood
 from glorenz.inference.kernels.pseudovalues import (
     influence_scores,
@@ -12,15 +12,15 @@ from glorenz.inference.kernels.pseudovalues import (
     truncated_scores,
 )
 from glorenz.inference.kernels.scalars import whole
-from glorenz.inference.kernels.simd import Lanes, aligned_rows, lane, larger, load, store
-from glorenz.inference.kernels.sorting import fill_lanes
+from glorenz.inference.kernels.simd import load
 from glorenz.inference.kernels.tails import (
     accumulate,
     adf,
     difference,
-    safe_scale,
     tail_at,
+    workspace,
 )
+from glorenz.inference.kernels.transposing import emit, fill_scaled
 from glorenz.inference.kernels.vectors import WIDTH
 from glorenz.inference.ranks import Grid
 
@@ -48,36 +48,6 @@ class AsymptoticTests:
         return out
 
 
-def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
-    """Scratch memory for the kernel: `values`, `weights` and each sample's `sums`.
-
-    `values` has a row for each income of x and then y, and one to spare. `weights[k]` is
-    1 / (k (k + 1)), the factor in Welford's update of M.
-    """
-    k = np.arange(max(grid.n1, grid.n2), dtype=float).clip(1)
-    return aligned_rows(grid.n1 + grid.n2 + 1), 1 / (k * (k + 1)), aligned_rows(2, 2 * len(grid.t))
-
-
-@routine
-def fill_scaled(values: Floats, x: Floats, y: Floats, start: int) -> Lanes:
-    """Put the samples from `start` on into the lanes, times the safe scale that is returned."""
-    n1, n = x.shape[1], x.shape[1] + y.shape[1]
-    fill_lanes(values, whole(0), x, start)
-    fill_lanes(values, n1, y, start)
-    highest = larger(load(values, n1 - 1), load(values, n - 1))
-    scale = safe_scale(larger(highest, larger(-load(values, 0), -load(values, n1))))
-    for row in range(n):
-        store(values, row, load(values, row) * scale)
-    return scale
-
-
-@inline
-def emit(out: Floats, start: int, j: int, slot: int, statistic: Lanes) -> None:
-    if slot >= 0:
-        for i in range(min(WIDTH, len(out) - start)):
-            out[start + i, j, slot] = lane(statistic, i)
-
-
 @kernel(
     "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[:, ::1], i8[:, ::1], i8[::1],"
     " f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1])"
@@ -91,7 +61,7 @@ def asymptotic_tests(
     upper: Integers,
     slots: Integers,
     values: Floats,
-    weights: Floats,
+    factors: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
@@ -102,8 +72,8 @@ def asymptotic_tests(
         scale = fill_scaled(values, x, y, start)
 
         if max(slots[_ADF], slots[_JEL], slots[_AJEL]) >= 0:
-            accumulate(values, x_first, lower[0], weights, x_sums)
-            accumulate(values, n1, lower[1], weights, y_sums)
+            accumulate(values, x_first, lower[0], factors, x_sums)
+            accumulate(values, n1, lower[1], factors, y_sums)
             for j in range(len(t)):
                 x_tail = tail_at(values, x_first, n1, lower[0], x_sums, j)
                 y_tail = tail_at(values, n1, n2, lower[1], y_sums, j)
@@ -116,8 +86,8 @@ def asymptotic_tests(
                     emit(out, start, j, slots[_AJEL], ajel)
 
         if slots[_CJEL] >= 0:
-            accumulate(values, x_first, upper[0], weights, x_sums)
-            accumulate(values, n1, upper[1], weights, y_sums)
+            accumulate(values, x_first, upper[0], factors, x_sums)
+            accumulate(values, n1, upper[1], factors, y_sums)
             for j in range(len(t)):
                 x_tail = tail_at(values, x_first, n1, upper[0], x_sums, j)
                 y_tail = tail_at(values, n1, n2, upper[1], y_sums, j)

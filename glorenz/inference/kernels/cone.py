@@ -24,7 +24,9 @@ def cone_distance(correlation: Floats, vectors: Floats) -> Floats:
     size = correlation.shape[-1]
     out = np.empty(vectors.shape[:2])
     scratch = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty((size + 1, size))
-    cone_distances(np.ascontiguousarray(correlation), np.ascontiguousarray(vectors), *scratch, out)
+    fill_cone_distances(
+        np.ascontiguousarray(correlation), np.ascontiguousarray(vectors), *scratch, out
+    )
     return out
 
 
@@ -90,7 +92,7 @@ def _step(active: Integers, mu: Floats, trial: Floats, count: int) -> int:
 
 
 @kernel("void(f8[:, :, ::1], f8[:, :, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1])")
-def cone_distances(
+def fill_cone_distances(
     correlation: Floats,
     vectors: Floats,
     active: Integers,

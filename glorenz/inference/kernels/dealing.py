@@ -1,14 +1,16 @@
-"""The sums of `halves.py`, for samples without weights that fit the caches.
+"""The notes that `halves.py` defines, for samples without weights that fit the caches.
 
 A half then has the same size in every lane. So once the values are dealt out into two sorted
-samples, a quantile lies in the same row in all lanes and needs no search. From one quantile to the
-next, the gaps of the k members so far each grow by the same rise, and the new members add theirs:
+samples, a quantile lies in the same row in all lanes and needs no search. When q moves up past a
+few values, the gaps of the k values so far each grow by the same rise, and the new ones add theirs:
 
     sum g   += k rise + sum (q - s)
     sum g^2 += rise (2 sum g + k rise) + sum (q - s)^2
 
 No term is negative, so nothing cancels, and tied values give exactly 0.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +28,13 @@ from glorenz.inference.kernels.halves import (
 )
 from glorenz.inference.kernels.pooling import VALUE
 from glorenz.inference.kernels.scalars import item, item_as, put, whole
-from glorenz.inference.kernels.simd import any_lane, fma, load, splat, store, where
+from glorenz.inference.kernels.simd import Lanes, any_lane, fma, load, splat, store, where
 from glorenz.inference.kernels.vectors import WIDTH
 
 MOST_DEALT = 1 << 12  # pooled values
 _AT_ONCE = 32  # values whose places are worked out before any is stored
 SPARE_ROWS = _AT_ONCE // 2  # for those places
+_STRIDE = 8  # values summed at once. It is fixed, so that no t changes the rounding at another.
 
 
 @routine
@@ -67,26 +70,41 @@ def _rank(share: float, m: int) -> int:
     return min(int(share * m) + 1, m)
 
 
+class _Sums(NamedTuple):
+    """Of the k lowest values: the highest, and the sums of g and of g^2 below it."""
+
+    k: int
+    quantile: Lanes
+    gaps: Lanes
+    squares: Lanes
+
+
+@inline
+def _extended(sums: _Sums, values: Floats, more: int) -> _Sums:
+    quantile = load(values, sums.k + more - 1)
+    rise = quantile - sums.quantile
+    gaps = fma(rise, sums.k, sums.gaps)
+    squares = fma(sums.gaps + gaps, rise, sums.squares)
+    new_gaps = new_squares = splat(0)
+    for i in range(more - 1):
+        gap = quantile - load(values, sums.k + i)
+        new_gaps, new_squares = new_gaps + gap, fma(gap, gap, new_squares)
+    return _Sums(sums.k + more, quantile, gaps + new_gaps, squares + new_squares)
+
+
 @inline
 def _note(values: Floats, m: int, shares: Floats, is_relative: bool, notes: Floats) -> Half:
     """Take the notes of a half of m values. If it `is_relative`, the last share must be 1."""
-    quantile, k = load(values, 0), whole(1)
-    gaps, squares = splat(0), splat(0)
+    below = _Sums(whole(1), load(values, 0), splat(0), splat(0))
     for j in range(len(shares)):
         rank = _rank(item(shares, j), m)
-        before, quantile = quantile, load(values, rank - 1)
-        new_gaps = new_squares = splat(0)
-        for i in range(k, rank - 1):
-            gap = quantile - load(values, i)
-            new_gaps, new_squares = new_gaps + gap, fma(gap, gap, new_squares)
-        rise = quantile - before
-        risen = fma(rise, k, gaps)
-        squares = fma(gaps + risen, rise, squares) + new_squares
-        gaps, k = risen + new_gaps, rank
-        store(notes, NOTES * j + QUANTILE, quantile)
-        store(notes, NOTES * j + SHORTFALL, gaps)
-        store(notes, NOTES * j + GAPS, gaps)
-        store(notes, NOTES * j + SQUARES, squares)
+        while below.k + _STRIDE <= rank:
+            below = _extended(below, values, whole(_STRIDE))
+        sums = _extended(below, values, rank - below.k)
+        store(notes, NOTES * j + QUANTILE, sums.quantile)
+        store(notes, NOTES * j + SHORTFALL, sums.gaps)
+        store(notes, NOTES * j + GAPS, sums.gaps)
+        store(notes, NOTES * j + SQUARES, sums.squares)
     excess = splat(0)  # over 1, which is the mean of both samples of a relative curve
     for i in range(m if is_relative else 0):
         excess += load(values, i) - 1

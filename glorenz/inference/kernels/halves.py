@@ -1,4 +1,8 @@
-"""The two halves into which a relabelling divides a pooled sample."""
+"""The two halves into which a relabelling divides a pooled sample, and the notes taken of each.
+
+At each t, a half has an upper quantile q, and each of its values s has a weight w and the gap
+g = max(q - s, 0). Its notes are q and the sums of w g, w^2 g and w^2 g^2.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,7 +12,7 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline
 from glorenz.inference.kernels.pooling import Labels
-from glorenz.inference.kernels.scalars import item
+from glorenz.inference.kernels.scalars import entry, item
 from glorenz.inference.kernels.simd import Lanes, aligned_rows, load, where
 from glorenz.inference.kernels.vectors import WIDTH
 
@@ -16,10 +20,9 @@ from glorenz.inference.kernels.vectors import WIDTH
 INDICATORS = aligned_rows(256)
 INDICATORS[:] = np.arange(256)[:, None] >> np.arange(WIDTH) & 1
 
-# What is noted of a half at each t: its upper quantile, and over its members, whose gaps below that
-# quantile are g, the sums of w g, w^2 g and w^2 g^2.
-QUANTILE, SHORTFALL, GAPS, SQUARES = range(4)
+QUANTILE, SHORTFALL, GAPS, SQUARES = range(4)  # the notes at one t, in the order above
 NOTES = 4
+_LEAST_MEAN = 1e-13  # of a half of samples whose means are 1; a smaller one is 0 but for rounding
 
 
 class Division(NamedTuple):
@@ -47,7 +50,7 @@ def member(division: Division, i: int, reverse: int) -> Lanes:
 
 @inline
 def column(division: Division, which: int, i: int) -> float:
-    return item(division.columns, which * division.columns.shape[1] + i)
+    return entry(division.columns, which, i)
 
 
 @inline
@@ -57,4 +60,4 @@ def signed_square(d: Lanes, variance: Lanes, noise: Lanes, lowest_mean: Lanes) -
     It is NaN where a half has no mean above 0 to divide by.
     """
     ratio = d * abs(d) / where(variance > noise * noise, variance, 0)
-    return where(lowest_mean > 1e-13, where(abs(d) > noise, ratio, 0), math.nan)
+    return where(lowest_mean > _LEAST_MEAN, where(abs(d) > noise, ratio, 0), math.nan)

@@ -39,6 +39,7 @@ def count_in_bins(
     first: int,
     counts: Integers,
 ) -> None:
+    """Add 1 to `counts[j, thresholds.searchsorted(value, "right")]` for each value in column j."""
     for r in range(values.shape[0]):
         for j in range(values.shape[1]):
             value = values[r, j]

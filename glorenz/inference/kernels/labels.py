@@ -1,6 +1,8 @@
 """Drawing relabellings, eight at a time. Changing this changes results.
 
-A round of eight relabellings is one byte for each pooled value, and then one for each unit.
+Eight relabellings make a round. A round has one byte for each pooled value, and then one for each
+unit, and bit i of a byte is the label in relabelling i.
+
 Values, or whole clusters, go to x one after another with the probability (places left in x) /
 (those left to deal), which makes every division equally likely. A coin decides for each pair
 whether its members keep their labels.
@@ -65,7 +67,7 @@ def draw_labels(
     words: Words,
     out: Labels,
 ) -> None:
-    first = unit.shape[1]
+    first = unit.shape[1]  # the place of the first unit's label, or 0 if there are no units
     for r in range(len(out)):
         state, own, units = states[r], true[r], unit[r]
         x_count, count = (X_UNITS, UNITS) if first else (X_VALUES, VALUES)

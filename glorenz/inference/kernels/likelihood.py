@@ -5,8 +5,9 @@ and with them f nearby:
 
     f(lambda + h) = f(lambda) + P_1 h - P_2 h^2 / 2 + ... - P_6 h^6 / 6 + remainder
 
-The solver maximises this polynomial, and stops when the bound on the remainder is below 1e-12 of
-f. That usually takes two passes. `ajel` starts from the last pass of `jel`, and often needs none.
+Each further term is at most P_2 h^2 (h max |u|)^(j - 2) / j, which bounds the remainder. The solver
+maximises the polynomial, and stops when that bound is below 1e-12 of f. That usually takes two
+passes. `ajel` starts from the last pass of `jel`, and often needs none.
 """
 
 import math

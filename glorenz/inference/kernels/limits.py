@@ -2,7 +2,12 @@
 
 The root is nearly proportional to U, the distance of the null from the estimate, so Newton's method
 in U needs about three steps. Each starts its lambda from that of the step before. As lambda is at a
-maximum, the derivative of EL in U is that of 2 sum log(1 + lambda g) with lambda held fixed.
+maximum, the derivative of EL in U is that of 2 sum log(1 + lambda g) with lambda held fixed:
+
+    d(EL / 2) / d log(U) = n lambda mean(g) (1 - lambda P imbalance)
+
+P is the sum of g / (1 + lambda g) over x's points. The imbalance is the difference between the
+factors of U in x's and in y's pseudo-values, divided by n - 2.
 """
 
 import math
@@ -10,13 +15,19 @@ import math
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.kernels.asymptotic import emit, fill_scaled, workspace
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.likelihood import likelihood_near
 from glorenz.inference.kernels.pseudovalues import Scores, influence_scores, pseudo_values
 from glorenz.inference.kernels.scalars import whole
 from glorenz.inference.kernels.simd import Lanes, any_lane, smaller, splat, sqrt, where
-from glorenz.inference.kernels.tails import accumulate, difference, sum_of_squares, tail_at
+from glorenz.inference.kernels.tails import (
+    accumulate,
+    difference,
+    sum_of_squares,
+    tail_at,
+    workspace,
+)
+from glorenz.inference.kernels.transposing import emit, fill_scaled
 from glorenz.inference.kernels.vectors import WIDTH
 from glorenz.inference.ranks import Grid
 
@@ -27,15 +38,18 @@ _MOST_STEPS = 400
 def likelihood_limits(x: Floats, y: Floats, grid: Grid, z: float) -> Floats:
     """By pair of sorted samples and t, the lower and the upper limit. NaN where nothing varies."""
     out = np.empty((len(x), len(grid.t), 2))
-    cjel_limits(x, y, grid.t, grid.upper, max(abs(z), 1e-12), *workspace(grid), out)
+    fill_limits(x, y, grid.t, grid.upper, max(abs(z), 1e-12), *workspace(grid), out)
     return out if z >= 0 else out[..., ::-1]
 
 
 @routine
 def _reach(values: Floats, a: Scores, b: Scores, first: Lanes, z: float) -> Lanes:
-    """The multiple of U = `first` at which the root is z. A step out of the bracket bisects."""
+    """The multiple of a `first` guess of U at which the root is z.
+
+    A Newton step that would leave the bracket gives way to bisection. `pull` is lambda mean(g).
+    """
     n1, n2 = a.tail.m, b.tail.m
-    imbalance = ((n2 - 1) / n1 - (n1 - 1) / n2) / (n1 + n2 - 2)  # of U's factors in the two samples
+    imbalance = ((n2 - 1) / n1 - (n1 - 1) / n2) / (n1 + n2 - 2)
     low, high, at, pull = splat(0), splat(math.inf), splat(1), splat(z * z / (n1 + n2))
     is_open = abs(first) > 0
     for round_ in range(_MOST_STEPS):
@@ -49,7 +63,8 @@ def _reach(values: Floats, a: Scores, b: Scores, first: Lanes, z: float) -> Lane
         newton, is_close = at + at * (z - root) * root / rise, abs(root - z) < _TOLERANCE * z
         step = where(is_close, at, smaller(0.5 * (low + high), 4 * at))
         is_sound = (newton > low) & (newton < smaller(high, 4 * at))
-        is_sound = is_sound if round_ % 8 < 7 else is_sound & is_close  # as Newton can circle
+        if round_ % 8 == 7:  # bisect now and then, since Newton's steps can go round in a circle
+            is_sound = is_sound & is_close
         step = where(is_sound, newton, step)
         pull *= (step / at) * (step / at)  # lambda and the mean of g both grow with U
         at = where(is_open, step, at)
@@ -61,22 +76,22 @@ def _reach(values: Floats, a: Scores, b: Scores, first: Lanes, z: float) -> Lane
     "void(f8[:, ::1], f8[:, ::1], f8[::1], i8[:, ::1], f8,"
     " f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1])"
 )
-def cjel_limits(
+def fill_limits(
     x: Floats,
     y: Floats,
     t: Floats,
     upper: Integers,
     z: float,
     values: Floats,
-    weights: Floats,
+    factors: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
     n1, n2, x_first = x.shape[1], y.shape[1], whole(0)
     for start in range(0, len(x), WIDTH):
         scale = fill_scaled(values, x, y, start)
-        accumulate(values, x_first, upper[0], weights, sums[0])
-        accumulate(values, n1, upper[1], weights, sums[1])
+        accumulate(values, x_first, upper[0], factors, sums[0])
+        accumulate(values, n1, upper[1], factors, sums[1])
         for j in range(len(t)):
             x_tail = tail_at(values, x_first, n1, upper[0], sums[0], j)
             y_tail = tail_at(values, n1, n2, upper[1], sums[1], j)
@@ -85,11 +100,6 @@ def cjel_limits(
             first = where(variance > 0, z * sqrt(variance), math.nan)
             for side in range(2):
                 multiple = _reach(values, a, b, first, z)
-                emit(
-                    out,
-                    start,
-                    j,
-                    side,
-                    (difference(x_tail, y_tail, t[j]) - multiple * first) / scale,
-                )
+                limit = difference(x_tail, y_tail, t[j]) - multiple * first
+                emit(out, start, j, side, limit / scale)
                 first /= -multiple  # skewness that lengthens one side shortens the other

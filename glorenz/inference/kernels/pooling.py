@@ -12,7 +12,8 @@ from glorenz.inference.kernels.scalars import item, put, whole
 Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
 ALL_X = 255
 
-VALUE, GAP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
+VALUE, STEP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
+MEMBER, MEMBER_WEIGHT, UNIT_WEIGHT, UNIT_INCOME = range(4)  # the rows of `Pool.members`
 X_VALUES, VALUES, X_UNITS, UNITS = range(4)  # the entries of `Pool.counts`
 
 
@@ -23,7 +24,7 @@ class Pool(NamedTuple):
     relabelled by itself, the arrays about units have no entries.
     """
 
-    columns: Floats  # each value, its gap to the one before, w, w^2, and the sum of w so far
+    columns: Floats  # each value, its step up from the one before, w, w^2, and the sum of w so far
     counts: Integers
     labels: Labels  # the true ones, of each place in `columns` and then of each unit
     unit: Integers  # of each value
@@ -69,6 +70,7 @@ def merge_samples(
     labels: Labels,
     unit: Integers,
 ) -> None:
+    """Fill a `Pool` as a stable sort of each row would, in which x comes first among ties."""
     n = values.shape[1]
     for r in range(len(values)):
         row, out, i, j = values[r], columns[r], whole(0), n1
@@ -82,7 +84,7 @@ def merge_samples(
             if weight > 0:
                 reached += weight
                 put(out, VALUE * n + filled, value)
-                put(out, GAP * n + filled, value - previous if filled else 0.0)
+                put(out, STEP * n + filled, value - previous if filled else 0.0)
                 put(out, WEIGHT * n + filled, weight)
                 put(out, SQUARED_WEIGHT * n + filled, weight * weight)
                 put(out, REACHED * n + filled, reached)
@@ -125,9 +127,10 @@ def group_by_unit(
             if weights[r, i] > 0:
                 k = table[units[r, i]]
                 place = starts[r, k + 1]
-                members[r, 0, place], members[r, 1, place] = values[r, i], weights[r, i]
-                members[r, 2, k] += weights[r, i]
-                members[r, 3, k] += weights[r, i] * values[r, i]
+                members[r, MEMBER, place] = values[r, i]
+                members[r, MEMBER_WEIGHT, place] = weights[r, i]
+                members[r, UNIT_WEIGHT, k] += weights[r, i]
+                members[r, UNIT_INCOME, k] += weights[r, i] * values[r, i]
                 starts[r, k + 1] += 1
                 if i < n1:
                     labels[r, n + k] = ALL_X

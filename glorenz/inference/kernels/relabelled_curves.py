@@ -1,4 +1,9 @@
-"""The studentised difference of two curves at every t, under given relabellings."""
+"""The studentised difference of two curves at every t, under given relabellings.
+
+The statistic is d |d| / variance, where d is the ordinate of x's half less that of y's half.
+`dealing.py` or `walking.py` takes the sums of each half, and `variances.py` has the formulas for
+the ordinate and the variance.
+"""
 
 import numpy as np
 
@@ -24,6 +29,7 @@ from glorenz.inference.kernels.walking import (
     WEIGHTED_SQUARES,
     walk_halves,
 )
+from glorenz.inference.ranks import RANK_ROUNDING, WEIGHT_ROUNDING
 
 
 def curve_statistics(
@@ -37,7 +43,7 @@ def curve_statistics(
     rounding: float,
 ) -> Floats:
     """The signed squares by row, round, t and lane. Lorenz curves are relative to the mean."""
-    shares = t * (1 + (1e-12 if is_weighted else 4 * np.finfo(float).eps))  # as in `ranks`
+    shares = t * (1 + (WEIGHT_ROUNDING if is_weighted else RANK_ROUNDING))
     n, is_clustered = pool.columns.shape[2], pool.unit.size > 0 and not is_paired
     deals = n <= MOST_DEALT and not (is_weighted or is_clustered)
     if is_relative and (deals or not pool.unit.size):  # these need the sums up to the top value

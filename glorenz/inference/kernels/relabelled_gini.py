@@ -16,7 +16,7 @@ from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.halves import INDICATORS, Division, column, member, signed_square
 from glorenz.inference.kernels.pooling import (
     ALL_X,
-    GAP,
+    STEP,
     UNITS,
     VALUE,
     VALUES,
@@ -50,7 +50,7 @@ def _index(division: Division, reverse: int, unit: Integers, sums: Floats) -> _I
     total = shortfall = excess = mutual = splat(0)
     for i in range(division.n):
         w = member(division, i, reverse) * column(division, WEIGHT, i)
-        shortfall = fma(total, column(division, GAP, i), shortfall)
+        shortfall = fma(total, column(division, STEP, i), shortfall)
         total, mutual = total + w, fma(w, shortfall, mutual)
         excess = fma(w, column(division, VALUE, i) - 1, excess)  # the mean of both samples is 1
     mean = 1 + excess / total
@@ -62,7 +62,7 @@ def _index(division: Division, reverse: int, unit: Integers, sums: Floats) -> _I
     score = slope * (column(division, VALUE, 0) - mean) - gini * mean * total  # u / factor
     for i in range(division.n):
         w = member(division, i, reverse) * column(division, WEIGHT, i)
-        score = fma(weight + slope, column(division, GAP, i), score)
+        score = fma(weight + slope, column(division, STEP, i), score)
         weight += w
         if len(unit):
             store(sums, item(unit, i), fma(w * factor, score, load(sums, item(unit, i))))

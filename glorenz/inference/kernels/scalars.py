@@ -46,6 +46,12 @@ def put(_: Any, array: Any, index: Any, number: Any) -> Any:
 
 
 @inline
+def entry(array: Floats, row: int, i: int) -> float:
+    """`array[row, i]`."""
+    return item(array, row * array.shape[1] + i)
+
+
+@inline
 def copy(target: Floats, i: int, source: Floats, j: int) -> None:
     """Copy a float as an integer, which leaves the vector units free."""
     put(target, i, item_as(source, j, np.int64))

@@ -9,6 +9,7 @@ import math
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, kernel, routine
 from glorenz.inference.kernels.simd import aligned_rows, larger, load, smaller, splat, store
+from glorenz.inference.kernels.transposing import fill_lanes
 from glorenz.inference.kernels.vectors import WIDTH
 
 _SHORT = 256  # values; as rows of lanes, this many also fit the fastest cache
@@ -20,15 +21,6 @@ def sort_rows(samples: Floats) -> None:
         samples.sort()
     else:
         sort_in_lanes(samples, aligned_rows(samples.shape[1] + 1))
-
-
-@inline
-def fill_lanes(values: Floats, first: int, samples: Floats, start: int) -> None:
-    """Transpose the samples from `start` on into the lanes. Spare lanes repeat the last sample."""
-    last = len(samples) - 1
-    for i in range(samples.shape[1]):
-        for j in range(WIDTH):
-            values[first + i, j] = samples[min(start + j, last), i]
 
 
 @inline
@@ -75,6 +67,7 @@ def _merge(values: Floats, start: int, stop: int, size: int) -> None:
 
 @kernel("void(f8[:, ::1], f8[:, ::1])")
 def sort_in_lanes(samples: Floats, values: Floats) -> None:
+    """`samples.sort()`. `values` is scratch memory, with one row more than a sample has values."""
     m = samples.shape[1]
     store(values, m, splat(math.inf))
     for start in range(0, len(samples), WIDTH):

@@ -12,9 +12,20 @@ negative, so nothing cancels, and tied values give exactly 0.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.simd import Lanes, binade, fma, larger, load, splat, store, where
+from glorenz.inference.kernels.simd import (
+    Lanes,
+    aligned_rows,
+    fma,
+    load,
+    splat,
+    store,
+    where,
+)
+from glorenz.inference.ranks import Grid
 
 
 class Tail(NamedTuple):
@@ -28,24 +39,25 @@ class Tail(NamedTuple):
     spread: Lanes
 
 
-@inline
-def safe_scale(largest: Lanes) -> Lanes:
-    """The power of two that takes `largest` to about 2**400.
+def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
+    """Scratch memory for a kernel: `values`, `factors` and each sample's `sums`.
 
-    Sums of squares then cannot overflow, and values down to 1e-270 of the largest do not underflow.
+    `values` has a row for each income of x and then y, and one to spare. `factors[k]` is
+    1 / (k (k + 1)), the factor in Welford's update of M.
     """
-    return 2.0**400 / larger(binade(largest), 2.0**-600)
+    k = np.arange(max(grid.n1, grid.n2), dtype=float).clip(1)
+    return aligned_rows(grid.n1 + grid.n2 + 1), 1 / (k * (k + 1)), aligned_rows(2, 2 * len(grid.t))
 
 
 @routine
-def accumulate(values: Floats, first: int, ranks: Integers, weights: Floats, sums: Floats) -> None:
+def accumulate(values: Floats, first: int, ranks: Integers, factors: Floats, sums: Floats) -> None:
     """Write D and M at each of the ascending `ranks` to consecutive rows of `sums`."""
     shortfall, spread, previous, k = splat(0), splat(0), load(values, first), 1
     for j in range(len(ranks)):
         while k < ranks[j]:
             current = load(values, first + k)
             shortfall = fma(current - previous, k, shortfall)
-            spread = fma(shortfall * shortfall, weights[k], spread)
+            spread = fma(shortfall * shortfall, factors[k], spread)
             previous = current
             k += 1
         store(sums, 2 * j, shortfall)
@@ -77,12 +89,3 @@ def adf(x: Tail, y: Tail, t: float) -> Lanes:
     variance = sum_of_squares(x) * (1 / x.m**2) + sum_of_squares(y) * (1 / y.m**2)
     d = difference(x, y, t)
     return where(variance > 0, d * d / variance, math.nan)
-
-
-@inline
-def studentised(x: Tail, y: Tail, t: float) -> Lanes:
-    """The statistic of `perm`: as `adf` with the divisor m - 1, and 0/0 counted as 0."""
-    variance = sum_of_squares(x) * (1 / (x.m * (x.m - 1)))
-    variance = fma(sum_of_squares(y), 1 / (y.m * (y.m - 1)), variance)
-    d = difference(x, y, t)
-    return where(d == 0, 0, d * d / variance)

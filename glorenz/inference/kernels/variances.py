@@ -22,7 +22,8 @@ from glorenz.inference.kernels.halves import (
     Half,
     member,
 )
-from glorenz.inference.kernels.scalars import item
+from glorenz.inference.kernels.pooling import MEMBER, MEMBER_WEIGHT, UNIT_INCOME, UNIT_WEIGHT
+from glorenz.inference.kernels.scalars import entry, item
 from glorenz.inference.kernels.simd import Lanes, fma, load, smaller, splat, store, where
 from glorenz.inference.kernels.vectors import keep_apart
 
@@ -44,7 +45,7 @@ class Point(NamedTuple):
 
     quantile: Lanes
     shortfall: Lanes
-    slope: Lanes
+    ordinate: Lanes
 
 
 @inline
@@ -67,14 +68,14 @@ def add_values(curve: Curve, m: int, t: Floats, variances: Floats) -> None:
     factor = curve.per_weight * curve.per_mean
     factor *= factor * (m / (m - 1))
     for j in range(len(t)):
-        q, c, slope = point(curve, j, t[j])
+        q, c, ordinate = point(curve, j, t[j])
         gaps, squares = load(notes, NOTES * j + GAPS), load(notes, NOTES * j + SQUARES)
         terms = fma(c * c, half.squared_weight, squares)
         total = fma(-2 * c, gaps, terms)
         if curve.is_relative:
             mixed = fma(c, first, squares) - (q - half.mean) * gaps
-            total = fma(slope, slope * second - 2 * mixed, total)
-            terms = fma(slope * slope, size, terms)
+            total = fma(ordinate, ordinate * second - 2 * mixed, total)
+            terms = fma(ordinate * ordinate, size, terms)
         total = where(total > 2.0**-47 * terms, total, 0)  # less than that is rounding
         store(variances, j, fma(total, factor, load(variances, j)))
 
@@ -82,7 +83,7 @@ def add_values(curve: Curve, m: int, t: Floats, variances: Floats) -> None:
 @inline
 def _constant(curve: Curve, at: Point) -> Lanes:
     """What W mean u adds to min(s, q) - L s."""
-    return fma(at.slope, curve.half.mean, at.shortfall - at.quantile)
+    return fma(at.ordinate, curve.half.mean, at.shortfall - at.quantile)
 
 
 @routine
@@ -98,13 +99,16 @@ def add_pairs(
 ) -> None:
     """Add n / (n - 1) sum (w u_x - w u_y)^2 over the n pairs."""
     keep_apart()
-    n, weights = division.n // 2, members.shape[1]
+    n = division.n // 2
     factor = x.per_weight * y.per_weight * (n / (n - 1))
     for first in range(0, n, PAIRS_AT_ONCE):
         count = min(PAIRS_AT_ONCE, n - first)
         for k in range(count):
             stays = member(division, division.columns.shape[1] + first + k, 0) > 0
-            own, other = item(members, 2 * (first + k)), item(members, 2 * (first + k) + 1)
+            own, other = (
+                entry(members, MEMBER, 2 * (first + k)),
+                entry(members, MEMBER, 2 * (first + k) + 1),
+            )
             store(work, 2 * k, where(stays, own, other) * x.per_mean)
             store(work, 2 * k + 1, where(stays, other, own) * y.per_mean)
         for j in range(len(t)):
@@ -115,9 +119,9 @@ def add_pairs(
                 p, q = load(work, 2 * k), load(work, 2 * k + 1)
                 e = smaller(p, x_top) - smaller(q, y_top) + constant
                 if x.is_relative:
-                    e = fma(q, b.slope, fma(p, -a.slope, e))
+                    e = fma(q, b.ordinate, fma(p, -a.ordinate, e))
                 if is_weighted:
-                    e *= item(members, weights + 2 * (first + k))
+                    e *= entry(members, MEMBER_WEIGHT, 2 * (first + k))
                 total = fma(e, e, total)
             store(variances, j, fma(total, factor, load(variances, j)))
 
@@ -134,7 +138,6 @@ def add_clusters(
 ) -> None:
     """Add (sum w u)^2 for each cluster."""
     keep_apart()
-    weights = members.shape[1]
     x_factor, y_factor = x.per_weight * x.per_mean, y.per_weight * y.per_mean
     for j in range(len(t)):
         a, b, total = point(x, j, t[j]), point(y, j, t[j]), splat(0)
@@ -142,12 +145,12 @@ def add_clusters(
         for k in range(len(starts) - 1):
             in_x = member(division, division.columns.shape[1] + k, 0) > 0
             top, clipped = where(in_x, a.quantile, b.quantile), splat(0)
-            weight, income = item(members, 2 * weights + k), item(members, 3 * weights + k)
+            weight, income = entry(members, UNIT_WEIGHT, k), entry(members, UNIT_INCOME, k)
             for i in range(item(starts, k), item(starts, k + 1)):
-                s, w = item(members, i), item(members, weights + i)
+                s, w = entry(members, MEMBER, i), entry(members, MEMBER_WEIGHT, i)
                 clipped = fma(smaller(s, top), w, clipped)
-            in_x_half = fma(x_constant, weight, fma(a.slope, -income, clipped)) * x_factor
-            in_y_half = fma(y_constant, weight, fma(b.slope, -income, clipped)) * y_factor
+            in_x_half = fma(x_constant, weight, fma(a.ordinate, -income, clipped)) * x_factor
+            in_y_half = fma(y_constant, weight, fma(b.ordinate, -income, clipped)) * y_factor
             e = where(in_x, in_x_half, in_y_half)
             total = fma(e, e, total)
         store(variances, j, total + load(variances, j))

@@ -1,4 +1,4 @@
-"""The notes of both halves at every t, for any weights and any size.
+"""The notes that `halves.py` defines, for any weights and any size.
 
 A walk up the pooled values keeps a half's sums for the gaps to the current value. Each step adds
 only terms that are not negative, so nothing cancels, and tied values give exactly 0. Near a
@@ -24,7 +24,7 @@ from glorenz.inference.kernels.halves import (
     column,
     member,
 )
-from glorenz.inference.kernels.pooling import ALL_X, GAP, REACHED, SQUARED_WEIGHT, VALUE, WEIGHT
+from glorenz.inference.kernels.pooling import ALL_X, REACHED, SQUARED_WEIGHT, STEP, VALUE, WEIGHT
 from glorenz.inference.kernels.scalars import copy, item, item_as, whole
 from glorenz.inference.kernels.simd import Lanes, any_lane, fma, splat, store
 from glorenz.inference.kernels.vectors import WIDTH, keep_apart
@@ -88,7 +88,7 @@ def _stretch(
     """Walk one stretch, and if it `keeps` a trail, write the sums to the rows after the first."""
     weight, shortfall, squared_weight, gaps, squares = sums
     for i in range(min(_STRETCH, division.n - start)):
-        joins, gap = member(division, start + i, reverse), column(division, GAP, start + i)
+        joins, gap = member(division, start + i, reverse), column(division, STEP, start + i)
         before, shortfall = shortfall, fma(weight, gap, shortfall)
         weight = fma(joins, column(division, WEIGHT, start + i), weight)
         if needs == EQUAL_SQUARES:

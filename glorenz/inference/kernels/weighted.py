@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.inference.kernels.asymptotic import emit, fill_scaled
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.likelihood import empirical_likelihood
 from glorenz.inference.kernels.pseudovalues import written_out
@@ -28,15 +27,16 @@ from glorenz.inference.kernels.simd import (
     store,
     where,
 )
-from glorenz.inference.kernels.sorting import fill_lanes
+from glorenz.inference.kernels.transposing import emit, fill_lanes, fill_scaled
 from glorenz.inference.kernels.vectors import WIDTH
+from glorenz.inference.ranks import WEIGHT_ROUNDING
 
 
 def weighted_cjel(x: Floats, y: Floats, x_weights: Floats, y_weights: Floats, t: Floats) -> Floats:
     """By pair of sorted samples and t. NaN where neither sample's scores vary."""
     out, work = np.empty((len(x), len(t), 1)), aligned_rows(3, x.shape[1] + y.shape[1])
-    shares = np.where(t < 1, t * (1 + 1e-12), np.inf)  # as in `weighted_rank`
-    weighted_tests(x, y, x_weights, y_weights, t, shares, *work, out)
+    shares = np.where(t < 1, t * (1 + WEIGHT_ROUNDING), np.inf)
+    fill_weighted_cjel(x, y, x_weights, y_weights, t, shares, *work, out)
     return out[..., 0]
 
 
@@ -57,7 +57,7 @@ def _sample(weights: Floats, first: int, stop: int) -> _Sample:
 
 @routine
 def _tail(values: Floats, weights: Floats, sample: _Sample, share: float) -> tuple[Lanes, Lanes]:
-    """q and c."""
+    """The upper quantile q at this share of the weight, and the mean shortfall c below it."""
     quantile, weight, shortfall = load(values, sample.first), load(weights, sample.first), splat(0)
     target, per_weight = share * sample.weight, 1 / sample.weight
     for i in range(sample.first + 1, sample.stop):
@@ -94,7 +94,7 @@ def _write(
     "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1],"
     " f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1])"
 )
-def weighted_tests(
+def fill_weighted_cjel(
     x: Floats,
     y: Floats,
     x_weights: Floats,
