@@ -188,6 +188,12 @@ def test_dealing_small_samples_gives_what_walking_them_does(measure, unit, monke
     assert_same(relabel(parts, measure, unit, 99), dealt)
 
 
+def test_a_t_of_minus_zero_is_one_of_zero():
+    parts = random_design(np.random.default_rng(5), "value", True, 50, rows=(4,))
+    minus, plus = (relabel(parts, "generalized", "value", 20, t=[t, 0.5]) for t in (-0.0, 0.0))
+    assert_same(minus, plus)
+
+
 def test_the_labels_are_selection_sampling_on_numpys_sfc64():
     """Seeded p-values rest on this rule, so it must never change."""
     states, n1, n = random_states(np.random.default_rng(6), 1), 30, 75

@@ -11,9 +11,9 @@ from numba.extending import intrinsic
 from glorenz.inference.kernels.vectors import (
     BITS,
     COUNTS,
-    FLOATS,
     INTEGERS,
     MASK,
+    WIDTH,
     WORDS,
     define,
     lowering,
@@ -45,13 +45,17 @@ def unpacked(_: Any, byte: Any) -> Any:
 
 @intrinsic
 def count_up_to(_: Any, array: Any, rows: Any, limit: Any, out: Any) -> Any:
-    """Write to the row `out`, as 64-bit integers, how many of the first rows are within a limit."""
+    """Write to the row `out`, as 64-bit integers, how many of the first rows are within a limit.
+
+    No number may be negative. Their bits then compare as they do, and more cheaply.
+    """
 
     def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         total = cgutils.alloca_once_value(code, WORDS(None))
+        above = code.add(code.bitcast(arguments[2], WORDS), WORDS([1] * WIDTH))
         with cgutils.for_range(code, arguments[1]) as loop:
-            place = row_pointer(context, code, signature, (arguments[0], loop.index), FLOATS)
-            holds = code.fcmp_ordered("<=", code.load(place, align=8), arguments[2])
+            place = row_pointer(context, code, signature, (arguments[0], loop.index), WORDS)
+            holds = code.icmp_signed("<", code.load(place, align=8), above)
             code.store(code.sub(code.load(total), code.sext(holds, WORDS)), total)
         home = row_pointer(context, code, signature, arguments[::3], WORDS)
         code.store(code.load(total), home, align=8)

@@ -24,10 +24,10 @@ from glorenz.inference.kernels.halves import (
 )
 from glorenz.inference.kernels.pooling import MEMBER, MEMBER_WEIGHT, UNIT_INCOME, UNIT_WEIGHT
 from glorenz.inference.kernels.scalars import entry, item
-from glorenz.inference.kernels.simd import Lanes, fma, load, smaller, splat, store, where
+from glorenz.inference.kernels.simd import Lanes, Mask, fma, load, smaller, splat, store, where
 from glorenz.inference.kernels.vectors import keep_apart
 
-PAIRS_AT_ONCE = 64  # whose values stay in the fastest cache while every t is served
+PAIRS_AT_ONCE = 128  # whose values stay in the fastest cache while every t is served
 
 
 class Curve(NamedTuple):
@@ -117,9 +117,8 @@ def add_pairs(
             constant = _constant(x, a) * x.per_mean - _constant(y, b) * y.per_mean
             for k in range(count):
                 p, q = load(work, 2 * k), load(work, 2 * k + 1)
-                e = smaller(p, x_top) - smaller(q, y_top) + constant
-                if x.is_relative:
-                    e = fma(q, b.ordinate, fma(p, -a.ordinate, e))
+                e = fma(p, -a.ordinate, smaller(p, x_top)) - fma(q, -b.ordinate, smaller(q, y_top))
+                e += constant
                 if is_weighted:
                     e *= entry(members, MEMBER_WEIGHT, 2 * (first + k))
                 total = fma(e, e, total)
@@ -136,21 +135,54 @@ def add_clusters(
     starts: Integers,
     variances: Floats,
 ) -> None:
-    """Add (sum w u)^2 for each cluster."""
+    """Add (sum w u)^2 for each cluster. One pass over its members serves three values of t."""
     keep_apart()
-    x_factor, y_factor = x.per_weight * x.per_mean, y.per_weight * y.per_mean
-    for j in range(len(t)):
-        a, b, total = point(x, j, t[j]), point(y, j, t[j]), splat(0)
-        x_constant, y_constant = _constant(x, a), _constant(y, b)
+    last = len(t) - 1
+    for j in range(0, len(t), 3):
+        a = _both(x, y, j, t)
+        b, c = _both(x, y, min(j + 1, last), t), _both(x, y, min(j + 2, last), t)
+        totals = splat(0), splat(0), splat(0)
         for k in range(len(starts) - 1):
             in_x = member(division, division.columns.shape[1] + k, 0) > 0
-            top, clipped = where(in_x, a.quantile, b.quantile), splat(0)
-            weight, income = entry(members, UNIT_WEIGHT, k), entry(members, UNIT_INCOME, k)
+            tops = _of(in_x, a.quantile), _of(in_x, b.quantile), _of(in_x, c.quantile)
+            u = v = w = splat(0)  # the sums of w min(s, q)
             for i in range(item(starts, k), item(starts, k + 1)):
-                s, w = entry(members, MEMBER, i), entry(members, MEMBER_WEIGHT, i)
-                clipped = fma(smaller(s, top), w, clipped)
-            in_x_half = fma(x_constant, weight, fma(a.ordinate, -income, clipped)) * x_factor
-            in_y_half = fma(y_constant, weight, fma(b.ordinate, -income, clipped)) * y_factor
-            e = where(in_x, in_x_half, in_y_half)
-            total = fma(e, e, total)
-        store(variances, j, total + load(variances, j))
+                s, weight = entry(members, MEMBER, i), entry(members, MEMBER_WEIGHT, i)
+                u = fma(smaller(s, tops[0]), weight, u)
+                v = fma(smaller(s, tops[1]), weight, v)
+                w = fma(smaller(s, tops[2]), weight, w)
+            cluster = in_x, entry(members, UNIT_WEIGHT, k), entry(members, UNIT_INCOME, k)
+            u, v, w = _score(a, cluster, u), _score(b, cluster, v), _score(c, cluster, w)
+            totals = fma(u, u, totals[0]), fma(v, v, totals[1]), fma(w, w, totals[2])
+        for i in range(min(3, len(t) - j)):
+            store(variances, j + i, totals[i] + load(variances, j + i))
+
+
+class _Both(NamedTuple):
+    """The terms of u at one t, each for x's half and for y's."""
+
+    quantile: tuple[Lanes, Lanes]
+    constant: tuple[Lanes, Lanes]
+    ordinate: tuple[Lanes, Lanes]
+    factor: tuple[Lanes, Lanes]
+
+
+@inline
+def _both(x: Curve, y: Curve, j: int, t: Floats) -> _Both:
+    a, b = point(x, j, t[j]), point(y, j, t[j])
+    constant = _constant(x, a), _constant(y, b)
+    factor = x.per_weight * x.per_mean, y.per_weight * y.per_mean
+    return _Both((a.quantile, b.quantile), constant, (a.ordinate, b.ordinate), factor)
+
+
+@inline
+def _of(in_x: Mask, both: tuple[Lanes, Lanes]) -> Lanes:
+    return where(in_x, both[0], both[1])
+
+
+@inline
+def _score(at: _Both, cluster: tuple[Mask, float, float], clipped: Lanes) -> Lanes:
+    """A cluster's sum of w u, from its sums of w, of w s and of w min(s, q)."""
+    in_x, weight, income = cluster
+    rest = fma(_of(in_x, at.ordinate), -income, clipped)
+    return fma(_of(in_x, at.constant), weight, rest) * _of(in_x, at.factor)

@@ -6,6 +6,7 @@ quantile the walk leaves a trail of its sums, in which each lane then looks up t
 weight passed the share t. One walk so serves every t.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ def _look_up(
     A lane that was past it before this stretch writes to the spare notes, which needs no branch.
     """
     spare, gaps = len(notes) - NOTES, GAPS if needs == WEIGHTED_SQUARES else SHORTFALL
-    count_up_to(trail, min(_STRETCH, division.n - start), target, TRAIL - 1)
+    count_up_to(trail, _STRETCH, abs(target), TRAIL - 1)  # t may be -0.0
     for lane in range(WIDTH):
         step = item_as(trail, (TRAIL - 1) * WIDTH + lane, np.int64)
         is_due = -step >> 63  # all bits set, or none
@@ -155,6 +156,8 @@ def _walk(
             sums = _stretch(division, reverse, start, sums, whole(EQUAL_SQUARES), trail, is_near)
         else:
             sums = _stretch(division, reverse, start, sums, whole(WEIGHTED_SQUARES), trail, is_near)
+        for i in range(division.n - start, _STRETCH):  # a search of a fixed length is quicker
+            store(trail, i, splat(math.inf))
         for j in range(pending, len(shares) if is_near else 0):
             target = total * min(item(shares, j), 1 - 2.0**-52)  # the last member passes any share
             if not any_lane(sums.weight > target):
