@@ -17,6 +17,7 @@ class Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         atexit.register(gc.freeze)  # spares half a second of collecting the libraries at exit
+        gc.set_threshold(20_000)  # and as much again while they load
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", GlorenzWarning)

@@ -66,12 +66,14 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
             click.echo(line)
         return
 
-    from glorenz.output.words import counted
-    from glorenz.progress import duration
-    from glorenz.results.layouts.summary import sizes_in_brief
     from glorenz.runner.runner import execute
 
     cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
+
+    from glorenz.output.words import counted
+    from glorenz.progress import duration
+    from glorenz.results.layouts.summary import sizes_in_brief
+
     if computed:
         click.echo(
             f"Ran {counted(computed, 'replication')} in {duration(seconds)}, into {study.output}"

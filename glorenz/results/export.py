@@ -13,8 +13,9 @@ from glorenz.output.files import write_file
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.store.lock import exclusive
 from glorenz.store.measures import update_measures
+from glorenz.store.root import holds_store
 from glorenz.store.schema import all_families
-from glorenz.store.writer import StoreWriter, holds_store
+from glorenz.store.writer import StoreWriter
 
 
 def export(

@@ -3,13 +3,11 @@
 import os
 from typing import TYPE_CHECKING
 
-import xarray as xr
-
-from glorenz.runner.incidents import incident_lines
 from glorenz.runner.session import Run, open_session
 from glorenz.study.design import Config, Study, load_study
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
 
 
@@ -24,7 +22,7 @@ def run_study(
     overwrite: bool = False,
     progress: bool = True,
     dashboard: bool = False,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Run what a study's store still lacks, and return the whole cube.
 
     Parameters
@@ -82,6 +80,8 @@ def execute(
         study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
     ) as session:
         run = session.run(study)
+        from glorenz.runner.incidents import incident_lines  # late, like the session's imports
+
         for line in incident_lines(run.cube, study):
             session.reporter.say(line)
         return run

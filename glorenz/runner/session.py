@@ -1,33 +1,34 @@
-"""One store's lock and one cluster, held for any number of runs into that store."""
+"""One store's lock and one cluster, held for any number of runs into that store.
+
+Dask, xarray and Zarr are imported late, so that local workers can start while they load.
+"""
 
 import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
-
-import xarray as xr
 
 from glorenz.cluster.connection import Connection, connect
 from glorenz.errors import Interrupted, RunError
 from glorenz.output.words import counted
 from glorenz.progress import Reporter
-from glorenz.runner.ledger import Ledger
-from glorenz.runner.plan import Plan
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
-from glorenz.runner.start import prepare
 from glorenz.simulation.worker import Experiment
 from glorenz.store.lock import exclusive
-from glorenz.store.writer import StoreWriter, holds_store
+from glorenz.store.root import holds_store
 from glorenz.study.design import Study
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
+
+    from glorenz.runner.ledger import Ledger
+    from glorenz.runner.plan import Plan
 
 
 class Run(NamedTuple):
-    cube: xr.Dataset
+    cube: "xr.Dataset"
     computed: int  # replications, over all cells
     seconds: float
 
@@ -43,13 +44,20 @@ class Session:
     _dashboard: bool
     _stop: StopRequest
     _stack: contextlib.ExitStack
+    _connection: Connection | None = None
     _has_run: bool = False
+    _has_computed: bool = False
 
     def run(self, study: Study) -> Run:
         """Compute what the store lacks of this study, which must have the session's output."""
         began = time.monotonic()
         self._stop.check()
         overwrite, self._has_run = self._overwrite and not self._has_run, True
+        if overwrite or not holds_store(study.output):
+            self._connect()  # there is sure to be work, so workers need not wait for the plan
+        from glorenz.runner.start import prepare
+        from glorenz.store.writer import StoreWriter
+
         stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
         for note in notes:
             self.reporter.say(note)
@@ -65,27 +73,28 @@ class Session:
             raise RunError(f"{plan.failures[0]}\n{more if others else ''}{resume}")
         return Run(ledger.cube, plan.computed, time.monotonic() - began)
 
-    @cached_property
-    def _connection(self) -> Connection:
-        study = self._first
-        connecting = connect(
-            study.settings.cluster,
-            study.folder,
-            self._client,
-            preload=Experiment.__module__,
-            dashboard=self._dashboard,
-        )
-        connection = self._stack.enter_context(connecting)
-        self.reporter.say(f"Running {study.name} on {connection.description}, into {study.output}")
-        if connection.dashboard:
-            Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
-        return connection
+    def _connect(self) -> Connection:
+        if self._connection is None:
+            connecting = connect(
+                self._first.settings.cluster,
+                self._first.folder,
+                self._client,
+                preload=Experiment.__module__,
+                dashboard=self._dashboard,
+            )
+            self._connection = self._stack.enter_context(connecting)
+        return self._connection
 
-    def _compute(self, study: Study, ledger: Ledger, plan: Plan) -> None:
-        connection = self._connection
-        # These import distributed, which takes as long as local workers take to start.
+    def _compute(self, study: Study, ledger: "Ledger", plan: "Plan") -> None:
+        connection = self._connect()
+        if not self._has_computed:
+            self._has_computed, place = True, connection.description
+            self.reporter.say(f"Running {study.name} on {place}, into {study.output}")
+            if connection.dashboard:
+                Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
         from glorenz.cluster.pool import Pool
         from glorenz.runner.driver import Driver
+        from glorenz.store.writer import StoreWriter
 
         self._stop.defer()
         experiment = Experiment.of(study, ledger.edges)

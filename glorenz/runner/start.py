@@ -11,7 +11,7 @@ from glorenz.runner.plan import Plan
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.extension import extend
 from glorenz.store.reading import open_results
-from glorenz.store.writer import holds_store
+from glorenz.store.root import holds_store
 from glorenz.study.design import Study
 from glorenz.versions import computing_versions, differences
 

@@ -12,11 +12,11 @@ import xarray as xr
 from glorenz.errors import InputError
 from glorenz.store.damage import contradiction, missing_file
 from glorenz.store.migration import READABLE_FORMATS, current
+from glorenz.store.root import ROOT_FILE, if_ours, root_metadata
 from glorenz.store.schema import FORMAT_VERSION
 
 StorePath: TypeAlias = str | os.PathLike[str]
 
-ROOT_FILE = "zarr.json"
 _ATTEMPTS = 50
 _MOST_UNZIPPED = 4e9  # bytes
 
@@ -57,24 +57,6 @@ def open_results(path: StorePath) -> xr.Dataset:
             "run writes to it. Otherwise rerun the study with --overwrite."
         )
     return current(cube)
-
-
-def root_metadata(store: Path) -> dict[str, Any] | None:
-    """The content of the root `zarr.json` if the folder is a glorenz store, or else None."""
-    try:
-        return _if_ours((store / ROOT_FILE).read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except OSError as error:
-        raise InputError(f"Cannot read {store}: {error.strerror}.") from None
-
-
-def _if_ours(content: bytes) -> dict[str, Any] | None:
-    try:
-        metadata = json.loads(content)
-        return metadata if metadata["attributes"]["glorenz_store"] is True else None
-    except (ValueError, LookupError, TypeError):
-        return None
 
 
 def _checked(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
@@ -123,7 +105,7 @@ def _unzipped(store: Path) -> dict[str, bytes]:
             raise InputError(f"{store} unzips to more than 4 GB, which no store does.")
         folders = [n.removesuffix(ROOT_FILE) for n in members if n.split("/")[-1] == ROOT_FILE]
         roots = {
-            f: root for f in folders if (root := _if_ours(archive.read(members[f + ROOT_FILE])))
+            f: root for f in folders if (root := if_ours(archive.read(members[f + ROOT_FILE])))
         }
         if len(roots) > 1:
             raise InputError(f"{store} holds {len(roots)} stores. Unzip it, and name one of them.")

@@ -20,28 +20,16 @@ from typing import Any
 
 import xarray as xr
 
-from glorenz.errors import InputError, RunError
+from glorenz.errors import RunError
 from glorenz.store.damage import CHUNK_FILES
 from glorenz.store.encoding import EncodedCube
-from glorenz.store.reading import ROOT_FILE, root_metadata
+from glorenz.store.root import ROOT_FILE, root_metadata
 
 # The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
 _OTHER = {_USUAL: _SPARE, _SPARE: _USUAL}
 _CHUNK_FILES = {_USUAL: re.compile(r"c(\.\d+)+"), _SPARE: re.compile(r"\d+(\.\d+)*")}
 _PARTIAL = ".partial"
-
-
-def holds_store(path: Path) -> bool:
-    """True for our store, False where one can be made. Anything else there is an error."""
-    if root_metadata(path) is not None:
-        return True
-    if not path.exists() or (path.is_dir() and not any(path.iterdir()) and not path.samefile(".")):
-        return False
-    raise InputError(
-        f"{path} exists and is not a glorenz result store, so it is left alone, even with "
-        "--overwrite. Choose another --output."
-    )
 
 
 class StoreWriter:

@@ -39,7 +39,7 @@ def aligned_rows(*shape: int) -> Floats:
     """An array of shape (*shape, WIDTH), placed so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     padded = np.empty(size + WIDTH)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % (8 * WIDTH) // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % (8 * WIDTH) // 8
     return padded[skip : skip + size].reshape(*shape, WIDTH)
 
 
