@@ -13,6 +13,8 @@ import numpy as np
 import psutil
 import xarray as xr
 from click.testing import CliRunner
+from distributed import Client, LocalCluster
+from distributed.core import Status
 
 from glorenz import open_results
 from glorenz.cli.main import glorenz, glorenz_sim
@@ -95,6 +97,22 @@ def process(*command, log="log.txt", **options):
         started.wait()
         if started.stdin:
             started.stdin.close()
+
+
+@contextlib.contextmanager
+def cluster_of(workers, threads=1):
+    """Workers inside this process, where a test can reach into them."""
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=threads, **LOOPBACK_CLUSTER) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def pause(worker):
+    """As its memory monitor does, which would otherwise undo it."""
+    worker.memory_manager.memory_pause_fraction = False
+    worker.loop.add_callback(setattr, worker, "status", Status.paused)
 
 
 def dask_worker(address, name, *options, python=sys.executable, **environment):

@@ -74,7 +74,10 @@ class Pool:
         return not self._calls
 
     def room(self, backlog: int) -> int:
-        """How many calls to add for this backlog. They go in batches, which cost Dask less."""
+        """How many calls to add to reach this backlog.
+
+        It is 0 until a batch is missing, as single calls cost Dask more.
+        """
         is_reserved = len(self._calls) == 1 and next(iter(self._calls)).is_alone
         room = backlog - len(self._calls) + len(self._held_up)
         return room if room >= backlog // 32 and self.roster.takes_work and not is_reserved else 0
@@ -107,12 +110,13 @@ class Pool:
     def close(self) -> None:
         self._watching.cancel()
         self._payload = b""
-        with contextlib.suppress(Exception):  # the scheduler may be gone
-            self.recall()
-            self._start(self._share()).result(1)
+        if self._client.status == "running":
+            with contextlib.suppress(Exception):  # the scheduler may be gone
+                self.recall()
+                self._start(self._share()).result(1)
 
     def _start(self, work: Coroutine[Any, Any, None]) -> concurrent.futures.Future[None]:
-        """Everything below runs on the client's event loop, and `poll` raises its errors."""
+        """Run `work` on the client's event loop, as all methods below do. `poll` raises errors."""
 
         def report(done: concurrent.futures.Future[None]) -> None:
             if not done.cancelled() and (error := done.exception()):
@@ -182,7 +186,8 @@ class Pool:
         if not call.has_ended:
             call.result, call.deaths, call.has_ended = result, deaths, True
             self._news.put(call)
-        # An answered call's overdue copies stay, or Dask would take their workers for idle ones.
+        # Keep the overdue copies of an answered call. Without them, Dask would think that their
+        # stalled workers are idle, and send those more tasks.
         for key in call.keys - (set() if result is None else self._overdue):
             self._drop(key)
 
@@ -193,19 +198,30 @@ class Pool:
             copy.waiting.cancel()
 
     async def _watch(self) -> None:
-        await asyncio.wait_for(self._share(), _SILENCE)
+        # Not `wait_for`, which in Python 3.11 can swallow the cancellation that ends this loop.
+        async with asyncio.timeout(_SILENCE):
+            await self._share()
         while True:
-            restricted = [(key, copy) for key, copy in self._copies.items() if copy.workers]
-            pause = await asyncio.wait_for(self.roster.refresh(self._copies), _SILENCE)
-            running = {address for address, w in self.roster.workers.items() if w.is_running}
-            for key, copy in restricted:  # Dask would keep these waiting for ever
-                if key in self._copies and copy.workers and running.isdisjoint(copy.workers):
-                    is_trial = copy.call.is_alone and not copy.is_scout
-                    has_died = copy.workers[0] not in self.roster.workers
-                    self._end(copy.call, deaths=int(is_trial and has_died))
+            restricted = {key: copy.workers for key, copy in self._copies.items() if copy.workers}
+            async with asyncio.timeout(_SILENCE):
+                pause = await self.roster.refresh(self._copies)
+            self._end_stranded(restricted)
             await self._resend_overdue()
             self._news.put(None)  # there may be room for more
             await asyncio.sleep(pause)
+
+    def _end_stranded(self, restricted: dict[str, list[str]]) -> None:
+        """Give back the copies that no worker holds or may take, as Dask would keep them for ever.
+
+        One on a paused worker stays. It may be the cause of the pause, and may yet end or kill it.
+        """
+        workers = self.roster.workers
+        running = {address for address, worker in workers.items() if worker.is_running}
+        held = {key for worker in workers.values() for key in worker.keys}
+        for key, allowed in restricted.items():
+            if key not in held and running.isdisjoint(allowed) and (copy := self._copies.get(key)):
+                ran_alone = copy.call.is_alone and not copy.is_scout
+                self._end(copy.call, deaths=int(ran_alone and allowed[0] not in workers))
 
     async def _resend_overdue(self) -> None:
         """Let idle threads repeat the calls that are held up. The first answer counts."""

@@ -89,7 +89,10 @@ class _Missing(Exception):
 
 @functools.lru_cache(maxsize=4)
 def _fetch(run: str) -> tuple[Any, list[str]]:
-    """From the scheduler. As a dependency of every task, the job would draw all to one worker."""
+    """The job and any message about its delay, from the scheduler's metadata.
+
+    If the job were a dependency of every task, Dask would send them all to the worker that has it.
+    """
     worker = get_worker()
     fetch = worker.scheduler.get_metadata(keys=[run], default=None)
     try:

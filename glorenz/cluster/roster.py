@@ -69,7 +69,9 @@ class Roster:
                 worker.heard, worker.heartbeat = now, identity["last_seen"]
             worker.keys, worker.has_others = keys, len(held) > len(keys)
             worker.is_running = identity["status"] == "running"
-            worker.is_stalled = now - worker.moved > self.patience
+            # A pause counts at once, before an adaptive cluster retires the idle workers.
+            is_late = now - worker.moved > self.patience
+            worker.is_stalled = is_late or (bool(keys) and not worker.is_running)
         self._count()
         return self._pause + len(identities) / 200
 
@@ -86,7 +88,7 @@ class Roster:
             self._say(f"Not using worker {reply['worker']}: it {problem}." if problem else news)
 
     def describe_wait(self) -> str:
-        """What the workers are doing, in place of returning results."""
+        """Which workers the run is waiting for, and what they are doing."""
         holders = {a: w for a, w in self.workers.items() if w.keys and not w.problem}
         states = {a: self._state(w) for a, w in (holders or self.workers).items()}
         examples = {state: address for address, state in reversed(states.items())}

@@ -43,7 +43,7 @@ class Plan:
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
         self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
-        self._turns = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
+        self._stagger = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
         self._timed = 0  # tasks
         # By cell, the work not yet handed out: in seconds once it is timed, and before in values.
         self._uncut = np.zeros((2, count))
@@ -90,7 +90,7 @@ class Plan:
             seconds = min(usual, max(math.sqrt(usual * left / (1.5 * threads)), _SHORT))
             limit = 2 * usual
         else:  # on a large cluster the first tasks end in turn, so that results come evenly
-            seconds, limit = min(usual, _SHORT), 0.3 + max(usual - 1, 0) * next(self._turns)
+            seconds, limit = min(usual, _SHORT), 0.3 + max(usual - 1, 0) * next(self._stagger)
         self._suspects = {cell for cell in self._suspects if cell.is_suspect}
         for cell in self._suspects:
             if not is_idle:
@@ -136,7 +136,8 @@ class Plan:
         return taken
 
     def _give_back(self, task: Task, first: int, deaths: int) -> None:
-        # A death may be a walltime's or another task's doing, so the last two must come alone.
+        # Work is given up only after two deaths while it ran alone. Earlier deaths may have been
+        # caused by a walltime or by another task.
         most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 2
         for piece, losses in zip(task.pieces[first:], task.losses[first:], strict=True):
             cell = self.cells[piece.cell]

@@ -1,7 +1,6 @@
 """Clusters that grow and shrink, and workers that are paused, frozen, busy or unfit."""
 
 import asyncio
-import contextlib
 import json
 import os
 import shutil
@@ -14,7 +13,7 @@ from threading import get_ident
 
 import numpy as np
 import pytest
-from distributed import Client, Event, LocalCluster, SchedulerPlugin, Worker, get_worker
+from distributed import Event, SchedulerPlugin, Worker, get_worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
@@ -22,10 +21,11 @@ from glorenz.cluster import resident
 from glorenz.errors import RunError
 from glorenz.runner import driver, plan
 from tests.support import (
-    LOOPBACK_CLUSTER,
     assert_same_counts,
+    cluster_of,
     dask_worker,
     paced_study,
+    pause,
     small_config,
     unpace,
     wait_until,
@@ -41,16 +41,6 @@ def _impatient(monkeypatch):
     monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 0.5)
 
 
-@contextlib.contextmanager
-def cluster_of(workers, threads=1):
-    """Workers inside this process, where a test can reach into them."""
-    with (
-        LocalCluster(n_workers=workers, threads_per_worker=threads, **LOOPBACK_CLUSTER) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield cluster, client
-
-
 def in_background(client, config="study.yaml"):
     """If a test fails, closing its client ends the run."""
     return ThreadPoolExecutor(1).submit(run_study, config, client=client, output=STORE)
@@ -64,12 +54,6 @@ def assert_fresh_counts(client):
 
 def held_by(cluster, address):
     return len(cluster.scheduler.workers[address].processing)
-
-
-def pause(worker):
-    """As its memory monitor does, which would otherwise undo it."""
-    worker.memory_manager.memory_pause_fraction = False
-    worker.loop.add_callback(setattr, worker, "status", Status.paused)
 
 
 def wait_for_message(capsys, text):
@@ -110,7 +94,9 @@ def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again
     assert_fresh_counts(client)
 
 
-def test_a_study_ends_though_a_worker_is_paused_with_its_tasks(client):
+def test_a_study_ends_though_a_worker_is_paused_with_its_tasks(client, monkeypatch):
+    """With no wait for them to be late, in which an adaptive cluster would retire the other."""
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 90)
     paced_study(0.1, replications=20_000, sizes=10)
     with cluster_of(2) as (cluster, own):
         cluster.sync(cluster.scheduler.extensions["stealing"].stop)  # which might rescue them
