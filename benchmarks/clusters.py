@@ -46,22 +46,25 @@ def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
     }
 
 
-def _measure(command: list[object], workers: int, threads: int, seconds: int) -> Iterator[str]:
-    """Start workers by a command that takes the scheduler's address, and give each thread work."""
+def _measure(
+    commands: list[list[object]], workers: int, threads: int, seconds: int
+) -> Iterator[str]:
+    """Start workers by commands that take the scheduler's address, and give each thread work."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "sleeper.py").write_text(_SLEEPER)
         cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         stack.callback(logging.disable, logging.NOTSET)
-        process = subprocess.Popen(
-            [*map(str, command), cluster.scheduler_address],
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
-            start_new_session=True,
-        )
-        stack.callback(process.wait)
-        stack.callback(os.killpg, process.pid, signal.SIGKILL)
+        for command in commands:
+            process = subprocess.Popen(
+                [*map(str, command), cluster.scheduler_address],
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+                start_new_session=True,
+            )
+            stack.callback(process.wait)
+            stack.callback(os.killpg, process.pid, signal.SIGKILL)
         stack.callback(logging.disable)  # the scheduler would report each worker that is killed
         client.wait_for_workers(workers, 300)
         config = _config(
@@ -76,15 +79,15 @@ def _measure(command: list[object], workers: int, threads: int, seconds: int) ->
 
 
 def threads() -> Iterator[str]:
-    """1,000 threads in two workers with Dask's defaults: 4 cells, 120 s of work for each thread"""
+    """1,000 threads in two `dask worker` processes: 4 cells, 120 s of work for each thread"""
     on_loopback = "--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"
-    command = [BIN / "dask", "worker", "--nworkers", 2, "--nthreads", 500, *on_loopback]
-    return _measure(command, 2, 500, 120)
+    command = [BIN / "dask", "worker", "--nthreads", 500, "--no-nanny", *on_loopback]
+    return _measure([command] * 2, 2, 500, 120)
 
 
 def workers() -> Iterator[str]:
     """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
-    return _measure([sys.executable, "-m", __name__, 100], 100, 1, 60)
+    return _measure([[sys.executable, "-m", __name__, 100]], 100, 1, 60)
 
 
 def _fork_workers(count: int, address: str) -> None:

@@ -16,6 +16,7 @@ lacks_job   the run has ended, or the scheduler has been restarted or cannot be 
 import asyncio
 import contextlib
 import functools
+import os
 import pickle
 import sys
 import threading
@@ -46,7 +47,7 @@ else:
     reply.update({"versions": found} if found != ours else serve(*request) if request else {})
 reply = pickle.dumps(reply)
 """
-_MOST_PROFILED = 16  # threads in one worker
+_MANY_THREADS = 16  # in one worker
 _loading = threading.Lock()
 _running: set[tuple[str, int]] = set()  # by run and thread
 
@@ -79,8 +80,12 @@ def serve(run: str, arguments: bytes | None) -> dict[str, Any]:
         while any(other == run for other, _ in _running.copy()):
             time.sleep(0.05)
         return {"result": None}
-    with _at_work(run, get_worker()):
-        return {"result": job.run(*pickle.loads(arguments))}
+    _running.add(task := (run, threading.get_ident()))
+    try:
+        with _among_many_threads(get_worker()):
+            return {"result": job.run(*pickle.loads(arguments))}
+    finally:
+        _running.remove(task)
 
 
 class _Missing(Exception):
@@ -106,19 +111,17 @@ def _fetch(run: str) -> tuple[Any, list[str]]:
 
 
 @contextlib.contextmanager
-def _at_work(run: str, worker: Worker) -> Iterator[None]:
-    """Note that this thread works for the run, and hide it from the profiler of a large worker.
-
-    Dask's profiler walks the stack of every active thread 100 times a second. With hundreds of
-    threads it would hold Python's lock all the time.
-    """
+def _among_many_threads(worker: Worker) -> Iterator[None]:
+    """Keep this thread from costing the worker's others their time."""
     thread = threading.get_ident()
-    profiled = worker.active_threads if worker.state.nthreads > _MOST_PROFILED else {}
-    key = profiled.pop(thread, None)
-    _running.add((run, thread))
-    try:
+    with contextlib.ExitStack() as stack:
+        if worker.state.nthreads > _MANY_THREADS:
+            # Dask's profiler walks the stack of every active thread 100 times a second.
+            if key := worker.active_threads.pop(thread, None):
+                stack.callback(worker.active_threads.update, {thread: key})
+            # On Linux, a batch thread that wakes does not displace the one with Python's lock.
+            with contextlib.suppress(AttributeError, OSError):
+                if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                    stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
         yield
-    finally:
-        _running.remove((run, thread))
-        if key:
-            profiled[thread] = key

@@ -24,5 +24,5 @@ class Streams:
 
     def generator(self, block: int, purpose: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self._cell} {block} {purpose}".encode()).digest()
-        entropy = np.frombuffer(digest, "<u4").astype(np.uint32)
+        entropy = np.frombuffer(digest, "<u4").astype(np.uint32, copy=False)
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy)))

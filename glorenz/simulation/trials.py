@@ -135,9 +135,11 @@ class Trials:
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
     ) -> dict[bool, Batch]:
         """The samples as built-in methods take them, keyed by whether the design is ignored."""
+        wanted = {p.ignores_design for p in procedures if p.built_in or p.kind == "interval"}
+        if not wanted:
+            return {}
         design, names = self.source.design, [p.built_in for p in procedures if p.built_in]
         make = partial(self._batch, methods=names, rng=self._stream(block))
-        wanted = {p.ignores_design for p in procedures if p.built_in or p.kind == "interval"}
         batches = {}
         if False in wanted and (design.weights or design.has_copula):
             sides = _with_design(samples, stop, design.is_paired)
@@ -153,7 +155,7 @@ class Trials:
         self, procedure: Procedure, batch: Batch | None, calls: Calls | None, stop: int
     ) -> Outcome | Limits:
         if calls and procedure.kind == "test":
-            return Outcome(np.zeros_like(pvalues := calls.values[0, :stop]), pvalues)
+            return Outcome(np.zeros((pvalues := calls.values[0, :stop]).shape), pvalues)
         assert batch is not None
         if calls:
             low, high, own = calls.values[:, :stop]
