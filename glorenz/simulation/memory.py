@@ -2,10 +2,12 @@
 
 import contextlib
 import ctypes
+import functools
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the names of two settings in glibc's `mallopt`
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Stop glibc from returning a block's arrays to the system, which must then clear them again.
 
