@@ -1,3 +1,4 @@
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
@@ -24,6 +25,13 @@ def client():
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _no_default_client():
+    """A worker inside this process may leave a default client behind, which xarray would use."""
+    with dask.config.set(scheduler="threads"):
+        yield
 
 
 @pytest.fixture
