@@ -16,8 +16,8 @@ from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.bits import Words, random_states
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.extremes import count_extremes
-from glorenz.inference.kernels.labels import draw_labels, random_labels
-from glorenz.inference.kernels.pooling import Labels, Pool, group_by_unit, merge_samples, pooled
+from glorenz.inference.kernels.labels import Draws, draw_labels
+from glorenz.inference.kernels.pooling import Pool, group_by_unit, merge_samples, pooled
 from glorenz.inference.kernels.relabelled_curves import (
     curve_differences,
     curve_statistics,
@@ -28,7 +28,7 @@ from glorenz.inference.measures import MeasureName
 from glorenz.inference.samples import Sample, unit_of
 from glorenz.inference.sampling import Unit
 
-_Statistics: TypeAlias = Callable[[Pool, Labels], Floats]
+_Statistics: TypeAlias = Callable[[Pool, Draws | None], Floats]
 
 # A pair of samples takes a new random state after so many labels, so that threads can share its
 # relabellings. Changing this changes results.
@@ -58,7 +58,7 @@ def tie_threshold(statistic: Floats) -> Floats:
 
 
 def relabelling_kernels(measure: MeasureName, unit: Unit, weighted: bool) -> tuple[Kernel, ...]:
-    """The kernels that `relabellings` calls for this form."""
+    """The kernels that `relabellings` may call for this form."""
     differences = gini_differences if measure == "gini" else curve_differences
     pooling = (merge_samples,) if unit == "value" else (merge_samples, group_by_unit)
     return *pooling, draw_labels, differences, count_extremes
@@ -98,9 +98,9 @@ def relabellings(
         each = executor.map if min(threads, len(spans)) > 1 else map
         for block in _blocks(rows, _VALUES_AT_ONCE // n):
             pool = _pool(x.rows(block), y.rows(block), measure, unit, is_weighted)
-            s = observed[block] = statistics(pool, pool.labels[:, None])[:, 0, :, 0]
+            s = observed[block] = statistics(pool, None)[:, 0, :, 0]
             thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
-            work = partial(_relabel, pool, unit, statistics, thresholds, extremes[:, block])
+            work = partial(_relabel, pool, statistics, thresholds, extremes[:, block])
             for span, more in zip(spans, each(work, states[:, block], spans), strict=True):
                 counts[block] += more
                 before, done = done, done + len(span) * len(s)
@@ -112,7 +112,6 @@ def relabellings(
 
 def _relabel(
     pool: Pool,
-    unit: Unit,
     statistics: _Statistics,
     thresholds: Floats,
     extremes: Floats,
@@ -127,8 +126,9 @@ def _relabel(
         part, results = pool.rows(rows), [a[rows] for a in (thresholds, counts, highest, lowest)]
         for start in span[::at_once]:
             rounds = math.ceil(min(at_once, span.stop - start) / WIDTH)
-            labels = random_labels(part, unit == "pair", states[rows], rounds)
-            count_extremes(statistics(part, labels), start, span.stop, *results)
+            count_extremes(
+                statistics(part, Draws(states[rows], rounds)), start, span.stop, *results
+            )
     return counts
 
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_equal
 
 from glorenz import curve_test, gini_test, lorenz, ordinate_test
 from glorenz.inference.batch import Batch
+from glorenz.inference.kernels import relabelled_curves
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.weighted import fill_weighted_cjel
 from glorenz.inference.measures import GENERALIZED, LORENZ
@@ -38,7 +39,8 @@ def called(monkeypatch):
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
 @pytest.mark.parametrize("design", DESIGNS)
-def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called):
+def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called, monkeypatch):
+    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # small samples may need fewer
     (sampling, *units), weights = DESIGNS[design], W[None] if weighted else None
     x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
     setting, rng = (curve, sampling, weighted), np.random.default_rng(2)

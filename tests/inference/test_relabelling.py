@@ -14,7 +14,7 @@ from glorenz.inference import relabelling
 from glorenz.inference.kernels import relabelled_curves
 from glorenz.inference.kernels.bits import random_states
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.labels import random_labels
+from glorenz.inference.kernels.labels import Draws, labels_of
 from glorenz.inference.kernels.pooling import pooled
 from glorenz.inference.relabelling import relabelling_kernels, relabellings, tie_threshold
 from glorenz.inference.samples import Sample
@@ -175,6 +175,24 @@ def test_larger_samples_have_the_plain_statistic(n, measure, unit, weighted):
 
 
 @every_form
+@pytest.mark.parametrize("n", [37, 700])
+def test_each_relabelling_of_a_round_has_the_plain_statistic(n, measure, unit, weighted):
+    """The lanes pass a quantile at different values, and some pass the next before others do."""
+    parts = random_design(np.random.default_rng(n), unit, weighted, n)
+    (s, w, units, true), (x, y) = plain_pool(parts, measure, unit), (sample(*p) for p in parts)
+    pool = relabelling._pool(x, y, measure, unit, weighted)
+    draws = Draws(random_states(np.random.default_rng(1), 1), 1)
+    labels = labels_of(pool, draws, unit == "pair")[0, 0, : len(s)]
+    in_x = np.unpackbits(labels[None], axis=0, bitorder="little")[
+        :, s.argsort(kind="stable").argsort()
+    ]
+    expected = np.array([plain_statistic(s, w, units, h == 1, measure, unit) for h in in_x])
+    result = relabel(parts, measure, unit, 8)
+    assert (in_x != true).any(axis=1).all()
+    assert_allclose([result.highest[0], result.lowest[0]], [expected.max(1), expected.min(1)], 1e-8)
+
+
+@every_form
 def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
     check(Form(measure, unit, weighted), 2000)
 
@@ -182,10 +200,16 @@ def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
 @pytest.mark.parametrize("measure", ["generalized", "lorenz"])
 @pytest.mark.parametrize("unit", ["value", "pair"])
 def test_dealing_small_samples_gives_what_walking_them_does(measure, unit, monkeypatch):
-    parts = random_design(np.random.default_rng(5), unit, False, 150, rows=(4,))
-    dealt = relabel(parts, measure, unit, 99)
-    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)
-    assert_same(relabel(parts, measure, unit, 99), dealt)
+    """Also where dealing stops early, or ends on an odd value. It draws its labels on the way."""
+    rng = np.random.default_rng(5)
+    for n1, n2 in (2, 2), (3, 4), (15, 18), (32, 32), (150, 151), (5, 300), (300, 5):
+        shapes = (4, n1), (4, n1 if unit == "pair" else n2)
+        parts = [(rng.gamma(2, size=s), None, np.indices(s)[1]) for s in shapes]
+        for t in [0.1], [0.3, 0.31, 0.6], [0.5, 0.99]:
+            dealt = relabel(parts, measure, unit, 99, t)
+            with monkeypatch.context() as patch:
+                patch.setattr(relabelled_curves, "MOST_DEALT", 0)
+                assert_same(relabel(parts, measure, unit, 99, t), dealt)
 
 
 def test_a_t_of_minus_zero_is_one_of_zero():
@@ -204,7 +228,7 @@ def test_the_labels_are_selection_sampling_on_numpys_sfc64():
     u, expected = (bits.reshape(50, 96, 8) + 0.5) / 2**32, np.zeros((50, n, 8), bool)
     for i in range(n):
         expected[:, i] = u[:, i] * (n - i) < n1 - expected.sum(axis=1)
-    labels = random_labels(pooled(np.zeros((1, n)), None, None, n1), False, states, 50)
+    labels = labels_of(pooled(np.zeros((1, n)), None, None, n1), Draws(states, 50), False)[..., :n]
     assert_array_equal(labels[0], np.packbits(expected, axis=-1, bitorder="little")[..., 0])
 
 
@@ -285,6 +309,7 @@ def test_two_constant_samples_differ_in_level_but_not_in_inequality(measure, uni
 def test_each_form_lists_the_kernels_that_it_calls(measure, unit, weighted, monkeypatch):
     called, call = set(), Kernel.__call__
     monkeypatch.setattr(Kernel, "__call__", lambda self, *a: called.add(self) or call(self, *a))
+    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # small samples may need fewer
     relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
     assert called == set(relabelling_kernels(measure, unit, weighted))
 

@@ -1,6 +1,7 @@
 """Random bits inside kernels: eight copies of NumPy's SFC64 generator, one in each lane."""
 
-from typing import Any, TypeAlias
+import operator
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -9,17 +10,36 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from glorenz.inference.kernels.compiler import inline
+from glorenz.inference.kernels.simd import store
 from glorenz.inference.kernels.vectors import (
+    BITS,
     COUNTS,
     FLOATS,
     INTEGERS,
     LANES,
     WIDTH,
     WORDS,
+    define,
+    lowering,
     row_pointer,
 )
 
 Words: TypeAlias = NDArray[np.uint64]
+Bits: TypeAlias = Any  # a 64-bit word in each lane; it exists only inside compiled code
+
+define([operator.add], BITS, BITS, ir.IRBuilder.add)
+define([operator.sub], BITS, BITS, ir.IRBuilder.sub)
+define([operator.xor], BITS, BITS, ir.IRBuilder.xor)
+define([operator.lshift], BITS, BITS, ir.IRBuilder.shl)
+define([operator.rshift], BITS, BITS, ir.IRBuilder.lshr)
+
+
+class Generator(NamedTuple):
+    a: Bits
+    b: Bits
+    c: Bits
+    counter: Bits
 
 
 def random_states(rng: np.random.Generator, *shape: int) -> Words:
@@ -29,37 +49,42 @@ def random_states(rng: np.random.Generator, *shape: int) -> Words:
     return rng.integers(2**64, size=(*shape, 4, WIDTH), dtype=np.uint64)
 
 
-@intrinsic
-def fill_random(_: Any, words: Any, state: Any) -> Any:
+@inline
+def resume(state: Words) -> Generator:
+    return Generator(_load(state, 0), _load(state, 1), _load(state, 2), _load(state, 3))
+
+
+@inline
+def suspend(generator: Generator, state: Words) -> None:
+    store(state, 0, generator.a)
+    store(state, 1, generator.b)
+    store(state, 2, generator.c)
+    store(state, 3, generator.counter)
+
+
+@inline
+def next_bits(generator: Generator) -> tuple[Bits, Generator]:
+    a, b, c, counter = generator
+    result, rotated = a + counter + b, (c << 24) ^ (c >> 40)
+    return result, Generator(b ^ (b >> 11), c + (c << 3), rotated + result, counter + 1)
+
+
+@inline
+def fill_random(words: Words, state: Words) -> None:
     """Fill the rows of `words`, and advance `state` in place."""
+    generator = resume(state)
+    for row in range(len(words)):
+        result, generator = next_bits(generator)
+        store(words, row, result)
+    suspend(generator, state)
 
+
+@intrinsic
+def _load(_: Any, words: Any, row: Any) -> Any:
     def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        def bits(count: int) -> Any:
-            return WORDS([count] * WIDTH)
+        return code.load(row_pointer(context, code, signature, arguments, WORDS), align=8)
 
-        def row_of(array: Any, row: Any) -> Any:
-            return code.gep(code.bitcast(array.data, WORDS.as_pointer()), [row])
-
-        out, home = (
-            context.make_array(kind)(context, code, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        places = [row_of(home, ir.IntType(64)(i)) for i in range(4)]
-        registers = [cgutils.alloca_once_value(code, code.load(p, align=8)) for p in places]
-        with cgutils.for_range(code, code.extract_value(out.shape, 0)) as loop:
-            a, b, c, counter = map(code.load, registers)
-            result = code.add(code.add(a, b), counter)
-            code.store(result, row_of(out, loop.index), align=8)
-            rotated = code.or_(code.shl(c, bits(24)), code.lshr(c, bits(40)))
-            code.store(code.xor(b, code.lshr(b, bits(11))), registers[0])
-            code.store(code.add(c, code.shl(c, bits(3))), registers[1])
-            code.store(code.add(rotated, result), registers[2])
-            code.store(code.add(counter, bits(1)), registers[3])
-        for place, register in zip(places, registers, strict=True):
-            code.store(code.load(register), place, align=8)
-        return context.get_dummy_value()
-
-    return types.void(words, state), lower
+    return BITS(words, row), lower
 
 
 @intrinsic
@@ -75,19 +100,31 @@ def load_uniform(_: Any, words: Any, row: Any) -> Any:
 
 
 @intrinsic
-def load_below(_: Any, words: Any, row: Any, n: Any) -> Any:
-    """floor(n u) for the uniforms u of `load_uniform`, exactly. `n` is the same in all lanes."""
+def two_bounds(_: Any, first: Any, second: Any) -> Any:
+    """The bounds for `two_below`: one number in the first four lanes, and one in the others."""
 
-    def lower(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        four = ir.VectorType(ir.IntType(64), WIDTH // 2)
-        pairs = code.load(row_pointer(context, code, signature, arguments, four), align=4)
-        low, shift = four([2**32 - 1] * 4), four([32] * 4)
-        twice = code.bitcast(arguments[2], four)
-        n, half = code.and_(twice, low), code.lshr(twice, four([33] * 4))
+    def emit(code: Any, first: Any, second: Any) -> Any:
+        return code.shuffle_vector(first, second, INTEGERS([0] * 4 + [WIDTH] * 4))
+
+    return BITS(first, second), lowering(emit, BITS)
+
+
+@intrinsic
+def two_below(_: Any, bits: Any, bounds: Any) -> Any:
+    """floor(n u), exactly, for the two rows of uniforms u in these bits and their two bounds n."""
+    halves = ir.VectorType(ir.IntType(32), 2 * WIDTH)
+
+    def lower(_: Any, code: Any, __: Any, arguments: Any) -> Any:
+        low = WORDS([2**32 - 1] * WIDTH)
+        b, n = arguments[0], code.and_(arguments[1], low)
+        half = code.lshr(arguments[1], WORDS([1] * WIDTH))
         even, odd = (
-            code.bitcast(code.add(code.mul(b, n), half), INTEGERS)
-            for b in (code.and_(pairs, low), code.lshr(pairs, shift))
+            code.bitcast(code.add(code.mul(part, n), half), halves)
+            for part in (code.and_(b, low), code.lshr(b, WORDS([32] * WIDTH)))
         )
-        return code.shuffle_vector(even, odd, INTEGERS([1, 9, 3, 11, 5, 13, 7, 15]))
+        upper = [i + offset for i in range(1, 2 * WIDTH, 2) for offset in (0, 2 * WIDTH)]
+        both = code.shuffle_vector(even, odd, halves(upper))
+        rows = (INTEGERS(list(range(first, first + WIDTH))) for first in (0, WIDTH))
+        return cgutils.pack_array(code, [code.shuffle_vector(both, both, row) for row in rows])
 
-    return COUNTS(words, row, n), lower
+    return types.UniTuple(COUNTS, 2)(bits, bounds), lower

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glorenz.arrays import Floats
+from glorenz.inference.kernels.bits import Words
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.counts import counts_of, unpacked
+from glorenz.inference.kernels.counts import counts_of
 from glorenz.inference.kernels.halves import (
     GAPS,
     NOTES,
@@ -26,48 +27,99 @@ from glorenz.inference.kernels.halves import (
     Division,
     Half,
 )
+from glorenz.inference.kernels.labels import begin_round, draw_two, end_round, read_two
 from glorenz.inference.kernels.pooling import VALUE
 from glorenz.inference.kernels.scalars import item, item_as, put, whole
 from glorenz.inference.kernels.simd import Lanes, any_lane, fma, load, splat, store, where
 from glorenz.inference.kernels.vectors import WIDTH
 
 MOST_DEALT = 1 << 12  # pooled values
-_AT_ONCE = 32  # values whose places are worked out before any is stored
-SPARE_ROWS = _AT_ONCE // 2  # for those places
+_AHEAD = 8  # a value's places are worked out so many values before it is stored
+_KEPT = 16  # values whose places are kept
+SPARE_ROWS = 2 + _KEPT // 2  # at both ends of the samples, and for those places
 _STRIDE = 8  # values summed at once. It is fixed, so that no t changes the rounding at another.
+
+
+class _Dealt(NamedTuple):
+    """A half's m values, which ascend from the row `first` in steps of 1 or -1."""
+
+    rows: Floats
+    first: int
+    step: int
+    m: int
 
 
 @routine
 def deal_halves(
-    division: Division, n1: int, shares: Floats, is_relative: bool, work: Floats, notes: Floats
+    division: Division,
+    n1: int,
+    state: Words,
+    shares: Floats,
+    is_relative: bool,
+    work: Floats,
+    notes: Floats,
 ) -> tuple[Half, Half]:
-    """Fill `notes` with x's at the ascending shares, and then y's. `work` takes the samples."""
-    n, values, places = division.n, division.columns[VALUE], work[division.n :]
-    in_x, in_both = counts_of(0), counts_of(n1 * WIDTH)  # x's next place, and that plus y's
-    x_stop = counts_of(_rank(shares[-1], n1) * WIDTH)
-    y_stop = counts_of((n1 + _rank(shares[-1], n - n1)) * WIDTH)
-    for start in range(0, n, _AT_ONCE):
-        if not any_lane((in_x < x_stop) | (in_both - in_x < y_stop)):
-            break
-        count = min(_AT_ONCE, n - start)
-        for i in range(count):
-            to_x = unpacked(item(division.labels, start + i))
-            store(places, i, where(to_x, in_x, in_both - in_x))
-            in_x, in_both = in_x + where(to_x, counts_of(WIDTH), 0), in_both + WIDTH
-        for i in range(count):  # one store for each value and lane, which bounds the speed
-            value = item_as(values, start + i, np.int64)
-            for pair in range(WIDTH // 2):
-                two = item_as(places, i * (WIDTH // 2) + pair, np.uint64)
-                put(work, np.intp(np.uint32(two)) + 2 * pair, value)
-                put(work, np.intp(two >> np.uint64(32)) + 2 * pair + 1, value)
-    x = _note(work, n1, shares, is_relative, notes)
-    return x, _note(work[n1:], n - n1, shares, is_relative, notes[len(notes) // 2 :])
+    """Fill `notes` with x's at the ascending shares, and then y's. `work` takes the samples.
+
+    If the division has no labels, they are drawn from `state` on the way. That adds little time,
+    because dealing is bound by its stores: one for each value and lane.
+    """
+    if len(division.labels):
+        _deal(division, n1, state, shares[-1], work, False)
+    else:
+        _deal(division, n1, state, shares[-1], work, True)
+    x, y = _Dealt(work, n1, whole(-1), n1), _Dealt(work, n1 + 1, whole(1), division.n - n1)
+    y_notes = notes[len(notes) // 2 :]
+    return _note(x, shares, is_relative, notes), _note(y, shares, is_relative, y_notes)
+
+
+@inline
+def _deal(
+    division: Division, n1: int, state: Words, share: float, work: Floats, draws: bool
+) -> None:
+    """Deal the values up to the share, two at a time.
+
+    With v places left in x, value i goes to row v if it joins x, and otherwise to row v + i + 1.
+    """
+    n, values, places = division.n, division.columns[VALUE], work[division.n + 2 :]
+    x_end, y_end = n1 - _rank(share, n1), n1 + 1 + _rank(share, n - n1)  # the first rows not needed
+    dealer, offset = begin_round(n, n1, state), counts_of(1)
+    i, stop = whole(0), n + n % 2
+    while i < stop + _AHEAD:
+        if i < stop:
+            before = dealer.vacant
+            one, other, dealer = draw_two(dealer) if draws else read_two(dealer, division.labels, i)
+            store(places, i % _KEPT, (before + where(one, 0, offset)) * WIDTH)
+            store(places, i % _KEPT + 1, (dealer.vacant + where(other, 0, offset) + 1) * WIDTH)
+            offset = offset + 2
+            if i % 32 == 30:
+                is_short = (x_end < dealer.vacant) | (dealer.vacant + offset < y_end)
+                stop = stop if any_lane(is_short) else i + 2
+        if i >= _AHEAD:
+            _store_two(values, i - _AHEAD, places, work)
+        i += 2
+    if draws:
+        end_round(dealer, n, stop, state)
+
+
+@inline
+def _store_two(values: Floats, i: int, places: Floats, work: Floats) -> None:
+    for k in range(2):
+        value = item_as(values, i + k, np.int64)  # as an integer, to leave the vector units free
+        for lane in range(WIDTH):
+            place = item_as(places, (i % _KEPT + k) * WIDTH + lane, np.uint32)
+            put(work, np.intp(place) + lane, value)
 
 
 @inline
 def _rank(share: float, m: int) -> int:
     """Of the upper quantile."""
     return min(int(share * m) + 1, m)
+
+
+@inline
+def _value(half: _Dealt, i: int) -> Lanes:
+    return load(half.rows, half.first + half.step * i)
 
 
 class _Sums(NamedTuple):
@@ -80,32 +132,32 @@ class _Sums(NamedTuple):
 
 
 @inline
-def _extended(sums: _Sums, values: Floats, more: int) -> _Sums:
-    quantile = load(values, sums.k + more - 1)
+def _extended(sums: _Sums, half: _Dealt, more: int) -> _Sums:
+    quantile = _value(half, sums.k + more - 1)
     rise = quantile - sums.quantile
     gaps = fma(rise, sums.k, sums.gaps)
     squares = fma(sums.gaps + gaps, rise, sums.squares)
     new_gaps = new_squares = splat(0)
     for i in range(more - 1):
-        gap = quantile - load(values, sums.k + i)
+        gap = quantile - _value(half, sums.k + i)
         new_gaps, new_squares = new_gaps + gap, fma(gap, gap, new_squares)
     return _Sums(sums.k + more, quantile, gaps + new_gaps, squares + new_squares)
 
 
 @inline
-def _note(values: Floats, m: int, shares: Floats, is_relative: bool, notes: Floats) -> Half:
-    """Take the notes of a half of m values. If it `is_relative`, the last share must be 1."""
-    below = _Sums(whole(1), load(values, 0), splat(0), splat(0))
+def _note(half: _Dealt, shares: Floats, is_relative: bool, notes: Floats) -> Half:
+    """Take the notes of a half. If it `is_relative`, the last share must be 1."""
+    below = _Sums(whole(1), _value(half, whole(0)), splat(0), splat(0))
     for j in range(len(shares)):
-        rank = _rank(item(shares, j), m)
+        rank = _rank(item(shares, j), half.m)
         while below.k + _STRIDE <= rank:
-            below = _extended(below, values, whole(_STRIDE))
-        sums = _extended(below, values, rank - below.k)
+            below = _extended(below, half, whole(_STRIDE))
+        sums = _extended(below, half, rank - below.k)
         store(notes, NOTES * j + QUANTILE, sums.quantile)
         store(notes, NOTES * j + SHORTFALL, sums.gaps)
         store(notes, NOTES * j + GAPS, sums.gaps)
         store(notes, NOTES * j + SQUARES, sums.squares)
     excess = splat(0)  # over 1, which is the mean of both samples of a relative curve
-    for i in range(m if is_relative else 0):
-        excess += load(values, i) - 1
-    return Half(splat(m), splat(m), 1 + excess / m)
+    for i in range(half.m if is_relative else 0):
+        excess += _value(half, i) - 1
+    return Half(splat(half.m), splat(half.m), 1 + excess / half.m)

@@ -8,12 +8,24 @@ Values, or whole clusters, go to x one after another with the probability (place
 whether its members keep their labels.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from glorenz.arrays import Integers
-from glorenz.inference.kernels.bits import Words, fill_random, load_below
-from glorenz.inference.kernels.compiler import kernel, routine
-from glorenz.inference.kernels.counts import counts_of, ones_where
+from glorenz.inference.kernels.bits import (
+    Bits,
+    Generator,
+    Words,
+    fill_random,
+    next_bits,
+    resume,
+    suspend,
+    two_below,
+    two_bounds,
+)
+from glorenz.inference.kernels.compiler import inline, kernel, routine
+from glorenz.inference.kernels.counts import Counts, counts_of, ones_where, unpacked
 from glorenz.inference.kernels.pooling import (
     ALL_X,
     UNITS,
@@ -24,29 +36,78 @@ from glorenz.inference.kernels.pooling import (
     Pool,
 )
 from glorenz.inference.kernels.scalars import item, item_as, put
-from glorenz.inference.kernels.simd import aligned_rows, packed
+from glorenz.inference.kernels.simd import Mask, aligned_rows, packed
 
-_STRIDE = 32  # labels dealt between two refills of the random numbers
+_ROWS = 16  # a round uses up a multiple of so many rows of random words
 
 
-def random_labels(pool: Pool, is_paired: bool, states: Words, rounds: int) -> Labels:
-    """Labels by row, round and place. Each row draws from its own state, and advances it."""
-    labels = np.empty((len(states), rounds, pool.labels.shape[1]), np.uint8)
-    words = aligned_rows(_STRIDE // 2).view(np.uint64)
-    draw_labels(pool.counts, pool.labels, pool.unit, is_paired, states, words, labels)
+class Draws(NamedTuple):
+    """Relabellings yet to be drawn. Each row draws from its own state, and advances it."""
+
+    states: Words
+    rounds: int
+
+
+def labels_of(pool: Pool, draws: Draws | None, is_paired: bool) -> Labels:
+    """Labels by row, round and place. With no draws, they are the true ones."""
+    if draws is None:
+        return pool.labels[:, None]
+    labels = np.empty((len(pool.labels), draws.rounds, pool.labels.shape[1]), np.uint8)
+    words = aligned_rows(_ROWS).view(np.uint64)
+    draw_labels(pool.counts, pool.labels, pool.unit, is_paired, draws.states, words, labels)
     return labels
 
 
+class Dealer(NamedTuple):
+    """A round of dealing, which is under way."""
+
+    generator: Generator
+    left: Bits  # how many are left to deal, now and after the next one
+    vacant: Counts  # places left in x
+
+
+@inline
+def begin_round(n: int, n1: int, state: Words) -> Dealer:
+    return Dealer(resume(state), two_bounds(n, n - 1), counts_of(n1))
+
+
+@inline
+def draw_two(dealer: Dealer) -> tuple[Mask, Mask, Dealer]:
+    """The lanes in which the next one goes to x, and those in which the one after it does."""
+    bits, generator = next_bits(dealer.generator)
+    u, v = two_below(bits, dealer.left)
+    first = u < dealer.vacant
+    vacant = dealer.vacant - ones_where(first)
+    second = v < vacant
+    return first, second, Dealer(generator, dealer.left - 2, vacant - ones_where(second))
+
+
+@inline
+def read_two(dealer: Dealer, labels: Labels, i: int) -> tuple[Mask, Mask, Dealer]:
+    """As `draw_two`, but for the given labels of the places i and i + 1."""
+    first, second = unpacked(item(labels, i)), unpacked(item(labels, i + 1))
+    vacant = dealer.vacant - ones_where(first) - ones_where(second)
+    return first, second, Dealer(dealer.generator, dealer.left, vacant)
+
+
+@inline
+def end_round(dealer: Dealer, n: int, dealt: int, state: Words) -> None:
+    """Leave the state where the next round begins, however few of the n were dealt."""
+    generator = dealer.generator
+    for _ in range(dealt, n + -n % (2 * _ROWS), 2):
+        generator = next_bits(generator)[1]
+    suspend(generator, state)
+
+
 @routine
-def _deal(labels: Labels, first: int, n: int, n1: int, state: Words, words: Words) -> None:
-    """Give n1 of the n places from `first` on to x."""
-    left, places = counts_of(n), counts_of(n1)
-    for start in range(0, n, _STRIDE):
-        fill_random(words, state)
-        for i in range(min(_STRIDE, n - start)):
-            to_x = load_below(words, i, left) < places
-            left, places = left - 1, places - ones_where(to_x)
-            put(labels, first + start + i, packed(to_x))
+def _deal(labels: Labels, first: int, n: int, n1: int, state: Words) -> None:
+    """Give n1 of the n places from `first` on to x. An odd n needs a spare place."""
+    dealer = begin_round(n, n1, state)
+    for i in range(0, n, 2):
+        one, other, dealer = draw_two(dealer)
+        put(labels, first + i, packed(one))
+        put(labels, first + i + 1, packed(other))
+    end_round(dealer, n, n + n % 2, state)
 
 
 @routine
@@ -76,7 +137,7 @@ def draw_labels(
             if is_paired:
                 _toss(labels, first, counts[r, UNITS], state, words)
             else:
-                _deal(labels, first, counts[r, count], counts[r, x_count], state, words)
+                _deal(labels, first, counts[r, count], counts[r, x_count], state)
             for i in range(counts[r, VALUES] if first else 0):
                 reverse = (item(own, i) ^ ALL_X) * is_paired
                 labels[i] = item(labels, first + item(units, i)) ^ reverse

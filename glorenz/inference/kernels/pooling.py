@@ -11,6 +11,7 @@ from glorenz.inference.kernels.scalars import item, put, whole
 
 Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
 ALL_X = 255
+STRIDE = 4  # places that kernels take at once
 
 VALUE, STEP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
 MEMBER, MEMBER_WEIGHT, UNIT_WEIGHT, UNIT_INCOME = range(4)  # the rows of `Pool.members`
@@ -21,10 +22,11 @@ class Pool(NamedTuple):
     """By row, the values of both samples that have a weight above 0, in ascending order.
 
     Units are pairs or clusters, numbered from 0 with x's clusters first. Where each value is
-    relabelled by itself, the arrays about units have no entries.
+    relabelled by itself, the arrays about units have no entries. The places are a multiple of
+    `STRIDE`, and those after the last value have an infinite value, no step and no weight.
     """
 
-    columns: Floats  # each value, its step up from the one before, w, w^2, and the sum of w so far
+    columns: Floats  # each value, its step up from the last, w, w^2, and the sum of the earlier w
     counts: Integers
     labels: Labels  # the true ones, of each place in `columns` and then of each unit
     unit: Integers  # of each value
@@ -39,14 +41,16 @@ def pooled(values: Floats, weights: Floats | None, units: Integers | None, n1: i
     """Pool rows that hold the n1 sorted values of x, and then those of y."""
     rows, n = values.shape
     weights = np.empty((rows, 0)) if weights is None else weights
-    grouped, numbers = (0, 0) if units is None else (n, int(units.max()) + 1)
+    places = n + -n % STRIDE
+    grouped, numbers = (0, 0) if units is None else (places, int(units.max()) + 1)
+    most_units = min(numbers, n)
     pool = Pool(
-        np.empty((rows, 5, n)),
+        np.empty((rows, 5, places)),
         np.zeros((rows, 4), np.int64),
-        np.zeros((rows, n + min(numbers, n)), np.uint8),
+        np.zeros((rows, places + most_units + -most_units % STRIDE), np.uint8),
         np.empty((rows, grouped), np.int64),
         np.zeros((rows, 4, grouped)),
-        np.zeros((rows, min(numbers, n) + 1), np.int64),
+        np.zeros((rows, most_units + 1), np.int64),
     )
     units = pool.unit if units is None else units
     merge_samples(values, weights, units, n1, *pool[:4])
@@ -71,7 +75,7 @@ def merge_samples(
     unit: Integers,
 ) -> None:
     """Fill a `Pool` as a stable sort of each row would, in which x comes first among ties."""
-    n = values.shape[1]
+    n, places = values.shape[1], columns.shape[2]
     for r in range(len(values)):
         row, out, i, j = values[r], columns[r], whole(0), n1
         filled, from_x, previous, reached = whole(0), whole(0), 0.0, 0.0
@@ -82,16 +86,19 @@ def merge_samples(
             value = item(row, source)
             weight = item(weights, r * n + source) if weights.shape[1] else 1.0
             if weight > 0:
-                reached += weight
-                put(out, VALUE * n + filled, value)
-                put(out, STEP * n + filled, value - previous if filled else 0.0)
-                put(out, WEIGHT * n + filled, weight)
-                put(out, SQUARED_WEIGHT * n + filled, weight * weight)
-                put(out, REACHED * n + filled, reached)
+                put(out, VALUE * places + filled, value)
+                put(out, STEP * places + filled, value - previous if filled else 0.0)
+                put(out, WEIGHT * places + filled, weight)
+                put(out, SQUARED_WEIGHT * places + filled, weight * weight)
+                put(out, REACHED * places + filled, reached)
                 put(labels, r * labels.shape[1] + filled, np.uint8(ALL_X * is_x))
                 if units.shape[1]:
                     unit[r, filled] = units[r, source]
                 filled, from_x, previous = filled + 1, from_x + is_x, value
+                reached += weight
+        for i in range(filled, places):
+            out[VALUE, i] = np.inf
+            out[STEP, i] = out[WEIGHT, i] = out[SQUARED_WEIGHT, i] = 0
         counts[r, X_VALUES], counts[r, VALUES] = from_x, filled
 
 
@@ -133,7 +140,7 @@ def group_by_unit(
                 members[r, UNIT_INCOME, k] += weights[r, i] * values[r, i]
                 starts[r, k + 1] += 1
                 if i < n1:
-                    labels[r, n + k] = ALL_X
+                    labels[r, unit.shape[1] + k] = ALL_X
                     counts[r, X_UNITS] = max(counts[r, X_UNITS], k + 1)
         for i in range(filled):
             unit[r, i] = table[unit[r, i]]

@@ -1,4 +1,4 @@
-"""The studentised difference of two curves at every t, under given relabellings.
+"""The studentised difference of two curves at every t, under relabellings.
 
 The statistic is d |d| / variance, where d is the ordinate of x's half less that of y's half.
 `dealing.py` or `walking.py` takes the sums of each half, and `variances.py` has the formulas for
@@ -8,9 +8,11 @@ the ordinate and the variance.
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
+from glorenz.inference.kernels.bits import Words
 from glorenz.inference.kernels.compiler import inline, kernel
 from glorenz.inference.kernels.dealing import MOST_DEALT, SPARE_ROWS, deal_halves
 from glorenz.inference.kernels.halves import INDICATORS, NOTES, Division, signed_square
+from glorenz.inference.kernels.labels import Draws, labels_of
 from glorenz.inference.kernels.pooling import UNITS, VALUES, X_VALUES, Labels, Pool
 from glorenz.inference.kernels.scalars import item
 from glorenz.inference.kernels.simd import Lanes, aligned_rows, fma, load, smaller, splat, store
@@ -22,10 +24,11 @@ from glorenz.inference.kernels.variances import (
     add_values,
     point,
 )
+from glorenz.inference.kernels.vectors import WIDTH
 from glorenz.inference.kernels.walking import (
+    BASE_ROWS,
     EQUAL_SQUARES,
     NO_SQUARES,
-    TRAIL,
     WEIGHTED_SQUARES,
     walk_halves,
 )
@@ -34,7 +37,7 @@ from glorenz.inference.ranks import RANK_ROUNDING, WEIGHT_ROUNDING
 
 def curve_statistics(
     pool: Pool,
-    labels: Labels,
+    draws: Draws | None,
     *,
     t: Floats,
     is_relative: bool,
@@ -48,12 +51,17 @@ def curve_statistics(
     deals = n <= MOST_DEALT and not (is_weighted or is_clustered)
     if is_relative and (deals or not pool.unit.size):  # these need the sums up to the top value
         shares = np.append(shares, 1)
-    work = aligned_rows(max(2 * PAIRS_AT_ONCE, TRAIL, n + SPARE_ROWS if deals else 0))
-    notes = aligned_rows(2 * NOTES * (len(shares) + 1))
+    states = draws.states if draws else np.zeros((len(pool.counts), 4, WIDTH), np.uint64)
+    if draws and deals and not is_paired:  # `deal_halves` draws these labels itself
+        labels = np.empty((len(states), draws.rounds, 0), np.uint8)
+    else:
+        labels = labels_of(pool, draws, is_paired)
+    work = aligned_rows(max(2 * PAIRS_AT_ONCE, BASE_ROWS, n + SPARE_ROWS if deals else 0))
+    notes = aligned_rows(2 * NOTES * len(shares))
     out = aligned_rows(*labels.shape[:2], len(t))
-    arrays = pool.columns, pool.counts, pool.members, pool.starts, labels, INDICATORS, t, shares
+    arrays = pool.columns, pool.counts, pool.members, pool.starts, labels, states, INDICATORS
     form = is_relative, is_paired, is_weighted, deals, rounding
-    curve_differences(*arrays, *form, work, notes, out)
+    curve_differences(*arrays, t, shares, *form, work, notes, out)
     return out
 
 
@@ -69,8 +77,8 @@ def _statistic(x: Curve, y: Curve, j: int, t: float, variance: Lanes, rounding: 
 
 
 @kernel(
-    "void(f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1], i8[:, ::1], u1[:, :, ::1], f8[:, ::1], f8[::1],"
-    " f8[::1], b1, b1, b1, b1, f8, f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"
+    "void(f8[:, :, ::1], i8[:, ::1], f8[:, :, ::1], i8[:, ::1], u1[:, :, ::1], u8[:, :, ::1],"
+    " f8[:, ::1], f8[::1], f8[::1], b1, b1, b1, b1, f8, f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1])"
 )
 def curve_differences(
     columns: Floats,
@@ -78,6 +86,7 @@ def curve_differences(
     members: Floats,
     starts: Integers,
     labels: Labels,
+    states: Words,
     indicators: Floats,
     t: Floats,
     shares: Floats,
@@ -97,7 +106,7 @@ def curve_differences(
         for round_ in range(labels.shape[1]):
             division = Division(columns[r], n, labels[r, round_], indicators)
             if deals:
-                a, b = deal_halves(division, n1, shares, is_relative, work, notes)
+                a, b = deal_halves(division, n1, states[r], shares, is_relative, work, notes)
             else:
                 a, b = walk_halves(division, n1, shares, is_relative, needs, work, notes)
             x = Curve(a, notes, is_relative, 1 / a.weight, 1 / a.mean)

@@ -1,4 +1,4 @@
-"""The studentised difference of two Gini indices, under given relabellings.
+"""The studentised difference of two Gini indices, under relabellings.
 
 In a half with the weight W, let D(s) be the sum of w max(s - s', 0) over its members s'. The index
 is G = sum w D(s) / (W^2 mean), and a value s has the score
@@ -14,6 +14,7 @@ from typing import NamedTuple
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
 from glorenz.inference.kernels.halves import INDICATORS, Division, column, member, signed_square
+from glorenz.inference.kernels.labels import Draws, labels_of
 from glorenz.inference.kernels.pooling import (
     ALL_X,
     STEP,
@@ -29,8 +30,9 @@ from glorenz.inference.kernels.scalars import item, whole
 from glorenz.inference.kernels.simd import Lanes, aligned_rows, fma, load, smaller, splat, store
 
 
-def gini_statistics(pool: Pool, labels: Labels, *, is_paired: bool, rounding: float) -> Floats:
+def gini_statistics(pool: Pool, draws: Draws | None, *, is_paired: bool, rounding: float) -> Floats:
     """The signed squares by row, round, a single t, and lane."""
+    labels = labels_of(pool, draws, is_paired)
     out, sums = aligned_rows(*labels.shape[:2], 1), aligned_rows(pool.starts.shape[1])
     gini_differences(
         pool.columns, pool.counts, labels, INDICATORS, pool.unit, is_paired, rounding, sums, out

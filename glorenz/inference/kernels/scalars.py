@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -49,12 +48,6 @@ def put(_: Any, array: Any, index: Any, number: Any) -> Any:
 def entry(array: Floats, row: int, i: int) -> float:
     """`array[row, i]`."""
     return item(array, row * array.shape[1] + i)
-
-
-@inline
-def copy(target: Floats, i: int, source: Floats, j: int) -> None:
-    """Copy a float as an integer, which leaves the vector units free."""
-    put(target, i, item_as(source, j, np.int64))
 
 
 @intrinsic

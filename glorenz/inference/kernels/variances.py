@@ -105,24 +105,47 @@ def add_pairs(
         count = min(PAIRS_AT_ONCE, n - first)
         for k in range(count):
             stays = member(division, division.columns.shape[1] + first + k, 0) > 0
-            own, other = (
+            own, mate = (
                 entry(members, MEMBER, 2 * (first + k)),
                 entry(members, MEMBER, 2 * (first + k) + 1),
             )
-            store(work, 2 * k, where(stays, own, other) * x.per_mean)
-            store(work, 2 * k + 1, where(stays, other, own) * y.per_mean)
+            store(work, 2 * k, where(stays, own, mate) * x.per_mean)
+            store(work, 2 * k + 1, where(stays, mate, own) * y.per_mean)
         for j in range(len(t)):
-            a, b, total = point(x, j, t[j]), point(y, j, t[j]), splat(0)
-            x_top, y_top = a.quantile * x.per_mean, b.quantile * y.per_mean
+            a, b = point(x, j, t[j]), point(y, j, t[j])
+            tops = a.quantile * x.per_mean, b.quantile * y.per_mean
             constant = _constant(x, a) * x.per_mean - _constant(y, b) * y.per_mean
-            for k in range(count):
-                p, q = load(work, 2 * k), load(work, 2 * k + 1)
-                e = fma(p, -a.ordinate, smaller(p, x_top)) - fma(q, -b.ordinate, smaller(q, y_top))
-                e += constant
-                if is_weighted:
-                    e *= entry(members, MEMBER_WEIGHT, 2 * (first + k))
-                total = fma(e, e, total)
+            pairs = _Pairs(work, members, first, count, is_weighted)
+            if x.is_relative:  # spelt out, so that each gets a loop of its own
+                total = _squared_scores(pairs, tops, constant, (a.ordinate, b.ordinate))
+            else:
+                total = _squared_scores(pairs, tops, constant, None)
             store(variances, j, fma(total, factor, load(variances, j)))
+
+
+class _Pairs(NamedTuple):
+    values: Floats  # of x and of y in turn, each divided by its half's mean
+    members: Floats
+    first: int
+    number: int
+    is_weighted: bool
+
+
+@inline
+def _squared_scores(
+    pairs: _Pairs, tops: tuple[Lanes, Lanes], constant: Lanes, ordinates: tuple[Lanes, Lanes] | None
+) -> Lanes:
+    total = other = splat(0)
+    for k in range(pairs.number):
+        p, q = load(pairs.values, 2 * k), load(pairs.values, 2 * k + 1)
+        a, b = smaller(p, tops[0]), smaller(q, tops[1])
+        if ordinates is not None:
+            a, b = fma(p, -ordinates[0], a), fma(q, -ordinates[1], b)
+        e = a - b + constant
+        if pairs.is_weighted:
+            e *= entry(pairs.members, MEMBER_WEIGHT, 2 * (pairs.first + k))
+        total, other = other, fma(e, e, total)  # two sums in turn, to halve the wait
+    return total + other
 
 
 @routine

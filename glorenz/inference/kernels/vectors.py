@@ -13,7 +13,7 @@ WIDTH = 8
 FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
-BITS = ir.VectorType(ir.IntType(1), WIDTH)
+FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Vector(types.Type):
@@ -28,11 +28,15 @@ class _Counts(_Vector):
     llvm, element = INTEGERS, types.int32
 
 
+class _Bits(_Vector):
+    llvm, element = WORDS, types.uint64
+
+
 class _Mask(_Vector):
-    llvm, element = BITS, types.boolean
+    llvm, element = FLAGS, types.boolean
 
 
-LANES, COUNTS, MASK = _Lanes("Lanes"), _Counts("Counts"), _Mask("Mask")
+LANES, COUNTS, BITS, MASK = _Lanes("Lanes"), _Counts("Counts"), _Bits("Bits"), _Mask("Mask")
 
 
 class _VectorModel(models.PrimitiveModel):
@@ -40,7 +44,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm)
 
 
-for _kind in _Lanes, _Counts, _Mask:
+for _kind in _Lanes, _Counts, _Bits, _Mask:
     register_model(_kind)(_VectorModel)
 
 

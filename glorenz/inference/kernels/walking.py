@@ -2,18 +2,16 @@
 
 A walk up the pooled values keeps a half's sums for the gaps to the current value. Each step adds
 only terms that are not negative, so nothing cancels, and tied values give exactly 0. Near a
-quantile the walk leaves a trail of its sums, in which each lane then looks up the step at which its
-weight passed the share t. One walk so serves every t.
+quantile, each lane notes its sums at every step until its weight has passed the share t.
+
+The lanes pass one share at different steps, and some may by then have passed the next. So the walk
+goes on from a base: the last place at which no lane had passed the next share.
 """
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.counts import count_up_to
 from glorenz.inference.kernels.halves import (
     GAPS,
     NOTES,
@@ -25,25 +23,35 @@ from glorenz.inference.kernels.halves import (
     column,
     member,
 )
-from glorenz.inference.kernels.pooling import ALL_X, REACHED, SQUARED_WEIGHT, STEP, VALUE, WEIGHT
-from glorenz.inference.kernels.scalars import copy, item, item_as, whole
-from glorenz.inference.kernels.simd import Lanes, any_lane, fma, splat, store
-from glorenz.inference.kernels.vectors import WIDTH, keep_apart
+from glorenz.inference.kernels.pooling import (
+    ALL_X,
+    REACHED,
+    SQUARED_WEIGHT,
+    STEP,
+    STRIDE,
+    VALUE,
+    WEIGHT,
+)
+from glorenz.inference.kernels.scalars import item, whole
+from glorenz.inference.kernels.simd import Lanes, any_lane, fma, load, splat, store, where
+from glorenz.inference.kernels.vectors import keep_apart
 
-_STRETCH = 40  # steps in a trail, which must fit the fastest cache
-_SPAN = _STRETCH + 1
-TRAIL = NOTES * _SPAN + 1  # rows of scratch memory; the weight takes the quantile's place
+_LEAP = 8 * STRIDE  # steps taken at once where no quantile is near
+
+# The rows of the base: the sums of w, w g, w^2, w^2 g and w^2 g^2. As many rows again take the sums
+# that are past the next share, so that saving them needs no branch.
+_WEIGHT, _SHORTFALL, _SQUARED_WEIGHT, _GAPS, _SQUARES = range(5)
+_SUMS = 5
+BASE_ROWS = 2 * _SUMS
 
 # What a variance needs beyond the quantile and the shortfall.
 NO_SQUARES, EQUAL_SQUARES, WEIGHTED_SQUARES = range(3)
 
 
-class _Sums(NamedTuple):
-    weight: Lanes
-    shortfall: Lanes
-    squared_weight: Lanes
-    gaps: Lanes
-    squares: Lanes
+class _Walk(NamedTuple):
+    division: Division
+    reverse: int
+    base: Floats
 
 
 @routine
@@ -53,12 +61,12 @@ def walk_halves(
     shares: Floats,
     is_relative: bool,
     needs: int,
-    trail: Floats,
+    base: Floats,
     notes: Floats,
 ) -> tuple[Half, Half]:
-    """Fill `notes` with x's at the ascending shares and a spare set, and then with y's."""
-    x_weight = y_weight = x_excess = y_excess = splat(0)
+    """Fill `notes` with x's at the ascending shares, and then with y's."""
     as_x, as_y = whole(0), whole(ALL_X)
+    x_weight = y_weight = x_excess = y_excess = splat(0)
     if needs == EQUAL_SQUARES and not is_relative:
         x_weight, y_weight = splat(n1), splat(division.n - n1)
     else:
@@ -70,98 +78,130 @@ def walk_halves(
                 excess = w * (column(division, VALUE, i) - 1)
                 x_excess, y_excess = fma(x, excess, x_excess), fma(y, excess, y_excess)
     y_notes = notes[len(notes) // 2 :]
-    x_squared = _walk(division, as_x, x_weight, shares, needs, trail, notes[: len(y_notes)])
-    y_squared = _walk(division, as_y, y_weight, shares, needs, trail, y_notes)
+    x_squared = _walk(_Walk(division, as_x, base), x_weight, shares, needs, notes)
+    y_squared = _walk(_Walk(division, as_y, base), y_weight, shares, needs, y_notes)
     x_mean, y_mean = 1 + x_excess / x_weight, 1 + y_excess / y_weight
     return Half(x_weight, x_squared, x_mean), Half(y_weight, y_squared, y_mean)
 
 
-@inline
-def _stretch(
-    division: Division,
-    reverse: int,
-    start: int,
-    sums: _Sums,
-    needs: int,
-    trail: Floats,
-    keeps: bool,
-) -> _Sums:
-    """Walk one stretch, and if it `keeps` a trail, write the sums to the rows after the first."""
-    weight, shortfall, squared_weight, gaps, squares = sums
-    for i in range(min(_STRETCH, division.n - start)):
-        joins, gap = member(division, start + i, reverse), column(division, STEP, start + i)
-        before, shortfall = shortfall, fma(weight, gap, shortfall)
-        weight = fma(joins, column(division, WEIGHT, start + i), weight)
-        if needs == EQUAL_SQUARES:
-            squares = fma(before + shortfall, gap, squares)
-        if needs == WEIGHTED_SQUARES:
-            before, gaps = gaps, fma(squared_weight, gap, gaps)
-            squares = fma(before + gaps, gap, squares)
-            squared_weight = fma(joins, column(division, SQUARED_WEIGHT, start + i), squared_weight)
-        if keeps:
-            store(trail, 1 + i, weight)
-            store(trail, 1 + i + SHORTFALL * _SPAN, shortfall)
-            if needs == WEIGHTED_SQUARES:
-                store(trail, 1 + i + GAPS * _SPAN, gaps)
-            if needs != NO_SQUARES:
-                store(trail, 1 + i + SQUARES * _SPAN, squares)
-    return _Sums(weight, shortfall, squared_weight, gaps, squares)
-
-
-@inline
-def _look_up(
-    division: Division, start: int, target: Lanes, needs: int, trail: Floats, notes: Floats, j: int
-) -> None:
-    """Note, by lane, the first step of the trail whose weight is past the target, or else the last.
-
-    A lane that was past it before this stretch writes to the spare notes, which needs no branch.
-    """
-    spare, gaps = len(notes) - NOTES, GAPS if needs == WEIGHTED_SQUARES else SHORTFALL
-    count_up_to(trail, _STRETCH, abs(target), TRAIL - 1)  # t may be -0.0
-    for lane in range(WIDTH):
-        step = item_as(trail, (TRAIL - 1) * WIDTH + lane, np.int64)
-        is_due = -step >> 63  # all bits set, or none
-        at, to = step * WIDTH + lane, (spare + ((NOTES * j - spare) & is_due)) * WIDTH + lane
-        quantile = VALUE * division.columns.shape[1] + start + step + is_due
-        copy(notes, to + QUANTILE * WIDTH, division.columns, quantile)
-        copy(notes, to + SHORTFALL * WIDTH, trail, at + SHORTFALL * _SPAN * WIDTH)
-        if needs != NO_SQUARES:
-            copy(notes, to + GAPS * WIDTH, trail, at + gaps * _SPAN * WIDTH)
-            copy(notes, to + SQUARES * WIDTH, trail, at + SQUARES * _SPAN * WIDTH)
-
-
 @routine
-def _walk(
-    division: Division,
-    reverse: int,
-    total: Lanes,
-    shares: Floats,
-    needs: int,
-    trail: Floats,
-    notes: Floats,
-) -> Lanes:
-    """Take the notes of one half, whose weight is `total`, and return its sum of w^2."""
+def _walk(walk: _Walk, total: Lanes, shares: Floats, needs: int, notes: Floats) -> Lanes:
+    """Take the notes of one half, whose weight is `total`, and return its sum of w^2 if needed."""
     keep_apart()
-    zero, pending = splat(0), whole(0)  # the first share that some lane has yet to pass
-    sums = _Sums(zero, zero, zero, zero, zero)
-    for start in range(0, division.n, _STRETCH):
-        # The stretch is near if all its weight, and 1 for rounding, would take a lane past it.
-        ahead = column(division, REACHED, min(start + _STRETCH, division.n) - 1) + 1
-        ahead -= column(division, REACHED, start) - column(division, WEIGHT, start)
-        is_near = pending < len(shares) and any_lane(sums.weight + ahead > total * shares[pending])
-        store(trail, 0, sums.weight)
-        if needs == NO_SQUARES:  # spelt out, so that each gets a loop of its own
-            sums = _stretch(division, reverse, start, sums, whole(NO_SQUARES), trail, is_near)
-        elif needs == EQUAL_SQUARES:
-            sums = _stretch(division, reverse, start, sums, whole(EQUAL_SQUARES), trail, is_near)
-        else:
-            sums = _stretch(division, reverse, start, sums, whole(WEIGHTED_SQUARES), trail, is_near)
-        for i in range(division.n - start, _STRETCH):  # a search of a fixed length is quicker
-            store(trail, i, splat(math.inf))
-        for j in range(pending, len(shares) if is_near else 0):
-            target = total * min(item(shares, j), 1 - 2.0**-52)  # the last member passes any share
-            if not any_lane(sums.weight > target):
-                break
-            _look_up(division, start, target, needs, trail, notes, j)
-            pending += not any_lane(sums.weight <= target)
-    return sums.squared_weight if needs == WEIGHTED_SQUARES else total
+    for row in range(_SUMS):
+        store(walk.base, row, splat(0))
+    start = whole(0)
+    for j in range(len(shares)):
+        target = _target(total, shares, j)
+        first = _leap(walk, start, target, needs)
+        following = _target(total, shares, min(j + 1, len(shares) - 1))
+        quantile, shortfall, start, stop = _find_quantile(walk, first, target, following)
+        store(notes, NOTES * j + QUANTILE, quantile)
+        store(notes, NOTES * j + SHORTFALL, shortfall)
+        if needs != NO_SQUARES:
+            gaps, squares = _squares_below(walk, quantile, first, start, stop)
+            store(notes, NOTES * j + GAPS, gaps)
+            store(notes, NOTES * j + SQUARES, squares)
+    if needs != WEIGHTED_SQUARES:
+        return total
+    squared = load(walk.base, _SQUARED_WEIGHT)
+    for i in range(start, walk.division.n):
+        squared = _step(walk, i, whole(SQUARED_WEIGHT), squared, squared)[0]
+    return squared
+
+
+@inline
+def _target(total: Lanes, shares: Floats, j: int) -> Lanes:
+    return total * min(item(shares, j), 1 - 2.0**-52)  # the last member passes any share
+
+
+@inline
+def _step(walk: _Walk, i: int, which: int, weight: Lanes, gaps: Lanes) -> tuple[Lanes, Lanes]:
+    """Move the sums of w and of w g up to place i. `which` column holds the w."""
+    joins, gap = member(walk.division, i, walk.reverse), column(walk.division, STEP, i)
+    return fma(joins, column(walk.division, which, i), weight), fma(weight, gap, gaps)
+
+
+@inline
+def _raised(walk: _Walk, i: int, squares: Lanes, before: Lanes, after: Lanes) -> Lanes:
+    """The sum of w g^2 at place i, from the sums of w g before and after the step to it."""
+    return fma(before + after, column(walk.division, STEP, i), squares)
+
+
+@inline
+def _is_far(walk: _Walk, start: int, weight: Lanes, target: Lanes) -> bool:
+    """Whether all the weight of a leap, and 1 for rounding, would take no lane past the target."""
+    if start + _LEAP >= walk.division.n:
+        return False
+    ahead = column(walk.division, REACHED, start + _LEAP) - column(walk.division, REACHED, start)
+    return not any_lane(weight + (ahead + 1) > target)
+
+
+@inline
+def _leap(walk: _Walk, start: int, target: Lanes, needs: int) -> int:
+    """Move the base on from `start` while the target is far, and return its place."""
+    base, weight = walk.base, load(walk.base, _WEIGHT)
+    if not _is_far(walk, start, weight, target):
+        return start
+    shortfall, squared = load(base, _SHORTFALL), load(base, _SQUARED_WEIGHT)
+    gaps, squares = load(base, _GAPS), load(base, _SQUARES)
+    while _is_far(walk, start, weight, target):
+        for i in range(start, start + _LEAP):
+            before = gaps
+            weight, shortfall = _step(walk, i, whole(WEIGHT), weight, shortfall)
+            if needs == WEIGHTED_SQUARES:
+                squared, gaps = _step(walk, i, whole(SQUARED_WEIGHT), squared, gaps)
+            else:
+                squared, gaps = weight, shortfall
+            squares = _raised(walk, i, squares, before, gaps)
+        start += _LEAP
+    store(base, _WEIGHT, weight)
+    store(base, _SHORTFALL, shortfall)
+    store(base, _SQUARED_WEIGHT, squared)
+    store(base, _GAPS, gaps)
+    store(base, _SQUARES, squares)
+    return start
+
+
+@inline
+def _find_quantile(
+    walk: _Walk, start: int, target: Lanes, following: Lanes
+) -> tuple[Lanes, Lanes, int, int]:
+    """The quantile, its sum of w g, the place of the next base, and where the walk stopped."""
+    weight, running = load(walk.base, _WEIGHT), load(walk.base, _SHORTFALL)
+    quantile = shortfall = splat(0)
+    stop = start
+    while stop < walk.division.n and any_lane(weight <= target):
+        for k in range(STRIDE):
+            is_short = weight <= target
+            weight, running = _step(walk, stop + k, whole(WEIGHT), weight, running)
+            quantile = where(is_short, column(walk.division, VALUE, stop + k), quantile)
+            shortfall = where(is_short, running, shortfall)
+        is_past = any_lane(weight > following)
+        store(walk.base, _WEIGHT + _SUMS * is_past, weight)
+        store(walk.base, _SHORTFALL + _SUMS * is_past, running)
+        start, stop = start + STRIDE * (1 - is_past), stop + STRIDE
+    return quantile, shortfall, start, stop
+
+
+@inline
+def _squares_below(
+    walk: _Walk, quantile: Lanes, start: int, next_base: int, stop: int
+) -> tuple[Lanes, Lanes]:
+    """The sums of w^2 g and w^2 g^2. They get a pass of their own, as AVX2 has few registers."""
+    base = walk.base
+    squared, gaps, squares = load(base, _SQUARED_WEIGHT), load(base, _GAPS), load(base, _SQUARES)
+    noted_gaps = noted_squares = splat(0)
+    for i in range(start, stop, STRIDE):
+        for k in range(STRIDE):
+            before = gaps
+            squared, gaps = _step(walk, i + k, whole(SQUARED_WEIGHT), squared, gaps)
+            squares = _raised(walk, i + k, squares, before, gaps)
+            is_below = column(walk.division, VALUE, i + k) <= quantile
+            noted_gaps = where(is_below, gaps, noted_gaps)
+            noted_squares = where(is_below, squares, noted_squares)
+        is_past = i >= next_base
+        store(base, _SQUARED_WEIGHT + _SUMS * is_past, squared)
+        store(base, _GAPS + _SUMS * is_past, gaps)
+        store(base, _SQUARES + _SUMS * is_past, squares)
+    return noted_gaps, noted_squares
