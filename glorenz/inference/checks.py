@@ -181,7 +181,7 @@ def _with_weights(
         raise InputError(
             f"{name} has shape {array.shape}, its weights {w.shape}. Give one weight per value."
         ) from None
-    if not (np.isfinite(w) & (w >= 0)).all():
+    if not 0 <= w.min() <= w.max() < np.inf:
         raise InputError(f"The weights of {name} must be finite and not negative. Drop such rows.")
     return array, w
 
@@ -193,7 +193,7 @@ def _rows(array: Floats, batch: tuple[int, ...]) -> Floats:
 def _sorted(
     name: str, values: Floats, weights: Floats | None, smallest: int, paired: bool
 ) -> Sample:
-    if weights is not None:
+    if weights is not None and weights.min() == 0:
         if (np.count_nonzero(weights, axis=1) < smallest).any():
             raise InputError(f"{name} needs at least {smallest} value(s) with a weight above 0.")
         if not (used := weights.any(axis=0)).all():
