@@ -52,16 +52,18 @@ def _config(**changes: Any) -> dict[str, Any]:
 
 def million() -> Iterator[str]:
     """the paper's design at 1,000,000 replications on two workers, start-up and checkpoints in"""
-    experiment, share = Experiment.of(load_study(_PAPER), list(PVALUE_EDGES)), 20
+    experiment, share = Experiment.of(load_study(_PAPER), list(PVALUE_EDGES)), 5
     experiment.load()
     pieces = [Piece(cell, 0, 10**6 // share, (0, 1, 2), tuple(range(9))) for cell in range(24)]
+    one_core = partial(seconds, partial(experiment.run, pieces, float("inf")))
+    # A shared core changes its speed for seconds at a time. A whole run averages over that, so the
+    # single core is timed at length, before and after each run, and averaged too.
+    parts, runs = [one_core()], []
     with _scratch() as folder:
-        rivals: dict[str, Callable[[], object]] = {
-            "one core": partial(experiment.run, pieces, float("inf")),
-            "run": partial(command, [*_RUN, _PAPER, "--replications", "1e6"], folder),
-        }
-        part, run = medians(rivals, 3).values()
-    alone = share * part
+        for _ in range(3):
+            runs.append(seconds(partial(command, [*_RUN, _PAPER, "--replications", "1e6"], folder)))
+            parts.append(one_core())
+    alone, run = share * np.mean(parts), np.mean(runs)
     yield f"{run:.1f} s; one core would take {alone:.1f} s ({alone / 2 / run:.1%} efficiency)"
 
 
