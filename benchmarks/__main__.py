@@ -5,13 +5,13 @@ import sys
 
 import llvmlite.binding
 
-from benchmarks import files, kernels, reports, resampling, runs
+from benchmarks import files, kernels, processors, reports, resampling, runs
 from glorenz.cluster.settings import LocalSettings
 from glorenz.versions import all_versions
 
 BENCHMARKS = {
     name: benchmark
-    for module in (kernels, resampling, runs, reports, files)
+    for module in (kernels, resampling, processors, runs, reports, files)
     for name, benchmark in module.BENCHMARKS.items()
 }
 
