@@ -1,4 +1,3 @@
-import dask
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
@@ -25,13 +24,6 @@ def client():
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(autouse=True)
-def _no_default_client():
-    """A worker inside this process may leave a default client behind, which xarray would use."""
-    with dask.config.set(scheduler="threads"):
-        yield
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Clusters that grow and shrink, and workers that are paused, frozen, busy or unfit."""
 
 import asyncio
+import contextlib
 import json
 import os
 import shutil
@@ -13,7 +14,7 @@ from threading import get_ident
 
 import numpy as np
 import pytest
-from distributed import Event, SchedulerPlugin, Worker, get_worker
+from distributed import SchedulerPlugin, Worker, get_worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
@@ -54,6 +55,18 @@ def assert_fresh_counts(client):
 
 def held_by(cluster, address):
     return len(cluster.scheduler.workers[address].processing)
+
+
+@contextlib.contextmanager
+def someone_elses_task(client, worker):
+    """One that keeps the worker busy until the block ends."""
+    released = Path("released").resolve()
+    task = client.submit(wait_until, released.exists, 600, workers=[worker.address])
+    wait_until(lambda: worker.state.executing)
+    try:
+        yield task
+    finally:
+        released.touch()
 
 
 def wait_for_message(capsys, text):
@@ -111,15 +124,9 @@ def test_a_study_ends_though_a_worker_is_paused_with_its_tasks(client, monkeypat
 
 def test_a_study_ends_though_a_worker_is_busy_for_good(client):
     paced_study(0.01, replications=20_000, sizes=10)
-    with cluster_of(2) as (cluster, own):
-        release, busy = Event("release", own), cluster.workers[0]
-        other = own.submit(Event.wait, release, workers=[busy.address])
-        wait_until(lambda: busy.state.executing)
-        try:
-            in_background(own).result(90)
-            assert other.status == "pending"
-        finally:
-            release.set()
+    with cluster_of(2) as (cluster, own), someone_elses_task(own, cluster.workers[0]) as other:
+        in_background(own).result(90)
+        assert other.status == "pending"
     assert_fresh_counts(client)
 
 
@@ -141,16 +148,11 @@ def test_a_study_ends_though_a_worker_is_frozen_with_its_tasks(client):
 def test_a_run_says_what_it_is_waiting_for(client, capsys):
     paced_study(0, sizes=10)
     with cluster_of(1) as (cluster, own):
-        release, worker = Event("release", own), cluster.workers[0]
-        other = own.submit(Event.wait, release)
-        wait_until(lambda: worker.state.executing)
-        try:
+        with someone_elses_task(own, worker := cluster.workers[0]) as other:
             run = in_background(own)
             wait_for_message(capsys, f"Waiting for worker {worker.address}, which is busy with")
             pause(worker)
             wait_for_message(capsys, f"Waiting for worker {worker.address}, which is paused")
-        finally:
-            release.set()
         worker.loop.add_callback(setattr, worker, "status", Status.running)
         run.result(90)
         assert other.result()
