@@ -179,6 +179,7 @@ class Pool:
             await self._send([copy.call], [reply["worker"]], scout=False)
 
     async def _recall(self) -> None:
+        self.roster.ask_for_another(False)
         for copy in list(self._copies.values()):
             self._end(copy.call)
 
@@ -232,6 +233,8 @@ class Pool:
         }
         calls = {self._copies[key].call for key in self._overdue}
         self._held_up = [c for c in calls if c.keys <= self._overdue and not c.has_ended]
+        # A call that has held up three workers is more likely slow itself.
+        roster.ask_for_another(not roster.healthy and any(len(c.keys) < 3 for c in self._held_up))
         idle = roster.threads - len(self._copies) + len(self._overdue)
         if again := self._held_up[: max(idle, 0)]:
             await self._send(again, roster.healthy)

@@ -5,12 +5,13 @@ import contextlib
 import math
 import pickle
 import time
+import uuid
 from collections import Counter
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import Client
+from distributed import Client, Future
 
 from glorenz.cluster.resident import gated, software
 from glorenz.versions import differences
@@ -43,6 +44,7 @@ class Roster:
         self.takes_work = False
         self._client, self._say, self._said = client, say, set[str]()
         self._pause = 0.05
+        self._demand: list[Future[int]] = []
 
     @property
     def unfit(self) -> dict[str, str]:
@@ -86,6 +88,20 @@ class Roster:
         if (news := problem or reply.get("delay")) and news not in self._said:
             self._said.add(news)
             self._say(f"Not using worker {reply['worker']}: it {problem}." if problem else news)
+
+    def ask_for_another(self, is_wanted: bool) -> None:
+        """Have an adaptive cluster start one more worker, or stop asking.
+
+        It counts stalled workers as able, and grows only if each thread has 5 seconds of work. So
+        show it tasks that no worker can take, each of which it reckons at half a second.
+        """
+        threads = min(sum(worker.threads for worker in self.workers.values()), 100)
+        count = 10 * threads + 1 if is_wanted else 0
+        while len(self._demand) > count:
+            self._demand.pop().release()
+        if more := range(count - len(self._demand)):
+            keys = [f"glorenz-needs-a-worker-0{uuid.uuid4().hex[:12]}" for _ in more]
+            self._demand += self._client.map(abs, more, key=keys, resources={"glorenz": 1})
 
     def describe_wait(self) -> str:
         """Which workers the run is waiting for, and what they are doing."""

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from pathlib import Path
 
 import pytest
 from distributed import Client, get_worker
@@ -40,6 +41,46 @@ def test_a_lone_call_that_pauses_its_worker_is_followed_to_its_end(is_fatal, out
         pool.submit([Call(None, (is_fatal,), is_alone=True)])
         (call,) = wait_until(lambda: pool.poll(0.2))
     assert (call.result, call.deaths) == outcome
+
+
+class Stuck(Hog):
+    """A job that hangs on the given workers, until the test is over."""
+
+    def __init__(self, workers):
+        self.workers = workers
+
+    def run(self):
+        while get_worker().name in self.workers and not Path("over").exists():
+            time.sleep(0.05)
+        return "counts"
+
+
+@contextlib.contextmanager
+def stuck_on(names):
+    """One call on an adaptive cluster, which by itself wants just one worker for it."""
+    with cluster_of(0) as (cluster, own):
+        cluster.adapt(minimum=0, maximum=3, interval="50ms", wait_count=40)
+        with contextlib.closing(Pool(own, Stuck(names), "stuck", print)) as pool:
+            pool.roster.patience = 0.3
+            pool.submit([Call(None, (), is_alone=False)])
+            try:
+                yield cluster.scheduler, pool
+            finally:
+                Path("over").touch()
+        wait_until(lambda: not cluster.scheduler.unrunnable, timeout=20)
+
+
+def test_an_adaptive_cluster_adds_a_worker_if_all_that_it_has_are_stalled():
+    with stuck_on([0]) as (_, pool):
+        (call,) = wait_until(lambda: pool.poll(0.2), timeout=30)
+    assert call.result == "counts"
+
+
+def test_a_call_that_holds_up_three_workers_asks_for_no_more():
+    with stuck_on([0, 1, 2]) as (scheduler, pool):
+        wait_until(lambda: sum(w.is_stalled for w in pool.roster.workers.values()) == 3, timeout=30)
+        time.sleep(0.5)
+        assert not scheduler.unrunnable
 
 
 def test_a_closed_pool_leaves_nothing_running_on_the_client(client):
