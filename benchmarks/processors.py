@@ -14,7 +14,7 @@ _HASWELL = "avx", "avx2", "bmi", "bmi2", "cx16", "f16c", "fma", "lzcnt", "movbe"
 
 
 def avx2_environment() -> dict[str, str] | None:
-    """One in which numba and NumPy stop at AVX2. None unless this processor has AVX-512."""
+    """Environment variables that limit numba and NumPy to AVX2, or None without AVX-512."""
     if not llvmlite.binding.get_host_cpu_features().get("avx512f"):
         return None
     found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])

@@ -5,6 +5,7 @@ from functools import partial
 from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.kernels import Case, T
 from benchmarks.permutation_peers import CLUSTER_SIZE, Form, scipy_permutation
@@ -31,13 +32,13 @@ class Data:
         self.x, self.y = rng.chisquare(4, (2, rows, n))
         self.weights = rng.lognormal(0, 0.7, (rows, n))
 
-    def ours(self, form: Form, draws: int) -> Callable[[], Relabelled]:
+    def ours(self, form: Form, draws: int, shares: ArrayLike = T) -> Callable[[], Relabelled]:
         """The relabelling of samples that are already sorted, as a worker's are."""
         places = np.arange(self.x.shape[1])
         units = {"value": None, "pair": places, "cluster": places // CLUSTER_SIZE}[form.unit]
         weights = self.weights if form.is_weighted else None
         x, y = (sorted_sample(values, weights, units) for values in (self.x, self.y))
-        t, rng = np.array(T), np.random.default_rng(1)
+        t, rng = np.array(shares), np.random.default_rng(1)
         return partial(
             relabellings, x, y, t, measure=form.measure, unit=form.unit, rng=rng, draws=draws
         )
@@ -81,6 +82,15 @@ def large_samples() -> Iterator[str]:
         yield f"{form}: " + ", ".join(f"{1e9 * time:.2f}" for time in times)
 
 
+def fine_grid() -> Iterator[str]:
+    """relabelling at the 99 percentiles, over the 9 deciles"""
+    data = Data(256, 100)
+    for form in FORMS[:2]:
+        rivals = {str(k): data.ours(form, DRAWS, np.arange(1, k) / k) for k in (10, 100)}
+        deciles, percentiles = cpu_medians(rivals, 15).values()
+        yield f"{form}: {percentiles / deciles:.1f} times"
+
+
 def methods() -> Iterator[str]:
     """a task's microseconds per replication at n = (100, 100), 9 values of t and B = 199"""
     pointwise, whole = ["adf", "jel", "ajel", "cjel", "perm"], ["joint", "maxt", "xu", "xu_reverse"]
@@ -113,4 +123,4 @@ def likelihood() -> Iterator[str]:
         yield f"{name}: {1e6 * time / len(data.x):.1f} ({time / times['test']:.2f} times the test)"
 
 
-BENCHMARKS = {f.__name__: f for f in (permutation, large_samples, methods, likelihood)}
+BENCHMARKS = {f.__name__: f for f in (permutation, large_samples, fine_grid, methods, likelihood)}

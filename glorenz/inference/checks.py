@@ -174,7 +174,7 @@ def _with_weights(
         return array, None
     w = _numbers(f"The weights of {name}", aligned("its weights", weights, name, values))
     try:
-        if w.shape[-1:] != array.shape[-1:]:
+        if w.shape[-1:] != array.shape[-1:] or not w.size:
             raise ValueError
         array, w = np.broadcast_arrays(array, w)
     except ValueError:

@@ -40,7 +40,7 @@ def called(monkeypatch):
 @pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called, monkeypatch):
-    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # small samples may need fewer
+    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # dealing draws its own labels
     (sampling, *units), weights = DESIGNS[design], W[None] if weighted else None
     x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
     setting, rng = (curve, sampling, weighted), np.random.default_rng(2)

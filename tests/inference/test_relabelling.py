@@ -200,7 +200,7 @@ def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
 @pytest.mark.parametrize("measure", ["generalized", "lorenz"])
 @pytest.mark.parametrize("unit", ["value", "pair"])
 def test_dealing_small_samples_gives_what_walking_them_does(measure, unit, monkeypatch):
-    """Also where dealing stops early, or ends on an odd value. It draws its labels on the way."""
+    """Dealing must draw the labels that `draw_labels` does, also at odd sizes or an early stop."""
     rng = np.random.default_rng(5)
     for n1, n2 in (2, 2), (3, 4), (15, 18), (32, 32), (150, 151), (5, 300), (300, 5):
         shapes = (4, n1), (4, n1 if unit == "pair" else n2)
@@ -309,7 +309,7 @@ def test_two_constant_samples_differ_in_level_but_not_in_inequality(measure, uni
 def test_each_form_lists_the_kernels_that_it_calls(measure, unit, weighted, monkeypatch):
     called, call = set(), Kernel.__call__
     monkeypatch.setattr(Kernel, "__call__", lambda self, *a: called.add(self) or call(self, *a))
-    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # small samples may need fewer
+    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # dealing draws its own labels
     relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
     assert called == set(relabelling_kernels(measure, unit, weighted))
 

@@ -35,7 +35,7 @@ define([operator.lshift], BITS, BITS, ir.IRBuilder.shl)
 define([operator.rshift], BITS, BITS, ir.IRBuilder.lshr)
 
 
-class Generator(NamedTuple):
+class Sfc64(NamedTuple):
     a: Bits
     b: Bits
     c: Bits
@@ -50,12 +50,12 @@ def random_states(rng: np.random.Generator, *shape: int) -> Words:
 
 
 @inline
-def resume(state: Words) -> Generator:
-    return Generator(_load(state, 0), _load(state, 1), _load(state, 2), _load(state, 3))
+def resume(state: Words) -> Sfc64:
+    return Sfc64(_load(state, 0), _load(state, 1), _load(state, 2), _load(state, 3))
 
 
 @inline
-def suspend(generator: Generator, state: Words) -> None:
+def suspend(generator: Sfc64, state: Words) -> None:
     store(state, 0, generator.a)
     store(state, 1, generator.b)
     store(state, 2, generator.c)
@@ -63,10 +63,10 @@ def suspend(generator: Generator, state: Words) -> None:
 
 
 @inline
-def next_bits(generator: Generator) -> tuple[Bits, Generator]:
+def next_bits(generator: Sfc64) -> tuple[Bits, Sfc64]:
     a, b, c, counter = generator
     result, rotated = a + counter + b, (c << 24) ^ (c >> 40)
-    return result, Generator(b ^ (b >> 11), c + (c << 3), rotated + result, counter + 1)
+    return result, Sfc64(b ^ (b >> 11), c + (c << 3), rotated + result, counter + 1)
 
 
 @inline

@@ -33,11 +33,12 @@ from glorenz.inference.kernels.scalars import item, item_as, put, whole
 from glorenz.inference.kernels.simd import Lanes, any_lane, fma, load, splat, store, where
 from glorenz.inference.kernels.vectors import WIDTH
 
-MOST_DEALT = 1 << 12  # pooled values
-_AHEAD = 8  # a value's places are worked out so many values before it is stored
-_KEPT = 16  # values whose places are kept
-SPARE_ROWS = 2 + _KEPT // 2  # at both ends of the samples, and for those places
-_STRIDE = 8  # values summed at once. It is fixed, so that no t changes the rounding at another.
+MOST_DEALT = 1 << 15  # pooled values, which then take 2 MB
+_AHEAD = 8  # values whose addresses are worked out early, so that no store waits for its address
+_KEPT = 16  # values in the ring of addresses
+SPARE_ROWS = 2 + _KEPT // 2  # row 0 is unused, one takes the padding, and the rest hold the ring
+_CHECK_EVERY = 32  # values between two checks for an early stop
+_SUMMED_AT_ONCE = 8  # values. It is fixed, so that no t changes the rounding at another.
 
 
 class _Dealt(NamedTuple):
@@ -65,50 +66,53 @@ def deal_halves(
     because dealing is bound by its stores: one for each value and lane.
     """
     if len(division.labels):
-        _deal(division, n1, state, shares[-1], work, False)
+        _deal_values(division, n1, state, shares[-1], work, False)
     else:
-        _deal(division, n1, state, shares[-1], work, True)
+        _deal_values(division, n1, state, shares[-1], work, True)
     x, y = _Dealt(work, n1, whole(-1), n1), _Dealt(work, n1 + 1, whole(1), division.n - n1)
     y_notes = notes[len(notes) // 2 :]
     return _note(x, shares, is_relative, notes), _note(y, shares, is_relative, y_notes)
 
 
 @inline
-def _deal(
-    division: Division, n1: int, state: Words, share: float, work: Floats, draws: bool
+def _deal_values(
+    division: Division, n1: int, state: Words, share: float, work: Floats, is_drawn: bool
 ) -> None:
     """Deal the values up to the share, two at a time.
 
     With v places left in x, value i goes to row v if it joins x, and otherwise to row v + i + 1.
     """
-    n, values, places = division.n, division.columns[VALUE], work[division.n + 2 :]
+    n, values, addresses = division.n, division.columns[VALUE], work[division.n + 2 :]
     x_end, y_end = n1 - _rank(share, n1), n1 + 1 + _rank(share, n - n1)  # the first rows not needed
     dealer, offset = begin_round(n, n1, state), counts_of(1)
     i, stop = whole(0), n + n % 2
     while i < stop + _AHEAD:
         if i < stop:
             before = dealer.vacant
-            one, other, dealer = draw_two(dealer) if draws else read_two(dealer, division.labels, i)
-            store(places, i % _KEPT, (before + where(one, 0, offset)) * WIDTH)
-            store(places, i % _KEPT + 1, (dealer.vacant + where(other, 0, offset) + 1) * WIDTH)
+            if is_drawn:
+                one, other, dealer = draw_two(dealer)
+            else:
+                one, other, dealer = read_two(dealer, division.labels, i)
+            store(addresses, i % _KEPT, (before + where(one, 0, offset)) * WIDTH)
+            store(addresses, i % _KEPT + 1, (dealer.vacant + where(other, 0, offset) + 1) * WIDTH)
             offset = offset + 2
-            if i % 32 == 30:
+            if (i + 2) % _CHECK_EVERY == 0:
                 is_short = (x_end < dealer.vacant) | (dealer.vacant + offset < y_end)
                 stop = stop if any_lane(is_short) else i + 2
         if i >= _AHEAD:
-            _store_two(values, i - _AHEAD, places, work)
+            _store_two(values, i - _AHEAD, addresses, work)
         i += 2
-    if draws:
+    if is_drawn:
         end_round(dealer, n, stop, state)
 
 
 @inline
-def _store_two(values: Floats, i: int, places: Floats, work: Floats) -> None:
+def _store_two(values: Floats, i: int, addresses: Floats, work: Floats) -> None:
     for k in range(2):
         value = item_as(values, i + k, np.int64)  # as an integer, to leave the vector units free
         for lane in range(WIDTH):
-            place = item_as(places, (i % _KEPT + k) * WIDTH + lane, np.uint32)
-            put(work, np.intp(place) + lane, value)
+            address = item_as(addresses, (i % _KEPT + k) * WIDTH + lane, np.uint32)
+            put(work, np.intp(address) + lane, value)
 
 
 @inline
@@ -150,8 +154,8 @@ def _note(half: _Dealt, shares: Floats, is_relative: bool, notes: Floats) -> Hal
     below = _Sums(whole(1), _value(half, whole(0)), splat(0), splat(0))
     for j in range(len(shares)):
         rank = _rank(item(shares, j), half.m)
-        while below.k + _STRIDE <= rank:
-            below = _extended(below, half, whole(_STRIDE))
+        while below.k + _SUMMED_AT_ONCE <= rank:
+            below = _extended(below, half, whole(_SUMMED_AT_ONCE))
         sums = _extended(below, half, rank - below.k)
         store(notes, NOTES * j + QUANTILE, sums.quantile)
         store(notes, NOTES * j + SHORTFALL, sums.gaps)

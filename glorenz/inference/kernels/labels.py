@@ -1,7 +1,7 @@
 """Drawing relabellings, eight at a time. Changing this changes results.
 
-Eight relabellings make a round. A round has one byte for each pooled value, and then one for each
-unit, and bit i of a byte is the label in relabelling i.
+Eight relabellings make a round. A round has one byte for each place of the `Pool`, and then one for
+each unit, and bit i of a byte is the label in relabelling i. Bytes of padding may hold anything.
 
 Values, or whole clusters, go to x one after another with the probability (places left in x) /
 (those left to deal), which makes every division equally likely. A coin decides for each pair
@@ -15,7 +15,7 @@ import numpy as np
 from glorenz.arrays import Integers
 from glorenz.inference.kernels.bits import (
     Bits,
-    Generator,
+    Sfc64,
     Words,
     fill_random,
     next_bits,
@@ -38,7 +38,7 @@ from glorenz.inference.kernels.pooling import (
 from glorenz.inference.kernels.scalars import item, item_as, put
 from glorenz.inference.kernels.simd import Mask, aligned_rows, packed
 
-_ROWS = 16  # a round uses up a multiple of so many rows of random words
+_ROWS = 16  # of random words. A round skips to a multiple of this, so it is part of the stream.
 
 
 class Draws(NamedTuple):
@@ -59,10 +59,10 @@ def labels_of(pool: Pool, draws: Draws | None, is_paired: bool) -> Labels:
 
 
 class Dealer(NamedTuple):
-    """A round of dealing, which is under way."""
+    """The state of a round between two draws."""
 
-    generator: Generator
-    left: Bits  # how many are left to deal, now and after the next one
+    generator: Sfc64
+    left: Bits  # with k left to deal: k in the first four lanes, and k - 1 in the others
     vacant: Counts  # places left in x
 
 

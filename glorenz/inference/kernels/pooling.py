@@ -11,7 +11,7 @@ from glorenz.inference.kernels.scalars import item, put, whole
 
 Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
 ALL_X = 255
-STRIDE = 4  # places that kernels take at once
+STRIDE = 4  # places that the walk takes at once. It must be even, for dealing.
 
 VALUE, STEP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
 MEMBER, MEMBER_WEIGHT, UNIT_WEIGHT, UNIT_INCOME = range(4)  # the rows of `Pool.members`
@@ -26,7 +26,7 @@ class Pool(NamedTuple):
     `STRIDE`, and those after the last value have an infinite value, no step and no weight.
     """
 
-    columns: Floats  # each value, its step up from the last, w, w^2, and the sum of the earlier w
+    columns: Floats  # each value, its step up from the one before, w, w^2, and the earlier w summed
     counts: Integers
     labels: Labels  # the true ones, of each place in `columns` and then of each unit
     unit: Integers  # of each value

@@ -144,7 +144,7 @@ def _squared_scores(
         e = a - b + constant
         if pairs.is_weighted:
             e *= entry(pairs.members, MEMBER_WEIGHT, 2 * (pairs.first + k))
-        total, other = other, fma(e, e, total)  # two sums in turn, to halve the wait
+        total, other = other, fma(e, e, total)  # two sums, so that no fma waits for the last
     return total + other
 
 

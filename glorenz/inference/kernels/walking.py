@@ -5,7 +5,8 @@ only terms that are not negative, so nothing cancels, and tied values give exact
 quantile, each lane notes its sums at every step until its weight has passed the share t.
 
 The lanes pass one share at different steps, and some may by then have passed the next. So the walk
-goes on from a base: the last place at which no lane had passed the next share.
+goes on from a base: the last place at which no lane had passed the next share. On a fine grid of t,
+it therefore takes many steps more than once.
 """
 
 from typing import NamedTuple
@@ -38,8 +39,8 @@ from glorenz.inference.kernels.vectors import keep_apart
 
 _LEAP = 8 * STRIDE  # steps taken at once where no quantile is near
 
-# The rows of the base: the sums of w, w g, w^2, w^2 g and w^2 g^2. As many rows again take the sums
-# that are past the next share, so that saving them needs no branch.
+# The rows of the base: the sums of w, w g, w^2, w^2 g and w^2 g^2. Once a lane has passed the next
+# share, the sums go to five spare rows instead, which saves a branch.
 _WEIGHT, _SHORTFALL, _SQUARED_WEIGHT, _GAPS, _SQUARES = range(5)
 _SUMS = 5
 BASE_ROWS = 2 * _SUMS
@@ -86,27 +87,28 @@ def walk_halves(
 
 @routine
 def _walk(walk: _Walk, total: Lanes, shares: Floats, needs: int, notes: Floats) -> Lanes:
-    """Take the notes of one half, whose weight is `total`, and return its sum of w^2 if needed."""
+    """Take a half's notes. Return its sum of w^2 for `WEIGHTED_SQUARES`, or else its `total` w."""
     keep_apart()
     for row in range(_SUMS):
         store(walk.base, row, splat(0))
-    start = whole(0)
+    next_base = whole(0)
     for j in range(len(shares)):
         target = _target(total, shares, j)
-        first = _leap(walk, start, target, needs)
+        start = _leap(walk, next_base, target, needs)
         following = _target(total, shares, min(j + 1, len(shares) - 1))
-        quantile, shortfall, start, stop = _find_quantile(walk, first, target, following)
+        quantile, shortfall, next_base, stop = _find_quantile(walk, start, target, following)
         store(notes, NOTES * j + QUANTILE, quantile)
         store(notes, NOTES * j + SHORTFALL, shortfall)
         if needs != NO_SQUARES:
-            gaps, squares = _squares_below(walk, quantile, first, start, stop)
+            gaps, squares = _squares_below(walk, quantile, start, next_base, stop)
             store(notes, NOTES * j + GAPS, gaps)
             store(notes, NOTES * j + SQUARES, squares)
     if needs != WEIGHTED_SQUARES:
         return total
     squared = load(walk.base, _SQUARED_WEIGHT)
-    for i in range(start, walk.division.n):
-        squared = _step(walk, i, whole(SQUARED_WEIGHT), squared, squared)[0]
+    for i in range(next_base, walk.division.n):
+        joins = member(walk.division, i, walk.reverse)
+        squared = fma(joins, column(walk.division, SQUARED_WEIGHT, i), squared)
     return squared
 
 
@@ -170,7 +172,7 @@ def _find_quantile(
     """The quantile, its sum of w g, the place of the next base, and where the walk stopped."""
     weight, running = load(walk.base, _WEIGHT), load(walk.base, _SHORTFALL)
     quantile = shortfall = splat(0)
-    stop = start
+    stop = next_base = start
     while stop < walk.division.n and any_lane(weight <= target):
         for k in range(STRIDE):
             is_short = weight <= target
@@ -180,8 +182,8 @@ def _find_quantile(
         is_past = any_lane(weight > following)
         store(walk.base, _WEIGHT + _SUMS * is_past, weight)
         store(walk.base, _SHORTFALL + _SUMS * is_past, running)
-        start, stop = start + STRIDE * (1 - is_past), stop + STRIDE
-    return quantile, shortfall, start, stop
+        next_base, stop = next_base + STRIDE * (1 - is_past), stop + STRIDE
+    return quantile, shortfall, next_base, stop
 
 
 @inline
