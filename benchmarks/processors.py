@@ -32,7 +32,7 @@ def avx2() -> Iterator[str]:
         report = command(
             [sys.executable, "-m", __package__, *names], Path(__file__).parents[1], environment
         )
-        yield from report.split("\n\n", 1)[1].splitlines()
+        yield from filter(None, report.split("\n\n", 1)[1].splitlines())
     else:
         yield "This processor has no AVX-512 to turn off."
 

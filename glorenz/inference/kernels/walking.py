@@ -7,6 +7,8 @@ quantile, each lane notes its sums at every step until its weight has passed the
 The lanes pass one share at different steps, and some may by then have passed the next. So the walk
 goes on from a base: the last place at which no lane had passed the next share. On a fine grid of t,
 it therefore takes many steps more than once.
+
+Weights are summed without fma, as the next step would have to wait longer for its result.
 """
 
 from typing import NamedTuple
@@ -74,10 +76,10 @@ def walk_halves(
         for i in range(division.n):
             x, y = member(division, i, as_x), member(division, i, as_y)
             w = column(division, WEIGHT, i)
-            x_weight, y_weight = fma(x, w, x_weight), fma(y, w, y_weight)
+            x_weight, y_weight = x_weight + x * w, y_weight + y * w
             if is_relative:  # both samples then have a mean of 1
                 excess = w * (column(division, VALUE, i) - 1)
-                x_excess, y_excess = fma(x, excess, x_excess), fma(y, excess, y_excess)
+                x_excess, y_excess = x_excess + x * excess, y_excess + y * excess
     y_notes = notes[len(notes) // 2 :]
     x_squared = _walk(_Walk(division, as_x, base), x_weight, shares, needs, notes)
     y_squared = _walk(_Walk(division, as_y, base), y_weight, shares, needs, y_notes)
@@ -121,7 +123,7 @@ def _target(total: Lanes, shares: Floats, j: int) -> Lanes:
 def _step(walk: _Walk, i: int, which: int, weight: Lanes, gaps: Lanes) -> tuple[Lanes, Lanes]:
     """Move the sums of w and of w g up to place i. `which` column holds the w."""
     joins, gap = member(walk.division, i, walk.reverse), column(walk.division, STEP, i)
-    return fma(joins, column(walk.division, which, i), weight), fma(weight, gap, gaps)
+    return weight + joins * column(walk.division, which, i), fma(weight, gap, gaps)
 
 
 @inline
