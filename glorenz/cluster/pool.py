@@ -233,8 +233,9 @@ class Pool:
         }
         calls = {self._copies[key].call for key in self._overdue}
         self._held_up = [c for c in calls if c.keys <= self._overdue and not c.has_ended]
-        # A call that has held up three workers is more likely slow itself.
-        roster.ask_for_another(not roster.healthy and any(len(c.keys) < 3 for c in self._held_up))
+        # If each of these has held up three workers, the calls are slow, and not the workers.
+        are_slow = min((len(call.keys) for call in self._held_up), default=0) >= 3
+        roster.ask_for_another(bool(roster.workers) and not roster.healthy and not are_slow)
         idle = roster.threads - len(self._copies) + len(self._overdue)
         if again := self._held_up[: max(idle, 0)]:
             await self._send(again, roster.healthy)

@@ -76,6 +76,17 @@ def test_an_adaptive_cluster_adds_a_worker_if_all_that_it_has_are_stalled():
     assert call.result == "counts"
 
 
+def test_an_adaptive_cluster_adds_a_worker_if_its_only_one_is_paused_before_the_run():
+    with cluster_of(1) as (cluster, own):
+        pause(cluster.workers[0])
+        wait_until(lambda: not cluster.scheduler.running)
+        cluster.adapt(minimum=1, maximum=2, interval="50ms", wait_count=40)
+        with contextlib.closing(Pool(own, Stuck([]), "stuck", print)) as pool:
+            pool.submit([Call(None, (), is_alone=False)])
+            (call,) = wait_until(lambda: pool.poll(0.2), timeout=20)
+    assert call.result == "counts"
+
+
 def test_a_call_that_holds_up_three_workers_asks_for_no_more():
     with stuck_on([0, 1, 2]) as (scheduler, pool):
         wait_until(lambda: sum(w.is_stalled for w in pool.roster.workers.values()) == 3, timeout=30)
