@@ -28,6 +28,7 @@ from glorenz.inference.kernels.simd import (
     load,
     smaller,
     splat,
+    stack_rows,
     where,
 )
 
@@ -67,16 +68,21 @@ def _with_point(e: Expansion, g: Lanes, weight: Lanes) -> Expansion:
 
 @inline
 def _with_side(e: Expansion, values: Floats, side: Side) -> Expansion:
-    """The hot loop. It takes one logarithm of a product, which it keeps between 1 and 2."""
-    product, doublings = splat(1), splat(0)
+    """The hot loop. It takes one logarithm of a product, which it keeps between 1 and 2.
+
+    The powers get a loop of their own, as AVX2 has too few registers for both.
+    """
+    product, doublings, u = splat(1), splat(0), stack_rows(_FACTORS)
     for start in range(side.first, side.stop, _FACTORS):
-        for row in range(start, min(start + _FACTORS, side.stop)):
-            gap = load(values, row) - side.quantile
+        count = min(_FACTORS, side.stop - start)
+        for i in range(count):
+            gap = load(values, start + i) - side.quantile
             g = where(gap <= 0, fma(side.slope, gap, side.at_quantile), 0)
             factor = fma(e.at, g, 1)
             product *= factor
-            u = g / factor
-            e = _plus(e, e.f, u, u)
+            u[i] = g / factor
+        for i in range(count):
+            e = _plus(e, e.f, u[i], u[i])
         doublings += exponent(product)
         product /= binade(product)
     f = e.f + fma(doublings, LOG_2, log1p(product - 1))

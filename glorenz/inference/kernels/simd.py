@@ -166,6 +166,16 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, row, vector), lower
 
 
+@intrinsic(prefer_literal=True)
+def stack_rows(_: Any, count: Any) -> Any:
+    """Scratch memory for a constant number of `Lanes`, which lasts until the caller returns."""
+
+    def lower(_: Any, builder: Any, *__: Any) -> Any:
+        return cgutils.alloca_once(builder, FLOATS, count.literal_value)
+
+    return types.CPointer(LANES)(count), lower
+
+
 @intrinsic
 def lane(_: Any, vector: Any, index: Any) -> Any:
     """The number in one lane."""
