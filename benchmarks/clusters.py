@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import psutil
 from distributed import Client, LocalCluster, Worker
 
 from benchmarks.timing import BIN
@@ -70,12 +71,15 @@ def _measure(
         config = _config(
             int(workers * threads * seconds / _PAUSE), [f"{folder}/sleeper.py:sleeper"]
         )
+        psutil.cpu_times_percent()
         began, used = time.perf_counter(), time.process_time()
         cube = run_study(config, client=client, output=folder / "a.zarr", progress=False)
         took, used = time.perf_counter() - began, time.process_time() - used
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
     assert (cube["replications"] == config["replications"]).all()
     yield f"{took:.1f} s ({seconds / took:.1%} efficiency)"
     yield f"the driver and its scheduler used {used / took:.0%} of a core"
+    yield f"a virtual machine's host withheld {stolen:.0f}% of the processor time"
 
 
 def threads() -> Iterator[str]:
