@@ -309,8 +309,9 @@ def test_two_constant_samples_differ_in_level_but_not_in_inequality(measure, uni
 def test_each_form_lists_the_kernels_that_it_calls(measure, unit, weighted, monkeypatch):
     called, call = set(), Kernel.__call__
     monkeypatch.setattr(Kernel, "__call__", lambda self, *a: called.add(self) or call(self, *a))
-    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # dealing draws its own labels
-    relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
+    for most in relabelled_curves.MOST_DEALT, 0:  # as for small samples, and as for large ones
+        monkeypatch.setattr(relabelled_curves, "MOST_DEALT", most)
+        relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
     assert called == set(relabelling_kernels(measure, unit, weighted))
 
 
