@@ -20,8 +20,8 @@ from distributed import Client, LocalCluster, Worker
 from benchmarks.timing import BIN
 from glorenz import run_study
 from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER
+from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
-from glorenz.simulation.worker import Experiment
 from glorenz.study.design import load_study
 
 _PAUSE = 0.5  # seconds for each block

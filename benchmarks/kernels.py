@@ -18,9 +18,9 @@ from glorenz.inference.kernels.relabelled_curves import curve_differences
 from glorenz.inference.methods import METHODS
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample
+from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.tally import Bins, RejectionTally
-from glorenz.simulation.worker import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
 

@@ -23,7 +23,7 @@ from benchmarks.timing import BIN, command, medians, seconds
 from glorenz import open_results, run_study
 from glorenz.runner import plan
 from glorenz.shipped import configs_folder
-from glorenz.simulation.worker import Experiment, Piece
+from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import POINTWISE, PVALUE_EDGES
 from glorenz.store.writer import StoreWriter
 from glorenz.study.design import load_study

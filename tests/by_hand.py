@@ -4,7 +4,7 @@ import numpy as np
 
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
-from glorenz.simulation.worker import Experiment
+from glorenz.simulation.experiment import Experiment
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.extension import extend
 from glorenz.study.design import load_study

@@ -21,8 +21,8 @@ from typing import Any
 import cloudpickle
 from distributed import Client, KilledWorker
 
-from glorenz.cluster.resident import gated
-from glorenz.cluster.roster import Roster
+from glorenz.cluster.monitor import WorkerMonitor
+from glorenz.cluster.tasks import gated
 from glorenz.errors import RunError
 
 _SILENCE = 60  # seconds without an answer, after which the scheduler is given up
@@ -66,7 +66,7 @@ class Pool:
         self._overdue: set[str] = set()
         self._held_up: list[Call] = []  # whose every copy is overdue
         self._news: queue.SimpleQueue[Call | str | BaseException | None] = queue.SimpleQueue()
-        self.roster = Roster(client, self._news.put)
+        self.monitor = WorkerMonitor(client, self._news.put)
         self._watching = self._start(self._watch())
 
     @property
@@ -80,12 +80,12 @@ class Pool:
         """
         is_reserved = len(self._calls) == 1 and next(iter(self._calls)).is_alone
         room = backlog - len(self._calls) + len(self._held_up)
-        return room if room >= backlog // 32 and self.roster.takes_work and not is_reserved else 0
+        return room if room >= backlog // 32 and self.monitor.takes_work and not is_reserved else 0
 
     def submit(self, calls: list[Call]) -> None:
         if calls:
             self._calls.update(calls)
-            self._start(self._send(calls, self.roster.healthy if self.roster.unfit else None))
+            self._start(self._send(calls, self.monitor.healthy if self.monitor.unfit else None))
 
     def recall(self) -> None:
         """Give back every call."""
@@ -165,7 +165,7 @@ class Pool:
             await self._take(key, pickle.loads(gathered["data"][key]) if key in asked else {})
 
     async def _take(self, key: str, reply: dict[str, Any]) -> None:
-        self.roster.hear(reply)
+        self.monitor.hear(reply)
         if reply.get("lacks_job"):  # the scheduler has been restarted
             await self._share()
         if not (copy := self._copies.get(key)):
@@ -179,7 +179,7 @@ class Pool:
             await self._send([copy.call], [reply["worker"]], scout=False)
 
     async def _recall(self) -> None:
-        self.roster.ask_for_another(False)
+        self.monitor.ask_for_another(False)
         for copy in list(self._copies.values()):
             self._end(copy.call)
 
@@ -205,7 +205,7 @@ class Pool:
         while True:
             restricted = {key: copy.workers for key, copy in self._copies.items() if copy.workers}
             async with asyncio.timeout(_SILENCE):
-                pause = await self.roster.refresh(self._copies)
+                pause = await self.monitor.refresh(self._copies)
             self._end_stranded(restricted)
             await self._resend_overdue()
             self._news.put(None)  # there may be room for more
@@ -216,7 +216,7 @@ class Pool:
 
         One on a paused worker stays. It may be the cause of the pause, and may yet end or kill it.
         """
-        workers = self.roster.workers
+        workers = self.monitor.workers
         running = {address for address, worker in workers.items() if worker.is_running}
         held = {key for worker in workers.values() for key in worker.keys}
         for key, allowed in restricted.items():
@@ -226,8 +226,8 @@ class Pool:
 
     async def _resend_overdue(self) -> None:
         """Let idle threads repeat the calls that are held up. The first answer counts."""
-        roster, late = self.roster, time.monotonic() - self.roster.patience
-        stuck = {key for w in roster.workers.values() if w.is_stalled for key in w.keys}
+        monitor, late = self.monitor, time.monotonic() - self.monitor.patience
+        stuck = {key for w in monitor.workers.values() if w.is_stalled for key in w.keys}
         self._overdue = {
             key for key, copy in self._copies.items() if key in stuck or copy.computed < late
         }
@@ -235,7 +235,7 @@ class Pool:
         self._held_up = [c for c in calls if c.keys <= self._overdue and not c.has_ended]
         # If each of these has held up three workers, the calls are slow, and not the workers.
         are_slow = min((len(call.keys) for call in self._held_up), default=0) >= 3
-        roster.ask_for_another(bool(roster.workers) and not roster.healthy and not are_slow)
-        idle = roster.threads - len(self._copies) + len(self._overdue)
+        monitor.ask_for_another(bool(monitor.workers) and not monitor.healthy and not are_slow)
+        idle = monitor.threads - len(self._copies) + len(self._overdue)
         if again := self._held_up[: max(idle, 0)]:
-            await self._send(again, roster.healthy)
+            await self._send(again, monitor.healthy)

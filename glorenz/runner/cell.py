@@ -7,8 +7,8 @@ import numpy as np
 
 from glorenz.runner.failures import Failures, Setback, describe
 from glorenz.runner.ledger import Ledger
+from glorenz.simulation.experiment import Failure, Piece, PieceResult
 from glorenz.simulation.streams import block_length
-from glorenz.simulation.worker import Done, Failure, Piece
 from glorenz.study.design import Study
 
 MOST_LOSSES = 5  # workers that may die on the same replications before those are given up
@@ -56,7 +56,7 @@ class Cell:
         self.seconds_each: float | None = None
         self._todo = [Span(self.position, self.end)]
         self._cut = self.position  # replications that are done or handed out
-        self._held: dict[int, tuple[Piece, Done]] = {}
+        self._held: dict[int, tuple[Piece, PieceResult]] = {}
         self._failures = Failures(study, index)
         self._allowed = self.end
         ledger.set_target(index, list(self._done), self.end)
@@ -105,7 +105,7 @@ class Cell:
             t |= True if needs_all else lacking[i]
         return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
 
-    def receive(self, piece: Piece, done: Done) -> str | None:
+    def receive(self, piece: Piece, done: PieceResult) -> str | None:
         """Take in a piece's counts. Returns a description of any failure that they lead up to."""
         if done.failure:
             self._fail(Setback(done.stop, done.stop + 1, done.failure))

@@ -54,8 +54,8 @@ class Driver:
 
     def _hand_out(self) -> None:
         plan, pool = self._plan, self._pool
-        threads = max(pool.roster.threads, 1)
-        pool.roster.patience = 2 * plan.longest_task(threads)
+        threads = max(pool.monitor.threads, 1)
+        pool.monitor.patience = 2 * plan.longest_task(threads)
         calls: list[Call] = []
         for _ in range(pool.room(plan.backlog(threads))):
             if (task := plan.next_task(threads, is_idle=pool.is_idle and not calls)) is None:
@@ -75,7 +75,7 @@ class Driver:
 
     def _report(self) -> None:
         done, total = self._plan.progress()
-        if workers := sum(not w.problem for w in self._pool.roster.workers.values()):
+        if workers := sum(not w.problem for w in self._pool.monitor.workers.values()):
             count = f"{self._plan.computed:,} of {self._plan.expected:,} replications"
             status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
             self._reporter.update(done / max(total, 1), status)
@@ -84,8 +84,8 @@ class Driver:
             self._failures_shown += 1
 
     def _watch_workers(self) -> None:
-        now, roster, advice = time.monotonic(), self._pool.roster, self._connection.advice
-        if not (unfit := roster.unfit) or len(unfit) < len(roster.workers):
+        now, monitor, advice = time.monotonic(), self._pool.monitor, self._connection.advice
+        if not (unfit := monitor.unfit) or len(unfit) < len(monitor.workers):
             self._last_hope = now
         elif now - self._last_hope > _GRACE:
             address, problem = unfit.popitem()
@@ -93,11 +93,11 @@ class Driver:
                 f"No worker can run the study: {address} {problem}. "
                 "Install the same versions on the workers as here."
             )
-        if roster.workers:
+        if monitor.workers:
             self._last_worker = now
             waited = now - self._last_result
-            if waited > self._reminder + roster.patience:
-                cause = roster.describe_wait()
+            if waited > self._reminder + monitor.patience:
+                cause = monitor.describe_wait()
                 self._remind(f"No result for {duration(waited)}. Waiting for {cause}.")
         elif (waited := now - self._last_worker) > self._connection.worker_timeout:
             raise RunError(f"No workers for {duration(waited)}, the `worker_timeout`. {advice}")

@@ -13,8 +13,8 @@ from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe
 from glorenz.runner.start import prepare
+from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
-from glorenz.simulation.worker import Experiment
 from glorenz.study.design import Study
 from glorenz.study.overview import overview
 

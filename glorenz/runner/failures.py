@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from glorenz.simulation.experiment import Failure
 from glorenz.simulation.streams import block_length
-from glorenz.simulation.worker import Failure
 from glorenz.study.design import Study
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from glorenz.arrays import Integers
 from glorenz.errors import GlorenzWarning
+from glorenz.simulation.experiment import Piece
 from glorenz.simulation.tally import Counts
-from glorenz.simulation.worker import Piece
 from glorenz.store.measures import update_measures, wilson_interval
 from glorenz.store.schema import all_families, family_of, software_bit
 from glorenz.study import NOTED

@@ -8,7 +8,7 @@ import numpy as np
 
 from glorenz.runner.cell import MOST_LOSSES, Cell
 from glorenz.runner.ledger import Ledger
-from glorenz.simulation.worker import Done, Piece
+from glorenz.simulation.experiment import Piece, PieceResult
 from glorenz.study.design import Study
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
@@ -112,7 +112,7 @@ class Plan:
                 self._suspects.add(cell)
         return task if task.pieces else None
 
-    def finish(self, task: Task, results: list[Done]) -> None:
+    def finish(self, task: Task, results: list[PieceResult]) -> None:
         for piece, done in zip(task.pieces, results, strict=False):
             cell = self.cells[piece.cell]
             self._review(cell, cell.receive(piece, done))

@@ -10,7 +10,13 @@ from pydantic import Field
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.intervals import Interval
-from glorenz.simulation.trials import Evaluated, Limits, Rules, Source, Trials
+from glorenz.simulation.blocks import (
+    BlockResults,
+    CellSimulator,
+    DataGeneratingProcess,
+    Limits,
+    SharedSettings,
+)
 from glorenz.study.columns import Procedure
 from glorenz.study.config import MAX_REPLICATIONS, SizePair
 from glorenz.study.design import Config, Study, load_study
@@ -135,27 +141,29 @@ def replay(
     sizes = checked.n or _only(study.settings.sizes, "--n", study.size_labels)
     if problem := chosen.design.obstacle(*sizes):
         raise InputError(f"In scenario {chosen.name!r}, {problem}")
-    source, t = Source(chosen.x, chosen.y, chosen.design), np.array(study.settings.t)
-    trials = Trials(Rules.of(study.settings), source, sizes, t)
-    block, row = divmod(checked.replication, trials.length)
+    source, t = DataGeneratingProcess(chosen.x, chosen.y, chosen.design), np.array(study.settings.t)
+    simulator = CellSimulator(SharedSettings.of(study.settings), source, sizes, t)
+    block, row = divmod(checked.replication, simulator.block_length)
     try:
-        samples = trials.samples(block)
+        samples = simulator.samples(block)
     except (Exception, SystemExit) as error:
         raise InputError(f"The samples cannot be drawn: {describe_exception(error)}") from error
     own_row: Any = (None if part is None else part[row].copy() for part in samples)
     result = Replay(chosen.name, checked.replication, t, *own_row, chosen.design.is_paired)  # type: ignore[call-arg]
     built_in = [procedure for procedure in study.procedures if not procedure.own]
     # Own code runs by itself, so that its failure keeps no other result from being shown.
-    done: dict[Procedure, Evaluated] = {}
+    done: dict[Procedure, BlockResults] = {}
     for group in filter(None, [built_in, *([p] for p in study.procedures if p.own)]):
         unsorted = Samples(samples.x.copy(), samples.y.copy(), *samples[2:])
-        done |= dict.fromkeys(group, trials.evaluate(block, unsorted, group, range(row, row + 1)))
+        done |= dict.fromkeys(
+            group, simulator.evaluate(block, unsorted, group, range(row, row + 1))
+        )
     for procedure in study.procedures:
         _record(result, procedure, done[procedure], row)
     return result
 
 
-def _record(replayed: Replay, procedure: Procedure, done: Evaluated, row: int) -> None:
+def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int) -> None:
     def take(values: Floats | None) -> Any:
         at_t = np.full(len(replayed.t), np.nan) if values is None else np.ravel(values[row]).copy()
         return float(at_t[0]) if procedure.is_whole else at_t

@@ -14,7 +14,7 @@ from glorenz.errors import Interrupted, RunError
 from glorenz.output.words import counted
 from glorenz.progress import Reporter
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
-from glorenz.simulation.worker import Experiment
+from glorenz.simulation.experiment import Experiment
 from glorenz.store.lock import exclusive
 from glorenz.store.root import holds_store
 from glorenz.study.design import Study

@@ -9,7 +9,7 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError, shorten
-from glorenz.simulation.watch import Generators, caught_warnings
+from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.study.columns import OwnCode, Procedure
 from glorenz.study.sampling import Samples
 
@@ -18,7 +18,7 @@ class BadValue(InputError):
     """One replication's result is impossible."""
 
 
-class Stop(NamedTuple):
+class ProcedureFailure(NamedTuple):
     """What ends a procedure's work in a cell."""
 
     row: int | None  # None if no one replication is at fault
@@ -33,7 +33,7 @@ class _Attempt(NamedTuple):
 
 
 @dataclass
-class Calls:
+class OwnCalls:
     """Fills `values` for the rows asked for. A row's result does not depend on the other rows."""
 
     procedure: Procedure
@@ -42,7 +42,7 @@ class Calls:
     t: Floats
     stream: Callable[[str], np.random.Generator]
     offers: dict[str, Any]  # keywords that it gets if it names them
-    generators: Generators
+    generators: GlobalGeneratorCheck
     errors: dict[int, BaseException] = field(default_factory=dict)  # by row
     # By the first row of a call: how many rows it had, and the texts of its warnings.
     warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class Calls:
         self.values = np.full((parts, len(self.samples.x), width), np.nan)
         self.has_estimate = np.zeros(len(self.samples.x), bool)
 
-    def whole_block(self, first: int, stop: int) -> Stop | None:
+    def whole_block(self, first: int, stop: int) -> ProcedureFailure | None:
         """Call a vectorised function. After an exception, give it the rows one at a time."""
         length = len(self.samples.x)
         attempt = self._attempt(slice(0, length), "own method")
@@ -72,9 +72,9 @@ class Calls:
         else:
             if self.errors:  # the rows at fault lie before `first`, and are counted already
                 return None
-        return Stop(None, attempt.error, True)
+        return ProcedureFailure(None, attempt.error, True)
 
-    def one_row(self, row: int) -> Stop | None:
+    def one_row(self, row: int) -> ProcedureFailure | None:
         rows = slice(row, row + 1)
         return self._keep(self._attempt(rows, f"own method {row}"), rows, row)
 
@@ -111,7 +111,7 @@ class Calls:
         limits = getattr(returned, "confidence_interval", returned)
         return limits(self.offers["confidence"]) if callable(limits) else limits
 
-    def _keep(self, attempt: _Attempt, rows: slice, first: int) -> Stop | None:
+    def _keep(self, attempt: _Attempt, rows: slice, first: int) -> ProcedureFailure | None:
         count = rows.stop - rows.start
         if attempt.warnings:
             self.warnings[rows.start] = count, attempt.warnings
@@ -121,14 +121,14 @@ class Calls:
             try:
                 parts = self._parts(attempt.returned, count)
             except InputError as misfit:
-                return Stop(rows.start if count == 1 else None, misfit)
+                return ProcedureFailure(rows.start if count == 1 else None, misfit)
             self.values[: len(parts), rows], self.has_estimate[rows] = parts, len(parts) == 3
             errors = {rows.start + row: error for row, error in _impossible(parts).items()}
         self.errors |= errors
         for row, error in errors.items():
             self.values[:, row] = np.nan
             if self.own.stops_on_error and row >= first:
-                return Stop(row, error, True)
+                return ProcedureFailure(row, error, True)
         return None
 
     def _parts(self, returned: Any, rows: int) -> Floats:

@@ -10,8 +10,8 @@ from scipy.special import chdtri
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.inference.kernels.histogram import Histogram
 from glorenz.inference.method import Outcome
-from glorenz.simulation.own import Calls
-from glorenz.simulation.trials import Limits
+from glorenz.simulation.blocks import Limits
+from glorenz.simulation.own import OwnCalls
 from glorenz.study import NOTED
 from glorenz.study.usercode import describe_exception
 
@@ -52,7 +52,7 @@ class Tally(ABC):
     def counts(self) -> Counts:
         return self._counts
 
-    def add_incidents(self, calls: Calls, rows: range, start: int) -> None:
+    def add_incidents(self, calls: OwnCalls, rows: range, start: int) -> None:
         """Count own code's exceptions and warnings. A call's warnings go with its first row."""
         offset = start - rows.start
         for row in sorted(row for row in calls.errors if row in rows):

@@ -61,7 +61,7 @@ def stuck_on(names):
     with cluster_of(0) as (cluster, own):
         cluster.adapt(minimum=0, maximum=3, interval="50ms", wait_count=40)
         with contextlib.closing(Pool(own, Stuck(names), "stuck", print)) as pool:
-            pool.roster.patience = 0.3
+            pool.monitor.patience = 0.3
             pool.submit([Call(None, (), is_alone=False)])
             try:
                 yield cluster.scheduler, pool
@@ -89,7 +89,9 @@ def test_an_adaptive_cluster_adds_a_worker_if_its_only_one_is_paused_before_the_
 
 def test_a_call_that_holds_up_three_workers_asks_for_no_more():
     with stuck_on([0, 1, 2]) as (scheduler, pool):
-        wait_until(lambda: sum(w.is_stalled for w in pool.roster.workers.values()) == 3, timeout=30)
+        wait_until(
+            lambda: sum(w.is_stalled for w in pool.monitor.workers.values()) == 3, timeout=30
+        )
         time.sleep(0.5)
         assert not scheduler.unrunnable
 

@@ -18,7 +18,7 @@ from distributed import SchedulerPlugin, Worker, get_worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
-from glorenz.cluster import resident
+from glorenz.cluster import tasks
 from glorenz.errors import RunError
 from glorenz.runner import driver, plan
 from tests.support import (
@@ -164,21 +164,21 @@ def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
     with cluster_of(0) as (cluster, own):
         scheduler, run = cluster.scheduler, in_background(own)
 
-        async def job(tasks):
+        async def job(finished):
             """A worker that is cut off while it holds tasks, after it has finished so many."""
             options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
             async with Worker(scheduler.address, **options) as worker:
-                while worker.state.executed_count < tasks or not worker.state.executing:
+                while worker.state.executed_count < finished or not worker.state.executing:
                     assert not run.done(), run.result()
                     await asyncio.sleep(0.01)
                 await scheduler.remove_worker(worker.address, stimulus_id="walltime")
 
         # The fourth death in a row makes Dask give a task up. It then runs alone, and is hit again.
         # Later jobs live long enough to finish what the one before died on.
-        for tasks in 0, 0, 0, 0, 1, 3, 3, 3, 3:
-            cluster.sync(job, tasks, callback_timeout=90)
+        for finished in 0, 0, 0, 0, 1, 3, 3, 3, 3:
+            cluster.sync(job, finished, callback_timeout=90)
         own.restart(wait_for_workers=False)
-        resident._fetch.cache_clear()  # as in a new process
+        tasks._fetch.cache_clear()  # as in a new process
         unpace()
         cluster.scale(1)
         run.result(90)

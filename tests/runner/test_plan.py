@@ -8,7 +8,7 @@ import pytest
 
 from glorenz.runner.plan import task_seconds
 from glorenz.runner.start import prepare
-from glorenz.simulation.worker import Done
+from glorenz.simulation.experiment import PieceResult
 from glorenz.study.design import load_study
 from tests.support import small_config
 
@@ -29,7 +29,9 @@ def play(plan, threads, seconds_a_block):
                     blocks = min(
                         (piece.stop - piece.start) // 256, (task.time_limit - used) // each + 1
                     )
-                    results.append(Done(piece.start + 256 * int(blocks), {}, blocks * each, None))
+                    results.append(
+                        PieceResult(piece.start + 256 * int(blocks), {}, blocks * each, None)
+                    )
                     used += blocks * each
             heapq.heappush(running, (now + used, next(numbers), task, results))
         now, _, task, results = heapq.heappop(running)

@@ -3,8 +3,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from glorenz.inference.cores import usable_cores
-from glorenz.simulation.trials import Trials
-from glorenz.simulation.worker import Experiment, Piece
+from glorenz.simulation.blocks import CellSimulator
+from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.design import load_study
 from tests.support import small_config
@@ -19,16 +19,16 @@ def waits_for_all_threads(x, y, t, rng):
 
 
 def test_threads_take_turns_to_compute_but_all_may_wait_in_own_code_at_once(monkeypatch):
-    drawing, crowds, draw = set(), [], Trials.samples
+    drawing, crowds, draw = set(), [], CellSimulator.samples
 
-    def slow_draw(trials, block):
+    def slow_draw(simulator, block):
         drawing.add(threading.get_ident())
         time.sleep(0.02)
         crowds.append(len(drawing))
         drawing.remove(threading.get_ident())
-        return draw(trials, block)
+        return draw(simulator, block)
 
-    monkeypatch.setattr(Trials, "samples", slow_draw)
+    monkeypatch.setattr(CellSimulator, "samples", slow_draw)
     study = load_study(small_config(methods=[waits_for_all_threads]))
     experiment = Experiment.of(study, list(PVALUE_EDGES))
     experiment._generators._watched.add(str(study.procedures[0]))  # or it might be called twice

@@ -7,7 +7,7 @@ import xarray as xr
 
 from glorenz import open_results
 from glorenz.errors import InputError, VersionWarning
-from glorenz.simulation.worker import Experiment
+from glorenz.simulation.experiment import Experiment
 from tests.by_hand import cube_of
 from tests.support import assert_same_counts, open_plainly, small_config
 

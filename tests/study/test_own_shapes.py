@@ -16,8 +16,8 @@ from scipy import stats
 from glorenz import query, replay
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.runner.estimate import describe_plan
-from glorenz.simulation.watch import Generators, caught_warnings
-from glorenz.simulation.worker import Experiment, Piece
+from glorenz.simulation.experiment import Experiment, Piece
+from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.store.schema import PVALUE_EDGES, NullState
 from glorenz.study.design import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
@@ -199,7 +199,7 @@ def test_another_threads_draws_raise_no_alarm():
         (thread := threading.Thread(target=random.random)).start()
         thread.join()
 
-    generators = Generators()
+    generators = GlobalGeneratorCheck()
     generators.call("innocent", draws_elsewhere)
     generators.call("guilty", lambda: random.gauss(0, 1) + random.gauss(0, 1))
     assert generators.global_users == {"guilty"}

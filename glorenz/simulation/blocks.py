@@ -17,9 +17,9 @@ from glorenz.inference.method import Outcome
 from glorenz.inference.ranks import Grid
 from glorenz.inference.samples import Sample, sorted_sample
 from glorenz.inference.sampling import INDEPENDENT
-from glorenz.simulation.own import Calls, Stop
+from glorenz.simulation.own import OwnCalls, ProcedureFailure
+from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length
-from glorenz.simulation.watch import Generators
 from glorenz.study.columns import Procedure
 from glorenz.study.populations.base import Population
 from glorenz.study.sampling import Design, Samples
@@ -28,7 +28,7 @@ if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.config import StudySettings
 
 
-class Source(NamedTuple):
+class DataGeneratingProcess(NamedTuple):
     """Where a scenario's samples come from."""
 
     x: Population
@@ -36,7 +36,7 @@ class Source(NamedTuple):
     design: Design
 
 
-class Rules(NamedTuple):
+class SharedSettings(NamedTuple):
     """What all of a study's cells share."""
 
     seed: int
@@ -57,32 +57,32 @@ class Limits(NamedTuple):
     estimate: Floats
 
 
-class Evaluated(NamedTuple):
+class BlockResults(NamedTuple):
     """Results by row of the block. They hold from the first row asked for up to `stop`."""
 
     stop: int
     results: dict[Procedure, Outcome | Limits]
-    calls: dict[Procedure, Calls]
-    failure: tuple[Procedure, Stop] | None
+    calls: dict[Procedure, OwnCalls]
+    failure: tuple[Procedure, ProcedureFailure] | None
 
 
 @dataclass
-class Trials:
-    rules: Rules
-    source: Source
+class CellSimulator:
+    rules: SharedSettings
+    source: DataGeneratingProcess
     sizes: tuple[int, int]
     t: Floats
-    generators: Generators = field(default_factory=Generators)
+    generators: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @cached_property
-    def length(self) -> int:
+    def block_length(self) -> int:
         """How many replications a block has."""
         return block_length(*self.sizes)
 
     def samples(self, block: int) -> Samples:
         """The whole block is drawn, whatever part of it is used."""
         x, y, design = self.source
-        draw = partial(design.draw, (x, y), self.sizes, self.length, self._stream(block))
+        draw = partial(design.draw, (x, y), self.sizes, self.block_length, self._stream(block))
         own = [p.label for p in (x, y, *(design.weights or ())) if not p.is_known]
         return self.generators.call(" or ".join(dict.fromkeys(own)), draw) if own else draw()
 
@@ -93,13 +93,13 @@ class Trials:
         procedures: Sequence[Procedure],
         rows: range,
         deadline: float = math.inf,
-    ) -> Evaluated:
+    ) -> BlockResults:
         """Stop early at a failure, or when one-pair code passes the deadline. Sorts `samples`."""
         calls = {p: self._calls(p, block, samples) for p in procedures if p.own}
         stop, failure = _call_own_code(calls, rows, deadline) if calls else (rows.stop, None)
         results: dict[Procedure, Outcome | Limits] = {}
         if stop == rows.start:
-            return Evaluated(stop, results, calls, failure)
+            return BlockResults(stop, results, calls, failure)
         # Built-in methods get the rows from 0, as a row's random numbers go by its position.
         batches = self._batches(block, samples, procedures, stop)
         for procedure in procedures:
@@ -107,8 +107,10 @@ class Trials:
             try:
                 results[procedure] = self._result(procedure, batch, calls.get(procedure), stop)
             except Exception as error:
-                return Evaluated(rows.start, {}, calls, (procedure, Stop(None, error)))
-        return Evaluated(stop, results, calls, failure)
+                return BlockResults(
+                    rows.start, {}, calls, (procedure, ProcedureFailure(None, error))
+                )
+        return BlockResults(stop, results, calls, failure)
 
     @cached_property
     def _streams(self) -> Streams:
@@ -122,12 +124,12 @@ class Trials:
         grid, measure = Grid(self.t, *self.sizes), curve_named(self.rules.curve)
         return partial(Batch, grid=grid, draws=self.rules.permutations, measure=measure)
 
-    def _calls(self, procedure: Procedure, block: int, samples: Samples) -> Calls:
+    def _calls(self, procedure: Procedure, block: int, samples: Samples) -> OwnCalls:
         assert procedure.own is not None
         offers = dict.fromkeys(("confidence", "confidence_level"), self.rules.confidence)
         offers["paired"] = self.source.design.is_paired and not procedure.ignores_design
         seen = Samples(samples.x, samples.y) if procedure.ignores_design else samples
-        return Calls(
+        return OwnCalls(
             procedure, procedure.own, seen, self.t, self._stream(block), offers, self.generators
         )
 
@@ -152,7 +154,7 @@ class Trials:
         return batches
 
     def _result(
-        self, procedure: Procedure, batch: Batch | None, calls: Calls | None, stop: int
+        self, procedure: Procedure, batch: Batch | None, calls: OwnCalls | None, stop: int
     ) -> Outcome | Limits:
         if calls and procedure.kind == "test":
             return Outcome(np.zeros((pvalues := calls.values[0, :stop]).shape), pvalues)
@@ -169,8 +171,8 @@ class Trials:
 
 
 def _call_own_code(
-    calls: dict[Procedure, Calls], rows: range, deadline: float
-) -> tuple[int, tuple[Procedure, Stop] | None]:
+    calls: dict[Procedure, OwnCalls], rows: range, deadline: float
+) -> tuple[int, tuple[Procedure, ProcedureFailure] | None]:
     """The row reached, and the earliest failure."""
     stop, failure = rows.stop, None
     for procedure, made in calls.items():

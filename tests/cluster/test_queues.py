@@ -8,7 +8,7 @@ from pathlib import Path
 import dask
 import pytest
 
-from glorenz.cluster.job_scripts import job_class, job_options
+from glorenz.cluster.queues import job_class, job_options
 from glorenz.errors import InputError
 from glorenz.study.design import load_study
 from tests.support import sim, small_config, write_config

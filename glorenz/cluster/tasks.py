@@ -40,7 +40,7 @@ try:
         from glorenz.versions import computing_versions
         found.update(computing_versions())
     if found == ours:
-        from glorenz.cluster.resident import serve
+        from glorenz.cluster.tasks import serve
 except Exception as error:
     reply["problem"] = "has no working glorenz (%s)" % error
 else:

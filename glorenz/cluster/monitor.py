@@ -13,7 +13,7 @@ from typing import Any
 
 from distributed import Client, Future
 
-from glorenz.cluster.resident import gated, software
+from glorenz.cluster.tasks import gated, software
 from glorenz.versions import differences
 
 _NO_HEARTBEAT = 5.0  # seconds after which a worker may be frozen; one more for every 100 workers
@@ -33,7 +33,7 @@ class Worker:
     problem: str | None = None  # with its software
 
 
-class Roster:
+class WorkerMonitor:
     """Changed on the client's event loop only. Other threads may read it."""
 
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:

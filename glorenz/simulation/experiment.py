@@ -14,7 +14,14 @@ from glorenz.inference.kernels.gamma import fill_with_gamma
 from glorenz.inference.kernels.histogram import count_in_bins
 from glorenz.inference.kernels.sorting import sort_in_lanes
 from glorenz.inference.measures import curve_named
+from glorenz.simulation.blocks import (
+    BlockResults,
+    CellSimulator,
+    DataGeneratingProcess,
+    SharedSettings,
+)
 from glorenz.simulation.memory import keep_freed_memory
+from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.tally import (
     BandTally,
     Bins,
@@ -24,9 +31,7 @@ from glorenz.simulation.tally import (
     RejectionTally,
     Tally,
 )
-from glorenz.simulation.trials import Evaluated, Rules, Source, Trials
 from glorenz.simulation.turns import turn
-from glorenz.simulation.watch import Generators
 from glorenz.study.columns import Column
 from glorenz.study.sampling import Design
 from glorenz.study.usercode import describe_exception
@@ -54,7 +59,7 @@ class Failure(NamedTuple):
     is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
 
 
-class Done(NamedTuple):
+class PieceResult(NamedTuple):
     """A piece's counts up to `stop`, which is early after a failure or when time ran out."""
 
     stop: int
@@ -68,26 +73,26 @@ class Done(NamedTuple):
 class Experiment:
     """A study as workers see it. It is sent to each worker once, and tasks are calls of `run`."""
 
-    rules: Rules
-    sources: list[Source]
+    rules: SharedSettings
+    sources: list[DataGeneratingProcess]
     sizes: list[tuple[int, int]]
     t: list[float]
     columns: list[Column]
     edges: list[float]
     truths: dict[int, Floats]  # for the columns of intervals, by scenario and t
-    _generators: Generators = field(default_factory=Generators)
+    _generators: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @classmethod
     def of(cls, study: "Study", edges: list[float]) -> Self:
         """The part of a study that workers need, to count p-values up to these edges."""
         settings = study.settings
-        sources = [Source(s.x, s.y, s.design) for s in study.scenarios]
+        sources = [DataGeneratingProcess(s.x, s.y, s.design) for s in study.scenarios]
         truths = {
             i: study.truth.of(column.sources[0])
             for i, column in enumerate(study.columns)
             if column.kind == "interval"
         }
-        rules = Rules.of(settings)
+        rules = SharedSettings.of(settings)
         return cls(rules, sources, settings.sizes, settings.t, study.columns, edges, truths)
 
     def delay(self) -> str | None:
@@ -100,7 +105,7 @@ class Experiment:
         for kernel in self._kernels:
             kernel.load()
 
-    def run(self, pieces: Iterable[tuple[Any, ...]], seconds: float) -> list[Done]:
+    def run(self, pieces: Iterable[tuple[Any, ...]], seconds: float) -> list[PieceResult]:
         """Work through the pieces. After `seconds`, stop at the next block or one-pair call."""
         with turn():
             deadline, results = time.perf_counter() + seconds, []
@@ -129,25 +134,25 @@ class Experiment:
     def _bins(self) -> Bins:
         return Bins(np.array(self.edges))
 
-    def _run_piece(self, piece: Piece, deadline: float) -> Done:
+    def _run_piece(self, piece: Piece, deadline: float) -> PieceResult:
         if not piece.columns:  # every column that needed these replications has failed
-            return Done(piece.stop, {}, 0, None)
+            return PieceResult(piece.stop, {}, 0, None)
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))
         source, t = self.sources[scenario], np.array(self.t)[list(piece.t)]
-        trials = Trials(self.rules, source, self.sizes[size], t, self._generators)
+        simulator = CellSimulator(self.rules, source, self.sizes[size], t, self._generators)
         tallies = {i: self._tally(i, scenario, piece.t) for i in piece.columns}
         procedures = list(dict.fromkeys(p for i in piece.columns for p in self.columns[i].sources))
         position, failure = piece.start, None
         while position < piece.stop and not failure:
-            block, first = divmod(position, trials.length)
-            rows = range(first, min(trials.length, first + piece.stop - position))
+            block, first = divmod(position, simulator.block_length)
+            rows = range(first, min(simulator.block_length, first + piece.stop - position))
             try:
-                samples = trials.samples(block)
+                samples = simulator.samples(block)
             except (Exception, SystemExit) as error:
                 failure = Failure(None, describe_exception(error))
                 break
-            evaluated = trials.evaluate(block, samples, procedures, rows, deadline)
+            evaluated = simulator.evaluate(block, samples, procedures, rows, deadline)
             if evaluated.stop > first:
                 self._count(evaluated, tallies, first, position)
             if evaluated.failure:
@@ -159,7 +164,7 @@ class Experiment:
                 break
         counts = {i: tally.counts() for i, tally in tallies.items()}
         seconds = time.perf_counter() - began
-        return Done(position, counts, seconds, failure, tuple(self._generators.global_users))
+        return PieceResult(position, counts, seconds, failure, tuple(self._generators.global_users))
 
     def _tally(self, index: int, scenario: int, t: tuple[int, ...]) -> Tally:
         column = self.columns[index]
@@ -171,7 +176,7 @@ class Experiment:
             return BandTally(truth, ~curve_named(self.rules.curve).fixed(np.array(self.t)))
         return CoverageTally(truth if column.is_whole else truth[list(t)])
 
-    def _count(self, done: Evaluated, tallies: dict[int, Tally], first: int, start: int) -> None:
+    def _count(self, done: BlockResults, tallies: dict[int, Tally], first: int, start: int) -> None:
         for index, tally in tallies.items():
             sources = self.columns[index].sources
             tally.add([done.results[source] for source in sources], first, start)

@@ -63,7 +63,7 @@ def caught_warnings() -> Iterator[list[str]]:
 
 
 @dataclass
-class Generators:
+class GlobalGeneratorCheck:
     """Which own code draws from the global generator of `numpy.random` or of `random`."""
 
     global_users: set[str] = field(default_factory=set)
