@@ -25,7 +25,7 @@ from glorenz.runner import plan
 from glorenz.shipped import configs_folder
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import POINTWISE, PVALUE_EDGES
-from glorenz.store.writer import StoreWriter
+from glorenz.store.writing import StoreWriter
 from glorenz.study.design import load_study
 
 _PAPER = configs_folder() / "paper.yaml"

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from glorenz.results.queries import query
     from glorenz.results.report import report
     from glorenz.runner.replaying import Replay, replay
-    from glorenz.runner.runner import run_study
-    from glorenz.runner.solving import solve
+    from glorenz.runner.running import run_study
+    from glorenz.runner.sample_size import solve
     from glorenz.store.reading import open_results
 
 __version__ = "0.1.0"
@@ -83,8 +83,8 @@ _MODULES = {
     "replay": "glorenz.runner.replaying",
     "replicate": "glorenz.replication.published",
     "report": "glorenz.results.report",
-    "run_study": "glorenz.runner.runner",
-    "solve": "glorenz.runner.solving",
+    "run_study": "glorenz.runner.running",
+    "solve": "glorenz.runner.sample_size",
     "table": "glorenz.results.layouts",
 }
 

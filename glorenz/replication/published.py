@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from glorenz.results.status import warn_if_incomplete
-from glorenz.runner.runner import execute
+from glorenz.runner.running import execute
 from glorenz.shipped import configs_folder
+from glorenz.store.folder import root_metadata
 from glorenz.store.reading import open_results
-from glorenz.store.root import root_metadata
 from glorenz.study.design import load_study
 from glorenz.study.populations.parser import PopulationParser
 

@@ -10,7 +10,7 @@ from glorenz.results.entries import Entries, rows_of
 from glorenz.results.judgement import CHANCE
 from glorenz.results.rates import kind_of_rate
 from glorenz.results.selection import Selection
-from glorenz.store.measures import paired_difference
+from glorenz.store.performance import paired_difference
 from glorenz.store.schema import NullState, families
 
 

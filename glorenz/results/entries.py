@@ -10,7 +10,7 @@ import pandas as pd
 from glorenz.errors import InputError
 from glorenz.results.selection import Selection
 from glorenz.results.status import warn_if_incomplete
-from glorenz.store.measures import denominator
+from glorenz.store.performance import denominator
 from glorenz.store.schema import Family
 
 _HOW_TO_ADD = {

@@ -11,11 +11,10 @@ import xarray as xr
 from glorenz.errors import InputError
 from glorenz.output.files import write_file
 from glorenz.results.selection import Results, Selection, Where, select
-from glorenz.store.lock import exclusive
-from glorenz.store.measures import update_measures
-from glorenz.store.root import holds_store
+from glorenz.store.folder import exclusive, holds_store
+from glorenz.store.performance import update_performance
 from glorenz.store.schema import all_families
-from glorenz.store.writer import StoreWriter
+from glorenz.store.writing import StoreWriter
 
 
 def export(
@@ -89,7 +88,7 @@ def _selected(selection: Selection) -> xr.Dataset:
         cube = cube.assign_coords(alpha=("alpha", selection.alphas, whole["alpha"].attrs))
         levels = cube.indexes["pvalue_edge"].get_indexer(selection.alphas)
         for family in all_families(cube):
-            update_measures(family, family.arrays(cube), ..., levels)
+            update_performance(family, family.arrays(cube), ..., levels)
     empty = [f.method_dim for f in all_families(cube) if f.prefix and not cube.sizes[f.method_dim]]
     return cube.drop_dims(empty)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from glorenz.results.entries import Entries, rows_of
 from glorenz.results.judgement import judgement
 from glorenz.results.selection import Selection
-from glorenz.store.measures import interval_measures, wilson_interval
+from glorenz.store.performance import interval_performance, wilson_interval
 from glorenz.store.schema import COUNTED, MOST_UNDEFINED
 
 _FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
@@ -22,7 +22,7 @@ def interval_rows(selection: Selection) -> pd.DataFrame:
 def _columns(entries: Entries) -> dict[str, Any]:
     cube, names = entries.selection.cube, entries.pick(entries.family.method_dim)
     sums = {name: entries[name] for name, about in COUNTED["interval"].items() if not about.extra}
-    measures, done = interval_measures(sums), sums["replications"]
+    measures, done = interval_performance(sums), sums["replications"]
     low, high = wilson_interval(measures["coverage"], done)
     # A band is stored both at each t and as a whole. Only the whole should cover at the level.
     is_band = entries["grid"] != ""

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import betainc, betaincc
 
 from glorenz.inference import BRADLEY
-from glorenz.store.measures import denominator
+from glorenz.store.performance import denominator
 from glorenz.store.schema import MOST_UNDEFINED
 
 MISSES = ("liberal", "conservative")

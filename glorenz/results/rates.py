@@ -14,7 +14,7 @@ from glorenz.results.adjustment import adjust
 from glorenz.results.entries import Entries, rows_of
 from glorenz.results.judgement import judgement
 from glorenz.results.selection import Selection
-from glorenz.store.measures import denominator, rate_and_error, wilson_interval
+from glorenz.store.performance import denominator, rate_and_error, wilson_interval
 from glorenz.store.schema import NullState
 
 _FEW_IN_TAIL = 5

@@ -10,7 +10,7 @@ import xarray as xr
 from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted, span
-from glorenz.store.lock import holder
+from glorenz.store.folder import holder
 from glorenz.store.reading import open_results
 from glorenz.store.schema import all_families, families, software_bit
 

@@ -10,7 +10,7 @@ from glorenz.arrays import Integers
 from glorenz.errors import GlorenzWarning
 from glorenz.simulation.experiment import Piece
 from glorenz.simulation.tally import Counts
-from glorenz.store.measures import update_measures, wilson_interval
+from glorenz.store.performance import update_performance, wilson_interval
 from glorenz.store.schema import all_families, family_of, software_bit
 from glorenz.study import NOTED
 from glorenz.study.design import Study
@@ -93,7 +93,7 @@ class Ledger:
             arrays["replications"][where] = piece.stop
             arrays["software"][where] |= bit
         for family in {self._families[column] for column in counts}:
-            update_measures(family, self._arrays[family], self._cells[piece.cell], self._levels)
+            update_performance(family, self._arrays[family], self._cells[piece.cell], self._levels)
         self._changed.add(self._cells[piece.cell])
 
     def note_failure(self, cell: int, column: int, replication: int, message: str) -> None:

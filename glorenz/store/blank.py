@@ -10,8 +10,6 @@ import xarray as xr
 
 from glorenz.arrays import Integers
 from glorenz.inference.nulls import Null
-from glorenz.store.descriptions import describe
-from glorenz.store.nulls import largest, null_state
 from glorenz.store.schema import (
     FAMILIES,
     FORMAT_VERSION,
@@ -19,9 +17,11 @@ from glorenz.store.schema import (
     PVALUE_EDGES,
     Family,
     NullState,
+    describe,
     family_of,
     grid_label,
 )
+from glorenz.store.truth import largest, null_state
 from glorenz.study.columns import SAME_DISTRIBUTION, UNKNOWN, Column, Procedure, built_in_of
 from glorenz.study.design import Study
 from glorenz.study.scenarios import Scenario

@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 
 from glorenz.inference.nulls import Null
-from glorenz.store.descriptions import describe
-from glorenz.store.nulls import largest, null_state
-from glorenz.store.schema import FORMAT_VERSION, families
+from glorenz.store.schema import FORMAT_VERSION, describe, families
+from glorenz.store.truth import largest, null_state
 from glorenz.study import NOTED
 
 READABLE_FORMATS = (1, FORMAT_VERSION)

@@ -12,7 +12,7 @@ from glorenz.results.contrasts import _mcnemar
 from glorenz.results.judgement import judgement
 from glorenz.results.plots.panels import monte_carlo_band
 from glorenz.results.report.findings import _contrast, _level
-from glorenz.store.measures import wilson_interval
+from glorenz.store.performance import wilson_interval
 
 VIEW = SimpleNamespace(name=str, labels=lambda *_: "")
 COUNTS = [*range(1, 160), 500, 1000, 5000]  # of replications

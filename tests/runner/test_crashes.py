@@ -35,7 +35,7 @@ RUN = [BIN / "glorenz-sim", "run", "study.yaml", "--workers", "2"]
 HURRIED = """
 import os, sys, distributed, zarr
 from glorenz.cli.main import glorenz_sim
-from glorenz.runner import driver, plan, runner
+from glorenz.runner import driver, plan, running
 driver.CHECKPOINT_SECONDS, plan.task_seconds = 0, lambda threads: 0.01
 for options in sys.stdin:
     if not os.fork():

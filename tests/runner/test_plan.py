@@ -7,7 +7,7 @@ import random
 import pytest
 
 from glorenz.runner.plan import task_seconds
-from glorenz.runner.start import prepare
+from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import PieceResult
 from glorenz.study.design import load_study
 from tests.support import small_config

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from glorenz import open_results, ordinate_test, replay
-from glorenz.store.measures import interval_measures
+from glorenz.store.performance import interval_performance
 from glorenz.store.schema import INTERVALS
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.support import are_gone, process, wait_until, write_config
@@ -116,7 +116,7 @@ def test_intervals_at_each_t(made, name):
     assert_intervals(stored, "interval_", marks, high - low, estimate - truth)
     assert (marks["too_low"] | marks["too_high"] | marks["infinite"]).any()
     assert marks["undefined"].any() or name == "maxt"
-    measures = {k: v[0, 0] for k, v in interval_measures(INTERVALS.arrays(stored)).items()}
+    measures = {k: v[0, 0] for k, v in interval_performance(INTERVALS.arrays(stored)).items()}
     error, root = estimate - truth, np.sqrt(len(replays))
     assert_allclose(measures["bias"], error.mean(axis=0))
     assert_allclose(measures["bias_se"], error.std(axis=0, ddof=1) / root)
@@ -229,7 +229,7 @@ def test_coverage_and_length_match_an_independent_implementation(replications):
     scenarios = {"gamma": {"x": "gamma(2, 1)", "y": "gamma(3, 0.8)"}}
     config = {"seed": 1, "t": 0.3, "sizes": [[40, 55]], "intervals": ["cjel", "adf"]}
     config |= {"confidence": 0.9, "replications": replications, "scenarios": scenarios}
-    found = interval_measures(INTERVALS.arrays(run_by_hand(config)))
+    found = interval_performance(INTERVALS.arrays(run_by_hand(config)))
     for name, known, rounding in (
         ("coverage", [0.911, 0.877], 5e-4),
         ("mean_length", [0.1967, 0.1809], 5e-5),

@@ -15,10 +15,9 @@ import xarray as xr
 
 from glorenz import open_results, query
 from glorenz.errors import InputError, RunError, VersionWarning
-from glorenz.store.damage import contradiction
-from glorenz.store.encoding import MAX_CHUNKS, _cells_chunk
-from glorenz.store.lock import exclusive, holder
-from glorenz.store.writer import StoreWriter
+from glorenz.store.folder import exclusive, holder
+from glorenz.store.reading import contradiction
+from glorenz.store.writing import MAX_CHUNKS, StoreWriter, _cells_chunk
 from tests.known import ROOT
 from tests.support import assert_same_counts, open_plainly
 

@@ -15,7 +15,7 @@ from scipy import stats
 
 from glorenz import query, replay
 from glorenz.errors import GlorenzWarning, InputError
-from glorenz.runner.estimate import describe_plan
+from glorenz.runner.dry_run import describe_plan
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.store.schema import PVALUE_EDGES, NullState

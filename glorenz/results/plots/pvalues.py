@@ -23,7 +23,7 @@ from glorenz.results.plots.panels import (
     worth_drawing,
 )
 from glorenz.results.view import View, Views
-from glorenz.store.measures import rate_and_error
+from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import family_of
 
 _LARGEST_LEVEL = 0.2

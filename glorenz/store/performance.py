@@ -33,7 +33,7 @@ def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) 
     return np.where(rate == 0, 0, centre - half), np.where(rate == 1, 1, centre + half)
 
 
-def interval_measures(sums: Mapping[str, Any]) -> dict[str, Floats]:
+def interval_performance(sums: Mapping[str, Any]) -> dict[str, Floats]:
     """From an interval family's arrays, by their plain names. NaN stands for what is unknown."""
     done, undefined = sums["replications"], sums["undefined"]
     is_judged = sums["covered"] + sums["too_low"] + sums["too_high"] + undefined >= done
@@ -61,12 +61,12 @@ def paired_difference(only_first: Any, only_second: Any, replications: Any) -> t
     return difference, np.sqrt(((only_first + only_second) / done - difference**2).clip(0) / done)
 
 
-def update_measures(family: Family, arrays: dict[str, Any], where: Any, levels: Any) -> None:
+def update_performance(family: Family, arrays: dict[str, Any], where: Any, levels: Any) -> None:
     """Bring the stored measures in line with the counts. `levels` are the edges that are alphas."""
     part = {name: array[where] for name, array in arrays.items()}
     done = part["replications"][..., None]
     if family.kind == "interval":
-        measures = interval_measures(part)
+        measures = interval_performance(part)
     elif family.kind == "contrast":
         only = part["only_first"][..., levels], part["only_second"][..., levels]
         measures = dict(zip(("difference", "mc_se"), paired_difference(*only, done), strict=True))

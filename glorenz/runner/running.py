@@ -1,23 +1,25 @@
-"""One store's lock and one cluster, held for any number of runs into that store.
+"""Running a study from start to end: lock its store, plan what is missing, and compute that.
 
 Dask, xarray and Zarr are imported late, so that local workers can start while they load.
 """
 
 import contextlib
+import os
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from glorenz.cluster.connection import Connection, connect
-from glorenz.errors import Interrupted, RunError
+from glorenz.errors import Interrupted, RunError, VersionWarning
 from glorenz.output.words import counted
 from glorenz.progress import Reporter
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
-from glorenz.store.lock import exclusive
-from glorenz.store.root import holds_store
-from glorenz.study.design import Study
+from glorenz.store.folder import exclusive, holds_store
+from glorenz.study.design import Config, Study, load_study
+from glorenz.versions import computing_versions, differences
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +27,82 @@ if TYPE_CHECKING:
 
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
+
+
+def run_study(
+    config: Config,
+    *,
+    client: "Client | None" = None,
+    output: str | os.PathLike[str] | None = None,
+    replications: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    dashboard: bool = False,
+) -> "xr.Dataset":
+    """Run what a study's store still lacks, and return the whole cube.
+
+    Parameters
+    ----------
+    config : path or dict
+        A YAML file, or a dict with the same keys. docs/config.md lists them.
+    client : distributed.Client, optional
+        A client to run on, in place of the config's cluster. It is left open.
+    output, replications, workers, scheduler : optional
+        These override the config, like the command's options of the same names.
+    overwrite : bool
+        Whether to discard the store's results and start over.
+    progress : bool
+        Whether to report on standard error.
+    dashboard : bool
+        Whether to serve Dask's dashboard on loopback during the run, and print its address.
+
+    Returns
+    -------
+    xarray.Dataset
+        With `rejection_rate`, `mc_se`, `rejections`, `replications` and the other variables of
+        docs/store.md. `query`, `table` and `plot` take it in place of a store's path.
+
+    Raises
+    ------
+    InputError, RunError, KeyboardInterrupt
+        For bad input, a failed run and a signal. Finished work is saved in each case, and calling
+        again resumes.
+
+    Examples
+    --------
+    ::
+
+        cube = glorenz.run_study("quick.yaml", replications=10_000)
+        print(glorenz.table(cube))
+    """
+    study = load_study(
+        config, output=output, replications=replications, workers=workers, scheduler=scheduler
+    )
+    return execute(
+        study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
+    ).cube
+
+
+def execute(
+    study: Study,
+    *,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    dashboard: bool = False,
+) -> "Run":
+    """`run_study` for a loaded study."""
+    with open_session(
+        study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
+    ) as session:
+        run = session.run(study)
+        from glorenz.runner.failures import incident_lines  # late, like the session's imports
+
+        for line in incident_lines(run.cube, study):
+            session.reporter.say(line)
+        return run
 
 
 class Run(NamedTuple):
@@ -55,8 +133,7 @@ class Session:
         overwrite, self._has_run = self._overwrite and not self._has_run, True
         if overwrite or not holds_store(study.output):
             self._connect()  # there is sure to be work, so workers need not wait for the plan
-        from glorenz.runner.start import prepare
-        from glorenz.store.writer import StoreWriter
+        from glorenz.store.writing import StoreWriter
 
         stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
         for note in notes:
@@ -94,7 +171,7 @@ class Session:
                 Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
         from glorenz.cluster.pool import Pool
         from glorenz.runner.driver import Driver
-        from glorenz.store.writer import StoreWriter
+        from glorenz.store.writing import StoreWriter
 
         self._stop.defer()
         experiment = Experiment.of(study, ledger.edges)
@@ -144,3 +221,36 @@ def open_session(
 def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> str:
     again = "run the same command again" + (", without --overwrite" if overwrite else "")
     return f"Finished work is saved in {study.output}. {when}, {again}."
+
+
+class Start(NamedTuple):
+    stored: "xr.Dataset | None"
+    ledger: "Ledger"
+    plan: "Plan"
+    notes: list[str]
+
+
+def prepare(study: Study, *, overwrite: bool) -> Start:
+    """Read any store, check that the config fits it, and plan the rest. Nothing is written."""
+    from glorenz.runner.ledger import Ledger
+    from glorenz.runner.plan import Plan
+    from glorenz.store.blank import blank_cube, study_labels
+    from glorenz.store.extension import extend
+    from glorenz.store.reading import open_results
+
+    stored = open_results(study.output) if holds_store(study.output) and not overwrite else None
+    if stored is None:
+        cube, notes = blank_cube(study, study_labels(study)), list[str]()
+    else:
+        cube, notes = extend(stored, study)
+    ledger = Ledger(cube, study)
+    plan = Plan(study, ledger)
+    changes = (differences(computing_versions(), old) for old in cube.attrs["software"])
+    if not plan.is_finished and (change := "; ".join(filter(None, changes))):
+        warnings.warn(
+            f"{study.output} holds results from other versions: {change}. The store records which "
+            "made which, but a fresh run may give other counts. Use --overwrite for one version.",
+            VersionWarning,
+            stacklevel=5,
+        )
+    return Start(stored, ledger, plan, notes)

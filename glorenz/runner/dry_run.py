@@ -10,9 +10,9 @@ from glorenz.cluster.settings import LocalSettings, QueueSettings
 from glorenz.errors import RunError
 from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
-from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe
-from glorenz.runner.start import prepare
+from glorenz.runner.plan import Cell
+from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
 from glorenz.study.design import Study

@@ -1,17 +1,56 @@
-"""One writer per store, by a lock that the operating system frees when its holder dies."""
+"""A store's folder: telling it from any other, and the lock that admits one writer at a time.
+
+This module loads neither xarray nor Zarr, so a run can use it while its workers start.
+"""
 
 import contextlib
 import errno
+import json
 import os
 import socket
 import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from filelock import lock_descriptor
 
 from glorenz.errors import GlorenzWarning, InputError, RunError
+
+ROOT_FILE = "zarr.json"
+
+
+def holds_store(path: Path) -> bool:
+    """True for our store, False where one can be made. Anything else there is an error."""
+    if root_metadata(path) is not None:
+        return True
+    if not path.exists() or (path.is_dir() and not any(path.iterdir()) and not path.samefile(".")):
+        return False
+    raise InputError(
+        f"{path} exists and is not a glorenz result store, so it is left alone, even with "
+        "--overwrite. Choose another --output."
+    )
+
+
+def root_metadata(store: Path) -> dict[str, Any] | None:
+    """The content of the root `zarr.json` if the folder is a glorenz store, or else None."""
+    try:
+        return if_ours((store / ROOT_FILE).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise InputError(f"Cannot read {store}: {error.strerror}.") from None
+
+
+def if_ours(content: bytes) -> dict[str, Any] | None:
+    """The metadata in a root file, if glorenz wrote it."""
+    try:
+        metadata = json.loads(content)
+        return metadata if metadata["attributes"]["glorenz_store"] is True else None
+    except (ValueError, LookupError, TypeError):
+        return None
+
 
 _PATIENCE = 1.0  # seconds; `status` holds the lock for an instant
 _NO_LINKS = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks it

@@ -1,0 +1,387 @@
+"""`solve`: the sample size at which each of a study's tests reaches a power.
+
+Sizes are tried on a ladder whose steps are a quarter apart, so that searches share their work.
+Two neighbouring steps that enclose the power are found first. On those and the next step on each
+side, the probit of the power is fitted as a line in the root of n, which is exact for a normal
+test. The answer is where that line reaches the power, and its interval is Fieller's.
+"""
+
+import dataclasses
+import math
+import os
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import chdtrc, ndtri, stdtrit
+
+from glorenz.errors import InputError
+from glorenz.inference import BRADLEY
+from glorenz.runner.running import Session, open_session
+from glorenz.store.blank import null_states
+from glorenz.store.performance import rate_and_error
+from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
+from glorenz.study.columns import Procedure
+from glorenz.study.config import SampleSize
+from glorenz.study.design import Config, Study, load_study, truth_of
+from glorenz.study.overview import listed
+from glorenz.study.scenarios import Scenario
+from glorenz.userinput.settings import Level, Settings, validate
+from glorenz.userinput.yamlfile import Document
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_FOUND = "n1", "n2", "power", "mc_se", "n1_low", "n1_high", "alpha", "size", "note"
+
+
+def solve(
+    config: Config,
+    *,
+    power: float = 0.8,
+    alpha: float | None = None,
+    min_n: int = 5,
+    max_n: int = 10_000,
+    client: "Client | None" = None,
+    output: str | os.PathLike[str] | None = None,
+    replications: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Find by simulation the sample sizes at which each test reaches a power, in each scenario.
+
+    The two sizes keep the ratio of the config's first pair. Each size that is tried is added to
+    the study's store, so calling again resumes.
+
+    Parameters
+    ----------
+    config : path or dict
+        A YAML file, or a dict with the same keys.
+    power : float
+        The rejection rate to reach.
+    alpha : float, optional
+        The level. By default, the config's level that is nearest to 0.05.
+    min_n, max_n : int
+        The limits on the smaller and on the larger sample.
+    client, output, replications, workers, scheduler, overwrite, progress
+        As in `run_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `scenario`, `t` and `method`, with any swept parameters and these columns:
+
+        n1, n2
+            The sizes. They are missing if the null is true, or if no size reaches the power.
+        power, mc_se
+            The rate simulated at those sizes, or else at the largest, and its standard error.
+        n1_low, n1_high
+            A 95% interval for n1, which more replications make narrower.
+        alpha, size
+            The level, and the test's rate at those sizes in a scenario where its null holds.
+        note
+            Why there are no sizes, or why they should not be trusted.
+
+    Examples
+    --------
+    >>> config = {"seed": 1, "replications": 10_000, "t": [0.5], "sizes": [[50, 50]],
+    ...           "methods": ["cjel"],
+    ...           "scenarios": {"richer": {"x": "gamma(2, 1)", "y": "gamma(2, 1.3)"}}}
+    >>> sizes = solve(config, power=0.8)  # doctest: +SKIP
+    >>> print(sizes[["scenario", "t", "method", "n1", "n2"]])  # doctest: +SKIP
+    """
+    study = load_study(
+        config, output=output, replications=replications, workers=workers, scheduler=scheduler
+    )
+    goal = Goal.of(study, power=power, alpha=alpha, min_n=min_n, max_n=max_n)
+    sought = list(targets(study))
+    with open_session(study, client=client, overwrite=overwrite, progress=progress) as session:
+        answers = answer_all(session, study, goal, sought)
+    rows = [
+        {"scenario": scenario.name, "t": t, "method": study.columns[column].name}
+        | {"alpha": goal.alpha, **answer, **scenario.parameters}
+        for (scenario, column, t, *_), answer in zip(sought, answers, strict=True)
+    ]
+    parameters = dict.fromkeys(name for s in study.scenarios for name in s.parameters)
+    return pd.DataFrame(rows).reindex(columns=["scenario", "t", "method", *_FOUND, *parameters])
+
+
+class _Options(Settings):
+    power: Level
+    alpha: Level | None
+    min_n: SampleSize
+    max_n: SampleSize
+
+
+@dataclass(frozen=True)
+class Goal:
+    power: float
+    alpha: float
+    min_n: int  # of the smaller sample
+    max_n: int  # of the larger one
+    start: tuple[int, int]  # the config's first sizes, whose ratio is kept
+
+    @classmethod
+    def of(cls, study: Study, **options: Any) -> Self:
+        asked = validate(_Options, Document(options, "solve"))
+        alpha = asked.alpha or min(study.settings.alpha, key=lambda level: abs(level - 0.05))
+        if asked.power <= alpha:
+            raise InputError(f"The power must be above the level, {alpha:g}. Try 0.8.")
+        return cls(asked.power, alpha, asked.min_n, asked.max_n, study.settings.sizes[0])
+
+    def sizes(self, n1: int) -> tuple[int, int]:
+        return n1, round(n1 * self.start[1] / self.start[0])
+
+    def ladder(self, multiple: int) -> list[int]:
+        """The values of n1 to try. Each sample holds at least two multiples."""
+        ratio = self.start[1] / self.start[0]
+        least = math.ceil(max(self.min_n, 2 * multiple) / min(ratio, 1))
+        most = math.floor(self.max_n / max(ratio, 1))
+        if -(-least // multiple) > most // multiple:
+            raise InputError("No sizes in the config's ratio lie within the limits. Raise --max-n.")
+        return ladder(self.start[0], least, most, multiple)
+
+
+class Target(NamedTuple):
+    """One test in one scenario. A whole-curve test has NaN for t."""
+
+    scenario: Scenario
+    column: int
+    t: float
+    state: NullState
+    null: Scenario  # in which the test's size is checked
+
+
+def targets(study: Study) -> Iterator[Target]:
+    """The size is checked in the baseline if the null holds there, and else on x against itself."""
+    tests = {i: column for i, column in enumerate(study.columns) if column.kind == "test"}
+    if not tests:
+        raise InputError("The config has no tests. Add `methods` or `curve_methods`.")
+    states = {i: null_states(study, column.sources[0]) for i, column in tests.items()}
+    positions = {scenario.name: s for s, scenario in enumerate(study.scenarios)}
+    nulls = {scenario.identities: scenario for scenario in reversed(study.scenarios)}
+    for s, scenario in enumerate(study.scenarios):
+        made = scenario.against_itself()
+        twin = nulls.setdefault(made.identities, made)
+        b = positions.get(scenario.baseline or "", s)
+        for j, t in enumerate([*study.settings.t, math.nan]):
+            for i in (i for i, column in tests.items() if column.is_whole == math.isnan(t)):
+                at_t = states[i][:, min(j, states[i].shape[1] - 1)]
+                null = study.scenarios[b] if at_t[b] >= NullState.INSIDE else twin
+                yield Target(scenario, i, t, NullState(at_t[s]), null)
+
+
+_STEP = 2 ** (1 / 3)
+_MOST_STEPS = 6  # in one move
+_Z = float(ndtri(0.975))
+
+
+class Rate(NamedTuple):
+    rejections: int
+    replications: int
+    undefined: int = 0
+
+    @property
+    def value(self) -> float:
+        return self.rejections / self.replications
+
+    @property
+    def probit(self) -> float:
+        """Half a count on each side keeps it finite."""
+        return float(ndtri((self.rejections + 0.5) / (self.replications + 1)))
+
+    def is_far_from(self, rate: float) -> bool:
+        """By three standard errors."""
+        return abs(self.value - rate) > 3 * math.sqrt(rate * (1 - rate) / self.replications)
+
+
+class Found(NamedTuple):
+    """A size, and the limits of its 95% interval. A limit beyond the ladder is NaN."""
+
+    n: int
+    low: float = math.nan
+    high: float = math.nan
+    is_reached: bool = True  # if not, `n` is the largest size
+
+
+def ladder(start: int, least: int, most: int, multiple: int) -> list[int]:
+    """The sizes to try: multiples of `multiple` within the limits, in steps from `start`."""
+    least, most = -(-least // multiple) * multiple, most // multiple * multiple
+    steps = (round(start * _STEP**k / multiple) * multiple for k in range(-60, 61))
+    return sorted({least, most, *(n for n in steps if least < n < most)})
+
+
+def search(
+    sizes: list[int], start: int, power: float, alpha: float, multiple: int
+) -> Generator[list[int], list[Rate], Found]:
+    """Yields the sizes whose rates it needs next, and is sent those rates."""
+    logs = np.log(sizes)
+    below, above, rates = -1, len(sizes), {}  # the steps known to fall short, and to reach it
+    at = int(np.abs(logs - math.log(start)).argmin())
+    while above - below > 1:
+        (rates[at],) = yield [sizes[at]]
+        below, above = (below, at) if rates[at].value >= power else (at, above)
+        # A normal test's probit is the root of n times the effect, less the critical value.
+        critical = -ndtri(alpha / 2)
+        growth = ((critical + ndtri(power)) / max(critical + rates[at].probit, 0.01)) ** 2
+        guess = int(np.abs(logs - logs[at] - math.log(growth)).argmin())
+        guess = min(max(guess, at - _MOST_STEPS), at + _MOST_STEPS)
+        at = min(max(guess, below + 1), above - 1)
+    if above == len(sizes):
+        return Found(sizes[-1], is_reached=False)
+    if below < 0:
+        return Found(sizes[0])
+    near = sizes[max(below - 1, 0) : above + 2]
+    found = yield near
+    # Steps whose rates are far from the power limit the answer, however badly the line fits.
+    far = [n for n, rate in zip(near, found, strict=True) if rate.is_far_from(power)]
+    least = max((n + 1 for n in far if n <= sizes[below]), default=-math.inf)
+    most = min((n for n in far if n >= sizes[above]), default=math.inf)
+    fitted = np.clip(_fit(near, found, power), least, most)
+    n, low, high = np.ceil(np.round(fitted / multiple, 9)) * multiple
+    low, high = low if low >= sizes[0] else np.nan, high if high <= sizes[-1] else np.nan
+    return Found(sizes[above] if np.isnan(n) else int(np.clip(n, near[0], near[-1])), low, high)
+
+
+def _fit(sizes: list[int], rates: list[Rate], power: float) -> tuple[float, float, float]:
+    """Where the fitted line reaches the power, and the limits. NaN if the line does not rise."""
+    root, z = np.sqrt(sizes), np.array([rate.probit for rate in rates])
+    done = np.array([rate.replications for rate in rates])
+    p = (np.array([rate.rejections for rate in rates]) + 0.5) / (done + 1)
+    weights = done * np.exp(-(z**2)) / (2 * np.pi * p * (1 - p))
+    centre, height = (np.average(values, weights=weights) for values in (root, z))
+    spread = weights @ (root - centre) ** 2
+    slope, gap = weights @ ((root - centre) * z) / spread, ndtri(power) - height
+    misfit, df = weights @ (z - height - slope * (root - centre)) ** 2, len(sizes) - 2
+    # Where the power is not smooth in n, the scatter about the line replaces the binomial error.
+    is_rough = df > 0 and chdtrc(df, misfit) < 0.05
+    margin = stdtrit(df, 0.975) ** 2 * misfit / df if is_rough else _Z**2
+    n = max(centre + gap / slope, 0) ** 2 if slope > 0 else math.nan
+    if (leading := slope**2 - margin / spread) <= 0 or slope <= 0:
+        return n, -math.inf, math.inf
+    half = math.sqrt(margin * (gap**2 / spread + leading / weights.sum()))
+    low, high = (max(centre + (slope * gap + s * half) / leading, 0) ** 2 for s in (-1, 1))
+    return n, low, high
+
+
+Requests: TypeAlias = list[tuple[Scenario, int]]  # each is a scenario and a value of n1
+Inquiry: TypeAlias = Generator[Requests, list[Rate], dict[str, Any]]
+
+
+def inquire(target: Target, test: Procedure, goal: Goal) -> Inquiry:
+    """Yields the cells whose rates it needs, is sent those rates, and returns the row."""
+    scenario = target.scenario
+    if target.state >= NullState.INSIDE:
+        return {"note": "The null is true, so there is no power to reach."}
+    multiple = scenario.design.clusters.size if scenario.design.clusters else 1
+    sizes = goal.ladder(multiple)
+    steps = search(sizes, goal.start[0], goal.power, goal.alpha, multiple)
+    try:
+        wanted = next(steps)
+        while True:
+            wanted = steps.send((yield [(scenario, n) for n in wanted]))
+    except StopIteration as end:
+        found = end.value
+    n1, n2 = goal.sizes(found.n)
+    if not found.is_reached:
+        (power,) = yield [(scenario, n1)]
+        note = f"No size up to {n1}x{n2} reaches the power; --max-n sets that limit."
+        return _power(power) | {"note": " ".join([note, *_undefined(power)])}
+    power, size = yield [(scenario, n1), (target.null, n1)]
+    notes = list(_doubts(target, test, goal, power, size))
+    if n1 == sizes[0]:
+        notes.append("The smallest size allowed already reaches the power.")
+    elif math.isnan(found.low + found.high):
+        notes.append("The interval is open: add replications, or widen the limits on n.")
+    row = {"n1": n1, "n2": n2, "n1_low": found.low, "n1_high": found.high, "size": size.value}
+    return row | _power(power) | {"note": " ".join(notes)}
+
+
+def _power(rate: Rate) -> dict[str, Any]:
+    power, error = rate_and_error(rate.rejections, rate.replications)
+    return {"power": float(power), "mc_se": float(error)}
+
+
+def _undefined(*rates: Rate) -> list[str]:
+    """A note, if so many results are undefined that the rates say little of the test."""
+    share = max(rate.undefined / rate.replications for rate in rates)
+    note = f"The test is undefined in {share:.0%} of replications, which count as not rejecting."
+    return [note] if share > MOST_UNDEFINED else []
+
+
+def _doubts(target: Target, test: Procedure, goal: Goal, power: Rate, size: Rate) -> Iterator[str]:
+    """A size is off if it lies outside Bradley's range, and far from the level for its error."""
+    yield from _undefined(power, size)
+    if size.is_far_from(goal.alpha):
+        if size.value > BRADLEY[1] * goal.alpha:
+            yield "The test is liberal at these sizes, so its power is inflated."
+        elif size.value < BRADLEY[0] * goal.alpha and test.has_exact_size and not _undefined(size):
+            yield "The test is conservative at these sizes."
+    if power.value < goal.power and power.is_far_from(goal.power):
+        yield "The power falls short at just these sizes, as it is not smooth in n."
+    if target.state is NullState.UNKNOWN:
+        yield "It is not known whether the null is false."
+
+
+def answer_all(
+    session: Session, study: Study, goal: Goal, targets: list[Target]
+) -> list[dict[str, Any]]:
+    """The row of each target."""
+    inquiries = [inquire(t, study.columns[t.column].sources[0], goal) for t in targets]
+    rows: dict[int, dict[str, Any]] = {}
+    rates: dict[int, Any] = dict.fromkeys(range(len(targets)))
+    while True:
+        asked = {}
+        for i, answer in rates.items():
+            try:
+                asked[i] = inquiries[i].send(answer)
+            except StopIteration as end:
+                rows[i] = end.value
+        if not asked:
+            return [rows[i] for i in range(len(targets))]
+        round_ = _study_of(study, goal, [(targets[i].column, asked[i]) for i in asked])
+        cube, computed, _ = session.run(round_)
+        if computed:
+            session.reporter.say(f"Tried n1 = {listed([str(n) for n, _ in round_.settings.sizes])}")
+        rates = {i: _rates(cube, study, goal, targets[i], asked[i]) for i in asked}
+
+
+def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> Study:
+    """A study of just the requested cells, each with only the columns that asked for it."""
+    scenarios = {scenario.name: scenario for scenario in study.scenarios}
+    scenarios |= {scenario.name: scenario for _, requests in asked for scenario, _ in requests}
+    sizes = sorted({n1 for _, requests in asked for _, n1 in requests})
+    positions, cells = {name: s for s, name in enumerate(scenarios)}, dict[int, set[int]]()
+    for column, requests in asked:
+        for scenario, n1 in requests:
+            cell = positions[scenario.name] * len(sizes) + sizes.index(n1)
+            cells.setdefault(cell, set()).add(column)
+    levels, every = sorted({*study.settings.alpha, goal.alpha}), list(scenarios.values())
+    changes = {"sizes": [goal.sizes(n1) for n1 in sizes], "alpha": levels}
+    return dataclasses.replace(
+        study,
+        settings=study.settings.model_copy(update=changes),
+        scenarios=every,
+        truth=study.truth if every == study.scenarios else truth_of(every, study.settings),
+        only={cell: tuple(sorted(columns)) for cell, columns in cells.items()},
+    )
+
+
+def _rates(
+    cube: xr.Dataset, study: Study, goal: Goal, target: Target, requests: Requests
+) -> list[Rate]:
+    column, index = study.columns[target.column], cube.indexes
+    family, level = family_of("test", column.is_whole), index["alpha"].get_loc(goal.alpha)
+    arrays, rates = family.arrays(cube), []
+    for scenario, n1 in requests:
+        n = "{}x{}".format(*goal.sizes(n1))
+        labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
+        at = tuple(index[dim].get_loc(labels[dim]) for dim in family.dims)
+        counts = arrays["rejections"][*at, level], arrays["replications"][at]
+        rates.append(Rate(*map(int, (*counts, arrays["undefined"][at]))))
+    return rates

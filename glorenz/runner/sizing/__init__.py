@@ -1,1 +1,0 @@
-"""The parts of `solve`: its goal, the search for one test, and the rounds that searches share."""
