@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from glorenz.comparison.entry import compare
+    from glorenz.comparison.analysis import compare
     from glorenz.comparison.result import Comparison, GiniComparison
     from glorenz.inference.curves import Curve, generalized_lorenz, lorenz
     from glorenz.inference.findings import Finding, Verdict
@@ -69,7 +69,7 @@ _MODULES = {
     "OrdinateTestResult": "glorenz.inference.pointwise",
     "Replay": "glorenz.runner.replaying",
     "Verdict": "glorenz.inference.findings",
-    "compare": "glorenz.comparison.entry",
+    "compare": "glorenz.comparison.analysis",
     "curve_test": "glorenz.inference.whole_curve",
     "export": "glorenz.results.export",
     "generalized_lorenz": "glorenz.inference.curves",

@@ -128,7 +128,7 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
     comparison.cautions[:0] = click.get_current_context().meta.get(_REPEATED, [])
     click.echo(comparison.table(format), nl=False)
     if format == "csv":
-        from glorenz.comparison.tables import notes_beside_csv
+        from glorenz.comparison.reporting.records import notes_beside_csv
 
         for note in notes_beside_csv(comparison):
             click.echo(printable(note), err=True)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from glorenz.arrays import Booleans
+from glorenz.comparison.loading.samples import Samples
 from glorenz.comparison.recipe import Recipe
-from glorenz.comparison.samples import Samples
 from glorenz.inference import BRADLEY
 from glorenz.inference.batch import Batch
 from glorenz.inference.diagnostics import (

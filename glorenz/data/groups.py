@@ -19,6 +19,8 @@ from glorenz.data.screening import warn_of_codes, warn_of_total
 from glorenz.data.sieve import Sieve
 from glorenz.errors import InputError
 
+IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses no data
+
 
 @dataclass(frozen=True, eq=False)
 class Group:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
+from glorenz.comparison.loading.samples import read_samples
 from glorenz.comparison.recipe import load_recipe
-from glorenz.comparison.samples import read_samples
 from tests.known import ROOT
 
 CASES = ROOT / "tests/data/cases"

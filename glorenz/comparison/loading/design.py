@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from glorenz.comparison.loading.replicate_weights import replicated_design
+from glorenz.comparison.loading.strata import Design, stratified_design
 from glorenz.comparison.recipe import Recipe
-from glorenz.comparison.replicates import replicated_design
-from glorenz.comparison.strata import Design, stratified_design
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import InputError
 from glorenz.inference.replicated import Replicated

@@ -4,23 +4,24 @@ import dataclasses
 import re
 import shlex
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from glorenz.comparison.design import with_design
+from glorenz.comparison.loading.design import with_design
 from glorenz.comparison.recipe import Recipe
-from glorenz.comparison.sources import Progress, open_sources
+from glorenz.data.columns import ReadOptions
 from glorenz.data.doubts import warn
 from glorenz.data.filters import Filter
-from glorenz.data.groups import Group, IncomeFile, Selection
+from glorenz.data.groups import IN_OTHER_GROUP, Group, IncomeFile, Selection
+from glorenz.data.markers import check_markers
 from glorenz.data.names import as_number, reading
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.sampling import Sampling
 
-IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses no data
+Progress = Callable[[float, str], None]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,13 +43,48 @@ def read_samples(
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            samples = _read(recipe, open_sources(recipe, folder, frames, progress))
+            samples = _read(recipe, _open_files(recipe, folder, frames, progress))
     finally:
         issued = {str(warning.message): warning.category for warning in caught}
         for message, category in issued.items():
             warnings.warn(message, category, stacklevel=3)
     cautions = [message for message, category in issued.items() if category is DataWarning]
     return dataclasses.replace(samples, cautions=cautions)
+
+
+def _open_files(
+    recipe: Recipe, folder: Path, frames: Sequence[Any], progress: Progress
+) -> list[IncomeFile]:
+    """The files of x and y. If they are the same file, it is read once and given twice.
+
+    `frames`, if not empty, has an entry for each of the recipe's files: a data frame to read in
+    its place, or None.
+    """
+    frames = frames or [None]
+    sides = [(recipe.files[i], frames[i]) for i in (0, -1)]
+    paths = [folder / Path(n).expanduser() if frame is None else Path(n) for n, frame in sides]
+    shared = [recipe.by, recipe.weight, recipe.strata, recipe.psu, recipe.fpc]
+    columns = [
+        [name for name in (income, *shared, *(f.column for f in recipe.where + own)) if name]
+        for income, own in zip(recipe.columns, (recipe.x_where, recipe.y_where), strict=True)
+    ]
+
+    def opened(side: int, wanted: list[str]) -> IncomeFile:
+        options = ReadOptions(
+            recipe.decimal,
+            recipe.sheet,
+            recipe.encoding,
+            recipe.missing,
+            lambda share: progress(share, f"reading {paths[side].name}"),
+            recipe.replicate_weights,
+            recipe.keep_labelled,
+        )
+        return IncomeFile(paths[side], wanted, options, sides[side][1])
+
+    is_one = frames[0] is frames[-1] and paths[0].resolve() == paths[1].resolve()
+    files = [opened(0, columns[0] + columns[1])] * 2 if is_one else [*map(opened, (0, 1), columns)]
+    check_markers(recipe.missing, [name for file in files for name in file.cells])
+    return files
 
 
 def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:

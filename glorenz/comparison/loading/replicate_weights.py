@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
+from glorenz.comparison.loading.strata import Design
 from glorenz.comparison.recipe import Recipe
-from glorenz.comparison.strata import Design
 from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import InputError

@@ -2,13 +2,13 @@
 
 import os
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.curves import generalized_lorenz
 from glorenz.output.escaping import plot_text
 from glorenz.output.figures import (
@@ -22,13 +22,10 @@ from glorenz.output.figures import (
     wrapped,
 )
 
-if TYPE_CHECKING:
-    from glorenz.comparison.result import Comparison
-
 _MOST_MARKS = 50  # values of t, beyond which their marks would merge
 
 
-def draw(result: "Comparison", out: str | os.PathLike[str] | None) -> Figure:
+def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure:
     names, groups, ordinates = result.names, result.groups, result.ordinates
     quantity, alpha = result.quantity, result.recipe.alpha
     t = np.arange(201) / 200

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from glorenz.comparison.samples import IN_OTHER_GROUP
+from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.method import Scope
 from glorenz.inference.methods import METHODS
 from glorenz.inference.nulls import Null
 from glorenz.output.escaping import latex_text, markdown_text
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render
-
-if TYPE_CHECKING:
-    from glorenz.comparison.result import Comparison
 
 Columns: TypeAlias = list[tuple[str, Sequence[str]]]
 
@@ -32,7 +29,7 @@ _RELABELLED = {
 }
 
 
-def for_reading(result: "Comparison", format: str) -> str:
+def for_reading(result: ComparisonFields, format: str) -> str:
     """The whole report, in the format `table`, `markdown` or `latex`."""
     finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
     design = [] if result.df is None else [_design(result)]
@@ -46,17 +43,6 @@ def for_reading(result: "Comparison", format: str) -> str:
     return "\n".join([finding, *cautions, body])
 
 
-def notes_beside_csv(result: "Comparison") -> list[str]:
-    """The dropped rows and the design, for which CSV has no room."""
-    notes = []
-    for side, name, group in zip("xy", result.names, result.groups, strict=True):
-        if group.dropped.keys() - {IN_OTHER_GROUP}:
-            reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
-            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
-            notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
-    return [*notes, *result.design]
-
-
 def _paragraph(label: str, text: str, format: str) -> str:
     if format == "latex":
         return rf"\par\noindent\textbf{{{latex_text(label)}.}} {latex_text(text)}" + "\n"
@@ -65,7 +51,7 @@ def _paragraph(label: str, text: str, format: str) -> str:
     return "\n".join([*paragraph(f"{label}: {text}"), ""])
 
 
-def _rows(result: "Comparison") -> Table:
+def _rows(result: ComparisonFields) -> Table:
     lines: list[tuple[str, ...]] = []
     for side, name, group in zip("xy", result.names, result.groups, strict=True):
         source = f"read from {group.file.name}"
@@ -80,7 +66,7 @@ def _rows(result: "Comparison") -> Table:
     return Table("Data", [*columns], frozenset({"group", ""}), notes=notes, breaks=breaks)
 
 
-def _design(result: "Comparison") -> Table:
+def _design(result: ComparisonFields) -> Table:
     rows, form = result.ordinates, _form(result)
     columns: Columns = [
         _t_column(result),
@@ -98,7 +84,7 @@ def _design(result: "Comparison") -> Table:
     return Table("The survey's design, and its standard errors", columns, notes=notes)
 
 
-def _whole_grid(result: "Comparison") -> Table:
+def _whole_grid(result: ComparisonFields) -> Table:
     """The tests on the whole grid. `joint` is left out, as it is too liberal to quote."""
     tests, recipe = result.curve_tests, result.recipe
     tests = tests[[METHODS[name].relabels for name in tests["method"]]]
@@ -119,7 +105,7 @@ def _whole_grid(result: "Comparison") -> Table:
     return Table("Tests on the whole grid", columns, words, notes=notes)
 
 
-def _pointwise(result: "Comparison") -> Table:
+def _pointwise(result: ComparisonFields) -> Table:
     columns, methods = [_t_column(result)], result.recipe.methods
     for _, rows in result.tests.groupby("method", sort=False):
         statistics = [number(s, ".4f" if s < 1e6 else ".3e") for s in rows["statistic"]]
@@ -138,7 +124,7 @@ def _pointwise(result: "Comparison") -> Table:
     return Table("Tests of equal ordinates, at each t by itself", columns, spans=spans, notes=notes)
 
 
-def _ordinates(result: "Comparison") -> Table:
+def _ordinates(result: ComparisonFields) -> Table:
     rows, form, symbol = result.ordinates, _form(result), result.curve.symbol
     columns = [_t_column(result)]
     for side in "xy":
@@ -157,7 +143,7 @@ def _ordinates(result: "Comparison") -> Table:
     return Table(title, columns, notes=[note])
 
 
-def _gini(result: "Comparison") -> Table:
+def _gini(result: ComparisonFields) -> Table:
     gini = result.gini
     assert gini is not None
     columns: Columns = [
@@ -172,11 +158,11 @@ def _gini(result: "Comparison") -> Table:
     return Table(f"Gini indices of {result.incomes}{unlogged}{_weighted(result)}", columns)
 
 
-def _t_column(result: "Comparison") -> tuple[str, Sequence[str]]:
+def _t_column(result: ComparisonFields) -> tuple[str, Sequence[str]]:
     return T_HEADER, [f"{t:g}" for t in result.recipe.t]
 
 
-def _form(result: "Comparison") -> str:
+def _form(result: ComparisonFields) -> str:
     """A number format that shows the width of the narrowest interval to three digits."""
     rows = result.ordinates
     widths = (rows["interval_high"] - rows["interval_low"]).dropna()
@@ -185,11 +171,11 @@ def _form(result: "Comparison") -> str:
     return f",.{max(digits, 0)}f" if -9 <= digits <= 7 else ".4e"
 
 
-def _level(result: "Comparison") -> str:
+def _level(result: ComparisonFields) -> str:
     return f"{100 * (1 - result.recipe.alpha):g}%"
 
 
-def _weighted(result: "Comparison") -> str:
+def _weighted(result: ComparisonFields) -> str:
     return f", weighted by {result.recipe.weight}" if result.recipe.weight else ""
 
 

@@ -1,0 +1,1 @@
+"""From files and options to two groups of incomes and their design."""

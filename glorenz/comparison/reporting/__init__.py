@@ -1,0 +1,1 @@
+"""A comparison as tables for people, as records for programs, and as a figure."""

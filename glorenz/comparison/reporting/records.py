@@ -1,0 +1,72 @@
+"""A comparison for programs to read: the rows of its CSV, and its JSON record."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from glorenz.comparison.fields import ComparisonFields
+from glorenz.data.groups import IN_OTHER_GROUP
+
+
+def csv_rows(result: ComparisonFields) -> pd.DataFrame:
+    """The rows of the CSV. New columns go at the end, as programs may read them by position."""
+    rows = result.tests.merge(result.ordinates)
+    cut = rows.columns.get_loc("standard_error")
+    whole = {"x": result.names[0], "y": result.names[1], "n1": result.n1, "n2": result.n2}
+    whole |= {"curve_pvalue": result.pvalue, "verdict": result.verdict.value}
+    gini = {
+        f"gini_{name}": getattr(result.gini, name, float("nan"))
+        for name in ("x", "y", "difference", "standard_error", "pvalue")
+    }
+    further = {"finding": result.finding.value, "curve": result.curve.name}
+    return (
+        rows.iloc[:, :cut]
+        .assign(**whole, **further)
+        .join(rows.iloc[:, cut:])
+        .assign(df=float("nan") if result.df is None else result.df, **gini)
+    )
+
+
+def notes_beside_csv(result: ComparisonFields) -> list[str]:
+    """The dropped rows and the design, for which CSV has no room."""
+    notes = []
+    for side, name, group in zip("xy", result.names, result.groups, strict=True):
+        if group.dropped.keys() - {IN_OTHER_GROUP}:
+            reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
+            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
+            notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
+    return [*notes, *result.design]
+
+
+def json_record(result: ComparisonFields) -> dict[str, Any]:
+    groups = [
+        {
+            "name": name,
+            "file": str(g.file),
+            "rows_read": g.rows_read,
+            "rows_kept": len(g.values),
+            "dropped": g.dropped,
+        }
+        for name, g in zip(result.names, result.groups, strict=True)
+    ]
+    options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
+    maxt = {"method": "maxt", "statistic": result.statistic, "pvalue": result.pvalue}
+    return {
+        "finding": result.finding.value,
+        "conclusion": result.conclusion,
+        "n1": result.n1,
+        "n2": result.n2,
+        **result.recipe.model_dump(include=options),
+        "paired": result.is_paired,
+        "design": result.design,
+        "df": result.df,
+        "groups": groups,
+        "tests": result.tests.merge(result.ordinates),
+        "curve": maxt | {"name": result.curve.name},
+        "curve_tests": result.curve_tests,
+        "covariance": None if result.covariance is None else result.covariance.tolist(),
+        "gini": result.gini and asdict(result.gini),
+        "verdict": result.verdict.value,
+        "warnings": result.cautions,
+    }
