@@ -22,7 +22,7 @@ from glorenz import run_study
 from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 
 _PAUSE = 0.5  # seconds for each block
 _SIZES = [10, 11, 12, 13]

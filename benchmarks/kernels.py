@@ -22,7 +22,7 @@ from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.tally import Bins, RejectionTally
 from glorenz.store.schema import PVALUE_EDGES
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 
 T = [i / 10 for i in range(1, 10)]
 PAPER = ("adf", "jel", "ajel")

@@ -26,7 +26,7 @@ from glorenz.shipped import configs_folder
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import POINTWISE, PVALUE_EDGES
 from glorenz.store.writing import StoreWriter
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 
 _PAPER = configs_folder() / "paper.yaml"
 _RUN = [BIN / "glorenz-sim", "run", "--workers", 2, "--overwrite"]

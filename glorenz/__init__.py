@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from glorenz.inference.intervals import Interval
     from glorenz.inference.pointwise import OrdinateTestResult, ordinate_test
     from glorenz.inference.whole_curve import CurveTestResult, curve_test
-    from glorenz.replication.published import replicate
+    from glorenz.paper.published import replicate
     from glorenz.results.export import export
-    from glorenz.results.layouts import table
     from glorenz.results.plots import plot
     from glorenz.results.queries import query
     from glorenz.results.report import report
+    from glorenz.results.tables import table
     from glorenz.runner.replaying import Replay, replay
     from glorenz.runner.running import run_study
     from glorenz.runner.sample_size import solve
@@ -81,11 +81,11 @@ _MODULES = {
     "plot": "glorenz.results.plots",
     "query": "glorenz.results.queries",
     "replay": "glorenz.runner.replaying",
-    "replicate": "glorenz.replication.published",
+    "replicate": "glorenz.paper.published",
     "report": "glorenz.results.report",
     "run_study": "glorenz.runner.running",
     "solve": "glorenz.runner.sample_size",
-    "table": "glorenz.results.layouts",
+    "table": "glorenz.results.tables",
 }
 
 

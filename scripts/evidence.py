@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
 from glorenz.inference.diagnostics import limiting_size
-from glorenz.replication.published import published_rates
+from glorenz.paper.published import published_rates
 
 PUBLISHED = published_rates()
 DECILES = [i / 10 for i in range(1, 10)]

@@ -7,7 +7,7 @@ from glorenz.runner.plan import Plan
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.blank import blank_cube, study_labels
 from glorenz.store.extension import extend
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.support import small_config
 
 

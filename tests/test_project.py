@@ -27,7 +27,7 @@ LAYERS = [
     {"study", "comparison"},
     {"simulation", "store"},
     {"runner", "results"},
-    {"replication"},
+    {"paper"},
     {"cli"},
 ]
 SOURCES = sorted((ROOT / "glorenz").rglob("*.py"))

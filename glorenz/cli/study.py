@@ -56,7 +56,7 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
 
     A config that names a Python function runs that code, even with --dry-run.
     """
-    from glorenz.study.design import load_study
+    from glorenz.study.loading import load_study
 
     study = load_study(config, **overrides)
     if dry_run:
@@ -72,7 +72,7 @@ def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrid
 
     from glorenz.output.words import counted
     from glorenz.progress import duration
-    from glorenz.results.layouts.summary import sizes_in_brief
+    from glorenz.results.tables.summary import sizes_in_brief
 
     if computed:
         click.echo(
@@ -95,7 +95,7 @@ def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) ->
     It runs the study, or reuses its store.
     """
     from glorenz.output.figures import figure_format, save_figure
-    from glorenz.replication import presentation, published
+    from glorenz.paper import presentation, published
 
     if plot:
         figure_format(plot)

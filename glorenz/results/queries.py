@@ -1,15 +1,30 @@
-"""A store's results as a DataFrame."""
+"""`query`: a store's rates, intervals and contrasts as rows, with their Monte Carlo errors."""
 
+import dataclasses
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.special import betainc
 
-from glorenz.errors import InputError
+from glorenz.arrays import Floats
+from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.formats import SUBJECTS, check_choice
-from glorenz.results.contrasts import contrast_rows
-from glorenz.results.intervals import interval_rows
-from glorenz.results.rates import rate_rows
+from glorenz.results.adjustment import adjust
+from glorenz.results.judgement import CHANCE, judgement
+from glorenz.results.rows import Entries, rows_of
 from glorenz.results.selection import Results, Selection, Where, select
+from glorenz.store.performance import (
+    denominator,
+    interval_performance,
+    paired_difference,
+    rate_and_error,
+    wilson_interval,
+)
+from glorenz.store.schema import COUNTED, MOST_UNDEFINED, NullState, families
 
 
 def query(
@@ -68,3 +83,232 @@ def result_rows(
     if what == "intervals":
         return interval_rows(selection)
     return contrast_rows(selection, alphas)
+
+
+_FEW_IN_TAIL = 5
+_STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
+
+
+def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = False) -> pd.DataFrame:
+    """`query` of the rates, for a checked selection."""
+    selection = with_baselines(selection) if adjusted else selection
+    return rows_of(
+        selection, "test", lambda entries: _rate_columns(entries, alphas, adjusted), alphas
+    )
+
+
+def kind_of_rate(state: Any) -> Any:
+    """Whether a rate is a size or a power, from its `null_state`."""
+    cases = [state == NullState.UNKNOWN, state == NullState.FALSE]
+    return np.select(cases, ["unknown", "power"], "size")
+
+
+def baselines(cube: xr.Dataset) -> np.ndarray:
+    """The position of each scenario's baseline, or -1. A baseline that names none is its own."""
+    named = cube.indexes["scenario"].get_indexer(cube["baseline"].to_numpy())
+    own = np.arange(len(named))
+    return np.where((named < 0) & np.isin(own, named), own, named)
+
+
+def with_baselines(selection: Selection) -> Selection:
+    """The selection, less the scenarios that have no baseline."""
+    chosen = selection.positions["scenario"]
+    has = baselines(selection.cube)[chosen] >= 0
+    if not has.any():
+        raise InputError(
+            "No selected scenario has a baseline. Add `baseline: NAME` to it in the config, "
+            "naming a null scenario, and run again; nothing is recomputed."
+        )
+    if not has.all():
+        names = ", ".join(selection.cube["scenario"].data[chosen[~has]][:10])
+        warnings.warn(f"Left out, for lack of a baseline: {names}.", GlorenzWarning, stacklevel=2)
+    return selection.of_scenarios(chosen[has])
+
+
+def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict[str, Any]:
+    done, undefined, state = entries["replications"], entries["undefined"], entries["null_state"]
+    levels = entries.selection.cube.indexes["pvalue_edge"].get_indexer(alphas)
+    rejections = entries["pvalue_counts"][..., : levels.max() + 1].cumsum(axis=-1)[..., levels]
+    rate, error = rate_and_error(rejections, done)
+    low, high = wilson_interval(rate, done)
+    alpha, kind = entries.along("alpha", alphas), kind_of_rate(state)
+    verdict = judgement(
+        rejections,
+        undefined,
+        done,
+        alpha,
+        is_judged=(kind == "size") & (not adjusted),
+        is_exact=state == NullState.BOUNDARY,
+    )
+    columns = {
+        **entries.keys(),
+        "method": entries.pick(entries.family.method_dim),
+        "alpha": alpha,
+        "rejection_rate": rate,
+        "mc_se": error,
+        "replications": done,
+        "wilson_low": low,
+        "wilson_high": high,
+        "kind": kind,
+        "bradley": verdict["bradley"],
+        "rejections": rejections,
+        "undefined": undefined,
+        "infinite": entries["infinite"],
+        "true_difference": entries.true_difference,
+        **entries.design(),
+    }
+    if adjusted:
+        selection = entries.selection
+        of = baselines(selection.cube)[selection.positions["scenario"]]
+        base = dataclasses.replace(entries, selection=selection.of_scenarios(of))
+        _warn_of_false_nulls(base)
+        columns |= {"baseline": base.pick("scenario"), "unadjusted_rate": rate}
+        columns |= _adjusted(entries, base, alphas)
+        columns["complete"] &= base.design()["complete"]
+        del columns["rejections"]
+    truth = {"null_state": _STATES[state], "trivial": entries.is_trivial}
+    return columns | verdict | truth | entries.oddities()
+
+
+def _warn_of_false_nulls(base: Entries) -> None:
+    names = base.pick("scenario").ravel()
+    is_false = (base["null_state"] == NullState.FALSE).reshape(len(names), -1).any(axis=1)
+    if is_false.any():
+        warnings.warn(
+            f"The null is false in the baseline {', '.join(dict.fromkeys(names[is_false][:10]))}, "
+            "at some selected t. There the adjusted rate is not a size-adjusted power. Select "
+            "other t, or name another baseline.",
+            GlorenzWarning,
+            stacklevel=2,
+        )
+
+
+def _adjusted(entries: Entries, base: Entries, alphas: list[float]) -> dict[str, Floats]:
+    null_done, done = (denominator(each["replications"]) for each in (base, entries))
+    null = base["pvalue_counts"].cumsum(axis=-1) / null_done
+    own = entries["pvalue_counts"].cumsum(axis=-1) / done
+    edges, alpha = entries.selection.cube["pvalue_edge"].to_numpy(), np.array(alphas)
+    power, critical, slope = np.stack([adjust(null, own, edges, a) for a in alphas], axis=-1)
+    power = power.clip(0, 1)
+    is_own = (null == own).all(axis=-1, keepdims=True)
+    # How many of the baseline's p-values place the critical one.
+    in_tail = np.where(is_own, np.inf, alpha * null_done)
+    power = np.where(in_tail >= 1, power, np.nan)
+    if (in_tail < _FEW_IN_TAIL).any():
+        warnings.warn(
+            f"A baseline has too few replications to find the critical value at the level "
+            f"{min(alphas):g}. Adjusted rates are rough or empty; "
+            f"run {_FEW_IN_TAIL / min(alphas):,.0f} or more.",
+            GlorenzWarning,
+            stacklevel=2,
+        )
+    binomial = power * (1 - power) / done
+    variance = binomial + np.where(is_own, 0, slope**2 * alpha * (1 - alpha) / null_done)
+    share = np.divide(binomial, variance, out=np.ones_like(variance), where=binomial > 0)
+    low, high = wilson_interval(power, done * share)  # on the replications that give this variance
+    return {
+        "rejection_rate": power,
+        "mc_se": np.sqrt(variance),
+        "wilson_low": low,
+        "wilson_high": high,
+        "critical_pvalue": critical,
+    }
+
+
+_FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
+
+
+def interval_rows(selection: Selection) -> pd.DataFrame:
+    """`query` of the intervals, for a checked selection."""
+    return rows_of(selection, "interval", _interval_columns)
+
+
+def _interval_columns(entries: Entries) -> dict[str, Any]:
+    cube, names = entries.selection.cube, entries.pick(entries.family.method_dim)
+    sums = {name: entries[name] for name, about in COUNTED["interval"].items() if not about.extra}
+    measures, done = interval_performance(sums), sums["replications"]
+    low, high = wilson_interval(measures["coverage"], done)
+    # A band is stored both at each t and as a whole. Only the whole should cover at the level.
+    is_band = entries["grid"] != ""
+    kind = np.where(is_band, "whole band" if entries.family.is_whole else "band", "interval")
+    is_due = (kind != "band") & ~entries.is_trivial & ~np.isnan(measures["coverage"])
+    verdict = judgement(
+        done - sums["covered"],
+        sums["undefined"],
+        done,
+        1 - cube.attrs["confidence"],
+        is_judged=is_due & (sums["undefined"] <= MOST_UNDEFINED * done),
+    )
+    return {
+        **entries.keys(),
+        "method": names,
+        **{name: measures[name] for name in _FIRST},
+        **measures,
+        "confidence": cube.attrs["confidence"],
+        "wilson_low": low,
+        "wilson_high": high,
+        "kind": kind,
+        **verdict,
+        **{
+            n: sums[n]
+            for n in ("replications", "covered", "too_low", "too_high", "undefined", "infinite")
+        },
+        "true_difference": entries.true_difference,
+        **entries.design(),
+        "trivial": entries.is_trivial,
+        **entries.oddities(),
+    }
+
+
+def contrast_rows(selection: Selection, alphas: list[float]) -> pd.DataFrame:
+    """`query` of the contrasts, for a checked selection."""
+    return rows_of(
+        selection, "contrast", lambda entries: _contrast_columns(entries, alphas), alphas
+    )
+
+
+def _contrast_columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
+    levels = entries.selection.cube.indexes["pvalue_edge"].get_indexer(alphas)
+    only = {name: entries[name][..., levels] for name in ("only_first", "only_second")}
+    done = entries["replications"]
+    difference, error = paired_difference(only["only_first"], only["only_second"], done)
+    tests = {
+        side: entries.pick(f"{entries.family.method_dim}_{side}") for side in ("first", "second")
+    }
+    first, second = (kind_of_rate(_null_states(entries, names)) for names in tests.values())
+    pvalue = np.where(done > 0, _mcnemar(*only.values()), np.nan)
+    return {
+        **entries.keys(),
+        "alpha": entries.along("alpha", alphas),
+        **tests,
+        "difference": difference,
+        "mc_se": error,
+        **only,
+        "replications": done,
+        "pvalue": pvalue,
+        "beyond_error": pvalue <= CHANCE,
+        "kind": np.where(first == second, first, "mixed"),
+        **entries.design(),
+        "trivial": entries.is_trivial,
+    }
+
+
+def _mcnemar(first: Any, second: Any) -> Any:
+    """The exact two-sided p-value for equal rates: each disagreement is the toss of a fair coin."""
+    fewer, more = np.minimum(first, second), np.maximum(first, second)
+    return np.where(more > 0, np.minimum(2 * betainc(more.clip(1), fewer + 1, 0.5), 1), 1)
+
+
+def _null_states(entries: Entries, tests: Any) -> Any:
+    """Of one test in each contrast, by scenario, t and contrast."""
+    selection = entries.selection
+    states = np.full(entries["replications"][:, :1].shape, NullState.UNKNOWN)
+    for family in families(selection.cube):
+        stored = selection.cube[f"{family.prefix}null_state"].data[selection.positions["scenario"]]
+        found = selection.cube.indexes[family.method_dim].get_indexer(tests.ravel())
+        for column in np.flatnonzero(found >= 0):
+            own = stored[..., found[column]]
+            own = own if family.is_whole else own[:, selection.positions["t"]]
+            target = states[:, 0, ..., column, 0]
+            target[...] = own.reshape(own.shape + (1,) * (target.ndim - own.ndim))
+    return states

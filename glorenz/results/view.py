@@ -8,11 +8,45 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from glorenz.errors import InputError, shorten, suggest
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
-from glorenz.results.names import Labels, display_names
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Selection, checked_key
 from glorenz.results.sweeps import UNNAMED, Sweep, descriptions, named_sweeps, unnamed_sweeps
+from glorenz.store.schema import all_families
+
+Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
+
+
+def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
+    """The checked `labels`, from a dict or from texts like "adf=ADF"."""
+    if not labels:
+        return {}
+    cube = selection.cube
+    sources = ["sweep", "scenario", *(family.method_dim for family in all_families(cube))]
+    known = [label for name in sources if name in cube.coords for label in cube[name].data if label]
+    known = list(dict.fromkeys([*selection.parameters, *known, "n", "t", "method", UNNAMED]))
+    if not isinstance(labels, Mapping):
+        texts = [labels] if isinstance(labels, str) else labels
+        labels = dict(_split(text, known) for text in texts)
+    folded, names = {name.casefold(): name for name in known}, {}
+    for typed, shown in labels.items():
+        if (name := typed if typed in known else folded.get(typed.strip().casefold())) is None:
+            raise InputError(
+                f"Nothing in the store is called {shorten(typed)}. {suggest(typed, known)}"
+            )
+        names[name] = str(shown)
+    return names
+
+
+def _split(text: str, known: list[str]) -> tuple[str, str]:
+    """A name may itself hold an equals sign, as a sweep's members do."""
+    if "=" not in text:
+        raise InputError(f"Cannot read --label {shorten(text)}. Write it like adf=ADF.")
+    starts = [name for name in known if text.startswith(f"{name}=")]
+    name = max(starts, key=len, default=text.partition("=")[0])
+    return name, text[len(name) + 1 :].strip()
+
 
 Factors: TypeAlias = Sequence[str] | str | None
 

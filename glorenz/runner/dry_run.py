@@ -15,7 +15,7 @@ from glorenz.runner.plan import Cell
 from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
 from glorenz.study.overview import overview
 
 _CELLS_TIMED = 24

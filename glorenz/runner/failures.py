@@ -11,7 +11,7 @@ from glorenz.output.words import counted
 from glorenz.simulation.experiment import Failure
 from glorenz.simulation.streams import block_length
 from glorenz.store.schema import family_of
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
 
 
 class Setback(NamedTuple):

@@ -13,7 +13,7 @@ from glorenz.simulation.tally import Counts
 from glorenz.store.performance import update_performance, wilson_interval
 from glorenz.store.schema import all_families, family_of, software_bit
 from glorenz.study import NOTED
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
 from glorenz.versions import all_versions, computing_versions
 
 # Notes on the first replications of some kind, and the variable that counts that kind.

@@ -11,7 +11,7 @@ from glorenz.runner.failures import Failures, Setback, describe
 from glorenz.runner.ledger import Ledger
 from glorenz.simulation.experiment import Failure, Piece, PieceResult
 from glorenz.simulation.streams import block_length
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
 
 MOST_LOSSES = 5  # workers that may die on the same replications before those are given up
 _SUSPECT = 2  # after this many losses they run alone, to show whether they are the cause

@@ -17,11 +17,11 @@ from glorenz.simulation.blocks import (
     Limits,
     SharedSettings,
 )
-from glorenz.study.columns import Procedure
 from glorenz.study.config import MAX_REPLICATIONS, SizePair
-from glorenz.study.design import Config, Study, load_study
+from glorenz.study.designs import Samples
+from glorenz.study.loading import Config, Study, load_study
 from glorenz.study.parameters import split_name
-from glorenz.study.sampling import Samples
+from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
 from glorenz.study.usercode import describe_exception
 from glorenz.userinput.settings import Settings, Text, WholeNumber, validate

@@ -18,7 +18,7 @@ from glorenz.progress import Reporter
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.folder import exclusive, holds_store
-from glorenz.study.design import Config, Study, load_study
+from glorenz.study.loading import Config, Study, load_study
 from glorenz.versions import computing_versions, differences
 
 if TYPE_CHECKING:

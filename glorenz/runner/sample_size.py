@@ -24,10 +24,10 @@ from glorenz.runner.running import Session, open_session
 from glorenz.store.blank import null_states
 from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
-from glorenz.study.columns import Procedure
 from glorenz.study.config import SampleSize
-from glorenz.study.design import Config, Study, load_study, truth_of
+from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.overview import listed
+from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
 from glorenz.userinput.settings import Level, Settings, validate
 from glorenz.userinput.yamlfile import Document

@@ -20,9 +20,9 @@ from glorenz.inference.sampling import INDEPENDENT
 from glorenz.simulation.own import OwnCalls, ProcedureFailure
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length
-from glorenz.study.columns import Procedure
+from glorenz.study.designs import Design, Samples
 from glorenz.study.populations.base import Population
-from glorenz.study.sampling import Design, Samples
+from glorenz.study.procedures import Procedure
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.config import StudySettings

@@ -32,12 +32,12 @@ from glorenz.simulation.tally import (
     Tally,
 )
 from glorenz.simulation.turns import turn
-from glorenz.study.columns import Column
-from glorenz.study.sampling import Design
+from glorenz.study.designs import Design
+from glorenz.study.procedures import Column
 from glorenz.study.usercode import describe_exception
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
-    from glorenz.study.design import Study
+    from glorenz.study.loading import Study
 
 
 class Piece(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError, shorten
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
-from glorenz.study.columns import OwnCode, Procedure
-from glorenz.study.sampling import Samples
+from glorenz.study.designs import Samples
+from glorenz.study.procedures import OwnCode, Procedure
 
 
 class BadValue(InputError):

@@ -22,8 +22,8 @@ from glorenz.store.schema import (
     grid_label,
 )
 from glorenz.store.truth import largest, null_state
-from glorenz.study.columns import SAME_DISTRIBUTION, UNKNOWN, Column, Procedure, built_in_of
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
+from glorenz.study.procedures import SAME_DISTRIBUTION, UNKNOWN, Column, Procedure, built_in_of
 from glorenz.study.scenarios import Scenario
 from glorenz.study.truth import TRUE_T
 from glorenz.versions import all_versions

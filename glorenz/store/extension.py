@@ -19,10 +19,10 @@ from glorenz.store.schema import (
     grid_label,
     nearest_edges,
 )
-from glorenz.study.columns import built_in_of
 from glorenz.study.config import check_grid
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
 from glorenz.study.parameters import check_names
+from glorenz.study.procedures import built_in_of
 
 Sources = dict[Any, np.ndarray]  # by dimension, each new label's position in the store, or -1
 

@@ -12,8 +12,8 @@ from glorenz.inference.measures import Measure
 from glorenz.inference.method import Method
 from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, check_method, method_name
 from glorenz.inference.nulls import Null
-from glorenz.study.columns import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
-from glorenz.study.sampling import Design, Samples
+from glorenz.study.designs import Design, Samples
+from glorenz.study.procedures import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
 from glorenz.study.usercode import user_function
 from glorenz.study.usercode.fingerprints import with_options
 from glorenz.userinput.settings import Label, Settings, one_of

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted
-from glorenz.study.columns import Procedure
-from glorenz.study.design import Study
+from glorenz.study.loading import Study
+from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
 
 _MOST_LISTED = 20

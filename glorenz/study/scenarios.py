@@ -9,11 +9,11 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, BeforeValidator
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.study.designs import Clusters, Design
 from glorenz.study.parameters import Parameters, Sweep, Value, member_name, split_name
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.live import is_live
 from glorenz.study.populations.parser import PopulationParser
-from glorenz.study.sampling import Clusters, Design
 from glorenz.userinput.settings import Settings, Text
 from glorenz.userinput.yamlfile import Document, Location
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.measures import Measure
-from glorenz.study.columns import Procedure
 from glorenz.study.populations.base import Population, true_curve, true_gini
+from glorenz.study.procedures import Procedure
 
 TRUE_T = tuple(i / 100 for i in range(101))
 

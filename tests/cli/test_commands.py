@@ -10,7 +10,7 @@ import pytest
 
 from glorenz.comparison.recipe import load_recipe
 from glorenz.progress import Reporter
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.known import ROOT
 from tests.support import BIN, sim, write_config
 

@@ -10,7 +10,7 @@ import pytest
 
 from glorenz.cluster.queues import job_class, job_options
 from glorenz.errors import InputError
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.support import sim, small_config, write_config
 
 HOSTILE = "my $(touch made) 'study'.yaml"

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from glorenz.results.contrasts import _mcnemar
 from glorenz.results.judgement import judgement
 from glorenz.results.plots.panels import monte_carlo_band
+from glorenz.results.queries import _mcnemar
 from glorenz.results.report.findings import _contrast, _level
 from glorenz.store.performance import wilson_interval
 

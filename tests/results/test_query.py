@@ -10,7 +10,7 @@ from scipy import stats
 
 from glorenz import open_results, ordinate_test, plot, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunError
-from glorenz.results.layouts.summary import sizes_in_brief
+from glorenz.results.tables.summary import sizes_in_brief
 from glorenz.simulation.streams import Streams
 from glorenz.study.populations.families import ChiSquare
 from tests.support import NAMES, sim

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from glorenz import report
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.results.pages import Page
 from tests.support import NAMES
 

@@ -14,7 +14,7 @@ from markdown_it import MarkdownIt
 from glorenz import query, table
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Table, render
-from glorenz.results.layouts.summary import sizes_in_brief
+from glorenz.results.tables.summary import sizes_in_brief
 from tests.results.pages import Page
 from tests.support import NAMES, sim
 

@@ -9,7 +9,7 @@ import pytest
 from glorenz.runner.plan import task_seconds
 from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import PieceResult
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.support import small_config
 
 

@@ -6,7 +6,7 @@ from glorenz.inference.cores import usable_cores
 from glorenz.simulation.blocks import CellSimulator
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.support import small_config
 
 THREADS = usable_cores() + 3

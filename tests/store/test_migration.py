@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from glorenz import open_results
 from glorenz.store.extension import extend
 from glorenz.store.writing import StoreWriter
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 

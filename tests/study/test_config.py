@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from glorenz.errors import InputError
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.known import ROOT
 from tests.support import sim, small_config
 

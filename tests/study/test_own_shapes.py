@@ -19,7 +19,7 @@ from glorenz.runner.dry_run import describe_plan
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.store.schema import PVALUE_EDGES, NullState
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 from tests.support import sim, small_config, write_config

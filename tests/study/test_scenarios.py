@@ -11,7 +11,7 @@ from glorenz import gini_test, ordinate_test, replay
 from glorenz.errors import InputError
 from glorenz.simulation.streams import Streams
 from glorenz.store.schema import NullState
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 from tests.support import small_config

@@ -1,5 +1,5 @@
 """The plots of a study."""
 
-from glorenz.results.plots.entry import plot
+from glorenz.results.plots.kinds import plot
 
 __all__ = ["plot"]

@@ -13,12 +13,25 @@ from matplotlib.patches import Patch
 
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.inference import BRADLEY
-from glorenz.output.figures import BAND, REFERENCE, check_panels, y_label
+from glorenz.output.figures import (
+    BAND,
+    REFERENCE,
+    add_legend,
+    check_panels,
+    facets,
+    wrapped,
+    y_label,
+)
 from glorenz.results.judgement import error_levels
-from glorenz.results.layouts.captions import quantity
 from glorenz.results.plots.axis import Panels, is_shared, label_x
-from glorenz.results.plots.choice import NothingVaries, arrange, warn_if_thinned
-from glorenz.results.plots.layout import SWEPT, Layout, Wishes
+from glorenz.results.plots.layout import (
+    SWEPT,
+    Layout,
+    NothingVaries,
+    PlotOptions,
+    arrange,
+    warn_if_thinned,
+)
 from glorenz.results.plots.panels import (
     Line,
     line_legend,
@@ -28,6 +41,7 @@ from glorenz.results.plots.panels import (
     titled_panels,
     worth_drawing,
 )
+from glorenz.results.tables.captions import quantity
 from glorenz.results.view import View, Views
 from glorenz.store.schema import MOST_UNDEFINED
 
@@ -48,13 +62,13 @@ class Chart(NamedTuple):
     x: str | None = None  # by default, whatever varies
 
 
-def chart(view: View, layout: Layout, about: Chart, wishes: Wishes) -> Figure:
-    check_panels(view.count(layout.rows, layout.panels), wishes.most_panels)
+def chart(view: View, layout: Layout, about: Chart, options: PlotOptions) -> Figure:
+    check_panels(view.count(layout.rows, layout.panels), options.most_panels)
     rows, lines = lines_of(view, layout)
     rows = rows.assign(_y=rows[about.value], **_limits(rows, about))
     sharey = about.value != "mean_length" or rows["sweep"].nunique() == 1
     figure, panels = titled_panels(
-        view, rows, layout.panels, wishes, sharex=is_shared(view, layout), sharey=sharey
+        view, rows, layout.panels, options, sharex=is_shared(view, layout), sharey=sharey
     )
     if layout.x in ("scenario", "method"):
         lines = [Line(label, style | {"linestyle": "none"}) for label, style in lines]
@@ -91,19 +105,21 @@ def shown_rows(view: View, about: Chart) -> pd.DataFrame:
     return rows[rows[about.value].notna().groupby(rows["scenario"]).transform("any")]
 
 
-def laid_out(views: Views, about: Chart, adjusted: bool, wishes: Wishes) -> tuple[View, Layout]:
+def laid_out(
+    views: Views, about: Chart, adjusted: bool, options: PlotOptions
+) -> tuple[View, Layout]:
     """If a chart's own x axis does not vary, another takes its place, with a warning."""
     view = views.of(about.what, adjusted=adjusted)
     if about.x == SWEPT and not view.sweeps:
         view = views.of(about.what, adjusted=adjusted, least_sweep=2)
     rows = shown_rows(view, about)
     try:
-        layout = arrange(view, rows, wishes, about.x)
+        layout = arrange(view, rows, options, about.x)
     except NothingVaries:
         lacking = "no swept parameter" if about.x == SWEPT else "one pair of sample sizes"
         message = f"The selection has {lacking}, so the x axis shows what does vary."
         warnings.warn(message, GlorenzWarning, stacklevel=2)
-        layout = arrange(view, rows, wishes, None)
+        layout = arrange(view, rows, options, None)
     warn_if_thinned(view, rows, layout)
     return view, layout
 
@@ -195,3 +211,20 @@ CHARTS = {
     "length": Chart("intervals", "mean_length", _from_zero),
     "contrast": Chart("contrasts", "difference", _around_zero),
 }
+
+
+def overview(view: View, rows: pd.DataFrame, about: Chart) -> Figure:
+    rows = rows.assign(_y=rows[about.value]).dropna(subset="_y")
+    parts = view.groups(rows, ["method"])
+    figure, (axes,) = facets([""], 1, width=min(7, max(4.1, 0.7 * len(parts))))
+    axes.boxplot(
+        [part["_y"].to_numpy() for part in parts],
+        whis=(0, 100),
+        tick_labels=[wrapped(view.name(part["method"].iloc[0]), 12) for part in parts],
+        medianprops={"color": "black"},
+    )
+    axes.tick_params("x", labelrotation=90 if len(parts) > 10 else 0)
+    if guides := about.finish(rows, [(axes, rows)]):
+        add_legend(figure, guides)
+    y_label(figure, y_title(rows, about))
+    return figure

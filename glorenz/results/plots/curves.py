@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from glorenz.errors import InputError
 from glorenz.output.figures import REFERENCE, series_style, wrapped, x_label, y_label
-from glorenz.results.plots.layout import Wishes, thinned
+from glorenz.results.plots.layout import PlotOptions, thinned
 from glorenz.results.plots.panels import titled_panels
 from glorenz.results.view import View, Views
 
 _MOST_MEMBERS = 4  # of a sweep, in one panel
 
 
-def true_curves(views: Views, wishes: Wishes) -> Figure:
+def true_curves(views: Views, options: PlotOptions) -> Figure:
     """Draw the chosen scenarios, or by default those whose two populations differ, if any do."""
     view, cube = views.of("scenarios"), views.selection.cube
     rows = view.rows.assign(_at=views.selection.positions["scenario"])
@@ -26,9 +26,9 @@ def true_curves(views: Views, wishes: Wishes) -> Figure:
         rows = rows[differ]
     rows = pd.concat([_by_member(view, part) for part in view.groups(rows, ["sweep"])])
     factors = ["sweep", *view.parameters]
-    rows = thinned(view, rows, factors, wishes)
+    rows = thinned(view, rows, factors, options)
     columns = 2 if view.count(rows, factors) == 4 else 3
-    figure, panels = titled_panels(view, rows, factors, wishes, columns=columns, sharex=True)
+    figure, panels = titled_panels(view, rows, factors, options, columns=columns, sharex=True)
     for axes, part in panels:
         if view.is_lorenz:
             axes.plot([0, 1], [0, 1], **REFERENCE)

@@ -13,7 +13,7 @@ from scipy.special import bdtrik
 from glorenz.errors import InputError
 from glorenz.output.figures import COLOURS, add_legend, check_panels, facets, series_style
 from glorenz.results.judgement import nominal
-from glorenz.results.plots.layout import Layout, Wishes
+from glorenz.results.plots.layout import Layout, PlotOptions
 from glorenz.results.view import WHOLE_BAND, WHOLE_CURVE, View
 from glorenz.store.schema import all_families
 
@@ -102,7 +102,7 @@ def titled_panels(
     view: View,
     rows: pd.DataFrame,
     factors: list[str],
-    wishes: Wishes,
+    options: PlotOptions,
     *,
     columns: int = 0,
     whole: str = WHOLE_CURVE,
@@ -110,7 +110,7 @@ def titled_panels(
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A panel for each combination of `factors`. Where that fits, the last one runs across."""
     number, firsts = view.numbered(rows, factors)
-    check_panels(len(firsts), wishes.most_panels)
+    check_panels(len(firsts), options.most_panels)
     names = [f for f in factors if f in ("scenario", "sweep")]
     rest = [f for f in factors if f not in names and (f != "t" or rows["t"].notna().any())]
     titles = [
@@ -123,7 +123,7 @@ def titled_panels(
         for head in rows.iloc[firsts].to_dict("records")
     ]
     columns = columns or _columns(view, rows.iloc[firsts], factors)
-    figure, axes = facets(titles, columns, width=wishes.width, **sharing)
+    figure, axes = facets(titles, columns, width=options.width, **sharing)
     return figure, list(zip(axes, (part for _, part in rows.groupby(number)), strict=True))
 
 

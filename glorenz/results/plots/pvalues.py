@@ -11,8 +11,7 @@ from matplotlib.patches import Patch
 from glorenz.arrays import Floats
 from glorenz.output.figures import BAND, REFERENCE, x_label, y_label
 from glorenz.results.plots.axis import Panels
-from glorenz.results.plots.choice import warn_if_thinned
-from glorenz.results.plots.layout import Wishes, along
+from glorenz.results.plots.layout import PlotOptions, along, warn_if_thinned
 from glorenz.results.plots.panels import (
     Line,
     line_legend,
@@ -29,10 +28,10 @@ from glorenz.store.schema import family_of
 _LARGEST_LEVEL = 0.2
 
 
-def calibration(views: Views, wishes: Wishes) -> Figure:
+def calibration(views: Views, options: PlotOptions) -> Figure:
     """The true size against the nominal level. An exact test lies on the diagonal."""
     view = views.of("rates")
-    figure, panels, lines = _panels(view, "size", wishes)
+    figure, panels, lines = _panels(view, "size", options)
     edges = np.append(0, view.selection.cube["pvalue_edge"])
     shown = edges <= _LARGEST_LEVEL
     level = edges[shown]
@@ -52,10 +51,10 @@ def calibration(views: Views, wishes: Wishes) -> Figure:
     return figure
 
 
-def size_against_power(views: Views, wishes: Wishes) -> Figure:
+def size_against_power(views: Views, options: PlotOptions) -> Figure:
     """Power against the true size in the baseline, as the nominal level runs from 0 to 1."""
     view, alpha = views.of("rates", adjusted=True), views.selection.usual_alpha
-    figure, panels, lines = _panels(view, "power", wishes)
+    figure, panels, lines = _panels(view, "power", options)
     nominal = [view.selection.cube.indexes["pvalue_edge"].get_loc(alpha) + 1]
     widest = _LARGEST_LEVEL
     for axes, part in panels:
@@ -71,13 +70,13 @@ def size_against_power(views: Views, wishes: Wishes) -> Figure:
     return figure
 
 
-def _panels(view: View, kind: str, wishes: Wishes) -> tuple[Figure, Panels, list[Line]]:
+def _panels(view: View, kind: str, options: PlotOptions) -> tuple[Figure, Panels, list[Line]]:
     rows = _at_one_t(view, of_kind(worth_drawing(view.rows), kind))
-    layout = along(view, rows, None, wishes)
+    layout = along(view, rows, None, options)
     warn_if_thinned(view, rows, layout)
     rows, lines = lines_of(view, layout)
     figure, panels = titled_panels(
-        view, rows, layout.panels, wishes, whole="t = all", sharex=True, sharey=True
+        view, rows, layout.panels, options, whole="t = all", sharex=True, sharey=True
     )
     return figure, panels, lines
 

@@ -9,11 +9,9 @@ from matplotlib.figure import Figure
 
 from glorenz.errors import InputError
 from glorenz.output.figures import TooManyPanels, figure_bytes, journal_style
-from glorenz.results.plots.charts import CHARTS, chart, shown_rows
-from glorenz.results.plots.choice import NothingVaries, arrange
-from glorenz.results.plots.entry import draw
-from glorenz.results.plots.layout import SWEPT, Wishes
-from glorenz.results.plots.overview import overview
+from glorenz.results.plots.charts import CHARTS, chart, overview, shown_rows
+from glorenz.results.plots.kinds import draw
+from glorenz.results.plots.layout import SWEPT, NothingVaries, PlotOptions, arrange
 from glorenz.results.view import Views
 
 _LARGE = 200  # cells; a larger study gets a few panels and overviews, and keeps the rest for `plot`
@@ -65,9 +63,9 @@ class Figures(NamedTuple):
 def figures_of(views: Views, *, has_baselines: bool) -> Figures:
     positions, found = views.selection.positions, Figures([], [])
     is_large = len(positions["scenario"]) * len(positions["n"]) > _LARGE
-    wishes = Wishes(most_panels=_FEW_PANELS if is_large else None)
+    options = PlotOptions(most_panels=_FEW_PANELS if is_large else None)
     with journal_style():
-        for figure, caption in _drawn(views, wishes, has_baselines, found.too_large):
+        for figure, caption in _drawn(views, options, has_baselines, found.too_large):
             if engine := figure.get_layout_engine():  # or else saving would draw it twice
                 engine.execute(figure)
                 figure.set_layout_engine(None)
@@ -77,7 +75,7 @@ def figures_of(views: Views, *, has_baselines: bool) -> Figures:
 
 
 def _drawn(
-    views: Views, wishes: Wishes, has_baselines: bool, too_large: list[str]
+    views: Views, options: PlotOptions, has_baselines: bool, too_large: list[str]
 ) -> Iterator[tuple[Figure, str]]:
     seen = set()
     for kind, adjusted, caption in (c for c in _CHARTS if has_baselines or not c[1]):
@@ -87,7 +85,7 @@ def _drawn(
             rows = shown_rows(view, about)
             if kind == "effect" and (rows["kind"] == "size").all():
                 continue
-            layout = arrange(view, rows, wishes, about.x)
+            layout = arrange(view, rows, options, about.x)
             key = about.value, about.kind or "power", adjusted, layout.x
             if key in seen or len(layout.rows) == view.count(layout.rows, layout.panels):
                 continue
@@ -95,17 +93,17 @@ def _drawn(
             try:
                 axis = _AXES.get(str(layout.x), f"the {layout.x}s")
                 part = " The tables have further cases." if len(layout.rows) < len(rows) else ""
-                yield chart(view, layout, about, wishes), caption.format(axis) + part
+                yield chart(view, layout, about, options), caption.format(axis) + part
             except TooManyPanels:
                 too_large.append(kind)
                 if about.x is None and not adjusted and kind != "length":
                     yield overview(view, rows, about), f"An overview. {_OVERVIEW}"
     for kind, caption in _OTHERS.items():
-        if wishes.most_panels and kind != "curves" and views.selection.families():
+        if options.most_panels and kind != "curves" and views.selection.families():
             too_large += [kind] if has_baselines or kind == "calibration" else []
             continue  # these take a panel for each cell
         try:
-            yield draw(views, kind, False, wishes), caption
+            yield draw(views, kind, False, options), caption
         except TooManyPanels:
             too_large.append(kind)
         except InputError:

@@ -22,8 +22,8 @@ from glorenz.results.judgement import (
     miss_pvalue,
     miss_words,
 )
-from glorenz.results.layouts.cells import main_statistics
-from glorenz.results.layouts.summary import level_summary
+from glorenz.results.tables.cells import main_statistics
+from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import View
 from glorenz.store.schema import MOST_UNDEFINED
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glorenz.output.words import counted
-from glorenz.results.entries import Entries
+from glorenz.results.rows import Entries
 from glorenz.results.view import Views
 from glorenz.store.schema import MOST_UNDEFINED
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, suggest
-from glorenz.study.populations.base import Population, number
-from glorenz.study.populations.quadrature import integrate_quantile
+from glorenz.study.populations.base import Population, integrate_quantile, number
 
 _PATIENCE = 10  # seconds for one integral
 

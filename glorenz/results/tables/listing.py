@@ -5,8 +5,8 @@ import pandas as pd
 
 from glorenz.output.tables import Columns, Table, interval, terminal_width
 from glorenz.results.judgement import verdicts
-from glorenz.results.layouts.captions import title, undefined_notes
-from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of
+from glorenz.results.tables.captions import title, undefined_notes
+from glorenz.results.tables.cells import Style, cells_of, form_of, header_of
 from glorenz.results.view import WHOLE_BAND, View
 
 _WILSON = "95% Wilson"

@@ -6,10 +6,10 @@ import pandas as pd
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Columns, Table, number, paragraph, render
 from glorenz.results.judgement import bradley_range, error_levels, judged, miss_words, verdicts
-from glorenz.results.layouts.captions import undefined_notes
-from glorenz.results.layouts.cells import form_of, main_statistics
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, select
+from glorenz.results.tables.captions import undefined_notes
+from glorenz.results.tables.cells import form_of, main_statistics
 from glorenz.results.view import View
 
 _UNCLEAR = "Unclear: outside the range, but within Monte Carlo error of it."

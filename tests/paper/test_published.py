@@ -6,7 +6,7 @@ import pytest
 from statsmodels.stats.proportion import proportions_ztest
 
 from glorenz import open_results
-from glorenz.replication.published import beside, published_rates
+from glorenz.paper.published import beside, published_rates
 from tests.support import sim
 
 

@@ -16,18 +16,17 @@ from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Table, as_html
 from glorenz.output.words import span
 from glorenz.results.judgement import MISSES, bradley_range
-from glorenz.results.layouts.arrangement import usual_tables
-from glorenz.results.layouts.cells import Style
-from glorenz.results.layouts.pivot import pivot
-from glorenz.results.layouts.summary import level_summary
-from glorenz.results.names import Labels
-from glorenz.results.rates import rate_rows
+from glorenz.results.queries import rate_rows
 from glorenz.results.report import findings
 from glorenz.results.report.figures import figures_of
 from glorenz.results.report.problems import problems_of
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.status import describe_versions
-from glorenz.results.view import View, Views
+from glorenz.results.tables.arrangement import usual_tables
+from glorenz.results.tables.cells import Style
+from glorenz.results.tables.pivot import pivot
+from glorenz.results.tables.summary import level_summary
+from glorenz.results.view import Labels, View, Views
 from glorenz.store.schema import all_families
 
 _MOST_LINES = 20_000  # of the tables of one kind of result

@@ -1,15 +1,90 @@
-"""Which tables to make of a selection, and which factors run down and across each."""
+"""`table`: which tables to make of a selection, and which factors run down and across each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
-from glorenz.errors import InputError
-from glorenz.output.tables import Table, pieces
-from glorenz.results.layouts.cells import Style, main_statistics
-from glorenz.results.layouts.listing import listed
-from glorenz.results.layouts.pivot import oddities, pivot
-from glorenz.results.view import View
+from glorenz.errors import InputError, shorten
+from glorenz.output.formats import FORMATS, SUBJECTS, check_choice
+from glorenz.output.records import as_data
+from glorenz.output.tables import Table, pieces, render
+from glorenz.results.queries import result_rows
+from glorenz.results.selection import Results, Where, select
+from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
+from glorenz.results.tables.listing import listed
+from glorenz.results.tables.pivot import oddities, pivot
+from glorenz.results.view import Factors, Labels, View
+
+
+def table(
+    results: Results,
+    *,
+    what: str = "rates",
+    where: Where = None,
+    alpha: float | Sequence[float] | None = None,
+    adjusted: bool = False,
+    format: str = "table",
+    rows: Factors = None,
+    columns: Factors = None,
+    show: Sequence[str] | str | None = None,
+    digits: int | None = None,
+    labels: Labels = None,
+) -> str:
+    """Return the results of `query` as text.
+
+    Parameters
+    ----------
+    results, what, adjusted
+        As for `query`.
+    where : dict, optional
+        As for `query`. Tables for people also put the labels in the order given here.
+    alpha : float or sequence of floats, optional
+        By default CSV and JSON have every stored level, and the others the one nearest to 0.05.
+    format : {"table", "markdown", "latex", "csv", "json"}
+        The kind of text.
+    rows, columns : str or list of str, optional
+        The factors that run down and across: scenario, sweep, n, n1, n2, t, method, alpha or a
+        swept parameter. Given only one of the two, the other takes all else that varies. Given
+        both, all else gives separate tables.
+    show : str or list of str, optional
+        The columns of `query` that fill the cells, like `["rate", "se"]`.
+    digits : int, optional
+        The decimals of each number. A standard error gets one more.
+    labels : dict, optional
+        Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+
+    Returns
+    -------
+    str
+        One or more tables. The LaTeX needs only the package booktabs.
+
+    Examples
+    --------
+    ::
+
+        print(glorenz.table("results/paper.zarr", columns="scenario", show="rate", format="latex"))
+    """
+    what = check_choice("kind of result", what, SUBJECTS)
+    format = check_choice("format", format, FORMATS)
+    if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
+        raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
+    selection, is_data = select(results, where, alpha), format in ("csv", "json")
+    levels = selection.alphas or (selection.labels("alpha") if is_data else [selection.usual_alpha])
+    frame = result_rows(selection, what, levels, adjusted)
+    is_arranged = rows is not None or columns is not None
+    if is_data and not (is_arranged or show or labels or digits is not None):
+        return as_data(frame, format)
+    view = View(selection, frame, labels)
+    style = Style(format, checked_statistics(show, frame), digits and int(digits))
+    more = ["alpha"] if "alpha" in frame else []
+    down = None if rows is None else view.factors(rows, "lay out the rows by", more)
+    across = None if columns is None else view.factors(columns, "lay out the columns by", more)
+    if is_data:
+        return as_data(records(view, frame, style, down, across), format)
+    tables = chosen_tables(view, style, down, across) if is_arranged else usual_tables(view, style)
+    return render(tables, format)
+
 
 _WIDEST = 9  # columns of numbers across a page, in the paper's layout
 _MOST_COLUMNS = 500
@@ -133,3 +208,42 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
         ]
         choices.insert(0, (sum(pieces(table, style.format) for table in apart), apart))
     return min(choices, key=lambda choice: choice[0])[1]
+
+
+_KEYS = ("scenario", "n", "t", "method", "first", "second", "alpha")
+_NAMED = ("scenario", "sweep", "method", "first", "second", "baseline")
+
+
+def records(
+    view: View, frame: pd.DataFrame, style: Style, down: list[str] | None, across: list[str] | None
+) -> pd.DataFrame:
+    """`frame` is the query's own. With `down` or `across`, each level gets a column."""
+    labels = [*(key for key in _KEYS if key in frame), *view.selection.parameters]
+    if down is None and across is None:
+        frame = frame[[*labels, *style.shown]] if style.shown else frame
+    else:
+        down, across, apart = completed(view, down, across)
+        frame = _spread(view, labels := [*apart, *down], across, style)
+    if style.digits is not None:
+        numbers = (
+            n for n in frame if frame[n].dtype.kind == "f" and n not in (*labels, "confidence")
+        )
+        frame = frame.round({name: style.digits + name.endswith("_se") for name in numbers})
+    return frame.assign(**{n: frame[n].map(view.name) for n in _NAMED if n in frame})
+
+
+def _spread(view: View, down: list[str], across: list[str], style: Style) -> pd.DataFrame:
+    rows, shown = view.rows, style.shown or main_statistics(view.rows)
+    line, firsts = view.numbered(rows, down)
+    column, tops = view.numbered(rows, across)
+    columns = {factor: rows[factor].iloc[firsts].to_numpy() for factor in down}
+    for name_at, top in enumerate(tops):
+        above, at = view.labels(rows.iloc[top], across), np.flatnonzero(column == name_at)
+        for name in shown:
+            values = np.full(len(firsts), np.nan)
+            values[line[at]] = rows[name].to_numpy()[at]
+            header = str(above) if above and len(shown) == 1 else f"{above} {name}".strip()
+            while header in columns:  # two levels with one display name
+                header += "'"
+            columns[header] = values
+    return pd.DataFrame(columns)

@@ -12,7 +12,7 @@ from glorenz.runner.running import execute
 from glorenz.shipped import configs_folder
 from glorenz.store.folder import root_metadata
 from glorenz.store.reading import open_results
-from glorenz.study.design import load_study
+from glorenz.study.loading import load_study
 from glorenz.study.populations.parser import PopulationParser
 
 PUBLISHED_REPLICATIONS = 1_000  # implied by the published standard errors

@@ -8,8 +8,8 @@ import pandas as pd
 
 from glorenz.output.tables import Columns, Table, Typeset, joined, number
 from glorenz.results.judgement import bradley_range, error_levels
-from glorenz.results.layouts.captions import scenario_notes, title, undefined_notes
-from glorenz.results.layouts.cells import Style, cells_of, form_of, header_of, main_statistics
+from glorenz.results.tables.captions import scenario_notes, title, undefined_notes
+from glorenz.results.tables.cells import Style, cells_of, form_of, header_of, main_statistics
 from glorenz.results.view import View
 
 _MARKS = {"liberal": "+", "conservative": "-"}

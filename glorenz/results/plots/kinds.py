@@ -8,13 +8,12 @@ from glorenz.errors import InputError
 from glorenz.output.figures import figure_format, inches, journal_style, save_figure
 from glorenz.output.formats import PLOT_KINDS, check_choice
 from glorenz.results.judgement import nominal
-from glorenz.results.names import Labels
 from glorenz.results.plots.charts import CHARTS, chart, laid_out
 from glorenz.results.plots.curves import true_curves
-from glorenz.results.plots.layout import Wishes
+from glorenz.results.plots.layout import PlotOptions
 from glorenz.results.plots.pvalues import calibration, size_against_power
 from glorenz.results.selection import Results, Where, select
-from glorenz.results.view import Factors, Views
+from glorenz.results.view import Factors, Labels, Views
 
 _OTHERS = {"curves": true_curves, "calibration": calibration, "size-power": size_against_power}
 _ADJUSTABLE = ("power", "power-n", "effect")
@@ -72,29 +71,29 @@ def plot(
     """
     if out is not None:
         figure_format(out)
-    wishes, selection = Wishes(x, panels, inches(width)), select(results, where, alpha)
+    options, selection = PlotOptions(x, panels, inches(width)), select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
     views = Views(selection, labels)
     kind = _usual_kind(views, adjusted) if kind is None else kind
-    figure = draw(views, check_choice("kind of plot", kind, PLOT_KINDS), adjusted, wishes)
+    figure = draw(views, check_choice("kind of plot", kind, PLOT_KINDS), adjusted, options)
     if out is not None:
         save_figure(figure, out)
     return figure
 
 
-def draw(views: Views, kind: str, adjusted: bool, wishes: Wishes) -> Figure:
+def draw(views: Views, kind: str, adjusted: bool, options: PlotOptions) -> Figure:
     """`plot` for a checked selection."""
     if adjusted and kind not in _ADJUSTABLE:
         raise InputError("--adjusted goes with --kind power, power-n or effect.")
     if kind in _OTHERS and (
-        wishes.x is not None or (kind == "curves" and wishes.panels is not None)
+        options.x is not None or (kind == "curves" and options.panels is not None)
     ):
         raise InputError(f"--kind {kind} has a layout of its own. Narrow it with --where instead.")
     with journal_style():
         if kind in _OTHERS:
-            return _OTHERS[kind](views, wishes)
-        return chart(*laid_out(views, CHARTS[kind], adjusted, wishes), CHARTS[kind], wishes)
+            return _OTHERS[kind](views, options)
+        return chart(*laid_out(views, CHARTS[kind], adjusted, options), CHARTS[kind], options)
 
 
 def _usual_kind(views: Views, adjusted: bool) -> str:

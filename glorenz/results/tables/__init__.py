@@ -1,5 +1,5 @@
 """Results laid out as tables: listed in full, side by side, or summed up."""
 
-from glorenz.results.layouts.entry import table
+from glorenz.results.tables.arrangement import table
 
 __all__ = ["table"]
