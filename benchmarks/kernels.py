@@ -13,11 +13,10 @@ from benchmarks.timing import cpu_medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
-from glorenz.inference.kernels.asymptotic import asymptotic_tests
-from glorenz.inference.kernels.relabelled_curves import curve_differences
+from glorenz.inference.kernels.likelihood.statistics import asymptotic_tests
+from glorenz.inference.kernels.permutation.curves import curve_differences
 from glorenz.inference.methods import METHODS
-from glorenz.inference.ranks import Grid
-from glorenz.inference.samples import Sample
+from glorenz.inference.samples import Grid, Sample
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.simulation.tally import Bins, RejectionTally

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.relabelling import MeasureName, Unit
+from glorenz.inference.resampling.permutation import MeasureName, Unit
 
 CLUSTER_SIZE = 10  # neighbouring values of an unsorted sample form a cluster
 

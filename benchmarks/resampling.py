@@ -12,7 +12,7 @@ from benchmarks.permutation_peers import CLUSTER_SIZE, Form, scipy_permutation
 from benchmarks.timing import cpu_medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
-from glorenz.inference.relabelling import MeasureName, Relabelled, Unit, relabellings
+from glorenz.inference.resampling.permutation import MeasureName, Relabelled, Unit, relabellings
 from glorenz.inference.samples import sorted_sample
 
 DRAWS = 199

@@ -21,7 +21,7 @@ from tests.support import BIN
 
 # Each part may import only from the lines above its own.
 LAYERS = [
-    {"arrays", "errors", "shipped", "versions"},
+    {"arrays", "cores", "errors", "shipped", "versions"},
     {"progress", "userinput", "inference", "output"},
     {"data", "cluster"},
     {"study", "comparison"},

@@ -15,21 +15,20 @@ from glorenz.comparison.cautions import cautions_for
 from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
 from glorenz.comparison.result import Comparison, GiniComparison
+from glorenz.cores import usable_cores
 from glorenz.data.frames import is_frame
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
+from glorenz.inference.arguments import check_mean
 from glorenz.inference.batch import Batch
-from glorenz.inference.checks import check_mean
-from glorenz.inference.cores import usable_cores
+from glorenz.inference.designs.base import INDEPENDENT
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.intervals import band
 from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.inference.measures import GINI, curve_named
 from glorenz.inference.methods import METHODS, check_method
-from glorenz.inference.ranks import Grid
-from glorenz.inference.samples import Sample, sorted_sample
-from glorenz.inference.sampling import INDEPENDENT
+from glorenz.inference.samples import Grid, Sample, sorted_sample
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
@@ -196,7 +195,7 @@ def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
     cautions = cautions_for(recipe, read, batch)
     for caution in cautions:
         warnings.warn(caution, DataWarning, stacklevel=3)
-    d, is_survey = batch.difference, batch.sampling.is_survey
+    d, is_survey = batch.difference, batch.design.is_survey
     return Comparison(
         recipe=recipe,
         names=read.names,
@@ -214,9 +213,9 @@ def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
         is_paired=read.is_paired,
         design=read.design_lines,
         interval_method=by_interval,
-        df=batch.sampling.degrees_of_freedom,
-        covariance=d.covariance[0] * d.unit[0] * d.unit[0] if is_survey else None,
-        relabelled=batch.sampling.unit,
+        df=batch.design.degrees_of_freedom,
+        covariance=d.covariance[0] * d.scale[0] * d.scale[0] if is_survey else None,
+        relabelled=batch.design.unit,
     )
 
 
@@ -239,7 +238,7 @@ def _batch(recipe: Recipe, read: Samples, methods: list[str], reporter: Reporter
         curve,
         sampling,
     )
-    if not batch.is_free.any():
+    if not batch.can_differ.any():
         raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
     return batch
 
@@ -283,7 +282,7 @@ def _counter(reporter: Reporter, subject: str, recipe: Recipe) -> Callable[[int]
 
 
 def _curve_tests(batch: Batch) -> pd.DataFrame:
-    names = [*_WHOLE_GRID, *(["joint"] if batch.sampling.is_survey else [])]
+    names = [*_WHOLE_GRID, *(["joint"] if batch.design.is_survey else [])]
     outcomes = {name: METHODS[name].compute(batch) for name in names}
     return pd.DataFrame(
         [(name, found.statistic[0], found.pvalues()[0]) for name, found in outcomes.items()],
@@ -309,19 +308,19 @@ def _ordinates(batch: Batch, read: Samples, by_interval: str, level: float) -> p
     assert limits is not None
     interval, whole, errors = limits(batch, level), band(batch, level), d.errors_alone()
     columns = {
-        "ordinate_x": d.x.estimate * d.unit,
-        "ordinate_y": d.y.estimate * d.unit,
+        "ordinate_x": d.x.estimate * d.scale,
+        "ordinate_y": d.y.estimate * d.scale,
         "difference": batch.estimate,
         "interval_low": interval.low,
         "interval_high": interval.high,
         "band_low": whole.low,
         "band_high": whole.high,
-        "adjusted_pvalue": batch.law.adjusted,
-        "standard_error": d.standard_error * d.unit,
-        "standard_error_x": errors[0] * d.unit,
-        "standard_error_y": errors[1] * d.unit,
+        "adjusted_pvalue": batch.null_distribution.adjusted,
+        "standard_error": d.standard_error * d.scale,
+        "standard_error_x": errors[0] * d.scale,
+        "standard_error_y": errors[1] * d.scale,
     }
-    if batch.sampling.is_survey:
+    if batch.design.is_survey:
         pairs = [group.rows.argsort() for group in read.groups] if read.is_paired else None
         columns["design_effect"] = design_effect(d, pairs)
     return pd.DataFrame({"t": batch.grid.t} | {name: row[0] for name, row in columns.items()})
@@ -336,14 +335,14 @@ def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison |
         return None
     # Relabelling is slow in very large samples, and adds nothing there unless the tails are heavy.
     d, is_large = batch.difference, min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
-    is_normal = is_large and batch.sampling == INDEPENDENT and is_near_normal(d)
+    is_normal = is_large and batch.design == INDEPENDENT and is_near_normal(d)
     test = METHODS["adf" if is_normal else "gini"]
     assert test.interval is not None
     outcome, limits = test.compute(batch), test.interval(batch, 1 - recipe.alpha)
     numbers = d.x.estimate, d.y.estimate, d.estimate, d.standard_error, outcome.pvalues()
     x_index, y_index, difference, error, pvalue = (float(v.item()) for v in numbers)
     low, high, x_error, y_error = (float(v.item()) for v in (*limits, *d.errors_alone()))
-    method = "perm" if test.relabels and batch.sampling.unit else "adf"
+    method = "perm" if test.permutes and batch.design.unit else "adf"
     return GiniComparison(
         x_index, y_index, difference, error, pvalue, low, high, x_error, y_error, method
     )

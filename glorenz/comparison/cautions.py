@@ -9,6 +9,8 @@ from glorenz.comparison.loading.samples import Samples
 from glorenz.comparison.recipe import Recipe
 from glorenz.inference import BRADLEY
 from glorenz.inference.batch import Batch
+from glorenz.inference.designs.base import INDEPENDENT
+from glorenz.inference.designs.survey import Survey
 from glorenz.inference.diagnostics import (
     FEW_DEGREES,
     FEW_UNITS,
@@ -21,10 +23,8 @@ from glorenz.inference.diagnostics import (
 )
 from glorenz.inference.findings import runs_of
 from glorenz.inference.measures import GINI
-from glorenz.inference.method import Scope
 from glorenz.inference.methods import METHODS
-from glorenz.inference.sampling import INDEPENDENT
-from glorenz.inference.survey import Survey
+from glorenz.inference.methods.base import Scope
 
 _TIE_SHIFT = 0.5  # ties distort a test if they move an ordinate by more standard errors
 
@@ -71,14 +71,14 @@ def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
 
 
 def _about_effective_sizes(batch: Batch) -> list[str]:
-    is_relabelled = batch.sampling.unit is not None
+    is_relabelled = batch.design.unit is not None
     if is_relabelled and not batch.is_weighted:
         return []
     sizes = [effective_size(sample)[0] for sample in (batch.x, batch.y)]
-    is_off = batch.is_free & is_too_small(min(sizes), batch.grid.t, batch.measure)
+    is_off = batch.can_differ & is_too_small(min(sizes), batch.grid.t, batch.measure)
     cautions = []
     if is_off.any():
-        used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].relabels)
+        used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].permutes)
         which = "With these weights the effective" if batch.is_weighted else "The"
         remedy = (
             "The finding, the band and --method perm are safer."
@@ -90,7 +90,7 @@ def _about_effective_sizes(batch: Batch) -> list[str]:
             f"p-values and intervals of {used} unreliable at t = {runs_of(batch.grid.t, is_off)}, "
             f"where they can overstate the evidence. {remedy}"
         )
-    if batch.sampling == INDEPENDENT and has_unlike_weights(batch.x, batch.y):
+    if batch.design == INDEPENDENT and has_unlike_weights(batch.x, batch.y):
         cautions.append(
             f"One group has an effective size of only {min(sizes):,.0f}, and much less even "
             "weights than the other. The finding and the band can then be false more often than "
@@ -100,7 +100,7 @@ def _about_effective_sizes(batch: Batch) -> list[str]:
 
 
 def _about_the_design(names: list[str], batch: Batch) -> list[str]:
-    if not isinstance(survey := batch.sampling, Survey):
+    if not isinstance(survey := batch.design, Survey):
         return []
     df, cautions = survey.degrees_of_freedom or 0, []
     remedy = (
@@ -132,7 +132,7 @@ def _about_the_design(names: list[str], batch: Batch) -> list[str]:
 
 
 def _about_unjudged_points(batch: Batch) -> list[str]:
-    is_unjudged = np.isnan(batch.law.statistic[0]) & (batch.estimate[0] != 0)
+    is_unjudged = np.isnan(batch.null_distribution.statistic[0]) & (batch.estimate[0] != 0)
     if not is_unjudged.any():
         return []
     return [

@@ -11,9 +11,9 @@ import pandas as pd
 from glorenz.arrays import Floats
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group
+from glorenz.inference.designs.base import Unit
 from glorenz.inference.findings import Finding, Verdict
 from glorenz.inference.measures import Measure, curve_named
-from glorenz.inference.sampling import Unit
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from glorenz.data.columns import decimal_mark
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.names import column_key, label_key
 from glorenz.errors import InputError, shorten
-from glorenz.inference.checks import MAX_PERMUTATIONS
+from glorenz.inference.arguments import MAX_PERMUTATIONS
+from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
+from glorenz.inference.designs.survey import LONELY_RULES
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import POINTWISE, check_method, method_name
-from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
-from glorenz.inference.survey import LONELY_RULES
 from glorenz.userinput.settings import (
     Grid,
     Level,
@@ -175,7 +175,7 @@ class Recipe(DesignOptions):
         return not has_groups and bool(self.x_value or self.y_value)
 
     @property
-    def sampling(self) -> Sampling:
+    def sampling(self) -> SamplingDesign:
         """How the rows were drawn, if there is no survey design."""
         return PAIRED if self.is_paired else INDEPENDENT
 

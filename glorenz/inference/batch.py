@@ -8,16 +8,19 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
+from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.difference import Difference
-from glorenz.inference.inequality import sign_of_mean
-from glorenz.inference.kernels.asymptotic import STATISTICS, AsymptoticTests
-from glorenz.inference.laws import Law, PermutationLaw, StudentLaw
+from glorenz.inference.kernels.likelihood.statistics import STATISTICS, AsymptoticTests
 from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.inference.normal_theory import NormalModel
-from glorenz.inference.ranks import Grid
-from glorenz.inference.relabelling import relabellings
-from glorenz.inference.samples import Sample
-from glorenz.inference.sampling import INDEPENDENT, Sampling
+from glorenz.inference.measures.inequality import sign_of_mean
+from glorenz.inference.resampling.asymptotic import NormalModel
+from glorenz.inference.resampling.null_distribution import (
+    NullDistribution,
+    PermutationDistribution,
+    StudentDistribution,
+)
+from glorenz.inference.resampling.permutation import relabellings
+from glorenz.inference.samples import Grid, Sample
 
 _MATRIX_ENTRIES = 1 << 20
 _FEW_VALUES = 1 << 10  # in both samples; with no more, setting up a kernel takes noticeable time
@@ -29,7 +32,7 @@ class Setting(NamedTuple):
     """What is compared, and how it was sampled."""
 
     measure: Measure
-    sampling: Sampling
+    design: SamplingDesign
     is_weighted: bool
 
     @property
@@ -51,7 +54,7 @@ class Batch:
     progress: Callable[[int], object] | None = None  # told how many more relabellings are done
     threads: int = 1  # for relabelling large samples; the result is the same for any number
     measure: Measure = GENERALIZED
-    sampling: Sampling = INDEPENDENT
+    design: SamplingDesign = INDEPENDENT
     _kept: dict[object, Any] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -80,10 +83,10 @@ class Batch:
 
     @property
     def setting(self) -> Setting:
-        return Setting(self.measure, self.sampling, self.is_weighted)
+        return Setting(self.measure, self.design, self.is_weighted)
 
     @cached_property
-    def is_free(self) -> Booleans:
+    def can_differ(self) -> Booleans:
         """By t, whether the two samples can differ there."""
         return ~self.measure.fixed(self.grid.t)
 
@@ -117,52 +120,52 @@ class Batch:
 
     @cached_property
     def difference(self) -> Difference:
-        return Difference(*self.samples, self.grid.t, self.measure, self.sampling)
+        return Difference(*self.samples, self.grid.t, self.measure, self.design)
 
     @cached_property
     def studentised(self) -> Difference:
         """The difference and standard error that `law` is about."""
-        if self.sampling.unit is None:
+        if self.design.unit is None:
             return self.difference
-        return Difference(*self.samples, self.grid.t, self.measure, self.sampling, studentised=True)
+        return Difference(*self.samples, self.grid.t, self.measure, self.design, studentised=True)
 
     @property
     def estimate(self) -> Floats:
         """x - y by row and t, in the incomes' own unit."""
         d = self.difference
-        return np.where(self.is_defined[:, None], d.estimate * d.unit, np.nan)
+        return np.where(self.is_defined[:, None], d.estimate * d.scale, np.nan)
 
     @cached_property
     def _normal_model(self) -> NormalModel:
-        return NormalModel(self.difference, self.sampling.degrees_of_freedom)
+        return NormalModel(self.difference, self.design.degrees_of_freedom)
 
     def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
         """The arrays that `compute` gives. It gets a few rows at a time, to bound the memory."""
-        t, df, rows = self.grid.t, self.sampling.degrees_of_freedom, len(self.x.values)
-        width = len(t) if self.sampling == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
+        t, df, rows = self.grid.t, self.design.degrees_of_freedom, len(self.x.values)
+        width = len(t) if self.design == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
         step, parts = max(_MATRIX_ENTRIES // (len(t) * width), 1), []
         if rows <= step:
             return list(compute(self._normal_model))
         for start in range(0, rows, step):
             x, y = (sample.rows(slice(start, start + step)) for sample in self.samples)
-            parts.append(compute(NormalModel(Difference(x, y, t, self.measure, self.sampling), df)))
+            parts.append(compute(NormalModel(Difference(x, y, t, self.measure, self.design), df)))
         return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
     @cached_property
-    def law(self) -> Law:
+    def null_distribution(self) -> NullDistribution:
         """The studentised differences, and their law if the two populations are the same."""
-        unit, df = self.sampling.unit, self.sampling.degrees_of_freedom
+        unit, df = self.design.unit, self.design.degrees_of_freedom
         statistic = np.full((len(self.x.values), len(self.grid.t)), np.nan)
-        if not self.is_free.any():
+        if not self.can_differ.any():
             nothing = np.zeros((len(statistic), self.draws))
-            return StudentLaw(statistic, nothing, nothing, df)
+            return StudentDistribution(statistic, nothing, nothing, df)
         if unit is None:
             rng, scales, z = self.rng("normals"), self.rng("scales"), self.difference.z
             highest, lowest = self.by_normal_model(lambda m: m.extremes(rng, scales, self.draws))
-            return StudentLaw(z * np.abs(z), highest, lowest, df)
+            return StudentDistribution(z * np.abs(z), highest, lowest, df)
         found = relabellings(
             *self.samples,
-            self.grid.t[self.is_free],
+            self.grid.t[self.can_differ],
             measure=self.measure.name,
             unit=unit,
             rng=self.rng("relabelling"),
@@ -170,6 +173,8 @@ class Batch:
             progress=self.progress,
             threads=self.threads,
         )
-        statistic[:, self.is_free] = found.statistic
+        statistic[:, self.can_differ] = found.statistic
         statistic[~self.is_defined] = np.nan
-        return PermutationLaw(statistic, found.highest, found.lowest, found, self.is_free)
+        return PermutationDistribution(
+            statistic, found.highest, found.lowest, found, self.can_differ
+        )

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.checks import Layout, check_samples
-from glorenz.inference.estimates import Estimates
-from glorenz.inference.inequality import LorenzOrdinates, sign_of_mean
-from glorenz.inference.ordinates import Ordinates
-from glorenz.inference.samples import unit_of
+from glorenz.inference.arguments import Layout, check_samples
+from glorenz.inference.measures.base import Estimates
+from glorenz.inference.measures.generalized_lorenz import Ordinates
+from glorenz.inference.measures.inequality import LorenzOrdinates, sign_of_mean
+from glorenz.inference.samples import scale_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def generalized_lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None 
     array([0.75, 2.5 ])
     """
     layout, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
-    unit = unit_of(sample)
+    unit = scale_of(sample)
     return _curve(layout, Ordinates(sample, layout.t, unit), unit)
 
 

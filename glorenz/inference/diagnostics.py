@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.inference.checks import check_samples
+from glorenz.inference.arguments import check_samples
 from glorenz.inference.difference import Difference
 from glorenz.inference.measures import Measure
-from glorenz.inference.ordinates import Ordinates
-from glorenz.inference.ranks import lower_rank
-from glorenz.inference.samples import Sample, unit_of
+from glorenz.inference.measures.generalized_lorenz import Ordinates
+from glorenz.inference.samples import Sample, lower_rank, scale_of
 
 # docs/choosing-a-test.md gives the sizes within these limits.
 FEW_DEGREES = 30  # of a survey's design
@@ -52,7 +51,7 @@ def has_doubtful_mean(sample: Sample) -> bool:
     """Whether negative incomes leave the mean too close to 0 to divide by."""
     if sample.values[0, 0] >= 0:
         return False
-    mean = Ordinates(sample, np.ones(1), unit_of(sample))
+    mean = Ordinates(sample, np.ones(1), scale_of(sample))
     return bool(mean.estimate[0, 0] < NEAR_ZERO * np.sqrt(mean.variance[0, 0]))
 
 
@@ -104,7 +103,7 @@ def diagnose_jel(x: ArrayLike, y: ArrayLike, t: ArrayLike, alpha: float) -> JelD
     takes in the whole block of values that tie with q, not only the share t.
     """
     layout, samples = check_samples(t, ("x", x, None), ("y", y, None), smallest=2)
-    unit = unit_of(*samples)
+    unit = scale_of(*samples)
     true, assumed, shift = np.zeros((3, len(layout.t)))
     for sample in samples:
         ordinates, values = Ordinates(sample, layout.t, unit), sample.values[0] / unit[0]

@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from glorenz.arrays import Floats
+from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.inference.samples import Sample, unit_of
-from glorenz.inference.sampling import INDEPENDENT, Sampling
+from glorenz.inference.samples import Sample, scale_of
 
 _ROUNDING = 1e-13  # relative to the terms of an estimate
 
 
 class Difference:
-    """The estimate of x - y and its variance, by row and point, in multiples of `unit`.
+    """The estimate of x - y and its variance, by row and point, in multiples of `scale`.
 
     By default the variance is that of `adf`. If `studentised`, it is that of `perm`, which uses
     the upper quantile and the divisor m - 1.
@@ -25,18 +25,18 @@ class Difference:
         y: Sample,
         t: Floats,
         measure: Measure = GENERALIZED,
-        sampling: Sampling = INDEPENDENT,
+        design: SamplingDesign = INDEPENDENT,
         *,
         studentised: bool = False,
     ) -> None:
-        self.unit = np.ones((len(x.values), 1)) if measure.is_relative else unit_of(x, y)
-        self.x, self.y = (measure.estimator(s, t, self.unit, studentised) for s in (x, y))
-        spread = sampling.relabelling_spread if studentised else sampling.spread
-        self._sampling, self._spread = sampling, spread(self.x, self.y)
+        self.scale = np.ones((len(x.values), 1)) if measure.is_relative else scale_of(x, y)
+        self.x, self.y = (measure.estimator(s, t, self.scale, studentised) for s in (x, y))
+        spread = design.permutation_covariance if studentised else design.spread
+        self._sampling, self._spread = design, spread(self.x, self.y)
         self.estimate = self.x.minus(self.y) + 0.0  # never -0.0
         # Only independent generalized ordinates give an exact 0 wherever the true value is 0.
         self._noise = np.zeros((1, 1))
-        if measure.is_relative or sampling != INDEPENDENT:
+        if measure.is_relative or design != INDEPENDENT:
             self._noise = _ROUNDING * np.maximum(self.x.magnitude, self.y.magnitude)
             self.estimate[np.abs(self.estimate) <= self._noise] = 0
 

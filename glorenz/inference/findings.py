@@ -10,10 +10,10 @@ import numpy as np
 
 from glorenz.arrays import Booleans
 from glorenz.inference.batch import Batch
-from glorenz.inference.leads import lead_pvalues
+from glorenz.inference.hypotheses import Side
 from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.methods import dominance
-from glorenz.inference.nulls import Side
+from glorenz.inference.methods.dominance import lead_pvalues
 
 _SIDES = Side.GREATER, Side.LESS
 _UNBOUNDED = (
@@ -68,7 +68,7 @@ class Evidence:
 
     def _by_band(self, side: Side) -> Booleans:
         """Where the simultaneous band lies on this side of 0."""
-        law = self._batch.law
+        law = self._batch.null_distribution
         return (law.adjusted <= self._alpha) & (side.orient(law.statistic) > 0)
 
     @cached_property
@@ -81,7 +81,8 @@ class Evidence:
         """For each side, where the band shows a lead, and where no lead counts for dominance."""
         batch, alpha = self._batch, self._alpha
         return {
-            s: (self._by_band(s), batch.is_free & (lead_pvalues(batch, s) > alpha)) for s in _SIDES
+            s: (self._by_band(s), batch.can_differ & (lead_pvalues(batch, s) > alpha))
+            for s in _SIDES
         }
 
     @cached_property
@@ -101,12 +102,12 @@ class Evidence:
 
     @cached_property
     def _is_unbounded(self) -> Booleans:
-        return np.isinf(self._batch.law.critical(1 - self._alpha, Side.BOTH)[:, 0])
+        return np.isinf(self._batch.null_distribution.critical(1 - self._alpha, Side.BOTH)[:, 0])
 
     def sentence(self, row: int, x: str, y: str) -> str:
         """One row's finding, with its grid and the points that it rests on."""
         finding, batch = self.findings[row], self._batch
-        t = batch.grid.t[batch.is_free] if batch.is_free.any() else batch.grid.t
+        t = batch.grid.t[batch.can_differ] if batch.can_differ.any() else batch.grid.t
         is_y = finding in (Finding.Y_DOMINATES, Finding.Y_HIGHER_SOMEWHERE)
         if len(t) == 1 and finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
             return (

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.inference.calls import Result, Seed, make_batch
-from glorenz.inference.checks import check_draws, check_mean, check_samples
-from glorenz.inference.inequality import GiniIndex
+from glorenz.inference.arguments import check_draws, check_mean, check_samples
+from glorenz.inference.hypotheses import null_against
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import GINI
+from glorenz.inference.measures.inequality import GiniIndex
 from glorenz.inference.methods import WHOLE_CURVE
-from glorenz.inference.nulls import null_against
+from glorenz.inference.result import Result, Seed, make_batch
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
-from glorenz.inference.cjel import cjel_limits_at
 from glorenz.inference.difference import Difference
-from glorenz.inference.laws import student_critical
-from glorenz.inference.nulls import Side
+from glorenz.inference.hypotheses import Side
+from glorenz.inference.methods.cjel import cjel_limits_at
+from glorenz.inference.resampling.null_distribution import student_critical
 
 
 class Interval(NamedTuple):
@@ -22,17 +22,17 @@ class Interval(NamedTuple):
 def normal_interval(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
     """The differences that `adf` would not reject."""
     d = batch.difference
-    z = student_critical(confidence_level, side, batch.sampling.degrees_of_freedom)
+    z = student_critical(confidence_level, side, batch.design.degrees_of_freedom)
     return _around(d, z * np.where(d.variance > 0, d.standard_error, np.nan), side)
 
 
 def band(batch: Batch, confidence_level: float, side: Side = Side.BOTH) -> Interval:
     """Limits that hold at every t of the grid at once, from the law of the largest statistic."""
-    d, critical = batch.studentised, batch.law.critical(confidence_level, side)
+    d, critical = batch.studentised, batch.null_distribution.critical(confidence_level, side)
     with np.errstate(invalid="ignore"):
         half = np.where(np.isinf(critical), critical, critical * d.standard_error)
-    half[np.isnan(batch.law.statistic)] = np.nan
-    half[np.ix_(batch.is_defined, ~batch.is_free)] = 0
+    half[np.isnan(batch.null_distribution.statistic)] = np.nan
+    half[np.ix_(batch.is_defined, ~batch.can_differ)] = 0
     return _around(d, half, side)
 
 
@@ -43,7 +43,7 @@ def likelihood_interval(batch: Batch, confidence_level: float, side: Side = Side
 
 
 def _around(d: Difference, half: Floats, side: Side) -> Interval:
-    return _open_on(side, (d.estimate - half) * d.unit, (d.estimate + half) * d.unit)
+    return _open_on(side, (d.estimate - half) * d.scale, (d.estimate + half) * d.scale)
 
 
 def _open_on(side: Side, low: Floats, high: Floats) -> Interval:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from glorenz.errors import InputError
-from glorenz.inference.calls import Result, Seed, make_batch
-from glorenz.inference.checks import check_draws
+from glorenz.inference.arguments import check_draws
+from glorenz.inference.hypotheses import null_against
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import POINTWISE, method_name
-from glorenz.inference.nulls import null_against
+from glorenz.inference.result import Result, Seed, make_batch
 
 
 class OrdinateTestResult(Result):

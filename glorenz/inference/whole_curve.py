@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, SparseGridWarning
+from glorenz.inference.arguments import check_draws, check_level
 from glorenz.inference.batch import Batch
-from glorenz.inference.calls import Result, Seed, make_batch
-from glorenz.inference.checks import check_draws, check_level
 from glorenz.inference.findings import Evidence
 from glorenz.inference.findings import Verdict as Verdict  # programs import it from here too
+from glorenz.inference.hypotheses import Null
 from glorenz.inference.intervals import Interval, band
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import WHOLE_CURVE, method_name
-from glorenz.inference.nulls import Null
+from glorenz.inference.result import Result, Seed, make_batch
 
 MAX_GRID = 1_000  # for the tests that form the covariance matrix
 _FEW_BETWEEN_POINTS = 50
@@ -56,7 +56,7 @@ class CurveTestResult(Result):
     @cached_property
     def adjusted_pvalue(self) -> Floats:
         """At each t, the p-value of `maxt` that allows for testing the whole grid."""
-        return self._layout.per_t(self._relabelled.law.adjusted.copy())
+        return self._layout.per_t(self._relabelled.null_distribution.adjusted.copy())
 
     def confidence_band(self, confidence_level: float = 0.95) -> Interval:
         """Limits for the difference that hold at all t of the grid at once, from `maxt`."""
@@ -67,7 +67,7 @@ class CurveTestResult(Result):
         return self._layout.per_sample(self._evidence(alpha).verdicts)
 
     def __repr__(self) -> str:
-        if self._layout.batch or not self._test.relabels:
+        if self._layout.batch or not self._test.permutes:
             return super().__repr__()
         return f"Finding at the level 0.05: {self.finding()}\n{super().__repr__()}"
 
@@ -76,7 +76,7 @@ class CurveTestResult(Result):
 
     @property
     def _relabelled(self) -> Batch:
-        if not self._test.relabels:
+        if not self._test.permutes:
             raise InputError(
                 f"{self.method!r} gives no finding, band, verdict or adjusted p-values. "
                 "Use method='maxt'."
@@ -154,10 +154,10 @@ def curve_test(
         measure=curve_named(curve),
         paired=paired,
         rng=rng,
-        draws=permutations if test.relabels else draws,
+        draws=permutations if test.permutes else draws,
         progress=progress,
     )
-    if not test.relabels:
+    if not test.permutes:
         if len(layout.t) > MAX_GRID:
             raise InputError(
                 f"t has {len(layout.t):,} values. Use at most {MAX_GRID:,} for {name!r}."
@@ -175,7 +175,7 @@ def _warn_if_sparse(batch: Batch, name: str) -> None:
     )
     if between < _FEW_BETWEEN_POINTS:
         null = WHOLE_CURVE[name].null
-        sound = next(n for n, test in WHOLE_CURVE.items() if test.relabels and test.null is null)
+        sound = next(n for n, test in WHOLE_CURVE.items() if test.permutes and test.null is null)
         warnings.warn(
             f"Only about {between:.3g} values of a sample lie between two grid points. With fewer "
             f"than {_FEW_BETWEEN_POINTS}, {name!r} can reject a true null far too often. "

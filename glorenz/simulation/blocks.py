@@ -11,12 +11,11 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
-from glorenz.inference.kernels.sorting import sort_rows
+from glorenz.inference.designs.base import INDEPENDENT
+from glorenz.inference.kernels.studies.sorting import sort_rows
 from glorenz.inference.measures import curve_named
-from glorenz.inference.method import Outcome
-from glorenz.inference.ranks import Grid
-from glorenz.inference.samples import Sample, sorted_sample
-from glorenz.inference.sampling import INDEPENDENT
+from glorenz.inference.methods.base import Outcome
+from glorenz.inference.samples import Grid, Sample, sorted_sample
 from glorenz.simulation.own import OwnCalls, ProcedureFailure
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length
@@ -145,12 +144,12 @@ class CellSimulator:
         batches = {}
         if False in wanted and (design.weights or design.has_copula):
             sides = _with_design(samples, stop, design.is_paired)
-            batches[False] = make(*sides, sampling=design.sampling(*self.sizes))
+            batches[False] = make(*sides, design=design.sampling(*self.sizes))
         if wanted := wanted - batches.keys():
             x, y = samples.x[:stop], samples.y[:stop]
             sort_rows(x)
             sort_rows(y)
-            batches |= dict.fromkeys(wanted, make(Sample(x), Sample(y), sampling=INDEPENDENT))
+            batches |= dict.fromkeys(wanted, make(Sample(x), Sample(y), design=INDEPENDENT))
         return batches
 
     def _result(

@@ -10,9 +10,9 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import COMPILING, Kernel
-from glorenz.inference.kernels.gamma import fill_with_gamma
-from glorenz.inference.kernels.histogram import count_in_bins
-from glorenz.inference.kernels.sorting import sort_in_lanes
+from glorenz.inference.kernels.studies.gamma import fill_with_gamma
+from glorenz.inference.kernels.studies.histogram import count_in_bins
+from glorenz.inference.kernels.studies.sorting import sort_in_lanes
 from glorenz.inference.measures import curve_named
 from glorenz.simulation.blocks import (
     BlockResults,

@@ -10,7 +10,7 @@ import queue
 import threading
 from collections.abc import Iterator
 
-from glorenz.inference.cores import usable_cores
+from glorenz.cores import usable_cores
 
 
 class _Local(threading.local):

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from glorenz.arrays import Integers
-from glorenz.inference.nulls import Null
+from glorenz.inference.hypotheses import Null
 from glorenz.store.schema import (
     FAMILIES,
     FORMAT_VERSION,

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from glorenz.inference.nulls import Null
+from glorenz.inference.hypotheses import Null
 from glorenz.store.schema import FORMAT_VERSION, describe, families
 from glorenz.store.truth import largest, null_state
 from glorenz.study import NOTED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.nulls import Null
+from glorenz.inference.hypotheses import Null
 from glorenz.store.schema import NullState
 
 

@@ -14,8 +14,8 @@ from scipy.special import ndtr
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError
-from glorenz.inference.sampling import INDEPENDENT, PAIRED, Sampling
-from glorenz.inference.survey import Stratified, clustered
+from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
+from glorenz.inference.designs.survey import Stratified, clustered
 from glorenz.study.populations.base import Population
 
 
@@ -65,7 +65,7 @@ class Design:
             parts.append(text + ("" if clusters.relabel else ", not relabelled"))
         return "; ".join(parts)
 
-    def sampling(self, n1: int, n2: int) -> Sampling:
+    def sampling(self, n1: int, n2: int) -> SamplingDesign:
         """The design as the tests take it."""
         if (clusters := self.clusters) is None:
             return PAIRED if self.is_paired else INDEPENDENT

@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference.hypotheses import Null
 from glorenz.inference.measures import Measure
-from glorenz.inference.method import Method
 from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, check_method, method_name
-from glorenz.inference.nulls import Null
+from glorenz.inference.methods.base import Method
 from glorenz.study.designs import Design, Samples
 from glorenz.study.procedures import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
 from glorenz.study.usercode import user_function

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from glorenz.inference.method import Method
+from glorenz.inference.hypotheses import Null
 from glorenz.inference.methods import METHODS
-from glorenz.inference.nulls import Null
+from glorenz.inference.methods.base import Method
 from glorenz.study.usercode import UserFunction
 
 SAME_DISTRIBUTION, UNKNOWN = "same-distribution", "unknown"  # nulls that only own tests have

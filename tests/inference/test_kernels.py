@@ -5,15 +5,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.optimize import nnls
 
-from glorenz.inference.kernels.asymptotic import AsymptoticTests
-from glorenz.inference.kernels.bits import random_states
 from glorenz.inference.kernels.cone import cone_distance
-from glorenz.inference.kernels.gamma import gamma
-from glorenz.inference.kernels.limits import likelihood_limits
-from glorenz.inference.kernels.logarithm import log, log1p
-from glorenz.inference.kernels.simd import load, store
-from glorenz.inference.kernels.sorting import sort_rows
-from glorenz.inference.ranks import Grid
+from glorenz.inference.kernels.likelihood.limits import likelihood_limits
+from glorenz.inference.kernels.likelihood.statistics import AsymptoticTests
+from glorenz.inference.kernels.simd.lanes import load, store
+from glorenz.inference.kernels.simd.logarithm import log, log1p
+from glorenz.inference.kernels.simd.random_bits import random_states
+from glorenz.inference.kernels.studies.gamma import gamma
+from glorenz.inference.kernels.studies.sorting import sort_rows
+from glorenz.inference.samples import Grid
 
 
 @numba.njit

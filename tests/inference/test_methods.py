@@ -8,15 +8,14 @@ from numpy.testing import assert_equal
 
 from glorenz import curve_test, gini_test, lorenz, ordinate_test
 from glorenz.inference.batch import Batch
-from glorenz.inference.kernels import relabelled_curves
+from glorenz.inference.designs.base import INDEPENDENT, PAIRED
+from glorenz.inference.designs.survey import clustered
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.weighted import fill_weighted_cjel
+from glorenz.inference.kernels.likelihood.weighted import fill_weighted_cjel
+from glorenz.inference.kernels.permutation import curves
 from glorenz.inference.measures import GENERALIZED, LORENZ
 from glorenz.inference.methods import METHODS
-from glorenz.inference.ranks import Grid
-from glorenz.inference.samples import sorted_sample
-from glorenz.inference.sampling import INDEPENDENT, PAIRED
-from glorenz.inference.survey import clustered
+from glorenz.inference.samples import Grid, sorted_sample
 
 X, Y, W = np.random.default_rng(1).lognormal(size=(3, 12))
 T = np.array([0.5, 0.75, 1])
@@ -40,13 +39,13 @@ def called(monkeypatch):
 @pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called, monkeypatch):
-    monkeypatch.setattr(relabelled_curves, "MOST_DEALT", 0)  # dealing draws its own labels
-    (sampling, *units), weights = DESIGNS[design], W[None] if weighted else None
+    monkeypatch.setattr(curves, "MOST_DEALT", 0)  # dealing draws its own labels
+    (design, *units), weights = DESIGNS[design], W[None] if weighted else None
     x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
-    setting, rng = (curve, sampling, weighted), np.random.default_rng(2)
+    setting, rng = (curve, design, weighted), np.random.default_rng(2)
     for name, method in METHODS.items():
         if not method.obstacle(*setting):
-            batch = Batch(x, y, Grid(T, 12, 12), [name], lambda _: rng, 9, None, 1, curve, sampling)
+            batch = Batch(x, y, Grid(T, 12, 12), [name], lambda _: rng, 9, None, 1, curve, design)
             called.clear()
             method.compute(batch)
             assert set(called) == set(method.kernels(*setting)), name

@@ -11,15 +11,14 @@ from scipy import stats
 from glorenz import curve_test, generalized_lorenz, gini, gini_test, lorenz
 from glorenz.errors import InputError
 from glorenz.inference.batch import Batch
+from glorenz.inference.designs.replicate_weights import ReplicateWeights
+from glorenz.inference.designs.survey import Stratified, TwoSurveys, clustered
 from glorenz.inference.diagnostics import design_effect
 from glorenz.inference.findings import Evidence, Finding
 from glorenz.inference.intervals import band
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
 from glorenz.inference.methods import METHODS, check_method
-from glorenz.inference.ranks import Grid
-from glorenz.inference.replicated import Replicated
-from glorenz.inference.samples import sorted_sample
-from glorenz.inference.survey import Stratified, TwoSurveys, clustered
+from glorenz.inference.samples import Grid, sorted_sample
 from tests.known import REFERENCE
 
 FOLDER = REFERENCE / "survey"
@@ -33,20 +32,20 @@ SIDES = {
 }
 
 
-def batch_of(x, y, t, sampling, draws=999):
+def batch_of(x, y, t, design, draws=999):
     grid = Grid(np.array(t, float), x.values.shape[1], y.values.shape[1])
 
     def rng(purpose):
         return np.random.default_rng(list(purpose.encode()))
 
-    return Batch(x, y, grid, [], rng, draws, sampling=sampling.for_samples(x, y))
+    return Batch(x, y, grid, [], rng, draws, design=design.for_samples(x, y))
 
 
 def design_of(design):
     if "file" in design:
         weights = pd.read_csv(FOLDER / design["file"]).to_numpy()[:, 1:].T
         factors = design["scale"] * np.array(design["rscales"])
-        return Replicated(weights, factors, None, not design["mse"]), np.arange(len(DATA))
+        return ReplicateWeights(weights, factors, None, not design["mse"]), np.arange(len(DATA))
     if "strata" not in design:
         return Stratified(np.zeros(len(DATA), int), df=len(DATA) - 1), np.arange(len(DATA))
     psus, strata = DATA.groupby([design["strata"], "psu"]), DATA.groupby(design["strata"])
@@ -58,7 +57,7 @@ def design_of(design):
 
 
 def survey_batch(design, comparison, draws=999):
-    sampling, units = design_of(KNOWN["designs"][design]["design"])
+    design, units = design_of(KNOWN["designs"][design]["design"])
     x, y = (
         sorted_sample(
             *(DATA[name].to_numpy(float)[None, rows] for name in (column, "weight")),
@@ -66,7 +65,7 @@ def survey_batch(design, comparison, draws=999):
         )
         for column, rows in SIDES[comparison]
     )
-    return batch_of(x, y, T, sampling, draws)
+    return batch_of(x, y, T, design, draws)
 
 
 def assert_known(actual, expected, rtol=1e-9):
@@ -78,18 +77,18 @@ def assert_known(actual, expected, rtol=1e-9):
 @pytest.mark.parametrize("design", KNOWN["designs"])
 def test_every_design_matches_r(design, comparison):
     curves = survey_batch(design, comparison)
-    assert curves.sampling.degrees_of_freedom == KNOWN["designs"][design]["df"]
+    assert curves.design.degrees_of_freedom == KNOWN["designs"][design]["df"]
     for key, measure in MEASURES.items():
         batch, known = curves.of(measure), KNOWN["designs"][design][comparison][key]
         d = batch.difference
         found = d.x.estimate, d.y.estimate, d.estimate, *d.errors_alone(), d.standard_error
         names = "x", "y", "difference", "se_x", "se_y", "se_difference"
         for name, values in zip(names, found, strict=True):
-            assert_known(values * d.unit, known[name])
+            assert_known(values * d.scale, known[name])
         pvalues = METHODS["adf" if measure.is_curve else "gini"].compute(batch).pvalue
         assert_allclose(pvalues.ravel(), np.array(known["p_t"], float), rtol=1e-8)
         if measure.is_curve:
-            assert_known(d.covariance * d.unit**2, known["cov_difference"])
+            assert_known(d.covariance * d.scale**2, known["cov_difference"])
             wald = [known["wald"]["statistic"], known["wald"]["p_F"]]
             assert_allclose(np.ravel(METHODS["joint"].compute(batch)), wald, rtol=1e-8)
 
@@ -136,7 +135,7 @@ def clustered_samples(replications, clusters, size=15, correlation=0.3):
 def test_clustered_samples_keep_near_their_level(stratified, limits):
     design = clustered(20, 20, stratified=stratified)
     batch = batch_of(*clustered_samples(1000, 20), [0.1, 0.5, 0.9], design, 99)
-    assert batch.sampling.unit == (None if stratified else "cluster")
+    assert batch.design.unit == (None if stratified else "cluster")
     rejects = METHODS["maxt"].compute(batch).pvalue <= 0.05
     assert limits[0] < rejects.mean() < limits[1]
     low, high = band(batch, 0.95)
@@ -149,7 +148,7 @@ def test_two_surveys_are_two_strata():
     two = batch_of(x, y._replace(units=y.units - 6), T, TwoSurveys(apart, apart))
     strata = batch_of(x, y, T, clustered(6, 6, stratified=True))
     assert_allclose(two.difference.covariance, strata.difference.covariance)
-    assert (two.sampling.degrees_of_freedom, two.sampling.unit) == (10, "cluster")
+    assert (two.design.degrees_of_freedom, two.design.unit) == (10, "cluster")
     one = batch_of(x, y, T, clustered(6, 6))
     assert_allclose(band(two, 0.9), band(one, 0.9))
 
@@ -173,11 +172,11 @@ def test_a_point_with_no_standard_error_never_counts_towards_dominance():
 
 
 def test_methods_with_no_design_based_form_refuse():
-    check_method("perm", sampling=clustered(5, 5))
+    check_method("perm", design=clustered(5, 5))
     for name, design, message in (
         ("cjel", clustered(5, 5), "a survey design. Use 'adf' or 'perm'."),
         ("xu", clustered(5, 5), "Use 'supt'."),
         ("perm", clustered(5, 5, stratified=True), "cannot be relabelled. Use 'adf'."),
     ):
         with pytest.raises(InputError, match=message):
-            check_method(name, sampling=design)
+            check_method(name, design=design)

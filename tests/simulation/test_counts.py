@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from glorenz import curve_test, ordinate_test, run_study
-from glorenz.inference.laws import chi_square_pvalue
-from glorenz.inference.method import Outcome
+from glorenz.inference.methods.base import Outcome
+from glorenz.inference.resampling.null_distribution import chi_square_pvalue
 from glorenz.paper.published import beside
 from glorenz.simulation.streams import Streams
 from glorenz.simulation.tally import Bins, RejectionTally

@@ -2,7 +2,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from glorenz.inference.cores import usable_cores
+from glorenz.cores import usable_cores
 from glorenz.simulation.blocks import CellSimulator
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.store.schema import PVALUE_EDGES

@@ -9,8 +9,8 @@ from glorenz.comparison.loading.strata import Design, stratified_design
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import InputError
-from glorenz.inference.replicated import Replicated
-from glorenz.inference.survey import Stratified, Survey, TwoSurveys
+from glorenz.inference.designs.replicate_weights import ReplicateWeights
+from glorenz.inference.designs.survey import Stratified, Survey, TwoSurveys
 
 
 def with_design(
@@ -24,7 +24,7 @@ def with_design(
     if files[0] is files[1]:
         designs = [_design(recipe, files[0], groups)] * 2
         only, lines = designs[0].survey, designs[0].lines
-        assert isinstance(only, Stratified | Replicated)
+        assert isinstance(only, Stratified | ReplicateWeights)
         survey = only if recipe.df is None else replace(only, df=recipe.df)
     else:
         designs = [_design(recipe, f, [group]) for f, group in zip(files, groups, strict=True)]

@@ -11,7 +11,7 @@ from glorenz.comparison.recipe import Recipe
 from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import InputError
-from glorenz.inference.replicated import Replicated
+from glorenz.inference.designs.replicate_weights import ReplicateWeights
 from glorenz.output.words import counted
 
 _ODD_TOTAL = 5  # a column is suspect if its total is this many times too large or too small
@@ -44,7 +44,7 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
         f"A variance adds up each replicate's squared distance from the "
         f"{'mean of the replicates' if on_mean else 'estimate of the full sample'}, times {span}.",
     ]
-    survey = Replicated(replicates, factors, is_centred_on_mean=on_mean)
+    survey = ReplicateWeights(replicates, factors, is_centred_on_mean=on_mean)
     return Design(survey, np.arange(len(weights)), lines)
 
 

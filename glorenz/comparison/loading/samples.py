@@ -19,7 +19,7 @@ from glorenz.data.groups import IN_OTHER_GROUP, Group, IncomeFile, Selection
 from glorenz.data.markers import check_markers
 from glorenz.data.names import as_number, reading
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.sampling import Sampling
+from glorenz.inference.designs.base import SamplingDesign
 
 Progress = Callable[[float, str], None]
 
@@ -30,7 +30,7 @@ class Samples:
 
     names: list[str]
     groups: list[Group]
-    sampling: Sampling
+    sampling: SamplingDesign
     is_paired: bool
     design_lines: list[str] = dataclasses.field(default_factory=list)  # the design as understood
     cautions: list[str] = dataclasses.field(default_factory=list)  # the warnings about the data

@@ -10,7 +10,7 @@ from glorenz.data.cells import Cells
 from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import InputError, shorten
-from glorenz.inference.survey import Stratified, Survey
+from glorenz.inference.designs.survey import Stratified, Survey
 from glorenz.output.words import counted
 
 _LONELY = {

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from glorenz.comparison.fields import ComparisonFields
-from glorenz.inference.method import Scope
+from glorenz.inference.hypotheses import Null
 from glorenz.inference.methods import METHODS
-from glorenz.inference.nulls import Null
+from glorenz.inference.methods.base import Scope
 from glorenz.output.escaping import latex_text, markdown_text
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render
 
@@ -87,7 +87,7 @@ def _design(result: ComparisonFields) -> Table:
 def _whole_grid(result: ComparisonFields) -> Table:
     """The tests on the whole grid. `joint` is left out, as it is too liberal to quote."""
     tests, recipe = result.curve_tests, result.recipe
-    tests = tests[[METHODS[name].relabels for name in tests["method"]]]
+    tests = tests[[METHODS[name].permutes for name in tests["method"]]]
     columns: Columns = [
         ("test", tests["method"].tolist()),
         ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),

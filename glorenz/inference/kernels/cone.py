@@ -14,7 +14,7 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
-from glorenz.inference.kernels.scalars import whole
+from glorenz.inference.kernels.simd.memory import whole
 
 _TOLERANCE = 1e-11
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError
-from glorenz.inference.kernels.gamma import gamma
+from glorenz.inference.kernels.studies.gamma import gamma
 from glorenz.study.populations.base import Population, number
 
 

@@ -1,0 +1,235 @@
+"""From the arguments of a library call to sorted samples and a grid, or to a clear error."""
+
+import inspect
+import math
+import traceback
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glorenz.arrays import Floats, Integers
+from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.inference.measures import Measure
+from glorenz.inference.measures.inequality import sign_of_mean
+from glorenz.inference.samples import Sample, sorted_sample
+
+MAX_PERMUTATIONS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Restores the caller's batch axes and order of t, as the tests use rows and ascending t."""
+
+    batch: tuple[int, ...]
+    t: Floats
+    order: Integers
+
+    def per_sample(self, values: Any) -> Any:
+        return values.reshape(self.batch)[()]
+
+    def per_t(self, values: Any) -> Any:
+        if not np.array_equal(self.order, np.arange(len(self.t))):
+            values = values[:, self.order]
+        return values.reshape(self.batch + self.order.shape)[()]
+
+    def typed_t(self) -> Any:
+        return self.t[self.order][()]
+
+
+def check_samples(
+    t: ArrayLike,
+    *samples: tuple[str, ArrayLike, ArrayLike | None],
+    smallest: int,
+    paired: bool = False,
+) -> tuple[Layout, list[Sample]]:
+    """Check t and each (name, values, weights), and broadcast the batch axes together."""
+    grid = _check_t(t)
+    if paired:
+        samples = _as_pairs(*samples)
+    arrays = [_with_weights(name, values, weights, smallest) for name, values, weights in samples]
+    try:
+        batch = np.broadcast_shapes(*(values.shape[:-1] for values, _ in arrays))
+    except ValueError:
+        raise InputError(
+            f"The samples have shapes {' and '.join(str(v.shape) for v, _ in arrays)}. Put the "
+            "incomes on the last axis; the axes before it are batches, and must match."
+        ) from None
+    rows = [(_rows(values, batch), None if w is None else _rows(w, batch)) for values, w in arrays]
+    if paired:
+        _check_pair_weights(rows[0][1], rows[1][1])
+        rows[1] = rows[1][0], rows[0][1]
+    unique, order = np.unique(grid, return_inverse=True)
+    checked = [
+        _sorted(name, values, w, smallest, paired)
+        for (name, _, _), (values, w) in zip(samples, rows, strict=True)
+    ]
+    return Layout(batch, unique, order.reshape(grid.shape)), checked
+
+
+def check_mean(name: str, sample: Sample, measure: Measure) -> None:
+    """Refuse a sample that lacks the measure."""
+    if measure.is_relative and (signs := sign_of_mean(sample)).min() <= 0:
+        where = (
+            f" in {(signs <= 0).sum():,} of the {len(signs):,} samples" if len(signs) > 1 else ""
+        )
+        raise InputError(
+            f"The mean of {name} is {'below 0' if signs.min() else '0'}{where}, so it has no "
+            f"{measure.noun}, which needs a mean above 0. Compare generalized Lorenz curves, "
+            "which exist for any mean."
+        )
+
+
+def _check_t(t: ArrayLike) -> Floats:
+    """One value of t, or a list of them, each in [0, 1]."""
+    grid = _numbers("t", t)
+    if np.asarray(t).dtype in (np.float32, np.float16):  # so that a float32 of 0.1 is 0.1
+        grid = np.asarray(t).astype(str).astype(float)
+    if grid.ndim > 1 or grid.size == 0:
+        raise InputError(f"t must be a number or a flat, non-empty list; got shape {grid.shape}.")
+    outside = grid[~((grid >= 0) & (grid <= 1 + 1e-14))]  # a sum of shares may overshoot
+    if outside.size:
+        raise InputError(
+            f"t must lie in [0, 1]; got {outside[0]:.15g}. It is a share: write 0.2 for 20%."
+        )
+    return np.asarray(np.minimum(grid, 1))
+
+
+def check_level(name: str, level: float) -> float:
+    """A probability strictly between 0 and 1."""
+    if not isinstance(level, int | float | np.floating) or not 0 < level < 1:
+        raise InputError(f"{name} must lie between 0 and 1, like 0.95 or 0.05; got {level!r}.")
+    return float(level)
+
+
+def check_draws(name: str, count: int) -> int:
+    """A number of relabellings or random draws."""
+    is_number = isinstance(count, int | float | np.integer) and not isinstance(count, bool)
+    if not is_number or not 1 <= count <= MAX_PERMUTATIONS or count != int(count):
+        raise InputError(
+            f"{name} must be a whole number from 1 to {MAX_PERMUTATIONS:,}; got {count!r}."
+        )
+    return int(count)
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values. Drop them first, with `.compressed()`.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"{name} must be real numbers with none missing, in rows of equal length; "
+        f"got {shorten(values)}."
+    )
+
+
+def _as_pairs(
+    *samples: tuple[str, Any, Any],
+) -> tuple[tuple[str, ArrayLike, ArrayLike | None], ...]:
+    """Put y and the weights in the order of x. Weights given for one side serve both."""
+    (x_name, x, x_weights), (y_name, y, y_weights) = samples
+    x_weights = aligned("its weights", x_weights, x_name, x)
+    lead = x if hasattr(x, "reindex") else y
+    y_weights = aligned(f"the weights of {y_name}", y_weights, "the pairs", lead)
+    y = aligned(y_name, y, x_name, x)
+    sizes = [_numbers(name, values).shape[-1:] for name, values in ((x_name, x), (y_name, y))]
+    if sizes[0] != sizes[1] and all(sizes):
+        raise InputError(
+            f"Pairs need samples of one size, but {x_name} has {sizes[0][0]:,} values and {y_name} "
+            f"has {sizes[1][0]:,}. Keep the complete pairs, or drop paired=True."
+        )
+    given = [_numbers("The weights", w) for w in (x_weights, y_weights) if w is not None]
+    return (x_name, x, given[0] if given else None), (y_name, y, given[-1] if given else None)
+
+
+def _check_pair_weights(a: Floats | None, b: Floats | None) -> None:
+    if a is None or b is None:
+        return
+    with np.errstate(invalid="ignore"):
+        shares = [w / w.max(axis=1, keepdims=True) for w in (a, b)]
+    if not np.allclose(shares[0], shares[1], rtol=1e-12, atol=0, equal_nan=True):
+        raise InputError("A pair has one weight, but those of x and y differ. Pass only x_weights.")
+
+
+def _with_weights(
+    name: str, values: ArrayLike, weights: ArrayLike | None, smallest: int
+) -> tuple[Floats, Floats | None]:
+    if hasattr(values, "columns"):
+        raise InputError(
+            f"{name} is a table. Pass one column, or an array with a sample in each row."
+        )
+    array = _numbers(name, values)
+    if array.size == 0:
+        raise InputError(f"{name} is empty. Pass at least {smallest} value(s).")
+    if array.ndim == 0 or array.shape[-1] < (2 if array.ndim > 1 else smallest):
+        raise InputError(
+            f"{name} needs at least 2 values on its last axis; its shape is "
+            f"{array.shape}. Pass a column as a flat array."
+        )
+    if weights is None:
+        return array, None
+    w = _numbers(f"The weights of {name}", aligned("its weights", weights, name, values))
+    try:
+        if w.shape[-1:] != array.shape[-1:] or not w.size:
+            raise ValueError
+        array, w = np.broadcast_arrays(array, w)
+    except ValueError:
+        raise InputError(
+            f"{name} has shape {array.shape}, its weights {w.shape}. Give one weight per value."
+        ) from None
+    if not 0 <= w.min() <= w.max() < np.inf:
+        raise InputError(f"The weights of {name} must be finite and not negative. Drop such rows.")
+    return array, w
+
+
+def _rows(array: Floats, batch: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(array, (*batch, array.shape[-1])).reshape(math.prod(batch), -1)
+
+
+def _sorted(
+    name: str, values: Floats, weights: Floats | None, smallest: int, paired: bool
+) -> Sample:
+    if weights is not None and weights.min() == 0:
+        if (np.count_nonzero(weights, axis=1) < smallest).any():
+            raise InputError(f"{name} needs at least {smallest} value(s) with a weight above 0.")
+        if not (used := weights.any(axis=0)).all():
+            values, weights = values[:, used], weights[:, used]
+    sample = sorted_sample(values, weights, np.arange(values.shape[1]) if paired else None)
+    ordered = sample.values
+    if not np.isfinite(ordered[:, [0, -1]]).all():  # sorting puts NaN last
+        kind = "NaN" if np.isnan(ordered).any() else "infinite"
+        raise InputError(
+            f"{name} has {kind} values. Drop them first, as in {name}[np.isfinite({name})]."
+        )
+    return sample
+
+
+def aligned(name: str, values: Any, lead_name: str, lead: Any) -> Any:
+    """`values` in the order of `lead`, if both are pandas Series."""
+    if not (hasattr(values, "reindex") and hasattr(lead, "reindex")) or values.ndim != 1:
+        return values
+    if values.index.equals(lead.index) or len(values) != len(lead):
+        return values
+    is_reordered = lead.index.is_unique and bool(lead.index.isin(values.index).all())
+    how = (
+        "index. To match them by position, pass `.to_numpy()` of each."
+        if is_reordered
+        else "position. If that is right, pass `.to_numpy()` of each; if not, give them one index."
+    )
+    message = f"The indexes of {lead_name} and {name} differ, so their values were matched by {how}"
+    warnings.warn(message, DataWarning, stacklevel=_depth_of_caller())
+    return values.reindex(lead.index) if is_reordered else values
+
+
+def _depth_of_caller() -> int:
+    """The stack level of the first frame outside this package."""
+    frames = enumerate(traceback.walk_stack(inspect.currentframe()))
+    return next(
+        (i for i, (f, _) in frames if not f.f_globals.get("__name__", "").startswith("glorenz.")), 1
+    )

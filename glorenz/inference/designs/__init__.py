@@ -1,0 +1,1 @@
+"""How the data were sampled: independently, in pairs, or by a survey."""

@@ -1,0 +1,168 @@
+"""Survey designs with strata and primary sampling units (PSUs). `replicated` has the other kind.
+
+A sample is a domain of its design, and its `units` say where in the design each value lies. The
+formulas are those of R's survey package; docs/methods.md gives them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.errors import InputError
+from glorenz.inference.designs.base import Covariance, SamplingDesign, Unit, sums_by, unit_totals
+from glorenz.inference.measures.base import Estimates
+from glorenz.inference.samples import Sample
+
+LONELY_RULES = ("fail", "adjust", "average", "certainty")
+
+
+class Survey(SamplingDesign):
+    """A survey design, of any kind."""
+
+    noun = "a survey design"
+    is_survey = True
+
+    @property
+    def unit(self) -> Unit | None:
+        return None
+
+    @property
+    def is_one_stratum(self) -> bool:
+        """Whether its PSUs are independent draws from one population."""
+        return False
+
+    @property
+    def designs(self) -> "tuple[Survey, Survey]":
+        """The design of x, and that of y."""
+        return self, self
+
+    def units_holding(self, sample: Sample, enough: int) -> int:
+        """In how many sampling units the sample lies. The count may stop at `enough`."""
+        return int(np.count_nonzero(np.bincount(units_of(sample)[0])))
+
+    def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
+        """The sum of the squared totals of both samples' clusters."""
+
+        def alone(side: Estimates) -> Covariance:
+            count = int(np.max(units_of(side.sample))) + 1
+            return Covariance.of_deviations(
+                lambda j: unit_totals(side, None, j, count), side.points
+            )
+
+        return Covariance.of_independent([alone(x), alone(y)])
+
+
+@dataclass(frozen=True, eq=False)
+class Stratified(Survey):
+    """PSUs drawn within strata, with the covariance by linearisation.
+
+    V adds, over the strata, (1 - n_h / N_h) n_h / (n_h - 1) times the sum of (e - mean)(e - mean)',
+    where e is a PSU's total of the values' contributions.
+    """
+
+    stratum: Integers  # of each PSU, counting from 0
+    sampled_share: Floats | None = None  # n_h / N_h for each stratum
+    lonely: str = "fail"  # the rule for a stratum with one PSU
+    df: float | None = None  # in place of PSUs less strata
+    are_apart: bool = False  # no PSU holds values of both x and y
+
+    @property
+    def is_one_stratum(self) -> bool:
+        return len(self._sizes) == 1 and self.sampled_share is None and self.df is None
+
+    @property
+    def unit(self) -> Unit | None:
+        return "cluster" if self.are_apart and self.is_one_stratum else None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return len(self.stratum) - len(self._sizes) if self.df is None else self.df
+
+    def for_samples(self, x: Sample, y: Sample) -> Self:
+        holds_x = np.zeros(len(self.stratum), bool)
+        holds_x[units_of(x)] = True
+        return replace(self, are_apart=not holds_x[units_of(y)].any())
+
+    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        sizes, stratum, side = self._sizes, self.stratum, x or y
+        assert side is not None
+        centring, root = (sizes > 1) / sizes, np.sqrt(self._factors)[stratum]
+
+        def deviations(j: int) -> Floats:
+            totals = unit_totals(x, y, j, len(stratum))
+            return (totals - (sums_by(stratum, totals, len(sizes)) * centring)[:, stratum]) * root
+
+        return Covariance.of_deviations(deviations, side.points)
+
+    @cached_property
+    def _sizes(self) -> Integers:
+        return np.bincount(self.stratum)
+
+    @property
+    def is_lonely(self) -> Booleans:
+        """By stratum, whether it has one PSU. One that was sampled whole needs no variance."""
+        return (self._sizes == 1) & (self._unsampled > 0)
+
+    @property
+    def _unsampled(self) -> Floats:
+        return np.ones(len(self._sizes)) if self.sampled_share is None else 1 - self.sampled_share
+
+    @cached_property
+    def _factors(self) -> Floats:
+        sizes, unsampled, is_lonely = self._sizes, self._unsampled, self.is_lonely
+        if is_lonely.all() or (is_lonely.any() and self.lonely == "fail"):
+            raise InputError(
+                f"{is_lonely.sum():,} of the {len(sizes):,} strata have one PSU, which shows no "
+                "variance. Merge each with a similar stratum."
+            )
+        factors = unsampled * np.where(
+            sizes > 1, sizes / (sizes - 1).clip(1), self.lonely == "adjust"
+        )
+        return factors / (1 - is_lonely.mean()) if self.lonely == "average" else factors
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSurveys(Survey):
+    """Independent surveys, each with its own design. Their degrees of freedom add up."""
+
+    x: Survey
+    y: Survey
+    df: float | None = None
+
+    @property
+    def unit(self) -> Unit | None:
+        is_plain = self.x.is_one_stratum and self.y.is_one_stratum and self.df is None
+        return "cluster" if is_plain else None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        if self.df is not None:
+            return self.df
+        return sum(design.degrees_of_freedom or 0 for design in (self.x, self.y))
+
+    @property
+    def designs(self) -> tuple[Survey, Survey]:
+        return self.x, self.y
+
+    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        sides = (self.x, x), (self.y, y)
+        return Covariance.of_independent(
+            [design.spread(side, None) for design, side in sides if side]
+        )
+
+
+def clustered(x_clusters: int, y_clusters: int, *, stratified: bool = False) -> Stratified:
+    """Clusters that each belong to one sample, x's being numbered first.
+
+    `stratified` makes each sample a stratum, so that the tests use Student's t, not relabelling.
+    """
+    stratum = np.repeat([0, int(stratified)], [x_clusters, y_clusters])
+    return Stratified(stratum, are_apart=True)
+
+
+def units_of(sample: Sample) -> Integers:
+    assert sample.units is not None
+    return sample.units

@@ -1,0 +1,1 @@
+"""The compiled twins of `adf`, `jel`, `ajel` and `cjel`."""

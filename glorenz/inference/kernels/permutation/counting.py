@@ -1,0 +1,56 @@
+"""Comparing the statistics of relabellings with the observed ones."""
+
+import math
+
+from glorenz.arrays import Floats
+from glorenz.inference.kernels.compiler import kernel
+from glorenz.inference.kernels.simd.lanes import (
+    lane,
+    lane_numbers,
+    larger,
+    load,
+    smaller,
+    splat,
+    where,
+)
+from glorenz.inference.kernels.simd.vector_types import WIDTH
+
+
+@kernel("void(f8[:, :, :, ::1], i8, i8, f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
+def count_extremes(
+    statistics: Floats,
+    first: int,
+    stop: int,
+    thresholds: Floats,
+    counts: Floats,
+    highest: Floats,
+    lowest: Floats,
+) -> None:
+    """Take in the relabellings from `first` to `stop`, given by row, round, t and lane.
+
+    By row and t, `counts` gains how often |s|, s and -s reach their `thresholds`. A statistic of
+    NaN is extreme in every direction.
+    """
+    rows, rounds, points = statistics.shape[:3]
+    for r in range(rows):
+        for round_ in range(rounds):
+            top, bottom = splat(-math.inf), splat(math.inf)
+            for j in range(points):
+                s = load(statistics, (r * rounds + round_) * points + j)
+                top = larger(where(s == s, s, math.inf), top)
+                bottom = smaller(where(s == s, s, -math.inf), bottom)
+            start = first + round_ * WIDTH
+            for i in range(min(WIDTH, stop - start)):
+                highest[r, start + i], lowest[r, start + i] = lane(top, i), lane(bottom, i)
+        for j in range(points):
+            beyond = above = below = splat(0)
+            for round_ in range(rounds):
+                s = load(statistics, (r * rounds + round_) * points + j)
+                one = where(lane_numbers() < stop - first - round_ * WIDTH, 1, 0)
+                beyond += where(abs(s) < thresholds[r, j, 0], 0, one)
+                above += where(s < thresholds[r, j, 1], 0, one)
+                below += where(-s < thresholds[r, j, 2], 0, one)
+            for i in range(WIDTH):
+                counts[r, j, 0] += lane(beyond, i)
+                counts[r, j, 1] += lane(above, i)
+                counts[r, j, 2] += lane(below, i)

@@ -1,0 +1,1 @@
+"""Vectors of eight numbers as numba types, and the operations on them."""

@@ -1,0 +1,1 @@
+"""The compiled twins of the steps around a study's tests: drawing, sorting and counting."""

@@ -1,0 +1,1 @@
+"""Where the null distribution of a test comes from."""
