@@ -58,7 +58,7 @@ class Case:
 
     def samples(self, block: int) -> list[Floats]:
         rng = self._streams.generator(block, "samples")
-        samples = [p.draw(rng, (self.block, self.n)) for p in self._experiment.sources[0][:2]]
+        samples = [p.draw(rng, (self.block, self.n)) for p in self._experiment.processes[0][:2]]
         for sample in samples:
             sample.sort()
         return samples

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER, LocalWorkers
 from glorenz.cluster.queues import QueueJobs
-from glorenz.cluster.remote import reach
+from glorenz.cluster.remote import connect_to_scheduler
 from glorenz.cluster.settings import (
     ClusterSettings,
     LocalSettings,
@@ -51,7 +51,8 @@ def connect(
             connection = _to_scheduler(client, SchedulerSettings(address="given"))
         elif isinstance(settings, SchedulerSettings):
             _quieten(stack)
-            stack.callback(_close, client := reach(settings, folder))
+            client = connect_to_scheduler(settings, folder)
+            stack.callback(_close, client)
             connection = _to_scheduler(client, settings)
         elif dashboard and not importlib.util.find_spec("bokeh"):
             raise InputError("Dask's dashboard needs bokeh. Install it: pip install bokeh")
@@ -59,14 +60,15 @@ def connect(
             connection = _local(settings, stack, preload, dashboard)
         else:
             connection = _queue(settings, stack, dashboard)
-        yield connection._replace(
-            dashboard=_find_dashboard(connection.client) if dashboard else None
-        )
+        if dashboard:
+            connection = connection._replace(dashboard=_find_dashboard(connection.client))
+        yield connection
 
 
 def _find_dashboard(client: "Client") -> str:
     """Dask's own link names the scheduler's host, on which our dashboards do not listen."""
-    server = getattr(getattr(client.cluster, "scheduler", None), "http_server", None)
+    scheduler = getattr(client.cluster, "scheduler", None)  # None unless it is in this process
+    server = getattr(scheduler, "http_server", None)
     if server is not None and server.address == LOOPBACK:
         return f"Dashboard: http://{LOOPBACK}:{server.port}/status"
     return f"Dashboard, if this scheduler serves one: {client.dashboard_link}"
@@ -102,7 +104,8 @@ def _close(client: "Client") -> None:
 def _local(
     settings: LocalSettings, stack: contextlib.ExitStack, preload: str, dashboard: bool
 ) -> Connection:
-    workers = LocalWorkers(count := settings.cores, preload)
+    count = settings.cores
+    workers = LocalWorkers(count, preload)
     stack.callback(workers.close)
     _quieten(stack)
     import dask
@@ -120,7 +123,7 @@ def _local(
     workers.connect(cluster.scheduler_address)
     client = _client(stack, cluster)
     stack.callback(workers.close)  # first of all, so that nothing waits for their tasks
-    description = f"{count} local worker{'s' * (count > 1)}"
+    description = f"{count} local {'worker' if count == 1 else 'workers'}"
     advice = "The local workers do not start; any error of theirs is printed above."
     return Connection(client, description, advice, settings.worker_timeout, workers.replace_dead)
 
@@ -130,9 +133,8 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool
     jobs = QueueJobs(settings, dashboard=dashboard)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
-    description = (
-        f"{settings.job_count} {settings.type.upper()} job{'s' * (settings.job_count > 1)}"
-    )
+    count = settings.job_count
+    description = f"{count} {settings.type.upper()} {'job' if count == 1 else 'jobs'}"
     advice = (
         "The jobs may still be queued. If they have left the queue, read their logs: a job must "
         f"be able to run this Python, and to reach {jobs.cluster.scheduler_address}."

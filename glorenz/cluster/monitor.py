@@ -20,7 +20,7 @@ _NO_HEARTBEAT = 5.0  # seconds after which a worker may be frozen; one more for 
 
 
 @dataclass
-class Worker:
+class WorkerState:
     threads: int
     greeting: asyncio.Task[None]
     heartbeat: float = 0.0  # by the scheduler's clock
@@ -38,7 +38,7 @@ class WorkerMonitor:
 
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
         self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
-        self.workers: dict[str, Worker] = {}
+        self.workers: dict[str, WorkerState] = {}
         self.healthy: list[str] = []
         self.threads = 0  # of the healthy workers
         self.takes_work = False
@@ -58,7 +58,7 @@ class WorkerMonitor:
         self._pause = min(1.2 * self._pause, 1) if len(identities) == len(self.workers) else 0.05
         self.workers = {
             address: self.workers.get(address)
-            or Worker(identity["nthreads"], asyncio.create_task(self._greet(address)))
+            or WorkerState(identity["nthreads"], asyncio.create_task(self._greet(address)))
             for address, identity in identities.items()
         }
         now = time.monotonic()
@@ -113,7 +113,7 @@ class WorkerMonitor:
             for state, count in Counter(states.values()).items()
         )
 
-    def _state(self, worker: Worker) -> str:
+    def _state(self, worker: WorkerState) -> str:
         if worker.problem:
             return worker.problem
         if time.monotonic() - worker.heard > _NO_HEARTBEAT + len(self.workers) / 100:

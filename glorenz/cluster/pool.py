@@ -46,7 +46,7 @@ class _Copy:
 
     call: Call
     workers: list[str] | None  # those that may run it, or None for any
-    is_scout: bool  # it only finds an idle worker, for a call that is to be alone
+    is_probe: bool  # it only finds an idle worker, for a call that is to be alone
     future: Any
     waiting: concurrent.futures.Future[None]
     computed: float = math.inf  # since when its result has waited on the worker
@@ -129,21 +129,21 @@ class Pool:
     async def _share(self) -> None:
         await self._client.scheduler.set_metadata(keys=[self._run], value=self._payload)
 
-    async def _send(self, calls: list[Call], workers: list[str] | None, scout: bool = True) -> None:
-        """Submit a copy of each call. One that is to be alone first sends a scout."""
-        is_scout = scout and calls[0].is_alone
+    async def _send(self, calls: list[Call], workers: list[str] | None, probe: bool = True) -> None:
+        """Submit a copy of each call. One that is to be alone first sends a probe."""
+        is_probe = probe and calls[0].is_alone
         keys = [f"{self._run}-0{uuid.uuid4().hex[:12]}" for _ in calls]
-        tasks = [gated(self._run, None if is_scout else pickle.dumps(c.arguments)) for c in calls]
+        tasks = [gated(self._run, None if is_probe else pickle.dumps(c.arguments)) for c in calls]
         futures = self._client.map(eval, tasks, key=keys, workers=workers, pure=False)
         for key, call, future in zip(keys, calls, futures, strict=True):
             call.keys.add(key)
-            self._copies[key] = _Copy(call, workers, is_scout, future, self._start(self._wait(key)))
+            self._copies[key] = _Copy(call, workers, is_probe, future, self._start(self._wait(key)))
 
     async def _wait(self, key: str) -> None:
         if not (copy := self._copies.get(key)):
             return
         if isinstance(error := await copy.future.exception(), KilledWorker):
-            self._end(copy.call, deaths=0 if copy.is_scout else error.allowed_failures + 1)
+            self._end(copy.call, deaths=0 if copy.is_probe else error.allowed_failures + 1)
         elif error:
             raise RunError(f"A task failed: {type(error).__name__}: {error}")
         elif copy.future.cancelled():
@@ -173,10 +173,10 @@ class Pool:
         self._drop(key)
         if "result" not in reply:
             self._end(copy.call)
-        elif not copy.is_scout:
+        elif not copy.is_probe:
             self._end(copy.call, reply["result"])
         elif not copy.call.has_ended:
-            await self._send([copy.call], [reply["worker"]], scout=False)
+            await self._send([copy.call], [reply["worker"]], probe=False)
 
     async def _recall(self) -> None:
         self.monitor.ask_for_another(False)
@@ -221,7 +221,7 @@ class Pool:
         held = {key for worker in workers.values() for key in worker.keys}
         for key, allowed in restricted.items():
             if key not in held and running.isdisjoint(allowed) and (copy := self._copies.get(key)):
-                ran_alone = copy.call.is_alone and not copy.is_scout
+                ran_alone = copy.call.is_alone and not copy.is_probe
                 self._end(copy.call, deaths=int(ran_alone and allowed[0] not in workers))
 
     async def _resend_overdue(self) -> None:

@@ -15,7 +15,12 @@ from glorenz.errors import GlorenzWarning, InputError, RunError
 
 _RETRY_SECONDS = 60
 _AT_ONCE = 20  # jobs cancelled together
-_LISTS = "job_extra_directives", "job_directives_skip", "job_script_prologue", "worker_extra_args"
+_LIST_OPTIONS = (
+    "job_extra_directives",
+    "job_directives_skip",
+    "job_script_prologue",
+    "worker_extra_args",
+)
 _LEAST_MEMORY = 10**6  # bytes; a smaller number is one whose unit was forgotten
 
 
@@ -34,10 +39,12 @@ class QueueJobs:
         self._not_before = 0.0
         scheduler = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
         try:
-            site = settings.model_copy(update={"scheduler_options": None})
-            for source in site, settings:
-                scheduler |= option(source, "scheduler_options") or {}
-            scheduler |= {"dashboard": True} if dashboard else {}
+            # The block's options for the scheduler go on top of those in Dask's configuration.
+            without_block = settings.model_copy(update={"scheduler_options": None})
+            scheduler |= option(without_block, "scheduler_options") or {}
+            scheduler |= option(settings, "scheduler_options") or {}
+            if dashboard:
+                scheduler["dashboard"] = True
             self.cluster = settings.cluster_class(
                 job_cls=job_class(settings), scheduler_options=scheduler, **job_options(settings)
             )
@@ -60,9 +67,11 @@ class QueueJobs:
         self.cluster.close()
 
     async def _tend(self) -> str | None:
+        """Returns what went wrong, if a job could not be submitted."""
         scheduler, spec = self.cluster.scheduler, self.cluster.new_spec
         names = {str(worker.name) for worker in scheduler.workers.values()}
-        present = names | {name.rpartition("-")[0] for name in names}  # jobs of several workers
+        # A job's only worker has the job's name. Several workers are named JOB-0, JOB-1 and so on.
+        present = names | {name.rpartition("-")[0] for name in names}
         await self._cancel(list(self._started - present))
         self._started = present & self._jobs.keys()
         deadline = time.monotonic() + 0.5  # the run has other things to do
@@ -113,14 +122,18 @@ def job_options(settings: QueueSettings) -> dict[str, Any]:
     }
     if (memory := parse_bytes(options["memory"])) < _LEAST_MEMORY:
         raise ValueError(f"`memory` is only {memory:,} bytes. Give it a unit, like 16GB.")
-    for key in _LISTS:  # dask-jobqueue would take each letter of a text for an entry
+    for key in _LIST_OPTIONS:  # dask-jobqueue would take each letter of a text for an entry
         if isinstance(options.get(key), str):
             options[key] = [options[key]]
-    directives = list(options.get(_LISTS[0]) or option(settings, _LISTS[0]) or [])
-    given = " ".join(map(str, [*directives, option(settings, "resource_spec")]))
-    skipped = options.get(_LISTS[1]) or option(settings, _LISTS[1]) or []
-    for sign, directive in _usual_directives(settings, memory).items():
-        if not re.search(sign, given) and not any(skip in directive for skip in skipped):
+
+    def listed(key: str) -> list[str]:
+        return list(options.get(key) or option(settings, key) or [])
+
+    directives = listed("job_extra_directives")
+    requested = " ".join(map(str, [*directives, option(settings, "resource_spec")]))
+    for pattern, directive in _usual_directives(settings, memory).items():
+        is_skipped = any(text in directive for text in listed("job_directives_skip"))
+        if not is_skipped and not re.search(pattern, requested):
             directives.append(directive)
     return options | {"job_extra_directives": directives}
 
@@ -140,16 +153,17 @@ def job_class(settings: QueueSettings) -> Any:
 
 
 def _usual_directives(settings: QueueSettings, memory: int) -> dict[str, str]:
-    """Each under a pattern that shows that the user has given one of their own."""
+    """The directives to add, keyed by a pattern that matches a user's own of the same kind."""
+    directives = {}
     if settings.type == "lsf" and not option(settings, "log_directory"):
-        return {r"(^|\s)-oo?\s": "-o glorenz-%J.out"}  # LSF would otherwise mail each job's log
-    if settings.type != "sge":
-        return {}
-    slots = {r"(^|\s)-pe\s": f"-pe {settings.parallel_environment} {settings.cores}"}
-    return (slots if settings.cores > 1 else {}) | {
-        r"mem|rss|h_data|ram": f"-l mem_free={math.ceil(memory / settings.cores / 2**20)}M",
-        r"(^|\s)-S\s": "-S /bin/bash",  # many sites ignore the script's first line
-    }
+        directives[r"(^|\s)-oo?\s"] = "-o glorenz-%J.out"  # LSF would otherwise mail each job's log
+    if settings.type == "sge":
+        if settings.cores > 1:
+            directives[r"(^|\s)-pe\s"] = f"-pe {settings.parallel_environment} {settings.cores}"
+        megabytes_per_core = math.ceil(memory / settings.cores / 2**20)
+        directives[r"mem|rss|h_data|ram"] = f"-l mem_free={megabytes_per_core}M"
+        directives[r"(^|\s)-S\s"] = "-S /bin/bash"  # many sites ignore the script's first line
+    return directives
 
 
 def _walltime(given: Any, queue: str) -> Any:
@@ -160,5 +174,6 @@ def _walltime(given: Any, queue: str) -> Any:
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     hours += 24 * days
     if queue == "lsf":
-        return "{:02}:{:02}".format(*divmod(60 * hours + minutes + math.ceil(seconds / 60), 60))
+        hours, minutes = divmod(60 * hours + minutes + math.ceil(seconds / 60), 60)
+        return f"{hours:02}:{minutes:02}"
     return f"{hours:02}:{minutes:02}:{seconds:02}"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def reach(settings: SchedulerSettings, folder: Path) -> "Client":
+def connect_to_scheduler(settings: SchedulerSettings, folder: Path) -> "Client":
     """A new client. Files that the settings name are found from `folder`."""
     from distributed import Client, Security
     from distributed.comm.addressing import get_address_host_port
@@ -32,10 +32,12 @@ def reach(settings: SchedulerSettings, folder: Path) -> "Client":
     for key, file in files.items():
         if not Path(file).is_file():
             raise InputError(f"cluster.{key}: there is no file {file}. Check the path.")
+
     address = settings.address or _read_address(Path(scheduler_file), settings.connect_timeout)
     security = Security(require_encryption=True, **files) if files else Security()
     if "://" not in address:
-        address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
+        protocol = "tls" if security.require_encryption else "tcp"
+        address = f"{protocol}://{address}"
     try:
         get_address_host_port(address, strict=True)
     except (ValueError, NotImplementedError):
@@ -43,13 +45,14 @@ def reach(settings: SchedulerSettings, folder: Path) -> "Client":
             f"{address!r} is not a scheduler's address. Write it like tcp://HOST:8786."
         ) from None
     try:
-        _in_thread(_greet(address, security, settings.connect_timeout))
+        _in_thread(_shake_hands(address, security, settings.connect_timeout))
         # Dask's table of versions is left out, as the run names the differences that matter.
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             return Client(
                 address, set_as_default=False, security=security, timeout=settings.connect_timeout
             )
     except Exception as error:  # something else on that port can fail in any way
+        # Dask's message starts with the `repr` of a connector, which says nothing to a user.
         cause = str(error.__cause__ or error).rpartition(">: ")[2] or "no answer"
         raise RunError(
             f"Cannot reach the scheduler at {address} ({cause}). Check that it is running, and "
@@ -58,7 +61,7 @@ def reach(settings: SchedulerSettings, folder: Path) -> "Client":
 
 
 def _in_thread(work: Coroutine[Any, Any, None]) -> None:
-    """Off this thread, which may have a notebook's running loop, and must stay open to Ctrl-C."""
+    """Run `work` in a new thread. This one may have a notebook's loop, and must hear Ctrl-C."""
     outcome: Future[None] = Future()
 
     def run() -> None:
@@ -71,8 +74,8 @@ def _in_thread(work: Coroutine[Any, Any, None]) -> None:
     outcome.result()
 
 
-async def _greet(address: str, security: Any, timeout: float) -> None:
-    """`Client` waits for ever on a port that accepts a connection and then says nothing."""
+async def _shake_hands(address: str, security: Any, timeout: float) -> None:
+    """Check that Dask answers there. `Client` would wait for ever on a port that stays silent."""
     from distributed.comm import connect as open_comm
 
     async with asyncio.timeout(timeout + 0.5):

@@ -1,6 +1,7 @@
 """The `cluster:` block of a config."""
 
 import inspect
+import math
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -16,6 +17,7 @@ MAX_WORKERS = 100_000
 Count = Annotated[WholeNumber, Field(ge=1, le=MAX_WORKERS)]
 Seconds = Annotated[Number, Field(gt=0)]
 
+# The variables in which SLURM, PBS, SGE and LSF tell a job how many cores it has.
 _CORES_OF_A_JOB = ("SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
 _CLUSTER_OPTIONS = ["scheduler_options", "security", "shared_temp_directory", "protocol"]
 _SHELL_OPTIONS = ("job_script_prologue", "job_script_epilogue")  # lines of shell, by design
@@ -31,8 +33,11 @@ class LocalSettings(Settings):
         """The workers to start: as asked, or the cores that this process and its job may use."""
         from dask.system import cpu_count
 
+        if self.workers:
+            return self.workers
         granted = [os.environ.get(name, "") for name in _CORES_OF_A_JOB]
-        return self.workers or min([cpu_count(), *(int(n) or 1 for n in granted if n.isdecimal())])
+        limits = [max(int(cores), 1) for cores in granted if cores.isdecimal()]
+        return min([cpu_count(), *limits])
 
 
 class SchedulerSettings(Settings):
@@ -80,16 +85,7 @@ class QueueSettings(Settings):
             raise ValueError("`processes` is more than `cores`. Give each process a core.")
         if isinstance((self.model_extra or {}).get("security"), str | list | Mapping):
             raise ValueError("write `security: true` or `security: false`.")
-        jobs = [
-            kind for kind in self.cluster_class.job_cls.__mro__ if kind.__name__.endswith("Job")
-        ]
-        known = {
-            parameter.name
-            for kind in jobs
-            for parameter in inspect.signature(kind).parameters.values()
-            if parameter.default is not parameter.empty
-        }
-        known = (known - {"scheduler", "name"}) | {*_CLUSTER_OPTIONS, *type(self).model_fields}
+        known = self._accepted_keys()
         for key, value in (self.model_extra or {}).items():
             if key not in known:
                 raise ValueError(
@@ -100,6 +96,15 @@ class QueueSettings(Settings):
                     f"`{key}` has a line break, which a job script would run. Remove it."
                 )
         return self
+
+    def _accepted_keys(self) -> set[str]:
+        """Ours, and the options of this queue's job class in dask-jobqueue and of its bases."""
+        known = {*_CLUSTER_OPTIONS, *type(self).model_fields}
+        for job_class in self.cluster_class.job_cls.__mro__:
+            if job_class.__name__.endswith("Job"):
+                parameters = inspect.signature(job_class).parameters.values()
+                known |= {p.name for p in parameters if p.default is not p.empty}
+        return known - {"scheduler", "name"}  # the run sets these two
 
     @property
     def cluster_class(self) -> Any:
@@ -113,7 +118,8 @@ class QueueSettings(Settings):
 
     @property
     def job_count(self) -> int:
-        return self.jobs or -(-(self.workers or 1) // (self.processes or self.cores))
+        workers_per_job = self.processes or self.cores
+        return self.jobs or math.ceil((self.workers or 1) / workers_per_job)
 
 
 ClusterSettings = LocalSettings | SchedulerSettings | QueueSettings
@@ -122,8 +128,9 @@ ClusterSettings = LocalSettings | SchedulerSettings | QueueSettings
 def settings_class(block: Mapping[str, Any]) -> type[ClusterSettings]:
     """Which kind of cluster a block describes."""
     keys = {plain_key(key): value for key, value in block.items()}
-    named = keys.keys() & {"address", "scheduler_file"}
-    kind = str(keys.get("type", "scheduler" if named else "local")).strip().lower()
+    names_a_scheduler = "address" in keys or "scheduler_file" in keys
+    default = "scheduler" if names_a_scheduler else "local"
+    kind = str(keys.get("type", default)).strip().lower()
     classes: dict[str, type[ClusterSettings]] = {
         "local": LocalSettings,
         "scheduler": SchedulerSettings,

@@ -176,8 +176,8 @@ def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int
         replayed.pvalues[name] = take(found and found.pvalues())
         if not procedure.own:
             replayed.statistics[name] = take(found and found.statistic)
-    if done.failure and done.failure[0] is procedure:
-        replayed.errors[name] = done.failure[1].error
+    if done.failure and done.failure.procedure is procedure:
+        replayed.errors[name] = done.failure.error
     if calls := done.calls.get(procedure):
         if row in calls.errors:
             replayed.errors[name] = calls.errors[row]

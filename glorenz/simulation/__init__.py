@@ -1,1 +1,9 @@
-"""One task: draw, test and tally. It knows nothing of Dask or the store."""
+"""The work of one task: draw samples, test them, and count. It knows nothing of Dask or the store.
+
+experiment.py     the entry point, which works through pieces of cells and returns their counts
+blocks.py         one block of replications: its samples, p-values and intervals
+streams.py        the random numbers of each block
+tally.py          from p-values and intervals to counts
+own.py            calls of a user's test or interval
+side_effects.py   the warnings of such a call, and its draws from a global generator
+"""

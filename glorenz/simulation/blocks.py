@@ -1,8 +1,12 @@
-"""One cell's replications, a block at a time: their samples, p-values and intervals."""
+"""One cell's replications, a block at a time: their samples, p-values and intervals.
+
+A block holds its replications as the rows of arrays. It is always drawn whole, so that a
+replication has the same samples however the work is cut into tasks.
+"""
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -28,7 +32,7 @@ if TYPE_CHECKING:  # workers start sooner without the config's libraries
 
 
 class DataGeneratingProcess(NamedTuple):
-    """Where a scenario's samples come from."""
+    """A scenario's two populations, and the design by which they are sampled."""
 
     x: Population
     y: Population
@@ -36,7 +40,7 @@ class DataGeneratingProcess(NamedTuple):
 
 
 class SharedSettings(NamedTuple):
-    """What all of a study's cells share."""
+    """The settings that hold in all of a study's cells."""
 
     seed: int
     curve: str
@@ -61,17 +65,19 @@ class BlockResults(NamedTuple):
 
     stop: int
     results: dict[Procedure, Outcome | Limits]
-    calls: dict[Procedure, OwnCalls]
-    failure: tuple[Procedure, ProcedureFailure] | None
+    calls: dict[Procedure, OwnCalls]  # with the exceptions and warnings of own code
+    failure: ProcedureFailure | None
 
 
 @dataclass
 class CellSimulator:
-    rules: SharedSettings
-    source: DataGeneratingProcess
+    """Draws the blocks of one scenario at one pair of sample sizes, and runs procedures on them."""
+
+    settings: SharedSettings
+    process: DataGeneratingProcess
     sizes: tuple[int, int]
     t: Floats
-    generators: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
+    generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @cached_property
     def block_length(self) -> int:
@@ -80,10 +86,13 @@ class CellSimulator:
 
     def samples(self, block: int) -> Samples:
         """The whole block is drawn, whatever part of it is used."""
-        x, y, design = self.source
+        x, y, design = self.process
         draw = partial(design.draw, (x, y), self.sizes, self.block_length, self._stream(block))
-        own = [p.label for p in (x, y, *(design.weights or ())) if not p.is_known]
-        return self.generators.call(" or ".join(dict.fromkeys(own)), draw) if own else draw()
+        populations = [x, y, *(design.weights or ())]
+        own_samplers = dict.fromkeys(p.label for p in populations if not p.is_known)
+        if not own_samplers:
+            return draw()
+        return self.generator_check.call(" or ".join(own_samplers), draw)
 
     def evaluate(
         self,
@@ -93,108 +102,132 @@ class CellSimulator:
         rows: range,
         deadline: float = math.inf,
     ) -> BlockResults:
-        """Stop early at a failure, or when one-pair code passes the deadline. Sorts `samples`."""
-        calls = {p: self._calls(p, block, samples) for p in procedures if p.own}
-        stop, failure = _call_own_code(calls, rows, deadline) if calls else (rows.stop, None)
-        results: dict[Procedure, Outcome | Limits] = {}
+        """Run the procedures on these rows of a block. This sorts `samples` in place.
+
+        It stops early at a failure, or when code that takes one pair at a time passes the deadline.
+        """
+        # Own code goes first, as it is promised the samples in the order drawn.
+        calls = {p: self._own_calls(p, block, samples) for p in procedures if p.own}
+        stop, failure = _call_own_code(calls.values(), rows, deadline)
         if stop == rows.start:
-            return BlockResults(stop, results, calls, failure)
+            return BlockResults(stop, {}, calls, failure)
+
         # Built-in methods get the rows from 0, as a row's random numbers go by its position.
         batches = self._batches(block, samples, procedures, stop)
+        results = {}
         for procedure in procedures:
             batch = batches.get(procedure.ignores_design)
             try:
                 results[procedure] = self._result(procedure, batch, calls.get(procedure), stop)
             except Exception as error:
-                return BlockResults(
-                    rows.start, {}, calls, (procedure, ProcedureFailure(None, error))
-                )
+                return BlockResults(rows.start, {}, calls, ProcedureFailure(procedure, None, error))
         return BlockResults(stop, results, calls, failure)
 
     @cached_property
     def _streams(self) -> Streams:
-        return Streams(self.rules.seed, self.source.x.identity, self.source.y.identity, *self.sizes)
+        x, y, _ = self.process
+        return Streams(self.settings.seed, x.identity, y.identity, *self.sizes)
 
     def _stream(self, block: int) -> partial[np.random.Generator]:
+        """A function from a purpose to this block's generator for it."""
         return partial(self._streams.generator, block)
 
     @cached_property
-    def _batch(self) -> partial[Batch]:
-        grid, measure = Grid(self.t, *self.sizes), curve_named(self.rules.curve)
-        return partial(Batch, grid=grid, draws=self.rules.permutations, measure=measure)
+    def _new_batch(self) -> partial[Batch]:
+        """`Batch`, with the arguments that are the same for every block."""
+        grid = Grid(self.t, *self.sizes)
+        measure = curve_named(self.settings.curve)
+        return partial(Batch, grid=grid, draws=self.settings.permutations, measure=measure)
 
-    def _calls(self, procedure: Procedure, block: int, samples: Samples) -> OwnCalls:
+    def _own_calls(self, procedure: Procedure, block: int, samples: Samples) -> OwnCalls:
         assert procedure.own is not None
-        offers = dict.fromkeys(("confidence", "confidence_level"), self.rules.confidence)
-        offers["paired"] = self.source.design.is_paired and not procedure.ignores_design
-        seen = Samples(samples.x, samples.y) if procedure.ignores_design else samples
+        offered = {
+            "confidence": self.settings.confidence,
+            "confidence_level": self.settings.confidence,  # SciPy's name for it
+            "paired": self.process.design.is_paired and not procedure.ignores_design,
+        }
+        if procedure.ignores_design:
+            samples = Samples(samples.x, samples.y)
+        stream = self._stream(block)
         return OwnCalls(
-            procedure, procedure.own, seen, self.t, self._stream(block), offers, self.generators
+            procedure, procedure.own, samples, self.t, stream, offered, self.generator_check
         )
 
     def _batches(
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
     ) -> dict[bool, Batch]:
         """The samples as built-in methods take them, keyed by whether the design is ignored."""
+        # An own interval needs a batch too, for the estimate whose bias is measured.
         wanted = {p.ignores_design for p in procedures if p.built_in or p.kind == "interval"}
         if not wanted:
             return {}
-        design, names = self.source.design, [p.built_in for p in procedures if p.built_in]
-        make = partial(self._batch, methods=names, rng=self._stream(block))
+        design = self.process.design
+        methods = [procedure.built_in for procedure in procedures if procedure.built_in]
+        new_batch = partial(self._new_batch, methods=methods, rng=self._stream(block))
         batches = {}
         if False in wanted and (design.weights or design.has_copula):
-            sides = _with_design(samples, stop, design.is_paired)
-            batches[False] = make(*sides, design=design.sampling(*self.sizes))
-        if wanted := wanted - batches.keys():
-            x, y = samples.x[:stop], samples.y[:stop]
-            sort_rows(x)
-            sort_rows(y)
-            batches |= dict.fromkeys(wanted, make(Sample(x), Sample(y), design=INDEPENDENT))
+            x, y = _with_design(samples, stop, design.is_paired)
+            batches[False] = new_batch(x, y, design=design.sampling(*self.sizes))
+        if remaining := wanted - batches.keys():
+            x_values, y_values = samples.x[:stop], samples.y[:stop]
+            sort_rows(x_values)
+            sort_rows(y_values)
+            independent = new_batch(Sample(x_values), Sample(y_values), design=INDEPENDENT)
+            batches |= dict.fromkeys(remaining, independent)
         return batches
 
     def _result(
         self, procedure: Procedure, batch: Batch | None, calls: OwnCalls | None, stop: int
     ) -> Outcome | Limits:
         if calls and procedure.kind == "test":
-            return Outcome(np.zeros((pvalues := calls.values[0, :stop]).shape), pvalues)
+            pvalues = calls.values[0, :stop]
+            return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
         assert batch is not None
         if calls:
-            low, high, own = calls.values[:, :stop]
-            return Limits(low, high, np.where(calls.has_estimate[:stop, None], own, batch.estimate))
+            low, high, own_estimate = calls.values[:, :stop]
+            estimate = np.where(calls.has_estimate[:stop, None], own_estimate, batch.estimate)
+            return Limits(low, high, estimate)
         method = procedure.method
         assert method is not None
         if procedure.kind == "test" or method.interval is None:
             return method.compute(batch)
-        low, high = method.interval(batch, self.rules.confidence)
+        low, high = method.interval(batch, self.settings.confidence)
         return Limits(low, high, batch.of(method.measure).estimate)
 
 
 def _call_own_code(
-    calls: dict[Procedure, OwnCalls], rows: range, deadline: float
-) -> tuple[int, tuple[Procedure, ProcedureFailure] | None]:
-    """The row reached, and the earliest failure."""
-    stop, failure = rows.stop, None
-    for procedure, made in calls.items():
-        end = made.whole_block(rows.start, stop) if made.own.vectorized else None
-        if end and (row := rows.start if end.row is None else end.row) < stop:
-            stop, failure = row, (procedure, end)
-    if singles := {p: made for p, made in calls.items() if not made.own.vectorized}:
+    calls: Collection[OwnCalls], rows: range, deadline: float
+) -> tuple[int, ProcedureFailure | None]:
+    """Returns the row up to which every function has results, and any failure in that row."""
+    stop, earliest = rows.stop, None
+    for vectorized in (each for each in calls if each.own.vectorized):
+        if failure := vectorized.whole_block(rows.start, stop):
+            row = rows.start if failure.row is None else failure.row
+            if row < stop:
+                stop, earliest = row, failure
+
+    # The other functions advance together, so that the work can stop after any row.
+    one_pair = [each for each in calls if not each.own.vectorized]
+    if one_pair:
         for row in range(rows.start, stop):
-            for procedure, made in singles.items():
-                if end := made.one_row(row):
-                    return row, (procedure, end)
+            for each in one_pair:
+                if failure := each.one_row(row):
+                    return row, failure
             if time.perf_counter() > deadline and row + 1 < stop:
                 return row + 1, None
-    return stop, failure
+    return stop, earliest
 
 
 def _with_design(samples: Samples, stop: int, is_paired: bool) -> list[Sample]:
+    """The rows of x and of y, sorted along with their weights and their sampling units."""
     sides = []
-    for values, weights, clusters in samples[0::2], samples[1::2]:
-        assert values is not None
+    for values, weights, clusters in (
+        (samples.x, samples.x_weights, samples.x_clusters),
+        (samples.y, samples.y_weights, samples.y_clusters),
+    ):
         pairs = np.arange(values.shape[1]) if is_paired else None
         units = pairs if clusters is None else clusters[:stop]
-        sides.append(
-            sorted_sample(values[:stop], None if weights is None else weights[:stop], units)
-        )
+        if weights is not None:
+            weights = weights[:stop]
+        sides.append(sorted_sample(values[:stop], weights, units))
     return sides

@@ -21,6 +21,7 @@ from glorenz.simulation.blocks import (
     SharedSettings,
 )
 from glorenz.simulation.memory import keep_freed_memory
+from glorenz.simulation.own import ProcedureFailure
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.tally import (
     BandTally,
@@ -58,6 +59,12 @@ class Failure(NamedTuple):
     is_exact: bool = False  # one replication is at fault, and not just its block
     is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
 
+    @classmethod
+    def of(cls, failure: ProcedureFailure) -> Self:
+        """The failure in words, as a user's exception may not survive the trip to the driver."""
+        message = describe_exception(failure.error)
+        return cls(str(failure.procedure), message, failure.row is not None, failure.is_avoidable)
+
 
 class PieceResult(NamedTuple):
     """A piece's counts up to `stop`, which is early after a failure or when time ran out."""
@@ -73,27 +80,27 @@ class PieceResult(NamedTuple):
 class Experiment:
     """A study as workers see it. It is sent to each worker once, and tasks are calls of `run`."""
 
-    rules: SharedSettings
-    sources: list[DataGeneratingProcess]
+    settings: SharedSettings
+    processes: list[DataGeneratingProcess]  # by scenario
     sizes: list[tuple[int, int]]
     t: list[float]
     columns: list[Column]
-    edges: list[float]
+    edges: list[float]  # of the histogram of p-values
     truths: dict[int, Floats]  # for the columns of intervals, by scenario and t
-    _generators: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
+    _generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @classmethod
     def of(cls, study: "Study", edges: list[float]) -> Self:
         """The part of a study that workers need, to count p-values up to these edges."""
         settings = study.settings
-        sources = [DataGeneratingProcess(s.x, s.y, s.design) for s in study.scenarios]
+        processes = [DataGeneratingProcess(s.x, s.y, s.design) for s in study.scenarios]
         truths = {
             i: study.truth.of(column.sources[0])
             for i, column in enumerate(study.columns)
             if column.kind == "interval"
         }
-        rules = SharedSettings.of(settings)
-        return cls(rules, sources, settings.sizes, settings.t, study.columns, edges, truths)
+        shared = SharedSettings.of(settings)
+        return cls(shared, processes, settings.sizes, settings.t, study.columns, edges, truths)
 
     def delay(self) -> str | None:
         """What to tell the user if `load` will be slow."""
@@ -117,17 +124,19 @@ class Experiment:
 
     @cached_property
     def _kernels(self) -> list[Kernel]:
-        kernels, curve = (
-            [fill_with_gamma, sort_in_lanes, count_in_bins],
-            curve_named(self.rules.curve),
-        )
-        designs = {source.design.spelt(): source.design for source in self.sources}.values()
-        for procedure in {source for column in self.columns for source in column.sources}:
+        """The compiled functions that this study calls."""
+        kernels = [fill_with_gamma, sort_in_lanes, count_in_bins]
+        curve = curve_named(self.settings.curve)
+        designs = {process.design.spelt(): process.design for process in self.processes}.values()
+        procedures = {source for column in self.columns for source in column.sources}
+        for procedure in procedures:
+            if (method := procedure.method) is None:
+                continue
             is_interval = procedure.kind == "interval"
             for design in [Design()] if procedure.ignores_design else designs:
-                if method := procedure.method:
-                    sampling, is_weighted = design.sampling(*self.sizes[0]), bool(design.weights)
-                    kernels += method.kernels(curve, sampling, is_weighted, interval=is_interval)
+                sampling = design.sampling(*self.sizes[0])
+                is_weighted = bool(design.weights)
+                kernels += method.kernels(curve, sampling, is_weighted, interval=is_interval)
         return list(dict.fromkeys(kernels))
 
     @cached_property
@@ -139,46 +148,57 @@ class Experiment:
             return PieceResult(piece.stop, {}, 0, None)
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))
-        source, t = self.sources[scenario], np.array(self.t)[list(piece.t)]
-        simulator = CellSimulator(self.rules, source, self.sizes[size], t, self._generators)
-        tallies = {i: self._tally(i, scenario, piece.t) for i in piece.columns}
+        t = np.array(self.t)[list(piece.t)]
+        simulator = CellSimulator(
+            self.settings, self.processes[scenario], self.sizes[size], t, self._generator_check
+        )
+        tallies = {column: self._new_tally(column, scenario, piece.t) for column in piece.columns}
+        # A test that enters several columns, as in a contrast, is run once.
         procedures = list(dict.fromkeys(p for i in piece.columns for p in self.columns[i].sources))
-        position, failure = piece.start, None
-        while position < piece.stop and not failure:
-            block, first = divmod(position, simulator.block_length)
-            rows = range(first, min(simulator.block_length, first + piece.stop - position))
+
+        replication, failure = piece.start, None
+        while replication < piece.stop and not failure:
+            block, first_row = divmod(replication, simulator.block_length)
+            stop_row = min(simulator.block_length, first_row + piece.stop - replication)
             try:
                 samples = simulator.samples(block)
             except (Exception, SystemExit) as error:
                 failure = Failure(None, describe_exception(error))
                 break
+            rows = range(first_row, stop_row)
             evaluated = simulator.evaluate(block, samples, procedures, rows, deadline)
-            if evaluated.stop > first:
-                self._count(evaluated, tallies, first, position)
+            if evaluated.stop > first_row:
+                self._count(evaluated, tallies, first_row, replication)
             if evaluated.failure:
-                procedure, (row, cause, is_avoidable) = evaluated.failure
-                message = describe_exception(cause)
-                failure = Failure(str(procedure), message, row is not None, is_avoidable)
-            position += evaluated.stop - first
+                failure = Failure.of(evaluated.failure)
+            replication += evaluated.stop - first_row
             if time.perf_counter() > deadline:
                 break
-        counts = {i: tally.counts() for i, tally in tallies.items()}
-        seconds = time.perf_counter() - began
-        return PieceResult(position, counts, seconds, failure, tuple(self._generators.global_users))
 
-    def _tally(self, index: int, scenario: int, t: tuple[int, ...]) -> Tally:
+        counts = {column: tally.counts() for column, tally in tallies.items()}
+        seconds = time.perf_counter() - began
+        drawing_globally = tuple(self._generator_check.global_users)
+        return PieceResult(replication, counts, seconds, failure, drawing_globally)
+
+    def _new_tally(self, index: int, scenario: int, t: tuple[int, ...]) -> Tally:
         column = self.columns[index]
-        if column.kind != "interval":
-            kind = RejectionTally if column.kind == "test" else ContrastTally
-            return kind(1 if column.is_whole else len(t), self._bins)
+        width = 1 if column.is_whole else len(t)
+        if column.kind == "test":
+            return RejectionTally(width, self._bins)
+        if column.kind == "contrast":
+            return ContrastTally(width, self._bins)
         truth = self.truths[index][scenario]
         if column.is_whole and column.is_tied_to_grid:
-            return BandTally(truth, ~curve_named(self.rules.curve).fixed(np.array(self.t)))
+            is_fixed = curve_named(self.settings.curve).fixed(np.array(self.t))
+            return BandTally(truth, is_free=~is_fixed)
         return CoverageTally(truth if column.is_whole else truth[list(t)])
 
-    def _count(self, done: BlockResults, tallies: dict[int, Tally], first: int, start: int) -> None:
-        for index, tally in tallies.items():
-            sources = self.columns[index].sources
-            tally.add([done.results[source] for source in sources], first, start)
-            if len(sources) == 1 and (calls := done.calls.get(sources[0])):
-                tally.add_incidents(calls, range(first, done.stop), start)
+    def _count(
+        self, evaluated: BlockResults, tallies: dict[int, Tally], first_row: int, replication: int
+    ) -> None:
+        """Add a block's results from `first_row` on, which is the cell's `replication`."""
+        for column, tally in tallies.items():
+            procedures = self.columns[column].sources
+            tally.add([evaluated.results[p] for p in procedures], first_row, replication)
+            if len(procedures) == 1 and (calls := evaluated.calls.get(procedures[0])):
+                tally.add_errors_and_warnings(calls, range(first_row, evaluated.stop), replication)

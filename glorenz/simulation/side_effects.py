@@ -1,4 +1,4 @@
-"""Watching own code for warnings, and for draws from a global generator."""
+"""Two side effects of own code: its warnings, and its draws from a global generator."""
 
 import contextlib
 import pickle
@@ -67,19 +67,22 @@ class GlobalGeneratorCheck:
     """Which own code draws from the global generator of `numpy.random` or of `random`."""
 
     global_users: set[str] = field(default_factory=set)
-    _watched: set[str] = field(default_factory=set)
+    _checked: set[str] = field(default_factory=set)
 
     def call(self, name: str, function: Callable[[], T]) -> T:
         """Call own code. It may wait on something, so other threads get its turn meanwhile."""
         with turn(False):
-            return function() if name in self._watched else self._watch(name, function)
+            return function() if name in self._checked else self._call_and_check(name, function)
 
-    def _watch(self, name: str, function: Callable[[], T]) -> T:
-        """Only the first call under each name is watched, as that costs more than a quick test."""
-        self._watched.add(name)
-        numpys, pythons, result = _numpy_state(), random.getstate(), function()
+    def _call_and_check(self, name: str, function: Callable[[], T]) -> T:
+        """Only the first call under each name is checked, as that costs more than a quick test."""
+        self._checked.add(name)
+        numpy_before, random_before = _numpy_state(), random.getstate()
+        result = function()
         # Dask's own threads draw from `random`, so a change there needs a second, closer look.
-        if _numpy_state() != numpys or (random.getstate() != pythons and _calls_random(function)):
+        if _numpy_state() != numpy_before or (
+            random.getstate() != random_before and _calls_random(function)
+        ):
             self.global_users.add(name)
         return result
 
@@ -89,8 +92,10 @@ def _numpy_state() -> bytes:
 
 
 def _calls_random(function: Callable[[], object]) -> bool:
-    """Whether it does so in this thread."""
-    generator, found, usual = getattr(random.random, "__self__", None), [], sys.getprofile()
+    """Call the function again, under a profiler that sees only this thread's calls of `random`."""
+    generator = getattr(random.random, "__self__", None)  # the one behind the module's functions
+    usual = sys.getprofile()
+    found = []
 
     def note(_: Any, event: str, called: Any) -> None:
         if event == "c_call" and getattr(called, "__self__", False) is generator:

@@ -13,7 +13,8 @@ import numpy as np
 
 def block_length(n1: int, n2: int) -> int:
     """A power of two from 8 to 256, such that a block of samples fits the processor's cache."""
-    return max(8, min(256, 2**16 >> (n1 + n2).bit_length()))
+    values_per_replication = 2 ** (n1 + n2).bit_length()  # rounded up to a power of two
+    return max(8, min(256, 2**16 // values_per_replication))
 
 
 class Streams:
@@ -23,6 +24,7 @@ class Streams:
         self._cell = json.dumps([seed, x_identity, y_identity, n1, n2])
 
     def generator(self, block: int, purpose: str) -> np.random.Generator:
+        """A new generator, which gives the same numbers for the same block and purpose."""
         digest = hashlib.sha256(f"{self._cell} {block} {purpose}".encode()).digest()
         entropy = np.frombuffer(digest, "<u4").astype(np.uint32, copy=False)
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy)))

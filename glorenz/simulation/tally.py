@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import chdtri
@@ -22,11 +22,15 @@ Counts: TypeAlias = dict[str, Any]
 class Bins:
     """The histogram's right-closed bins, for p-values and for chi-square statistics.
 
-    Comparing a statistic with the critical value of each edge spares computing its p-value.
+    Comparing a statistic with the critical value of each edge spares computing its p-value. Both
+    histograms have two more bins at their end: for values past the last threshold, and for NaN.
     """
 
     def __init__(self, edges: Floats) -> None:
-        self.edges, self._critical = edges, chdtri(1, edges[-2::-1])
+        self.edges = edges
+        # Ascending, and so in the edges' reverse order. The last edge, 1, needs no critical value.
+        self._critical = chdtri(1, edges[-2::-1])
+        # A `Histogram` has left-closed bins, so its thresholds are the floats just above the edges.
         self.of_pvalues = Histogram(np.nextafter(edges, 2))
         self.of_statistics = Histogram(np.append(self._critical, np.inf))
 
@@ -34,7 +38,8 @@ class Bins:
         """The index of the lowest edge at which each test rejects; past the last if undefined."""
         if outcome.pvalue is not None:
             return self.edges.searchsorted(outcome.pvalue)
-        index = len(self._critical) - self._critical.searchsorted(outcome.statistic, "right")
+        critical_values_reached = self._critical.searchsorted(outcome.statistic, "right")
+        index = len(self._critical) - critical_values_reached
         return np.where(np.isnan(outcome.statistic), len(self.edges), index)
 
 
@@ -42,7 +47,7 @@ class Tally(ABC):
     """The running counts of one column."""
 
     def __init__(self, width: int) -> None:
-        self._width = width
+        self._width = width  # the number of t, or 1 for the whole curve
         self._counts: Counts = {}
 
     @abstractmethod
@@ -52,25 +57,30 @@ class Tally(ABC):
     def counts(self) -> Counts:
         return self._counts
 
-    def add_incidents(self, calls: OwnCalls, rows: range, start: int) -> None:
-        """Count own code's exceptions and warnings. A call's warnings go with its first row."""
+    def add_errors_and_warnings(self, calls: OwnCalls, rows: range, start: int) -> None:
+        """Count those of own code in these rows, of which the first is replication `start`."""
         offset = start - rows.start
         for row in sorted(row for row in calls.errors if row in rows):
-            text = f"replication {offset + row}: {describe_exception(calls.errors[row])}"
-            self._counts.setdefault("first_error", np.full(self._width, text, object))
-            self._mark("failed", np.ones((1, self._width), bool), offset + row)
+            replication = offset + row
+            error = describe_exception(calls.errors[row])
+            self._keep_first("first_error", f"replication {replication}: {error}")
+            self._mark("failed", np.ones((1, self._width), bool), replication)
+        # The warnings of a vectorised call are counted with its first row.
         for row in sorted(row for row in calls.warnings if row in rows):
-            (length, texts), at = calls.warnings[row], offset + row
-            which = f"replications {at} to {at + length - 1}" if length > 1 else f"replication {at}"
-            first = np.full(self._width, f"{which}: {texts[0]}", object)
-            self._counts.setdefault("first_warning", first)
+            length, texts = calls.warnings[row]
+            first, last = offset + row, offset + row + length - 1
+            which = f"replications {first} to {last}" if length > 1 else f"replication {first}"
+            self._keep_first("first_warning", f"{which}: {texts[0]}")
             self._sum("warnings", np.full((1, self._width), len(texts)))
+
+    def _keep_first(self, name: str, text: str) -> None:
+        self._counts.setdefault(name, np.full(self._width, text, object))
 
     def _sum(self, name: str, values: Any) -> None:
         self._counts[name] = self._counts.get(name, 0) + values.sum(axis=0)
 
     def _mark(self, name: str, marked: Booleans, start: int) -> None:
-        """Count the marked replications, and note the first of them."""
+        """Count the marked replications, and keep the numbers of the first few at each t."""
         if not np.count_nonzero(marked):
             return
         before = self._counts.get(name, np.zeros(self._width, np.int64))
@@ -92,22 +102,25 @@ class RejectionTally(Tally):
 
     def add(self, results: Sequence[Outcome], first: int, start: int) -> None:
         (outcome,) = results
-        tested = statistic = outcome.statistic[first:].reshape(-1, self._width)
+        statistic = outcome.statistic[first:].reshape(-1, self._width)
         if outcome.pvalue is None:
-            odd = self._by_statistic[:, -2:]  # infinite and NaN
-            before = odd.tobytes()
+            infinite_and_nan = self._by_statistic[:, -2:]
+            before = infinite_and_nan.tobytes()
             self._bins.of_statistics.add(statistic, self._by_statistic)
-            if odd.tobytes() == before:
-                return
+            if infinite_and_nan.tobytes() == before:
+                return  # this block has none, so there is no need to search for them
+            is_undefined = np.isnan(statistic)
         else:
-            tested = outcome.pvalue[first:].reshape(-1, self._width)
-            self._bins.of_pvalues.add(tested, self._by_pvalue)
-        self._mark("undefined", np.isnan(tested), start)
+            pvalue = outcome.pvalue[first:].reshape(-1, self._width)
+            self._bins.of_pvalues.add(pvalue, self._by_pvalue)
+            is_undefined = np.isnan(pvalue)
+        self._mark("undefined", is_undefined, start)
         self._mark("infinite", np.isinf(statistic), start)
 
     def counts(self) -> Counts:
+        # A larger statistic has a smaller p-value, so the bins of statistics are read backwards.
         histogram = self._by_pvalue[:, :-2] + self._by_statistic[:, -3::-1]
-        histogram[:, 0] += self._by_statistic[:, -2]
+        histogram[:, 0] += self._by_statistic[:, -2]  # an infinite statistic has the p-value 0
         return self._counts | {"pvalue_counts": histogram}
 
 
@@ -120,17 +133,30 @@ class ContrastTally(Tally):
 
     def add(self, results: Sequence[Outcome], first: int, start: int) -> None:
         a, b = (self._bins.first_rejection(outcome)[first:] for outcome in results)
+        # A test of the whole curve may be set against a test at each t.
         a, b = np.broadcast_arrays(a.reshape(len(a), -1), b.reshape(len(b), -1))
         both = self._rejections(np.maximum(a, b))
         self._sum("only_first", (self._rejections(a) - both)[None])
         self._sum("only_second", (self._rejections(b) - both)[None])
 
     def _rejections(self, index: Integers) -> Integers:
-        """How many replications reject, by t and edge."""
+        """How many replications reject, by t and edge, from the edge at which each first does."""
         bins = len(self._bins.edges) + 1
-        places = index + bins * np.arange(self._width)
+        places = index + bins * np.arange(self._width)  # so that one `bincount` serves every t
         counts = np.bincount(places.ravel(), minlength=bins * self._width)
         return counts.reshape(self._width, bins).cumsum(axis=1)[:, :-1]
+
+
+class _Coverage(NamedTuple):
+    """How intervals lie against the truth, by replication and t."""
+
+    covered: Booleans
+    too_low: Booleans
+    too_high: Booleans
+    undefined: Booleans
+    infinite: Booleans
+    length: Floats
+    error: Floats  # of the estimate
 
 
 class CoverageTally(Tally):
@@ -143,27 +169,34 @@ class CoverageTally(Tally):
     def add(self, results: Sequence[Limits], first: int, start: int) -> None:
         low, high, estimate = (part[first:] for part in results[0])
         with np.errstate(all="ignore"):  # infinite limits, and the powers of huge incomes
-            covered, too_low, too_high, undefined, infinite, length, error = self._judge(
-                low, high, estimate
-            )
-            self._mark("undefined", undefined, start)
-            self._mark("infinite", infinite & ~undefined, start)
-            for name, marked in ("covered", covered), ("too_low", too_low), ("too_high", too_high):
-                self._sum(name, marked & ~undefined)
-            self._sum("estimates", np.isfinite(error))
-            length = np.where(undefined | infinite, 0, length)
-            error = np.where(np.isfinite(error), error, 0)
+            found = self._coverage(low, high, estimate)
+            is_defined = ~found.undefined
+            self._mark("undefined", found.undefined, start)
+            self._mark("infinite", found.infinite & is_defined, start)
+            self._sum("covered", found.covered & is_defined)
+            self._sum("too_low", found.too_low & is_defined)
+            self._sum("too_high", found.too_high & is_defined)
+            has_estimate = np.isfinite(found.error)
+            self._sum("estimates", has_estimate)
+            length = np.where(found.undefined | found.infinite, 0, found.length)
+            error = np.where(has_estimate, found.error, 0)
             self._sum("length_sum", length)
             self._sum("length_squares", length**2)
             self._sum("error_sum", error)
             self._sum("error_squares", error**2)
             self._sum("error_fourths", (error**2) ** 2)
 
-    def _judge(self, low: Floats, high: Floats, estimate: Floats) -> tuple[Any, ...]:
+    def _coverage(self, low: Floats, high: Floats, estimate: Floats) -> _Coverage:
         truth = self._truth
-        sides = (low <= truth) & (truth <= high), high < truth, low > truth
-        odd = np.isnan(low) | np.isnan(high), np.isinf(low) | np.isinf(high)
-        return *sides, *odd, high - low, estimate - truth
+        return _Coverage(
+            covered=(low <= truth) & (truth <= high),
+            too_low=high < truth,
+            too_high=low > truth,
+            undefined=np.isnan(low) | np.isnan(high),
+            infinite=np.isinf(low) | np.isinf(high),
+            length=high - low,
+            error=estimate - truth,
+        )
 
 
 class BandTally(CoverageTally):
@@ -171,12 +204,23 @@ class BandTally(CoverageTally):
 
     def __init__(self, truth: Floats, is_free: Booleans) -> None:
         super().__init__(truth)
-        self._width, self._points = 1, is_free if is_free.any() else ~is_free
+        self._width = 1
+        self._points = is_free if is_free.any() else ~is_free  # with none free, all are judged
 
-    def _judge(self, low: Floats, high: Floats, estimate: Floats) -> tuple[Any, ...]:
-        covered, *marks, length, _ = (
-            part[:, self._points] for part in super()._judge(low, high, estimate)
+    def _coverage(self, low: Floats, high: Floats, estimate: Floats) -> _Coverage:
+        """A band covers if it does so at every point, and misses if it does so at any."""
+        pointwise = super()._coverage(low, high, estimate)
+
+        def anywhere(marked: Booleans) -> Any:
+            return marked[:, self._points].any(axis=1, keepdims=True)
+
+        mean_length = pointwise.length[:, self._points].mean(axis=1, keepdims=True)
+        return _Coverage(
+            covered=~anywhere(~pointwise.covered),
+            too_low=anywhere(pointwise.too_low),
+            too_high=anywhere(pointwise.too_high),
+            undefined=anywhere(pointwise.undefined),
+            infinite=anywhere(pointwise.infinite),
+            length=mean_length,
+            error=np.full_like(mean_length, np.nan),  # a band has no single estimate
         )
-        anywhere = (marked.any(axis=1, keepdims=True) for marked in marks)
-        length = length.mean(axis=1, keepdims=True)
-        return covered.all(axis=1, keepdims=True), *anywhere, length, length * np.nan

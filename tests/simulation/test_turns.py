@@ -31,7 +31,9 @@ def test_threads_take_turns_to_compute_but_all_may_wait_in_own_code_at_once(monk
     monkeypatch.setattr(CellSimulator, "samples", slow_draw)
     study = load_study(small_config(methods=[waits_for_all_threads]))
     experiment = Experiment.of(study, list(PVALUE_EDGES))
-    experiment._generators._watched.add(str(study.procedures[0]))  # or it might be called twice
+    experiment._generator_check._checked.add(
+        str(study.procedures[0])
+    )  # or it might be called twice
     with ThreadPoolExecutor(THREADS) as executor:
         tasks = [[Piece(0, 0, 512, (0,), (0, 1))]] * THREADS
         results = list(executor.map(experiment.run, tasks, [90] * THREADS))
