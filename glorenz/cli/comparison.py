@@ -15,6 +15,7 @@ _REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 
 
 def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
+    """The last value of an option, with a warning if it was given several that differ."""
     if len(set(given)) > 1:
         shown = [" ".join(value) if isinstance(value, tuple) else value for value in given]
         hint = {
@@ -83,7 +84,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once(
     "--subsample", "N", "Draw N rows of each group, or N pairs, without replacement; 0 keeps all."
 )
-@_once("--seed", "N", "The seed of the subsample and the relabellings.  [default: 0]")
+@_once("--seed", "N", "The seed of the subsample and the permutations.  [default: 0]")
 @_once("--t", "T[,T...]", "Population shares.  [default: 0.1,0.2,...,1]")
 @_once(
     "--method",
@@ -91,7 +92,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
     "The tests at each t: cjel, perm, adf, jel or ajel.  [default: cjel; adf for a design]",
 )
 @_once("--alpha", "A", "The level of the finding and the intervals.  [default: 0.05]")
-@_once("--permutations", "B", "Relabellings for the finding and perm.  [default: 999]")
+@_once("--permutations", "B", "Permutations for the finding and perm.  [default: 999]")
 @_once("--names", "A B", "What to call x and y.", nargs=2)
 @_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")
 @_many("--missing", "[COLUMN=]TEXT", "Marks a missing value, in one column or in all.")
@@ -124,8 +125,10 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
         figure_format(plot)
     if patterns := choices.pop("replicate_weights"):
         choices["replicate_weights"] = ",".join(patterns)
-    comparison = glorenz.compare(*files, **{k: v for k, v in choices.items() if v != ()})
-    comparison.cautions[:0] = click.get_current_context().meta.get(_REPEATED, [])
+    given = {name: value for name, value in choices.items() if value != ()}
+    comparison = glorenz.compare(*files, **given)
+    about_repeated_options = click.get_current_context().meta.get(_REPEATED, [])
+    comparison.cautions[:0] = about_repeated_options
     click.echo(comparison.table(format), nl=False)
     if format == "csv":
         from glorenz.comparison.reporting.records import notes_beside_csv

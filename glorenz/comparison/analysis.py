@@ -16,7 +16,7 @@ from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
 from glorenz.comparison.result import Comparison, GiniComparison
 from glorenz.cores import usable_cores
-from glorenz.data.frames import is_frame
+from glorenz.data.formats.typed import is_frame
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.arguments import check_mean

@@ -190,9 +190,8 @@ class Recipe(DesignOptions):
             raise ValueError("a pair needs two columns, but --x-value and --y-value name the same.")
         if self.groups and not self.by:
             raise ValueError("--groups needs --by, the column that holds them.")
-        if len(self.files) == 1 and not (
-            self.is_paired or self.by or (self.x_where and self.y_where)
-        ):
+        has_two_sides = self.is_paired or self.by or (self.x_where and self.y_where)
+        if len(self.files) == 1 and not has_two_sides:
             raise ValueError(
                 "one file needs two groups. Give --by COLUMN --groups A B, or --x-where and "
                 "--y-where, or a second file. For pairs, give --x-value and --y-value, and filter "
@@ -222,12 +221,15 @@ def load_recipe(
 ) -> tuple[Recipe, Path]:
     """The recipe, and the folder of its files. Options override a YAML recipe in `files[0]`."""
     given = {key: value for key, value in options.items() if value is not None}
-    given |= {"methods": given.pop("method")} if "method" in given else {}
+    if "method" in given:
+        given["methods"] = given.pop("method")
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
-        document, folder = Document({"files": list(files), **given}, "compare"), Path()
+        document = Document({"files": list(files), **given}, "compare")
+        folder = Path()
     else:
         path = Path(files[0]).expanduser()
-        document, folder = read_yaml(path), path.parent
+        document = read_yaml(path)
+        folder = path.parent
         if len(files) > 1:
             raise InputError(
                 "A recipe names its own files. Use --data FOLDER to say where they are."
@@ -236,4 +238,6 @@ def load_recipe(
             if "scenarios" in document.data:
                 raise InputError(f"{files[0]} is a study. Run it with: glorenz-sim run {files[0]}")
             document = overridden(document, given)
-    return validate(Recipe, document), folder if data is None else Path(data).expanduser()
+    if data is not None:
+        folder = Path(data).expanduser()
+    return validate(Recipe, document), folder

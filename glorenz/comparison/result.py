@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class GiniComparison(GiniFields):
     """The Gini indices of x and y, with the test and interval of their difference.
 
-    `method` is "perm" if those come from relabelling, and "adf" if from the standard error.
+    `method` is "perm" if those come from permutations, and "adf" if from the standard error.
     """
 
 
@@ -46,7 +46,7 @@ class Comparison(ComparisonFields):
         A survey's design in words, its degrees of freedom, and the covariance matrix of the
         differences. Without a design, the first is empty and the others are None.
     relabelled : {"value", "pair", "cluster"} or None
-        What was relabelled for the finding. None means that it rests on Student's t.
+        What was permuted for the finding. None means that it rests on Student's t.
     interval_method : str
         The test that the intervals invert.
     cautions : list of str

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.data.cautions import warn
 from glorenz.data.columns import Columns
-from glorenz.data.doubts import warn
-from glorenz.data.markers import Markers
+from glorenz.data.missing import Markers
 from glorenz.errors import InputError, shorten
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR"
@@ -19,7 +19,7 @@ _BEFORE = rf" ?(?:{_CURRENCY} ?)?"
 _AFTER = rf"(?: ?{_CURRENCY})? ?"
 _PLAIN = r"^-?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"
 _REMEDY = "Say which mark is the decimal one, with --decimal point or --decimal comma."
-_EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"  # like 1.234, whose mark may be decimal or part thousands
 
 
 def _amount(decimal: str) -> str:
@@ -54,18 +54,25 @@ class Amounts:
         decimal: str | None,
         absent: Booleans | None = None,
     ) -> None:
-        self._place, self._table, self._column = place, table, table.by_name[name]
-        self._decimal = self.mark = decimal
+        self._place = place
+        self._table = table
+        self._column = table.by_name[name]
+        self._given_mark = decimal
+        self.mark = decimal
         cells = self._column.cells
-        self._misfit = np.zeros(len(cells), bool)  # a number, but with the other mark
-        self._currency = np.full(len(cells), -1, np.int32)
+        self._has_wrong_mark = np.zeros(len(cells), bool)
+        self._currency = np.full(len(cells), -1, np.int32)  # an index into `_symbols`, or -1
         self._symbols: list[str] = []
         if typed is None:
             self.values = self._from_text(cells, np.arange(len(cells)), markers)
         else:
-            self.values = typed if absent is None else np.where(absent, np.nan, typed)
-            is_written = np.isnan(typed) if absent is None else np.isnan(typed) & ~absent
-            if pa.types.is_large_string(cells.type) and len(index := np.flatnonzero(is_written)):
+            self.values = typed
+            is_text = np.isnan(typed)
+            if absent is not None:
+                self.values = np.where(absent, np.nan, typed)
+                is_text &= ~absent
+            if pa.types.is_large_string(cells.type) and is_text.any():
+                index = np.flatnonzero(is_text)
                 self.values = self.values.copy()
                 self.values[index] = self._from_text(cells.take(index), index, markers)
         if markers.numbers:
@@ -77,14 +84,18 @@ class Amounts:
             first, count = int(bad.argmax()), int(bad.sum())
             problem = (
                 "has the wrong decimal mark for its column. Correct it, or check --decimal."
-                if self._misfit[first]
+                if self._has_wrong_mark[first]
                 else "is not a number. Correct it, or name it as a missing value with --missing."
             )
-            raise self.error(first, problem + (f" In all, {count:,} cells fail." * (count > 1)))
+            if count > 1:
+                problem += f" In all, {count:,} cells fail."
+            raise self.error(first, problem)
         if not self._symbols:
             return self.values
         priced = np.flatnonzero(used & (self._currency >= 0))
-        if len(foreign := priced[self._currency[priced] != self._currency[priced[:1]]]):
+        currencies = self._currency[priced]
+        foreign = priced[currencies != currencies[:1]]
+        if len(foreign):
             row = self._table.rows[priced[0]]
             raise self.error(int(foreign[0]), f"is in another currency than row {row:,}. Use one.")
         return self.values
@@ -101,7 +112,8 @@ class Amounts:
     def _from_text(self, text: pa.ChunkedArray, index: Integers, markers: Markers) -> Floats:
         if (values := self._plain(text, index)) is not None:
             return values
-        text, values = pc.utf8_trim_whitespace(text), np.full(len(text), np.nan)
+        text = pc.utf8_trim_whitespace(text)
+        values = np.full(len(text), np.nan)
         present = ~pc.is_in(pc.utf8_lower(text), pa.array(markers.texts)).to_numpy()
         if present.any():
             text, index = text.filter(present), index[present]
@@ -115,14 +127,18 @@ class Amounts:
             values = text.cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
             return None
-        if self._decimal == "," or not np.isfinite(values).all():
+        if self._given_mark == "," or not np.isfinite(values).all():
             return None
-        if not self._decimal and (marks := pc.sum(pc.match_substring(text, ".")).as_py()):
-            self.mark, doubtful = ".", np.flatnonzero(_matches(text, _EITHER_WAY))
-            if marks > len(doubtful):
-                self._warn_if_few_settle(".", marks - len(doubtful), index[doubtful])
+        if self._given_mark:
+            return values
+        with_point = pc.sum(pc.match_substring(text, ".")).as_py()
+        if with_point:
+            self.mark = "."
+            ambiguous = np.flatnonzero(_matches(text, _EITHER_WAY))
+            if with_point > len(ambiguous):
+                self._warn_if_few_settle(".", with_point - len(ambiguous), index[ambiguous])
             else:
-                self._settle_doubt(text, index, doubtful)
+                self._mark_of_ambiguous(text, index, ambiguous)
         return values
 
     def _parse(self, text: pa.ChunkedArray, index: Integers) -> Floats:
@@ -130,8 +146,8 @@ class Amounts:
         text = pc.replace_substring_regex(text, r"[\s\p{Z}]+", " ")
         text = pc.replace_substring_regex(text, "[−–]", "-")
         fits = {mark: _matches(text, _amount(mark)) for mark in ".,"}
-        decimal = self._decimal or self._decimal_mark(text, index, fits)
-        self._misfit[index] = (fits["."] | fits[","]) & ~fits[decimal]
+        decimal = self._given_mark or self._decimal_mark(text, index, fits)
+        self._has_wrong_mark[index] = (fits["."] | fits[","]) & ~fits[decimal]
         text = pc.if_else(fits[decimal], text, "0")
         found = pc.struct_field(pc.extract_regex(text, f"(?P<currency>{_CURRENCY})"), "currency")
         encoded = found.combine_chunks().dictionary_encode()
@@ -141,38 +157,44 @@ class Amounts:
         digits = pc.replace_substring_regex(text, rf"{_CURRENCY}|[ '’(){thousands}]", "")
         digits = pc.replace_substring(pc.utf8_trim(digits, "+-"), ",", ".")
         sign = np.where(_matches(text, r"\(|(^|[^eE])-"), -1, 1)
-        return np.where(fits[decimal], sign * digits.cast(pa.float64()).to_numpy() + 0.0, np.inf)
+        values = sign * digits.cast(pa.float64()).to_numpy() + 0.0  # adding 0 turns -0 into 0
+        return np.where(fits[decimal], values, np.inf)
 
     def _decimal_mark(
         self, text: pa.ChunkedArray, index: Integers, fits: dict[str, Booleans]
     ) -> str:
+        """The mark of most of the cells that can be read in only one way."""
         votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
         if any(votes.values()):
             self.mark = mark = max(votes, key=votes.__getitem__)
             either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
             self._warn_if_few_settle(mark, int(votes[mark]), index[either])
             return mark
-        doubtful = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
-        return self._settle_doubt(text, index, doubtful) if len(doubtful) else "."
+        ambiguous = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
+        return self._mark_of_ambiguous(text, index, ambiguous) if len(ambiguous) else "."
 
-    def _warn_if_few_settle(self, mark: str, proofs: int, doubtful: Integers) -> None:
+    def _warn_if_few_settle(self, mark: str, proofs: int, ambiguous: Integers) -> None:
         """Warn if few cells settle the mark for many, as a stray `0.00` would for `45.640`."""
         is_usual = mark == ("," if self._table.separator == ";" else ".")
-        if len(doubtful) > (50 if is_usual else 1) * proofs:
-            self._warn_of_doubt(int(doubtful[0]))
+        allowed_per_proof = 50 if is_usual else 1
+        if len(ambiguous) > allowed_per_proof * proofs:
+            self._warn_of_ambiguity(int(ambiguous[0]))
 
-    def _warn_of_doubt(self, index: int) -> None:
+    def _warn_of_ambiguity(self, index: int) -> None:
         note = self.error(
             index, f"is read as a decimal, but its mark could part thousands. {_REMEDY}"
         )
         warn(str(note))
 
-    def _settle_doubt(self, text: pa.ChunkedArray, index: Integers, doubtful: Integers) -> str:
+    def _mark_of_ambiguous(
+        self, text: pa.ChunkedArray, index: Integers, ambiguous: Integers
+    ) -> str:
         """The decimal mark where every mark has three digits after it, and may part thousands."""
-        cells, first = text.take(doubtful), int(index[doubtful[0]])
+        cells = text.take(ambiguous)
+        first = int(index[ambiguous[0]])
         if _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
             return "."
         if self._table.separator == ";" or not _matches(cells, _PLAIN).all():
             raise self.error(first, f"is ambiguous, as is every value with a mark. {_REMEDY}")
-        self._warn_of_doubt(first)
+        self._warn_of_ambiguity(first)
         return "."

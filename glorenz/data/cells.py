@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Integers
 from glorenz.data.amounts import Amounts
+from glorenz.data.cautions import warn
 from glorenz.data.columns import Columns, ReadOptions, as_text
-from glorenz.data.doubts import warn
-from glorenz.data.markers import Markers
-from glorenz.data.names import WHOLE_WITH_ZEROS, as_number, label_key, plain_label, reading
+from glorenz.data.missing import Markers
+from glorenz.data.names import WHOLE_WITH_ZEROS, as_number, label_key, plain_label, split_prefix
 from glorenz.errors import InputError, shorten
 
 
@@ -19,9 +19,12 @@ class Cells:
     """The cells of one column. `place` names the file and the column, for messages."""
 
     def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
-        self.place, self.name, self.column = place, name, table.by_name[name]
+        self.place = place
+        self.name = name
+        self.column = table.by_name[name]
         self.markers = Markers.of(name, options.missing)
-        self._table, self._decimal = table, options.decimal
+        self._table = table
+        self._decimal = options.decimal
         self._amounts: dict[tuple[bool, Markers, str | None], Amounts] = {}
 
     def amounts(
@@ -29,9 +32,11 @@ class Cells:
     ) -> Amounts:
         """The cells as numbers. A labelled value gives its label, or with `as_codes` its code."""
         has_codes = self.column.codes is not None
-        key = as_codes and has_codes, markers or self.markers, self._decimal or decimal
+        as_codes = as_codes and has_codes
+        markers = markers or self.markers
+        decimal = self._decimal or decimal
+        key = as_codes, markers, decimal
         if key not in self._amounts:
-            as_codes, markers, decimal = key
             typed = self.column.codes if as_codes else self.column.typed
             absent = self.missing(markers) if has_codes else None
             self._amounts[key] = Amounts(
@@ -49,8 +54,9 @@ class Cells:
             return np.any([_among(trimmed, ["", "na"])[index], *named], axis=0)
         is_missing = _among(trimmed, markers.texts)
         if numbers := markers.numbers:
-            plain = pc.if_else(pc.match_substring_regex(trimmed, r"^-?\d+\.?\d*$"), trimmed, "nan")
-            is_missing |= np.isin(plain.cast(pa.float64()), numbers)
+            is_plain = pc.match_substring_regex(trimmed, r"^-?\d+\.?\d*$")
+            values = pc.if_else(is_plain, trimmed, "nan").cast(pa.float64())
+            is_missing |= np.isin(values, numbers)
         return is_missing[index]
 
     def blank(self) -> Booleans:
@@ -60,7 +66,8 @@ class Cells:
     @cached_property
     def spellings(self) -> tuple[list[str], Integers]:
         """The distinct texts in the order of their first rows, and each row's index into them."""
-        return self._distinct[0].to_pylist(), self._distinct[1]
+        texts, index = self._distinct
+        return texts.to_pylist(), index
 
     def counts(self, rows: Booleans) -> dict[str, int]:
         """How many of these rows have each text."""
@@ -81,15 +88,17 @@ class Cells:
         if self.column.codes is not None:
             is_other = (self.column.codes == number) & ~self.having_label(label)
             return f"label:{label}" if is_other.any() else label
-        is_shared = [*map(as_number, self.labels())].count(number) > 1
+        numbers = [as_number(other) for other in self.labels()]
+        is_shared = numbers.count(number) > 1
         return f"label:{label}" if is_shared else label
 
     def having_label(self, label: str) -> Booleans:
-        return (self._keys == label_key(label))[self._distinct[1]]
+        _, index = self._distinct
+        return (self._keys == label_key(label))[index]
 
     def having_code_or_label(self, typed: str) -> Booleans:
         """The rows with this code or label. `code:2` and `label:2` say which of them is meant."""
-        kind, text = reading(typed)
+        kind, text = split_prefix(typed)
         by_label = self.having_label(text) & (kind != "code")
         if (number := as_number(text)) is None or kind == "label":
             return by_label
@@ -108,7 +117,8 @@ class Cells:
         codes, first = np.unique(self.column.codes[rows], return_index=True)
         texts = map(self.text, np.flatnonzero(rows)[first[:8]])
         shown = [f"{c:.15g} {shorten(text, 40)}" for c, text in zip(codes, texts, strict=False)]
-        return ", ".join(shown) + f" and {len(codes) - 8:,} more" * (len(codes) > 8)
+        more = f" and {len(codes) - 8:,} more" if len(codes) > 8 else ""
+        return ", ".join(shown) + more
 
     def text(self, index: int) -> str:
         return self.column.text_at(index)
@@ -126,33 +136,26 @@ class Cells:
             tidy = pc.replace_substring_regex(keys, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
             tidy = pc.replace_substring_regex(tidy, WHOLE_WITH_ZEROS, r"\1")
             keys = pc.utf8_lower(tidy)
-            self._warn_of_twins(tidy.filter(np.bincount(index, ~is_missing) > 0))
-        # With a fixed width in front, 9 comes before 10.
+            is_in_use = np.bincount(index, ~is_missing) > 0
+            self._warn_of_similar_names(tidy.filter(is_in_use))
+        # Shorter names sort first, so that 9 comes before 10.
         widths = pc.utf8_lpad(pc.utf8_length(keys).cast(keys.type), 6, "0")
         keys = pc.binary_join_element_wise(widths, keys, pa.scalar("", keys.type))
         ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
         return np.where(is_missing, -1, ranks[index])
 
-    def _warn_of_twins(self, names: pa.Array) -> None:
+    def _warn_of_similar_names(self, names: pa.Array) -> None:
         """Warn of names that differ only in letter case, or in a stray mark at their end."""
         names = names.unique()
+        if pair := _with_same_key(names, pc.utf8_lower(names)):
+            warn(f"{self.place}: {pair} count as one. If they differ, number them apart.")
         lowered = pc.utf8_lower(names).unique()
-        for among, keys, problem in (
-            (names, pc.utf8_lower(names), "count as one. If they differ, number them apart"),
-            (
-                lowered,
-                pc.utf8_rtrim(lowered, ".,;:*'\""),
-                "count as two. If they are one, correct it",
-            ),
-        ):
-            index = keys.dictionary_encode().indices.to_numpy()
-            if (counts := np.bincount(index, minlength=1)).max() > 1:
-                first, second, *_ = among.filter(index == counts.argmax()).to_pylist()
-                twins = f"{self.place}: {shorten(first)} and {shorten(second)}"
-                warn(f"{twins} {problem}.")
+        if pair := _with_same_key(lowered, pc.utf8_rtrim(lowered, ".,;:*'\"")):
+            warn(f"{self.place}: {pair} count as two. If they are one, correct it.")
 
     @cached_property
     def _distinct(self) -> tuple[pa.Array, Integers]:
+        """As `spellings`, but in Arrow, which is quick where most cells differ."""
         encoded = self.column.cells.combine_chunks().dictionary_encode(null_encoding="encode")
         return as_text(encoded.dictionary), encoded.indices.to_numpy()
 
@@ -163,3 +166,13 @@ class Cells:
 
 def _among(texts: pa.Array, wanted: list[str]) -> Booleans:
     return pc.is_in(texts, pa.array(wanted, texts.type)).to_numpy(zero_copy_only=False)
+
+
+def _with_same_key(names: pa.Array, keys: pa.Array) -> str | None:
+    """Two names that share a key, in words, if there are any."""
+    index = keys.dictionary_encode().indices.to_numpy()
+    counts = np.bincount(index, minlength=1)
+    if counts.max() < 2:
+        return None
+    first, second, *_ = names.filter(index == counts.argmax()).to_pylist()
+    return f"{shorten(first)} and {shorten(second)}"

@@ -29,6 +29,8 @@ class ReadOptions:
 
 
 class Column(NamedTuple):
+    """One column's cells. In Stata, SPSS and R files a number may be a code with a label."""
+
     cells: pa.ChunkedArray  # text, blank for an empty cell; or else numbers, null for one
     typed: Floats | None = None  # the cells that the file stores as numbers; NaN for the others
     codes: Floats | None = None  # as `typed`, and also the numbers behind labels
@@ -48,9 +50,8 @@ class Column(NamedTuple):
         """A column of a spreadsheet's values. A date or a truth value is text, not an income."""
         is_number = [isinstance(c, numbers.Real) and not isinstance(c, bool) for c in cells]
         typed = [float(c) if flag else np.nan for c, flag in zip(cells, is_number, strict=True)]
-        return cls(
-            pa.chunked_array([list(map(cell_text, cells))], pa.large_string()), np.array(typed)
-        )
+        texts = pa.chunked_array([[cell_text(cell) for cell in cells]], pa.large_string())
+        return cls(texts, np.array(typed))
 
 
 class Columns(NamedTuple):

@@ -32,10 +32,10 @@ def label_key(label: str) -> str:
     return re.sub(WHOLE_WITH_ZEROS, r"\1", folded(plain_label(label)).replace(" ", ""))
 
 
-def reading(typed: str) -> tuple[str, str]:
+def split_prefix(typed: str) -> tuple[str, str]:
     """Split off the prefix `code:` or `label:`, which says how a value is meant.
 
-    >>> reading("Label: 10.10"), reading("10:30")
+    >>> split_prefix("Label: 10.10"), split_prefix("10:30")
     (('label', '10.10'), ('', '10:30'))
     """
     match = re.fullmatch(r"(code|label): ?(.+)", typed, re.IGNORECASE)
@@ -65,14 +65,17 @@ def select_columns(
             )
         if clash := [header[i].strip() for i in found if i in in_use]:
             narrower = re.sub(r"(?<!\])\*", "[0-9]*", pattern, count=1)
+            example = f", as in {shorten(narrower)}" if narrower != pattern else ""
             raise InputError(
                 f"the pattern {shorten(pattern)} also matches {shorten(clash[0])}, which is in use "
-                "as the main weight or as another column. Narrow it to the replicate weights"
-                + (f", as in {shorten(narrower)}." if narrower != pattern else ".")
+                "as the main weight or as another column. Narrow it to the replicate "
+                f"weights{example}."
             )
-        if len(names := {header[i].strip(): i for i in found}) < len(found):
-            _find_column(next(header[i] for i in found if i not in names.values()), header)
-        positions |= names
+        by_name = {header[i].strip(): i for i in found}
+        if len(by_name) < len(found):
+            repeated = next(header[i] for i in found if i not in by_name.values())
+            _find_column(repeated, header)  # which refuses a name that occurs twice
+        positions |= by_name
     return positions
 
 

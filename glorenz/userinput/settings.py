@@ -34,7 +34,7 @@ class Settings(BaseModel):
 
     @classmethod
     def keys_of(cls, data: Any) -> dict[str, Any]:
-        """The block under its plain keys, which must be known."""
+        """The settings with each key in its plain spelling. An unknown key is an error."""
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(data, Mapping):
             raise ValueError(
@@ -64,7 +64,7 @@ def plain_key(typed: object) -> str:
 
 
 def overridden(document: Document, options: Mapping[str, Any]) -> Document:
-    """A document of keys with some replaced. Errors in those then name no line."""
+    """The document with some keys replaced by options. An error in an option names no line."""
     kept = {key: value for key, value in document.data.items() if plain_key(key) not in options}
     lines = {at: line for at, line in document.lines.items() if not at or at[0] in kept}
     return Document({**kept, **options}, document.source, lines)
@@ -80,13 +80,16 @@ def distinct(values: list[Any]) -> list[Any]:
 
 
 def ascending(values: list[float]) -> list[float]:
-    """As decimals: 0.1 * 3 from Python is 0.3."""
-    return sorted(distinct([float(f"{value:.15g}") + 0.0 for value in values]))
+    """Sort the values, rounded to 15 digits so that Python's 0.1 * 3 becomes 0.3."""
+    rounded = [float(f"{value:.15g}") + 0.0 for value in values]  # adding 0 turns -0 into 0
+    return sorted(distinct(rounded))
 
 
 def comma_list(value: Any) -> Any:
     """As `as_list`, and text is split at its commas."""
-    return [] if value is None else value.split(",") if isinstance(value, str) else as_list(value)
+    if value is None:
+        return []
+    return value.split(",") if isinstance(value, str) else as_list(value)
 
 
 def as_list(value: Any) -> Any:
@@ -169,7 +172,8 @@ def validate(model: type[S], document: Document) -> S:
 
 
 def _explain(document: Document, error: Mapping[str, Any]) -> InputError:
-    location, cause = error["loc"], error.get("ctx", {}).get("error")
+    location = error["loc"]
+    cause = error.get("ctx", {}).get("error")
     if isinstance(cause, _KeyProblem):
         return document.error((*location, cause.key), str(cause))
     if cause is not None:

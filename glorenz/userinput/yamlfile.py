@@ -44,15 +44,10 @@ class Document:
 
     def error(self, location: Location, problem: str) -> InputError:
         """An error that names the file, the line and the key."""
-        line = next(
-            (
-                self.lines[at]
-                for i in range(len(location), 0, -1)
-                if (at := location[:i]) in self.lines
-            ),
-            None,
-        )
-        where = self.source if line is None else f"{self.source}, line {line}"
+        # A key that is missing has no line, so take that of the nearest block around it.
+        enclosing = [location[:length] for length in range(len(location), 0, -1)]
+        lines = [self.lines[at] for at in enclosing if at in self.lines]
+        where = f"{self.source}, line {lines[0]}" if lines else self.source
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location)
         return InputError(f"{where}: {key[1:201]}: {problem}" if key else f"{where}: {problem}")
 
@@ -87,7 +82,8 @@ def _protect_calls(line: str) -> str:
     parts, depth, start = [], 0, 0
     for bracket in re.finditer(r"[()]", line):
         at = bracket.start()
-        if bracket[0] == "(" and (depth or line[max(at - 2, 0) : at].rstrip()[-1:].isalnum()):
+        follows_name = line[max(at - 2, 0) : at].rstrip()[-1:].isalnum()
+        if bracket[0] == "(" and (depth or follows_name):
             if not depth:
                 parts.append(line[start:at])
                 start = at
@@ -154,7 +150,10 @@ class _Builder:
             return value
         if event.tag is not None and not str(event.tag).endswith(":str"):
             raise self._error(event, f"the tag {shorten(str(event.tag))} is not read. Remove it.")
-        before, outer_deepest, self._deepest = self._values, self._deepest, depth
+        # Measure this node's own size and height, because each alias of it counts them again.
+        before = self._values
+        outer_deepest = self._deepest
+        self._deepest = depth
         self._count(event, 1, depth)
         if isinstance(event, events.ScalarEvent):
             value = _scalar(event)

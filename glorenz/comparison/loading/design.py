@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from glorenz.comparison.loading.replicate_weights import replicated_design
-from glorenz.comparison.loading.strata import Design, stratified_design
+from glorenz.comparison.loading.replicate_weights import design_from_replicates
+from glorenz.comparison.loading.strata import FileDesign, design_from_strata
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.errors import InputError
@@ -22,8 +22,9 @@ def with_design(
     """
     survey: Survey
     if files[0] is files[1]:
-        designs = [_design(recipe, files[0], groups)] * 2
-        only, lines = designs[0].survey, designs[0].lines
+        design = _design(recipe, files[0], groups)
+        designs = [design, design]
+        only, lines = design.survey, design.lines
         assert isinstance(only, Stratified | ReplicateWeights)
         survey = only if recipe.df is None else replace(only, df=recipe.df)
     else:
@@ -38,11 +39,11 @@ def with_design(
     return placed, survey, [*lines, _degrees_line(recipe, survey)]
 
 
-def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> Design:
+def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> FileDesign:
     if not recipe.replicate_weights:
-        return stratified_design(file, recipe)
+        return design_from_strata(file, recipe)
     used = np.isin(file.rows, np.concatenate([group.rows for group in groups]))
-    design = replicated_design(file, recipe, used)
+    design = design_from_replicates(file, recipe, used)
     if recipe.df is None and (design.survey.degrees_of_freedom or 0) < 1:
         raise InputError(
             f"{file.path}: the replicate weights are all the same, or multiples of each other, so "
@@ -53,6 +54,7 @@ def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> Design:
 
 def _degrees_line(recipe: Recipe, survey: Survey) -> str:
     rule = "the replicates' rank less 1" if recipe.replicate_weights else "PSUs less strata"
-    rule += ", added over both surveys" * isinstance(survey, TwoSurveys)
+    if isinstance(survey, TwoSurveys):
+        rule += ", added over both surveys"
     source = rule if recipe.df is None else "as given"
     return f"Degrees of freedom: {survey.degrees_of_freedom:,.10g} ({source})."

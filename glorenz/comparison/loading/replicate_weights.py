@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
-from glorenz.comparison.loading.strata import Design
+from glorenz.comparison.loading.strata import FileDesign
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.doubts import warn
+from glorenz.data.cautions import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import InputError
 from glorenz.inference.designs.replicate_weights import ReplicateWeights
@@ -17,9 +17,9 @@ from glorenz.output.words import counted
 _ODD_TOTAL = 5  # a column is suspect if its total is this many times too large or too small
 
 
-def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Design:
+def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> FileDesign:
     """The design. No replicate weight may be missing in the rows that are `used` by a group."""
-    names = file.matched
+    names = file.matched_by_patterns
     if len(names) < 2:
         raise InputError(
             f"{file.path}: --replicate-weights matches only the column {names[0]}. Give a pattern "
@@ -45,15 +45,17 @@ def replicated_design(file: IncomeFile, recipe: Recipe, used: Booleans) -> Desig
         f"{'mean of the replicates' if on_mean else 'estimate of the full sample'}, times {span}.",
     ]
     survey = ReplicateWeights(replicates, factors, is_centred_on_mean=on_mean)
-    return Design(survey, np.arange(len(weights)), lines)
+    return FileDesign(survey, np.arange(len(weights)), lines)
 
 
 def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     """The weights by replicate and row. A cell like 95.775 takes the main weight's decimal mark."""
-    replicates = np.empty((len(file.matched), len(used)))
+    replicates = np.empty((len(file.matched_by_patterns), len(used)))
 
     def fill(number: int) -> str | None:
-        cells = file.cells.pop(file.matched[number])  # so that its numbers are held only once
+        cells = file.cells.pop(
+            file.matched_by_patterns[number]
+        )  # so that its numbers are held only once
         markers = cells.markers.without_shared_numbers()
         amounts = cells.amounts(as_codes=True, markers=markers, decimal=mark)
         values = amounts.read(used)
@@ -67,7 +69,7 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
         replicates[number, ~np.isfinite(values)] = 0
         return amounts.mark
 
-    mark = fill(0)
+    mark = fill(0)  # if the main weight shows no decimal mark, the first replicate may
     with ThreadPoolExecutor(2) as pool:  # Arrow parses numbers without Python's lock
         list(pool.map(fill, range(1, len(replicates))))
     return replicates
@@ -77,9 +79,10 @@ def _check_totals(file: IncomeFile, replicates: Floats) -> None:
     """Warn of a column with an odd total, as a pattern may also match a flag or a count."""
     totals = replicates.sum(axis=1)
     usual = np.median(totals)
-    if (odd := (totals > _ODD_TOTAL * usual) | (totals < usual / _ODD_TOTAL)).any():
+    odd = (totals > _ODD_TOTAL * usual) | (totals < usual / _ODD_TOTAL)
+    if odd.any():
         warn(
-            f"{file.path}: the column {file.matched[odd.argmax()]} adds up to "
+            f"{file.path}: the column {file.matched_by_patterns[odd.argmax()]} adds up to "
             f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
             "not one of them, narrow --replicate-weights."
         )
@@ -88,7 +91,9 @@ def _check_totals(file: IncomeFile, replicates: Floats) -> None:
 def _check_weightless_rows(
     file: IncomeFile, recipe: Recipe, replicates: Floats, is_weightless: Booleans
 ) -> None:
-    if len(rows := file.rows[is_weightless][replicates[:, is_weightless].any(axis=0)]):
+    has_replicate_weight = replicates[:, is_weightless].any(axis=0)
+    rows = file.rows[is_weightless][has_replicate_weight]
+    if len(rows):
         warn(
             f"{file.path}: {recipe.weight} is 0 in {counted(len(rows), 'row')} with replicate "
             f"weights that are not, the first being row {rows[0]:,}. Such rows are left out of the "
@@ -120,7 +125,9 @@ def _factors(
     file: IncomeFile, recipe: Recipe, replicates: Floats, weights: Floats
 ) -> tuple[Floats, str]:
     """What multiplies each replicate's squared deviation, and the kind of replicates in words."""
-    count, kind, own = len(replicates), recipe.replicate_type, recipe.replicate_factors
+    count = len(replicates)
+    kind = recipe.replicate_type
+    own = recipe.replicate_factors
     if own and len(own) not in (1, count):
         raise InputError(
             f"{file.path}: --replicate-factors has {len(own):,} numbers for {count:,} replicate "
@@ -129,7 +136,9 @@ def _factors(
     if kind == "jackknife" and not own and recipe.replicate_scale is None:
         return _jackknife_factors(file, replicates, weights)
     rho = recipe.fay or 0
-    balanced = f", from balanced repeated replication{f' with a Fay factor of {rho:g}' * bool(rho)}"
+    balanced = ", from balanced repeated replication"
+    if rho:
+        balanced += f" with a Fay factor of {rho:g}"
     scale, words = {
         None: (1, ""),
         "jackknife": (1, ", from a jackknife"),
@@ -155,13 +164,15 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
     replicates that change the same rows belong to one stratum, and have the factor (n - 1) / n.
     A stratum with two PSUs and a single replicate (JK2) has the factor 1.
     """
-    count, strata = len(replicates), defaultdict(list)
+    count = len(replicates)
+    strata = defaultdict(list)  # the replicates, under the rows that they change
     for number, replicate in enumerate(replicates):
         changed = ~np.isclose(replicate, weights, 1e-4, 0) & (weights > 0)
         strata[changed.tobytes()].append(number)
     factors = np.ones(count)
     for rows, members in strata.items():
-        changed, size = np.frombuffer(rows, bool), len(members)
+        changed = np.frombuffer(rows, bool)
+        size = len(members)
         ratios = (replicates[number, changed] / weights[changed] for number in members)
         raised = size / (size - 1) if size > 1 else 2
         if not all((r == 0).any() and np.allclose(r[r != 0], raised, 0.01) for r in ratios):
@@ -172,6 +183,6 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
                 "survey's documentation states, with --replicate-factors."
             )
             return np.full(count, (count - 1) / count), ", from a jackknife"
-        factors[members] = (size - 1) / size or 1
+        factors[members] = (size - 1) / size if size > 1 else 1
     words = f"{len(strata):,} strata" if len(strata) > 1 else "no strata"
     return factors, f", from a jackknife whose weights show {words}"

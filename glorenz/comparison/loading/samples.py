@@ -12,12 +12,12 @@ import numpy as np
 
 from glorenz.comparison.loading.design import with_design
 from glorenz.comparison.recipe import Recipe
+from glorenz.data.cautions import warn
 from glorenz.data.columns import ReadOptions
-from glorenz.data.doubts import warn
 from glorenz.data.filters import Filter
 from glorenz.data.groups import IN_OTHER_GROUP, Group, IncomeFile, Selection
-from glorenz.data.markers import check_markers
-from glorenz.data.names import as_number, reading
+from glorenz.data.missing import check_markers
+from glorenz.data.names import as_number, split_prefix
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.designs.base import SamplingDesign
 
@@ -61,34 +61,44 @@ def _open_files(
     its place, or None.
     """
     frames = frames or [None]
-    sides = [(recipe.files[i], frames[i]) for i in (0, -1)]
-    paths = [folder / Path(n).expanduser() if frame is None else Path(n) for n, frame in sides]
-    shared = [recipe.by, recipe.weight, recipe.strata, recipe.psu, recipe.fpc]
-    columns = [
-        [name for name in (income, *shared, *(f.column for f in recipe.where + own)) if name]
-        for income, own in zip(recipe.columns, (recipe.x_where, recipe.y_where), strict=True)
-    ]
+    x_name, y_name = recipe.files[0], recipe.files[-1]
+    x_frame, y_frame = frames[0], frames[-1]
+    x_path = folder / Path(x_name).expanduser() if x_frame is None else Path(x_name)
+    y_path = folder / Path(y_name).expanduser() if y_frame is None else Path(y_name)
+    x_columns = _needed_columns(recipe, recipe.columns[0], recipe.x_where)
+    y_columns = _needed_columns(recipe, recipe.columns[1], recipe.y_where)
 
-    def opened(side: int, wanted: list[str]) -> IncomeFile:
+    def opened(path: Path, columns: list[str], frame: Any) -> IncomeFile:
         options = ReadOptions(
-            recipe.decimal,
-            recipe.sheet,
-            recipe.encoding,
-            recipe.missing,
-            lambda share: progress(share, f"reading {paths[side].name}"),
-            recipe.replicate_weights,
-            recipe.keep_labelled,
+            decimal=recipe.decimal,
+            sheet=recipe.sheet,
+            encoding=recipe.encoding,
+            missing=recipe.missing,
+            progress=lambda share: progress(share, f"reading {path.name}"),
+            patterns=recipe.replicate_weights,
+            keep_labelled=recipe.keep_labelled,
         )
-        return IncomeFile(paths[side], wanted, options, sides[side][1])
+        return IncomeFile(path, columns, options, frame)
 
-    is_one = frames[0] is frames[-1] and paths[0].resolve() == paths[1].resolve()
-    files = [opened(0, columns[0] + columns[1])] * 2 if is_one else [*map(opened, (0, 1), columns)]
+    if x_frame is y_frame and x_path.resolve() == y_path.resolve():
+        file = opened(x_path, x_columns + y_columns, x_frame)
+        files = [file, file]
+    else:
+        files = [opened(x_path, x_columns, x_frame), opened(y_path, y_columns, y_frame)]
     check_markers(recipe.missing, [name for file in files for name in file.cells])
     return files
 
 
+def _needed_columns(recipe: Recipe, income: str, own_filters: list[Filter]) -> list[str]:
+    names = [income, recipe.by, recipe.weight, recipe.strata, recipe.psu, recipe.fpc]
+    names += [rule.column for rule in recipe.where + own_filters]
+    return [name for name in names if name]
+
+
 def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
-    labels = recipe.groups or (_only_labels(files, recipe.by) if recipe.by else [])
+    labels = recipe.groups or []
+    if recipe.by and not labels:
+        labels = _only_labels(files, recipe.by)
     groups = _select(recipe, files, labels)
     _check_currencies(*groups)
     if recipe.log:
@@ -98,12 +108,15 @@ def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
             "--log with --curve lorenz measures the inequality of the logs, which changes with "
             "the unit of money and is not the inequality of the incomes. Drop --log."
         )
-    sampling, lines = recipe.sampling, list[str]()
+    sampling = recipe.sampling
+    lines: list[str] = []
     if recipe.has_design:
         groups, sampling, lines = with_design(recipe, files, groups)
         groups = [group.take(group.values.argsort()) for group in groups]
+    elif recipe.is_paired:
+        groups = _as_pairs(groups, recipe)
     else:
-        groups = (_as_pairs if recipe.is_paired else _as_independent)(groups, recipe)
+        groups = _as_independent(groups, recipe)
     names = _names(recipe, labels, [file.path for file in files])
     return Samples(names, groups, sampling, recipe.is_paired, lines)
 
@@ -112,17 +125,28 @@ def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[
     if recipe.is_paired:
         return files[0].groups([Selection(recipe.columns, recipe.where)], recipe.weight)
     is_one_file = files[0] is files[1]
-    own = [[*recipe.where, *recipe.x_where], [*recipe.where, *recipe.y_where]]
-    for filters, label in zip(own, labels, strict=False):
-        by, reason = str(recipe.by), IN_OTHER_GROUP if is_one_file else "not in the group"
-        either = [Filter("", by, "=", tuple(labels), "in neither group")] if is_one_file else []
-        filters[:0] = [*either, Filter("", by, "=", (label,), reason)]
-    sides = [Selection([c], filters) for c, filters in zip(recipe.columns, own, strict=True)]
+    x_filters = recipe.where + recipe.x_where
+    y_filters = recipe.where + recipe.y_where
+    if labels:
+        x_filters = _label_filters(str(recipe.by), labels[0], labels, is_one_file) + x_filters
+        y_filters = _label_filters(str(recipe.by), labels[1], labels, is_one_file) + y_filters
+    x = Selection([recipe.columns[0]], x_filters)
+    y = Selection([recipe.columns[1]], y_filters)
     if not is_one_file:
-        return [f.groups([side], recipe.weight)[0] for f, side in zip(files, sides, strict=True)]
-    groups = files[0].groups(sides, recipe.weight)
-    _check_overlap(*groups, is_on_purpose=own[0] == own[1])
+        return files[0].groups([x], recipe.weight) + files[1].groups([y], recipe.weight)
+    groups = files[0].groups([x, y], recipe.weight)
+    _check_overlap(*groups, is_on_purpose=x_filters == y_filters)
     return groups
+
+
+def _label_filters(by: str, label: str, labels: list[str], is_one_file: bool) -> list[Filter]:
+    """The filters that choose one group. Two steps tell rows of the other group from lost ones."""
+    if not is_one_file:
+        return [Filter("", by, "=", (label,), reason="not in the group")]
+    return [
+        Filter("", by, "=", tuple(labels), reason="in neither group"),
+        Filter("", by, "=", (label,), reason=IN_OTHER_GROUP),
+    ]
 
 
 def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
@@ -139,24 +163,26 @@ def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
 
 def _check_currencies(x: Group, y: Group) -> None:
     if x.currency and y.currency and x.currency != y.currency:
-        problem = f"x is in {x.currency} and y in {y.currency}. Nothing is converted."
-        warn(problem)
+        warn(f"x is in {x.currency} and y in {y.currency}. Nothing is converted.")
 
 
 def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
     """The groups' labels if --groups is not given. The column must have just two."""
     cells = files[0].cells[column]
     labels = cells.labels(~cells.missing())
-    if len(labels) == 1 and len(every := cells.labels()) == 2 and files[0] is files[1]:
-        labels, marker = every, next(label for label in every if label not in labels)
+    is_one_file = files[0] is files[1]
+    if is_one_file and len(labels) == 1 and len(cells.labels()) == 2:
+        marker = next(label for label in cells.labels() if label not in labels)
+        labels = cells.labels()
         warn(
             f"{cells.place}: {marker} counts as one of the two groups, though it may stand for a "
             "missing value. If it is a group, say so with --groups."
         )
     numbers = {as_number(label): label for label in reversed(labels)}
-    if len(labels) > len(numbers) == 2 and None not in numbers and files[0] is files[1]:
-        return sorted(numbers.values(), key=labels.index)  # like 10.1, 10.10 and 20
-    if len(labels) != 2 or files[0] is not files[1]:
+    # The labels 10.1, 10.10 and 20 are only two numbers, and so two groups.
+    if is_one_file and len(labels) > 2 and len(numbers) == 2 and None not in numbers:
+        return sorted(numbers.values(), key=labels.index)
+    if len(labels) != 2 or not is_one_file:
         more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""
         raise InputError(
             f"Choose two groups with --groups A B. In {files[0].path}, {column} has: "
@@ -167,12 +193,13 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
 
 def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
     """Names for x and y: those given, or else the labels, files, filters or columns that differ."""
-    texts = [reading(label)[1] for label in labels]
+    texts = [split_prefix(label)[1] for label in labels]
     by_label = [text if re.search(r"[^\W\d]", text) else f"{recipe.by} = {text}" for text in texts]
     by_filter = [
         " and ".join(rule.text for rule in own) for own in (recipe.x_where, recipe.y_where)
     ]
-    by_file, by_column = [path.stem for path in paths], list(recipe.columns)
+    by_file = [path.stem for path in paths]
+    by_column = list(recipe.columns)
     choices = recipe.names or [], by_label, by_file, by_filter, by_column, ["x", "y"]
     return next(names for names in choices if len(set(names) - {""}) == 2)
 
@@ -198,7 +225,8 @@ def _as_independent(groups: list[Group], recipe: Recipe) -> list[Group]:
 def _as_pairs(groups: list[Group], recipe: Recipe) -> list[Group]:
     """Pairs are numbered in the order of their incomes, so the file's order does not matter."""
     x, y = groups
-    order = np.lexsort([*([] if x.weights is None else [x.weights]), y.values, x.values])
+    keys = [y.values, x.values] if x.weights is None else [x.weights, y.values, x.values]
+    order = np.lexsort(keys)  # by the last key first
     seed = np.random.SeedSequence(recipe.seed)  # the same for both, which keeps pairs together
     chosen = [_subsample(group.take(order), recipe.subsample, seed) for group in groups]
     return [_sorted(dataclasses.replace(g, units=np.arange(len(g.values)))) for g in chosen]
@@ -219,5 +247,7 @@ def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
     if size > count:
         raise InputError(f"A group has only {count:,} rows. Lower --subsample from {size:,}.")
     chosen = np.sort(np.random.default_rng(seed).choice(count, size, replace=False))
-    dropped = group.dropped | ({"not in the subsample": count - size} if count > size else {})
+    dropped = dict(group.dropped)
+    if count > size:
+        dropped["not in the subsample"] = count - size
     return dataclasses.replace(group.take(chosen), dropped=dropped)

@@ -6,8 +6,8 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.comparison.recipe import Recipe
+from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
-from glorenz.data.doubts import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.errors import InputError, shorten
 from glorenz.inference.designs.survey import Stratified, Survey
@@ -20,7 +20,9 @@ _LONELY = {
 }
 
 
-class Design(NamedTuple):
+class FileDesign(NamedTuple):
+    """The design of one whole file."""
+
     survey: Survey
     units: Integers  # for each row of the file, its index into the design
     lines: list[str]  # the design as understood
@@ -29,15 +31,16 @@ class Design(NamedTuple):
 class _Strata(NamedTuple):
     cells: Cells | None
     of_row: Integers  # -1 for a row outside the design
-    sizes: Integers  # in PSUs
+    sizes: Integers  # each stratum's number of PSUs
 
     def name(self, stratum: int) -> str:
         if self.cells is None:
             return "the sample"
-        return f"stratum {shorten(self.cells.text(int((self.of_row == stratum).argmax())), 40)}"
+        first_row = int((self.of_row == stratum).argmax())
+        return f"stratum {shorten(self.cells.text(first_row), 40)}"
 
 
-def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
+def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     """The design of the whole file. Every row is in it, whatever its group or income."""
     count = len(file.rows)
     stratum = file.cells[recipe.strata].identifiers() if recipe.strata else np.zeros(count, int)
@@ -47,14 +50,18 @@ def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
         if name and (ranks < 0).any():
             _check_unsampled(file, recipe, file.cells[name], ranks < 0, noun)
 
-    width, units = int(psu.max()) + 1, np.full(count, -1)
-    pairs, units[inside] = np.unique((stratum * width + psu)[inside], return_inverse=True)
-    _, of_psu, sizes = np.unique(pairs // width, return_inverse=True, return_counts=True)
+    # A PSU is known by its stratum and its name together, as surveys reuse names in each stratum.
+    name_count = int(psu.max()) + 1
+    keys = stratum * name_count + psu
+    units = np.full(count, -1)
+    psu_keys, units[inside] = np.unique(keys[inside], return_inverse=True)
+    psu_strata, psu_names = np.divmod(psu_keys, name_count)
+    _, stratum_of_psu, sizes = np.unique(psu_strata, return_inverse=True, return_counts=True)
     cells = file.cells[recipe.strata] if recipe.strata else None
-    strata = _Strata(cells, np.where(inside, of_psu[units], -1), sizes)
+    strata = _Strata(cells, np.where(inside, stratum_of_psu[units], -1), sizes)
 
     lines = [_summary(recipe, int(inside.sum()), sizes)]
-    if len(np.unique(pairs % width)) < len(pairs):
+    if len(np.unique(psu_names)) < len(psu_keys):
         lines.append(f"The same {recipe.psu} in two strata counts as two PSUs.")
     if outside := count - np.count_nonzero(inside):
         lines.append(
@@ -64,8 +71,8 @@ def stratified_design(file: IncomeFile, recipe: Recipe) -> Design:
     if recipe.fpc:
         shares, line = _sampled_shares(file, file.cells[recipe.fpc], strata, bool(recipe.weight))
         lines.append(line)
-    survey = Stratified(of_psu, shares, recipe.lonely_psu)
-    return Design(survey, units, lines + _lonely_lines(file, recipe, strata, survey.is_lonely))
+    survey = Stratified(stratum_of_psu, shares, recipe.lonely_psu)
+    return FileDesign(survey, units, lines + _lonely_lines(file, recipe, strata, survey.is_lonely))
 
 
 def _summary(recipe: Recipe, rows: int, sizes: Integers) -> str:
@@ -144,10 +151,12 @@ def _lonely_lines(
             "which shows no variance. Check that --strata and --psu name the right columns, and "
             "are not swapped."
         )
-    if not len(lonely := np.flatnonzero(is_lonely)):
+    lonely = np.flatnonzero(is_lonely)
+    if not len(lonely):
         return []
     names = ", ".join(map(strata.name, lonely[:5]))
-    names += f" and {len(lonely) - 5:,} more" * (len(lonely) > 5)
+    if len(lonely) > 5:
+        names += f" and {len(lonely) - 5:,} more"
     if recipe.lonely_psu == "fail":
         raise InputError(
             f"{file.path}: there is only one PSU in {names} of {recipe.strata}, and a lonely PSU "

@@ -22,16 +22,17 @@ from glorenz.output.figures import (
     wrapped,
 )
 
-_MOST_MARKS = 50  # values of t, beyond which their marks would merge
+_MOST_MARKS = 50  # more values of t are not marked, because their marks would merge
 
 
 def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure:
-    names, groups, ordinates = result.names, result.groups, result.ordinates
+    """Three panels under the finding: both kinds of curve, and the difference that was tested."""
     quantity, alpha = result.quantity, result.recipe.alpha
     t = np.arange(201) / 200
     legend: list[tuple[str, object]] = []
     curves = [
-        generalized_lorenz(group.values, t, weights=group.weights).ordinate for group in groups
+        generalized_lorenz(group.values, t, weights=group.weights).ordinate
+        for group in result.groups
     ]
     with journal_style():
         compared = "(a)" if result.curve.is_relative else "(b)"
@@ -39,9 +40,10 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         titles.append(f"(c) Difference in {compared}, x − y")
         figure, (shares, levels, gap) = facets(titles, 3, sharex=True)
         shares.plot([0, 1], [0, 1], **REFERENCE)
-        for i, (side, name, curve) in enumerate(zip("xy", names, curves, strict=True)):
+        for i, (side, name, curve) in enumerate(zip("xy", result.names, curves, strict=True)):
             style = series_style(i, marker=None)
-            legend.append((f"{side}: {name}", levels.plot(t, curve, **style)[0]))
+            (line,) = levels.plot(t, curve, **style)
+            legend.append((f"{side}: {name}", line))
             if curve[-1] > 0:
                 shares.plot(t, curve / curve[-1], **style)
             else:
@@ -55,7 +57,7 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         x, y = (curve / curve[-1] if result.curve.is_relative else curve for curve in curves)
         gap.axhline(0, **REFERENCE)
         gap.plot(t, x - y, color="black", linewidth=0.8)
-        legend.append(_band(gap, ordinates, f"{100 * (1 - alpha):g}% band"))
+        legend.append(_band(gap, result.ordinates, f"{100 * (1 - alpha):g}% band"))
 
         shares.set_ylabel(wrapped(f"Share of {quantity}", 32))
         levels.set_ylabel(wrapped(f"GL(t) of {quantity}", 32))
@@ -64,7 +66,7 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         for panel in shares, levels, gap:
             panel.set_xlabel("Population share $t$")
         add_legend(figure, legend)
-        _lead_with(figure, f"Finding at the level {alpha:g}: {result.conclusion}")
+        _write_finding(figure, f"Finding at the level {alpha:g}: {result.conclusion}")
     if out is not None:
         save_figure(figure, out)
     return figure
@@ -72,9 +74,12 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
 
 def _band(panel: Axes, ordinates: pd.DataFrame, label: str) -> tuple[str, object]:
     """Draw the band, and return its entry in the legend."""
-    grid, limits = ordinates["t"], ordinates[["band_low", "band_high"]].to_numpy().T
+    grid = ordinates["t"]
+    limits = ordinates[["band_low", "band_high"]].to_numpy().T
     if np.isinf(limits).any():  # Matplotlib would draw nothing, which looks like no uncertainty
-        limits = limits.clip(*panel.set_ylim(panel.get_ylim()))
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(bottom, top)
+        limits = limits.clip(bottom, top)
         label += " (unbounded)"
     area = panel.fill_between(grid, *limits, **BAND)
     if len(grid) > _MOST_MARKS:
@@ -84,7 +89,7 @@ def _band(panel: Axes, ordinates: pd.DataFrame, label: str) -> tuple[str, object
     return f"{label}, at the marked t", area
 
 
-def _lead_with(figure: Figure, finding: str) -> None:
+def _write_finding(figure: Figure, finding: str) -> None:
     """Write the finding above the panels, and move the legend below them."""
     width, height = figure.get_size_inches()
     lines = textwrap.wrap(finding, int(15 * width))

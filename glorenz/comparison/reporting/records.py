@@ -1,5 +1,6 @@
 """A comparison for programs to read: the rows of its CSV, and its JSON record."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -13,19 +14,20 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
     """The rows of the CSV. New columns go at the end, as programs may read them by position."""
     rows = result.tests.merge(result.ordinates)
     cut = rows.columns.get_loc("standard_error")
-    whole = {"x": result.names[0], "y": result.names[1], "n1": result.n1, "n2": result.n2}
-    whole |= {"curve_pvalue": result.pvalue, "verdict": result.verdict.value}
-    gini = {
-        f"gini_{name}": getattr(result.gini, name, float("nan"))
-        for name in ("x", "y", "difference", "standard_error", "pvalue")
+    about_the_curves = {
+        "x": result.names[0],
+        "y": result.names[1],
+        "n1": result.n1,
+        "n2": result.n2,
+        "curve_pvalue": result.pvalue,
+        "verdict": result.verdict.value,
+        "finding": result.finding.value,
+        "curve": result.curve.name,
     }
-    further = {"finding": result.finding.value, "curve": result.curve.name}
-    return (
-        rows.iloc[:, :cut]
-        .assign(**whole, **further)
-        .join(rows.iloc[:, cut:])
-        .assign(df=float("nan") if result.df is None else result.df, **gini)
-    )
+    last = {"df": math.nan if result.df is None else result.df}
+    for name in "x", "y", "difference", "standard_error", "pvalue":
+        last[f"gini_{name}"] = getattr(result.gini, name) if result.gini else math.nan
+    return rows.iloc[:, :cut].assign(**about_the_curves).join(rows.iloc[:, cut:]).assign(**last)
 
 
 def notes_beside_csv(result: ComparisonFields) -> list[str]:

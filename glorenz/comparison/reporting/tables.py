@@ -22,7 +22,7 @@ _SHOWN_BY_REJECTING = {
     Null.X_DOMINATES: "x is lower at some t",
     Null.Y_DOMINATES: "y is lower at some t",
 }
-_RELABELLED = {
+_PERMUTED = {
     "value": "relabellings",
     "pair": "swaps within pairs",
     "cluster": "relabellings of PSUs",
@@ -32,9 +32,13 @@ _RELABELLED = {
 def for_reading(result: ComparisonFields, format: str) -> str:
     """The whole report, in the format `table`, `markdown` or `latex`."""
     finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
-    design = [] if result.df is None else [_design(result)]
-    tables = [_rows(result), *design, _whole_grid(result), _pointwise(result), _ordinates(result)]
-    body = render([*tables, *([_gini(result)] if result.gini else [])], format)
+    tables = [_rows(result)]
+    if result.df is not None:
+        tables.append(_design(result))
+    tables += [_whole_grid(result), _pointwise(result), _ordinates(result)]
+    if result.gini:
+        tables.append(_gini(result))
+    body = render(tables, format)
     if not result.gini:
         body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
     if format == "table":  # the cautions were shown as warnings, and the top may scroll away
@@ -58,16 +62,17 @@ def _rows(result: ComparisonFields) -> Table:
         lines.append((f"{side}: {_short(name, 40)}", f"{group.rows_read:,}", source))
         lines += [("", f"{n:,}", f"dropped: {_short(why, 60)}") for why, n in group.dropped.items()]
         lines.append(("", f"{len(group.values):,}", "kept"))
-    columns = list(zip(("group", "rows", ""), zip(*lines, strict=True), strict=True))
+    names, counts, remarks = zip(*lines, strict=True)
+    columns: Columns = [("group", names), ("rows", counts), ("", remarks)]
     breaks = frozenset(i for i, line in enumerate(lines) if line[0])
     notes = ["Each row is a pair, with one x and one y."] if result.is_paired else []
     if not result.is_paired and len(set(result.recipe.columns)) == 2:
         notes.append("x is {} and y is {}. They are not paired.".format(*result.recipe.columns))
-    return Table("Data", [*columns], frozenset({"group", ""}), notes=notes, breaks=breaks)
+    return Table("Data", columns, frozenset({"group", ""}), notes=notes, breaks=breaks)
 
 
 def _design(result: ComparisonFields) -> Table:
-    rows, form = result.ordinates, _form(result)
+    rows, form = result.ordinates, _number_format(result)
     columns: Columns = [
         _t_column(result),
         *(
@@ -93,9 +98,10 @@ def _whole_grid(result: ComparisonFields) -> Table:
         ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),
         (_P_HEADER, [_pvalue(p) for p in tests["pvalue"]]),
     ]
-    count, seed = f"{recipe.permutations:,}", f"with the seed {recipe.seed}"
+    count = f"{recipe.permutations:,}"
+    seed = f"with the seed {recipe.seed}"
     source = (
-        f"The p-values are from {count} {_RELABELLED[result.relabelled]}, {seed}."
+        f"The p-values are from {count} {_PERMUTED[result.relabelled]}, {seed}."
         if result.relabelled
         else f"The p-values are from Student's t: for maxt and supt by {count} draws, {seed}."
     )
@@ -125,7 +131,9 @@ def _pointwise(result: ComparisonFields) -> Table:
 
 
 def _ordinates(result: ComparisonFields) -> Table:
-    rows, form, symbol = result.ordinates, _form(result), result.curve.symbol
+    rows = result.ordinates
+    form = _number_format(result)
+    symbol = result.curve.symbol
     columns = [_t_column(result)]
     for side in "xy":
         header = Typeset(f"{symbol} {side}", f"${symbol}_{side}$")
@@ -162,7 +170,7 @@ def _t_column(result: ComparisonFields) -> tuple[str, Sequence[str]]:
     return T_HEADER, [f"{t:g}" for t in result.recipe.t]
 
 
-def _form(result: ComparisonFields) -> str:
+def _number_format(result: ComparisonFields) -> str:
     """A number format that shows the width of the narrowest interval to three digits."""
     rows = result.ordinates
     widths = (rows["interval_high"] - rows["interval_low"]).dropna()

@@ -11,11 +11,12 @@ from typing import IO, Any
 import numpy as np
 
 from glorenz.data.columns import Column, Columns, ReadOptions, cell_text
-from glorenz.data.header import MAX_TITLE_ROWS, best_header
+from glorenz.data.formats.header import MAX_TITLE_ROWS, best_header
 from glorenz.data.names import column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
 
-Sheets = dict[str, tuple[Callable[..., Iterator[Sequence[Any]]], int]]  # rows, and about how many
+# For each sheet's name: a function that yields its rows, and about how many there are.
+Sheets = dict[str, tuple[Callable[..., Iterator[Sequence[Any]]], int]]
 
 
 def read_xlsx(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Columns:
@@ -61,7 +62,8 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
         raise InputError(f"there is no sheet {shorten(options.sheet)}. {hint}")
     headers = {}
     for name in names:
-        top = itertools.islice(sheets[name][0](), MAX_TITLE_ROWS + 1)
+        rows, _ = sheets[name]
+        top = itertools.islice(rows(), MAX_TITLE_ROWS + 1)
         if header := best_header([list(map(cell_text, row)) for row in top], wanted):
             headers[name] = header
     if not headers:
@@ -69,11 +71,13 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
     fitting = [n for n, h in headers.items() if h.found == len(set(map(column_key, wanted)))]
     if len(fitting) > 1:
         raise InputError(f"the sheets {', '.join(fitting)} all fit. Choose one with --sheet.")
-    name = max(headers, key=lambda name: headers[name][:2])
+    name = max(headers, key=lambda name: (headers[name].found, headers[name].words))
     positions = select_columns(headers[name].cells, wanted, options.patterns)
-    (rows, length), first = sheets[name], 1 - headers[name].minus_row
+    rows, length = sheets[name]
+    first = headers[name].row + 1
     width = max(i for i, cell in enumerate(headers[name].cells) if cell.strip()) + 1
-    numbers, cells = [], [list[Any]() for _ in positions]
+    numbers = []
+    cells: list[list[Any]] = [[] for _ in positions]
     for number, row in enumerate(itertools.islice(rows(max_col=width), first, None), first + 1):
         if any(cell_text(cell).strip() for cell in row):
             numbers.append(number)
@@ -81,6 +85,5 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
                 column.append(row[position] if position < len(row) else None)
         if number % 2000 == 0:
             options.progress(number / max(length, number))
-    return Columns(
-        dict(zip(positions, map(Column.of_cells, cells), strict=True)), np.array(numbers, int)
-    )
+    columns = [Column.of_cells(column) for column in cells]
+    return Columns(dict(zip(positions, columns, strict=True)), np.array(numbers, int))

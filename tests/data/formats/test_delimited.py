@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glorenz.data import rows
+from glorenz.data.formats import delimited
 from glorenz.errors import InputError
 
 FIELDS = st.sampled_from(
@@ -38,7 +38,7 @@ def outcome(chunks):
 )
 @settings(max_examples=1000)
 def test_the_quick_parser_agrees_with_the_csv_module(lines, line_end, positions, block):
-    text, layout = line_end.join(lines), rows.Layout(",", 3, 3, positions)
-    with mock.patch.object(rows, "_BLOCK", block):
-        quick = outcome(rows.read_rows(io.StringIO(text, newline=""), layout, 1))
-    assert quick == outcome(rows._any_rows(io.StringIO(text, newline=""), layout, 1))
+    text, layout = line_end.join(lines), delimited.Layout(",", 3, 3, positions)
+    with mock.patch.object(delimited, "_BLOCK", block):
+        quick = outcome(delimited.read_rows(io.StringIO(text, newline=""), layout, 1))
+    assert quick == outcome(delimited._rows_by_csv(io.StringIO(text, newline=""), layout, 1))

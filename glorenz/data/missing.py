@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from glorenz.data.doubts import warn
+from glorenz.data.cautions import warn
 from glorenz.data.names import as_number, column_key
 from glorenz.errors import shorten, suggest
 

@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow as pa
 
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
-from glorenz.data.delimited import LENIENT
+from glorenz.data.formats.delimited import LENIENT
+from glorenz.data.formats.typed import numbered, typed_column, with_labels
 from glorenz.data.names import column_key, folded, select_columns
-from glorenz.data.typed import numbered, typed_column, with_labels
 from glorenz.errors import InputError, shorten, suggest
 
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
@@ -59,13 +59,15 @@ def _choose(frames: dict[str, Any], wanted: Sequence[str], sheet: str | None) ->
         raise InputError(f"there is no data frame {shorten(sheet)}. {suggest(str(sheet), frames)}")
     keys = set(map(column_key, wanted))
     lacking = {n: len(keys - set(map(column_key, _strings(frames[n], "names")))) for n in names}
-    if len(fitting := [name for name in names if not lacking[name]]) > 1:
+    fitting = [name for name in names if not lacking[name]]
+    if len(fitting) > 1:
         raise InputError(f"the data frames {', '.join(fitting)} all fit. Choose one with --sheet.")
     return frames[min(names, key=lambda name: (lacking[name], -len(frames[name].value)))]
 
 
 def _column(name: str, vector: Any) -> Column:
-    attributes, classes = dict(_entries(vector.attributes)), _strings(vector, "class")
+    attributes = dict(_entries(vector.attributes))
+    classes = _strings(vector, "class")
     kind = vector.info.type.name
     is_matrix = "dim" in attributes and np.prod(attributes["dim"].value[1:]) > 1
     if kind not in ("STR", "INT", "REAL", "LGL") or is_matrix:

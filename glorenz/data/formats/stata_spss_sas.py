@@ -13,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
+from glorenz.data.formats.typed import numbered, series_column, with_labels
 from glorenz.data.names import select_columns
-from glorenz.data.typed import numbered, series_column, with_labels
 
 _MAGIC = {
     b"<stata_dta>": "dta",
@@ -57,26 +57,27 @@ def _read(
 
     def parse(**choices: Any) -> Any:
         stream.seek(0)
-        choices |= {"encoding": encoding} if encoding else {}
+        if encoding:
+            choices["encoding"] = encoding
         with warnings.catch_warnings(action="ignore"):  # about names that occur twice
             return getattr(pyreadstat, f"read_{kind}")(stream, **choices)
 
-    about = parse(metadataonly=True)[1]
-    check_row_count(about.number_rows or 0)
-    header = about.column_names
+    _, metadata = parse(metadataonly=True)
+    check_row_count(metadata.number_rows or 0)
+    header = metadata.column_names
     names = {key: header[i] for key, i in select_columns(header, wanted, options.patterns).items()}
     # Stata's dates keep their numbers, which filters may use.
-    frame, about = parse(
+    frame, metadata = parse(
         usecols=list(set(names.values())), disable_datetime_conversion=kind == "dta"
     )
     check_row_count(len(frame))
 
     def column(name: str) -> Column:
-        labels = about.variable_value_labels.get(name, {})
-        is_single = about.readstat_variable_types[name] == "float"
+        labels = metadata.variable_value_labels.get(name, {})
+        is_single = metadata.readstat_variable_types[name] == "float"
         found = series_column(name, frame[name].astype("float32") if is_single else frame[name])
         if kind == "dta" and not labels:
-            return _with_stata_dates(found, about.original_variable_types[name] or "")
+            return _with_stata_dates(found, metadata.original_variable_types[name] or "")
         return with_labels(found, labels)
 
     return numbered({key: column(name) for key, name in names.items()})

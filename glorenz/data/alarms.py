@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.data.doubts import warn
+from glorenz.data.cautions import warn
 from glorenz.output.words import counted
 
 # 999, 9998, 99999.99 and the like. Surveys use the last digit for the reason, such as "refused".
@@ -60,8 +60,9 @@ def _high_codes(values: Floats) -> list[float]:
     def is_suspect(code: float, count: int) -> bool:
         if code < _LONG:
             return bool(code > _FAR_OUT * highest > 0)
-        by_chance = np.count_nonzero(abs(others - code) <= 50) / 100
-        return bool(code > highest or count >= (1 if code > 10 * _LONG else 3) + 10 * by_chance)
+        by_chance = np.count_nonzero(abs(others - code) <= 50) / 100  # rows at each nearby amount
+        fewest = 1 if code > 10 * _LONG else 3
+        return bool(code > highest or count >= fewest + 10 * by_chance)
 
     codes, counts = np.unique(values[is_nines], return_counts=True)
     return [code for code, count in zip(codes, counts, strict=True) if is_suspect(code, count)]

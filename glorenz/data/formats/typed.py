@@ -1,4 +1,4 @@
-"""Columns that have types, as in Parquet files and data frames, and codes that have labels."""
+"""Reading columns that have types: Parquet files, data frames, and codes that have labels."""
 
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
@@ -29,7 +29,8 @@ def read_parquet(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions)
 
 def numbered(columns: dict[str, Column]) -> Columns:
     """Number the rows from 1, for a format that has no header row."""
-    return Columns(columns, np.arange(1, len(next(iter(columns.values())).cells) + 1))
+    first = next(iter(columns.values()))
+    return Columns(columns, np.arange(1, len(first.cells) + 1))
 
 
 def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
@@ -79,3 +80,43 @@ def with_labels(column: Column, labels: Mapping[Any, str], *, is_date: bool = Fa
     words = pa.array(list(labels.values()), pa.large_string()).take(position)
     plain = np.where(words.is_null(), column.typed, np.nan)
     return Column(pc.coalesce(words, as_text(column.cells)), plain, column.typed, is_date)
+
+
+def is_frame(source: object) -> bool:
+    """Whether it is a data frame. The class's name shows it, so polars need not be installed."""
+    return _library(source) is not None
+
+
+def read_frame(frame: Any, wanted: Sequence[str], options: ReadOptions) -> Columns:
+    """The wanted columns. The named levels of a pandas index count as columns."""
+    if _library(frame) == "polars":
+        header = frame.collect_schema().names()
+        chosen = select_columns(header, wanted, options.patterns)
+        import polars
+
+        frame = frame.lazy().select(polars.nth(sorted(set(chosen.values())))).collect()
+        check_row_count(len(frame))
+        return numbered(
+            {k: typed_column(header[i], frame[header[i]].to_arrow()) for k, i in chosen.items()}
+        )
+    check_row_count(len(frame))
+    header = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
+    levels = [n for n in frame.index.names if n is not None and str(n) not in header]
+    width = len(header)
+    header += [str(level) for level in levels]
+
+    def series(i: int) -> Any:
+        if i < width:
+            return frame.iloc[:, i]
+        return frame.index.get_level_values(levels[i - width]).to_series()
+
+    chosen = select_columns(header, wanted, options.patterns)
+    return numbered({key: series_column(header[i], series(i)) for key, i in chosen.items()})
+
+
+def _library(source: object) -> str | None:
+    for kind in type(source).__mro__:
+        library = kind.__module__.partition(".")[0]
+        if library in ("pandas", "polars") and kind.__name__ in ("DataFrame", "LazyFrame"):
+            return library
+    return None

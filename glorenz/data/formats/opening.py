@@ -13,15 +13,17 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from glorenz.data.columns import Columns, ReadOptions, check_size
-from glorenz.data.delimited import read_delimited
-from glorenz.data.frames import read_frame
-from glorenz.data.rfiles import is_r_file, read_r
-from glorenz.data.statistical import package_format, read_package
-from glorenz.data.typed import read_parquet
-from glorenz.data.workbooks import read_xls, read_xlsx
+from glorenz.data.formats.delimited import read_delimited
+from glorenz.data.formats.r import is_r_file, read_r
+from glorenz.data.formats.stata_spss_sas import package_format, read_package
+from glorenz.data.formats.typed import read_frame, read_parquet
+from glorenz.data.formats.workbooks import read_xls, read_xlsx
 from glorenz.errors import InputError
 
-_ZIP, _OLD_EXCEL, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0", b"PAR1"
+# The first bytes of each format.
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -29,7 +31,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
 }
 _OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"%PDF", b"**COMPRESSED**")
 _TABLE = re.compile(r"(?i)\.(csv|tsv|xlsx?|parquet|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata)$")
-_MOST_LAYERS = 2  # of packing, as in a zipped .rds, which R has compressed
+_MOST_LAYERS = 2  # a zipped .rds has two layers of packing, because R compresses it too
 
 
 def read_columns(
@@ -77,7 +79,8 @@ def _read(
         with unpack(stream) as inner:
             size = 0
             while block := inner.read(1 << 22):  # none of them states its true size
-                check_size(size := size + len(block))
+                size += len(block)
+                check_size(size)
             inner.seek(0)
             name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
             return _read(inner, name, size, wanted, options, layers=layers + 1)
@@ -88,16 +91,20 @@ def _read(
     reader: Callable[[IO[bytes], Sequence[str], ReadOptions], Columns]
     if magic.startswith(_ZIP):
         reader = partial(_read_zip, layers=layers)
-    elif magic.startswith((_OLD_EXCEL, _PARQUET)):
-        reader = read_xls if magic.startswith(_OLD_EXCEL) else read_parquet
+    elif magic.startswith(_OLD_EXCEL):
+        reader = read_xls
+    elif magic.startswith(_PARQUET):
+        reader = read_parquet
     elif kind := package_format(magic, name):
         reader = partial(read_package, kind)
     else:
         return read_delimited(stream, size, wanted, options)
-    with tempfile.TemporaryFile() if layers else stream as file:
-        if layers:  # these formats jump about in their file
-            shutil.copyfileobj(stream, file)
-            file.seek(0)
+    if not layers:
+        return reader(stream, wanted, options)
+    # Unpack to a real file, because these readers jump about, which is slow in a packed stream.
+    with tempfile.TemporaryFile() as file:
+        shutil.copyfileobj(stream, file)
+        file.seek(0)
         return reader(file, wanted, options)
 
 
