@@ -62,7 +62,7 @@ class TooManyPanels(InputError):
     """A figure would pass `MAX_PANELS`."""
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """A figure that a notebook can show, even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
@@ -89,7 +89,8 @@ def inches(width: float | str | None) -> float | None:
     if width is None:
         return None
     found = re.fullmatch(r"(\d+\.?\d*) ?(|in|cm|mm)", str(width).strip().lower())
-    if not found or not 2.5 <= (value := float(found[1]) / _PER_INCH[found[2]]) <= 20:
+    value = float(found[1]) / _PER_INCH[found[2]] if found else math.nan
+    if not 2.5 <= value <= 20:
         raise InputError(
             f"The width must be from 2.5 to 20 inches, written like 3.5, 85mm or 8.5cm; "
             f"got {shorten(width)}."
@@ -98,7 +99,8 @@ def inches(width: float | str | None) -> float | None:
 
 
 def check_panels(count: int, most: int | None = None) -> None:
-    if count > (most := min(most or MAX_PANELS, MAX_PANELS)):
+    most = min(most or MAX_PANELS, MAX_PANELS)
+    if count > most:
         raise TooManyPanels(
             f"This plot would have {count:,} panels, past the limit of {most}. "
             "Narrow it with --where, like --where scenario=NAME."
@@ -121,7 +123,7 @@ def facets(
     rows = math.ceil(len(titles) / columns)
     width = width or min(PAGE_WIDTH, 1.2 + 2.9 * columns)
     each = min(2.6, 0.35 + 0.78 * width / columns, max(room / rows, _LOWEST_PANEL))
-    figure = _Shown(figsize=(width, _MARGINS + rows * each), layout="constrained")
+    figure = _NotebookFigure(figsize=(width, _MARGINS + rows * each), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     size = 8 if columns < 5 and each > 1.2 else 6.5
     for i, panel in enumerate(panels):
@@ -177,10 +179,10 @@ def add_legend(
     labels, handles = zip(*(e for column in zip(*rows, strict=True) for e in column), strict=True)
     figure.legend(handles, labels, loc="outside upper center", ncols=len(rows[0]))
     lines = sum(1 + max(label.count("\n") for label, _ in row) for row in rows)
-    heighten(figure, (lines - 1) * _LINE)
+    add_height(figure, (lines - 1) * _LINE)
 
 
-def heighten(figure: Figure, by: float) -> None:
+def add_height(figure: Figure, by: float) -> None:
     """Add inches to a figure's height, as far as the page allows."""
     height = figure.get_figheight()
     figure.set_figheight(min(height + by, max(height, PAGE_HEIGHT)))
@@ -198,7 +200,8 @@ def y_label(figure: Figure, text: str) -> None:
 def _filled(text: str, room: float) -> str:
     """The text on even lines of at most `room` inches, with no break within mathematics."""
     words = re.sub(r"(?<!\\)\$.*?\$", lambda found: found[0].replace(" ", ""), text)
-    lines = math.ceil(len(words) / (most := int(room * 14.5)))
+    most = int(room * 14.5)  # characters on a line
+    lines = math.ceil(len(words) / most)
     return textwrap.fill(words, min(len(words) // lines + 6, most), break_long_words=False)
 
 

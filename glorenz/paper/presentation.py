@@ -11,7 +11,7 @@ from glorenz.output.figures import facets, journal_style, y_label
 from glorenz.output.records import as_data
 from glorenz.output.tables import T_HEADER, Columns, Table, number, render
 from glorenz.output.words import span
-from glorenz.results.plots.axis import shares_axis
+from glorenz.results.plots.axis import t_axis
 from glorenz.results.plots.panels import Line, line_legend, method_styles
 
 AGREEMENT = 3  # standard errors of the difference
@@ -36,7 +36,7 @@ def overlay(rows: pd.DataFrame) -> Figure:
                 dots: dict[str, Any] = dict(styles[method], linestyle="none", markerfacecolor=None)
                 axes.plot(series["t"], series["rejection_rate"], **line)
                 axes.plot(series["t"], series["published_rate"], markersize=2.5, **dots)
-        shares_axis(figure, panels[0], has_whole=False)
+        t_axis(figure, panels[0], has_whole=False)
         guides = [
             ("glorenz (lines)", Line2D([], [], color="0.4")),
             ("published (markers)", Line2D([], [], color="0.4", marker="o", linestyle="none")),

@@ -67,7 +67,8 @@ def replicate(
         scheduler=scheduler,
     )
     if root_metadata(study.output) and not overwrite:
-        rows = beside(published_rates(), cube := open_results(study.output), PUBLISHED_REPLICATIONS)
+        cube = open_results(study.output)
+        rows = beside(published_rates(), cube, PUBLISHED_REPLICATIONS)
         if (rows["replications"] >= study.settings.replications).all():
             warn_if_incomplete((cube["replications"] >= cube["target_replications"]).data.ravel())
             return rows
@@ -96,7 +97,8 @@ def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.D
         .drop(columns=keys[:2])
     )
     done = rows["replications"].where(rows["replications"] > 0)
-    rate = (rejections := rows.pop("rejections")) / done
+    rejections = rows.pop("rejections")
+    rate = rejections / done
     pooled = (rejections + rows["published_rate"] * replications) / (done + replications)
     error = np.sqrt(pooled * (1 - pooled) * (1 / done + 1 / replications))
     z = ((rate - rows["published_rate"]) / error).mask(error == 0, 0)

@@ -37,4 +37,5 @@ def _at_size(null: Floats, values: Floats, size: float) -> Floats:
 
     (null_left, null_right), (left, right) = ends(null), ends(values)
     width = np.where(reached.any(axis=-1), null_right - null_left, np.nan)
-    return size * (slope := (right - left) / width) + (left - null_left * slope)
+    slope = (right - left) / width
+    return size * slope + (left - null_left * slope)

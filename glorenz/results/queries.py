@@ -14,7 +14,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.formats import SUBJECTS, check_choice
 from glorenz.results.adjustment import adjust
-from glorenz.results.judgement import CHANCE, judgement
+from glorenz.results.bradley import SIGNIFICANCE, bradley_verdict
 from glorenz.results.rows import Entries, rows_of
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.store.performance import (
@@ -25,6 +25,11 @@ from glorenz.store.performance import (
     wilson_interval,
 )
 from glorenz.store.schema import COUNTED, MOST_UNDEFINED, NullState, families
+
+_FEW_IN_TAIL = 5
+_STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
+
+_FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 
 
 def query(
@@ -85,10 +90,6 @@ def result_rows(
     return contrast_rows(selection, alphas)
 
 
-_FEW_IN_TAIL = 5
-_STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
-
-
 def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = False) -> pd.DataFrame:
     """`query` of the rates, for a checked selection."""
     selection = with_baselines(selection) if adjusted else selection
@@ -132,7 +133,7 @@ def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict
     rate, error = rate_and_error(rejections, done)
     low, high = wilson_interval(rate, done)
     alpha, kind = entries.along("alpha", alphas), kind_of_rate(state)
-    verdict = judgement(
+    verdict = bradley_verdict(
         rejections,
         undefined,
         done,
@@ -155,7 +156,7 @@ def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict
         "undefined": undefined,
         "infinite": entries["infinite"],
         "true_difference": entries.true_difference,
-        **entries.design(),
+        **entries.cell_columns(),
     }
     if adjusted:
         selection = entries.selection
@@ -164,10 +165,10 @@ def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict
         _warn_of_false_nulls(base)
         columns |= {"baseline": base.pick("scenario"), "unadjusted_rate": rate}
         columns |= _adjusted(entries, base, alphas)
-        columns["complete"] &= base.design()["complete"]
+        columns["complete"] &= base.cell_columns()["complete"]
         del columns["rejections"]
     truth = {"null_state": _STATES[state], "trivial": entries.is_trivial}
-    return columns | verdict | truth | entries.oddities()
+    return columns | verdict | truth | entries.problem_columns()
 
 
 def _warn_of_false_nulls(base: Entries) -> None:
@@ -215,9 +216,6 @@ def _adjusted(entries: Entries, base: Entries, alphas: list[float]) -> dict[str,
     }
 
 
-_FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
-
-
 def interval_rows(selection: Selection) -> pd.DataFrame:
     """`query` of the intervals, for a checked selection."""
     return rows_of(selection, "interval", _interval_columns)
@@ -232,7 +230,7 @@ def _interval_columns(entries: Entries) -> dict[str, Any]:
     is_band = entries["grid"] != ""
     kind = np.where(is_band, "whole band" if entries.family.is_whole else "band", "interval")
     is_due = (kind != "band") & ~entries.is_trivial & ~np.isnan(measures["coverage"])
-    verdict = judgement(
+    verdict = bradley_verdict(
         done - sums["covered"],
         sums["undefined"],
         done,
@@ -254,9 +252,9 @@ def _interval_columns(entries: Entries) -> dict[str, Any]:
             for n in ("replications", "covered", "too_low", "too_high", "undefined", "infinite")
         },
         "true_difference": entries.true_difference,
-        **entries.design(),
+        **entries.cell_columns(),
         "trivial": entries.is_trivial,
-        **entries.oddities(),
+        **entries.problem_columns(),
     }
 
 
@@ -286,9 +284,9 @@ def _contrast_columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
         **only,
         "replications": done,
         "pvalue": pvalue,
-        "beyond_error": pvalue <= CHANCE,
+        "beyond_error": pvalue <= SIGNIFICANCE,
         "kind": np.where(first == second, first, "mixed"),
-        **entries.design(),
+        **entries.cell_columns(),
         "trivial": entries.is_trivial,
     }
 

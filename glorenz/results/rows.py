@@ -62,12 +62,12 @@ class Entries:
     def keys(self) -> dict[str, Any]:
         return {"scenario": self.pick("scenario"), "n": self.pick("n"), "t": self.t}
 
-    def design(self) -> dict[str, Any]:
+    def cell_columns(self) -> dict[str, Any]:
         names = "n1", "n2", "x_distribution", "y_distribution"
         complete = self["replications"] >= self["target_replications"]
         return {name: self.pick(name) for name in names} | {"complete": complete}
 
-    def oddities(self) -> dict[str, Any]:
+    def problem_columns(self) -> dict[str, Any]:
         """The share of undefined results, and the counts that only a user's own code has."""
         own = {name: self[name] for name in ("failed", "warnings") if self.has(name)}
         return {"undefined_share": self["undefined"] / denominator(self["replications"]), **own}
@@ -101,5 +101,7 @@ def rows_of(
             "No config has asked for that combination of labels. See `glorenz-sim status`."
         )
     warn_if_incomplete(frame["complete"].to_numpy()[:: len(alphas)])
-    own = [name for name in ("failed", "warnings") if name in frame]  # one family may lack them
-    return frame.fillna(dict.fromkeys(own, 0)).astype(dict.fromkeys(own, "int64")) if own else frame
+    of_own_code = [name for name in ("failed", "warnings") if name in frame]
+    for name in of_own_code:  # one family may lack these counts
+        frame[name] = frame[name].fillna(0).astype("int64")
+    return frame

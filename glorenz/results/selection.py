@@ -59,31 +59,46 @@ def select(results: Results, where: Where = None, alpha: Any = None) -> Selectio
     """Check `where` and `alpha` against a store or a cube."""
     cube = _whole_cube(results)
     wanted = _parse(where, cube)
-    levels = [*wanted.pop("alpha", []), *(_values(alpha, []) if alpha is not None else [])]
-    has_all = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
-    wanted |= {"t": [t for t in wanted["t"] if t != "all"]} if has_all else {}
+    levels = wanted.pop("alpha", [])
+    if alpha is not None:
+        levels += _values(alpha, [])
+    wants_whole_curve = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
+    if wants_whole_curve:
+        wanted["t"] = [t for t in wanted["t"] if t != "all"]
     named = {key: _matching(key, values, _choices(cube, key)) for key, values in wanted.items()}
-    keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
-    for key in named.keys() - {"method"}:
-        if key == "scenario" and "sweep" in cube.coords:  # a sweep's name stands for its members
-            names, sweeps = cube["scenario"].data, cube["sweep"].data
-            named[key] = [s for n in named[key] for s in names[(names == n) | (sweeps == n)]]
-        keep[str(cube[key].dims[0])] &= _among(cube[key].data, named[key])
-    for dim, plural in ("n", "sizes"), ("scenario", "scenarios"):
-        if not keep[dim].any():
-            raise InputError(f"No {plural} match all of that. {suggest('', cube[dim].data)}")
-    for family in all_families(cube):
-        if "method" in named:
-            names = [cube[name].data for name in _method_labels(family)]
-            keep[family.method_dim] = np.any([_among(n, named["method"]) for n in names], axis=0)
-        elif family.is_whole and "t" in named and not has_all and _has_twin(cube, family):
-            keep[family.method_dim][:] = False
-    positions = {dim: np.flatnonzero(mask) for dim, mask in keep.items()}
+    if "scenario" in named and "sweep" in cube.coords:  # a sweep's name stands for its members
+        names, sweeps = cube["scenario"].data, cube["sweep"].data
+        named["scenario"] = [
+            member
+            for name in named["scenario"]
+            for member in names[(names == name) | (sweeps == name)]
+        ]
+    positions = _positions(cube, named, wants_whole_curve)
     alphas = sorted({_level(cube, level) for level in levels}) or None
     selection = Selection(cube, positions, alphas, named)
     if not any(selection.families(family.kind) for family in all_families(cube)):
         raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
     return selection
+
+
+def _positions(
+    cube: xr.Dataset, named: dict[str, list[Any]], wants_whole_curve: bool
+) -> dict[str, Integers]:
+    """Where the named labels stand along each dimension."""
+    keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
+    for key in named.keys() - {"method"}:
+        keep[str(cube[key].dims[0])] &= _among(cube[key].data, named[key])
+    for dim, plural in ("n", "sizes"), ("scenario", "scenarios"):
+        if not keep[dim].any():
+            raise InputError(f"No {plural} match all of that. {suggest('', cube[dim].data)}")
+    wants_single_t = "t" in named and not wants_whole_curve
+    for family in all_families(cube):
+        if "method" in named:
+            matches = [_among(cube[name].data, named["method"]) for name in _method_labels(family)]
+            keep[family.method_dim] = np.any(matches, axis=0)
+        elif family.is_whole and wants_single_t and _has_pointwise(cube, family):
+            keep[family.method_dim][:] = False
+    return {dim: np.flatnonzero(mask) for dim, mask in keep.items()}
 
 
 def _whole_cube(results: Results) -> xr.Dataset:
@@ -94,7 +109,7 @@ def _whole_cube(results: Results) -> xr.Dataset:
     return current(results.compute())
 
 
-def _has_twin(cube: xr.Dataset, family: Family) -> bool:
+def _has_pointwise(cube: xr.Dataset, family: Family) -> bool:
     """Whether the cube has pointwise results of this family's kind."""
     return any(cube.sizes[f.method_dim] for f in families(cube, family.kind) if not f.is_whole)
 
@@ -113,6 +128,7 @@ def _choices(cube: xr.Dataset, key: str) -> list[Any]:
     labels = (
         label for name in sources if name in cube.coords for label in cube[name].data.tolist()
     )
+    # A scenario outside a sweep has the sweep "", and NaN (unequal to itself) for its parameters.
     return [label for label in dict.fromkeys(labels) if label != "" and label == label]
 
 

@@ -17,6 +17,13 @@ from glorenz.store.schema import all_families
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
 
+Factors: TypeAlias = Sequence[str] | str | None
+
+N_HEADER = Typeset("(n1, n2)", "$(n_1, n_2)$")
+WHOLE_CURVE = "whole curve"
+WHOLE_BAND = " (whole)"
+_LEAST_SWEEP = 4  # fewer scenarios that differ in one number are rarely meant as a sweep
+
 
 def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
     """The checked `labels`, from a dict or from texts like "adf=ADF"."""
@@ -31,7 +38,8 @@ def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
         labels = dict(_split(text, known) for text in texts)
     folded, names = {name.casefold(): name for name in known}, {}
     for typed, shown in labels.items():
-        if (name := typed if typed in known else folded.get(typed.strip().casefold())) is None:
+        name = typed if typed in known else folded.get(typed.strip().casefold())
+        if name is None:
             raise InputError(
                 f"Nothing in the store is called {shorten(typed)}. {suggest(typed, known)}"
             )
@@ -46,14 +54,6 @@ def _split(text: str, known: list[str]) -> tuple[str, str]:
     starts = [name for name in known if text.startswith(f"{name}=")]
     name = max(starts, key=len, default=text.partition("=")[0])
     return name, text[len(name) + 1 :].strip()
-
-
-Factors: TypeAlias = Sequence[str] | str | None
-
-N_HEADER = Typeset("(n1, n2)", "$(n_1, n_2)$")
-WHOLE_CURVE = "whole curve"
-WHOLE_BAND = " (whole)"
-_LEAST_SWEEP = 4  # fewer scenarios that differ in one number are rarely meant as a sweep
 
 
 class View:
@@ -81,8 +81,8 @@ class View:
         for sweep in unnamed_sweeps(scenarios, least_sweep):
             self.sweeps[sweep.description] = sweep
             unnamed |= dict(zip(sweep.members, sweep.values or (), strict=True))
-        of = {member: name for name, sweep in self.sweeps.items() for member in sweep.members}
-        added = {"sweep": rows["scenario"].map({s: of.get(s, s) for s in self._scenarios})}
+        sweep_of = {member: name for name, sweep in self.sweeps.items() for member in sweep.members}
+        added = {"sweep": rows["scenario"].map({s: sweep_of.get(s, s) for s in self._scenarios})}
         if unnamed:
             self.parameters.append(UNNAMED)
             added[UNNAMED] = rows["scenario"].map(unnamed).astype(float)
@@ -100,11 +100,9 @@ class View:
         is_whole = rows["kind"] == "whole band"  # the same name also stands for the band at each t
         for band in rows.loc[is_whole, "method"].unique():
             self.names[f"{band}{WHOLE_BAND}"] = f"{self.name(band)}{WHOLE_BAND}"
-        return (
-            rows["method"].mask(is_whole, rows["method"] + WHOLE_BAND)
-            if is_whole.any()
-            else rows["method"]
-        )
+        if not is_whole.any():
+            return rows["method"]
+        return rows["method"].mask(is_whole, rows["method"] + WHOLE_BAND)
 
     def narrowed(self, rows: pd.DataFrame) -> "View":
         """The same view of only some of its rows."""

@@ -127,7 +127,7 @@ class Experiment:
         """The compiled functions that this study calls."""
         kernels = [fill_with_gamma, sort_in_lanes, count_in_bins]
         curve = curve_named(self.settings.curve)
-        designs = {process.design.spelt(): process.design for process in self.processes}.values()
+        designs = {process.design.in_words(): process.design for process in self.processes}.values()
         procedures = {source for column in self.columns for source in column.sources}
         for procedure in procedures:
             if (method := procedure.method) is None:

@@ -105,8 +105,8 @@ def _scenario_labels(scenarios: list[Scenario]) -> dict[str, Any]:
     }
     optional = {
         "sweep": [s.sweep for s in scenarios],
-        "design": [s.design.spelt() for s in scenarios],
-        "design_fingerprint": [s.design.spelt("identity") for s in scenarios],
+        "design": [s.design.in_words() for s in scenarios],
+        "design_fingerprint": [s.design.in_words("identity") for s in scenarios],
     }
     labels |= {name: values for name, values in optional.items() if any(values)}
     for name in dict.fromkeys(name for s in scenarios for name in s.parameters):

@@ -214,7 +214,7 @@ def _changed_scenarios(stored: xr.Dataset, study: Study) -> Iterator[str]:
         parts = {
             "x": (row["x_distribution"], scenario.x.label, scenario.x.identity),
             "y": (row["y_distribution"], scenario.y.label, scenario.y.identity),
-            "design": (row.get("design", ""), design.spelt(), design.spelt("identity")),
+            "design": (row.get("design", ""), design.in_words(), design.in_words("identity")),
         }
         for part, (before, label, identity) in parts.items():
             if row.get(f"{part}_fingerprint", "") != identity:

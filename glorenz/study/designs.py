@@ -22,7 +22,7 @@ from glorenz.study.populations.base import Population
 class Clusters(NamedTuple):
     size: int
     correlation: float  # of the scores of two members of one cluster
-    relabel: bool
+    relabel: bool  # whether a permutation test may move clusters between x and y
 
     def count(self, n: int) -> int:
         """In a sample of n. The last one may be smaller than the others."""
@@ -54,8 +54,8 @@ class Design:
     def has_copula(self) -> bool:
         return self.is_paired or self.clusters is not None
 
-    def spelt(self, attribute: str = "label") -> str:
-        """In words, with the `label` or the `identity` of the weights. Empty for plain samples."""
+    def in_words(self, attribute: str = "label") -> str:
+        """With the `label` or the `identity` of the weights. Empty for plain samples."""
         parts = [f"correlation {self.correlation:.15g}"] if self.is_paired else []
         if self.weights:
             x, y = (getattr(population, attribute) for population in self.weights)
@@ -95,13 +95,10 @@ class Design:
         shapes = [(rows, n) for n in sizes]
         with np.errstate(all="ignore"):
             if self.has_copula:
-                shares = (
-                    ndtr(z).clip(2.0**-53, 1 - 2.0**-53) for z in self._scores(shapes, stream)
-                )
-                drawn = [
-                    p.quantile(u.ravel()).reshape(u.shape)
-                    for p, u in zip(populations, shares, strict=True)
-                ]
+                drawn = []
+                for population, z in zip(populations, self._scores(shapes, stream), strict=True):
+                    u = ndtr(z).clip(2.0**-53, 1 - 2.0**-53)  # 0 and 1 may have no finite quantile
+                    drawn.append(population.quantile(u.ravel()).reshape(u.shape))
             else:
                 rng = stream("samples")
                 drawn = [p.draw(rng, shape) for p, shape in zip(populations, shapes, strict=True)]

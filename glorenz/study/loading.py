@@ -24,6 +24,8 @@ from glorenz.userinput.yamlfile import Document, Location, read_yaml
 
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
+METHOD_LISTS = "methods", "curve_methods", "intervals"
+
 
 @dataclass(frozen=True)
 class Study:
@@ -114,11 +116,16 @@ def _default_store(name: str) -> Path:
 
     An existing store that was named from the split letters is still found.
     """
-    now, before = (
-        Path("results") / (re.sub(r"[^\w.+=@ -]", "_", text)[:100] + ".zarr")
-        for text in (unicodedata.normalize("NFC", name), name)
-    )
-    return before if now != before and before.is_dir() and not now.is_dir() else now
+    composed = _store_path(unicodedata.normalize("NFC", name))
+    as_typed = _store_path(name)
+    if as_typed != composed and as_typed.is_dir() and not composed.is_dir():
+        return as_typed
+    return composed
+
+
+def _store_path(name: str) -> Path:
+    safe_name = re.sub(r"[^\w.+=@ -]", "_", name)[:100]
+    return Path("results") / f"{safe_name}.zarr"
 
 
 def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
@@ -129,11 +136,10 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
     if scheduler is not None:
         is_file = scheduler.endswith(".json") or Path(scheduler).is_file()
         place: dict[str, str | None] = {"address": None, "scheduler_file": None}
-        place |= (
-            {"scheduler_file": str(Path(scheduler).resolve())}
-            if is_file
-            else {"address": scheduler}
-        )
+        if is_file:
+            place["scheduler_file"] = str(Path(scheduler).resolve())
+        else:
+            place["address"] = scheduler
         return (kept if isinstance(base, SchedulerSettings) else {}) | place
     if workers is None:
         return None
@@ -148,19 +154,20 @@ def _resolved(
     config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
     for key in METHOD_LISTS:
         config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
-    unused = ["intervals", "confidence"] * (not settings.intervals)
-    unused += ["contrasts"] * (not settings.contrasts)
-    unused += ["curve"] * ("curve" not in settings.model_fields_set)
-    config["scenarios"] = {
-        s.sweep or s.name: settings.scenarios[s.sweep].model_dump(exclude_unset=True)
-        if s.sweep
-        else s.resolved()
-        for s in {s.sweep or s.name: s for s in scenarios}.values()
-    }
-    return {key: value for key, value in config.items() if key not in unused}
-
-
-METHOD_LISTS = "methods", "curve_methods", "intervals"
+    if not settings.intervals:
+        del config["intervals"], config["confidence"]
+    if not settings.contrasts:
+        del config["contrasts"]
+    if "curve" not in settings.model_fields_set:
+        del config["curve"]
+    config["scenarios"] = {}
+    for scenario in scenarios:
+        if not scenario.sweep:
+            config["scenarios"][scenario.name] = scenario.resolved()
+        elif scenario.sweep not in config["scenarios"]:
+            entry = settings.scenarios[scenario.sweep]
+            config["scenarios"][scenario.sweep] = entry.model_dump(exclude_unset=True)
+    return config
 
 
 def load_procedures(
@@ -211,11 +218,11 @@ def check_designs(
     document: Document,
 ) -> None:
     """Refuse sizes and procedures that do not fit a scenario's design."""
-    for scenario in {s.design.spelt("identity"): s for s in reversed(scenarios)}.values():
+    for scenario in {s.design.in_words("identity"): s for s in reversed(scenarios)}.values():
         design = scenario.design
         if problem := next(filter(None, (design.obstacle(*n) for n in settings.sizes)), None):
             raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
-        which = f"in scenario {scenario.name!r}, " if design.spelt() else ""
+        which = f"in scenario {scenario.name!r}, " if design.in_words() else ""
         for location, procedure in procedures.items():
             try:
                 check_fit(procedure, curve_named(settings.curve), design, settings.sizes[0])

@@ -53,12 +53,16 @@ def listed(items: Sequence[str]) -> str:
 
 
 def _scenario(scenario: Scenario) -> str:
-    parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.spelt()]
+    parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.in_words()]
     return f"{scenario.name}: {'; '.join(filter(None, parts))}"
 
 
 def _procedure(procedure: Procedure) -> str:
-    notes = [f"null: {procedure.null}"] if procedure.own and procedure.kind == "test" else []
-    notes += ["one pair at a time"] if procedure.is_one_pair else []
-    notes += ["ignoring the design"] if procedure.ignores_design else []
-    return f"{procedure.name} ({'; '.join(notes)})" if notes else procedure.name
+    remarks = []
+    if procedure.own and procedure.kind == "test":
+        remarks.append(f"null: {procedure.null}")
+    if procedure.is_one_pair:
+        remarks.append("one pair at a time")
+    if procedure.ignores_design:
+        remarks.append("ignoring the design")
+    return f"{procedure.name} ({'; '.join(remarks)})" if remarks else procedure.name

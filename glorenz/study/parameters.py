@@ -84,15 +84,15 @@ def check_names(names: Iterable[str]) -> None:
 
 def member_name(sweep: str, values: Mapping[str, Any]) -> str:
     """Like `shift:s=3.5,r=2`, which a shell needs no quotes for."""
-    spelt = ",".join(f"{name}={_value(value):.15g}" for name, value in values.items())
-    return f"{sweep}:{spelt}" if spelt else sweep
+    settings = ",".join(f"{name}={_value(value):.15g}" for name, value in values.items())
+    return f"{sweep}:{settings}" if settings else sweep
 
 
 def split_name(name: str) -> tuple[str, dict[str, Value]]:
     """The sweep and the values in such a name. Any other name has no values."""
-    sweep, colon, spelt = name.rpartition(":")
+    sweep, colon, settings = name.rpartition(":")
     try:
-        pairs = [part.split("=") for part in spelt.split(",")] if colon else []
+        pairs = [part.split("=") for part in settings.split(",")] if colon else []
         return (sweep if colon else name), {key.strip(): _value(value) for key, value in pairs}
     except ValueError:
         return name, {}

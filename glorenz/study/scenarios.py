@@ -12,14 +12,14 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.designs import Clusters, Design
 from glorenz.study.parameters import Parameters, Sweep, Value, member_name, split_name
 from glorenz.study.populations.base import Population
-from glorenz.study.populations.live import is_live
+from glorenz.study.populations.from_objects import is_population_object
 from glorenz.study.populations.parser import PopulationParser
 from glorenz.userinput.settings import Settings, Text
 from glorenz.userinput.yamlfile import Document, Location
 
 
 def _distribution(value: Any) -> Any:
-    if not isinstance(value, str) and not is_live(value):
+    if not isinstance(value, str) and not is_population_object(value):
         raise ValueError(f"expected a distribution, like chi2(4), got {shorten(value)}.")
     return value
 
@@ -76,7 +76,7 @@ class Scenario(NamedTuple):
     @property
     def identities(self) -> tuple[str, str, str]:
         """What fixes its samples."""
-        return self.x.identity, self.y.identity, self.design.spelt("identity")
+        return self.x.identity, self.y.identity, self.design.in_words("identity")
 
     def against_itself(self) -> "Scenario":
         """Its x on both sides, where `solve` checks the size of a test that has no baseline."""

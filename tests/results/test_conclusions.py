@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from glorenz.results.judgement import judgement
+from glorenz.results.bradley import bradley_verdict
 from glorenz.results.plots.panels import monte_carlo_band
 from glorenz.results.queries import _mcnemar
 from glorenz.results.report.findings import _contrast, _level
@@ -21,7 +21,9 @@ COUNTS = [*range(1, 160), 500, 1000, 5000]  # of replications
 def sentence_on_size(rejections, done, state="boundary"):
     rejections = np.array(rejections)
     low, high = wilson_interval(rate := rejections / done, done)
-    verdict = judgement(rejections, 0, done, 0.05, is_judged=True, is_exact=state == "boundary")
+    verdict = bradley_verdict(
+        rejections, 0, done, 0.05, is_judged=True, is_exact=state == "boundary"
+    )
     counts = {"rejections": rejections, "replications": done, "undefined_share": 0.0}
     rates = {"rejection_rate": rate, "mc_se": 0.0, "wilson_low": low, "wilson_high": high}
     about = {"method": "a", "alpha": 0.05, "kind": "size", "null_state": state, "trivial": False}
@@ -32,14 +34,14 @@ def sentence_on_size(rejections, done, state="boundary"):
 def test_a_size_on_the_edge_of_the_range_is_rarely_beyond_error(level):
     for done in COUNTS:
         errors = np.arange(done + 1)
-        is_beyond = judgement(errors, 0, done, level, is_judged=True)["beyond_error"]
+        is_beyond = bradley_verdict(errors, 0, done, level, is_judged=True)["beyond_error"]
         for truth in 0.5 * level, 1.5 * level:
             assert stats.binom.pmf(errors[is_beyond], done, truth).sum() <= 0.03, done
 
 
 def test_billions_of_replications_are_judged_like_thousands():
     errors = np.array([750_010_000, 751_000_000, 249_990_000, 249_000_000])
-    verdict = judgement(errors, 0, 10**10, 0.05, is_judged=True)
+    verdict = bradley_verdict(errors, 0, 10**10, 0.05, is_judged=True)
     assert verdict["beyond_error"].tolist() == [False, True, False, True]
     assert "does not hold" not in sentence_on_size(errors[:1], 10**10)
 

@@ -21,7 +21,9 @@ def as_html(table: Table, stressed: Set[str] = frozenset()) -> str:
         written = {cell: f"<td{class_}>{_text(cell)}</td>" for cell in set(cells)}
         columns.append(map(written.__getitem__, cells))
     for i, (row, html) in enumerate(zip(table.rows, zip(*columns, strict=True), strict=True)):
-        names = ["fails"] * (not stressed.isdisjoint(row)) + ["first"] * (i in table.breaks)
+        names = [] if stressed.isdisjoint(row) else ["fails"]
+        if i in table.breaks:
+            names.append("first")
         opening = f'<tr class="{" ".join(names)}">' if names else "<tr>"
         lines.append(f"{opening}{''.join(html)}</tr>")
     lines.append("</tbody></table></div>")

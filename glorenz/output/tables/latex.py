@@ -37,17 +37,27 @@ _TIGHT = _Type(r"\scriptsize\setlength{\tabcolsep}{3pt}", 42.3, 0.76)
 
 def as_latex(table: Table) -> list[str]:
     """A table that is too wide or too long continues in further floats."""
-    count = len(table.columns)
-    types = [_ROOMY, _CLOSE, _SMALL, _TIGHT][(count > 8) + (count > 10) :]
-    types = types[-2:] if _USUAL_ROWS < len(table.rows) <= _MOST_ROWS else types
-    attempts = [(_folded(table, cap), type_) for cap in (60, 28, 14) for type_ in types]
-    fitting = (a for a in attempts if sum(_widths(*a)) <= a[1].room)
-    table, type_ = next(fitting, None) or (_folded(table, 20), _TIGHT)
+    table, type_ = _fitted(table)
     lines: list[str] = []
     for block in table.split(_widths(table, type_), type_.room):
         for start, stop in _pages(block, type_):
             lines += _float(block, type_, start, stop, is_continued=bool(lines))
     return lines
+
+
+def _fitted(table: Table) -> tuple[Table, _Type]:
+    """The largest type in which the table fits the line, folding long words only if need be."""
+    types = [_ROOMY, _CLOSE, _SMALL, _TIGHT]
+    if len(table.columns) > 10 or _USUAL_ROWS < len(table.rows) <= _MOST_ROWS:
+        types = [_SMALL, _TIGHT]
+    elif len(table.columns) > 8:
+        types = [_CLOSE, _SMALL, _TIGHT]
+    for cap in 60, 28, 14:
+        folded = _folded(table, cap)
+        for type_ in types:
+            if sum(_widths(folded, type_)) <= type_.room:
+                return folded, type_
+    return _folded(table, 20), _TIGHT
 
 
 def _ems(text: str) -> float:
@@ -98,7 +108,8 @@ def _pages(table: Table, type_: _Type) -> Iterator[tuple[int, int]]:
     start = 0
     while start < len(heights):
         stop, used = start + 1, heights[start]
-        while stop < len(heights) and (used := used + heights[stop]) <= room:
+        while stop < len(heights) and used + heights[stop] <= room:
+            used += heights[stop]
             stop += 1
         if stop < len(heights):
             stop = max((row for row in table.breaks if start < row <= stop), default=stop)

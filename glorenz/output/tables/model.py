@@ -70,7 +70,8 @@ class Table:
         """The columns after the keys: each span's name and positions, or else each column's."""
         start, groups = self.key_count, []
         for name, width in self.spans or [("", 1)] * (len(self.columns) - start):
-            groups.append((name, range(start, start := start + width)))
+            groups.append((name, range(start, start + width)))
+            start += width
         return groups
 
     def split(self, widths: Sequence[float], room: float) -> list["Table"]:

@@ -42,7 +42,8 @@ def blocks(table: Table) -> list[tuple[Table, list[int]]]:
     table = dataclasses.replace(table, columns=[*columns], spans=spans, words=words)
     if not table.stacked and sum(_widths(table)) > room:
         table.stacked = True
-    widths = _widths(table, cap := _cap(table, room))
+    cap = _cap(table, room)
+    widths = _widths(table, cap)
     return [(block, _widths(block, cap)) for block in table.split(widths, room)]
 
 

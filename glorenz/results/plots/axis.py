@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from glorenz.output.figures import heighten, wrapped, x_label
+from glorenz.output.figures import add_height, wrapped, x_label
 from glorenz.results.plots import sizes
 from glorenz.results.plots.layout import WHOLE_CURVE_AT, Layout
 from glorenz.results.sweeps import UNNAMED
@@ -33,7 +33,7 @@ def label_x(view: View, layout: Layout, figure: Figure, panels: Panels) -> None:
     shared = is_shared(view, layout)
     parts = [(panels[0][0], rows)] if shared else panels
     if layout.x == "t":
-        shares_axis(figure, panels[0][0], has_whole=rows["t"].isna().any())
+        t_axis(figure, panels[0][0], has_whole=rows["t"].isna().any())
     elif layout.x in ("scenario", "method"):
         _names(view, layout.x, rows, figure, panels, room)
     elif "_sizes" in rows:
@@ -63,7 +63,7 @@ def _parameter_label(view: View, names: np.ndarray) -> str:
     return ", ".join(map(label, names))
 
 
-def shares_axis(figure: Figure, axes: Axes, *, has_whole: bool) -> None:
+def t_axis(figure: Figure, axes: Axes, *, has_whole: bool) -> None:
     """The axis of t. Whole-curve results stand apart on its right, at "all"."""
     x_label(figure, "Population share $t$")
     ticks = {0: "0", 0.5: "0.5", 1: "1"} | ({WHOLE_CURVE_AT: "all"} if has_whole else {})
@@ -84,7 +84,7 @@ def _names(
     if longest * len(names) > room:
         for axes, _ in panels:
             axes.tick_params("x", labelrotation=90)
-        heighten(figure, longest)
+        add_height(figure, longest)
 
 
 def _is_log(values: np.ndarray) -> bool:
@@ -148,11 +148,11 @@ def _sizes(rows: pd.DataFrame, parts: Panels, panels: Panels, room: float) -> st
     The ticks name both sizes if they fit. Otherwise each pair that is on no line gets a label.
     """
     every, label = rows["_x"].unique(), rows["_axis"].iloc[0]
-    designs = [part.drop_duplicates("n").sort_values("_x") for _, part in parts]
-    names = [[n.replace("x", ",\n") for n in each["n"]] for each in designs]
-    at = [_scaled(each["_x"].to_numpy(), every, _is_log(every)) for each in designs]
+    pairs_by_panel = [part.drop_duplicates("n").sort_values("_x") for _, part in parts]
+    names = [[n.replace("x", ",\n") for n in each["n"]] for each in pairs_by_panel]
+    at = [_scaled(each["_x"].to_numpy(), every, _is_log(every)) for each in pairs_by_panel]
     has_pairs = label == sizes.TOTAL and all(map(_fit, at, names, [room] * len(at)))
-    for (axes, _), each, pairs in zip(parts, designs, names, strict=True):
+    for (axes, _), each, pairs in zip(parts, pairs_by_panel, names, strict=True):
         _numbers(axes, each["_x"].unique(), room, every=every)
         if has_pairs:
             axes.set_xticks(each["_x"], pairs)

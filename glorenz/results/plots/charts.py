@@ -22,7 +22,7 @@ from glorenz.output.figures import (
     wrapped,
     y_label,
 )
-from glorenz.results.judgement import error_levels
+from glorenz.results.bradley import error_levels
 from glorenz.results.plots.axis import Panels, is_shared, label_x
 from glorenz.results.plots.layout import (
     SWEPT,
@@ -51,7 +51,12 @@ _MOST_MARKED = 40  # points on a line
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over
 _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # for a marker at 0 or 1
 _BAR: dict[str, Any] = {"marker": "|", "markersize": 8, "linestyle": "none", "color": "0.3"}
-_UNSURE: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none", "color": "0.45"}
+_OFTEN_UNDEFINED: dict[str, Any] = {
+    "marker": "x",
+    "markersize": 7,
+    "linestyle": "none",
+    "color": "0.45",
+}
 
 
 class Chart(NamedTuple):
@@ -81,7 +86,7 @@ def chart(view: View, layout: Layout, about: Chart, options: PlotOptions) -> Fig
         has_bars = any(axes.containers for axes, _ in panels)
         guides.append(("95% interval", Line2D([], [], **_BAR) if has_bars else Patch(**BAND)))
     if "undefined_share" in rows and (rows["undefined_share"] > MOST_UNDEFINED).any():
-        guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_UNSURE)))
+        guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_OFTEN_UNDEFINED)))
     label_x(view, layout._replace(rows=rows), figure, panels)
     line_legend(
         figure, [] if layout.x == "method" and layout.lines == ["method"] else lines, guides
@@ -134,7 +139,7 @@ def draw_line(axes: Axes, series: pd.DataFrame, style: dict[str, Any], shift: fl
         if chosen.any():
             axes.plot(x[chosen], y[chosen], **_UNCLIPPED, **own)
     if "undefined_share" in series and (odd := series["undefined_share"] > MOST_UNDEFINED).any():
-        axes.plot(x[odd], y[odd], **_UNCLIPPED, **_UNSURE)
+        axes.plot(x[odd], y[odd], **_UNCLIPPED, **_OFTEN_UNDEFINED)
     if "_low" in series:
         limits = series[["_low", "_high"]].to_numpy().T
         if is_dense:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from glorenz.errors import InputError
 from glorenz.output.figures import figure_format, inches, journal_style, save_figure
 from glorenz.output.formats import PLOT_KINDS, check_choice
-from glorenz.results.judgement import nominal
+from glorenz.results.bradley import at_nominal_level
 from glorenz.results.plots.charts import CHARTS, chart, laid_out
 from glorenz.results.plots.curves import true_curves
 from glorenz.results.plots.layout import PlotOptions
@@ -105,7 +105,7 @@ def _usual_kind(views: Views, adjusted: bool) -> str:
         is_meant = sweep.values is None or view.rows["t"].nunique() < len(sweep.members)
         if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
             return "effect"
-    sizes = nominal(view.rows)
+    sizes = at_nominal_level(view.rows)
     # `solve` leaves one size for each method beside many powers, and then the powers say more.
-    is_meagre = sizes["method"].is_unique and not powers["method"].is_unique
-    return "size" if len(sizes) and not (adjusted or is_meagre) else "power"
+    has_few_sizes = sizes["method"].is_unique and not powers["method"].is_unique
+    return "size" if len(sizes) and not (adjusted or has_few_sizes) else "power"

@@ -18,6 +18,8 @@ _MOST_COMPACT = 42  # small panels that are still easy to read
 _MOST_LINES = 24
 _SIZES = ("n", "n1", "n2")
 
+_MOST_NAMES = 24  # on an axis of scenarios
+
 
 class PlotOptions(NamedTuple):
     """What the user has chosen."""
@@ -114,9 +116,6 @@ def _by_parameter(view: View, rows: pd.DataFrame, x: str) -> pd.DataFrame:
         name = max(view.parameters, key=lambda p: part[p].nunique()) if x == SWEPT else x
         parts.append(part.assign(_x=part[name], _axis=name, **{name: np.nan}).dropna(subset="_x"))
     return pd.concat(parts)
-
-
-_MOST_NAMES = 24  # on an axis of scenarios
 
 
 def arrange(view: View, rows: pd.DataFrame, options: PlotOptions, preferred: str | None) -> Layout:

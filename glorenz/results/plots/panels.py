@@ -12,7 +12,7 @@ from scipy.special import bdtrik
 
 from glorenz.errors import InputError
 from glorenz.output.figures import COLOURS, add_legend, check_panels, facets, series_style
-from glorenz.results.judgement import nominal
+from glorenz.results.bradley import at_nominal_level
 from glorenz.results.plots.layout import Layout, PlotOptions
 from glorenz.results.view import WHOLE_BAND, WHOLE_CURVE, View
 from glorenz.store.schema import all_families
@@ -65,7 +65,7 @@ def line_legend(figure: Figure, lines: list[Line], guides: Iterable[tuple[str, A
 
 def of_kind(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
     """The sizes, or the powers and the rates of unknown kind."""
-    chosen = nominal(rows) if kind == "size" else rows[rows["kind"] != "size"]
+    chosen = at_nominal_level(rows) if kind == "size" else rows[rows["kind"] != "size"]
     if chosen["rejection_rate"].isna().all():
         truth, other = ("true", "power") if kind == "size" else ("false", "size")
         raise InputError(

@@ -68,7 +68,11 @@ def place(
     if all(a == b for a, b in pairs):
         way = _BALANCED
     elif disorder(way)[0] and _is_growing(pairs):
-        title = _ratio(*min(pairs)).replace("=", "≈") if np.ptp([*map(_tilt, pairs)]) < 0.05 else ""
+        title = (
+            _ratio(*min(pairs)).replace("=", "≈")
+            if np.ptp([*map(_log_ratio, pairs)]) < 0.05
+            else ""
+        )
         way = _WAYS[factor][0]._replace(shared=lambda a, b: title)
     elif 2 * disorder(way)[0] >= len(pairs):  # most pairs are in no series, so no line is drawn
         apart = (w for w in _WAYS[factor] if len({w.position(*p) for p in pairs}) == len(pairs))
@@ -78,7 +82,7 @@ def place(
     joined = {p: title for p, title in zip(pairs, titles, strict=True) if titles.count(title) > 1}
 
     def nearest(pair: Pair) -> str:
-        return joined[min(joined, key=lambda other: abs(_tilt(other) - _tilt(pair)))]
+        return joined[min(joined, key=lambda other: abs(_log_ratio(other) - _log_ratio(pair)))]
 
     hosts = {nearest(pair) for pair in pairs if pair not in joined}
     placed = {}
@@ -89,10 +93,12 @@ def place(
     return placed, way.label
 
 
-def _tilt(pair: Pair) -> float:
+def _log_ratio(pair: Pair) -> float:
     return math.log(pair[1] / pair[0])
 
 
 def _is_growing(pairs: list[Pair]) -> bool:
-    tilts = list(map(_tilt, pairs))
-    return bool(np.ptp(tilts) <= math.log(_ALIKE) and (np.diff(sorted(pairs), axis=0) > 0).all())
+    log_ratios = list(map(_log_ratio, pairs))
+    return bool(
+        np.ptp(log_ratios) <= math.log(_ALIKE) and (np.diff(sorted(pairs), axis=0) > 0).all()
+    )

@@ -13,9 +13,9 @@ import pandas as pd
 from glorenz.inference import BRADLEY
 from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted
-from glorenz.results.judgement import (
-    CHANCE,
+from glorenz.results.bradley import (
     MISSES,
+    SIGNIFICANCE,
     error_levels,
     is_withheld,
     judged,
@@ -41,14 +41,14 @@ class Section(NamedTuple):
     summary: Table | None
 
 
-def everything(held: dict[str, View], adjusted: View | None) -> dict[str, Section]:
+def sections_of(by_subject: dict[str, View], adjusted: View | None) -> dict[str, Section]:
     """By the report's sections. One with nothing to say is left out."""
     sections: dict[str, Section] = {}
-    if rates := held.get("rates"):
+    if rates := by_subject.get("rates"):
         sections |= {"level": _levels(rates), "power": _powers(rates, adjusted)}
-    if intervals := held.get("intervals"):
+    if intervals := by_subject.get("intervals"):
         sections["intervals"] = _levels(intervals)
-    if contrasts := held.get("contrasts"):
+    if contrasts := by_subject.get("contrasts"):
         parts = contrasts.groups(_done(contrasts.rows), ["method"])
         sections["contrasts"] = Section([_contrast(contrasts, part) for part in parts], None)
     return {name: section for name, section in sections.items() if section.findings}
@@ -75,9 +75,11 @@ def _level(view: View, rows: pd.DataFrame) -> Finding:
         f"in {counted(withheld.sum(), case)}, as more than {MOST_UNDEFINED:.0%} of its results "
         "there are undefined."
     )
-    if (rows := rows[~withheld]).empty:
+    rows = rows[~withheld]
+    if rows.empty:
         return Finding(subject, f"is not judged {aside}")
-    misses, aim = rows[rows["bradley"].isin(MISSES)], "stated coverage" if is_coverage else "level"
+    misses = rows[rows["bradley"].isin(MISSES)]
+    aim = "stated coverage" if is_coverage else "level"
     sentence = _missed(misses, len(rows), case, aim) if len(misses) else _held(rows, case, aim)
     sentence += f" It is not judged {aside}" if withheld.any() else ""
     return Finding(subject, sentence, _furthest(view, misses))
@@ -91,7 +93,8 @@ def _missed(misses: pd.DataFrame, cases: int, case: str, aim: str) -> str:
     sentence += f". In {clear:,} the miss is beyond Monte Carlo error"
     done = misses["replications"]
     errors = done - misses["covered"] if "coverage" in misses else misses["rejections"]
-    sure = set(misses["bradley"][miss_pvalue(errors, done, error_levels(misses)) <= CHANCE / cases])
+    pvalues = miss_pvalue(errors, done, error_levels(misses))
+    sure = set(misses["bradley"][pvalues <= SIGNIFICANCE / cases])  # Bonferroni's rule
     if sides := [word for miss, word in miss_words(misses).items() if miss in sure]:
         return f"{sentence}, so it does not hold its {aim}: it is {' and '.join(sides)}."
     return f"{sentence}, but among {cases:,} cases that can still be chance."
@@ -127,25 +130,27 @@ def _powers(view: View, adjusted: View | None) -> Section:
         return Section([], None)
     rows = rows.assign(case=view.numbered(rows, ["scenario", "n", "t"])[0])
     parts = {part["method"].iloc[0]: part for part in view.groups(rows, ["method"])}
-    tuned = dict(list(_done(adjusted.rows).groupby("method")["rejection_rate"])) if adjusted else {}
-    rivals: dict[bytes, list[str]] = {}
+    adjusted_rates = {}
+    if adjusted:
+        adjusted_rates = dict(list(_done(adjusted.rows).groupby("method")["rejection_rate"]))
+    by_cases: dict[bytes, list[str]] = {}
     for method, part in parts.items():
-        rivals.setdefault(np.sort(part["case"]).tobytes(), []).append(method)
+        by_cases.setdefault(np.sort(part["case"]).tobytes(), []).append(method)
     findings = []
-    for methods in rivals.values():
+    for methods in by_cases.values():
         first = parts[methods[0]]
-        what = (
-            "power"
-            if all((parts[m]["kind"] == "power").all() for m in methods)
-            else "rejection rate"
-        )
+        are_powers = all((parts[method]["kind"] == "power").all() for method in methods)
+        what = "power" if are_powers else "rejection rate"
         where = "for the whole curve" if first["t"].isna().all() else "at single t"
         means = _ranked(view, {m: parts[m]["rejection_rate"].mean() for m in methods})
         sentence = f"over {counted(len(first), 'case')} {where} is {means}."
-        if all(m in tuned and len(tuned[m]) == len(tuned[methods[0]]) for m in methods):
-            cases = len(tuned[methods[0]])
+        if all(
+            m in adjusted_rates and len(adjusted_rates[m]) == len(adjusted_rates[methods[0]])
+            for m in methods
+        ):
+            cases = len(adjusted_rates[methods[0]])
             part_of = "" if cases == len(first) else f", over the {cases:,} with a baseline"
-            means = _ranked(view, {m: tuned[m].mean() for m in methods})
+            means = _ranked(view, {m: adjusted_rates[m].mean() for m in methods})
             sentence += f" Adjusted for size{part_of}, it is {means}."
         findings.append(Finding(f"The mean {what}", sentence))
     rates = [part["rejection_rate"] for part in parts.values()]
@@ -157,9 +162,11 @@ def _powers(view: View, adjusted: View | None) -> Section:
             for header, how in (("smallest", "min"), ("mean", "mean"), ("largest", "max"))
         ),
     ]
-    if tuned:
-        means_tuned = [tuned[m].mean() if m in tuned else np.nan for m in parts]
-        columns.append(("mean, size-adjusted", [number(mean, ".3f") for mean in means_tuned]))
+    if adjusted_rates:
+        adjusted_means = [
+            adjusted_rates[m].mean() if m in adjusted_rates else np.nan for m in parts
+        ]
+        columns.append(("mean, size-adjusted", [number(mean, ".3f") for mean in adjusted_means]))
     return Section(findings, Table("", columns, frozenset({"method"})))
 
 
@@ -171,7 +178,7 @@ def _ranked(view: View, means: dict[str, float]) -> str:
 
 def _contrast(view: View, rows: pd.DataFrame) -> Finding:
     first, second = (view.name(rows[side].iloc[0]) for side in ("first", "second"))
-    sure = rows[rows["pvalue"] <= CHANCE / len(rows)]
+    sure = rows[rows["pvalue"] <= SIGNIFICANCE / len(rows)]
     cases = counted(len(rows), "case")
     if sure.empty:
         return Finding(

@@ -15,7 +15,7 @@ from glorenz.output.files import write_file
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Table, as_html
 from glorenz.output.words import span
-from glorenz.results.judgement import MISSES, bradley_range
+from glorenz.results.bradley import MISSES, bradley_range
 from glorenz.results.queries import rate_rows
 from glorenz.results.report import findings
 from glorenz.results.report.figures import figures_of
@@ -71,7 +71,9 @@ def report(
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")
     cube, level, views = selection.cube, selection.usual_alpha, Views(selection, labels)
-    held = {what: views.of(what) for what, kind in SUBJECTS.items() if selection.families(kind)}
+    by_subject = {
+        what: views.of(what) for what, kind in SUBJECTS.items() if selection.families(kind)
+    }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glorenz.results.report", "."),
         autoescape=True,
@@ -80,20 +82,22 @@ def report(
     environment.filters["html"] = lambda table: Markup(as_html(table, frozenset(MISSES)))
     with warnings.catch_warnings(action="ignore", category=GlorenzWarning):  # the page says it
         adjusted = _adjusted(views)
+        tables = {what: _tables(view) for what, view in by_subject.items()}
+        if adjusted:
+            tables["size-adjusted power"] = _tables(adjusted)
         page = environment.get_template("report.html").render(
             name=cube.attrs["name"],
             curves="Lorenz" if cube.attrs["curve"] == "lorenz" else "generalized Lorenz",
             alpha=f"{level:g}",
             bradley=bradley_range(level),
-            incomplete=sum(int((~view.rows["complete"]).sum()) for view in held.values()),
-            held=held,
-            found=findings.everything(held, adjusted),
-            other_levels=_other_levels(views) if "rates" in held else [],
+            incomplete=sum(int((~view.rows["complete"]).sum()) for view in by_subject.values()),
+            by_subject=by_subject,
+            found=findings.sections_of(by_subject, adjusted),
+            other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
             figures=figures_of(views, has_baselines=adjusted is not None),
-            tables={what: _tables(view) for what, view in held.items()}
-            | ({"size-adjusted power": _tables(adjusted)} if adjusted else {}),
-            design=_design(held),
+            tables=tables,
+            settings=_settings(by_subject),
             scenarios=_scenarios(views.of("scenarios")),
             config=_config_text(cube),
             seed=cube.attrs["seed"],
@@ -146,20 +150,20 @@ def _tables(view: View) -> tuple[list[Table], int]:
     return [pivot(view, shown, down, ["method"], style)], len(rows) - len(shown)
 
 
-def _design(held: dict[str, View]) -> dict[str, str]:
-    view = next(iter(held.values()))
+def _settings(by_subject: dict[str, View]) -> dict[str, str]:
+    view = next(iter(by_subject.values()))
     selection = view.selection
-    design = {
+    settings = {
         "Sample sizes": _listed([view.cell("n", n) for n in selection.labels("n")]),
         "Values of t": _listed([view.cell("t", t) for t in selection.labels("t")]),
     }
     for name in (name for name in selection.parameters if name in view.parameters):
         values = sorted(view.rows[name].dropna().unique().tolist())
-        design[f"Values of {view.name(name)}"] = _listed([view.cell(name, v) for v in values])
-    for what, each in held.items():
+        settings[f"Values of {view.name(name)}"] = _listed([view.cell(name, v) for v in values])
+    for what, each in by_subject.items():
         names = [each.name(name) for name in each.rows["method"].unique()]
-        design["Tests" if what == "rates" else what.title()] = ", ".join(names)
-    return design | {"Replications": span(view.rows["replications"])}
+        settings["Tests" if what == "rates" else what.title()] = ", ".join(names)
+    return settings | {"Replications": span(view.rows["replications"])}
 
 
 def _listed(texts: list[str]) -> str:

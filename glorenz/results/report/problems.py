@@ -19,7 +19,7 @@ class Problem(NamedTuple):
     sentence: str
     message: str = ""  # of the first exception or warning
     command: str = ""  # that replays one such replication
-    is_grave: bool = False  # whether it belongs among the main findings
+    is_serious: bool = False  # whether it belongs among the main findings
 
 
 def problems_of(views: Views) -> list[Problem]:
@@ -52,15 +52,15 @@ class _Method(NamedTuple):
                     f"{_VERBS[what]} in {_percent(counts.sum() / done.sum())} of its results. "
                     f"The most is {_percent(shares.max())}"
                 )
-                is_grave = what == "failed" or (
+                is_serious = what == "failed" or (
                     what == "undefined" and shares.max() > MOST_UNDEFINED
                 )
-                yield self._at_worst(what, shares, sentence)._replace(is_grave=bool(is_grave))
+                yield self._at_worst(what, shares, sentence)._replace(is_serious=bool(is_serious))
         if not self.entries.has("failed"):
             return
         if (stopped := (self.values("first_error") != "") & (self.values("failed") == 0)).any():
             yield self._at_worst("failed", stopped, "was stopped by an exception")._replace(
-                is_grave=True
+                is_serious=True
             )
         if (counts := self.values("warnings")).any():
             sentence = f"raised warnings. The most is {counted(counts.max(), 'warning')}"

@@ -13,8 +13,15 @@ from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
-from glorenz.results.tables.pivot import oddities, pivot
+from glorenz.results.tables.pivot import pivot, problem_counts
 from glorenz.results.view import Factors, Labels, View
+
+_WIDEST = 9  # columns of numbers across a page, in the paper's layout
+_MOST_COLUMNS = 500
+_MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
+
+_KEYS = ("scenario", "n", "t", "method", "first", "second", "alpha")
+_NAMED = ("scenario", "sweep", "method", "first", "second", "baseline")
 
 
 def table(
@@ -86,11 +93,6 @@ def table(
     return render(tables, format)
 
 
-_WIDEST = 9  # columns of numbers across a page, in the paper's layout
-_MOST_COLUMNS = 500
-_MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
-
-
 def usual_tables(view: View, style: Style) -> Iterator[Table]:
     """A table for each scenario and level. A sweep, or many small scenarios, share one table."""
     levels = ["alpha"] if "alpha" in view.rows else []
@@ -124,16 +126,15 @@ def completed(
     if twice := [factor for factor in down or () if factor in (across or ())]:
         raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
     is_swept = bool({"sweep", *view.parameters} & set(placed)) or bool(view.selection.parameters)
-    scenario = (
-        ["sweep", *view.parameters] if is_swept and "scenario" not in placed else ["scenario"]
-    )
+    by_parameter = is_swept and "scenario" not in placed
+    scenario = ["sweep", *view.parameters] if by_parameter else ["scenario"]
     sizes = ["n1", "n2"] if {"n1", "n2"} & set(placed) else ["n"]
+    levels = ["alpha"] if "alpha" in rows else []
     rest: list[str] = []
-    for factor in ["alpha"] * ("alpha" in rows) + [*scenario, *sizes, "t", "method"]:
-        told = [*placed, *rest]
-        if view.varying(rows, [factor]) and view.count(rows, [*told, factor]) > view.count(
-            rows, told
-        ):
+    for factor in *levels, *scenario, *sizes, "t", "method":
+        so_far = [*placed, *rest]
+        tells_more_apart = view.count(rows, [*so_far, factor]) > view.count(rows, so_far)
+        if view.varying(rows, [factor]) and tells_more_apart:
             rest.append(factor)
     if down is None:
         return rest, across or [], []
@@ -169,7 +170,10 @@ def _as_in_the_paper(view: View, rows: pd.DataFrame, style: Style) -> Iterator[T
     for _, family in rows.groupby(rows["t"].isna()):
         group: list[pd.DataFrame] = []
         for method in view.groups(family, ["method"]):
-            if group and sum(each + len(oddities(part)) for part in (*group, method)) > _WIDEST:
+            if (
+                group
+                and sum(each + len(problem_counts(part)) for part in (*group, method)) > _WIDEST
+            ):
                 yield pivot(view, pd.concat(group), ["n", "t"], ["method"], style)
                 group = []
             group.append(method)
@@ -182,36 +186,35 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
     Where two are as good, it keeps the standard errors, and has only the methods across.
     """
     swept = sorted(view.varying(rows, view.parameters), key=lambda name: rows[name].nunique())
-    design = view.varying(rows, ["n", "t"])
+    size_and_t = view.varying(rows, ["n", "t"])
     sweep = view.sweeps.get(rows["sweep"].iloc[0]) if rows["sweep"].nunique() == 1 else None
     if sweep is None:
-        factors = ["scenario", *design]
+        factors = ["scenario", *size_and_t]
     else:  # a sweep that was spelt out has names worth showing
-        factors = [*design, *swept, *(["scenario"] if sweep.values else [])]
+        factors = [*size_and_t, *swept, *(["scenario"] if sweep.values else [])]
     value, _, *more = main_statistics(rows)
     styles = [style] if style.shown else [style, style._replace(shown=(value, *more))]
-    moved = [[], *([factor] for factor in (*design[::-1], *swept[:-1]))]
+    moved = [[], *([factor] for factor in (*size_and_t[::-1], *swept[:-1]))]
     options = [(each, [*extra, "method"]) for each in styles for extra in moved]
     if len(rows) > _MOST_TRIED:
         return [pivot(view, rows, factors, ["method"], style)]
-    choices = []
+    choices: list[tuple[float, list[Table]]] = []  # each with its cost
     for each, across in options:
         down = [factor for factor in factors if factor not in across]
         table = pivot(view, rows, down, across, each)
-        is_sparse = len(rows) < 0.8 * view.count(rows, down) * view.count(rows, across)
-        choices.append((pieces(table, style.format) + 1.5 * is_sparse, [table]))
-        if choices[-1][0] == 1:
+        cost: float = pieces(table, style.format)
+        if len(rows) < 0.8 * view.count(rows, down) * view.count(rows, across):
+            cost += 1.5  # a table with many empty cells is worse than one more piece
+        choices.append((cost, [table]))
+        if cost == 1:
             break
-    if choices[-1][0] > 1 and "t" in design and rows["t"].isna().any():
-        apart = [
-            t for _, part in rows.groupby(rows["t"].isna()) for t in _combined(view, part, style)
-        ]
+    if cost > 1 and "t" in size_and_t and rows["t"].isna().any():
+        # Try the whole-curve results in tables of their own.
+        apart = []
+        for _, part in rows.groupby(rows["t"].isna()):
+            apart += _combined(view, part, style)
         choices.insert(0, (sum(pieces(table, style.format) for table in apart), apart))
     return min(choices, key=lambda choice: choice[0])[1]
-
-
-_KEYS = ("scenario", "n", "t", "method", "first", "second", "alpha")
-_NAMED = ("scenario", "sweep", "method", "first", "second", "baseline")
 
 
 def records(
@@ -223,7 +226,8 @@ def records(
         frame = frame[[*labels, *style.shown]] if style.shown else frame
     else:
         down, across, apart = completed(view, down, across)
-        frame = _spread(view, labels := [*apart, *down], across, style)
+        labels = [*apart, *down]
+        frame = _wide(view, labels, across, style)
     if style.digits is not None:
         numbers = (
             n for n in frame if frame[n].dtype.kind == "f" and n not in (*labels, "confidence")
@@ -232,7 +236,7 @@ def records(
     return frame.assign(**{n: frame[n].map(view.name) for n in _NAMED if n in frame})
 
 
-def _spread(view: View, down: list[str], across: list[str], style: Style) -> pd.DataFrame:
+def _wide(view: View, down: list[str], across: list[str], style: Style) -> pd.DataFrame:
     rows, shown = view.rows, style.shown or main_statistics(view.rows)
     line, firsts = view.numbered(rows, down)
     column, tops = view.numbered(rows, across)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from glorenz.output.tables import joined
 from glorenz.output.words import counted, span
-from glorenz.results.judgement import is_withheld
+from glorenz.results.bradley import is_withheld
 from glorenz.results.view import View
 from glorenz.store.schema import MOST_UNDEFINED
 
@@ -34,7 +34,8 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     parts = [what]
     if "alpha" in rows and rows["alpha"].nunique() == 1:
         parts.append(f" at level {first['alpha']:g}")
-    if name := next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), None):
+    name = next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), None)
+    if name:
         shown = "" if name == view.describe(name) == view.name(name) else f" in {view.name(name)}"
         parts += [shown, ": ", view.describe(name)]
     levels = {f: rows[f].iloc[rows[f].notna().argmax()] for f in constant}

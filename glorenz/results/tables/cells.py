@@ -70,19 +70,28 @@ def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:
     if column == "undefined_share":
         return ".1%"
     if digits is None and column.removesuffix("_se") in _AMOUNTS:
-        scale = "rmse" if column.startswith("bias") else column.removesuffix("_se")
-        sizes = np.abs(rows[scale].to_numpy())
-        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-        digits = max(2 - math.floor(math.log10(np.median(sizes))), 0) if len(sizes) else 3
-        if column.startswith("mean_length") and len(sizes) and sizes.min() < 100 / 10**digits:
-            digits += 1
-        if digits > 7 or sizes.max(initial=0) > 1e8:
+        digits = _digits_of_amounts(column, rows)
+        if digits is None:
             return ".2e"
     elif digits is None:
-        by_error = len(str(rows["replications"].to_numpy().max())) // 2 + 1
+        for_error = len(str(rows["replications"].to_numpy().max())) // 2 + 1
         level = rows["alpha"].to_numpy().min() if "alpha" in rows else 0.05
-        digits = max(3, by_error, 1 - math.floor(math.log10(level)))
-    return f".{digits + column.endswith('_se')}f"
+        for_level = 1 - math.floor(math.log10(level))
+        digits = max(3, for_error, for_level)
+    return f".{digits + 1}f" if column.endswith("_se") else f".{digits}f"
+
+
+def _digits_of_amounts(column: str, rows: pd.DataFrame) -> int | None:
+    """The decimals that give the median three figures. None if powers of ten would read better."""
+    reference = "rmse" if column.startswith("bias") else column.removesuffix("_se")
+    amounts = np.abs(rows[reference].to_numpy())
+    amounts = amounts[(amounts > 0) & (amounts < np.inf)]
+    if not len(amounts):
+        return 3
+    digits = max(2 - math.floor(math.log10(np.median(amounts))), 0)
+    if column.startswith("mean_length") and amounts.min() < 100 / 10**digits:
+        digits += 1
+    return None if digits > 7 or amounts.max() > 1e8 else digits
 
 
 def cells_of(column: str, rows: pd.DataFrame, form: str) -> list[str]:

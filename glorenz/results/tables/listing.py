@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.output.tables import Columns, Table, interval, terminal_width
-from glorenz.results.judgement import verdicts
+from glorenz.results.bradley import verdicts
 from glorenz.results.tables.captions import title, undefined_notes
 from glorenz.results.tables.cells import Style, cells_of, form_of, header_of
 from glorenz.results.view import WHOLE_BAND, View
@@ -29,12 +29,22 @@ _CONTRASTS = {
     "p": "pvalue",
 }
 
+_CONTRAST_NOTE = (
+    "The difference is the first test's rate less the second's, on the same samples. Only 1st and "
+    "only 2nd count the samples where one test alone rejects, and p is McNemar's exact p-value."
+)
+
 
 def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     if view.selection.named.keys() & {"n", "t", "method"}:
         keys = ["n", "t", "method"]
         rows = rows.iloc[np.argsort(view.numbered(rows, keys)[0], kind="stable")]
-    usual = _INTERVALS if "coverage" in rows else _CONTRASTS if "difference" in rows else _RATES
+    if "coverage" in rows:
+        usual = _INTERVALS
+    elif "difference" in rows:
+        usual = _CONTRASTS
+    else:
+        usual = _RATES
     shown = [(header_of(name), name) for name in style.shown] or list(usual.items())
     columns: Columns = [
         ("n", rows["n"].tolist()),
@@ -62,12 +72,6 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     if style.format == "table" and sum(widths) - 2 > terminal_width():
         columns = [column for column in columns if column[0] != _WILSON]  # the s.e. says as much
     return Table(title(view, rows), columns, _WORDS, notes=notes, keys=3)
-
-
-_CONTRAST_NOTE = (
-    "The difference is the first test's rate less the second's, on the same samples. Only 1st and "
-    "only 2nd count the samples where one test alone rejects, and p is McNemar's exact p-value."
-)
 
 
 def _interval_note(rows: pd.DataFrame) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.output.tables import Columns, Table, Typeset, joined, number
-from glorenz.results.judgement import bradley_range, error_levels
+from glorenz.results.bradley import bradley_range, error_levels
 from glorenz.results.tables.captions import scenario_notes, title, undefined_notes
 from glorenz.results.tables.cells import Style, cells_of, form_of, header_of, main_statistics
 from glorenz.results.view import View
@@ -18,7 +18,7 @@ _IN_LATEX = {_SIZE: r"\ast", _CLEAR: r"\dagger"}
 _LEAST_GROUP = 4  # rows between two rules, on average
 
 
-def oddities(rows: pd.DataFrame) -> list[str]:
+def problem_counts(rows: pd.DataFrame) -> list[str]:
     return [n for n in ("undefined", "infinite") if n in rows and rows[n].to_numpy().any()]
 
 
@@ -26,22 +26,26 @@ def pivot(
     view: View, rows: pd.DataFrame, down: list[str], across: list[str], style: Style
 ) -> Table:
     """One table of the rows. The factors `down` and `across` must tell all of them apart."""
+    # Each row's line and column of the table, and one row that stands for each line and column.
     line, firsts = view.numbered(rows, down)
     column, tops = view.numbered(rows, across)
     keys, breaks = _keys(view, rows.iloc[firsts], down)
     shown, kinds = style.shown or main_statistics(rows), rows["kind"].to_numpy(object)
     # Sizes get a mark, unless the title, the headers or a column tell them from powers.
-    is_told = len(set(kinds)) == 1 or (len(shown) > 1 and (kinds == kinds[tops][column]).all())
-    by_line = (kinds == kinds[firsts][line]).all() and len(set(kinds)) > 1
-    if by_line and "rejection_rate" in rows and down == ["n", "t"]:
-        keys, is_told = [*keys, ("Kind", kinds[firsts].tolist())], True
+    has_one_kind = len(set(kinds)) == 1
+    is_by_column = len(shown) > 1 and (kinds == kinds[tops][column]).all()
+    is_by_line = not has_one_kind and (kinds == kinds[firsts][line]).all()
+    needs_marks = not (has_one_kind or is_by_column)
+    if is_by_line and "rejection_rate" in rows and down == ["n", "t"]:
+        keys.append(("Kind", kinds[firsts].tolist()))
+        needs_marks = False
     has_value = main_statistics(rows)[0] in shown
-    marks = _marks(rows, mark_sizes=not is_told) if has_value else np.full(len(rows), "")
-    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *oddities(rows))}
+    marks = _marks(rows, mark_sizes=needs_marks) if has_value else np.full(len(rows), "")
+    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *problem_counts(rows))}
     marked = rows.assign(_line=line, _mark=marks)
     groups = []
     for _, part in marked.groupby(column):
-        names = [*shown, *([] if style.shown else oddities(part))]
+        names = [*shown, *([] if style.shown else problem_counts(part))]
         groups.append([_column(part, name, forms[name], len(firsts)) for name in names])
     columns, spans = _headed(view, rows.iloc[tops], across, groups)
     hidden = [f for f in ("n", "t", "method") if f not in (*down, *across)]
@@ -90,7 +94,12 @@ def _keys(view: View, firsts: pd.DataFrame, down: list[str]) -> tuple[Columns, f
     ]
     outer = [new for new in starts[:-1] if not new.all()]
     roomy = [new for new in outer if new.sum() * _LEAST_GROUP <= len(firsts)]
-    breaks = roomy[-1] if roomy else outer[0] if outer else np.zeros(len(firsts), bool)
+    if roomy:
+        breaks = roomy[-1]
+    elif outer:
+        breaks = outer[0]
+    else:
+        breaks = np.zeros(len(firsts), bool)
     columns: Columns = []
     for factor, new in zip(down, starts, strict=True):
         pairs = zip(firsts[factor].tolist(), new | breaks | (factor == down[-1]), strict=True)
@@ -108,7 +117,9 @@ def _marks(rows: pd.DataFrame, *, mark_sizes: bool) -> np.ndarray:
     if "difference" in rows:
         return np.where(rows["beyond_error"], _CLEAR, "")
     verdict = rows["bradley"].to_numpy(object)
-    signs = list(_MARKS.values())[:: -1 if "coverage" in rows else 1]  # liberal: too little cover
+    signs = list(_MARKS.values())
+    if "coverage" in rows:  # a liberal interval covers too little
+        signs.reverse()
     is_size = (rows["kind"] == "size").to_numpy() & mark_sizes
     return np.select([*(verdict == miss for miss in _MARKS), is_size], [*signs, _SIZE], "")
 
@@ -139,7 +150,7 @@ def _notes(
         limits = bradley_range(levels[0], of_coverage="coverage" in rows)
         rest = f"Bradley's range, {limits if len(levels) == 1 else '0.5 to 1.5 times the level'}."
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))
-    if not style.shown and oddities(rows):
+    if not style.shown and problem_counts(rows):
         notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
     meanings = {
         _SIZE: "The null is true, so this is a size.",

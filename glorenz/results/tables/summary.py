@@ -5,7 +5,7 @@ import pandas as pd
 
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Columns, Table, number, paragraph, render
-from glorenz.results.judgement import bradley_range, error_levels, judged, miss_words, verdicts
+from glorenz.results.bradley import bradley_range, error_levels, judged, miss_words, verdicts
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, select
 from glorenz.results.tables.captions import undefined_notes
@@ -45,7 +45,7 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
         heading = f"Coverages of {100 * (1 - level):g}% intervals, and {counts}, below or above"
     else:
         heading = f"Sizes at level {level:g}, and {counts}, above or below"
-    notes = [_UNCLEAR] * ("unclear" in headers)
+    notes = [_UNCLEAR] if "unclear" in headers else []
     if not is_coverage and ((cases["null_state"] == "inside") & (words == "ok")).any():
         notes.append("Inside its null, a dominance test is also ok below the range.")
     notes += undefined_notes(view, rows)

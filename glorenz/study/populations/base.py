@@ -8,6 +8,10 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 
+_EDGE = 2.0**-50  # how near to 0 and 1 a quantile function is evaluated
+_MOST_PANELS = 20_000  # refined in one round
+_ROUNDS = 30
+
 
 class Population(ABC):
     """A distribution of incomes."""
@@ -44,16 +48,16 @@ class Population(ABC):
     def describe(self, name: str, /, *arguments: object, **keywords: object) -> None:
         """Set the label and the identity from the call that makes this population."""
         for attribute in "label", "identity":
-            parts = [_spell(value, attribute) for value in arguments]
-            parts += [f"{key}={_spell(value, attribute)}" for key, value in keywords.items()]
+            parts = [_as_text(value, attribute) for value in arguments]
+            parts += [f"{key}={_as_text(value, attribute)}" for key, value in keywords.items()]
             setattr(self, attribute, f"{name}({', '.join(parts)})")
 
 
-def _spell(value: object, attribute: str) -> str:
+def _as_text(value: object, attribute: str) -> str:
     if isinstance(value, Population):
         return getattr(value, attribute)
     if isinstance(value, list):
-        return f"[{', '.join(_spell(item, attribute) for item in value)}]"
+        return f"[{', '.join(_as_text(item, attribute) for item in value)}]"
     if isinstance(value, str):  # config strings have no escapes
         return f"'{value}'" if '"' in value else f'"{value}"'
     if isinstance(value, float | int) and not isinstance(value, bool):
@@ -85,37 +89,48 @@ def number(name: str, value: object, *, positive: bool = False) -> float:
     return float(value)
 
 
-_EDGE = 2.0**-50
-_MOST_PANELS = 20_000  # refined in one round
-_ROUNDS = 30
-
-
 def integrate_quantile(
     quantile: Callable[[Floats], Floats], t: Floats, *, panels: int = 2048
 ) -> Floats:
     """The integral from 0 to each t, by Simpson's rule on panels that are halved until it settles.
 
-    The result is NaN where it rests on a tail too heavy to integrate.
+    The quantile function may have jumps, and may be unbounded at both ends. The result is NaN
+    where it rests on a tail too heavy to integrate.
     """
+    # The knots crowd towards 0 and 1, where a quantile function is steep.
     ends = np.geomspace(_EDGE, 0.5, 50)
-    inner = t.clip(_EDGE, 1 - _EDGE)
-    knots = np.unique([*ends, *(1 - ends), *inner, *np.arange(1, panels) / panels])
-    left, width, owner = knots[:-1], np.diff(knots), np.arange(len(knots) - 1)
+    inner_t = t.clip(_EDGE, 1 - _EDGE)
+    knots = np.unique([*ends, *(1 - ends), *inner_t, *np.arange(1, panels) / panels])
+    areas = _areas_between(knots, quantile)
+    integral = np.append(0, areas.cumsum())[knots.searchsorted(inner_t)]
+
+    # What lies beyond the outer knots is left out, so it must be small beside the rest.
+    lower_tail, upper_tail = np.abs(quantile(np.array([_EDGE, 1 - _EDGE]))) * _EDGE
+    left_out = np.where(t < 1, lower_tail, max(lower_tail, upper_tail))
+    body = np.abs(areas[(knots[1:] > 0.001) & (knots[:-1] < 0.999)]).sum()
+    return np.where(left_out <= 1e-5 * body, integral, np.nan)
+
+
+def _areas_between(knots: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    """The integral from each knot to the next."""
+    left, width = knots[:-1], np.diff(knots)
+    interval = np.arange(len(left))  # for each panel, the pair of knots that it lies between
     areas, scale = np.zeros(len(left)), None
-    for remaining in reversed(range(_ROUNDS)):
-        q = quantile((left[:, None] + width[:, None] * np.linspace(0, 1, 5)).ravel()).reshape(-1, 5)
-        coarse, fine = width * (q @ [2, 0, 8, 0, 2]) / 12, width * (q @ [1, 4, 2, 4, 1]) / 12
-        scale = np.abs(fine[np.isfinite(fine)]).sum() if scale is None else scale
+    for rounds_left in reversed(range(_ROUNDS)):
+        points = left[:, None] + width[:, None] * np.linspace(0, 1, 5)
+        values = function(points.ravel()).reshape(-1, 5)
+        coarse = width * (values @ [2, 0, 8, 0, 2]) / 12
+        fine = width * (values @ [1, 4, 2, 4, 1]) / 12
+        if scale is None:
+            scale = np.abs(fine[np.isfinite(fine)]).sum()
         refine = (np.abs(fine - coarse) > 1e-12 * scale) & (width > 8 * _EDGE)
-        if not remaining or refine.sum() > _MOST_PANELS:
+        if not rounds_left or refine.sum() > _MOST_PANELS:
             refine[:] = False
-        np.add.at(areas, owner[~refine], fine[~refine])
+        np.add.at(areas, interval[~refine], fine[~refine])
         if not refine.any():
             break
         half = width[refine] / 2
         left = np.concatenate([left[refine], left[refine] + half])
-        width, owner = np.tile(half, 2), np.tile(owner[refine], 2)
-    integral = np.append(0, areas.cumsum())[knots.searchsorted(inner)]
-    low, high = np.abs(quantile(np.array([_EDGE, 1 - _EDGE]))) * _EDGE
-    body = np.abs(areas[(knots[1:] > 0.001) & (knots[:-1] < 0.999)]).sum()
-    return np.where(np.where(t < 1, low, max(low, high)) <= 1e-5 * body, integral, np.nan)
+        width = np.tile(half, 2)
+        interval = np.tile(interval[refine], 2)
+    return areas

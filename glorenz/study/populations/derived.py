@@ -137,7 +137,8 @@ class Mixture(Population):
         chosen = self.shares.cumsum()[:-1].searchsorted(rng.random(size), "right")
         incomes = np.empty(size)
         for i, part in enumerate(self.parts):
-            if count := int(np.count_nonzero(here := chosen == i)):
+            here = chosen == i
+            if count := int(np.count_nonzero(here)):
                 incomes[here] = part.draw(rng, (1, count))[0]
         return incomes
 
@@ -147,13 +148,14 @@ class Mixture(Population):
     def quantile(self, u: Floats) -> Floats:
         quantiles = np.array([part.quantile(u) for part in self.parts])
         low, high = quantiles.min(axis=0), quantiles.max(axis=0)
-        for _ in range(80):
+        for _ in range(80):  # bisection
             middle = (low + high) / 2
             reached = self.cdf(middle) >= u
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high
 
     def curve(self, t: Floats) -> Floats:
+        # Each part adds its incomes below the mixture's quantile q. The last term is for ties at q.
         q = np.where((t > 0) & (t < 1), self.quantile(t), 0)
         below = [np.where(t < 1, part.cdf(q), 1) for part in self.parts]
         curves = [true_curve(part, u) for part, u in zip(self.parts, below, strict=True)]

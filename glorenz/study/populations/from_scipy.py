@@ -10,7 +10,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import InputError, suggest
 from glorenz.study.populations.base import Population, integrate_quantile, number
 
-_PATIENCE = 10  # seconds for one integral
+_TIME_LIMIT = 10  # seconds for one integral
 
 
 class SciPyPopulation(Population):
@@ -35,9 +35,9 @@ class SciPyPopulation(Population):
         to_one: Callable[[], float] | None = None,
     ) -> Floats:
         """NaN if the quantiles come from a numerical inverse that fails, or is too slow."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIME_LIMIT
 
-        def hurried(u: Floats) -> Floats:
+        def within_time_limit(u: Floats) -> Floats:
             parts = []
             for part in np.array_split(u, len(u) // 16 + 1):
                 if time.monotonic() > deadline:
@@ -48,7 +48,7 @@ class SciPyPopulation(Population):
         # Across a wide panel, the even steps of a discrete distribution would pass for a line.
         panels = 8 if hasattr(self._frozen, "pdf") else 2048
         try:
-            integral = integrate_quantile(hurried, t, panels=panels)
+            integral = integrate_quantile(within_time_limit, t, panels=panels)
             return integral if to_one is None else np.where(t < 1, integral, to_one())
         except (ValueError, RuntimeError, OverflowError, TimeoutError):
             return np.full(len(t), np.nan)

@@ -15,8 +15,8 @@ from glorenz.study.parameters import Parameters
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import DERIVED
 from glorenz.study.populations.families import FAMILIES
+from glorenz.study.populations.from_objects import population_from_object
 from glorenz.study.populations.from_scipy import SciPyFamily
-from glorenz.study.populations.live import live_population
 from glorenz.study.populations.supplied import Resample, Sampler
 
 MAX_LENGTH = 4_000
@@ -33,14 +33,18 @@ class PopulationParser:
             "resample": partial(Resample, folder),
             "sampler": partial(Sampler, folder),
         }
-        self._makers: dict[str, Callable[..., Population]] = {**FAMILIES, **DERIVED, **supplied}
-        self._made: dict[str, Population] = {}
+        self._constructors: dict[str, Callable[..., Population]] = {
+            **FAMILIES,
+            **DERIVED,
+            **supplied,
+        }
+        self._cache: dict[str, Population] = {}
 
     def parse(self, text: Any, parameters: Parameters | None = None) -> Population:
         """From text, in which the parameters' names stand for numbers, or from a Python object."""
         parameters = parameters or Parameters()
         if not isinstance(text, str):
-            return live_population(text, parameters)
+            return population_from_object(text, parameters)
         if len(text) > MAX_LENGTH:
             raise InputError(f"longer than the limit of {MAX_LENGTH:,} characters. Shorten it.")
         source = re.sub(r"^([A-Za-z]+)[- ](?=[A-Za-z]+\s*\()", r"\1_", text.strip())
@@ -50,7 +54,7 @@ class PopulationParser:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             node = None
         if isinstance(node, ast.Name):
-            self._maker(node)
+            self._constructor(node)
         if not isinstance(node, ast.Call):
             raise InputError(
                 f"cannot read {shorten(text)} as a distribution. Write a name and its parameters "
@@ -59,7 +63,7 @@ class PopulationParser:
         _substitute(node, parameters)
         return self._call(node, 1)
 
-    def _maker(self, node: ast.expr) -> tuple[str, Callable[..., Population]]:
+    def _constructor(self, node: ast.expr) -> tuple[str, Callable[..., Population]]:
         parts: list[str] = []
         while isinstance(node, ast.Attribute):
             parts, node = [node.attr.lower(), *parts], node.value
@@ -67,30 +71,30 @@ class PopulationParser:
         name = ".".join(parts)
         if parts[:-1] in (["scipy"], ["scipy", "stats"]):
             return name, partial(SciPyFamily, parts[-1])
-        for known, maker in self._makers.items():
+        for known, constructor in self._constructors.items():
             if known.replace("_", "") == name.replace("_", ""):
-                return known, maker
-        choices = [*self._makers, "scipy.norm", "scipy.uniform", "scipy.NAME"]
+                return known, constructor
+        choices = [*self._constructors, "scipy.norm", "scipy.uniform", "scipy.NAME"]
         raise InputError(f"unknown distribution {shorten(name)}. {suggest(name, choices)}")
 
     def _call(self, node: ast.Call, depth: int) -> Population:
-        name, maker = self._maker(node.func)
+        name, constructor = self._constructor(node.func)
         arguments = [self._value(argument, depth) for argument in node.args]
         keywords = {str(k.arg): self._value(k.value, depth) for k in node.keywords}
         if len(keywords) < len(node.keywords):
             raise InputError(f"{name}: a parameter is given twice. Keep one.")
-        if (call := ast.dump(node)) not in self._made:
-            signature = inspect.signature(maker)
+        if (call := ast.dump(node)) not in self._cache:
+            signature = inspect.signature(constructor)
             try:
                 signature.bind(*arguments, **keywords)
             except TypeError as error:
                 takes = ", ".join(signature.parameters)
                 raise InputError(f"{name}: {error}. It takes ({takes}).") from None
             try:
-                self._made[call] = maker(*arguments, **keywords)
+                self._cache[call] = constructor(*arguments, **keywords)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-        return self._made[call]
+        return self._cache[call]
 
     def _value(self, node: ast.expr, depth: int) -> Any:
         if depth > MAX_DEPTH:

@@ -34,9 +34,7 @@ class Resample(Population):
         from glorenz.data.columns import ReadOptions, decimal_mark
         from glorenz.data.groups import read_column
 
-        filters, markers = (
-            v if isinstance(v, list) else [v] if v else [] for v in (where, missing)
-        )
+        filters, markers = _as_list(where), _as_list(missing)
         words = {"weight": weight, "decimal": decimal, "sheet": sheet, "encoding": encoding}
         if not all(
             isinstance(v, str | None) for v in (file, column, *filters, *markers, *words.values())
@@ -79,6 +77,12 @@ class Resample(Population):
         return float(np.trapezoid(self.curve(self.cumulative), self.cumulative))
 
 
+def _as_list(value: str | list[str] | None) -> list[str]:
+    if isinstance(value, list):
+        return value
+    return [value] if value else []
+
+
 class Sampler(Population):
     """Calls `function(rng, size, **parameters)`. Its true curve is unknown."""
 
@@ -91,6 +95,7 @@ class Sampler(Population):
             raise InputError('name the function in quotes, like sampler("my_file.py:draw").')
         self._function = user_function(function, folder, ("rng", "size"), parameters)
         self._parameters = dict(sorted(parameters.items()))
+        # The label names the function, and the identity has its fingerprint in that place.
         self.describe("sampler", self._function.fingerprint, **self._parameters)
         identity = self.identity
         self.describe("sampler", self._function.reference, **self._parameters)

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 from glorenz.errors import InputError
 
 MAX_BYTES = 5_000_000
-_mounting = threading.Lock()
+_import_lock = threading.Lock()
 
 
 class Source(NamedTuple):
@@ -44,7 +44,7 @@ class Bundle:
         return f"_glorenz_user_{digest[:16]}"
 
     def load(self, name: str) -> ModuleType:
-        with _mounting:
+        with _import_lock:
             if (package := self.package) not in sys.modules:
                 sys.meta_path.insert(0, _Importer(package, self.sources))
                 sys.modules[package] = importlib.util.module_from_spec(

@@ -16,9 +16,14 @@ def source_fingerprint(text: str, function: str, helpers: list[str]) -> str:
     """Of the statements in a module's `text` that `function` can reach, and of its helpers."""
     statements = [s for s in _without_docstrings(text).body if not _is_main_guard(s)]
     imports = [s for s in statements if isinstance(s, ast.Import | ast.ImportFrom)]
-    imported, reached = {name for s in imports for name in _defines(s, set())}, {function}
+    imported = {name for statement in imports for name in _defines(statement, set())}
+    reached = {function}
     while True:
-        kept = [s for s in statements if not (names := _defines(s, imported)) or names & reached]
+        kept = []
+        for statement in statements:
+            defined = _defines(statement, imported)
+            if not defined or defined & reached:  # one that defines nothing may do anything
+                kept.append(statement)
         used = {n.id for s in kept for n in ast.walk(s) if isinstance(n, ast.Name)}
         if used <= reached:
             break
@@ -28,21 +33,20 @@ def source_fingerprint(text: str, function: str, helpers: list[str]) -> str:
 
 
 def object_fingerprint(function: Callable[..., Any]) -> str:
-    """Of a live function, such as a notebook's: its code, and the values that it refers to."""
+    """Of a function object, such as a notebook's: its code, and the values that it refers to."""
     home = getattr(getattr(function, "func", function), "__module__", None)
     return _digest(list(_describe(function, home, {})))
 
 
 def with_options(fingerprint: str, ways: list[str], options: Mapping[str, Any]) -> str:
     """Of a function that is called in these ways and with these keywords, if there are any."""
-    parts = [
-        part
-        for key, value in sorted(options.items())
-        for part in (
-            key,
-            *([object_fingerprint(value)] if callable(value) else _describe(value, "", {})),
-        )
-    ]
+    parts = []
+    for key, value in sorted(options.items()):
+        parts.append(key)
+        if callable(value):
+            parts.append(object_fingerprint(value))
+        else:
+            parts += _describe(value, "", {})
     return _digest([fingerprint, *ways, *parts]) if ways or parts else fingerprint
 
 

@@ -31,7 +31,7 @@ class UserFunction:
 
 
 @dataclass(frozen=True)
-class _Named:
+class _ImportedFunction:
     """A function in a bundle or, without one, in a package that the workers must have."""
 
     bundle: Bundle | None
@@ -50,7 +50,7 @@ class _Named:
         return self.target(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Named, (self.bundle, self.module, self.name)
+        return _ImportedFunction, (self.bundle, self.module, self.name)
 
 
 def user_function(
@@ -116,7 +116,7 @@ def describe_exception(error: BaseException) -> str:
     return text
 
 
-def _find(reference: str, folder: Path) -> tuple[_Named, str]:
+def _find(reference: str, folder: Path) -> tuple[_ImportedFunction, str]:
     place, _, name = (part.strip() for part in reference.rpartition(":"))
     if not place or not name.isidentifier():
         raise InputError("write it as file.py:function or package.module:function.")
@@ -131,7 +131,7 @@ def _find(reference: str, folder: Path) -> tuple[_Named, str]:
         module, (bundle, travels) = place, _module_bundle(place, folder)
     helpers = [source.text for key, source in sorted(bundle.sources.items()) if key != module]
     fingerprint = source_fingerprint(bundle.sources[module].text, name, helpers)
-    return _Named(bundle if travels else None, module, name), fingerprint
+    return _ImportedFunction(bundle if travels else None, module, name), fingerprint
 
 
 def _module_bundle(module: str, folder: Path) -> tuple[Bundle, bool]:

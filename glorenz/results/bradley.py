@@ -14,10 +14,10 @@ from glorenz.store.performance import denominator
 from glorenz.store.schema import MOST_UNDEFINED
 
 MISSES = ("liberal", "conservative")
-CHANCE = 0.05  # of a false conclusion
+SIGNIFICANCE = 0.05  # the level of our own tests on Monte Carlo counts
 
 
-def judgement(
+def bradley_verdict(
     errors: Any, undefined: Any, done: Any, level: Any, *, is_judged: Any, is_exact: Any = True
 ) -> dict[str, Any]:
     """Bradley's verdict on `errors` in `done` replications, and whether a miss is beyond chance.
@@ -34,7 +34,7 @@ def judgement(
     cases = np.broadcast_arrays(liberal, conservative, is_judged)
     is_miss, *counts = np.broadcast_arrays(liberal | conservative, errors, done, level)
     is_beyond = np.zeros(is_miss.shape, bool)
-    is_beyond[is_miss] = miss_pvalue(*(each[is_miss] for each in counts)) <= CHANCE
+    is_beyond[is_miss] = miss_pvalue(*(each[is_miss] for each in counts)) <= SIGNIFICANCE
     return {"bradley": np.select(cases, [*MISSES, "ok"], ""), "beyond_error": is_beyond}
 
 
@@ -72,7 +72,7 @@ def is_withheld(rows: pd.DataFrame) -> np.ndarray:
     return (is_due & (rows["undefined_share"] > MOST_UNDEFINED)).to_numpy()
 
 
-def nominal(rows: pd.DataFrame) -> pd.DataFrame:
+def at_nominal_level(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows whose error rate should equal the nominal one: exact sizes, and coverages."""
     if "coverage" in rows:
         return rows[(rows["kind"] != "band") & ~rows["trivial"] & rows["coverage"].notna()]
@@ -84,7 +84,7 @@ def judged(rows: pd.DataFrame) -> pd.DataFrame:
 
     Rates inside a null do so if they are too high, or if the method has no others.
     """
-    exact = nominal(rows)
+    exact = at_nominal_level(rows)
     inside = (rows["kind"] == "size") & ~rows["trivial"]
     inside &= (rows["bradley"] == "liberal") | ~rows["method"].isin(exact["method"].unique())
     return rows[(rows.index.isin(exact.index) | inside) & (rows["replications"] > 0)]

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 _PROBES = 1000
 
 
-def is_live(value: object) -> bool:
+def is_population_object(value: object) -> bool:
     return callable(value) or _has_quantiles(value)
 
 
-def live_population(given: Any, parameters: "Parameters") -> "Population":
+def population_from_object(given: Any, parameters: "Parameters") -> "Population":
     """A function gets the swept parameters that it names."""
     if not _has_quantiles(given):
         named = [name for name in parameter_names(given)[2:] if name in parameters.values]
