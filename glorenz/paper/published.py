@@ -86,8 +86,9 @@ def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.D
     identities = {text: parser.parse(text).identity for text in {*reference["x"], *reference["y"]}}
     counts = cube["pvalue_counts"].sel(pvalue_edge=slice(None, LEVEL)).sum("pvalue_edge")
     ours = cube[["replications"]].assign(rejections=counts).to_dataframe().reset_index()
-    is_like_the_papers = (ours.get("design", "") == "") & (cube.attrs["curve"] == "generalized")
-    ours = ours.assign(alike=is_like_the_papers).query("alike")
+    is_independent = ours.get("design", "") == ""
+    is_generalized = cube.attrs["curve"] == "generalized"
+    ours = ours.assign(is_alike=is_independent & is_generalized).query("is_alike")
     keys = ["x_fingerprint", "y_fingerprint", "n1", "n2", "t", "method"]
     ours = ours.sort_values("replications").drop_duplicates(keys, keep="last")
     rows = (
@@ -102,4 +103,5 @@ def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.D
     pooled = (rejections + rows["published_rate"] * replications) / (done + replications)
     error = np.sqrt(pooled * (1 - pooled) * (1 / done + 1 / replications))
     z = ((rate - rows["published_rate"]) / error).mask(error == 0, 0)
-    return rows.assign(rejection_rate=rate, mc_se=np.sqrt(rate * (1 - rate) / done), z=z)
+    mc_se = np.sqrt(rate * (1 - rate) / done)
+    return rows.assign(rejection_rate=rate, mc_se=mc_se, z=z)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
@@ -68,7 +68,8 @@ class Table:
     @property
     def groups(self) -> list[tuple[str, range]]:
         """The columns after the keys: each span's name and positions, or else each column's."""
-        start, groups = self.key_count, []
+        start = self.key_count
+        groups = []
         for name, width in self.spans or [("", 1)] * (len(self.columns) - start):
             groups.append((name, range(start, start + width)))
             start += width
@@ -76,33 +77,35 @@ class Table:
 
     def split(self, widths: Sequence[float], room: float) -> list["Table"]:
         """The fewest tables of about equal width that fit in `room`. Each repeats the keys."""
-        keys, groups = self.key_count, list[tuple[str, range]]()
+        keys = self.key_count
         room -= sum(widths[:keys])
-        for name, at in self.groups:  # a span stays in one piece, unless it alone is too wide
-            pieces = _packed([widths[i] for i in at], lambda used: used <= room)
-            groups += [(name, at[piece[0] : piece[-1] + 1]) for piece in pieces]
+        # A span stays in one piece, unless it alone is too wide.
+        groups: list[tuple[str, range]] = []
+        for name, columns in self.groups:
+            pieces = _packed([widths[i] for i in columns], room)
+            groups += [(name, columns[piece[0] : piece[-1] + 1]) for piece in pieces]
         needs = [sum(widths[i] for i in columns) for _, columns in groups]
-        fewest = _packed(needs, lambda used: used <= room)
-        even = sum(needs) / max(len(fewest), 1) + max(needs, default=0) / 2
-        evenly = _packed(needs, lambda used: used <= min(even, room))
-        return [
-            dataclasses.replace(
-                self,
-                columns=self.columns[:keys] + [self.columns[i] for g in part for i in groups[g][1]],
-                spans=[(groups[g][0], len(groups[g][1])) for g in part] if self.spans else [],
-            )
-            for part in (evenly if len(evenly) == len(fewest) else fewest) or [[]]
-        ]
+        fewest = _packed(needs, room)
+        even_width = sum(needs) / max(len(fewest), 1) + max(needs, default=0) / 2
+        evenly = _packed(needs, min(even_width, room))
+        parts = evenly if len(evenly) == len(fewest) else fewest
+        return [self._with_only([groups[i] for i in part]) for part in parts or [[]]]
+
+    def _with_only(self, groups: list[tuple[str, range]]) -> "Table":
+        kept = [self.columns[i] for _, columns in groups for i in columns]
+        spans = [(name, len(columns)) for name, columns in groups] if self.spans else []
+        return dataclasses.replace(self, columns=self.columns[: self.key_count] + kept, spans=spans)
 
 
-def _packed(needs: list[float], fits: Callable[[float], bool]) -> list[list[int]]:
-    parts: list[list[int]] = []
+def _packed(needs: list[float], room: float) -> list[list[int]]:
+    """The positions of `needs` in runs, each as long as fits in `room`."""
+    runs: list[list[int]] = []
     for i, need in enumerate(needs):
-        if parts and fits(need + sum(needs[j] for j in parts[-1])):
-            parts[-1].append(i)
+        if runs and need + sum(needs[j] for j in runs[-1]) <= room:
+            runs[-1].append(i)
         else:
-            parts.append([i])
-    return parts
+            runs.append([i])
+    return runs
 
 
 def number(value: float, form: str) -> str:

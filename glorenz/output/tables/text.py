@@ -30,7 +30,7 @@ def as_text(table: Table) -> list[str]:
     for block, widths in blocks(table):
         lines += ["", *_block(block, widths)]
     notes = [line for note in table.notes for line in paragraph(note)]
-    return [*lines, *([""] if notes else []), *notes]
+    return [*lines, "", *notes] if notes else lines
 
 
 def blocks(table: Table) -> list[tuple[Table, list[int]]]:
@@ -53,8 +53,8 @@ def as_markdown(table: Table) -> list[str]:
     left = [header in table.words for header, _ in table.columns]
     header, *rows = (list(map(_pad, line, widths, left)) for line in cells)
     rule = [
-        "-" * max(w - 1, 2) + ("-" if is_left else ":")
-        for w, is_left in zip(widths, left, strict=True)
+        "-" * max(width - 1, 2) + ("-" if is_left else ":")
+        for width, is_left in zip(widths, left, strict=True)
     ]
     lines = [f"| {' | '.join(line)} |" for line in (header, rule, *rows)]
     notes = [f"\n{markdown_text(note)}" for note in table.notes]
@@ -106,7 +106,8 @@ def _cap(table: Table, room: int) -> int:
 def _block(table: Table, widths: list[int]) -> list[str]:
     inner = [width - _GAP for width in widths]
     left = [header in table.words for header, _ in table.columns]
-    gap, lines = " " * _GAP, []
+    gap = " " * _GAP
+    lines = []
     if table.stacked and table.spans:
         sizes = [sum(widths[i] for i in columns) - _GAP for _, columns in table.groups]
         names = [_wrap(name, size) for (name, _), size in zip(table.spans, sizes, strict=True)]

@@ -69,8 +69,10 @@ def _levels(view: View) -> Section:
 
 def _level(view: View, rows: pd.DataFrame) -> Finding:
     """Whether a test holds its level, or an interval its coverage."""
-    subject, is_coverage = view.name(rows["method"].iloc[0]), "coverage" in rows
-    case, withheld = "case" if is_coverage else "null case", is_withheld(rows)
+    subject = view.name(rows["method"].iloc[0])
+    is_coverage = "coverage" in rows
+    case = "case" if is_coverage else "null case"
+    withheld = is_withheld(rows)
     aside = (
         f"in {counted(withheld.sum(), case)}, as more than {MOST_UNDEFINED:.0%} of its results "
         "there are undefined."
@@ -81,7 +83,8 @@ def _level(view: View, rows: pd.DataFrame) -> Finding:
     misses = rows[rows["bradley"].isin(MISSES)]
     aim = "stated coverage" if is_coverage else "level"
     sentence = _missed(misses, len(rows), case, aim) if len(misses) else _held(rows, case, aim)
-    sentence += f" It is not judged {aside}" if withheld.any() else ""
+    if withheld.any():
+        sentence += f" It is not judged {aside}"
     return Finding(subject, sentence, _furthest(view, misses))
 
 
@@ -102,11 +105,13 @@ def _missed(misses: pd.DataFrame, cases: int, case: str, aim: str) -> str:
 
 def _held(rows: pd.DataFrame, case: str, aim: str) -> str:
     """This needs every case's Wilson interval within the range, and so no allowance for many."""
-    cases, is_coverage = counted(len(rows), case), "coverage" in rows
+    cases = counted(len(rows), case)
+    is_coverage = "coverage" in rows
     limits = rows[["wilson_low", "wilson_high"]].to_numpy()
     ratios = (1 - limits if is_coverage else limits) / error_levels(rows).iloc[0]
     is_inside = not is_coverage and (rows["null_state"] == "inside").all()
-    if (((ratios >= BRADLEY[0]) | is_inside) & (ratios <= BRADLEY[1])).all():
+    is_high_enough = is_inside or (ratios >= BRADLEY[0]).all()
+    if is_high_enough and (ratios <= BRADLEY[1]).all():
         every = f"all {cases}" if len(rows) > 1 else f"the one {case}"
         return f"holds its {aim} in {every}."
     return f"shows no miss in {cases}, though Monte Carlo error could hide one."
@@ -114,7 +119,8 @@ def _held(rows: pd.DataFrame, case: str, aim: str) -> str:
 
 def _furthest(view: View, misses: pd.DataFrame) -> list[str]:
     value, error, *_ = main_statistics(misses)
-    nominal, words = misses["confidence" if "coverage" in misses else "alpha"], miss_words(misses)
+    nominal = misses["confidence" if "coverage" in misses else "alpha"]
+    words = miss_words(misses)
     worst = misses.loc[(misses[value] - nominal).abs().nlargest(_WORST_SHOWN).index]
     places = []
     for _, row in worst.iterrows():
@@ -136,38 +142,47 @@ def _powers(view: View, adjusted: View | None) -> Section:
     by_cases: dict[bytes, list[str]] = {}
     for method, part in parts.items():
         by_cases.setdefault(np.sort(part["case"]).tobytes(), []).append(method)
-    findings = []
-    for methods in by_cases.values():
-        first = parts[methods[0]]
-        are_powers = all((parts[method]["kind"] == "power").all() for method in methods)
-        what = "power" if are_powers else "rejection rate"
-        where = "for the whole curve" if first["t"].isna().all() else "at single t"
-        means = _ranked(view, {m: parts[m]["rejection_rate"].mean() for m in methods})
-        sentence = f"over {counted(len(first), 'case')} {where} is {means}."
-        if all(
-            m in adjusted_rates and len(adjusted_rates[m]) == len(adjusted_rates[methods[0]])
-            for m in methods
-        ):
-            cases = len(adjusted_rates[methods[0]])
-            part_of = "" if cases == len(first) else f", over the {cases:,} with a baseline"
-            means = _ranked(view, {m: adjusted_rates[m].mean() for m in methods})
-            sentence += f" Adjusted for size{part_of}, it is {means}."
-        findings.append(Finding(f"The mean {what}", sentence))
+    findings = [
+        _mean_power(view, {method: parts[method] for method in methods}, adjusted_rates)
+        for methods in by_cases.values()
+    ]
+    return Section(findings, _power_summary(view, parts, adjusted_rates))
+
+
+def _mean_power(
+    view: View, parts: dict[str, pd.DataFrame], adjusted_rates: dict[str, pd.Series]
+) -> Finding:
+    """The mean powers of tests that met the same cases. `parts` has each test's rows."""
+    first = next(iter(parts.values()))
+    are_powers = all((part["kind"] == "power").all() for part in parts.values())
+    what = "power" if are_powers else "rejection rate"
+    where = "for the whole curve" if first["t"].isna().all() else "at single t"
+    means = {method: part["rejection_rate"].mean() for method, part in parts.items()}
+    sentence = f"over {counted(len(first), 'case')} {where} is {_ranked(view, means)}."
+    adjusted_cases = {len(adjusted_rates.get(method, ())) for method in parts}
+    if len(adjusted_cases) == 1 and (cases := adjusted_cases.pop()):
+        part_of = "" if cases == len(first) else f", over the {cases:,} with a baseline"
+        means = {method: adjusted_rates[method].mean() for method in parts}
+        sentence += f" Adjusted for size{part_of}, it is {_ranked(view, means)}."
+    return Finding(f"The mean {what}", sentence)
+
+
+def _power_summary(
+    view: View, parts: dict[str, pd.DataFrame], adjusted_rates: dict[str, pd.Series]
+) -> Table:
     rates = [part["rejection_rate"] for part in parts.values()]
     columns: Columns = [
         ("method", list(map(view.name, parts))),
         ("cases", [f"{len(each):,}" for each in rates]),
-        *(
-            (header, [number(each.agg(how), ".3f") for each in rates])
-            for header, how in (("smallest", "min"), ("mean", "mean"), ("largest", "max"))
-        ),
+        ("smallest", [number(each.min(), ".3f") for each in rates]),
+        ("mean", [number(each.mean(), ".3f") for each in rates]),
+        ("largest", [number(each.max(), ".3f") for each in rates]),
     ]
     if adjusted_rates:
-        adjusted_means = [
-            adjusted_rates[m].mean() if m in adjusted_rates else np.nan for m in parts
-        ]
-        columns.append(("mean, size-adjusted", [number(mean, ".3f") for mean in adjusted_means]))
-    return Section(findings, Table("", columns, frozenset({"method"})))
+        means = {method: each.mean() for method, each in adjusted_rates.items()}
+        cells = [number(means.get(method, np.nan), ".3f") for method in parts]
+        columns.append(("mean, size-adjusted", cells))
+    return Table("", columns, frozenset({"method"}))
 
 
 def _ranked(view: View, means: dict[str, float]) -> str:

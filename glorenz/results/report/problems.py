@@ -23,7 +23,8 @@ class Problem(NamedTuple):
 
 
 def problems_of(views: Views) -> list[Problem]:
-    selection, found = views.selection, list[Problem]()
+    selection = views.selection
+    found: list[Problem] = []
     for family in (*selection.families("test"), *selection.families("interval")):
         for i, method in enumerate(selection.labels(family.method_dim)):
             name = views.names.get(method, method)
@@ -52,22 +53,23 @@ class _Method(NamedTuple):
                     f"{_VERBS[what]} in {_percent(counts.sum() / done.sum())} of its results. "
                     f"The most is {_percent(shares.max())}"
                 )
-                is_serious = what == "failed" or (
-                    what == "undefined" and shares.max() > MOST_UNDEFINED
-                )
-                yield self._at_worst(what, shares, sentence)._replace(is_serious=bool(is_serious))
+                is_often_undefined = what == "undefined" and bool(shares.max() > MOST_UNDEFINED)
+                problem = self._at_worst(what, shares, sentence)
+                yield problem._replace(is_serious=what == "failed" or is_often_undefined)
         if not self.entries.has("failed"):
             return
-        if (stopped := (self.values("first_error") != "") & (self.values("failed") == 0)).any():
-            yield self._at_worst("failed", stopped, "was stopped by an exception")._replace(
-                is_serious=True
-            )
+        is_stopped = (self.values("first_error") != "") & (self.values("failed") == 0)
+        if is_stopped.any():
+            problem = self._at_worst("failed", is_stopped, "was stopped by an exception")
+            yield problem._replace(is_serious=True)
         if (counts := self.values("warnings")).any():
             sentence = f"raised warnings. The most is {counted(counts.max(), 'warning')}"
             yield self._at_worst("warning", counts, sentence)
 
     def _at_worst(self, what: str, badness: np.ndarray, sentence: str) -> Problem:
-        at, selection = np.unravel_index(badness.argmax(), badness.shape), self.entries.selection
+        """The problem at the entry where `badness` is largest."""
+        selection = self.entries.selection
+        at = np.unravel_index(badness.argmax(), badness.shape)
         scenario, n, *t = (
             selection.labels(d)[i] for d, i in zip(self.entries.family.dims, at, strict=False)
         )

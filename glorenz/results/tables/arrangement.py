@@ -76,7 +76,8 @@ def table(
     format = check_choice("format", format, FORMATS)
     if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
-    selection, is_data = select(results, where, alpha), format in ("csv", "json")
+    selection = select(results, where, alpha)
+    is_data = format in ("csv", "json")
     levels = selection.alphas or (selection.labels("alpha") if is_data else [selection.usual_alpha])
     frame = result_rows(selection, what, levels, adjusted)
     is_arranged = rows is not None or columns is not None
@@ -122,7 +123,8 @@ def completed(
     view: View, down: list[str] | None, across: list[str] | None
 ) -> tuple[list[str], list[str], list[str]]:
     """The factors down, across and of separate tables, with all that varies placed somewhere."""
-    rows, placed = view.rows, [*(down or ()), *(across or ())]
+    rows = view.rows
+    placed = [*(down or ()), *(across or ())]
     if twice := [factor for factor in down or () if factor in (across or ())]:
         raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
     is_swept = bool({"sweep", *view.parameters} & set(placed)) or bool(view.selection.parameters)
@@ -237,12 +239,14 @@ def records(
 
 
 def _wide(view: View, down: list[str], across: list[str], style: Style) -> pd.DataFrame:
-    rows, shown = view.rows, style.shown or main_statistics(view.rows)
+    rows = view.rows
+    shown = style.shown or main_statistics(rows)
     line, firsts = view.numbered(rows, down)
     column, tops = view.numbered(rows, across)
     columns = {factor: rows[factor].iloc[firsts].to_numpy() for factor in down}
-    for name_at, top in enumerate(tops):
-        above, at = view.labels(rows.iloc[top], across), np.flatnonzero(column == name_at)
+    for i, top in enumerate(tops):
+        above = view.labels(rows.iloc[top], across)
+        at = np.flatnonzero(column == i)
         for name in shown:
             values = np.full(len(firsts), np.nan)
             values[line[at]] = rows[name].to_numpy()[at]

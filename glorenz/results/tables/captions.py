@@ -25,7 +25,8 @@ def quantity(rows: pd.DataFrame) -> str:
 
 def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     """A table's title. It names the levels of `constant`, the factors that the table leaves out."""
-    first, what = rows.iloc[0], quantity(rows)
+    first = rows.iloc[0]
+    what = quantity(rows)
     if "baseline" in rows:
         against = (
             "the baselines" if rows["baseline"].nunique() > 1 else view.name(first["baseline"])

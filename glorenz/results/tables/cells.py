@@ -10,10 +10,8 @@ import pandas as pd
 from glorenz.output.tables import number
 from glorenz.results.selection import checked_key
 
-HEADERS = {
+_HEADERS = {
     "rejection_rate": "Rate",
-    "mc_se": "SE",
-    "coverage_se": "SE",
     "mean_length": "Length",
     "rmse": "RMSE",
     "miss_low": "Too low",
@@ -25,7 +23,7 @@ HEADERS = {
     "infinite": "Infin.",
     "pvalue": "p",
 }
-_AMOUNTS = ("mean_length", "bias", "rmse", "true_difference")  # in the incomes' units
+_AMOUNTS = ("mean_length", "bias", "rmse", "true_difference")  # on the incomes' scale
 _NO_STATISTICS = ("t", "alpha", "n1", "n2", "confidence")
 
 
@@ -47,8 +45,11 @@ def main_statistics(rows: pd.DataFrame) -> tuple[str, ...]:
 def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> tuple[str, ...]:
     """The columns that `show` names, in full or for short."""
     value, error, *length = main_statistics(rows)
-    short = {"se": error} | ({"length": length[0]} if length else {})
-    short |= {"rate": value} if value == "rejection_rate" else {}
+    short = {"se": error}
+    if length:
+        short["length"] = length[0]
+    if value == "rejection_rate":
+        short["rate"] = value
     numbers = [n for n in rows if rows[n].dtype.kind in "if" and n not in _NO_STATISTICS]
     typed = show.split(",") if isinstance(show, str) else list(show or ())
     names = (checked_key(name, [*short, *numbers], "show") for name in typed)
@@ -56,9 +57,9 @@ def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> 
 
 
 def header_of(column: str) -> str:
-    return HEADERS.get(
-        column, "SE" if column.endswith("_se") else column.replace("_", " ").capitalize()
-    )
+    if column.endswith("_se"):
+        return "SE"
+    return _HEADERS.get(column, column.replace("_", " ").capitalize())
 
 
 def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:

@@ -59,7 +59,8 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     if usual is _RATES:
         form = form_of("rejection_rate", rows, style.digits)
         limits = zip(rows["wilson_low"].tolist(), rows["wilson_high"].tolist(), strict=True)
-        columns += [] if style.shown else [(_WILSON, [interval(*pair, form) for pair in limits])]
+        if not style.shown:
+            columns.append((_WILSON, [interval(*pair, form) for pair in limits]))
         columns.append(("kind", rows["kind"].tolist()))
         if any(words := verdicts(rows).tolist()):
             columns.append(("Bradley", words))
@@ -95,7 +96,8 @@ def _counts(rows: pd.DataFrame, style: Style) -> Columns:
     counts = [
         n for n in ("infinite", "failed", "warnings") if n in rows and rows[n].to_numpy().any()
     ]
-    counts += ["replications"] if np.ptp(rows["replications"].to_numpy()) else []
+    if np.ptp(rows["replications"].to_numpy()):
+        counts.append("replications")
     columns += [(name, cells_of(name, rows, ",")) for name in counts if name not in style.shown]
     if not rows["complete"].to_numpy().all():
         columns.append(("state", ["" if done else "incomplete" for done in rows["complete"]]))

@@ -30,7 +30,8 @@ def pivot(
     line, firsts = view.numbered(rows, down)
     column, tops = view.numbered(rows, across)
     keys, breaks = _keys(view, rows.iloc[firsts], down)
-    shown, kinds = style.shown or main_statistics(rows), rows["kind"].to_numpy(object)
+    shown = style.shown or main_statistics(rows)
+    kinds = rows["kind"].to_numpy(object)
     # Sizes get a mark, unless the title, the headers or a column tell them from powers.
     has_one_kind = len(set(kinds)) == 1
     is_by_column = len(shown) > 1 and (kinds == kinds[tops][column]).all()
@@ -58,7 +59,8 @@ def pivot(
 
 def _column(part: pd.DataFrame, name: str, form: str, length: int) -> tuple[str, Sequence[str]]:
     """One statistic of one combination of the factors that run across."""
-    cells, marks = [number(np.nan, "")] * length, np.full(length, "", object)
+    cells = [number(np.nan, "")] * length
+    marks = np.full(length, "", object)
     for at, cell in zip(part["_line"].tolist(), cells_of(name, part, form), strict=True):
         cells[at] = cell
     marks[part["_line"]] = part["_mark"] if name == main_statistics(part)[0] else ""
@@ -70,7 +72,8 @@ def _headed(
     view: View, tops: pd.DataFrame, across: list[str], groups: list[Columns]
 ) -> tuple[Columns, list[tuple[str, int]]]:
     """The columns and their spans. A lone statistic takes the last factor's level as its header."""
-    heads, columns = tops.to_dict("records"), [column for group in groups for column in group]
+    heads = tops.to_dict("records")
+    columns = [column for group in groups for column in group]
     if not across:
         return columns, []
     if len(columns) > len(groups):

@@ -19,13 +19,16 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     """For each method, how its sizes at one level, or its coverages, meet Bradley's criterion."""
     if (cases := judged(rows)).empty:
         return None
-    value, is_coverage = main_statistics(rows)[0], "coverage" in rows
+    value = main_statistics(rows)[0]
+    is_coverage = "coverage" in rows
     words = np.array(
         ["unclear" if word.endswith("?") else word for word in verdicts(cases)], object
     )
-    methods, form = view.groups(cases.assign(verdict=words), ["method"]), form_of(value, rows)
+    methods = view.groups(cases.assign(verdict=words), ["method"])
+    form = form_of(value, rows)
     headers = {"ok": "ok", **miss_words(rows)}
-    headers |= {"unclear": "unclear"} if "unclear" in words else {}
+    if "unclear" in words:
+        headers["unclear"] = "unclear"
     values = [part.loc[part["verdict"] != "withheld", value] for part in methods]
     columns: Columns = [
         ("method", [view.name(part["method"].iloc[0]) for part in methods]),
@@ -54,7 +57,8 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
 
 def sizes_in_brief(results: Results) -> str:
     """What ends a run: the `level_summary` of its tests and intervals, and any undefined shares."""
-    selection, parts = select(results), []
+    selection = select(results)
+    parts = []
     for what in "rates", "intervals":
         if selection.families(SUBJECTS[what]):
             view = View(selection, result_rows(selection, what, [selection.usual_alpha]))
