@@ -5,7 +5,7 @@ import numpy as np
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
 from glorenz.simulation.experiment import Experiment
-from glorenz.store.blank import blank_cube, study_labels
+from glorenz.store.blank import blank_cube
 from glorenz.store.extension import extend
 from glorenz.study.loading import load_study
 from tests.support import small_config
@@ -14,7 +14,7 @@ from tests.support import small_config
 def run_by_hand(config, choose=None, *, stored=None, failures=None):
     """`choose(low, high)` sets the tasks' lengths, and which end first, stop early or are lost."""
     study = load_study(config)
-    cube = blank_cube(study, study_labels(study)) if stored is None else extend(stored, study)[0]
+    cube = blank_cube(study) if stored is None else extend(stored, study)[0]
     ledger = Ledger(cube, study)
     plan, experiment, flying = Plan(study, ledger), Experiment.of(study, ledger.edges), []
     while not plan.is_finished and choose is None:

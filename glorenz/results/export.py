@@ -11,7 +11,7 @@ import xarray as xr
 from glorenz.errors import InputError
 from glorenz.output.files import write_file
 from glorenz.results.selection import Results, Selection, Where, select
-from glorenz.store.folder import exclusive, holds_store
+from glorenz.store.folder import holds_store, locked
 from glorenz.store.performance import update_performance
 from glorenz.store.schema import all_families
 from glorenz.store.writing import StoreWriter
@@ -61,7 +61,7 @@ def export(
         raise InputError(f"{out} is the store that is being exported. Choose another name.")
     if _is_taken(target) and not overwrite:
         raise InputError(f"{out} already holds a store. Choose another name, or add --overwrite.")
-    with exclusive(target):
+    with locked(target):
         StoreWriter(target, cube).close()
     return cube
 

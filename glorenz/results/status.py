@@ -10,7 +10,7 @@ import xarray as xr
 from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted, span
-from glorenz.store.folder import holder
+from glorenz.store.folder import lock_holder
 from glorenz.store.reading import open_results
 from glorenz.store.schema import all_families, families, software_bit
 
@@ -34,7 +34,7 @@ def describe_versions(versions: dict[str, str]) -> str:
 
 def status_lines(store: Path) -> list[str]:
     """What `glorenz-sim status` prints."""
-    running, cube = holder(store), open_results(store)
+    running, cube = lock_holder(store), open_results(store)
     done, target, software = (
         _by_cell(cube, n) for n in ("replications", "target_replications", "software")
     )

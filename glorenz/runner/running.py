@@ -17,7 +17,7 @@ from glorenz.output.words import counted
 from glorenz.progress import Reporter
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
-from glorenz.store.folder import exclusive, holds_store
+from glorenz.store.folder import holds_store, locked
 from glorenz.study.loading import Config, Study, load_study
 from glorenz.versions import computing_versions, differences
 
@@ -207,7 +207,7 @@ def open_session(
     try:
         with contextlib.ExitStack() as stack:
             stop = stack.enter_context(stop_request())
-            stack.enter_context(exclusive(study.output))
+            stack.enter_context(locked(study.output))
             reporter = stack.enter_context(Reporter(quiet=not progress))
             yield Session(reporter, study, client, overwrite, dashboard, stop, stack)
     except StoppedSafely:
@@ -234,13 +234,13 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
     """Read any store, check that the config fits it, and plan the rest. Nothing is written."""
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
-    from glorenz.store.blank import blank_cube, study_labels
+    from glorenz.store.blank import blank_cube
     from glorenz.store.extension import extend
     from glorenz.store.reading import open_results
 
     stored = open_results(study.output) if holds_store(study.output) and not overwrite else None
     if stored is None:
-        cube, notes = blank_cube(study, study_labels(study)), list[str]()
+        cube, notes = blank_cube(study), list[str]()
     else:
         cube, notes = extend(stored, study)
     ledger = Ledger(cube, study)

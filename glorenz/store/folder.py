@@ -25,8 +25,10 @@ def holds_store(path: Path) -> bool:
     """True for our store, False where one can be made. Anything else there is an error."""
     if root_metadata(path) is not None:
         return True
-    if not path.exists() or (path.is_dir() and not any(path.iterdir()) and not path.samefile(".")):
+    if not path.exists():
         return False
+    if path.is_dir() and not any(path.iterdir()) and not path.samefile("."):
+        return False  # a new store replaces an empty folder, which the working folder must not be
     raise InputError(
         f"{path} exists and is not a glorenz result store, so it is left alone, even with "
         "--overwrite. Choose another --output."
@@ -36,14 +38,14 @@ def holds_store(path: Path) -> bool:
 def root_metadata(store: Path) -> dict[str, Any] | None:
     """The content of the root `zarr.json` if the folder is a glorenz store, or else None."""
     try:
-        return if_ours((store / ROOT_FILE).read_bytes())
+        return parse_root((store / ROOT_FILE).read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise InputError(f"Cannot read {store}: {error.strerror}.") from None
 
 
-def if_ours(content: bytes) -> dict[str, Any] | None:
+def parse_root(content: bytes) -> dict[str, Any] | None:
     """The metadata in a root file, if glorenz wrote it."""
     try:
         metadata = json.loads(content)
@@ -52,13 +54,13 @@ def if_ours(content: bytes) -> dict[str, Any] | None:
         return None
 
 
-_PATIENCE = 1.0  # seconds; `status` holds the lock for an instant
+_LOCK_WAIT_SECONDS = 1.0  # because `status` holds the lock for an instant
 _NO_LINKS = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks it
 
 
 @contextlib.contextmanager
-def exclusive(store: Path) -> Iterator[None]:
-    """Hold the store's lock, or refuse if a living run does."""
+def locked(store: Path) -> Iterator[None]:
+    """Hold the store's lock, or refuse if a run does. The system frees it if its holder dies."""
     path = _lock_path(store)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,9 +81,10 @@ def exclusive(store: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def holder(store: Path) -> str | None:
+def lock_holder(store: Path) -> str | None:
     """Who is writing to the store now, if anyone."""
-    path, name = _lock_path(store), None
+    path = _lock_path(store)
+    name = None
     mode = "r+" if os.access(path, os.W_OK) else "r"  # NFS locks only what is open for writing
     with contextlib.suppress(OSError), path.open(mode, errors="replace") as file:
         if not lock_descriptor(file.fileno(), blocking=False):
@@ -95,12 +98,13 @@ def _lock_path(store: Path) -> Path:
 
 
 def _acquire(path: Path, store: Path) -> int:
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _LOCK_WAIT_SECONDS
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | _NO_LINKS, 0o666)
         try:
             is_ours = lock_descriptor(descriptor, blocking=False)
-            if is_ours and os.path.samestat(os.fstat(descriptor), path.stat()):  # not unlinked
+            # The last holder may have removed the file between our opening and locking it.
+            if is_ours and os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
         except FileNotFoundError:
             pass
@@ -113,8 +117,9 @@ def _acquire(path: Path, store: Path) -> int:
             return descriptor
         os.close(descriptor)
         if time.monotonic() > deadline:
+            holder = lock_holder(store) or "another process"
             raise InputError(
-                f"{store} is in use by a run ({holder(store) or 'another process'}). Wait for it, "
-                "stop it, or choose another --output."
+                f"{store} is in use by a run ({holder}). Wait for it, stop it, or choose another "
+                "--output."
             )
         time.sleep(0.05)

@@ -1,20 +1,21 @@
-"""From the stored counts and sums to what people read, with its Monte Carlo error.
+"""How well each method performs, from the stored counts and sums, with Monte Carlo errors.
 
-Each measure is a mean over replications, but for the RMSE. Its error follows from that of the mean
-square by the delta method.
+Rejection rates, coverage, length and bias are means over replications. The RMSE is the root of such
+a mean, and its standard error comes from the delta method.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from glorenz.arrays import Floats
-from glorenz.store.schema import Family
+from glorenz.store.schema import Family, all_families
 
 
 def denominator(replications: Any) -> Floats:
-    """NaN where no work is done, so that no rate reads as 0 there."""
+    """The replications, with NaN for none, so that no rate reads as 0 where no work is done."""
     return np.where(replications > 0, replications, np.nan)
 
 
@@ -27,58 +28,85 @@ def rate_and_error(rejections: Any, replications: Any) -> tuple[Floats, Floats]:
 
 def wilson_interval(rate: Any, replications: Any, z: float = 1.959963984540054) -> tuple[Any, Any]:
     """Wilson's score interval for a rate; by default at 95%."""
-    pull = z**2 / denominator(replications)
-    centre = (rate + pull / 2) / (1 + pull)
-    half = np.sqrt(pull * (rate * (1 - rate) + pull / 4)) / (1 + pull)
-    return np.where(rate == 0, 0, centre - half), np.where(rate == 1, 1, centre + half)
+    shrinkage = z**2 / denominator(replications)
+    centre = (rate + shrinkage / 2) / (1 + shrinkage)
+    half_width = np.sqrt(shrinkage * (rate * (1 - rate) + shrinkage / 4)) / (1 + shrinkage)
+    low = np.where(rate == 0, 0, centre - half_width)  # exactly 0, in spite of rounding
+    high = np.where(rate == 1, 1, centre + half_width)
+    return low, high
 
 
 def interval_performance(sums: Mapping[str, Any]) -> dict[str, Floats]:
-    """From an interval family's arrays, by their plain names. NaN stands for what is unknown."""
-    done, undefined = sums["replications"], sums["undefined"]
-    is_judged = sums["covered"] + sums["too_low"] + sums["too_high"] + undefined >= done
-    judged, finite = np.where(is_judged, done, 0), done - undefined - sums["infinite"]
+    """Coverage, length, bias and RMSE, and their standard errors under names that end in `_se`.
+
+    `sums` has an interval family's arrays. NaN stands for what needs a truth that is unknown.
+    """
+    replications, undefined = sums["replications"], sums["undefined"]
+    # If the truth is unknown, an interval counts neither as covering nor as missing.
+    accounted_for = sums["covered"] + sums["too_low"] + sums["too_high"] + undefined
+    judged = np.where(accounted_for >= replications, replications, 0)
+    finite = replications - undefined - sums["infinite"]
     with np.errstate(all="ignore"):  # the powers of huge incomes overflow
-        square, square_se = _mean(sums["error_squares"], sums["error_fourths"], sums["estimates"])
-        rmse = np.sqrt(square)
-        pairs = {
+        mse, mse_se = _mean(sums["error_squares"], sums["error_fourths"], sums["estimates"])
+        rmse = np.sqrt(mse)
+        rmse_se = np.where(rmse == 0, 0, mse_se / (2 * rmse))
+        with_errors = {
             "coverage": rate_and_error(sums["covered"], judged),
             "miss_low": rate_and_error(sums["too_low"], judged),
             "miss_high": rate_and_error(sums["too_high"], judged),
             "mean_length": _mean(sums["length_sum"], sums["length_squares"], finite),
             "bias": _mean(sums["error_sum"], sums["error_squares"], sums["estimates"]),
-            "rmse": (rmse, np.where(rmse == 0, 0, square_se / (2 * rmse))),
+            "rmse": (rmse, rmse_se),
         }
-    return {
-        name + end: pair[i] for name, pair in pairs.items() for i, end in enumerate(("", "_se"))
-    }
+    performance = {}
+    for name, (value, standard_error) in with_errors.items():
+        performance[name] = value
+        performance[f"{name}_se"] = standard_error
+    return performance
 
 
 def paired_difference(only_first: Any, only_second: Any, replications: Any) -> tuple[Any, Any]:
     """One rejection rate less another on the same samples, and its standard error."""
     done = denominator(replications)
     difference = (only_first - only_second) / done
-    return difference, np.sqrt(((only_first + only_second) / done - difference**2).clip(0) / done)
+    disagreement = (only_first + only_second) / done
+    variance = (disagreement - difference**2).clip(0)
+    return difference, np.sqrt(variance / done)
 
 
 def update_performance(family: Family, arrays: dict[str, Any], where: Any, levels: Any) -> None:
-    """Bring the stored measures in line with the counts. `levels` are the edges that are alphas."""
-    part = {name: array[where] for name, array in arrays.items()}
-    done = part["replications"][..., None]
+    """Compute the stored rates and means anew from the counts, at the index `where`.
+
+    `levels` has the position of each alpha among the edges of the p-value histogram.
+    """
+    counts = {name: array[where] for name, array in arrays.items()}
+    replications = counts["replications"][..., None]
     if family.kind == "interval":
-        measures = interval_performance(part)
+        performance = interval_performance(counts)
     elif family.kind == "contrast":
-        only = part["only_first"][..., levels], part["only_second"][..., levels]
-        measures = dict(zip(("difference", "mc_se"), paired_difference(*only, done), strict=True))
+        only_first = counts["only_first"][..., levels]
+        only_second = counts["only_second"][..., levels]
+        difference, error = paired_difference(only_first, only_second, replications)
+        performance = {"difference": difference, "mc_se": error}
     else:
-        rejections = part["pvalue_counts"].cumsum(axis=-1)[..., levels]
-        rate, error = rate_and_error(rejections, done)
-        measures = {"rejections": rejections, "rejection_rate": rate, "mc_se": error}
-    for name in measures.keys() & arrays.keys():
-        arrays[name][where] = measures[name]
+        rejections = counts["pvalue_counts"].cumsum(axis=-1)[..., levels]
+        rate, error = rate_and_error(rejections, replications)
+        performance = {"rejections": rejections, "rejection_rate": rate, "mc_se": error}
+    for name in performance.keys() & arrays.keys():
+        arrays[name][where] = performance[name]
+
+
+def update_all_performance(cube: xr.Dataset) -> None:
+    """`update_performance` for the whole cube, a scenario at a time to spare memory."""
+    levels = cube.indexes["pvalue_edge"].get_indexer(cube.indexes["alpha"])
+    for family in all_families(cube):
+        arrays = family.arrays(cube)
+        for scenario in range(cube.sizes["scenario"]):
+            update_performance(family, arrays, scenario, levels)
 
 
 def _mean(total: Any, squares: Any, count: Any) -> tuple[Floats, Floats]:
     """A mean and its standard error, from the sums of the values and of their squares."""
     mean = total / denominator(count)
-    return mean, np.sqrt((squares / denominator(count) - mean**2).clip(0) / denominator(count - 1))
+    variance = (squares / denominator(count) - mean**2).clip(0)
+    return mean, np.sqrt(variance / denominator(count - 1))

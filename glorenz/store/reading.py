@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.store.folder import ROOT_FILE, if_ours, root_metadata
+from glorenz.store.folder import ROOT_FILE, parse_root, root_metadata
 from glorenz.store.migration import READABLE_FORMATS, current
-from glorenz.store.schema import FORMAT_VERSION, POINTWISE, WHOLE_CURVE
+from glorenz.store.schema import FORMAT_VERSION, POINTWISE, WHOLE_CURVE, families
 
 StorePath: TypeAlias = str | os.PathLike[str]
 
@@ -60,7 +60,7 @@ def open_results(path: StorePath) -> xr.Dataset:
     return current(cube)
 
 
-def _checked(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
+def _check_root(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
     if metadata is None:
         what = "is not a glorenz result store" if store.exists() else "does not exist"
         raise InputError(
@@ -86,7 +86,8 @@ def _checkpoint_id(store: Path) -> tuple[int, int] | None:
 def _snapshot(store: Path) -> dict[str, bytes]:
     """The store's files as of one checkpoint. They are read again if another comes meanwhile."""
     for _ in range(_ATTEMPTS):
-        before, metadata = _checkpoint_id(store), _checked(store, root_metadata(store))
+        before = _checkpoint_id(store)
+        metadata = _check_root(store, root_metadata(store))
         files = {ROOT_FILE: json.dumps(metadata).encode()}
         for name in metadata["consolidated_metadata"]["metadata"]:
             for folder, _, names in os.walk(store / name):  # a copy by xarray nests its chunks
@@ -106,12 +107,12 @@ def _unzipped(store: Path) -> dict[str, bytes]:
             raise InputError(f"{store} unzips to more than 4 GB, which no store does.")
         folders = [n.removesuffix(ROOT_FILE) for n in members if n.split("/")[-1] == ROOT_FILE]
         roots = {
-            f: root for f in folders if (root := if_ours(archive.read(members[f + ROOT_FILE])))
+            f: root for f in folders if (root := parse_root(archive.read(members[f + ROOT_FILE])))
         }
         if len(roots) > 1:
             raise InputError(f"{store} holds {len(roots)} stores. Unzip it, and name one of them.")
         folder, metadata = next(iter(roots.items()), ("", None))
-        _checked(store, metadata)
+        _check_root(store, metadata)
         return {
             name.removeprefix(folder): archive.read(member)
             for name, member in members.items()
@@ -135,7 +136,9 @@ def _decode(files: dict[str, bytes]) -> xr.Dataset:
     return cube.assign(text).drop_encoding()
 
 
-# The writer's list of each array's chunk files. It lies within the consolidated metadata, so a
+# Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
+
+# The key of the writer's list of chunk files. The list lies within the consolidated metadata, so a
 # program that chunks the arrays anew also drops the list.
 CHUNK_FILES = "chunk_files"
 
@@ -151,18 +154,21 @@ def missing_file(root: dict[str, Any], files: Container[str]) -> str | None:
 
 def contradiction(cube: xr.Dataset) -> str | None:
     """A loss that shows because the variables disagree. This needs no list of the files."""
-    of_format_1 = [_methods, _truth, _config] if cube.attrs["format_version"] == 1 else []
-    for check in _labels, _counts, *of_format_1:
+    checks = [_check_labels, _check_counts]
+    if cube.attrs["format_version"] == 1:  # it has no list of its files, so more must be checked
+        checks += [_check_methods, _check_truth, _check_config]
+    for check in checks:
         for what, holds in check(cube):
             if not np.all(holds):
                 return f"part of {what} is missing"
     return None
 
 
+# What each check is about, and truth values that must all hold.
 Checks = Iterator[tuple[str, Any]]
 
 
-def _labels(cube: xr.Dataset) -> Checks:
+def _check_labels(cube: xr.Dataset) -> Checks:
     for name, index in cube.indexes.items():
         yield str(name), index.is_unique and not index.hasnans and "" not in index
     for name in _NEVER_BLANK:
@@ -171,9 +177,10 @@ def _labels(cube: xr.Dataset) -> Checks:
         yield name, cube[name].data > 0
 
 
-def _counts(cube: xr.Dataset) -> Checks:
+def _check_counts(cube: xr.Dataset) -> Checks:
     levels = cube["pvalue_edge"].to_numpy().searchsorted(cube["alpha"].to_numpy())
-    for prefix in (f.prefix for f in (POINTWISE, WHOLE_CURVE) if f.method_dim in cube.dims):
+    for family in families(cube, "test"):
+        prefix = family.prefix
         cumulative = cube[f"{prefix}pvalue_counts"].data.cumsum(axis=-1)
         done = cube[f"{prefix}replications"].data
         yield "the counts", cumulative[..., -1] + cube[f"{prefix}undefined"].data == done
@@ -184,7 +191,7 @@ def _counts(cube: xr.Dataset) -> Checks:
         yield f"{prefix}software", cube[f"{prefix}software"].data[done > 0] != 0
 
 
-def _methods(cube: xr.Dataset) -> Checks:
+def _check_methods(cube: xr.Dataset) -> Checks:
     """Format 1 has a fingerprint for each own test, and a grid for each whole-curve test."""
     is_own = ~cube["method"].isin(["adf", "jel", "ajel", "cjel", "perm"]).data
     yield "method_fingerprint", cube["method_fingerprint"].data[is_own] != ""
@@ -192,18 +199,22 @@ def _methods(cube: xr.Dataset) -> Checks:
         yield "curve_grid", cube["curve_grid"].data != ""
 
 
-def _truth(cube: xr.Dataset) -> Checks:
+def _check_truth(cube: xr.Dataset) -> Checks:
     """Format 1 knows the curve of every population but a sampler's, at every t of the config."""
-    named = cube["scenario"].isin(list(json.loads(cube.attrs["config"])["scenarios"])).data
-    labels = np.stack([cube[f"{side}_distribution"].data for side in "xy"], axis=1).astype(str)
+    config = json.loads(cube.attrs["config"])
+    is_in_config = cube["scenario"].isin(list(config["scenarios"])).data
+    populations = np.stack([cube["x_distribution"], cube["y_distribution"]], axis=1).astype(str)
+    is_sampler = np.char.find(populations, "sampler(") >= 0
     curves = cube["true_curve"].data
-    yield "true_curve", curves[named[:, None] & (np.char.find(labels, "sampler(") < 0), 0] == 0
-    same = cube["x_fingerprint"].data == cube["y_fingerprint"].data
-    known = same | (named & np.isfinite(curves).all(axis=(1, 2)))
-    yield "true_difference", ~np.isnan(cube["true_difference"].data[known])
+    has_curve = is_in_config[:, None] & ~is_sampler
+    yield "true_curve", curves[has_curve, 0] == 0  # a curve starts at 0, and a lost one at NaN
+
+    are_same = cube["x_fingerprint"].data == cube["y_fingerprint"].data
+    has_both_curves = is_in_config & np.isfinite(curves).all(axis=(1, 2))
+    yield "true_difference", ~np.isnan(cube["true_difference"].data[are_same | has_both_curves])
 
 
-def _config(cube: xr.Dataset) -> Checks:
+def _check_config(cube: xr.Dataset) -> Checks:
     """Format 1 has a target for each entry of its config, and that config's labels."""
     config = json.loads(cube.attrs["config"])
     scenarios = config["scenarios"]
@@ -215,5 +226,6 @@ def _config(cube: xr.Dataset) -> Checks:
     }
     for family, key in (POINTWISE, "methods"), (WHOLE_CURVE, "curve_methods"):
         if config.get(key) and family.method_dim in cube.dims:
-            targets = cube[name := f"{family.prefix}target_replications"].isel(cells)
+            name = f"{family.prefix}target_replications"
+            targets = cube[name].isel(cells)
             yield name, targets.data.any(axis=tuple(range(2, targets.ndim)))

@@ -13,6 +13,7 @@ FORMAT_VERSION = 2
 
 MOST_UNDEFINED = 0.05  # past this share, a rate says little of the method where it is defined
 
+# The upper edges of the bins in which p-values are counted. Each can serve as a level.
 PVALUE_EDGES = (
     *(float(f"1e-{power}") for power in (200, 100, 70, 50, 40, 30, 25, 20, 17, 14)),
     *(float(f"{digit}e{power}") for power in range(-12, -3) for digit in (1, 2, 3, 5)),
@@ -31,11 +32,11 @@ class NullState(IntEnum):
 
 
 class Counted(NamedTuple):
-    """A variable with a value for each entry of a family."""
+    """A variable with a value for each result of a family, which is one method in one cell."""
 
     description: str
     blank: Any = 0  # before any work is done; it also sets the type
-    extra: tuple[str, ...] = ()  # dimensions after those of the entry
+    extra: tuple[str, ...] = ()  # dimensions after those of the family
 
 
 _PROGRESS = {
@@ -43,7 +44,7 @@ _PROGRESS = {
     "target_replications": Counted("replications asked for"),
     "software": Counted("versions that computed it, as bits"),
 }
-_ODD = {
+_NOT_FINITE = {
     "undefined": Counted("undefined results"),
     "infinite": Counted("infinite results"),
     "first_undefined": Counted("first replications with an undefined result", np.nan, ("noted",)),
@@ -63,7 +64,7 @@ COUNTED = {
         "rejections": Counted("rejections", 0, ("alpha",)),
         "pvalue_counts": Counted("p-values in the bin", 0, ("pvalue_edge",)),
         **_PROGRESS,
-        **_ODD,
+        **_NOT_FINITE,
     },
     "interval": {
         "coverage": Counted("coverage", np.nan),
@@ -81,7 +82,7 @@ COUNTED = {
         "error_squares": Counted("sum of their squares", 0.0),
         "error_fourths": Counted("sum of their fourth powers", 0.0),
         **_PROGRESS,
-        **_ODD,
+        **_NOT_FINITE,
     },
     "contrast": {
         "difference": Counted("first rejection rate less the second", np.nan, ("alpha",)),
@@ -120,12 +121,17 @@ class Family(NamedTuple):
 
     def empty(self, sizes: dict[str, int], *, has_own_code: bool) -> dict[str, xr.Variable]:
         """The variables before any work is done."""
-        variables, sizes = {}, sizes | {"noted": NOTED}
-        for name, counted in (COUNTED[self.kind] | (OF_OWN_CODE if has_own_code else {})).items():
-            dims, blank = (*self.dims, *counted.extra), counted.blank
+        sizes = sizes | {"noted": NOTED}
+        wanted = COUNTED[self.kind] | OF_OWN_CODE if has_own_code else COUNTED[self.kind]
+        variables = {}
+        for name, counted in wanted.items():
+            dims = (*self.dims, *counted.extra)
             shape = [sizes[dim] for dim in dims]
-            kind = {int: np.int64, float: np.float64, str: object}[type(blank)]
-            values = np.zeros(shape, kind) if blank == 0 else np.full(shape, blank, kind)
+            dtype = {int: np.int64, float: np.float64, str: object}[type(counted.blank)]
+            if counted.blank == 0:  # np.zeros takes no memory until it is written to
+                values = np.zeros(shape, dtype)
+            else:
+                values = np.full(shape, counted.blank, dtype)
             variables[self.prefix + name] = xr.Variable(dims, values)
         return variables
 
@@ -140,12 +146,12 @@ FAMILIES = POINTWISE, WHOLE_CURVE, INTERVALS, CURVE_INTERVALS, CONTRASTS, CURVE_
 
 
 def all_families(cube: xr.Dataset) -> list[Family]:
-    """Those that the cube has."""
+    """The families that the cube has."""
     return [family for family in FAMILIES if f"{family.prefix}replications" in cube]
 
 
 def families(cube: xr.Dataset, kind: str = "test") -> list[Family]:
-    """Those of one kind that the cube has: "test", "interval" or "contrast"."""
+    """The families of one kind that the cube has: "test", "interval" or "contrast"."""
     return [family for family in all_families(cube) if family.kind == kind]
 
 
@@ -160,11 +166,11 @@ def software_bit(index: int) -> int:
 
 def nearest_edges(edges: Floats, alpha: float) -> str:
     """A sentence for a level that is not an edge of the histogram."""
-    at = int(edges.searchsorted(alpha))
-    nearest = [f"{edge:g}" for edge in edges[max(at - 1, 0) : at + 1]]
-    return (
-        f"The nearest stored level{'s are' if len(nearest) > 1 else ' is'} {' and '.join(nearest)}."
-    )
+    above = int(edges.searchsorted(alpha))
+    nearest = [f"{edge:g}" for edge in edges[max(above - 1, 0) : above + 1]]
+    if len(nearest) == 1:
+        return f"The nearest stored level is {nearest[0]}."
+    return f"The nearest stored levels are {nearest[0]} and {nearest[1]}."
 
 
 def grid_label(t: Any) -> str:
@@ -172,7 +178,9 @@ def grid_label(t: Any) -> str:
     return ",".join(f"{value:.15g}" for value in t)
 
 
-COPIES = {"test": "method", "curve_test": "curve_method"}
+# Second names for two coordinates. xarray takes the `method` of `.sel(method="jel")` for an option
+# of its own, so users select with `test`.
+ALIASES = {"test": "method", "curve_test": "curve_method"}
 _LONG_NAMES = {
     "scenario": "scenario",
     "n": "sample sizes",
@@ -214,14 +222,11 @@ for _family in FAMILIES:
     }
 
 
-def describe(cube: xr.Dataset) -> xr.Dataset:
-    """The cube, with a `long_name` on each variable, and with the coordinate `test`.
-
-    xarray takes the `method` of `.sel(method="jel")` for an option of its own, so `test` copies it.
-    """
-    cube = cube.assign_coords(
-        {name: (dim, cube[dim].to_numpy()) for name, dim in COPIES.items() if dim in cube.dims}
-    )
+def with_long_names(cube: xr.Dataset) -> xr.Dataset:
+    """The cube with its `ALIASES`, and with a description of each variable for xarray to show."""
+    for alias, dim in ALIASES.items():
+        if dim in cube.dims:
+            cube = cube.assign_coords({alias: (dim, cube[dim].to_numpy())})
     for name, variable in cube.variables.items():
         variable.attrs["long_name"] = _LONG_NAMES.get(str(name), f"parameter {name}")
         if str(name).endswith("null_state"):

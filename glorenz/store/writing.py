@@ -32,7 +32,7 @@ from glorenz.store.reading import CHUNK_FILES
 # The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
 _OTHER = {_USUAL: _SPARE, _SPARE: _USUAL}
-_CHUNK_FILES = {_USUAL: re.compile(r"c(\.\d+)+"), _SPARE: re.compile(r"\d+(\.\d+)*")}
+_CHUNK_NAMES = {_USUAL: re.compile(r"c(\.\d+)+"), _SPARE: re.compile(r"\d+(\.\d+)*")}
 _PARTIAL = ".partial"
 
 
@@ -45,18 +45,21 @@ class StoreWriter:
     def __init__(self, path: Path, cube: xr.Dataset) -> None:
         self._path = path.resolve()
         self._encoded = EncodedCube(cube)
-        # For each set, the chunks that it lacks; no entry if its files are of another cube.
-        self._behind: dict[str, set[str]] = {}
+        # For each set of files, the chunks that have changed since it was written. A set has no
+        # entry while its files are those of another cube.
+        self._outdated: dict[str, set[str]] = {}
         with self._reporting_failure():
-            if (old := root_metadata(self._path)) is None:
+            old_root = root_metadata(self._path)
+            if old_root is None:
                 self._create()
             else:
-                self._replace((old.get("consolidated_metadata") or {}).get("metadata", {}))
+                consolidated = old_root.get("consolidated_metadata") or {}
+                self._replace(consolidated.get("metadata", {}))
 
     def checkpoint(self, cells: Iterable[tuple[int, int]]) -> None:
         """Save the present counts of these (scenario, n), and any change of attributes."""
         changed = self._encoded.refresh(cells)
-        for chunks in self._behind.values():
+        for chunks in self._outdated.values():
             chunks |= changed
         with self._reporting_failure():
             self._commit(_OTHER[self._in_use])
@@ -69,7 +72,9 @@ class StoreWriter:
             self._clear(_SPARE)
 
     def _create(self) -> None:
-        final, self._path = self._path, self._path.with_name(f".{self._path.name}{_PARTIAL}")
+        """Write a new store under a hidden name, so that it appears whole or not at all."""
+        final = self._path
+        self._path = final.with_name(f".{final.name}{_PARTIAL}")
         shutil.rmtree(self._path, ignore_errors=True)  # left by a run that died right here
         try:
             self._commit(_USUAL)
@@ -80,6 +85,7 @@ class StoreWriter:
             self._path = final
 
     def _replace(self, old_arrays: dict[str, Any]) -> None:
+        """Commit the cube in the set of files that the old store does not use."""
         in_use = next((a["chunk_key_encoding"]["name"] for a in old_arrays.values()), _USUAL)
         folders = [folder for folder in self._path.iterdir() if folder.name in old_arrays]
         for folder in folders:  # a killed run may have left these one checkpoint behind
@@ -89,51 +95,43 @@ class StoreWriter:
             if folder.name not in self._encoded.array_metadata:
                 shutil.rmtree(folder)
 
-    def _commit(self, target: str) -> None:
-        if target not in self._behind:
-            self._clear(target)
-            self._behind[target] = self._encoded.chunks
-        files = {chunk: self._path / _file_of(chunk, target) for chunk in self._behind[target]}
-        for chunk, file in sorted(files.items()):
-            if (content := self._encoded.content(chunk)) is None:
+    def _commit(self, file_set: str) -> None:
+        """Bring one set of chunk files up to date, and make it the set in use."""
+        self._write_chunks(file_set)
+        root = self._encoded.root(file_set)
+        self._write(self._path / ROOT_FILE, json.dumps(root).encode(), durable=True)
+        self._in_use = file_set
+        self._outdated[file_set] = set()
+        _sync_folder(self._path)  # before the next checkpoint writes over the other set
+        # These copies serve readers that ignore consolidated metadata.
+        for name, metadata in root["consolidated_metadata"]["metadata"].items():
+            self._write(self._path / name / ROOT_FILE, json.dumps(metadata).encode())
+
+    def _write_chunks(self, file_set: str) -> None:
+        if file_set not in self._outdated:
+            self._clear(file_set)
+            self._outdated[file_set] = self._encoded.chunks
+        folders = {self._path}
+        for chunk in sorted(self._outdated[file_set]):
+            file = self._path / _file_of(chunk, file_set)
+            folders.add(file.parent)
+            content = self._encoded.content(chunk)
+            if content is None:
                 file.unlink(missing_ok=True)
             else:
                 self._write(file, content, durable=True)
-        for folder in {self._path, *(file.parent for file in files.values())}:
+        for folder in folders:
             _sync_folder(folder)  # so that a power cut cannot keep the commit and lose a chunk
-        listed: dict[str, list[str]] = {}
-        for chunk in sorted(self._encoded.chunks):
-            array, name = _file_of(chunk, target).split("/")
-            listed.setdefault(array, []).append(name)
-        key_encoding = {"name": target, "configuration": {"separator": "."}}
-        arrays = {
-            name: metadata | {"chunk_key_encoding": key_encoding}
-            for name, metadata in self._encoded.array_metadata.items()
-        }
-        root = {
-            "zarr_format": 3,
-            "node_type": "group",
-            "attributes": self._encoded.attributes,
-            "consolidated_metadata": {
-                "kind": "inline",
-                "must_understand": False,
-                "metadata": arrays,
-                CHUNK_FILES: listed,
-            },
-        }
-        self._write(self._path / ROOT_FILE, json.dumps(root).encode(), durable=True)
-        self._in_use, self._behind[target] = target, set()
-        _sync_folder(self._path)  # before the next checkpoint writes over the other set
-        for name, metadata in arrays.items():  # for readers that ignore consolidated metadata
-            self._write(self._path / name / ROOT_FILE, json.dumps(metadata).encode())
 
-    def _clear(self, target: str) -> None:
+    def _clear(self, file_set: str) -> None:
+        """Remove one set of chunk files."""
         for name in self._encoded.array_metadata:
-            (folder := self._path / name).mkdir(parents=True, exist_ok=True)
+            folder = self._path / name
+            folder.mkdir(parents=True, exist_ok=True)
             for file in folder.iterdir():
-                if _CHUNK_FILES[target].fullmatch(file.name):
+                if _CHUNK_NAMES[file_set].fullmatch(file.name):
                     file.unlink()
-                elif (file.name, target) == ("c", _USUAL):  # the chunks of a copy made by xarray
+                elif (file.name, file_set) == ("c", _USUAL):  # the chunks of a copy made by xarray
                     shutil.rmtree(file)
 
     def _write(self, file: Path, content: bytes, *, durable: bool = False) -> None:
@@ -158,8 +156,8 @@ class StoreWriter:
             ) from None
 
 
-def _file_of(chunk: str, target: str) -> str:
-    return chunk if target == _USUAL else chunk.replace("/c.", "/")
+def _file_of(chunk: str, file_set: str) -> str:
+    return chunk if file_set == _USUAL else chunk.replace("/c.", "/")
 
 
 def _sync_folder(folder: Path) -> None:
@@ -189,7 +187,7 @@ class EncodedCube:
         self._cube = cube
         self._files: dict[str, Any] = {}
         self._counted = [str(name) for name in cube if cube[name].dims[:2] == ("scenario", "n")]
-        self._chunk = _cells_chunk(cube.sizes["scenario"], cube.sizes["n"])
+        self._chunk_shape = _chunk_shape(cube.sizes["scenario"], cube.sizes["n"])
         store = MemoryStore(self._files)
         self._arrays = {str(name): self._create(store, str(name)) for name in cube.variables}
         self.array_metadata = {
@@ -198,11 +196,30 @@ class EncodedCube:
         }
         self._files.pop("zarr.json", None)
 
-    @property
-    def attributes(self) -> dict[str, Any]:
-        """The root's attributes. xarray learns from `coordinates` which arrays are labels."""
+    def root(self, file_set: str = _USUAL) -> dict[str, Any]:
+        """The content of the root file, for chunks that lie in this set of files."""
+        chunk_files: dict[str, list[str]] = {}
+        for chunk in sorted(self.chunks):
+            array, name = _file_of(chunk, file_set).split("/")
+            chunk_files.setdefault(array, []).append(name)
+        key_encoding = {"name": file_set, "configuration": {"separator": "."}}
+        arrays = {
+            name: metadata | {"chunk_key_encoding": key_encoding}
+            for name, metadata in self.array_metadata.items()
+        }
+        # xarray learns from the attribute `coordinates` which arrays are labels.
         labels = sorted(str(name) for name in self._cube.coords if name not in self._cube.dims)
-        return {**self._cube.attrs, "coordinates": " ".join(labels)}
+        return {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {**self._cube.attrs, "coordinates": " ".join(labels)},
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": arrays,
+                CHUNK_FILES: chunk_files,
+            },
+        }
 
     @property
     def chunks(self) -> set[str]:
@@ -214,7 +231,8 @@ class EncodedCube:
 
     def refresh(self, cells: Iterable[tuple[int, int]]) -> set[str]:
         """Encode anew the chunks that hold these (scenario, n), and name those that changed."""
-        (rows, columns), changed = self._chunk, set()
+        rows, columns = self._chunk_shape
+        changed = set()
         for i, j in {(scenario // rows, n // columns) for scenario, n in cells}:
             region = np.s_[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
             for name in self._counted:
@@ -230,7 +248,7 @@ class EncodedCube:
         variable = self._cube.variables[name]
         values = variable.to_numpy()
         kind = values.dtype.kind
-        chunks = (*self._chunk, *values.shape[2:]) if name in self._counted else values.shape
+        chunks = (*self._chunk_shape, *values.shape[2:]) if name in self._counted else values.shape
         array = zarr.create_array(
             store,
             name=name,
@@ -243,12 +261,12 @@ class EncodedCube:
             dimension_names=[str(dim) for dim in variable.dims],
             chunk_key_encoding={"name": "default", "separator": "."},
         )
-        if kind != "i" or values.any():
+        if kind != "i" or values.any():  # counts of zero need no chunk, and can be large
             array[...] = values
         return array
 
 
-def _cells_chunk(scenarios: int, sizes: int) -> tuple[int, int]:
+def _chunk_shape(scenarios: int, sizes: int) -> tuple[int, int]:
     """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`."""
     if scenarios >= MAX_CHUNKS // 2 or sizes <= _CELLS_PER_CHUNK:
         rows = max(math.ceil(scenarios / MAX_CHUNKS), _CELLS_PER_CHUNK // sizes)

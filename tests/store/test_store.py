@@ -15,9 +15,9 @@ import xarray as xr
 
 from glorenz import open_results, query
 from glorenz.errors import InputError, RunError, VersionWarning
-from glorenz.store.folder import exclusive, holder
+from glorenz.store.folder import lock_holder, locked
 from glorenz.store.reading import contradiction
-from glorenz.store.writing import MAX_CHUNKS, StoreWriter, _cells_chunk
+from glorenz.store.writing import MAX_CHUNKS, StoreWriter, _chunk_shape
 from tests.known import ROOT
 from tests.support import assert_same_counts, open_plainly
 
@@ -214,17 +214,17 @@ def test_a_missing_or_newer_store_is_explained(run):
 def test_the_lock_is_one_for_every_path_to_a_store():
     Path("real").mkdir()
     Path("link").symlink_to("real")
-    with exclusive(Path("real")):
-        assert str(os.getpid()) in holder(Path("link"))
-        with pytest.raises(InputError, match="in use"), exclusive(Path("link")):
+    with locked(Path("real")):
+        assert str(os.getpid()) in lock_holder(Path("link"))
+        with pytest.raises(InputError, match="in use"), locked(Path("link")):
             pass
-    assert holder(Path("real")) is None
+    assert lock_holder(Path("real")) is None
 
 
 @pytest.mark.parametrize("scenarios", [1, 2, 7, 9, 10, 21, 500, 20_000])
 @pytest.mark.parametrize("sizes", [1, 4, 33, 100, 2000])
 def test_the_number_of_chunks_is_bounded(scenarios, sizes):
-    rows, columns = _cells_chunk(scenarios, sizes)
+    rows, columns = _chunk_shape(scenarios, sizes)
     assert -(-scenarios // rows) * -(-sizes // columns) <= MAX_CHUNKS
 
 
