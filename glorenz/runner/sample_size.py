@@ -21,9 +21,9 @@ from scipy.special import chdtrc, ndtri, stdtrit
 from glorenz.errors import InputError
 from glorenz.inference import BRADLEY
 from glorenz.runner.running import Session, open_session
-from glorenz.store.blank import null_states
 from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
+from glorenz.store.truth import null_states
 from glorenz.study.config import SampleSize
 from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.overview import listed
