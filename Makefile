@@ -4,13 +4,22 @@ SIM := $(BIN)/glorenz-sim
 PAPER := results/paper
 CALIBRATION := dominance dominance-nulls inequality weights pairs clusters calibration
 INSTALLED := .venv/.installed
+TOOLS := .venv/.installed-tools
 
-.PHONY: install run test test-slow test-slurm lint bench paper calibration
+.PHONY: install tools run test test-slow test-slurm lint bench paper calibration
 
+# What a user needs, with the README's wage data.
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[hpc,examples]'
+	touch $@
+
+# What the tests, the linters and the benchmarks need as well.
+tools: $(TOOLS)
+
+$(TOOLS): $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable '.[hpc,examples,dev]'
 	touch $@
 
@@ -18,16 +27,16 @@ run: install
 	$(SIM) run configs/paper.yaml $(if $(REPLICATIONS),--replications $(REPLICATIONS))
 
 # Three processes, as many tests mostly wait for clusters.
-test: install
+test: tools
 	$(BIN)/pytest -n 3 --dist worksteal
 
-test-slow: install
+test-slow: tools
 	$(BIN)/pytest -m slow -s
 
-test-slurm: install
+test-slurm: tools
 	$(BIN)/pytest -m slurm
 
-bench: install
+bench: tools
 	$(BIN)/python -m benchmarks
 
 # Our version of the paper's Tables 1 to 6 and Figures 1 to 3, in results/paper/.
@@ -47,7 +56,7 @@ calibration: install
 	for study in $(CALIBRATION); do $(SIM) run configs/$$study.yaml || exit; done
 	$(BIN)/python scripts/calibration_tables.py results
 
-lint: install
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
