@@ -1,16 +1,58 @@
-"""Writing a file that the user asked for."""
+"""Writing a file that the user asked for, whole or not at all."""
 
+import errno
 import os
+import shutil
 from pathlib import Path
 
-from glorenz.errors import InputError
+from glorenz.errors import InputError, RunError
+from glorenz.urls import Place, Remote, locate, partial_name
+
+# With these errors the name was sound, and the disk failed.
+_DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
-def write_file(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write finished content, making the folder if need be."""
-    target = Path(path).expanduser()
+def write_file(place: Place, content: bytes) -> None:
+    """Write finished content to a path or a URL, making the folder if need be.
+
+    After a failure the place is as it was. A bad name raises `InputError`, and a full disk or a
+    lost connection raises `RunError`.
+    """
+    target = locate(place)
+    if isinstance(target, Remote):
+        target.write(content)
+        return
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(content)
+        if _is_replaceable(target):
+            _replace(Path(os.path.realpath(target)), content)  # a link keeps pointing to the file
+        else:
+            target.write_bytes(content)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
+        problem = f"Cannot write {target}: {error.strerror}."
+        if error.errno in _DISK_FAILURES:
+            raise RunError(f"{problem} Free some space, or choose another path.") from None
+        raise InputError(f"{problem} Choose another path.") from None
+
+
+def _is_replaceable(target: Path) -> bool:
+    """Whether a new file may take the name. A pipe, a device or a protected file must keep it."""
+    if not target.exists():
+        return True
+    folder = target.resolve().parent
+    return target.is_file() and os.access(target, os.W_OK) and os.access(folder, os.W_OK)
+
+
+def _replace(target: Path, content: bytes) -> None:
+    """Write under a hidden name, and then rename."""
+    partial = target.with_name(partial_name())
+    try:
+        with partial.open("xb") as stream:
+            if target.exists():
+                shutil.copymode(target, partial)
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())  # network file systems report a full disk only now
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
