@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glorenz.arrays import Floats
 from glorenz.comparison.cautions import cautions_for
 from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
@@ -32,7 +33,7 @@ from glorenz.inference.samples import Grid, Sample, sorted_sample
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
-_NORMAL_GINI_FROM = 50_000  # values in each group, from which the Gini test may skip relabelling
+_NORMAL_GINI_FROM = 50_000  # values in each group, from which the Gini test needs no permutations
 
 
 def compare(
@@ -122,14 +123,14 @@ def compare(
         Whether to compare the natural logs of the incomes.
     subsample, seed
         How many rows of each group to draw (by default all), and the seed (0) of that draw and of
-        the relabellings.
+        the permutations.
     t
         The population shares, by default 0.1, 0.2, ..., 1.
     methods
         The tests at each t: "cjel" (the default), "perm", "adf" (the default under a design),
         "jel" or "ajel". The keyword `method` means the same.
     alpha, permutations
-        The level (0.05), and the number of relabellings (999).
+        The level (0.05), and the number of permutations (999).
     decimal, sheet, encoding
         The decimal mark ("point" or "comma"), the sheet of a workbook or the frame of an .RData
         file, and the code page. Give them where the file leaves them in doubt.
@@ -164,7 +165,8 @@ def compare(
     frames = [source if is_frame(source) else None for source in files]
     recipe, folder = load_recipe(_names(files), data, options | other_spellings)
     with Reporter(quiet=not progress) as reporter:
-        return analyse(recipe, read_samples(recipe, folder, reporter.update, frames), reporter)
+        samples = read_samples(recipe, folder, reporter.update, frames)
+        return analyse(recipe, samples, reporter)
 
 
 def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
@@ -183,60 +185,62 @@ def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
     return names
 
 
-def analyse(recipe: Recipe, read: Samples, reporter: Reporter) -> Comparison:
-    """Every result of `glorenz compare`, from one set of relabellings."""
-    by_interval = "adf" if read.sampling.is_survey else "cjel"
+def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
+    """Every result of `glorenz compare`, from one set of permutations."""
+    interval_method = "adf" if samples.sampling.is_survey else "cjel"
     if "methods" not in recipe.model_fields_set:
-        recipe = recipe.model_copy(update={"methods": [by_interval]})
-    batch = _batch(recipe, read, [*recipe.methods, by_interval], reporter)
+        recipe = recipe.model_copy(update={"methods": [interval_method]})
+    batch = _batch(recipe, samples, [*recipe.methods, interval_method], reporter)
     _compile(batch, reporter)
     evidence = Evidence(batch, recipe.alpha)
     curve_tests = _curve_tests(batch)
-    cautions = cautions_for(recipe, read, batch)
+    maxt = curve_tests.iloc[0]
+    cautions = cautions_for(recipe, samples, batch)
     for caution in cautions:
         warnings.warn(caution, DataWarning, stacklevel=3)
-    d, is_survey = batch.difference, batch.design.is_survey
     return Comparison(
         recipe=recipe,
-        names=read.names,
-        groups=read.groups,
-        ordinates=_ordinates(batch, read, by_interval, 1 - recipe.alpha),
+        names=samples.names,
+        groups=samples.groups,
+        ordinates=_ordinates(batch, samples, interval_method, 1 - recipe.alpha),
         tests=_pointwise_tests(batch, recipe.methods),
-        statistic=float(curve_tests["statistic"].iloc[0]),
-        pvalue=float(curve_tests["pvalue"].iloc[0]),
+        statistic=float(maxt["statistic"]),
+        pvalue=float(maxt["pvalue"]),
         verdict=evidence.verdicts[0],
-        cautions=[*read.cautions, *cautions],
+        cautions=[*samples.cautions, *cautions],
         finding=evidence.findings[0],
-        conclusion=evidence.sentence(0, *read.names),
+        conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
         gini=_gini(batch, recipe, reporter),
-        is_paired=read.is_paired,
-        design=read.design_lines,
-        interval_method=by_interval,
+        is_paired=samples.is_paired,
+        design=samples.design_lines,
+        interval_method=interval_method,
         df=batch.design.degrees_of_freedom,
-        covariance=d.covariance[0] * d.scale[0] * d.scale[0] if is_survey else None,
+        covariance=_covariance(batch) if batch.design.is_survey else None,
         relabelled=batch.design.unit,
     )
 
 
-def _batch(recipe: Recipe, read: Samples, methods: list[str], reporter: Reporter) -> Batch:
-    (x, y), curve = map(_sample, read.groups), curve_named(recipe.curve)
-    sampling = read.sampling.for_samples(x, y)
+def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Reporter) -> Batch:
+    """The two groups as a batch with a single row."""
+    x, y = map(_sample, samples.groups)
+    curve = curve_named(recipe.curve)
+    design = samples.sampling.for_samples(x, y)
     for name in methods:
-        check_method(name, curve, sampling, recipe.weight is not None)
-    for name, sample in zip(read.names, (x, y), strict=True):
+        check_method(name, curve, design, recipe.weight is not None)
+    for name, sample in zip(samples.names, (x, y), strict=True):
         check_mean(name, sample, curve)
     batch = Batch(
         x,
         y,
-        Grid(np.array(recipe.t, float), x.values.shape[1], y.values.shape[1]),
-        methods,
-        partial(_generator, recipe.seed),
-        recipe.permutations,
-        _counter(reporter, "the curves", recipe),
-        usable_cores(),
-        curve,
-        sampling,
+        grid=Grid(np.array(recipe.t, float), x.values.shape[1], y.values.shape[1]),
+        methods=methods,
+        rng=partial(_generator, recipe.seed),
+        draws=recipe.permutations,
+        progress=_counter(reporter, "the curves", recipe),
+        threads=usable_cores(),
+        measure=curve,
+        design=design,
     )
     if not batch.can_differ.any():
         raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
@@ -264,19 +268,20 @@ def _sample(group: Group) -> Sample:
 
 
 def _generator(seed: int, purpose: str) -> np.random.Generator:
-    """One stream for each purpose. That of the relabellings matches `curve_test(rng=seed)`."""
+    """One stream for each purpose. That of the permutations matches `curve_test(rng=seed)`."""
     key = () if purpose == "relabelling" else (zlib.crc32(purpose.encode()),)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def _counter(reporter: Reporter, subject: str, recipe: Recipe) -> Callable[[int], None]:
-    """Report the progress of relabelling, unless it is all done in one step."""
+    """Report the progress of the permutations, unless they are all done in one step."""
     done = 0
 
     def advance(count: int) -> None:
         nonlocal done
-        if (done := done + count) < recipe.permutations or done > count:
-            reporter.update(done / recipe.permutations, f"relabelling for {subject}")
+        done += count
+        if count < recipe.permutations:
+            reporter.update(done / recipe.permutations, f"permuting for {subject}")
 
     return advance
 
@@ -303,46 +308,68 @@ def _pointwise_tests(batch: Batch, names: list[str]) -> pd.DataFrame:
     )
 
 
-def _ordinates(batch: Batch, read: Samples, by_interval: str, level: float) -> pd.DataFrame:
-    d, limits = batch.difference, METHODS[by_interval].interval
-    assert limits is not None
-    interval, whole, errors = limits(batch, level), band(batch, level), d.errors_alone()
+def _ordinates(batch: Batch, samples: Samples, interval_method: str, level: float) -> pd.DataFrame:
+    """For each t: the ordinates, their difference, its interval, the band and standard errors."""
+    difference = batch.difference
+    scale = difference.scale
+    interval_of = METHODS[interval_method].interval
+    assert interval_of is not None
+    interval = interval_of(batch, level)
+    simultaneous = band(batch, level)
+    x_error, y_error = difference.errors_alone()
     columns = {
-        "ordinate_x": d.x.estimate * d.scale,
-        "ordinate_y": d.y.estimate * d.scale,
+        "ordinate_x": difference.x.estimate * scale,
+        "ordinate_y": difference.y.estimate * scale,
         "difference": batch.estimate,
         "interval_low": interval.low,
         "interval_high": interval.high,
-        "band_low": whole.low,
-        "band_high": whole.high,
+        "band_low": simultaneous.low,
+        "band_high": simultaneous.high,
         "adjusted_pvalue": batch.null_distribution.adjusted,
-        "standard_error": d.standard_error * d.scale,
-        "standard_error_x": errors[0] * d.scale,
-        "standard_error_y": errors[1] * d.scale,
+        "standard_error": difference.standard_error * scale,
+        "standard_error_x": x_error * scale,
+        "standard_error_y": y_error * scale,
     }
     if batch.design.is_survey:
-        pairs = [group.rows.argsort() for group in read.groups] if read.is_paired else None
-        columns["design_effect"] = design_effect(d, pairs)
-    return pd.DataFrame({"t": batch.grid.t} | {name: row[0] for name, row in columns.items()})
+        pairs = [group.rows.argsort() for group in samples.groups] if samples.is_paired else None
+        columns["design_effect"] = design_effect(difference, pairs)
+    return pd.DataFrame({"t": batch.grid.t} | {name: rows[0] for name, rows in columns.items()})
+
+
+def _covariance(batch: Batch) -> Floats:
+    """The covariance matrix of the differences, in the incomes' own terms."""
+    scale = batch.difference.scale[0]
+    return batch.difference.covariance[0] * scale * scale
 
 
 def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison | None:
     """Compare the Gini indices. They are those of the incomes, even under --log."""
-    x, y = (s._replace(values=np.exp(s.values)) if recipe.log else s for s in (curves.x, curves.y))
+    x, y = curves.x, curves.y
+    if recipe.log:
+        x = x._replace(values=np.exp(x.values))
+        y = y._replace(values=np.exp(y.values))
     progress = _counter(reporter, "the Gini indices", recipe)
     batch = replace(curves, x=x, y=y, progress=progress).of(GINI)
     if not batch.is_defined.all():
         return None
-    # Relabelling is slow in very large samples, and adds nothing there unless the tails are heavy.
-    d, is_large = batch.difference, min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
-    is_normal = is_large and batch.design == INDEPENDENT and is_near_normal(d)
+    difference = batch.difference
+    # Permuting is slow in very large samples, and adds nothing there unless the tails are heavy.
+    is_large = min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
+    is_normal = is_large and batch.design == INDEPENDENT and is_near_normal(difference)
     test = METHODS["adf" if is_normal else "gini"]
     assert test.interval is not None
-    outcome, limits = test.compute(batch), test.interval(batch, 1 - recipe.alpha)
-    numbers = d.x.estimate, d.y.estimate, d.estimate, d.standard_error, outcome.pvalues()
-    x_index, y_index, difference, error, pvalue = (float(v.item()) for v in numbers)
-    low, high, x_error, y_error = (float(v.item()) for v in (*limits, *d.errors_alone()))
-    method = "perm" if test.permutes and batch.design.unit else "adf"
+    pvalue = test.compute(batch).pvalues()
+    interval = test.interval(batch, 1 - recipe.alpha)
+    x_error, y_error = difference.errors_alone()
     return GiniComparison(
-        x_index, y_index, difference, error, pvalue, low, high, x_error, y_error, method
+        x=difference.x.estimate.item(),
+        y=difference.y.estimate.item(),
+        difference=difference.estimate.item(),
+        standard_error=difference.standard_error.item(),
+        pvalue=pvalue.item(),
+        interval_low=interval.low.item(),
+        interval_high=interval.high.item(),
+        standard_error_x=x_error.item(),
+        standard_error_y=y_error.item(),
+        method="perm" if test.permutes and batch.design.unit else "adf",
     )

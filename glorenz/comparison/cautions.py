@@ -29,19 +29,21 @@ from glorenz.inference.methods.base import Scope
 _TIE_SHIFT = 0.5  # ties distort a test if they move an ordinate by more standard errors
 
 
-def cautions_for(recipe: Recipe, read: Samples, batch: Batch) -> list[str]:
+def cautions_for(recipe: Recipe, samples: Samples, batch: Batch) -> list[str]:
     """Sentences for the user, each with its remedy."""
     return [
         *_about_the_paper(recipe, batch),
-        *_about_the_design(read.names, batch),
+        *_about_the_design(samples.names, batch),
         *_about_effective_sizes(batch),
         *_about_unjudged_points(batch),
-        *_about_means(recipe, read.names, batch),
+        *_about_means(recipe, samples.names, batch),
     ]
 
 
 def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
-    if not (used := " and ".join(m for m in recipe.methods if METHODS[m].scope is Scope.PAPER)):
+    """Caution where the paper's jel and ajel miss their level on these data."""
+    used = " and ".join(name for name in recipe.methods if METHODS[name].scope is Scope.PAPER)
+    if not used:
         return []
     t, alpha = batch.grid.t, recipe.alpha
     ratio, size, shift = diagnose_jel(batch.x.values[0], batch.y.values[0], t, alpha)
@@ -61,7 +63,8 @@ def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
                 f"{listed(size, is_off, '.3f')} at t = {listed(t, is_off, 'g')} (variance ratio "
                 f"{listed(ratio, is_off, '.2g')}). There {used} {effect}. Rely on cjel or perm."
             )
-    if (is_tied := shift > _TIE_SHIFT).any():
+    is_tied = shift > _TIE_SHIFT
+    if is_tied.any():
         cautions.append(
             f"Ties at the quantile distort {used} at t = {listed(t, is_tied, 'g')}: the whole tied "
             "block is taken in, which can reject where the ordinates are equal. "
@@ -71,8 +74,8 @@ def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
 
 
 def _about_effective_sizes(batch: Batch) -> list[str]:
-    is_relabelled = batch.design.unit is not None
-    if is_relabelled and not batch.is_weighted:
+    is_permuted = batch.design.unit is not None
+    if is_permuted and not batch.is_weighted:
         return []
     sizes = [effective_size(sample)[0] for sample in (batch.x, batch.y)]
     is_off = batch.can_differ & is_too_small(min(sizes), batch.grid.t, batch.measure)
@@ -82,7 +85,7 @@ def _about_effective_sizes(batch: Batch) -> list[str]:
         which = "With these weights the effective" if batch.is_weighted else "The"
         remedy = (
             "The finding, the band and --method perm are safer."
-            if is_relabelled
+            if is_permuted
             else "So can the finding and the band. Leave those points out with --t."
         )
         cautions.append(
@@ -100,17 +103,20 @@ def _about_effective_sizes(batch: Batch) -> list[str]:
 
 
 def _about_the_design(names: list[str], batch: Batch) -> list[str]:
-    if not isinstance(survey := batch.design, Survey):
+    survey = batch.design
+    if not isinstance(survey, Survey):
         return []
-    df, cautions = survey.degrees_of_freedom or 0, []
+    df = survey.degrees_of_freedom or 0
+    cautions = []
     remedy = (
-        "Rely on the finding, the band and --method perm, which relabel whole PSUs."
+        "Rely on the finding, the band and --method perm, which permute whole PSUs."
         if survey.unit
         else "The finding can be false more often than its level says, so treat it as tentative."
     )
     if df < FEW_DEGREES:
+        degrees = "degree" if df == 1 else "degrees"
         cautions.append(
-            f"The design has only {df:g} degree{'s' * (df != 1)} of freedom. With fewer than "
+            f"The design has only {df:g} {degrees} of freedom. With fewer than "
             f"{FEW_DEGREES}, p-values from t and F are often too small, and intervals too short. "
             + remedy
         )

@@ -130,7 +130,8 @@ class Cells:
         """
         is_missing = self.missing(self.markers.without_shared_numbers())
         if self.column.codes is not None:
-            return np.where(is_missing, -1, np.unique(self.column.codes, return_inverse=True)[1])
+            _, ranks = np.unique(self.column.codes, return_inverse=True)
+            return np.where(is_missing, -1, ranks)
         keys, index = self._distinct
         if not pc.all(pc.ascii_is_decimal(keys)).as_py():
             tidy = pc.replace_substring_regex(keys, r"[\p{Z}\p{Cc}\p{Cf}]+", "")

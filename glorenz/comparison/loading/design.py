@@ -24,9 +24,9 @@ def with_design(
     if files[0] is files[1]:
         design = _design(recipe, files[0], groups)
         designs = [design, design]
-        only, lines = design.survey, design.lines
-        assert isinstance(only, Stratified | ReplicateWeights)
-        survey = only if recipe.df is None else replace(only, df=recipe.df)
+        lines = design.lines
+        assert isinstance(design.survey, Stratified | ReplicateWeights)
+        survey = design.survey if recipe.df is None else replace(design.survey, df=recipe.df)
     else:
         designs = [_design(recipe, f, [group]) for f, group in zip(files, groups, strict=True)]
         survey = TwoSurveys(designs[0].survey, designs[1].survey, recipe.df)

@@ -53,9 +53,8 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     replicates = np.empty((len(file.matched_by_patterns), len(used)))
 
     def fill(number: int) -> str | None:
-        cells = file.cells.pop(
-            file.matched_by_patterns[number]
-        )  # so that its numbers are held only once
+        name = file.matched_by_patterns[number]
+        cells = file.cells.pop(name)  # so that its numbers are held only once
         markers = cells.markers.without_shared_numbers()
         amounts = cells.amounts(as_codes=True, markers=markers, decimal=mark)
         values = amounts.read(used)

@@ -106,7 +106,7 @@ def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
     if recipe.log and recipe.curve == "lorenz":
         warn(
             "--log with --curve lorenz measures the inequality of the logs, which changes with "
-            "the unit of money and is not the inequality of the incomes. Drop --log."
+            "the currency and is not the inequality of the incomes. Drop --log."
         )
     sampling = recipe.sampling
     lines: list[str] = []
@@ -150,7 +150,8 @@ def _label_filters(by: str, label: str, labels: list[str], is_one_file: bool) ->
 
 
 def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
-    if len(shared := np.intersect1d(x.rows, y.rows, assume_unique=True)):
+    shared = np.intersect1d(x.rows, y.rows, assume_unique=True)
+    if len(shared):
         problem = (
             f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
             "The tests need independent samples."
@@ -229,7 +230,8 @@ def _as_pairs(groups: list[Group], recipe: Recipe) -> list[Group]:
     order = np.lexsort(keys)  # by the last key first
     seed = np.random.SeedSequence(recipe.seed)  # the same for both, which keeps pairs together
     chosen = [_subsample(group.take(order), recipe.subsample, seed) for group in groups]
-    return [_sorted(dataclasses.replace(g, units=np.arange(len(g.values)))) for g in chosen]
+    pair_numbers = np.arange(len(chosen[0].values))
+    return [_sorted(dataclasses.replace(group, units=pair_numbers)) for group in chosen]
 
 
 def _sorted(group: Group) -> Group:

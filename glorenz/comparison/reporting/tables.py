@@ -23,9 +23,9 @@ _SHOWN_BY_REJECTING = {
     Null.Y_DOMINATES: "y is lower at some t",
 }
 _PERMUTED = {
-    "value": "relabellings",
+    "value": "permutations",
     "pair": "swaps within pairs",
-    "cluster": "relabellings of PSUs",
+    "cluster": "permutations of PSUs",
 }
 
 
@@ -72,13 +72,13 @@ def _rows(result: ComparisonFields) -> Table:
 
 
 def _design(result: ComparisonFields) -> Table:
-    rows, form = result.ordinates, _number_format(result)
+    rows = result.ordinates
+    form = _number_format(result)
     columns: Columns = [
         _t_column(result),
-        *(
-            (header, [number(value, form) for value in rows[f"standard_error{side}"]])
-            for header, side in (("s.e. x", "_x"), ("s.e. y", "_y"), ("s.e. difference", ""))
-        ),
+        ("s.e. x", [number(value, form) for value in rows["standard_error_x"]]),
+        ("s.e. y", [number(value, form) for value in rows["standard_error_y"]]),
+        ("s.e. difference", [number(value, form) for value in rows["standard_error"]]),
         ("design effect", [number(value, ".2f") for value in rows["design_effect"]]),
     ]
     notes = [
@@ -112,7 +112,8 @@ def _whole_grid(result: ComparisonFields) -> Table:
 
 
 def _pointwise(result: ComparisonFields) -> Table:
-    columns, methods = [_t_column(result)], result.recipe.methods
+    methods = result.recipe.methods
+    columns = [_t_column(result)]
     for _, rows in result.tests.groupby("method", sort=False):
         statistics = [number(s, ".4f" if s < 1e6 else ".3e") for s in rows["statistic"]]
         columns += [("stat.", statistics), (_P_HEADER, [_pvalue(p) for p in rows["pvalue"]])]
@@ -174,8 +175,9 @@ def _number_format(result: ComparisonFields) -> str:
     """A number format that shows the width of the narrowest interval to three digits."""
     rows = result.ordinates
     widths = (rows["interval_high"] - rows["interval_low"]).dropna()
-    scale = widths.min() if len(widths) else rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
-    digits = 2 - math.floor(math.log10(scale)) if 0 < scale < math.inf else 0
+    largest_ordinate = rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
+    magnitude = widths.min() if len(widths) else largest_ordinate
+    digits = 2 - math.floor(math.log10(magnitude)) if 0 < magnitude < math.inf else 0
     return f",.{max(digits, 0)}f" if -9 <= digits <= 7 else ".4e"
 
 

@@ -245,7 +245,7 @@ def _rows_by_arrow(block: str, layout: Layout) -> tuple[int, Integers, list[pa.A
             return count, np.arange(count), [c[:-1] for c in cells]
     lines = raw.splitlines()  # they show whether the other columns are empty too
     unsure = (lines[i].decode() for i in np.flatnonzero(empty))
-    empty[empty] = list(map(is_blank, records(unsure, layout.separator)))
+    empty[empty] = [is_blank(record) for record in records(unsure, layout.separator)]
     return count, np.flatnonzero(~empty), [c[:-1].filter(~empty) for c in cells]
 
 

@@ -96,8 +96,8 @@ def _column(name: str, vector: Any) -> Column:
             absent = absent | ((values >= low) & (values <= high))
     if {"Date", "POSIXct"} & set(classes):
         absent = absent | np.isinf(values)
-        unit = "D" if "Date" in classes else "s"
-        values = np.floor(np.where(absent, 0, values)).astype(int).astype(f"datetime64[{unit}]")
+        elapsed = np.floor(np.where(absent, 0, values)).astype(int)
+        values = elapsed.astype("datetime64[D]" if "Date" in classes else "datetime64[s]")
     column = typed_column(name, pa.array(values, mask=absent))
     if labels := attributes.get("labels"):
         pairs = zip(labels.value, _strings(labels, "names"), strict=False)

@@ -87,14 +87,15 @@ def _with_stata_dates(column: Column, display: str) -> Column:
     """Stata counts days, months and so on from 1960, and shows them as its format says."""
     if column.typed is None or not (match := re.match(r"%-?(?:t([cCdwmqh])|d)", display)):
         return column
-    unit = match[1] or "d"
-    codes = np.unique(column.typed[abs(column.typed) < (1e15 if unit in "cC" else 1e7)])
+    step = match[1] or "d"
+    largest = 1e15 if step in "cC" else 1e7  # c and C count milliseconds
+    codes = np.unique(column.typed[abs(column.typed) < largest])
     counts = np.floor(codes).astype(np.int64)
-    if unit in _PERIODS:
-        years, parts = divmod(counts, _PERIODS[unit])
-        texts = [f"{1960 + year}{unit}{part + 1}" for year, part in zip(years, parts, strict=True)]
+    if step in _PERIODS:
+        years, parts = divmod(counts, _PERIODS[step])
+        texts = [f"{1960 + year}{step}{part + 1}" for year, part in zip(years, parts, strict=True)]
     else:
-        steps = counts.astype("timedelta64[D]" if unit == "d" else "timedelta64[ms]")
-        moments = np.datetime_as_string(np.datetime64("1960-01-01") + steps)
+        elapsed = counts.astype("timedelta64[D]" if step == "d" else "timedelta64[ms]")
+        moments = np.datetime_as_string(np.datetime64("1960-01-01") + elapsed)
         texts = [moment.replace("T", " ").removesuffix(".000") for moment in moments.tolist()]
     return with_labels(column, dict(zip(codes.tolist(), texts, strict=True)), is_date=True)
