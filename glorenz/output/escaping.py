@@ -4,10 +4,8 @@ import html
 import re
 import unicodedata
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
-    "sigma tau upsilon phi chi psi omega"
-)
+from glorenz.output.greek import GREEK
+
 _LATEX = str.maketrans(
     {
         **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
@@ -21,15 +19,10 @@ _LATEX = str.maketrans(
         '"': r"\texttt{\char34}",
         "`": r"\texttt{\char18}",
         # pdfLaTeX reads Latin letters with accents, but not these.
-        **{chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "o"},
-        **{
-            chr(0x391 + i): f"$\\{name.title()}$"
-            for i, name in enumerate(_GREEK.split())
-            if chr(0x391 + i) in "ΓΔΘΛΞΠΣΦΨΩ"
-        },
+        **{letter: f"$\\{name}$" for name, letter in GREEK.items()},
         "\u200b": r"\allowbreak{}",
         "·": r"$\cdot$",
-        "ο": "o",
+        "ο": "o",  # LaTeX has no \omicron
         "≤": r"$\le$",
         "≥": r"$\ge$",
         "≠": r"$\ne$",

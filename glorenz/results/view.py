@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Selection, checked_key
@@ -60,6 +61,7 @@ class View:
     """The factors are scenario, sweep, each parameter, n, n1, n2, t, method and alpha.
 
     In `rows`, a scenario outside any sweep is a sweep of its own, and a contrast is a method.
+    With `greek`, a parameter like mu is shown as its letter.
     """
 
     def __init__(
@@ -69,7 +71,9 @@ class View:
         labels: Labels = None,
         *,
         least_sweep: int = _LEAST_SWEEP,
+        greek: bool = False,
     ) -> None:
+        self._letters = GREEK if greek else {}
         self.selection, self.names = selection, display_names(labels, selection)
         self.is_lorenz = selection.cube.attrs["curve"] == "lorenz"
         scenarios = rows.drop_duplicates("scenario").set_index("scenario")
@@ -116,7 +120,8 @@ class View:
     def describe(self, name: str) -> str:
         """The populations of a scenario or a sweep."""
         if name in self.sweeps:
-            return self.sweeps[name].description
+            letters = {p: self._letters.get(p, p) for p in self.parameters}
+            return with_letters(self.sweeps[name].description, letters)
         return self._scenarios[name]["description"]
 
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
@@ -165,6 +170,8 @@ class View:
         own = {"n": N_HEADER, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
         if factor in self.parameters and len(factor) == 1 and factor.isascii() and factor != "_":
             own = Typeset(factor, f"${factor}$")
+        elif factor in self.parameters:
+            own = self._letters.get(factor, factor)
         return self.names.get(factor, own)
 
     def cell(self, factor: str, level: Any) -> str:
@@ -207,7 +214,8 @@ class Views:
         if (key := (what, adjusted)) not in self._rows:
             self._rows[key] = self._make(what, adjusted)
         if (*key, least_sweep) not in self._views:
-            view = View(self.selection, self._rows[key], self.names, least_sweep=least_sweep)
+            rows = self._rows[key]
+            view = View(self.selection, rows, self.names, least_sweep=least_sweep, greek=True)
             self._views[*key, least_sweep] = view
         return self._views[*key, least_sweep]
 

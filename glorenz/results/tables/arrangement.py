@@ -83,7 +83,7 @@ def table(
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         return as_data(frame, format)
-    view = View(selection, frame, labels)
+    view = View(selection, frame, labels, greek=format == "latex")
     style = Style(format, checked_statistics(show, frame), digits and int(digits))
     more = ["alpha"] if "alpha" in frame else []
     down = None if rows is None else view.factors(rows, "lay out the rows by", more)
