@@ -27,7 +27,16 @@ PLAIN_CLUSTER = {
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.comm.require-encryption": False,
 }
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# For the workers that we start, unless the user has set these variables. The last two stop glibc
+# from returning each block's arrays to the system, which must then clear them again. That takes up
+# to a quarter of a task's time.
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
 
 
 class LocalWorkers:
@@ -65,7 +74,7 @@ class LocalWorkers:
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
-            env={**dict.fromkeys(_ONE_THREAD, "1"), **os.environ, "PYTHONPATH": path},
+            env={**WORKER_ENVIRONMENT, **os.environ, "PYTHONPATH": path},
             start_new_session=True,  # Windows ignores this, and takes the flag below
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

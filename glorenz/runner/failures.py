@@ -69,6 +69,10 @@ def describe(study: Study, cell: int, setback: Setback) -> str:
             "Mend the code, or add `on_error: undefined` to its entry in the config, to count such "
             "replications as undefined."
         )
+    if failure.is_timeout:
+        lines.append("Mend the code, or raise the `timeout` of its entry in the config.")
+    if failure.is_out_of_memory:
+        lines.append("Give each worker more memory, run fewer workers, or mend the code.")
     return "\n".join(lines)
 
 

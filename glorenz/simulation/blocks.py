@@ -6,7 +6,7 @@ replication has the same samples however the work is cut into tasks.
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -78,21 +78,29 @@ class CellSimulator:
     sizes: tuple[int, int]
     t: Floats
     generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
+    # Before each call of own code, it is told the procedure and the range of replications. Once
+    # a block's calls are over, it is told None.
+    announce: Callable[[Procedure | None, int, int], None] = lambda procedure, start, stop: None
 
     @cached_property
     def block_length(self) -> int:
         """How many replications a block has."""
         return block_length(*self.sizes)
 
+    @cached_property
+    def own_samplers(self) -> list[str]:
+        """The labels of the populations that own code draws."""
+        x, y, design = self.process
+        populations = [x, y, *(design.weights or ())]
+        return list(dict.fromkeys(p.label for p in populations if not p.is_known))
+
     def samples(self, block: int) -> Samples:
         """The whole block is drawn, whatever part of it is used."""
         x, y, design = self.process
         draw = partial(design.draw, (x, y), self.sizes, self.block_length, self._stream(block))
-        populations = [x, y, *(design.weights or ())]
-        own_samplers = dict.fromkeys(p.label for p in populations if not p.is_known)
-        if not own_samplers:
+        if not self.own_samplers:
             return draw()
-        return self.generator_check.call(" or ".join(own_samplers), draw)
+        return self.generator_check.call(" or ".join(self.own_samplers), draw)
 
     def evaluate(
         self,
@@ -109,6 +117,7 @@ class CellSimulator:
         # Own code goes first, as it is promised the samples in the order drawn.
         calls = {p: self._own_calls(p, block, samples) for p in procedures if p.own}
         stop, failure = _call_own_code(calls.values(), rows, deadline)
+        self.announce(None, 0, 0)
         if stop == rows.start:
             return BlockResults(stop, {}, calls, failure)
 
@@ -148,10 +157,13 @@ class CellSimulator:
         }
         if procedure.ignores_design:
             samples = Samples(samples.x, samples.y)
-        stream = self._stream(block)
-        return OwnCalls(
-            procedure, procedure.own, samples, self.t, stream, offered, self.generator_check
-        )
+        first = block * self.block_length
+
+        def announce(first_row: int, stop_row: int) -> None:
+            self.announce(procedure, first + first_row, first + stop_row)
+
+        stream, check = self._stream(block), self.generator_check
+        return OwnCalls(procedure, procedure.own, samples, self.t, stream, offered, check, announce)
 
     def _batches(
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
@@ -199,6 +211,10 @@ def _call_own_code(
     calls: Collection[OwnCalls], rows: range, deadline: float
 ) -> tuple[int, ProcedureFailure | None]:
     """Returns the row up to which every function has results, and any failure in that row."""
+    for each in calls:
+        if failure := each.load(rows.start):
+            return rows.start, failure
+
     stop, earliest = rows.stop, None
     for vectorized in (each for each in calls if each.own.vectorized):
         if failure := vectorized.whole_block(rows.start, stop):

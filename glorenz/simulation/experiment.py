@@ -1,7 +1,7 @@
 """What a worker does: draw blocks of samples, test them, and return counts."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -20,8 +20,7 @@ from glorenz.simulation.blocks import (
     DataGeneratingProcess,
     SharedSettings,
 )
-from glorenz.simulation.memory import keep_freed_memory
-from glorenz.simulation.own import ProcedureFailure
+from glorenz.simulation.own import ProcedureFailure, is_out_of_memory
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.tally import (
     BandTally,
@@ -32,9 +31,9 @@ from glorenz.simulation.tally import (
     RejectionTally,
     Tally,
 )
-from glorenz.simulation.turns import turn
+from glorenz.simulation.timeouts import CallTimeout
 from glorenz.study.designs import Design
-from glorenz.study.procedures import Column
+from glorenz.study.procedures import Column, Procedure
 from glorenz.study.usercode import describe_exception
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
@@ -51,6 +50,20 @@ class Piece(NamedTuple):
     t: tuple[int, ...]
 
 
+class OwnCall(NamedTuple):
+    """A call of own code for the replications `start` to `stop - 1` of one cell."""
+
+    cell: int
+    procedure: int  # its index in `Experiment.procedures`, or SAMPLER
+    start: int
+    stop: int
+
+
+SAMPLER = -1
+# Is told the fields of an `OwnCall` before each one, and None when our own code takes over again.
+Announce = Callable[[tuple[int, int, int, int] | None], None]
+
+
 class Failure(NamedTuple):
     """What went wrong: in one procedure or, if that is None, in drawing the samples."""
 
@@ -58,12 +71,20 @@ class Failure(NamedTuple):
     message: str
     is_exact: bool = False  # one replication is at fault, and not just its block
     is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
+    is_timeout: bool = False
+    is_out_of_memory: bool = False
 
     @classmethod
     def of(cls, failure: ProcedureFailure) -> Self:
         """The failure in words, as a user's exception may not survive the trip to the driver."""
-        message = describe_exception(failure.error)
-        return cls(str(failure.procedure), message, failure.row is not None, failure.is_avoidable)
+        return cls(
+            str(failure.procedure),
+            describe_exception(failure.error),
+            is_exact=failure.row is not None,
+            is_avoidable=failure.is_avoidable,
+            is_timeout=isinstance(failure.error, CallTimeout),
+            is_out_of_memory=is_out_of_memory(failure.error),
+        )
 
 
 class PieceResult(NamedTuple):
@@ -108,19 +129,30 @@ class Experiment:
 
     def load(self) -> None:
         """Make this process ready for `run`."""
-        keep_freed_memory()
         for kernel in self._kernels:
             kernel.load()
 
-    def run(self, pieces: Iterable[tuple[Any, ...]], seconds: float) -> list[PieceResult]:
-        """Work through the pieces. After `seconds`, stop at the next block or one-pair call."""
-        with turn():
-            deadline, results = time.perf_counter() + seconds, []
-            for piece in pieces:
-                results.append(self._run_piece(Piece(*piece), deadline))
-                if time.perf_counter() > deadline:
-                    break
+    def run(
+        self,
+        pieces: Iterable[tuple[Any, ...]],
+        seconds: float,
+        announce: Announce = lambda call: None,
+    ) -> list[PieceResult]:
+        """Work through the pieces. After `seconds`, stop at the next block or one-pair call.
+
+        Own code may never return, so each call of it is announced first.
+        """
+        deadline, results = time.perf_counter() + seconds, []
+        for piece in pieces:
+            results.append(self._run_piece(Piece(*piece), deadline, announce))
+            if time.perf_counter() > deadline:
+                break
         return results
+
+    @cached_property
+    def procedures(self) -> list[Procedure]:
+        """Each test and interval once, in an order that the driver and its workers share."""
+        return list(dict.fromkeys(source for column in self.columns for source in column.sources))
 
     @cached_property
     def _kernels(self) -> list[Kernel]:
@@ -128,8 +160,7 @@ class Experiment:
         kernels = [fill_with_gamma, sort_in_lanes, count_in_bins]
         curve = curve_named(self.settings.curve)
         designs = {process.design.in_words(): process.design for process in self.processes}.values()
-        procedures = {source for column in self.columns for source in column.sources}
-        for procedure in procedures:
+        for procedure in self.procedures:
             if (method := procedure.method) is None:
                 continue
             is_interval = procedure.kind == "interval"
@@ -143,14 +174,20 @@ class Experiment:
     def _bins(self) -> Bins:
         return Bins(np.array(self.edges))
 
-    def _run_piece(self, piece: Piece, deadline: float) -> PieceResult:
+    def _run_piece(self, piece: Piece, deadline: float, announce: Announce) -> PieceResult:
         if not piece.columns:  # every column that needed these replications has failed
             return PieceResult(piece.stop, {}, 0, None)
         began = time.perf_counter()
         scenario, size = divmod(piece.cell, len(self.sizes))
         t = np.array(self.t)[list(piece.t)]
+        indices = {procedure: i for i, procedure in enumerate(self.procedures)}
+
+        def announce_call(procedure: Procedure | None, start: int, stop: int) -> None:
+            announce(None if procedure is None else (piece.cell, indices[procedure], start, stop))
+
+        process, sizes = self.processes[scenario], self.sizes[size]
         simulator = CellSimulator(
-            self.settings, self.processes[scenario], self.sizes[size], t, self._generator_check
+            self.settings, process, sizes, t, self._generator_check, announce_call
         )
         tallies = {column: self._new_tally(column, scenario, piece.t) for column in piece.columns}
         # A test that enters several columns, as in a contrast, is run once.
@@ -160,6 +197,8 @@ class Experiment:
         while replication < piece.stop and not failure:
             block, first_row = divmod(replication, simulator.block_length)
             stop_row = min(simulator.block_length, first_row + piece.stop - replication)
+            if simulator.own_samplers:
+                announce((piece.cell, SAMPLER, replication, replication + stop_row - first_row))
             try:
                 samples = simulator.samples(block)
             except (Exception, SystemExit) as error:

@@ -1,5 +1,6 @@
 """Calling a user's test or interval on one block of replications, and checking what it returns."""
 
+import errno
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError, shorten
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
+from glorenz.simulation.timeouts import CallTimeout, call_within
 from glorenz.study.designs import Samples
 from glorenz.study.procedures import OwnCode, Procedure
 
@@ -46,6 +48,7 @@ class OwnCalls:
     stream: Callable[[str], np.random.Generator]  # the block's generator for a purpose
     offered: dict[str, Any]  # keywords that the function gets if it names them
     generator_check: GlobalGeneratorCheck
+    announce: Callable[[int, int], None]  # is told the first row and the end of each call's rows
     errors: dict[int, BaseException] = field(default_factory=dict)  # by row
     # By the first row of a call: how many rows it had, and the texts of its warnings.
     warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)
@@ -59,15 +62,27 @@ class OwnCalls:
         self.values = np.full((parts, len(self.samples.x), width), np.nan)
         self.has_estimate = np.zeros(len(self.samples.x), bool)
 
+    def load(self, row: int) -> ProcedureFailure | None:
+        """Import the function's file, which is no part of the time of its first call."""
+        self.announce(row, row + 1)
+        try:
+            self.own.function.load()
+        except (Exception, SystemExit) as error:
+            return ProcedureFailure(self.procedure, None, error)
+        return None
+
     def whole_block(self, first: int, stop: int) -> ProcedureFailure | None:
         """Call a vectorised function on the block, of which the rows `first` to `stop - 1` count.
 
         After an exception it gets the rows one at a time, to find those at fault.
         """
         all_rows = slice(0, len(self.samples.x))
+        self.announce(first, stop)
         attempt = self._attempt(all_rows, "own method")
         if attempt.error is None:
             return self._record(attempt, all_rows, first)
+        if depends_on_machine(attempt.error):
+            return ProcedureFailure(self.procedure, None, attempt.error)
         if self.own.stops_on_error:
             return self._find_row_at_fault(attempt.error, first)
         for row in range(first, stop):
@@ -78,6 +93,7 @@ class OwnCalls:
     def one_row(self, row: int) -> ProcedureFailure | None:
         """Call the function on one replication."""
         rows = slice(row, row + 1)
+        self.announce(row, row + 1)
         attempt = self._attempt(rows, f"own method {row}")
         return self._record(attempt, rows, row)
 
@@ -94,14 +110,25 @@ class OwnCalls:
         return None if self.errors else block_failure
 
     def _attempt(self, rows: slice, purpose: str) -> _Attempt:
-        return self.generator_check.call(str(self.procedure), partial(self._call, rows, purpose))
+        call = partial(self._call, rows, purpose)
+        try:
+            return self.generator_check.call(str(self.procedure), call)
+        except CallTimeout as error:
+            return _Attempt(None, error, [])
 
     def _call(self, rows: slice, purpose: str) -> _Attempt:
         arguments, keywords = self._arguments(rows, purpose)
+        timeout = self.own.timeout
+
+        def call() -> Any:
+            return self._unwrap(self.own.function(*arguments, **keywords, **self.own.options))
+
         with caught_warnings() as caught:
             try:
-                returned = self.own.function(*arguments, **keywords, **self.own.options)
-                return _Attempt(self._unwrap(returned), None, caught)
+                returned = call() if timeout is None else call_within(timeout, call)
+                return _Attempt(returned, None, caught)
+            except CallTimeout:
+                raise  # past the check of the generators, which might repeat the call
             except (Exception, SystemExit) as error:
                 return _Attempt(None, error, caught)
 
@@ -138,6 +165,8 @@ class OwnCalls:
         if attempt.warnings:
             self.warnings[rows.start] = count, attempt.warnings
         if attempt.error is not None:
+            if depends_on_machine(attempt.error):
+                return ProcedureFailure(self.procedure, rows.start, attempt.error)
             errors = {rows.start: attempt.error}
         else:
             try:
@@ -195,6 +224,25 @@ class OwnCalls:
             layout = "a row for each replication, a column for each t"
             return f"{what} of shape {(rows, width)}: {layout}"
         return f"{what} of shape {(width,)}: one for each t"
+
+
+def depends_on_machine(error: BaseException) -> bool:
+    """Whether time or memory ran out. That is never a result, as another machine might get one."""
+    return isinstance(error, CallTimeout) or is_out_of_memory(error)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Also if a library has wrapped that in an exception of its own."""
+    seen: list[BaseException] = []
+    cause: BaseException | None = error
+    while cause is not None and cause not in seen:
+        if isinstance(cause, MemoryError):
+            return True
+        if isinstance(cause, OSError) and cause.errno == errno.ENOMEM:
+            return True
+        seen.append(cause)
+        cause = cause.__cause__
+    return False
 
 
 def _impossible(parts: Floats) -> dict[int, BaseException]:

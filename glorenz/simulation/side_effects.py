@@ -7,59 +7,81 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
-from glorenz.simulation.turns import turn
-
 T = TypeVar("T")
 
-
-class _Local(threading.local):
-    caught: list[str] | None = None
-
-
-_local = _Local()
-_installing = threading.Lock()
+# The warnings of the call that this thread is making, or None if it is making none.
+_caught: ContextVar[list[str] | None] = ContextVar("caught", default=None)
 
 
 class _WhileCatching(type):
     def __subclasscheck__(cls, subclass: type) -> bool:
-        return _local.caught is not None
+        return _caught.get() is not None
 
 
 class _Caught(Warning, metaclass=_WhileCatching):
     """As a filter's category, it matches any warning, but only in a thread that is catching."""
 
 
-class _Show:
-    """Stands in for `warnings.showwarning`, and passes on what other threads raise."""
+class _WarningsHook:
+    """A filter and a stand-in for `warnings.showwarning`, in place only while own code runs.
 
-    def __init__(self, usual: Callable[..., None]) -> None:
-        self._usual = usual
+    Both are process-wide. So the first call to begin puts them in, the last to end takes them out,
+    and meanwhile they pass on the warnings of all other threads.
+    """
 
-    def __call__(self, message: Warning | str, category: type, *rest: Any, **more: Any) -> None:
-        if _local.caught is not None:
-            _local.caught.append(f"{category.__name__}: {str(message)[:500]}")
+    _FILTER = ("always", None, _Caught, None, 0)  # as `warnings.filters` lists it
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._usual_show: Callable[..., None] = warnings.showwarning
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._calls += 1
+            if not warnings.filters or warnings.filters[0] != self._FILTER:
+                warnings.simplefilter("always", _Caught)
+            if self._calls == 1 and warnings.showwarning != self._show:
+                self._usual_show = warnings.showwarning
+            warnings.showwarning = self._show
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if self._calls:
+                return
+            if self._FILTER in warnings.filters:
+                warnings.filters.remove(self._FILTER)  # type: ignore[attr-defined]
+            if warnings.showwarning == self._show:
+                warnings.showwarning = self._usual_show
+
+    def _show(self, message: Warning | str, category: type, *rest: Any, **more: Any) -> None:
+        caught = _caught.get()
+        if caught is None:
+            self._usual_show(message, category, *rest, **more)
         else:
-            self._usual(message, category, *rest, **more)
+            caught.append(f"{category.__name__}: {str(message)[:500]}")
+
+
+_hook = _WarningsHook()
 
 
 @contextlib.contextmanager
 def caught_warnings() -> Iterator[list[str]]:
     """This thread's warnings. `warnings.catch_warnings` would mix those of a worker's threads."""
-    with _installing:
-        if not warnings.filters or warnings.filters[0][2] is not _Caught:
-            warnings.simplefilter("always", _Caught)
-        if not isinstance(warnings.showwarning, _Show):
-            warnings.showwarning = _Show(warnings.showwarning)
-    outer, _local.caught = _local.caught, []
+    caught: list[str] = []
+    token = _caught.set(caught)
     try:
-        yield _local.caught
+        with _hook:
+            yield caught
     finally:
-        _local.caught = outer
+        _caught.reset(token)
 
 
 @dataclass
@@ -70,12 +92,9 @@ class GlobalGeneratorCheck:
     _checked: set[str] = field(default_factory=set)
 
     def call(self, name: str, function: Callable[[], T]) -> T:
-        """Call own code. It may wait on something, so other threads get its turn meanwhile."""
-        with turn(False):
-            return function() if name in self._checked else self._call_and_check(name, function)
-
-    def _call_and_check(self, name: str, function: Callable[[], T]) -> T:
         """Only the first call under each name is checked, as that costs more than a quick test."""
+        if name in self._checked:
+            return function()
         self._checked.add(name)
         numpy_before, random_before = _numpy_state(), random.getstate()
         result = function()

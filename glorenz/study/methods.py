@@ -16,10 +16,10 @@ from glorenz.study.designs import Design, Samples
 from glorenz.study.procedures import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
 from glorenz.study.usercode import user_function
 from glorenz.study.usercode.fingerprints import with_options
-from glorenz.userinput.settings import Label, Settings, one_of
+from glorenz.userinput.settings import Label, Number, Settings, one_of
 
 _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
-_OF_OWN_CODE = "vectorized", "options", "hypothesis", "on_error"
+_OF_OWN_CODE = "vectorized", "options", "hypothesis", "on_error", "timeout"
 _OF_DESIGN = *Samples._fields[2:], "paired"
 _FORMS = (
     "Write it as f(x, y, t, rng) for a block of replications. For one pair of samples, write "
@@ -40,6 +40,7 @@ class MethodSettings(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
     hypothesis: Annotated[str, BeforeValidator(one_of(*_HYPOTHESES))] = Null.EQUAL.value
     on_error: Annotated[str, BeforeValidator(one_of("stop", "undefined"))] = "stop"
+    timeout: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
     ignore_design: bool = False
 
     @classmethod
@@ -128,7 +129,7 @@ class MethodSettings(Settings):
         function = user_function(
             reference, folder, arguments, self.options, offered=offered, advice=_FORMS
         )
-        own = OwnCode(function, vectorized, self.options, self.on_error == "stop")
+        own = OwnCode(function, vectorized, self.options, self.on_error == "stop", self.timeout)
         is_blind = self.ignore_design and bool(function.named.keys() & set(_OF_DESIGN))
         ways = ["one pair"] * (not vectorized) + [IGNORING] * is_blind
         is_whole = self.built_ins is WHOLE_CURVE

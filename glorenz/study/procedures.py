@@ -25,6 +25,7 @@ class OwnCode:
     vectorized: bool
     options: Mapping[str, Any]
     stops_on_error: bool
+    timeout: float | None = None  # seconds for each call
 
     @property
     def takes_t(self) -> bool:

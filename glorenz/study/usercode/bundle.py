@@ -1,18 +1,20 @@
 """Python source that travels with a study, and is imported from memory wherever it lands.
 
 A bundle's modules live under a private package named after their content. So two versions of one
-file never meet on a long-lived worker, and a user's `random.py` shadows nothing.
+file never meet on a long-lived worker, and a user's `random.py` shadows nothing. They
+stay in `sys.modules` only while a study needs them, and the import system is not changed.
 """
 
 import ast
 import builtins
 import hashlib
-import importlib
 import importlib.util
 import linecache
 import sys
 import threading
 import tokenize
+import weakref
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
@@ -23,7 +25,8 @@ from typing import Any, NamedTuple
 from glorenz.errors import InputError
 
 MAX_BYTES = 5_000_000
-_import_lock = threading.Lock()
+_import_lock = threading.RLock()
+_users: dict[str, set[int]] = defaultdict(set)  # by package, the ids of the bundles that loaded it
 
 
 class Source(NamedTuple):
@@ -44,13 +47,20 @@ class Bundle:
         return f"_glorenz_user_{digest[:16]}"
 
     def load(self, name: str) -> ModuleType:
-        with _import_lock:
-            if (package := self.package) not in sys.modules:
-                sys.meta_path.insert(0, _Importer(package, self.sources))
-                sys.modules[package] = importlib.util.module_from_spec(
-                    ModuleSpec(package, None, is_package=True)
-                )
-        return importlib.import_module(f"{package}.{name}")
+        package = self.package
+        if id(self) not in _users[package]:
+            _users[package].add(id(self))
+            weakref.finalize(self, _unload, package, id(self)).atexit = False
+        return _Importer(package, self.sources).load(name)
+
+
+def _unload(package: str, bundle: int) -> None:
+    """Forget the package's modules, unless another study in this process still uses them."""
+    _users[package].discard(bundle)
+    if not _users[package]:
+        for name in list(sys.modules):
+            if name.partition(".")[0] == package:
+                sys.modules.pop(name, None)
 
 
 def gather(root: Path, name: str, path: Path, *, only: str | None = None) -> Bundle:
@@ -109,22 +119,33 @@ def _locate(root: Path, parts: list[str]) -> list[tuple[str, Path]]:
 
 
 class _Importer:
-    """Serves one bundle to the import system, and redirects the bundle's imports of itself."""
+    """Runs a bundle's modules, and redirects their imports of one another to the bundle."""
 
     def __init__(self, package: str, sources: dict[str, Source]) -> None:
-        self._prefix, self._sources = f"{package}.", sources
+        self._package, self._sources = package, sources
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        source = self._sources.get(name.removeprefix(self._prefix))
-        if source is None or not name.startswith(self._prefix):
-            return None
-        return ModuleSpec(name, self, is_package=source.is_package)  # type: ignore[arg-type]
+    def load(self, name: str) -> ModuleType:
+        """The module of this dotted name, after its parents. "" is the private package itself."""
+        full_name = f"{self._package}.{name}" if name else self._package
+        parent_name, _, last_name = name.rpartition(".")
+        with _import_lock:
+            parent = self.load(parent_name) if name else None
+            if full_name in sys.modules:
+                return sys.modules[full_name]
+            is_package = not name or self._sources[name].is_package
+            spec = ModuleSpec(full_name, None, is_package=is_package)
+            module = sys.modules[full_name] = importlib.util.module_from_spec(spec)
+            if parent is not None:
+                try:
+                    self._execute(module, self._sources[name])
+                except BaseException:
+                    del sys.modules[full_name]
+                    raise
+                setattr(parent, last_name, module)
+            return module
 
-    def create_module(self, _: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        text, path, _ = self._sources[module.__name__.removeprefix(self._prefix)]
+    def _execute(self, module: ModuleType, source: Source) -> None:
+        text, path, _ = source
         linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
         module.__file__ = path
         vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
@@ -135,11 +156,24 @@ class _Importer:
         name: str,
         globals: Any = None,
         locals: Any = None,
-        fromlist: Sequence[str] = (),
+        fromlist: Sequence[str] | None = (),
         level: int = 0,
     ) -> ModuleType:
-        top = name.partition(".")[0]
-        if level or top not in self._sources:
+        """What an `import` statement in the bundle's modules calls."""
+        if level:
+            absolute = importlib.util.resolve_name("." * level + name, globals["__package__"])
+            name = absolute.partition(".")[2]
+        elif name.partition(".")[0] not in self._sources:
             return __import__(name, globals, locals, fromlist, level)
-        module = __import__(self._prefix + name, fromlist=fromlist)
-        return module if fromlist else sys.modules[self._prefix + top]
+        if name and name not in self._sources:
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+        module = self.load(name)
+        if not fromlist:
+            return self.load(name.partition(".")[0])
+        wanted = getattr(module, "__all__", ()) if "*" in fromlist else fromlist
+        for attribute in wanted:
+            submodule = f"{name}.{attribute}" if name else attribute
+            if submodule in self._sources and not hasattr(module, attribute):
+                self.load(submodule)
+        return module

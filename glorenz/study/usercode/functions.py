@@ -29,6 +29,11 @@ class UserFunction:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.function(*arguments, **keywords)
 
+    def load(self) -> Callable[..., Any]:
+        """The function itself. This imports its file, if this process has not done so yet."""
+        function = self.function
+        return function.target if isinstance(function, _ImportedFunction) else function
+
 
 @dataclass(frozen=True)
 class _ImportedFunction:
