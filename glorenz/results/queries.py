@@ -26,10 +26,10 @@ from glorenz.store.performance import (
 )
 from glorenz.store.schema import COUNTED, MOST_UNDEFINED, NullState, families
 
-_FEW_IN_TAIL = 5
+_FEW_IN_TAIL = 5  # with fewer of the baseline's p-values below it, a critical value is rough
 _STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
 
-_FIRST = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
+_LEADING_COLUMNS = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 
 
 def query(
@@ -240,7 +240,7 @@ def _interval_columns(entries: Entries) -> dict[str, Any]:
     return {
         **entries.keys(),
         "method": names,
-        **{name: measures[name] for name in _FIRST},
+        **{name: measures[name] for name in _LEADING_COLUMNS},
         **measures,
         "confidence": cube.attrs["confidence"],
         "wilson_low": low,

@@ -1,18 +1,28 @@
 """The keys of a study's config, and the limits on them."""
 
-import re
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from glorenz.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.errors import shorten
-from glorenz.inference.measures import GENERALIZED, curve_named
+from glorenz.inference.measures import GENERALIZED, Measure, curve_named
+from glorenz.study.formulas import read_number
 from glorenz.study.methods import CurveMethodSettings, IntervalSettings, MethodSettings
-from glorenz.study.parameters import check_names
+from glorenz.study.parameters import check_names, swept_names
 from glorenz.study.scenarios import ScenarioSettings
+from glorenz.study.sizes import SizePair, list_of_pairs
 from glorenz.userinput.settings import (
+    MAX_T,
     Grid,
     Label,
     Level,
@@ -27,31 +37,42 @@ from glorenz.userinput.settings import (
     distinct,
 )
 
-MAX_SAMPLE_SIZE = 1_000_000
 MAX_REPLICATIONS = 10**12
 MAX_PERMUTATIONS = 99_999
 MAX_CELLS = 20_000
 MAX_ENTRIES = 500_000  # cells times values of t times methods
 
 
-def _size_list(value: Any) -> Any:
-    sizes = as_list(value)
-    if len(sizes) == 2 and all(isinstance(size, int | float) for size in sizes):
-        a, b = sizes
-        if a == b:
-            return [a]
-        raise ValueError(
-            f"[{a}, {b}] is ambiguous. Write [[{a}, {b}]] for one pair of sizes, or "
-            f"[[{a}, {a}], [{b}, {b}]] for two."
-        )
-    return sizes
+class RangeSettings(Settings):
+    """Evenly spaced values of t."""
+
+    step: Annotated[float, Field(gt=0, le=1), BeforeValidator(read_number)]
+    start: Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)] | None = Field(
+        None, alias="from"
+    )
+    to: Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)] | None = None
+
+    def values(self, curve: Measure) -> list[float]:
+        """By default from `step` to 1. Lorenz curves all meet at 1, so they stop short of it."""
+        start = self.step if self.start is None else self.start
+        end = 1 if self.to is None else self.to
+        steps = (end - start) / self.step + 1e-9  # 0.3 / 0.1 is 2.9999999999999996
+        if steps >= MAX_T:
+            raise ValueError(
+                f"a step of {self.step:g} gives more than the limit of {MAX_T:,} values of t. "
+                "Make it larger."
+            )
+        values = [_without_noise(start + i * self.step) for i in range(math.floor(steps) + 1)]
+        if self.to is None and 1 in curve.fixed_at:
+            values = [t for t in values if t < 1]
+        if not values:
+            raise ValueError(f"no t lies from {start:g} to {end:g}. Change `from`, `to` or `step`.")
+        return values
 
 
-def size_pair(value: Any) -> Any:
-    pair = re.split(r"\s*[xX×]\s*", value.strip()) if isinstance(value, str) else as_list(value)
-    if len(pair) not in (1, 2):
-        raise ValueError(f"expected a pair of sample sizes, like [20, 30], got {shorten(value)}.")
-    return pair if len(pair) == 2 else pair * 2
+def _without_noise(t: float) -> float:
+    """Three steps of 1/3 make 1, and not 0.999999999999999."""
+    return round(t, 9) if abs(t - round(t, 9)) < 1e-13 else t
 
 
 def _pair_list(value: Any) -> Any:
@@ -67,8 +88,6 @@ def _two_names(value: Any) -> Any:
     return names
 
 
-SampleSize = Annotated[WholeNumber, Field(ge=2, le=MAX_SAMPLE_SIZE)]
-SizePair = Annotated[tuple[SampleSize, SampleSize], BeforeValidator(size_pair)]
 Entry = TypeVar("Entry")
 Entries = Annotated[list[Entry], Field(max_length=100), BeforeValidator(comma_list)]
 
@@ -84,14 +103,14 @@ class StudySettings(Settings):
         BeforeValidator(as_list),
         AfterValidator(ascending),
     ] = Field(default_factory=lambda: [0.01, 0.05, 0.1])
+    curve: Annotated[str, BeforeValidator(lambda name: curve_named(name).name)] = GENERALIZED.name
     t: Grid
     sizes: Annotated[
         list[SizePair],
         Field(min_length=1, max_length=MAX_CELLS),
-        BeforeValidator(_size_list),
+        BeforeValidator(list_of_pairs),
         AfterValidator(distinct),
-    ]
-    curve: Annotated[str, BeforeValidator(lambda name: curve_named(name).name)] = GENERALIZED.name
+    ] = Field(default_factory=list)
     methods: Entries[MethodSettings] = Field(default_factory=list)
     curve_methods: Entries[CurveMethodSettings] = Field(default_factory=list)
     intervals: Entries[IntervalSettings] = Field(default_factory=list)
@@ -105,6 +124,14 @@ class StudySettings(Settings):
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 199
     precision: Annotated[Number, Field(gt=0, lt=0.5)] | None = None
     cluster: ClusterSettings = LocalSettings()
+
+    @field_validator("t", mode="before")
+    @classmethod
+    def _t_may_be_a_range(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        curve = curve_named(info.data.get("curve", GENERALIZED))
+        return RangeSettings.model_validate(value).values(curve)
 
     @field_validator("methods", "curve_methods", "intervals")
     @classmethod
@@ -135,13 +162,16 @@ class StudySettings(Settings):
         if not self.methods and not self.curve_methods and not self.intervals:
             raise ValueError("`methods` is required. Add, for example, `methods: [cjel, perm]`.")
         distinct([method.name for method in (*self.methods, *self.curve_methods)])
-        check_names(name for scenario in self.scenarios.values() for name in scenario.vary)
+        check_names(
+            name for scenario in self.scenarios.values() for name in swept_names(scenario.vary)
+        )
         check_grid(self.cells, len(self.t) * len(self.methods) + len(self.curve_methods))
         return self
 
     @property
     def cells(self) -> int:
-        return sum(scenario.count for scenario in self.scenarios.values()) * len(self.sizes)
+        """Of the cube, which has a place for every scenario at each of `sizes`."""
+        return sum(scenario.count for scenario in self.scenarios.values()) * max(len(self.sizes), 1)
 
 
 def check_grid(cells: int, entries_per_cell: int) -> None:

@@ -25,8 +25,8 @@ class Clusters(NamedTuple):
     relabel: bool  # whether a permutation test may move clusters between x and y
 
     def count(self, n: int) -> int:
-        """In a sample of n. The last one may be smaller than the others."""
-        return -(-n // self.size)
+        """How many a sample of n has. The last one may be smaller than the others."""
+        return math.ceil(n / self.size)
 
 
 class Samples(NamedTuple):
@@ -55,7 +55,11 @@ class Design:
         return self.is_paired or self.clusters is not None
 
     def in_words(self, attribute: str = "label") -> str:
-        """With the `label` or the `identity` of the weights. Empty for plain samples."""
+        """The design as text, which is empty for independent samples without weights.
+
+        The weights appear by their `label` or their `identity`. Stores keep the latter text as
+        the design's fingerprint, so its wording must not change.
+        """
         parts = [f"correlation {self.correlation:.15g}"] if self.is_paired else []
         if self.weights:
             x, y = (getattr(population, attribute) for population in self.weights)

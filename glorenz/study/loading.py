@@ -4,8 +4,9 @@ import os
 import re
 import shlex
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from glorenz.study.config import StudySettings, check_grid
 from glorenz.study.methods import check_fit
 from glorenz.study.procedures import Column, Procedure
 from glorenz.study.scenarios import Scenario, build_scenarios
+from glorenz.study.sizes import Sizes, size_label
 from glorenz.study.truth import Truth
 from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
@@ -34,7 +36,8 @@ class Study:
     name: str
     output: Path
     source: Path | None  # the config's file
-    settings: StudySettings
+    settings: StudySettings  # its `sizes` are those of all scenarios together
+    usual_sizes: list[Sizes]  # of the scenarios that have none of their own
     scenarios: list[Scenario]
     columns: list[Column]
     truth: Truth
@@ -52,14 +55,27 @@ class Study:
 
     @property
     def size_labels(self) -> list[str]:
-        return [f"{n1}x{n2}" for n1, n2 in self.settings.sizes]
+        return [size_label(sizes) for sizes in self.settings.sizes]
 
     def columns_of(self, cell: int) -> tuple[int, ...]:
-        return tuple(range(len(self.columns))) if self.only is None else self.only.get(cell, ())
+        """The columns to compute. A cell has none if its scenario does not ask for its sizes."""
+        if self.only is not None:
+            return self.only.get(cell, ())
+        scenario, size = divmod(cell, len(self.settings.sizes))
+        is_asked = self.settings.sizes[size] in self._asked_sizes[scenario]
+        return tuple(range(len(self.columns))) if is_asked else ()
+
+    @cached_property
+    def _asked_sizes(self) -> list[frozenset[Sizes]]:
+        usual = frozenset(self.usual_sizes)
+        return [frozenset(scenario.sizes) or usual for scenario in self.scenarios]
+
+    def sizes_of(self, scenario: Scenario) -> Sequence[Sizes]:
+        return scenario.sizes or self.usual_sizes
 
     def cell_labels(self, cell: int) -> tuple[str, str]:
         scenario, size = divmod(cell, len(self.settings.sizes))
-        return self.scenarios[scenario].name, "{}x{}".format(*self.settings.sizes[size])
+        return self.scenarios[scenario].name, size_label(self.settings.sizes[size])
 
     def replay_command(self, scenario: str, n: str, replication: int) -> str:
         if self.source is None:
@@ -96,15 +112,30 @@ def load_study(
         raise document.error(("output",), "must be a folder on a file system, not a URL.")
     name = settings.name or (path.stem if path else "study")
     folder = path.parent if path else Path()
+    if lacking := [key for key, entry in settings.scenarios.items() if entry.y is None]:
+        raise document.error(("scenarios", lacking[0], "y"), "this is required. Add it.")
     scenarios = build_scenarios(settings.scenarios, document, folder)
     procedures = load_procedures(settings, document, folder)
-    columns = build_columns(settings, list(procedures.values()), document)
-    check_designs(settings, scenarios, procedures, document)
-    store = Path(settings.output).expanduser() if settings.output else _default_store(name)
     resolved = _resolved(settings, scenarios, procedures) | {"name": name}
-    return Study(
-        name, store, path, settings, scenarios, columns, truth_of(scenarios, settings), resolved
+    usual_sizes = settings.sizes
+    settings = settings.model_copy(update={"sizes": _all_sizes(usual_sizes, scenarios, document)})
+    columns = build_columns(settings, list(procedures.values()), document)
+    check_designs(settings, usual_sizes, scenarios, procedures, document)
+    store = (
+        Path(_file_name(settings.output)).expanduser() if settings.output else _default_store(name)
     )
+    truth = truth_of(scenarios, settings)
+    return Study(name, store, path, settings, usual_sizes, scenarios, columns, truth, resolved)
+
+
+def _all_sizes(usual: list[Sizes], scenarios: list[Scenario], document: Document) -> list[Sizes]:
+    """The sizes that some scenario asks for."""
+    own = [sizes for scenario in scenarios for sizes in scenario.sizes]
+    if all(scenario.sizes for scenario in scenarios):
+        return list(dict.fromkeys(own))
+    if not usual:
+        raise document.error(("sizes",), "this is required, unless each scenario has its own.")
+    return list(dict.fromkeys([*usual, *own]))
 
 
 def truth_of(scenarios: list[Scenario], settings: StudySettings) -> Truth:
@@ -125,7 +156,16 @@ def _default_store(name: str) -> Path:
 
 def _store_path(name: str) -> Path:
     safe_name = re.sub(r"[^\w.+=@ -]", "_", name)[:100]
-    return Path("results") / f"{safe_name}.zarr"
+    return Path("results") / _file_name(f"{safe_name}.zarr")
+
+
+def _file_name(text: str) -> str:
+    """Where the locale cannot encode a name, it gets the bytes that it has under UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
 
 
 def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
@@ -156,6 +196,8 @@ def _resolved(
         config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
     if not settings.intervals:
         del config["intervals"], config["confidence"]
+    if not settings.sizes:
+        del config["sizes"]
     if not settings.contrasts:
         del config["contrasts"]
     if "curve" not in settings.model_fields_set:
@@ -213,18 +255,20 @@ def build_columns(
 
 def check_designs(
     settings: StudySettings,
+    usual_sizes: list[Sizes],
     scenarios: list[Scenario],
     procedures: Mapping[Location, Procedure],
     document: Document,
 ) -> None:
     """Refuse sizes and procedures that do not fit a scenario's design."""
-    for scenario in {s.design.in_words("identity"): s for s in reversed(scenarios)}.values():
-        design = scenario.design
-        if problem := next(filter(None, (design.obstacle(*n) for n in settings.sizes)), None):
+    unlike = {(s.design.in_words("identity"), s.sizes): s for s in reversed(scenarios)}
+    for scenario in unlike.values():
+        design, sizes = scenario.design, scenario.sizes or usual_sizes
+        if problem := next(filter(None, (design.obstacle(*n) for n in sizes)), None):
             raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
         which = f"in scenario {scenario.name!r}, " if design.in_words() else ""
         for location, procedure in procedures.items():
             try:
-                check_fit(procedure, curve_named(settings.curve), design, settings.sizes[0])
+                check_fit(procedure, curve_named(settings.curve), design, sizes[0])
             except InputError as error:
                 raise document.error(location, f"{which}{error}") from None

@@ -8,6 +8,7 @@ from glorenz.output.words import counted
 from glorenz.study.loading import Study
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
+from glorenz.study.sizes import size_label
 
 _MOST_LISTED = 20
 
@@ -18,8 +19,9 @@ def overview(study: Study) -> Iterator[str]:
     sizes = counted(len(settings.sizes), "size")
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
     intervals = listed([_procedure(p) for p in procedures if p.kind == "interval"])
+    cells = sum(len(study.sizes_of(scenario)) for scenario in study.scenarios)
     rows = {
-        "Cells": [f"{settings.cells:,} ({scenarios}, {sizes})"],
+        "Cells": [f"{cells:,} ({scenarios}, {sizes})"],
         "Scenarios": _abridged([_scenario(scenario) for scenario in study.scenarios]),
         "Baselines": [listed([*dict.fromkeys(s.baseline for s in study.scenarios if s.baseline)])],
         "Sizes": [listed(study.size_labels)],
@@ -54,6 +56,8 @@ def listed(items: Sequence[str]) -> str:
 
 def _scenario(scenario: Scenario) -> str:
     parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.in_words()]
+    if scenario.sizes:
+        parts.append(f"only at n = {listed([size_label(sizes) for sizes in scenario.sizes])}")
     return f"{scenario.name}: {'; '.join(filter(None, parts))}"
 
 

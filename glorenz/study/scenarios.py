@@ -1,20 +1,38 @@
 """The entries of `scenarios`, and the scenarios that they stand for once `vary` is expanded."""
 
-import itertools
-import math
+import copy
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.designs import Clusters, Design
-from glorenz.study.parameters import Parameters, Sweep, Value, member_name, split_name
-from glorenz.study.populations.base import Population
+from glorenz.study.formulas import Parameters, Value, read_number
+from glorenz.study.parameters import (
+    ParameterSweep,
+    Sweep,
+    combinations,
+    count_combinations,
+    meant_values,
+    member_name,
+    split_name,
+    swept_names,
+    with_meant_values,
+)
+from glorenz.study.populations.base import NO_POPULATION, Population
 from glorenz.study.populations.from_objects import is_population_object
 from glorenz.study.populations.parser import PopulationParser
-from glorenz.userinput.settings import Settings, Text
+from glorenz.study.sizes import (
+    MAX_SAMPLE_SIZE,
+    WRITTEN_PAIR,
+    Sizes,
+    list_of_pairs,
+    single_size,
+    size_pair,
+)
+from glorenz.userinput.settings import Settings, Text, as_list, distinct
 from glorenz.userinput.yamlfile import Document, Location
 
 
@@ -44,15 +62,16 @@ def _for_both(value: Any) -> Any:
 
 def _baseline(value: Any) -> Any:
     if isinstance(value, Mapping):  # a member of the scenario's own sweep
-        return member_name("", value)
+        return member_name("", {name: read_number(typed) for name, typed in value.items()})
     return value
 
 
 class ScenarioSettings(Settings):
     x: Distribution
-    y: Distribution
+    y: Distribution = None  # left out in a study of one sample
     baseline: Annotated[Text | None, BeforeValidator(_baseline)] = None
-    vary: Sweep = {}  # noqa: RUF012 (pydantic copies it)
+    vary: ParameterSweep = Field(default_factory=dict)
+    sizes: Annotated[list[Any], Field(min_length=1), BeforeValidator(as_list)] | None = None
     correlation: Any = None
     weights: Annotated[WeightSettings | None, BeforeValidator(_for_both)] = None
     clusters: ClusterDesignSettings | None = None
@@ -60,18 +79,19 @@ class ScenarioSettings(Settings):
 
     @property
     def count(self) -> int:
-        return math.prod(map(len, self.vary.values()))
+        return count_combinations(self.vary)
 
 
 class Scenario(NamedTuple):
     name: str
     x: Population
-    y: Population
+    y: Population  # `NO_POPULATION` in a study of one sample
     baseline: str | None = None
     design: Design = Design()
     is_null: bool | None = None  # for own tests, in place of what the curves say
     sweep: str = ""  # the entry of the config, if that has `vary`
     parameters: Mapping[str, Value] = {}
+    sizes: tuple[Sizes, ...] = ()  # its own, in place of the config's
 
     @property
     def identities(self) -> tuple[str, str, str]:
@@ -80,15 +100,17 @@ class Scenario(NamedTuple):
 
     def against_itself(self) -> "Scenario":
         """Its x on both sides, where `solve` checks the size of a test that has no baseline."""
-        return Scenario(f"{self.name}:null", self.x, self.x, design=self.design, is_null=True)
+        name = f"{self.name}:null"
+        return Scenario(name, self.x, self.x, design=self.design, is_null=True, sizes=self.sizes)
 
     def resolved(self) -> dict[str, Any]:
         """As a config would spell it out."""
         design = self.design
-        entry = {
+        entry: dict[str, Any] = {
             "x": self.x.label,
-            "y": self.y.label,
+            "y": self.y.label or None,
             "baseline": self.baseline,
+            "sizes": [(n1, n2) if n2 else n1 for n1, n2 in self.sizes] or None,
             "correlation": design.correlation,
             "weights": design.weights
             and {"x": design.weights[0].label, "y": design.weights[1].label},
@@ -101,32 +123,56 @@ class Scenario(NamedTuple):
 def build_scenarios(
     entries: Mapping[str, ScenarioSettings], document: Document, folder: Path
 ) -> list[Scenario]:
-    parser, scenarios = PopulationParser(folder), dict[str, Scenario]()
+    parser = PopulationParser(folder)
+    meant = {key: _meant_parameters(entry.vary) for key, entry in entries.items()}
+    scenarios: dict[str, Scenario] = {}
     for key, entry in entries.items():
-        for scenario in _expand(key, entry, parser, document):
-            if scenarios.setdefault(scenario.name, scenario) is not scenario:
+        for scenario in _expand(key, entry, meant[key], parser, document):
+            if scenario.name in scenarios:
                 problem = f"two scenarios are called {shorten(scenario.name)}. Rename one."
+                if scenarios[scenario.name].sweep == key:
+                    problem = f"`vary` lists {shorten(scenario.name)} twice. Keep one."
                 raise document.error(("scenarios", key), problem)
+            scenarios[scenario.name] = scenario
     return [
-        s._replace(baseline=_baseline_of(s, entries, scenarios, document))
+        s._replace(baseline=_baseline_of(s, entries, meant, scenarios, document))
         for s in scenarios.values()
     ]
 
 
+_Meant = dict[str, dict[Value, Value]]  # by parameter, from each typed value to the one meant
+
+
+def _meant_parameters(vary: Sweep) -> _Meant:
+    members = list(combinations(vary))
+    return {name: meant_values(each[name] for each in members) for name in swept_names(vary)}
+
+
 def _expand(
-    key: str, entry: ScenarioSettings, parser: PopulationParser, document: Document
+    key: str, entry: ScenarioSettings, meant: _Meant, parser: PopulationParser, document: Document
 ) -> Iterator[Scenario]:
-    for values in itertools.product(*entry.vary.values()):
-        parameters = Parameters(dict(zip(entry.vary, values, strict=True)))
-        name = member_name(key, parameters.values)
+    """The draws rest on the values as typed. Names and labels show them as they were meant."""
+    for typed in combinations(entry.vary):
+        shown = {name: meant[name][value] for name, value in typed.items()}
+        name, parameters = member_name(key, shown), Parameters(typed)
         reader = _Reader(("scenarios", key), name, parameters, parser, document)
-        x, y = (reader.population(getattr(entry, side), side) for side in "xy")
-        design = reader.design(entry, x, y)
-        if unused := [name for name in entry.vary if name not in parameters.used]:
+        x = reader.population(entry.x, "x")
+        y = NO_POPULATION if entry.y is None else reader.population(entry.y, "y")
+        design, sizes = reader.design(entry, x, y), reader.sizes(entry)
+        if unused := [name for name in typed if name not in parameters.used]:
             problem = f"nothing uses it. Put it in place of a number, like gamma(2, {unused[0]})."
             raise document.error(("scenarios", key, "vary", unused[0]), problem)
-        sweep = key if entry.vary else ""
-        yield Scenario(name, x, y, None, design, entry.is_null, sweep, parameters.values)
+        if shown != typed:
+            x, y = (_with_label(p, with_meant_values(p.label, typed, shown)) for p in (x, y))
+        sweep = key if typed else ""
+        yield Scenario(name, x, y, None, design, entry.is_null, sweep, shown, sizes)
+
+
+def _with_label(population: Population, label: str) -> Population:
+    if label != population.label:
+        population = copy.copy(population)  # other scenarios may share it
+        population.label = label
+    return population
 
 
 class _Reader(NamedTuple):
@@ -150,16 +196,45 @@ class _Reader(NamedTuple):
 
     def number(self, given: Any, low: float, high: float, *keys: str) -> float:
         try:
-            value = self.parameters.number(given)
+            value = read_number(given, self.parameters)
         except ValueError as error:
             raise self.error(str(error), *keys) from None
         if not low <= value <= high:
             raise self.error(f"must lie from {low:,} to {high:,}, got {value:g}.", *keys)
         return value
 
+    def whole_number(self, given: Any, low: int, high: int, *keys: str) -> int:
+        if (value := self.number(given, low, high, *keys)) % 1:
+            raise self.error(f"expected a whole number, got {value:g}.", *keys)
+        return int(value)
+
+    def sizes(self, entry: ScenarioSettings) -> tuple[Sizes, ...]:
+        """The scenario's own sizes, which may be formulas in its parameters."""
+
+        def size(given: Any) -> int:
+            return self.whole_number(given, 2, MAX_SAMPLE_SIZE, "sizes")
+
+        # Formulas are worked out first, so that [m, 2*m] is seen to be as ambiguous as [20, 40].
+        entries = [
+            size(each) if isinstance(each, str) and not WRITTEN_PAIR.fullmatch(each) else each
+            for each in entry.sizes or ()
+        ]
+        try:
+            if entry.y is None:
+                sizes = [(size(single_size(each)), 0) for each in entries]
+            else:
+                sizes = [(size(n1), size(n2)) for n1, n2 in map(size_pair, list_of_pairs(entries))]
+            return tuple(distinct(sizes))
+        except InputError:  # it has its place already
+            raise
+        except ValueError as error:
+            raise self.error(str(error), "sizes") from None
+
     def design(self, entry: ScenarioSettings, x: Population, y: Population) -> Design:
         correlation, weights, clusters = entry.correlation, None, None
         if correlation is not None:
+            if y is NO_POPULATION:
+                raise self.error("pairs need a `y`. Add it, or remove this key.", "correlation")
             correlation = float(self.number(correlation, -1, 1, "correlation"))
         if entry.weights:
             of_x, of_y = (self.population(getattr(entry.weights, s), "weights") for s in "xy")
@@ -170,10 +245,9 @@ class _Reader(NamedTuple):
                 raise self.error(problem, "weights")
             weights = of_x, of_y
         if given := entry.clusters:
-            if (size := self.number(given.size, 1, 1_000_000, "clusters", "size")) % 1:
-                raise self.error(f"expected a whole number, got {size:g}.", "clusters", "size")
+            size = self.whole_number(given.size, 1, MAX_SAMPLE_SIZE, "clusters", "size")
             within = self.number(given.correlation, 0, 1, "clusters", "correlation")
-            clusters = Clusters(int(size), float(within), given.relabel)
+            clusters = Clusters(size, float(within), given.relabel)
         design = Design(correlation, weights, clusters)
         if design.has_copula and (unknown := next((p for p in (x, y) if not p.is_known), None)):
             raise self.error(
@@ -186,6 +260,7 @@ class _Reader(NamedTuple):
 def _baseline_of(
     scenario: Scenario,
     entries: Mapping[str, ScenarioSettings],
+    meant: Mapping[str, _Meant],
     scenarios: Mapping[str, Scenario],
     document: Document,
 ) -> str | None:
@@ -197,10 +272,12 @@ def _baseline_of(
     if baseline is None or baseline in scenarios:
         return baseline
     sweep, given = split_name(baseline)
-    if entry := entries.get(sweep := sweep or key):
-        values = {**scenario.parameters, **given}
-        if given.keys() <= entry.vary.keys() <= values.keys() and (given or sweep != key):
-            baseline = member_name(sweep, {name: values[name] for name in entry.vary})
+    sweep = sweep or key
+    if sweep in entries and (given or sweep != key):
+        values, swept = {**scenario.parameters, **given}, meant[sweep]
+        if given.keys() <= swept.keys() <= values.keys():
+            shown = {name: swept[name].get(values[name], values[name]) for name in swept}
+            baseline = member_name(sweep, shown)
     if baseline not in scenarios:
         problem = f"there is no scenario {shorten(baseline)}. {suggest(baseline, scenarios)}"
         raise document.error(("scenarios", key, "baseline"), problem)

@@ -46,7 +46,7 @@ class Truth:
         distinct = {p.identity: (p, mean) for p, mean in zip(flat, means, strict=True)}
         gini = {identity: true_gini(*arguments) for identity, arguments in distinct.items()}
         difference = np.array([gini[x.identity] - gini[y.identity] for x, y in self.pairs])
-        return np.where(self._are_twins | (np.abs(difference) < _EQUAL), 0, difference)
+        return np.where(self._are_identical | (np.abs(difference) < _EQUAL), 0, difference)
 
     @cached_property
     def distance(self) -> Floats:
@@ -55,7 +55,7 @@ class Truth:
         return np.fmax.reduce(gaps[:, len(self.t) + 1 :], axis=1)
 
     @cached_property
-    def _are_twins(self) -> np.ndarray:
+    def _are_identical(self) -> np.ndarray:
         return np.array([x.identity == y.identity for x, y in self.pairs])
 
     @cached_property
@@ -81,5 +81,5 @@ class Truth:
         at = np.searchsorted(TRUE_T, np.concatenate([self.t, TRUE_T]), "right") - 1
         scale = np.maximum(so_far[:, at], np.abs(curves[:, 0]))
         gaps[(np.abs(gaps) < _EQUAL * scale) & np.isfinite(gaps)] = 0
-        gaps[self._are_twins] = 0
+        gaps[self._are_identical] = 0
         return gaps

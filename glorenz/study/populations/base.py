@@ -53,6 +53,27 @@ class Population(ABC):
             setattr(self, attribute, f"{name}({', '.join(parts)})")
 
 
+class _Absent(Population):
+    """The y of a study of one sample. Its samples are empty, and its curve is unknown."""
+
+    label = identity = ""
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return np.empty(size)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.full(x.shape, np.nan)
+
+    def quantile(self, u: Floats) -> Floats:
+        return np.full(u.shape, np.nan)
+
+    def curve(self, t: Floats) -> Floats:
+        return np.full(t.shape, np.nan)
+
+
+NO_POPULATION = _Absent()
+
+
 def _as_text(value: object, attribute: str) -> str:
     if isinstance(value, Population):
         return getattr(value, attribute)

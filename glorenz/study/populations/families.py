@@ -132,6 +132,42 @@ class Pareto(Family):
         return -self.scale * (np.expm1(power * log_rest) / power if power else log_rest)
 
 
+class DoublePareto(Family):
+    """Power laws on both sides of `scale`: the index a above it, and b below.
+
+    For a uniform U, an income is scale U^(1/b) with probability a / (a + b), and otherwise
+    scale U^(-1/a).
+    """
+
+    def __init__(self, a: float, b: float, scale: float = 1) -> None:
+        self.a, self.b, self.scale = self.parameters("double_pareto", a=a, b=b, scale=scale)
+        self.share_below = self.a / (self.a + self.b)
+        self.share_above = self.b / (self.a + self.b)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        # The log of such an income is the difference of two exponentials, with the rates a and b.
+        up, down = rng.standard_exponential((2, *size))
+        return self.scale * np.exp(up / self.a - down / self.b)
+
+    def cdf(self, x: Floats) -> Floats:
+        ratio = x / self.scale
+        below = self.share_below * ratio.clip(0, 1) ** self.b
+        above = self.share_above * (1 - ratio.clip(1) ** -self.a)
+        return below + above
+
+    def quantile(self, u: Floats) -> Floats:
+        below = (u / self.share_below) ** (1 / self.b)
+        above = ((1 - u) / self.share_above) ** (-1 / self.a)
+        return self.scale * np.where(u <= self.share_below, below, above)
+
+    def curve(self, t: Floats) -> Floats:
+        power = 1 + 1 / self.b
+        below = self.share_below * (t / self.share_below).clip(0, 1) ** power / power
+        upper_tail = Pareto(self.a)
+        above = self.share_above * upper_tail.curve((1 - (1 - t) / self.share_above).clip(0))
+        return self.scale * (below + above)
+
+
 class GeneralizedBeta(Family):
     """Of the second kind: b (G_p / G_q)^(1/a), for independent gamma variables G."""
 
@@ -187,6 +223,7 @@ FAMILIES: dict[str, Callable[..., Population]] = {
     "gamma": Gamma,
     "weibull": Weibull,
     "pareto": Pareto,
+    "double_pareto": DoublePareto,
     "singh_maddala": SinghMaddala,
     "dagum": Dagum,
     "gb2": GeneralizedBeta,

@@ -13,7 +13,7 @@ from glorenz.study.populations.supplied import Sampler
 from glorenz.study.usercode import describe_exception, parameter_names
 
 if TYPE_CHECKING:
-    from glorenz.study.parameters import Parameters
+    from glorenz.study.formulas import Parameters
     from glorenz.study.populations.base import Population
 
 _PROBES = 1000

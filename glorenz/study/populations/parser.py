@@ -2,16 +2,14 @@
 
 import ast
 import inspect
-import math
 import re
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.study.parameters import Parameters
+from glorenz.study.formulas import FUNCTIONS, Parameters, evaluate, syntax_tree
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import DERIVED
 from glorenz.study.populations.families import FAMILIES
@@ -19,10 +17,7 @@ from glorenz.study.populations.from_objects import population_from_object
 from glorenz.study.populations.from_scipy import SciPyFamily
 from glorenz.study.populations.supplied import Resample, Sampler
 
-MAX_LENGTH = 4_000
-MAX_DEPTH = 10
-
-_TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\\": "\\\\"})
+MAX_DEPTH = 10  # of distributions that are made from others, and of lists within lists
 
 
 class PopulationParser:
@@ -45,14 +40,8 @@ class PopulationParser:
         parameters = parameters or Parameters()
         if not isinstance(text, str):
             return population_from_object(text, parameters)
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"longer than the limit of {MAX_LENGTH:,} characters. Shorten it.")
-        source = re.sub(r"^([A-Za-z]+)[- ](?=[A-Za-z]+\s*\()", r"\1_", text.strip())
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                node = ast.parse(source.translate(_TYPOGRAPHY), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            node = None
+        # "half-normal(1)" and "singh maddala(...)" are names, and not formulas.
+        node = syntax_tree(re.sub(r"^([A-Za-z]+)[- ](?=[A-Za-z]+\s*\()", r"\1_", text.strip()))
         if isinstance(node, ast.Name):
             self._constructor(node)
         if not isinstance(node, ast.Call):
@@ -60,8 +49,7 @@ class PopulationParser:
                 f"cannot read {shorten(text)} as a distribution. Write a name and its parameters "
                 "in brackets, like chi2(4) or gamma(2, scale=3), with any text in quotes."
             )
-        _substitute(node, parameters)
-        return self._call(node, 1)
+        return self._population(node, parameters, depth=0)
 
     def _constructor(self, node: ast.expr) -> tuple[str, Callable[..., Population]]:
         parts: list[str] = []
@@ -77,63 +65,86 @@ class PopulationParser:
         choices = [*self._constructors, "scipy.norm", "scipy.uniform", "scipy.NAME"]
         raise InputError(f"unknown distribution {shorten(name)}. {suggest(name, choices)}")
 
-    def _call(self, node: ast.Call, depth: int) -> Population:
+    def _population(self, node: ast.Call, parameters: Parameters, depth: int) -> Population:
+        """`depth` counts the distributions around this one."""
+        if depth > MAX_DEPTH:
+            raise InputError(
+                f"it nests distributions like mixture, shift or log past the limit of {MAX_DEPTH} "
+                "inside one another. Simplify it, for example to one mixture of many parts."
+            )
         name, constructor = self._constructor(node.func)
-        arguments = [self._value(argument, depth) for argument in node.args]
-        keywords = {str(k.arg): self._value(k.value, depth) for k in node.keywords}
+
+        def read(argument: ast.expr, takes_distributions: bool) -> Any:
+            takes_distributions |= name == "sampler"  # whose function may take anything
+            return self._argument(argument, parameters, depth, takes_distributions)
+
+        # What `DERIVED` makes a population from comes first, or under the keyword `distribution`.
+        arguments = [read(each, i == 0 and name in DERIVED) for i, each in enumerate(node.args)]
+        keywords = {
+            str(each.arg): read(each.value, str(each.arg).startswith("distribution"))
+            for each in node.keywords
+        }
         if len(keywords) < len(node.keywords):
             raise InputError(f"{name}: a parameter is given twice. Keep one.")
-        if (call := ast.dump(node)) not in self._cache:
-            signature = inspect.signature(constructor)
-            try:
-                signature.bind(*arguments, **keywords)
-            except TypeError as error:
-                takes = ", ".join(signature.parameters)
-                raise InputError(f"{name}: {error}. It takes ({takes}).") from None
-            try:
-                self._cache[call] = constructor(*arguments, **keywords)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
+        if (call := repr((name, arguments, keywords))) not in self._cache:
+            self._cache[call] = _construct(name, constructor, arguments, keywords)
         return self._cache[call]
 
-    def _value(self, node: ast.expr, depth: int) -> Any:
-        if depth > MAX_DEPTH:
-            raise InputError(f"nested past the limit of {MAX_DEPTH} levels. Simplify it.")
+    def _argument(
+        self,
+        node: ast.expr,
+        parameters: Parameters,
+        depth: int,
+        takes_distributions: bool,
+        lists: int = 0,
+    ) -> Any:
+        """A distribution, a list, text or a number. `lists` counts the lists around it."""
         match node:
-            case ast.Call():
-                return self._call(node, depth + 1)
+            case ast.Call() if not _is_formula(node, takes_distributions):
+                return self._population(node, parameters, depth + 1)
             case ast.List(items) | ast.Tuple(items):
-                return [self._value(item, depth + 1) for item in items]
+                if lists == MAX_DEPTH:
+                    raise InputError(
+                        f"it has more than the limit of {MAX_DEPTH} lists inside one another. "
+                        "Flatten them."
+                    )
+                return [
+                    self._argument(item, parameters, depth, takes_distributions, lists + 1)
+                    for item in items
+                ]
             case ast.Constant(str(value) | bool(value)):
                 return value
-        return _number(node)
+        return evaluate(node, parameters)
 
 
-def _substitute(tree: ast.expr, parameters: Parameters) -> None:
-    """Put the parameters' values in place of their names, so that the rest reads as if typed."""
+def _is_formula(call: ast.Call, takes_distributions: bool) -> bool:
+    """`exp` and `log` are both functions and distributions, so their place tells which is meant.
 
-    def value_of(node: Any) -> Any:
-        is_parameter = isinstance(node, ast.Name) and node.id in parameters.values
-        return ast.Constant(parameters[node.id]) if is_parameter else node
+    Where a distribution may stand, `exp(2)` is the exponential, and `log` is a distribution if it
+    is taken of one.
+    """
+    name = call.func.id.lower() if isinstance(call.func, ast.Name) else ""
+    if name not in FUNCTIONS or (takes_distributions and name == "exp"):
+        return False
+    if takes_distributions and name == "log":
+        inner = [*call.args, *(keyword.value for keyword in call.keywords)]
+        return all(not isinstance(each, ast.Call) or _is_formula(each, True) for each in inner)
+    return True
 
-    for node in ast.walk(tree):
-        for field, child in ast.iter_fields(node):
-            if field != "func" and not isinstance(node, ast.Attribute):
-                is_list = isinstance(child, list)
-                setattr(node, field, list(map(value_of, child)) if is_list else value_of(child))
 
-
-def _number(node: ast.expr) -> float:
-    """A number, with any sign, or a fraction of two."""
-    match node:
-        case ast.BinOp(ast.Constant() | ast.UnaryOp() as top, ast.Div(), ast.Constant() as bottom):
-            if _number(bottom) and math.isfinite(value := _number(top) / _number(bottom)):
-                return value
-        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, ast.Constant() as operand):
-            return -_number(operand) if isinstance(sign, ast.USub) else _number(operand)
-        case ast.Constant(int(value) | float(value)) if value < 1e308:
-            return value
-    raise InputError(
-        "a parameter must be a finite number like 2.5 or 1/3, text in quotes, or a distribution. "
-        "Formulas are not evaluated, and a name must be listed under the scenario's `vary`."
-    )
+def _construct(
+    name: str,
+    constructor: Callable[..., Population],
+    arguments: list[Any],
+    keywords: dict[str, Any],
+) -> Population:
+    signature = inspect.signature(constructor)
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        takes = ", ".join(signature.parameters)
+        raise InputError(f"{name}: {error}. It takes ({takes}).") from None
+    try:
+        return constructor(*arguments, **keywords)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
