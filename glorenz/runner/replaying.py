@@ -17,12 +17,13 @@ from glorenz.simulation.blocks import (
     Limits,
     SharedSettings,
 )
-from glorenz.study.config import MAX_REPLICATIONS, SizePair
+from glorenz.study.config import MAX_REPLICATIONS
 from glorenz.study.designs import Samples
 from glorenz.study.loading import Config, Study, load_study
-from glorenz.study.parameters import split_name
+from glorenz.study.parameters import as_meant, split_name
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
+from glorenz.study.sizes import SizePair, size_label
 from glorenz.study.usercode import describe_exception
 from glorenz.userinput.settings import Settings, Text, WholeNumber, validate
 from glorenz.userinput.yamlfile import Document
@@ -138,7 +139,8 @@ def replay(
     choice = {"scenario": scenario, "n": n, "replication": replication}
     checked = validate(_Choice, Document(choice, "replay"))
     chosen = _scenario(study, checked.scenario)
-    sizes = checked.n or _only(study.settings.sizes, "--n", study.size_labels)
+    asked = list(study.sizes_of(chosen))
+    sizes = checked.n or _only(asked, "--n", [size_label(each) for each in asked])
     if problem := chosen.design.obstacle(*sizes):
         raise InputError(f"In scenario {chosen.name!r}, {problem}")
     source, t = DataGeneratingProcess(chosen.x, chosen.y, chosen.design), np.array(study.settings.t)
@@ -191,10 +193,16 @@ def _scenario(study: Study, name: str | None) -> Scenario:
     if name is None:
         return _only(study.scenarios, "--scenario", names)
     sweep, values = split_name(name)
+    members = [
+        s for s in study.scenarios if s.sweep == sweep and s.parameters.keys() == values.keys()
+    ]
+    largest = {key: max((abs(s.parameters[key]) for s in members), default=0) for key in values}
+    meant = {key: as_meant(value, largest[key]) for key, value in values.items()}
     for scenario in study.scenarios:
-        if scenario.name == name or (
-            values and (scenario.sweep, scenario.parameters) == (sweep, values)
-        ):
+        if scenario.name == name:
+            return scenario
+    for scenario in members:
+        if scenario.parameters in (values, meant):
             return scenario
     for twin in (scenario.against_itself() for scenario in study.scenarios):
         if twin.name == name:

@@ -24,11 +24,11 @@ from glorenz.runner.running import Session, open_session
 from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
 from glorenz.store.truth import null_states
-from glorenz.study.config import SampleSize
 from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.overview import listed
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
+from glorenz.study.sizes import SampleSize, Sizes, size_label
 from glorenz.userinput.settings import Level, Settings, validate
 from glorenz.userinput.yamlfile import Document
 
@@ -55,7 +55,7 @@ def solve(
 ) -> pd.DataFrame:
     """Find by simulation the sample sizes at which each test reaches a power, in each scenario.
 
-    The two sizes keep the ratio of the config's first pair. Each size that is tried is added to
+    The two sizes keep the ratio of the scenario's first pair. Each size that is tried is added to
     the study's store, so calling again resumes.
 
     Parameters
@@ -124,7 +124,7 @@ class Goal:
     alpha: float
     min_n: int  # of the smaller sample
     max_n: int  # of the larger one
-    start: tuple[int, int]  # the config's first sizes, whose ratio is kept
+    start: tuple[int, int]  # a scenario's first sizes, whose ratio is kept
 
     @classmethod
     def of(cls, study: Study, **options: Any) -> Self:
@@ -133,6 +133,9 @@ class Goal:
         if asked.power <= alpha:
             raise InputError(f"The power must be above the level, {alpha:g}. Try 0.8.")
         return cls(asked.power, alpha, asked.min_n, asked.max_n, study.settings.sizes[0])
+
+    def starting_at(self, sizes: Sizes) -> Self:
+        return dataclasses.replace(self, start=sizes)
 
     def sizes(self, n1: int) -> tuple[int, int]:
         return n1, round(n1 * self.start[1] / self.start[0])
@@ -269,7 +272,7 @@ def _fit(sizes: list[int], rates: list[Rate], power: float) -> tuple[float, floa
     return n, low, high
 
 
-Requests: TypeAlias = list[tuple[Scenario, int]]  # each is a scenario and a value of n1
+Requests: TypeAlias = list[tuple[Scenario, Sizes]]  # the cells whose rates are needed
 Inquiry: TypeAlias = Generator[Requests, list[Rate], dict[str, Any]]
 
 
@@ -284,16 +287,16 @@ def inquire(target: Target, test: Procedure, goal: Goal) -> Inquiry:
     try:
         wanted = next(steps)
         while True:
-            wanted = steps.send((yield [(scenario, n) for n in wanted]))
+            wanted = steps.send((yield [(scenario, goal.sizes(n)) for n in wanted]))
     except StopIteration as end:
         found = end.value
     n1, n2 = goal.sizes(found.n)
     if not found.is_reached:
-        (power,) = yield [(scenario, n1)]
+        (power,) = yield [(scenario, (n1, n2))]
         note = f"No size up to {n1}x{n2} reaches the power; --max-n sets that limit."
         return _power(power) | {"note": " ".join([note, *_undefined(power)])}
-    power, size = yield [(scenario, n1), (target.null, n1)]
-    notes = list(_doubts(target, test, goal, power, size))
+    power, size = yield [(scenario, (n1, n2)), (target.null, (n1, n2))]
+    notes = list(_cautions(target, test, goal, power, size))
     if n1 == sizes[0]:
         notes.append("The smallest size allowed already reaches the power.")
     elif math.isnan(found.low + found.high):
@@ -314,7 +317,9 @@ def _undefined(*rates: Rate) -> list[str]:
     return [note] if share > MOST_UNDEFINED else []
 
 
-def _doubts(target: Target, test: Procedure, goal: Goal, power: Rate, size: Rate) -> Iterator[str]:
+def _cautions(
+    target: Target, test: Procedure, goal: Goal, power: Rate, size: Rate
+) -> Iterator[str]:
     """A size is off if it lies outside Bradley's range, and far from the level for its error."""
     yield from _undefined(power, size)
     if size.is_far_from(goal.alpha):
@@ -332,7 +337,10 @@ def answer_all(
     session: Session, study: Study, goal: Goal, targets: list[Target]
 ) -> list[dict[str, Any]]:
     """The row of each target."""
-    inquiries = [inquire(t, study.columns[t.column].sources[0], goal) for t in targets]
+    inquiries = []
+    for target in targets:
+        own_goal = goal.starting_at(study.sizes_of(target.scenario)[0])
+        inquiries.append(inquire(target, study.columns[target.column].sources[0], own_goal))
     rows: dict[int, dict[str, Any]] = {}
     rates: dict[int, Any] = dict.fromkeys(range(len(targets)))
     while True:
@@ -355,14 +363,14 @@ def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> St
     """A study of just the requested cells, each with only the columns that asked for it."""
     scenarios = {scenario.name: scenario for scenario in study.scenarios}
     scenarios |= {scenario.name: scenario for _, requests in asked for scenario, _ in requests}
-    sizes = sorted({n1 for _, requests in asked for _, n1 in requests})
+    sizes = sorted({pair for _, requests in asked for _, pair in requests})
     positions, cells = {name: s for s, name in enumerate(scenarios)}, dict[int, set[int]]()
     for column, requests in asked:
-        for scenario, n1 in requests:
-            cell = positions[scenario.name] * len(sizes) + sizes.index(n1)
+        for scenario, pair in requests:
+            cell = positions[scenario.name] * len(sizes) + sizes.index(pair)
             cells.setdefault(cell, set()).add(column)
     levels, every = sorted({*study.settings.alpha, goal.alpha}), list(scenarios.values())
-    changes = {"sizes": [goal.sizes(n1) for n1 in sizes], "alpha": levels}
+    changes = {"sizes": sizes, "alpha": levels}
     return dataclasses.replace(
         study,
         settings=study.settings.model_copy(update=changes),
@@ -378,8 +386,8 @@ def _rates(
     column, index = study.columns[target.column], cube.indexes
     family, level = family_of("test", column.is_whole), index["alpha"].get_loc(goal.alpha)
     arrays, rates = family.arrays(cube), []
-    for scenario, n1 in requests:
-        n = "{}x{}".format(*goal.sizes(n1))
+    for scenario, sizes in requests:
+        n = size_label(sizes)
         labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
         at = tuple(index[dim].get_loc(labels[dim]) for dim in family.dims)
         counts = arrays["rejections"][*at, level], arrays["replications"][at]

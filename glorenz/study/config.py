@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -43,14 +44,15 @@ MAX_CELLS = 20_000
 MAX_ENTRIES = 500_000  # cells times values of t times methods
 
 
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)]
+
+
 class RangeSettings(Settings):
     """Evenly spaced values of t."""
 
-    step: Annotated[float, Field(gt=0, le=1), BeforeValidator(read_number)]
-    start: Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)] | None = Field(
-        None, alias="from"
-    )
-    to: Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)] | None = None
+    step: Annotated[Share, Field(gt=0)]
+    start: Share | None = Field(None, alias="from")
+    to: Share | None = None
 
     def values(self, curve: Measure) -> list[float]:
         """By default from `step` to 1. Lorenz curves all meet at 1, so they stop short of it."""
@@ -71,8 +73,9 @@ class RangeSettings(Settings):
 
 
 def _without_noise(t: float) -> float:
-    """Three steps of 1/3 make 1, and not 0.999999999999999."""
-    return round(t, 9) if abs(t - round(t, 9)) < 1e-13 else t
+    """Two steps of 1/3 make 2/3 to the last digit, and three make 1."""
+    fraction = float(Fraction(t).limit_denominator(10_000))
+    return fraction if abs(t - fraction) < 1e-13 else t
 
 
 def _pair_list(value: Any) -> Any:

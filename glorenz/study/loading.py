@@ -121,9 +121,10 @@ def load_study(
     settings = settings.model_copy(update={"sizes": _all_sizes(usual_sizes, scenarios, document)})
     columns = build_columns(settings, list(procedures.values()), document)
     check_designs(settings, usual_sizes, scenarios, procedures, document)
-    store = (
-        Path(_file_name(settings.output)).expanduser() if settings.output else _default_store(name)
-    )
+    if settings.output:
+        store = Path(_file_name(settings.output)).expanduser()
+    else:
+        store = _default_store(name)
     truth = truth_of(scenarios, settings)
     return Study(name, store, path, settings, usual_sizes, scenarios, columns, truth, resolved)
 

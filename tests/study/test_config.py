@@ -49,6 +49,21 @@ def test_what_people_type():
     }
 
 
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"t": {"step": 0.05}}, [i / 20 for i in range(1, 21)]),
+        ({"t": {"step": 0.25}, "curve": "lorenz", "methods": "adf"}, [0.25, 0.5, 0.75]),
+        ({"t": {"from": 0, "to": 0.3, "step": 0.1}}, [0, 0.1, 0.2, 0.3]),
+        ({"t": {"from": 0.1, "to": 0.6, "step": 0.2}}, [0.1, 0.3, 0.5]),
+        ({"t": {"step": "1/3"}}, [0.333333333333333, 0.666666666666667, 1]),
+        ({"t": {"step": 0.001}}, [i / 1000 for i in range(1, 1001)]),
+    ],
+)
+def test_t_may_be_a_range(changes, expected):
+    assert load_study(small_config(**changes)).settings.t == expected
+
+
 def test_a_baseline_may_be_the_bare_word_null():
     assert load(TYPED.replace('"null"', "null")).scenarios[1].baseline == "null"
 
@@ -77,6 +92,11 @@ def test_numpy_values_from_python():
         ("[0.5, .1]", "[0.5, 10]", r"line 4: t\[1\]"),
         ("[0.5, .1]", "[0.5, .5]", "0.5 is listed twice"),
         ("[0.5, .1]", "[]", "1 or more"),
+        ("[0.5, .1]", "{step: 1e-300}", "limit of 1,000 values of t"),
+        ("[0.5, .1]", "{step: 0}", "t.step: should be greater than 0"),
+        ("[0.5, .1]", "{step: 0.1, from: 0.5, to: 0.2}", "no t lies from 0.5 to 0.2"),
+        ("[0.5, .1]", "{by: 0.1}", "t.by: unknown key.*step, from, to"),
+        ("sizes: [[20, 30], 50, 40x60]", "", "sizes: this is required"),
         ("[[20, 30], 50, 40x60]", "[20, 30]", r"ambiguous. Write \[\[20, 30\]\]"),
         ("[20, 30]", "[1, 30]", "greater than or equal to 2"),
         ("[20, 30]", "[20, 1e7]", "less than or equal to 1000000"),

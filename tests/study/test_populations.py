@@ -20,6 +20,16 @@ def draws(population, count=200_000):
     return population.draw(np.random.default_rng(1), (4, count // 4)).ravel()
 
 
+class LogLaplace:
+    """The double Pareto, from SciPy's asymmetric Laplace distribution of its log."""
+
+    def __init__(self, a, b):
+        self.log = stats.laplace_asymmetric(np.sqrt(a / b), scale=1 / np.sqrt(a * b))
+        self.mean = lambda: a * b / ((a - 1) * (b + 1))
+        self.cdf = lambda x: self.log.cdf(np.log(x))
+        self.ppf = lambda u: np.exp(self.log.ppf(u))
+
+
 @pytest.mark.parametrize(
     ("text", "twin"),
     [
@@ -31,6 +41,7 @@ def draws(population, count=200_000):
         ("gamma(0.7, 3)", stats.gamma(0.7, scale=3)),
         ("weibull(1.5, 2)", stats.weibull_min(1.5, scale=2)),
         ("pareto(3, 2)", stats.pareto(3, scale=2)),
+        ("double_pareto(3, 1.5)", LogLaplace(3, 1.5)),
         ("Singh-Maddala(2.8, 5, 1.7)", stats.burr12(2.8, 1.7, scale=5)),
         ("dagum(3.5, 5, 0.6)", stats.burr(3.5, 0.6, scale=5)),
         ("gb2(1, 2, 3, 4)", stats.betaprime(3, 4, scale=2)),
@@ -73,6 +84,29 @@ def test_a_rounded_mean_is_exact_to_six_digits():
     assert_allclose(true_curve(parse("round(exp(1))"), T)[-1], np.exp(0.5) / np.expm1(1), 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("lognormal(-0.7*0.7/2, 0.7)", "lognormal(-0.245, 0.7)"),
+        ("gamma(2**3 - 1, sqrt(4) / (1 + 3))", "gamma(7, 0.5)"),
+        ("lognormal(log(exp(2)), exp(0))", "lognormal(2, 1)"),
+        ("shift(exp(2), exp(0))", "shift(exponential(2), 1)"),
+        (
+            "mixture([exp(1), log(exp(2))], [1/3, 2*exp(0)])",
+            "mixture([exp(1), log(exp(2))], [1/3, 2])",
+        ),
+        ("chi2(1/3)", "chi2(0.3333333333333333)"),
+    ],
+)
+def test_a_formula_draws_what_its_value_would(text, same):
+    assert parse(text).identity == parse(same).identity
+
+
+def test_ten_mixtures_may_lie_inside_one_another():
+    nested = parse("mixture([chi2(4), " * 10 + "chi2(4)" + "])" * 10)
+    assert_allclose(true_curve(nested, T), true_curve(parse("chi2(4)"), T))
+
+
 def test_infinite_means():
     for text in "pareto(1)", "singh_maddala(1, 1, 1)":
         curve = true_curve(parse(text), T)
@@ -99,7 +133,16 @@ def test_resampling_a_file_follows_its_content_and_weights():
         ("chi2(-1)", "df must be above 0"),
         ("chi2(4, 5)", r"It takes \(df\)"),
         ("chi2(1e999)", "finite number"),
-        ("chi2(2**3)", "not evaluated"),
+        ("chi2(2^3)", r"write a power with \*\*"),
+        ("chi2(9**9**9**9)", "too large"),
+        ("chi2(1/(2-2))", "divides by 0"),
+        ("chi2(sqrt(-1))", "not a real, finite number"),
+        ("chi2((-8)**0.5)", "not a real, finite number"),
+        ("chi2(1 + abs(2))", "A formula has numbers"),
+        ("chi2((1).real)", "A formula has numbers"),
+        ("chi2('a' * 9)", "A formula has numbers"),
+        ("chi2(" + "1+" * 101 + "1)", "101 operations, past the limit of 100"),
+        ("chi2(" + "[" * 12 + "]" * 12 + ")", "limit of 10 lists"),
         ("chi2(df=1, df=2)", "twice|cannot read"),
         ("exponential(1, rate=1)", "not both"),
         ("normal(0, 1)", "scipy.norm"),
@@ -111,8 +154,8 @@ def test_resampling_a_file_follows_its_content_and_weights():
         ("mixture([chi2(1)], [1, 2])", "a weight for each"),
         ("__import__('pathlib').Path('made').touch()", "unknown distribution"),
         ("chi2(open('made', 'w'))", "unknown distribution"),
-        ("log(" * 30 + "chi2(4)" + ")" * 30, "limit of 10 levels"),
-        ("chi2(" + "-" * 3900 + "1)", "cannot read|not evaluated"),
+        ("mixture([" * 11 + "chi2(4)" + "])" * 11, "nests distributions .* limit of 10"),
+        ("chi2(" + "-" * 3900 + "1)", "cannot read|limit of 100"),
         ("chi2(" + "1" * 5000 + ")", "limit of 4,000"),
     ],
     ids=lambda value: value[:25],

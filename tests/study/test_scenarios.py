@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from glorenz import gini_test, ordinate_test, replay
+from glorenz import gini_test, ordinate_test, query, replay
 from glorenz.errors import InputError
 from glorenz.simulation.streams import Streams
 from glorenz.store.schema import NullState
@@ -45,6 +45,51 @@ def test_a_sweep_is_a_grid_that_draws_what_the_spelt_out_scenarios_would():
     assert (cube["pvalue_counts"][0] != cube["pvalue_counts"][1]).any()
     again = load_study(json.loads(cube.attrs["config"]))
     assert [s.name for s in again.scenarios] == list(cube["scenario"].data)
+
+
+def test_a_list_of_combinations_with_formulas_and_sizes_of_their_own():
+    scenarios = {
+        "usual": PLAIN,
+        "local": {
+            "x": "double_pareto(a, 2)",
+            "y": "double_pareto(a + 1/sqrt(m), 2)",
+            "vary": [{"a": 3, "m": 4}, {"m": [16, 25], "a": "5/2"}],
+            "sizes": [["m", "2*m"], "20x20"],
+            "baseline": {"a": 3, "m": 4},
+        },
+    }
+    study = config(None, scenarios=scenarios)
+    cube = run_by_hand(study)
+    assert set(map(tuple, query(cube)[["scenario", "n"]].to_numpy())) == {
+        ("usual", "20x20"),
+        *(("local:a=3,m=4", n) for n in ("4x8", "20x20")),
+        *(("local:a=2.5,m=16", n) for n in ("16x32", "20x20")),
+        *(("local:a=2.5,m=25", n) for n in ("25x50", "20x20")),
+    }
+    assert set(cube["baseline"].data[1:]) == {"local:a=3,m=4"}
+    spelt = {"x": "double_pareto(2.5, 2)", "y": "double_pareto(2.75, 2)"}
+    alone = run_by_hand(config(spelt, sizes="16x32"))["pvalue_counts"][0, 0]
+    assert_array_equal(cube["pvalue_counts"].sel(scenario="local:a=2.5,m=16", n="16x32"), alone)
+    assert_same_measures(run_by_hand(json.loads(cube.attrs["config"])), cube)
+    assert replay(study, scenario="usual", replication=0).y.shape == (20,)
+
+
+def test_values_from_arange_are_shown_as_meant_and_draw_as_typed():
+    values = np.arange(-0.3, 0.15, 0.1)
+    sweep = {"x": "chi2(4)", "y": "lognormal(m, 1)", "vary": {"m": values}}
+    for baseline in 0, values[3]:
+        study = config(sweep | {"baseline": {"m": baseline}})
+        assert load_study(study).scenarios[0].baseline == "s:m=0"
+    cube = run_by_hand(study)
+    rows = query(cube, where="m=0")
+    assert set(map(tuple, rows[["scenario", "m", "y_distribution"]].to_numpy())) == {
+        ("s:m=0", 0, "lognormal(0, 1)")
+    }
+    assert cube["y_fingerprint"].data[3] == "lognormal(5.55111512312578e-17, 1)"
+    assert replay(study, scenario="s:m=5.55111512312578e-17", replication=0).scenario == "s:m=0"
+    for kept in [1e-20, 1], [1 / 3, 1], [0, values[3], 1], [1.23456789012345e-9, 1]:
+        scenarios = load_study(config(sweep | {"vary": {"m": kept}})).scenarios
+        assert_allclose([s.parameters["m"] for s in scenarios], kept, rtol=1e-14)
 
 
 def test_a_store_gains_sweeps_and_designs_and_keeps_them():
@@ -218,6 +263,12 @@ def test_the_true_curve_of_a_distribution_with_many_steps():
         ({"x": "gamma(s, S)", "vary": {"s": 1, "S": 2}}, {}, "only in letter case"),
         ({"vary": dict.fromkeys("abcdefghij", range(100))}, {}, "limit of 20,000 cells"),
         ({"x": "chi2(s)", "vary": {"s": [1, 2]}, "baseline": {"s": 3}}, {}, "no scenario 's:s=3'"),
+        ({"x": "chi2(a)", "vary": [{"a": 1}, {"b": 2}]}, {}, "Give each the same names"),
+        ({"x": "chi2(a)", "vary": [{"a": 1}, {"a": 1}]}, {}, "lists 's:a=1' twice"),
+        ({"x": "chi2(a)", "vary": [1, 2]}, {}, "a list of combinations like"),
+        ({"sizes": ["m", "2*m"], "vary": {"m": 5}}, {}, r"sizes: in s:m=5, \[5, 10\] is ambiguous"),
+        ({"sizes": [[5, 1]]}, {}, "s.sizes: must lie from 2"),
+        ({"correlation": 0.5, "sizes": "20x30"}, {}, "two equal sizes"),
         ({"correlation": 1.5}, {}, "from -1 to 1"),
         ({"correlation": 0.5}, {"sizes": [[20, 30]]}, "two equal sizes"),
         ({"correlation": 0.5}, {"methods": "jel"}, "'jel' has no form for paired.*ignore_design"),
