@@ -10,6 +10,8 @@ from glorenz.cli import options
 from glorenz.errors import InputError, suggest
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
 
+_CONFIG = click.argument("config", type=click.Path(path_type=Path))
+
 
 @click.command()
 @click.argument("name", default="quick")
@@ -29,12 +31,14 @@ def init(name: str) -> None:
     """
     paths = [*sorted(configs_folder().glob("*.yaml")), *sorted(jobs_folder().glob("*.sh"))]
     shipped = {path.stem: path for path in paths}
-    if (main := shipped.get(name.lower().removesuffix(".yaml").removesuffix(".sh"))) is None:
+    main = shipped.get(name.lower().removesuffix(".yaml").removesuffix(".sh"))
+    if main is None:
         raise InputError(f"There is no config or job script {name!r}. {suggest(name, shipped)}")
     text = main.read_text(encoding="utf-8")
     files = [main, *(code for code in configs_folder().glob("*.py") if code.name in text)]
     for file in files:
-        if (target := Path(file.name)).exists() and target.read_bytes() != file.read_bytes():
+        target = Path(file.name)
+        if target.exists() and target.read_bytes() != file.read_bytes():
             raise InputError(f"{target} exists here already. Rename or remove it first.")
     for file in files:
         Path(file.name).write_bytes(file.read_bytes())
@@ -42,12 +46,13 @@ def init(name: str) -> None:
         Path(main.name).chmod(0o755)
         step = f"edit the resources at its top, then: {SUBMIT_COMMANDS[main.stem]}"
     else:
-        step = ("glorenz-sim run " if "\nscenarios:" in text else "glorenz compare ") + main.name
+        is_study = "\nscenarios:" in text  # and not a recipe
+        step = f"glorenz-sim run {main.name}" if is_study else f"glorenz compare {main.name}"
     click.echo(f"Wrote {' and '.join(file.name for file in files)}. Next: {step}")
 
 
 @click.command()
-@click.argument("config", type=click.Path(path_type=Path))
+@_CONFIG
 @options.running
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
 @click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard, and print its address.")
@@ -106,9 +111,6 @@ def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) ->
         click.echo(f"Wrote {plot}", err=True)
 
 
-_CONFIG = click.argument("config", type=click.Path(path_type=Path))
-
-
 @click.command(short_help="Find the sample size at which each test reaches a power.")
 @_CONFIG
 @click.option("--power", default="0.8", metavar="P", show_default=True, help="The power to reach.")
@@ -142,7 +144,6 @@ def replay(config: Path, out: str | None, format: str, **choices: Any) -> None:
 
     It needs no store. --scenario and --n may be left out if the config has only one.
     """
-    from glorenz.errors import InputError
     from glorenz.output.files import write_file
     from glorenz.output.records import as_csv
     from glorenz.runner import replaying

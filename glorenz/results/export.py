@@ -80,8 +80,10 @@ def _selected(selection: Selection) -> xr.Dataset:
     whole, positions = selection.cube, dict(selection.positions)
     if not len(positions["t"]):  # only the whole curve is selected, and a cube needs some t
         positions["t"] = np.arange(whole.sizes["t"])
-        positions |= {f.method_dim: np.arange(0) for f in all_families(whole) if not f.is_whole}
-    if selection.alphas:  # their measures are filled in below
+        for family in all_families(whole):
+            if not family.is_whole:
+                positions[family.method_dim] = np.arange(0)
+    if selection.alphas:  # any stored level holds their place, until their rates are computed
         positions["alpha"] = np.zeros(len(selection.alphas), int)
     cube = whole.isel(positions)
     if selection.alphas:
@@ -96,7 +98,8 @@ def _selected(selection: Selection) -> xr.Dataset:
 def _for_netcdf(cube: xr.Dataset) -> xr.Dataset:
     """The classic format has no empty dimension, no 64-bit integer and no nested attribute."""
     cube = cube.drop_dims([dim for dim, size in cube.sizes.items() if not size])
-    wide = [n for n, v in cube.variables.items() if v.dtype.kind == "i" and v.max() >= 2**31]
+    integers = {name: array for name, array in cube.variables.items() if array.dtype.kind == "i"}
+    wide = [name for name, array in integers.items() if array.max() >= 2**31]
     attributes = {name: _attribute(value) for name, value in cube.attrs.items()}
     del attributes["glorenz_store"]
     flat = cube.assign({name: cube.variables[name].astype(float) for name in wide})

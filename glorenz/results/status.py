@@ -1,6 +1,7 @@
 """How complete a store is, and what made it."""
 
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,37 +35,35 @@ def describe_versions(versions: dict[str, str]) -> str:
 
 def status_lines(store: Path) -> list[str]:
     """What `glorenz-sim status` prints."""
-    running, cube = lock_holder(store), open_results(store)
-    done, target, software = (
-        _by_cell(cube, n) for n in ("replications", "target_replications", "software")
-    )
-    methods = _methods(cube)
-    asked, lacking = target > 0, done < target
-    cells = np.argwhere(lacking.any(axis=2))
-    state = "incomplete" if len(cells) else "complete"
-    left = (target - done).clip(0).sum(dtype=float) / max(target.sum(dtype=float), 1)
-    share = np.floor(1000 - 1000 * left) / 10
-    finished = asked.any(axis=2).sum() - len(cells)
-    asked_cells = counted(finished + len(cells), "cell")
+    running = lock_holder(store)
+    cube = open_results(store)
+    missing = missing_lines(cube)
+    state = "incomplete" if missing else "complete"
     lines = [
         f"Study:        {cube.attrs['name']}, seed {cube.attrs['seed']}",
         f"State:        {state}" + (f", running ({running})" if running else ""),
-        f"Done:         {share:g}% of the work, {finished:,} of {asked_cells}",
-        f"Replications: {span(done[asked] if asked.any() else done)}",
+        *_progress_lines(cube),
+        *_method_lines(cube),
+        *_origin_lines(cube),
+        *missing,
     ]
-    for kind in "test", "interval", "contrast":
-        names = (name for family in families(cube, kind) for name in cube[family.method_dim].data)
-        if listed := ", ".join(dict.fromkeys(names)):
-            at = f" at {counted(cube.sizes['t'], 'value')} of t" if kind == "test" else ""
-            lines.append(f"{kind.title() + 's:':<14}{listed}{at}")
-    if kept := np.count_nonzero(done[~asked]):
-        lines.append(f"Also kept:    {counted(kept, 'result')} from earlier configs")
-    for i, versions in enumerate(cube.attrs["software"]):
-        count = np.count_nonzero(software & software_bit(i))
-        lines.append(f"Made by:      {describe_versions(versions)} ({counted(count, 'result')})")
-    lines += ["Missing:"] if len(cells) else []
+    if missing and not running:
+        lines.append("To resume, run the same `glorenz-sim run` command again.")
+    return [printable(line) for line in lines]
+
+
+def missing_lines(cube: xr.Dataset) -> list[str]:
+    """A list of the cells that have fewer replications than are asked for. It is empty if none."""
+    done = _by_cell(cube, "replications")
+    target = _by_cell(cube, "target_replications")
+    is_lacking = done < target
+    cells = np.argwhere(is_lacking.any(axis=2))
+    if not len(cells):
+        return []
+    methods = _methods(cube)
+    lines = ["Missing:"]
     for i, j in cells[:_CELLS_LISTED]:
-        short = lacking[i, j]
+        short = is_lacking[i, j]
         lines.append(
             f"  {cube['scenario'].data[i]}, n = {cube['n'].data[j]}: {span(done[i, j, short])} of "
             f"{counted(target[i, j].max(), 'replication')} for "
@@ -72,19 +71,50 @@ def status_lines(store: Path) -> list[str]:
         )
     if len(cells) > _CELLS_LISTED:
         lines.append(f"  and {counted(len(cells) - _CELLS_LISTED, 'more cell')}")
-    if len(cells) and not running:
-        lines.append("To resume, run the same `glorenz-sim run` command again.")
-    return list(map(printable, lines))
+    return lines
+
+
+def _progress_lines(cube: xr.Dataset) -> Iterator[str]:
+    done = _by_cell(cube, "replications")
+    target = _by_cell(cube, "target_replications")
+    is_asked = target > 0
+    cells = is_asked.any(axis=2).sum()
+    finished = cells - (done < target).any(axis=2).sum()
+    share_left = (target - done).clip(0).sum(dtype=float) / max(target.sum(dtype=float), 1)
+    percent = np.floor(1000 - 1000 * share_left) / 10  # rounded down, so that 100% means all
+    yield f"Done:         {percent:g}% of the work, {finished:,} of {counted(cells, 'cell')}"
+    yield f"Replications: {span(done[is_asked] if is_asked.any() else done)}"
+
+
+def _method_lines(cube: xr.Dataset) -> Iterator[str]:
+    for kind in "test", "interval", "contrast":
+        names = [name for family in families(cube, kind) for name in cube[family.method_dim].data]
+        if names:
+            heading = f"{kind.title()}s:"
+            at = f" at {counted(cube.sizes['t'], 'value')} of t" if kind == "test" else ""
+            yield f"{heading:<14}{', '.join(dict.fromkeys(names))}{at}"
+
+
+def _origin_lines(cube: xr.Dataset) -> Iterator[str]:
+    """Which configs and which versions the results come from."""
+    is_asked = _by_cell(cube, "target_replications") > 0
+    kept = np.count_nonzero(_by_cell(cube, "replications")[~is_asked])
+    if kept:
+        yield f"Also kept:    {counted(kept, 'result')} from earlier configs"
+    software = _by_cell(cube, "software")
+    for i, versions in enumerate(cube.attrs["software"]):
+        count = np.count_nonzero(software & software_bit(i))
+        yield f"Made by:      {describe_versions(versions)} ({counted(count, 'result')})"
 
 
 def _by_cell(cube: xr.Dataset, name: str) -> np.ndarray:
-    """By scenario, n and entry, with one family's entries after another's."""
+    """By scenario, n and result, with one family's results after another's."""
     cells = cube.sizes["scenario"], cube.sizes["n"]
     return np.dstack([cube[f.prefix + name].data.reshape(*cells, -1) for f in all_families(cube)])
 
 
 def _methods(cube: xr.Dataset) -> np.ndarray:
-    """The name of each entry of `_by_cell`."""
+    """The name of each result of `_by_cell`."""
     names = []
     for family in all_families(cube):
         own = cube[family.method_dim].data + (" (interval)" if family.kind == "interval" else "")

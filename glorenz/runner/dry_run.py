@@ -1,17 +1,18 @@
 """The plan of a run in words, with its time estimated from a trial on this machine."""
 
+import math
 import time
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from glorenz.cluster.settings import LocalSettings, QueueSettings
+from glorenz.cluster.settings import ClusterSettings, LocalSettings, QueueSettings
 from glorenz.errors import RunError
 from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
+from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe
-from glorenz.runner.plan import Cell
 from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
@@ -20,14 +21,14 @@ from glorenz.study.overview import overview
 
 _CELLS_TIMED = 24
 _BLOCKS_TIMED = 8  # in each
-_TRIAL = 0.05  # seconds for each
-_PATIENCE = 1.5  # seconds for all of them
+_SECONDS_FOR_EACH = 0.05
+_SECONDS_FOR_ALL = 1.5
 
 
 def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
     """Lines for `--dry-run`, each as soon as it is known. Nothing is written or started."""
     stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
-    settings, cells = study.settings, [cell for cell in plan.cells if not cell.is_finished]
+    cells = [cell for cell in plan.cells if not cell.is_finished]
     store = "exists; its results are kept" if stored is not None else "starts empty"
     yield f"Study:        {study.name}"
     yield f"Store:        {study.output} ({store})"
@@ -36,14 +37,22 @@ def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
     if not cells:
         yield "To do:        nothing"
         return
-    missing, most = sum(c.end - c.first for c in cells), "at most " if settings.precision else ""
+    missing = sum(cell.end - cell.first for cell in cells)
+    most = "at most " if study.settings.precision else ""
     yield f"To do:        {most}{counted(missing, 'replication')} in {counted(len(cells), 'cell')}"
     seconds = _core_seconds(study, Experiment.of(study, ledger.edges), cells)
     estimate = f"{most}{_roughly(seconds)} on one core like this machine's"
-    if isinstance(cluster := settings.cluster, LocalSettings | QueueSettings) and seconds >= 1:
-        cores = cluster.cores * (cluster.job_count if isinstance(cluster, QueueSettings) else 1)
-        estimate += f", {_roughly(seconds / cores)} on {cores}" if cores > 1 else ""
+    cores = _cores(study.settings.cluster)
+    if seconds >= 1 and cores > 1:
+        estimate += f", {_roughly(seconds / cores)} on {cores}"
     yield f"Time:         {estimate}, plus start-up"
+
+
+def _cores(cluster: ClusterSettings) -> int:
+    """The cores that a run would have. Those of someone's own scheduler are unknown."""
+    if isinstance(cluster, QueueSettings):
+        return cluster.cores * cluster.job_count
+    return cluster.cores if isinstance(cluster, LocalSettings) else 1
 
 
 def _roughly(seconds: float) -> str:
@@ -56,18 +65,21 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
         Reporter().say(delay)
     experiment.load()
     by_size = sorted(cells, key=lambda cell: cell.values)
-    spread = by_size[:: -(-len(cells) // _CELLS_TIMED)]
-    each, deadline = dict[Cell, float](), time.monotonic() + _PATIENCE
-    for cell in dict.fromkeys([by_size[0], by_size[-1], *spread]):
+    smallest, largest = by_size[0], by_size[-1]
+    evenly_spaced = by_size[:: math.ceil(len(cells) / _CELLS_TIMED)]
+    each: dict[Cell, float] = {}  # the seconds of one replication
+    deadline = time.monotonic() + _SECONDS_FOR_ALL
+    for cell in dict.fromkeys([smallest, largest, *evenly_spaced]):
         stop = min(cell.end, _BLOCKS_TIMED * block_length(cell.values, 0))
         trial = cell.piece(cell.end - 1, cell.end)._replace(start=0, stop=stop)
-        (done,) = experiment.run([trial], _TRIAL)
+        (done,) = experiment.run([trial], _SECONDS_FOR_EACH)
         if done.failure:
             raise RunError(
                 describe(study, cell.index, Setback(done.stop, done.stop + 1, done.failure))
             )
         each[cell] = done.seconds / done.stop
-        if time.monotonic() > deadline and by_size[-1].values == max(c.values for c in each):
+        has_largest = any(timed.values == largest.values for timed in each)
+        if has_largest and time.monotonic() > deadline:
             break
     means = pd.Series(each.values()).groupby([cell.values for cell in each]).mean()
     guesses = np.interp([cell.values for cell in cells], means.index, means)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from glorenz.arrays import Integers
+from glorenz.arrays import Booleans, Integers
 from glorenz.errors import GlorenzWarning
 from glorenz.simulation.experiment import Piece
 from glorenz.simulation.tally import Counts
@@ -16,9 +16,10 @@ from glorenz.study import NOTED
 from glorenz.study.loading import Study
 from glorenz.versions import all_versions, computing_versions
 
-# Notes on the first replications of some kind, and the variable that counts that kind.
-_NOTES = {f"first_{name}": name for name in ("undefined", "infinite", "failed")}
-_TEXTS = {"first_error": "failed", "first_warning": "warnings"}
+# The variables that note the first replications of some kind, or the first one's text. Each stands
+# with the variable that counts that kind.
+_FIRST_REPLICATIONS = {f"first_{name}": name for name in ("undefined", "infinite", "failed")}
+_FIRST_TEXTS = {"first_error": "failed", "first_warning": "warnings"}
 
 
 class Ledger:
@@ -31,7 +32,8 @@ class Ledger:
         sizes = index["n"].get_indexer(study.size_labels)
         self._cells = [(int(i), int(j)) for i in scenarios for j in sizes]
         self._t = index["t"].get_indexer(settings.t)
-        self._alphas = index["pvalue_edge"].get_indexer(settings.alpha)
+        # The cube may have levels from earlier configs too. `precision` heeds only the study's.
+        self._study_levels = index["pvalue_edge"].get_indexer(settings.alpha)
         self._levels = index["pvalue_edge"].get_indexer(index["alpha"])
         self._arrays = {family: family.arrays(cube) for family in all_families(cube)}
         self._families = [family_of(column.kind, column.is_whole) for column in study.columns]
@@ -63,16 +65,19 @@ class Ledger:
         variances = []
         for column in columns:
             arrays, at = self._locate(cell, column)
-            kind, done = self._families[column].kind, arrays["replications"][at][:, None]
+            kind = self._families[column].kind
+            done = arrays["replications"][at][:, None]
             if kind == "contrast":
-                split = (arrays["only_first"][at] + arrays["only_second"][at])[:, self._alphas]
-                variances.append(wilson_interval(split / done, done, z=3)[1].max())
+                disagreements = arrays["only_first"][at] + arrays["only_second"][at]
+                _, high = wilson_interval(disagreements[:, self._study_levels] / done, done, z=3)
+                variances.append(high.max())
                 continue
             if kind == "test":
-                counts = arrays["pvalue_counts"][at].cumsum(axis=1)[:, self._alphas]
+                counts = arrays["pvalue_counts"][at].cumsum(axis=1)[:, self._study_levels]
             else:
                 counts = arrays["covered"][at][:, None]
-            p = np.clip(0.5, *wilson_interval(counts / done, done, z=3))
+            low, high = wilson_interval(counts / done, done, z=3)
+            p = np.clip(0.5, low, high)
             variances.append((p * (1 - p)).max())
         return float(max(variances))
 
@@ -83,13 +88,14 @@ class Ledger:
         self._changed.add(self._cells[cell])
 
     def add(self, piece: Piece, counts: dict[int, Counts]) -> None:
-        """Add a piece to the entries that are done exactly up to its start."""
-        t, bit = self._t[list(piece.t)], self._software_bit or self._record_software()
+        """Add a piece to the results that are done exactly up to its start."""
+        t = self._t[list(piece.t)]
+        bit = self._software_bit or self._record_software()
         for column, tally in counts.items():
-            arrays, (i, j, *rest) = self._locate(piece.cell, column, t)
-            due = arrays["replications"][i, j, *rest] == piece.start
-            where = (i, j, rest[0][due], *rest[1:])
-            _add_counts(arrays, where, {name: values[due] for name, values in tally.items()})
+            arrays, at = self._locate(piece.cell, column, t)
+            is_due = arrays["replications"][at] == piece.start
+            where = _narrowed(at, is_due)
+            _add_counts(arrays, where, {name: values[is_due] for name, values in tally.items()})
             arrays["replications"][where] = piece.stop
             arrays["software"][where] |= bit
         for family in {self._families[column] for column in counts}:
@@ -98,10 +104,11 @@ class Ledger:
 
     def note_failure(self, cell: int, column: int, replication: int, message: str) -> None:
         """Note what stopped own code. It is not counted, and the note goes once it is passed."""
-        arrays, (i, j, *rest) = self._locate(cell, column)
+        arrays, at = self._locate(cell, column)
         if "failed" in arrays:
-            is_due = arrays["replications"][i, j, *rest] == replication
-            where = (i, j, rest[0][is_due & (arrays["failed"][i, j, *rest] == 0)], *rest[1:])
+            is_due = arrays["replications"][at] == replication
+            is_first = arrays["failed"][at] == 0
+            where = _narrowed(at, is_due & is_first)
             arrays["first_failed"][*where, 0] = replication
             arrays["first_error"][where] = f"replication {replication}: {message}"
             self._changed.add(self._cells[cell])
@@ -123,6 +130,10 @@ class Ledger:
         return changed
 
     def _locate(self, cell: int, column: int, t: Any = None) -> tuple[dict[str, Any], Any]:
+        """The arrays of a column's family, and the index of its results in the cell.
+
+        The index's third item is an array: of the values of t, or of the one whole-curve result.
+        """
         family, place = self._families[column], self._places[column]
         if family.is_whole:
             return self._arrays[family], (*self._cells[cell], np.array([place]))
@@ -137,16 +148,24 @@ class Ledger:
         return self._software_bit
 
 
+def _narrowed(index: Any, is_kept: Booleans) -> Any:
+    """An index from `Ledger._locate`, for only some of its results."""
+    scenario, n, results, *method = index
+    return scenario, n, results[is_kept], *method
+
+
 def _add_counts(arrays: dict[str, Any], where: Any, tally: Counts) -> None:
-    """Slot k of a note holds the (k + 1)th such replication, so new ones follow the old count."""
+    """Add a tally. The notes go first, because they need the counts as they were before."""
     if "failed" in arrays:  # forget a failure that stopped an earlier run
         tally = {"first_failed": np.full((len(where[2]), NOTED), np.nan), "first_error": ""} | tally
-    for name in tally.keys() & _NOTES:
-        slots: Integers = np.arange(NOTED) - arrays[_NOTES[name]][where][:, None]
+    for name in tally.keys() & _FIRST_REPLICATIONS:
+        # Slot k holds the (k + 1)th such replication, so the new ones follow those counted so far.
+        so_far = arrays[_FIRST_REPLICATIONS[name]][where]
+        slots: Integers = np.arange(NOTED) - so_far[:, None]
         new = np.take_along_axis(tally[name], slots.clip(0), axis=1)
         arrays[name][where] = np.where(slots >= 0, new, arrays[name][where])
-    for name in tally.keys() & _TEXTS:
-        is_first = arrays[_TEXTS[name]][where] == 0
+    for name in tally.keys() & _FIRST_TEXTS:
+        is_first = arrays[_FIRST_TEXTS[name]][where] == 0
         arrays[name][where] = np.where(is_first, tally[name], arrays[name][where])
-    for name in tally.keys() - _NOTES - _TEXTS.keys():
+    for name in tally.keys() - _FIRST_REPLICATIONS - _FIRST_TEXTS.keys():
         arrays[name][where] += tally[name]

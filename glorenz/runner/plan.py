@@ -1,186 +1,15 @@
 """Cutting a study's missing replications into tasks of a good length."""
 
-import heapq
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from glorenz.runner.failures import Failures, Setback, describe
+from glorenz.runner.cell import MOST_LOSSES, Cell
 from glorenz.runner.ledger import Ledger
-from glorenz.simulation.experiment import Failure, Piece, PieceResult
-from glorenz.simulation.streams import block_length
+from glorenz.simulation.experiment import Piece, PieceResult
 from glorenz.study.loading import Study
-
-MOST_LOSSES = 5  # workers that may die on the same replications before those are given up
-_SUSPECT = 2  # after this many losses they run alone, to show whether they are the cause
-_RUNG = 256
-
-
-class Span(NamedTuple):
-    """Replications still to do, and how many workers have died holding them."""
-
-    start: int
-    stop: int
-    losses: int = 0
-
-
-def next_rung(replications: int) -> int:
-    """The first point past `replications` at which `precision` may stop a cell.
-
-    The points are the multiples of 256 with at most four significant bits, so they are at most an
-    eighth apart from 2,048 on. They are fixed, so the stopping point does not depend on workers,
-    timing or restarts.
-    """
-    step = max(_RUNG, 1 << max(replications.bit_length() - 4, 0))
-    return (replications // step + 1) * step
-
-
-class Cell:
-    """Hands out pieces in any number, and adds their counts to the ledger strictly in order.
-
-    So every entry always holds the replications 0 to r - 1, and r is all that a store must record.
-    """
-
-    def __init__(self, index: int, study: Study, ledger: Ledger) -> None:
-        self.index, self._study, self._ledger = index, study, ledger
-        sizes = study.settings.sizes[index % len(study.settings.sizes)]
-        self._done = {i: ledger.read("replications", index, i) for i in study.columns_of(index)}
-        self._breaks = np.unique(np.concatenate([*self._done.values()] or [[0]])).tolist()
-        self.end = study.settings.replications if self._done else 0
-        self.values, self._whole_block = sum(sizes), block_length(*sizes)
-        lacking = (study.columns[i] for i, done in self._done.items() if done.min() < self.end)
-        is_divisible = any(p.is_one_pair for column in lacking for p in column.sources)
-        self.block = 1 if is_divisible else self._whole_block  # the smallest piece
-        self.first = self.position = min(self._breaks[0], self.end)
-        self.expected_end = self.end
-        self.seconds_each: float | None = None
-        self._todo = [Span(self.position, self.end)]
-        self._cut = self.position  # replications that are done or handed out
-        self._held: dict[int, tuple[Piece, PieceResult]] = {}
-        self._failures = Failures(study, index)
-        self._allowed = self.end
-        ledger.set_target(index, list(self._done), self.end)
-        self._review_precision()
-
-    @property
-    def is_finished(self) -> bool:
-        return self.position >= self.end
-
-    @property
-    def has_work(self) -> bool:
-        """Whether some replications are neither done nor handed out."""
-        return bool(self._todo) and self._todo[0].start < self.end
-
-    @property
-    def uncut(self) -> int:
-        """How many more replications it expects to hand out."""
-        return max(self.expected_end - self._cut, 0)
-
-    @property
-    def is_suspect(self) -> bool:
-        return self.has_work and self._todo[0].losses >= _SUSPECT
-
-    def take(self, replications: int, most_ahead: float) -> tuple[Piece, int] | None:
-        """The next piece, of about this length, and its losses. None if the cell must wait."""
-        start, stop, losses = self._todo[0]
-        if start > self.position and start >= min(self._allowed, self.position + most_ahead):
-            return None
-        unit = self._whole_block if replications >= self._whole_block else self.block
-        limits = [stop, self.end, (start + max(replications, unit)) // unit * unit]
-        limits += [done for done in self._breaks if done > start][:1]
-        if self._study.settings.precision:
-            limits.append(next_rung(start))
-        heapq.heappop(self._todo)
-        self._cut += stop - start
-        self._put_back(Span(min(limits), stop, losses))
-        return self.piece(start, min(limits)), losses
-
-    def piece(self, start: int, stop: int) -> Piece:
-        """These replications, for the columns and the values of t that lack them."""
-        lacking = {i: self._done[i] <= start for i in self._live(start)}
-        columns = tuple(i for i, at_t in lacking.items() if at_t.any())
-        t = np.zeros(len(self._study.settings.t), bool)
-        for i in columns:
-            needs_all = any(source.needs_every_t for source in self._study.columns[i].sources)
-            t |= True if needs_all else lacking[i]
-        return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
-
-    def receive(self, piece: Piece, done: PieceResult) -> str | None:
-        """Take in a piece's counts. Returns a description of any failure that they lead up to."""
-        if done.failure:
-            self._fail(Setback(done.stop, done.stop + 1, done.failure))
-        self._put_back(Span(done.stop, piece.stop))
-        if done.stop > piece.start:
-            # A busy moment only ever slows a piece down, so the estimate rises slowly.
-            each = done.seconds / (done.stop - piece.start)
-            self.seconds_each = min(each, 1.1 * (self.seconds_each or each))
-            self._held[piece.start] = piece._replace(stop=done.stop), done
-        while self.position in self._held and not self.is_finished:
-            piece, done = self._held.pop(self.position)
-            self._ledger.add(piece, done.counts)
-            self.position = piece.stop
-            self._review_precision()
-        self._ledger.caution(done.drawing_globally)
-        return self._report()
-
-    def give_back(self, piece: Piece, losses: int) -> str | None:
-        """Take back a piece that was not run. Returns a description if it is given up."""
-        if losses < MOST_LOSSES:
-            self._put_back(Span(piece.start, piece.stop, losses))
-            return None
-        message = (
-            f"{losses} workers died on it, or more. Look for a crash, or a memory or time limit."
-        )
-        self._fail(Setback(piece.start, piece.stop, Failure(None, message)))
-        return self._report()
-
-    def _put_back(self, span: Span) -> None:
-        if span.start < span.stop:
-            heapq.heappush(self._todo, span)
-            self._cut -= span.stop - span.start
-
-    def _live(self, position: int) -> list[int]:
-        return [i for i in self._done if not self._failures or self._failures.end_of(i) > position]
-
-    def _fail(self, setback: Setback) -> None:
-        self._failures.add(setback)
-        self.end = int(min(self.end, max(map(self._failures.end_of, self._done))))
-        self.expected_end = min(self.expected_end, self.end)
-
-    def _report(self) -> str | None:
-        """Describe new failures. One that lies past where `precision` stopped does not count."""
-        if not self._failures:
-            return None
-        target = self._ledger.read("target_replications", self.index, next(iter(self._done)))[0]
-        reached = self._failures.take_reached(min(self.position, target - 1))
-        for start, _, failure in (setback for setback in reached if setback.failure.is_exact):
-            for i in self._done:
-                if [*map(str, self._study.columns[i].sources)] == [failure.procedure]:
-                    self._ledger.note_failure(self.index, i, start, failure.message)
-        return "\n".join(describe(self._study, self.index, s) for s in reached) or None
-
-    def _review_precision(self) -> None:
-        """Stop here if the rule says so. Otherwise judge how far ahead it is safe to work."""
-        precision, position = self._study.settings.precision, self.position
-        if not precision:
-            return
-        if position == 0 or not (columns := self._live(position)):
-            self._allowed = 4 * _RUNG
-            return
-        needed = self._ledger.worst_variance(self.index, columns) / precision**2
-        # If stored entries stopped further on at this precision, a fresh run would get at least
-        # that far too. Entries far beyond the need came from other settings, and are ignored.
-        if position < (ahead := self._breaks[-1]) <= 2 * needed + 2 * _RUNG:
-            needed = max(needed, ahead)
-        if needed <= position == next_rung(position - 1):
-            self.end = self.expected_end = position
-            self._ledger.set_target(self.index, list(self._done), position)
-        else:
-            self.expected_end = min(self.end, max(int(needed), position))
-            self._allowed = int(min(0.9 * needed, 16 * position))
-
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
 _MOST_PIECES = 200  # in one task
@@ -197,8 +26,10 @@ def task_seconds(threads: int) -> float:
 
 
 class Task(NamedTuple):
+    """What one call on a worker is to do."""
+
     pieces: list[Piece]
-    losses: list[int]
+    losses: list[int]  # for each piece, the workers that have died holding it
     time_limit: float  # after which the worker returns what it has
     is_suspect: bool
 
@@ -217,9 +48,10 @@ class Plan:
         self._stagger = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
         self._timed = 0  # tasks
         # By cell, the work not yet handed out: in seconds once it is timed, and before in values.
-        self._uncut = np.zeros((2, count))
+        self._seconds_left = np.zeros(count)
+        self._values_left = np.zeros(count)
         for cell in self.cells:
-            self._note_uncut(cell)
+            self._note_work_left(cell)
 
     @property
     def is_finished(self) -> bool:
@@ -245,8 +77,9 @@ class Plan:
         """How many tasks to keep with Dask. Few are cut while little is known of their speed."""
         if not self._longest:
             return threads + min(threads + 2, 100)
-        each = max(2, _BACKLOG_SECONDS / task_seconds(threads))
-        return min(max(int(each * threads), _LEAST_BACKLOG), threads + 100 + self._timed)
+        for_each_thread = max(2, _BACKLOG_SECONDS / task_seconds(threads))
+        wanted = max(int(for_each_thread * threads), _LEAST_BACKLOG)
+        return min(wanted, threads + 100 + self._timed)
 
     def longest_task(self, threads: int) -> float:
         """The most seconds that a task should take on a sound worker."""
@@ -257,25 +90,33 @@ class Plan:
         usual = task_seconds(threads)
         if self._longest:
             # The last three rounds of tasks shorten evenly, so that all threads finish together.
-            left = float(self._uncut.sum(axis=1) @ (1, self._seconds_per_value))
+            left = self._seconds_left.sum() + self._values_left.sum() * self._seconds_per_value
             seconds = min(usual, max(math.sqrt(usual * left / (1.5 * threads)), _SHORT))
             limit = 2 * usual
         else:  # on a large cluster the first tasks end in turn, so that results come evenly
-            seconds, limit = min(usual, _SHORT), 0.3 + max(usual - 1, 0) * next(self._stagger)
+            seconds = min(usual, _SHORT)
+            limit = 0.3 + max(usual - 1, 0) * next(self._stagger)
         self._suspects = {cell for cell in self._suspects if cell.is_suspect}
         for cell in self._suspects:
             if not is_idle:
                 return None
             if taken := self._take(cell, seconds, threads):
-                return Task([taken[0]], [taken[1]], limit, True)
+                piece, losses = taken
+                return Task([piece], [losses], limit, is_suspect=True)
+        return self._ordinary_task(seconds, limit, threads)
 
-        task, budget = Task([], [], limit, False), seconds
+    def _ordinary_task(self, seconds: float, limit: float, threads: int) -> Task | None:
+        """Pieces of the first cells that have work, until they add up to about these seconds."""
+        task = Task([], [], limit, is_suspect=False)
+        budget = seconds
         for cell in self._unfinished.values():
             while cell.has_work and not cell.is_suspect:
-                if not (taken := self._take(cell, budget, threads)):
+                taken = self._take(cell, budget, threads)
+                if taken is None:
                     break
-                task.pieces.append(piece := taken[0])
-                task.losses.append(taken[1])
+                piece, losses = taken
+                task.pieces.append(piece)
+                task.losses.append(losses)
                 budget -= (piece.stop - piece.start) * self._cost(cell)
                 if budget < 0.2 * seconds or len(task.pieces) >= _MOST_PIECES:
                     return task
@@ -284,6 +125,7 @@ class Plan:
         return task if task.pieces else None
 
     def finish(self, task: Task, results: list[PieceResult]) -> None:
+        """Take in a task's results. It has none for the pieces that its time limit cut off."""
         for piece, done in zip(task.pieces, results, strict=False):
             cell = self.cells[piece.cell]
             self._review(cell, cell.receive(piece, done))
@@ -291,19 +133,20 @@ class Plan:
                 self._seconds_per_value = cell.seconds_each / cell.values
         self._longest = max(0.9 * self._longest, sum(done.seconds for done in results))
         self._timed += 1
-        self._give_back(task, len(results), 0)
+        self._give_back(task, first=len(results), deaths=0)
 
     def lose(self, task: Task, deaths: int = 1) -> bool:
         """Take back a task on which so many workers have died. True if that makes it suspect."""
-        self._give_back(task, 0, deaths)
+        self._give_back(task, first=0, deaths=deaths)
         return deaths > 0 and any(self.cells[piece.cell].is_suspect for piece in task.pieces)
 
     def _take(self, cell: Cell, seconds: float, threads: int) -> tuple[Piece, int] | None:
         """A cell runs only so far ahead, as work past a missing piece cannot be saved yet."""
-        usual = max(task_seconds(threads) / self._cost(cell), cell.block)
-        tasks = 2 * (self.backlog(threads) if cell.seconds_each else threads)
-        if taken := cell.take(int(seconds / self._cost(cell)), tasks * usual):
-            self._note_uncut(cell)
+        usual_length = max(task_seconds(threads) / self._cost(cell), cell.shortest_piece)
+        tasks_ahead = 2 * (self.backlog(threads) if cell.seconds_each else threads)
+        taken = cell.take(int(seconds / self._cost(cell)), most_ahead=tasks_ahead * usual_length)
+        if taken:
+            self._note_work_left(cell)
         return taken
 
     def _give_back(self, task: Task, first: int, deaths: int) -> None:
@@ -314,15 +157,17 @@ class Plan:
             cell = self.cells[piece.cell]
             self._review(cell, cell.give_back(piece, min(losses + deaths, most)))
 
-    def _note_uncut(self, cell: Cell) -> None:
-        each = (cell.seconds_each, 0) if cell.seconds_each else (0, cell.values)
-        self._uncut[:, cell.index] = np.multiply(each, cell.uncut)
+    def _note_work_left(self, cell: Cell) -> None:
+        left = cell.left_to_hand_out
+        self._seconds_left[cell.index] = left * (cell.seconds_each or 0)
+        self._values_left[cell.index] = 0 if cell.seconds_each else left * cell.values
 
     def _cost(self, cell: Cell) -> float:
+        """The seconds of one replication: as timed, or else as guessed from other cells."""
         return cell.seconds_each or self._seconds_per_value * cell.values
 
     def _review(self, cell: Cell, problem: str | None) -> None:
-        self._note_uncut(cell)
+        self._note_work_left(cell)
         if problem:
             self.failures.append(problem)
         if cell.is_finished:

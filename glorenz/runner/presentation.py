@@ -5,7 +5,6 @@ import re
 import traceback
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -24,8 +23,9 @@ def solution_text(rows: pd.DataFrame, power: float, format: str) -> str:
         return as_csv(rows.astype(dict.fromkeys(("n1", "n2", "n1_low", "n1_high"), "Int64")))
     if format == "json":
         return as_json(rows)
-    said = [re.findall(r"\S.*?\.(?= |$)", note) for note in rows["note"]]  # sentences
-    marks = {note: str(i) for i, note in enumerate(dict.fromkeys(chain(*said)), 1)}
+    sentences_by_row = [re.findall(r"\S.*?\.(?= |$)", note) for note in rows["note"]]
+    distinct = dict.fromkeys(chain.from_iterable(sentences_by_row))
+    marks = {sentence: str(i) for i, sentence in enumerate(distinct, 1)}
     limits = zip(rows["n1_low"], rows["n1_high"].fillna(float("inf")), strict=True)
     columns = [
         ("scenario", rows["scenario"].tolist()),
@@ -34,8 +34,10 @@ def solution_text(rows: pd.DataFrame, power: float, format: str) -> str:
         *((name, _cells(rows[name], ".0f")) for name in ("n1", "n2")),
         ("95% for n1", [interval(low, high, ".0f") for low, high in limits]),
         *((name, _cells(rows[name], ".3f")) for name in ("power", "size")),
-        *([("note", [",".join(marks[note] for note in notes) for notes in said])] if marks else []),
     ]
+    if marks:
+        pointers = [",".join(marks[sentence] for sentence in row) for row in sentences_by_row]
+        columns.append(("note", pointers))
     title = f"Sample sizes for a power of {power:g} at the level {rows['alpha'].iloc[0]:g}"
     notes = [f"{mark}: {note}" for note, mark in marks.items()]
     if (error := rows["mc_se"].max()) > 0:
@@ -51,12 +53,15 @@ def replay_text(replayed: Replay, format: str) -> str:
         return as_csv(rows)
     if format == "json":
         errors = {name: describe_exception(error) for name, error in replayed.errors.items()}
-        content: dict[str, Any] = {
+        content = {
             "scenario": replayed.scenario,
             "replication": replayed.replication,
+            "results": rows,
+            "errors": errors,
+            "warnings": replayed.warnings,
+            "samples": replayed.samples(),
         }
-        content |= {"results": rows, "errors": errors, "warnings": replayed.warnings}
-        return as_json(content | {"samples": replayed.samples()})
+        return as_json(content)
     columns = [("method", rows["method"].tolist()), (T_HEADER, _t_cells(rows))]
     columns += [(name, _cells(rows[name], ".6g")) for name in rows.columns[2:]]
     return render([Table(replayed.title, columns, frozenset({"method"}), keys=2)], format)

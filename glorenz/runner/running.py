@@ -106,6 +106,8 @@ def execute(
 
 
 class Run(NamedTuple):
+    """What a finished run gives back."""
+
     cube: "xr.Dataset"
     computed: int  # replications, over all cells
     seconds: float
@@ -113,10 +115,13 @@ class Run(NamedTuple):
 
 @dataclass
 class Session:
-    """Made by `open_session`. The cluster starts when a run first has something to compute."""
+    """A locked store and a cluster, for one run or for the many runs of `solve`.
+
+    `open_session` makes it. The cluster starts when a run first has something to compute.
+    """
 
     reporter: Reporter
-    _first: Study
+    _study: Study  # whose cluster is used
     _client: "Client | None"
     _overwrite: bool
     _dashboard: bool
@@ -130,7 +135,8 @@ class Session:
         """Compute what the store lacks of this study, which must have the session's output."""
         began = time.monotonic()
         self._stop.check()
-        overwrite, self._has_run = self._overwrite and not self._has_run, True
+        overwrite = self._overwrite and not self._has_run
+        self._has_run = True
         if overwrite or not holds_store(study.output):
             self._connect()  # there is sure to be work, so workers need not wait for the plan
         from glorenz.store.writing import StoreWriter
@@ -145,16 +151,14 @@ class Session:
             StoreWriter(study.output, ledger.cube).close()
         if plan.failures:
             resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
-            others = len(plan.failures) - 1
-            more = f"There {'were' if others > 1 else 'was'} {counted(others, 'more failure')}. "
-            raise RunError(f"{plan.failures[0]}\n{more if others else ''}{resume}")
+            raise RunError(f"{plan.failures[0]}\n{_more_failures(len(plan.failures) - 1)}{resume}")
         return Run(ledger.cube, plan.computed, time.monotonic() - began)
 
     def _connect(self) -> Connection:
         if self._connection is None:
             connecting = connect(
-                self._first.settings.cluster,
-                self._first.folder,
+                self._study.settings.cluster,
+                self._study.folder,
                 self._client,
                 preload=Experiment.__module__,
                 dashboard=self._dashboard,
@@ -165,7 +169,8 @@ class Session:
     def _compute(self, study: Study, ledger: "Ledger", plan: "Plan") -> None:
         connection = self._connect()
         if not self._has_computed:
-            self._has_computed, place = True, connection.description
+            self._has_computed = True
+            place = connection.description
             self.reporter.say(f"Running {study.name} on {place}, into {study.output}")
             if connection.dashboard:
                 Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
@@ -178,7 +183,7 @@ class Session:
         pool = Pool(connection.client, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
             writer = StoreWriter(study.output, ledger.cube)
-            ledger.take_changes()
+            ledger.take_changes()  # the writer has just saved them
 
             def save() -> None:
                 if changed := ledger.take_changes():
@@ -218,12 +223,20 @@ def open_session(
         ) from None
 
 
+def _more_failures(count: int) -> str:
+    if not count:
+        return ""
+    return f"There {'were' if count > 1 else 'was'} {counted(count, 'more failure')}. "
+
+
 def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> str:
     again = "run the same command again" + (", without --overwrite" if overwrite else "")
     return f"Finished work is saved in {study.output}. {when}, {again}."
 
 
 class Start(NamedTuple):
+    """Where a run starts from."""
+
     stored: "xr.Dataset | None"
     ledger: "Ledger"
     plan: "Plan"
@@ -245,8 +258,9 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
         cube, notes = extend(stored, study)
     ledger = Ledger(cube, study)
     plan = Plan(study, ledger)
-    changes = (differences(computing_versions(), old) for old in cube.attrs["software"])
-    if not plan.is_finished and (change := "; ".join(filter(None, changes))):
+    changes = [differences(computing_versions(), old) for old in cube.attrs["software"]]
+    change = "; ".join(filter(None, changes))
+    if change and not plan.is_finished:
         warnings.warn(
             f"{study.output} holds results from other versions: {change}. The store records which "
             "made which, but a fresh run may give other counts. Use --overwrite for one version.",

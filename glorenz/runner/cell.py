@@ -1,0 +1,202 @@
+"""The progress of one cell, which is one scenario at one pair of sample sizes."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from glorenz.runner.failures import Failures, Setback, describe
+from glorenz.runner.ledger import Ledger
+from glorenz.simulation.experiment import Failure, Piece, PieceResult
+from glorenz.simulation.streams import block_length
+from glorenz.study.loading import Study
+
+MOST_LOSSES = 5  # workers that may die on the same replications before those are given up
+_SUSPECT_LOSSES = 2  # after this many they run alone, to show whether they are the cause
+_LEAST_STEP = 256  # replications from one point at which `precision` may stop a cell to the next
+
+
+class Span(NamedTuple):
+    """Replications still to do, and how many workers have died holding them."""
+
+    start: int
+    stop: int
+    losses: int = 0
+
+
+def next_stopping_point(replications: int) -> int:
+    """The first point past `replications` at which `precision` may stop a cell.
+
+    The points are the multiples of 256 with at most four significant bits, so they are at most an
+    eighth apart from 2,048 on. They are fixed, so the stopping point does not depend on workers,
+    timing or restarts.
+    """
+    insignificant_bits = max(replications.bit_length() - 4, 0)
+    step = max(_LEAST_STEP, 2**insignificant_bits)
+    return (replications // step + 1) * step
+
+
+class Cell:
+    """Hands out pieces in any number, and adds their counts to the ledger strictly in order.
+
+    So every result always holds the replications 0 to r - 1, and r is all that a store must record.
+    """
+
+    def __init__(self, index: int, study: Study, ledger: Ledger) -> None:
+        self.index = index
+        self._study = study
+        self._ledger = ledger
+        sizes = study.settings.sizes[index % len(study.settings.sizes)]
+        self.values = sum(sizes)  # drawn in one replication
+        self.seconds_each: float | None = None  # of a replication, once one has been timed
+
+        # By column, the stored replications at each t. They differ after a config has grown, and
+        # a piece must end wherever another result joins in.
+        self._done = {i: ledger.read("replications", index, i) for i in study.columns_of(index)}
+        self._breaks = sorted({int(r) for at_t in self._done.values() for r in at_t}) or [0]
+        self.end = study.settings.replications if self._done else 0
+        self.expected_end = self.end  # lower if `precision` is likely to stop the cell
+        self.first = min(self._breaks[0], self.end)
+        self.position = self.first  # all replications before it are in the ledger
+
+        # Samples are drawn a block at a time. Only own code that takes one pair at a time is slow
+        # enough to be worth a piece of less than a block.
+        self._block_length = block_length(*sizes)
+        lacking = [study.columns[i] for i, done in self._done.items() if done.min() < self.end]
+        is_divisible = any(source.is_one_pair for column in lacking for source in column.sources)
+        self.shortest_piece = 1 if is_divisible else self._block_length
+
+        self._todo = [Span(self.position, self.end)]  # a heap
+        self._handed_out = self.position  # replications, with those that are done
+        self._horizon = self.end  # work past it may be wasted, as `precision` may stop before
+        self._early: dict[int, tuple[Piece, PieceResult]] = {}  # they wait for earlier pieces
+        self._failures = Failures(study, index)
+        ledger.set_target(index, list(self._done), self.end)
+        self._review_precision()
+
+    @property
+    def is_finished(self) -> bool:
+        return self.position >= self.end
+
+    @property
+    def has_work(self) -> bool:
+        """Whether some replications are neither done nor handed out."""
+        return bool(self._todo) and self._todo[0].start < self.end
+
+    @property
+    def left_to_hand_out(self) -> int:
+        """How many more replications it expects to hand out."""
+        return max(self.expected_end - self._handed_out, 0)
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.has_work and self._todo[0].losses >= _SUSPECT_LOSSES
+
+    def take(self, replications: int, most_ahead: float) -> tuple[Piece, int] | None:
+        """The next piece, of about this length, and its losses. None if the cell must wait."""
+        start, stop, losses = self._todo[0]
+        if start > self.position and start >= min(self._horizon, self.position + most_ahead):
+            return None
+        step = self._block_length if replications >= self._block_length else self.shortest_piece
+        wanted_stop = (start + max(replications, step)) // step * step
+        limits = [stop, self.end, wanted_stop, *(done for done in self._breaks if done > start)]
+        if self._study.settings.precision:
+            limits.append(next_stopping_point(start))
+        piece_stop = min(limits)
+        heapq.heappop(self._todo)
+        self._handed_out += stop - start
+        self._put_back(Span(piece_stop, stop, losses))
+        return self.piece(start, piece_stop), losses
+
+    def piece(self, start: int, stop: int) -> Piece:
+        """These replications, for the columns and the values of t that lack them."""
+        lacking = {i: self._done[i] <= start for i in self._live(start)}
+        columns = tuple(i for i, at_t in lacking.items() if at_t.any())
+        t = np.zeros(len(self._study.settings.t), bool)
+        for i in columns:
+            needs_all = any(source.needs_every_t for source in self._study.columns[i].sources)
+            t |= True if needs_all else lacking[i]
+        return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
+
+    def receive(self, piece: Piece, done: PieceResult) -> str | None:
+        """Take in a piece's counts. Returns a description of any failure that they lead up to."""
+        if done.failure:
+            self._fail(Setback(done.stop, done.stop + 1, done.failure))
+        self._put_back(Span(done.stop, piece.stop))
+        if done.stop > piece.start:
+            # A busy moment only ever slows a piece down, so the estimate rises slowly.
+            each = done.seconds / (done.stop - piece.start)
+            self.seconds_each = min(each, 1.1 * (self.seconds_each or each))
+            self._early[piece.start] = piece._replace(stop=done.stop), done
+        while self.position in self._early and not self.is_finished:
+            piece, done = self._early.pop(self.position)
+            self._ledger.add(piece, done.counts)
+            self.position = piece.stop
+            self._review_precision()
+        self._ledger.caution(done.drawing_globally)
+        return self._report()
+
+    def give_back(self, piece: Piece, losses: int) -> str | None:
+        """Take back a piece that was not run. Returns a description if it is given up."""
+        if losses < MOST_LOSSES:
+            self._put_back(Span(piece.start, piece.stop, losses))
+            return None
+        message = (
+            f"{losses} workers died on it, or more. Look for a crash, or a memory or time limit."
+        )
+        self._fail(Setback(piece.start, piece.stop, Failure(None, message)))
+        return self._report()
+
+    def _put_back(self, span: Span) -> None:
+        if span.start < span.stop:
+            heapq.heappush(self._todo, span)
+            self._handed_out -= span.stop - span.start
+
+    def _live(self, position: int) -> list[int]:
+        """The columns that no failure has stopped by this replication."""
+        if not self._failures:
+            return list(self._done)
+        return [i for i in self._done if self._failures.end_of(i) > position]
+
+    def _fail(self, setback: Setback) -> None:
+        self._failures.add(setback)
+        furthest = max(self._failures.end_of(i) for i in self._done)
+        self.end = int(min(self.end, furthest))
+        self.expected_end = min(self.expected_end, self.end)
+
+    def _report(self) -> str | None:
+        """Describe new failures. One that lies past where `precision` stopped does not count."""
+        if not self._failures:
+            return None
+        any_column = next(iter(self._done))  # they all have one target
+        target = self._ledger.read("target_replications", self.index, any_column)[0]
+        reached = self._failures.take_reached(min(self.position, target - 1))
+        for start, _, failure in reached:
+            for i in self._done:
+                sources = [str(source) for source in self._study.columns[i].sources]
+                if failure.is_exact and sources == [failure.procedure]:
+                    self._ledger.note_failure(self.index, i, start, failure.message)
+        return "\n".join(describe(self._study, self.index, s) for s in reached) or None
+
+    def _review_precision(self) -> None:
+        """Stop here if the rule says so. Otherwise judge how far ahead it is safe to work."""
+        precision, position = self._study.settings.precision, self.position
+        if not precision:
+            return
+        columns = self._live(position)
+        if position == 0 or not columns:
+            self._horizon = 4 * _LEAST_STEP
+            return
+        needed = self._ledger.worst_variance(self.index, columns) / precision**2
+        # If stored results stopped further on at this precision, a fresh run would get at least
+        # that far too. Results far beyond the need came from other settings, and are ignored.
+        furthest = self._breaks[-1]
+        if position < furthest <= 2 * needed + 2 * _LEAST_STEP:
+            needed = max(needed, furthest)
+        is_stopping_point = position == next_stopping_point(position - 1)
+        if is_stopping_point and position >= needed:
+            self.end = self.expected_end = position
+            self._ledger.set_target(self.index, list(self._done), position)
+        else:
+            self.expected_end = min(self.end, max(int(needed), position))
+            self._horizon = int(min(0.9 * needed, 16 * position))
