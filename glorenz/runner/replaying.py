@@ -143,7 +143,8 @@ def replay(
     sizes = checked.n or _only(asked, "--n", [size_label(each) for each in asked])
     if problem := chosen.design.obstacle(*sizes):
         raise InputError(f"In scenario {chosen.name!r}, {problem}")
-    source, t = DataGeneratingProcess(chosen.x, chosen.y, chosen.design), np.array(study.settings.t)
+    source = DataGeneratingProcess(chosen.x, chosen.y, chosen.design)
+    t = np.array(study.settings.t)
     simulator = CellSimulator(SharedSettings.of(study.settings), source, sizes, t)
     block, row = divmod(checked.replication, simulator.block_length)
     try:
@@ -155,11 +156,12 @@ def replay(
     built_in = [procedure for procedure in study.procedures if not procedure.own]
     # Own code runs by itself, so that its failure keeps no other result from being shown.
     done: dict[Procedure, BlockResults] = {}
-    for group in filter(None, [built_in, *([p] for p in study.procedures if p.own)]):
+    groups = [built_in] if built_in else []
+    groups += [[procedure] for procedure in study.procedures if procedure.own]
+    for group in groups:
         unsorted = Samples(samples.x.copy(), samples.y.copy(), *samples[2:])
-        done |= dict.fromkeys(
-            group, simulator.evaluate(block, unsorted, group, range(row, row + 1))
-        )
+        evaluated = simulator.evaluate(block, unsorted, group, range(row, row + 1))
+        done |= dict.fromkeys(group, evaluated)
     for procedure in study.procedures:
         _record(result, procedure, done[procedure], row)
     return result

@@ -1,9 +1,7 @@
 """`solve`: the sample size at which each of a study's tests reaches a power.
 
-Sizes are tried on a ladder whose steps are a quarter apart, so that searches share their work.
-Two neighbouring steps that enclose the power are found first. On those and the next step on each
-side, the probit of the power is fitted as a line in the root of n, which is exact for a normal
-test. The answer is where that line reaches the power, and its interval is Fieller's.
+Each test in each scenario has a search of its own, as size_search.py describes it. The searches
+advance in rounds, and one run computes all the cells that a round asks for.
 """
 
 import dataclasses
@@ -13,14 +11,13 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtrc, ndtri, stdtrit
 
 from glorenz.errors import InputError
 from glorenz.inference import BRADLEY
 from glorenz.runner.running import Session, open_session
+from glorenz.runner.size_search import Rate, ladder, search
 from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
 from glorenz.store.truth import null_states
@@ -120,6 +117,8 @@ class _Options(Settings):
 
 @dataclass(frozen=True)
 class Goal:
+    """What the user asks of every search."""
+
     power: float
     alpha: float
     min_n: int  # of the smaller sample
@@ -145,7 +144,7 @@ class Goal:
         ratio = self.start[1] / self.start[0]
         least = math.ceil(max(self.min_n, 2 * multiple) / min(ratio, 1))
         most = math.floor(self.max_n / max(ratio, 1))
-        if -(-least // multiple) > most // multiple:
+        if math.ceil(least / multiple) > most // multiple:
             raise InputError("No sizes in the config's ratio lie within the limits. Raise --max-n.")
         return ladder(self.start[0], least, most, multiple)
 
@@ -169,107 +168,18 @@ def targets(study: Study) -> Iterator[Target]:
     positions = {scenario.name: s for s, scenario in enumerate(study.scenarios)}
     nulls = {scenario.identities: scenario for scenario in reversed(study.scenarios)}
     for s, scenario in enumerate(study.scenarios):
-        made = scenario.against_itself()
-        twin = nulls.setdefault(made.identities, made)
-        b = positions.get(scenario.baseline or "", s)
+        against_itself = scenario.against_itself()
+        twin = nulls.setdefault(against_itself.identities, against_itself)  # the config's, if any
+        baseline = positions.get(scenario.baseline or "", s)
         for j, t in enumerate([*study.settings.t, math.nan]):
-            for i in (i for i, column in tests.items() if column.is_whole == math.isnan(t)):
-                at_t = states[i][:, min(j, states[i].shape[1] - 1)]
-                null = study.scenarios[b] if at_t[b] >= NullState.INSIDE else twin
-                yield Target(scenario, i, t, NullState(at_t[s]), null)
-
-
-_STEP = 2 ** (1 / 3)
-_MOST_STEPS = 6  # in one move
-_Z = float(ndtri(0.975))
-
-
-class Rate(NamedTuple):
-    rejections: int
-    replications: int
-    undefined: int = 0
-
-    @property
-    def value(self) -> float:
-        return self.rejections / self.replications
-
-    @property
-    def probit(self) -> float:
-        """Half a count on each side keeps it finite."""
-        return float(ndtri((self.rejections + 0.5) / (self.replications + 1)))
-
-    def is_far_from(self, rate: float) -> bool:
-        """By three standard errors."""
-        return abs(self.value - rate) > 3 * math.sqrt(rate * (1 - rate) / self.replications)
-
-
-class Found(NamedTuple):
-    """A size, and the limits of its 95% interval. A limit beyond the ladder is NaN."""
-
-    n: int
-    low: float = math.nan
-    high: float = math.nan
-    is_reached: bool = True  # if not, `n` is the largest size
-
-
-def ladder(start: int, least: int, most: int, multiple: int) -> list[int]:
-    """The sizes to try: multiples of `multiple` within the limits, in steps from `start`."""
-    least, most = -(-least // multiple) * multiple, most // multiple * multiple
-    steps = (round(start * _STEP**k / multiple) * multiple for k in range(-60, 61))
-    return sorted({least, most, *(n for n in steps if least < n < most)})
-
-
-def search(
-    sizes: list[int], start: int, power: float, alpha: float, multiple: int
-) -> Generator[list[int], list[Rate], Found]:
-    """Yields the sizes whose rates it needs next, and is sent those rates."""
-    logs = np.log(sizes)
-    below, above, rates = -1, len(sizes), {}  # the steps known to fall short, and to reach it
-    at = int(np.abs(logs - math.log(start)).argmin())
-    while above - below > 1:
-        (rates[at],) = yield [sizes[at]]
-        below, above = (below, at) if rates[at].value >= power else (at, above)
-        # A normal test's probit is the root of n times the effect, less the critical value.
-        critical = -ndtri(alpha / 2)
-        growth = ((critical + ndtri(power)) / max(critical + rates[at].probit, 0.01)) ** 2
-        guess = int(np.abs(logs - logs[at] - math.log(growth)).argmin())
-        guess = min(max(guess, at - _MOST_STEPS), at + _MOST_STEPS)
-        at = min(max(guess, below + 1), above - 1)
-    if above == len(sizes):
-        return Found(sizes[-1], is_reached=False)
-    if below < 0:
-        return Found(sizes[0])
-    near = sizes[max(below - 1, 0) : above + 2]
-    found = yield near
-    # Steps whose rates are far from the power limit the answer, however badly the line fits.
-    far = [n for n, rate in zip(near, found, strict=True) if rate.is_far_from(power)]
-    least = max((n + 1 for n in far if n <= sizes[below]), default=-math.inf)
-    most = min((n for n in far if n >= sizes[above]), default=math.inf)
-    fitted = np.clip(_fit(near, found, power), least, most)
-    n, low, high = np.ceil(np.round(fitted / multiple, 9)) * multiple
-    low, high = low if low >= sizes[0] else np.nan, high if high <= sizes[-1] else np.nan
-    return Found(sizes[above] if np.isnan(n) else int(np.clip(n, near[0], near[-1])), low, high)
-
-
-def _fit(sizes: list[int], rates: list[Rate], power: float) -> tuple[float, float, float]:
-    """Where the fitted line reaches the power, and the limits. NaN if the line does not rise."""
-    root, z = np.sqrt(sizes), np.array([rate.probit for rate in rates])
-    done = np.array([rate.replications for rate in rates])
-    p = (np.array([rate.rejections for rate in rates]) + 0.5) / (done + 1)
-    weights = done * np.exp(-(z**2)) / (2 * np.pi * p * (1 - p))
-    centre, height = (np.average(values, weights=weights) for values in (root, z))
-    spread = weights @ (root - centre) ** 2
-    slope, gap = weights @ ((root - centre) * z) / spread, ndtri(power) - height
-    misfit, df = weights @ (z - height - slope * (root - centre)) ** 2, len(sizes) - 2
-    # Where the power is not smooth in n, the scatter about the line replaces the binomial error.
-    is_rough = df > 0 and chdtrc(df, misfit) < 0.05
-    margin = stdtrit(df, 0.975) ** 2 * misfit / df if is_rough else _Z**2
-    n = max(centre + gap / slope, 0) ** 2 if slope > 0 else math.nan
-    if (leading := slope**2 - margin / spread) <= 0 or slope <= 0:
-        return n, -math.inf, math.inf
-    half = math.sqrt(margin * (gap**2 / spread + leading / weights.sum()))
-    low, high = (max(centre + (slope * gap + s * half) / leading, 0) ** 2 for s in (-1, 1))
-    return n, low, high
+            for i, column in tests.items():
+                if column.is_whole != math.isnan(t):
+                    continue
+                depends_on_t = states[i].shape[1] > 1
+                by_scenario = states[i][:, j if depends_on_t else 0]
+                holds_in_baseline = by_scenario[baseline] >= NullState.INSIDE
+                null = study.scenarios[baseline] if holds_in_baseline else twin
+                yield Target(scenario, i, t, NullState(by_scenario[s]), null)
 
 
 Requests: TypeAlias = list[tuple[Scenario, Sizes]]  # the cells whose rates are needed
@@ -364,12 +274,14 @@ def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> St
     scenarios = {scenario.name: scenario for scenario in study.scenarios}
     scenarios |= {scenario.name: scenario for _, requests in asked for scenario, _ in requests}
     sizes = sorted({pair for _, requests in asked for _, pair in requests})
-    positions, cells = {name: s for s, name in enumerate(scenarios)}, dict[int, set[int]]()
+    positions = {name: s for s, name in enumerate(scenarios)}
+    cells: dict[int, set[int]] = {}
     for column, requests in asked:
         for scenario, pair in requests:
             cell = positions[scenario.name] * len(sizes) + sizes.index(pair)
             cells.setdefault(cell, set()).add(column)
-    levels, every = sorted({*study.settings.alpha, goal.alpha}), list(scenarios.values())
+    levels = sorted({*study.settings.alpha, goal.alpha})
+    every = list(scenarios.values())
     changes = {"sizes": sizes, "alpha": levels}
     return dataclasses.replace(
         study,
@@ -383,13 +295,17 @@ def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> St
 def _rates(
     cube: xr.Dataset, study: Study, goal: Goal, target: Target, requests: Requests
 ) -> list[Rate]:
-    column, index = study.columns[target.column], cube.indexes
-    family, level = family_of("test", column.is_whole), index["alpha"].get_loc(goal.alpha)
-    arrays, rates = family.arrays(cube), []
+    column = study.columns[target.column]
+    family = family_of("test", column.is_whole)
+    arrays = family.arrays(cube)
+    level = cube.indexes["alpha"].get_loc(goal.alpha)
+    rates = []
     for scenario, sizes in requests:
         n = size_label(sizes)
         labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
-        at = tuple(index[dim].get_loc(labels[dim]) for dim in family.dims)
-        counts = arrays["rejections"][*at, level], arrays["replications"][at]
-        rates.append(Rate(*map(int, (*counts, arrays["undefined"][at]))))
+        at = tuple(cube.indexes[dim].get_loc(labels[dim]) for dim in family.dims)
+        rejections = int(arrays["rejections"][*at, level])
+        rates.append(
+            Rate(rejections, int(arrays["replications"][at]), int(arrays["undefined"][at]))
+        )
     return rates

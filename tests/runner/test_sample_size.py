@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 from glorenz import open_results, solve
 from glorenz.errors import InputError
-from glorenz.runner.sample_size import Rate, ladder, search
+from glorenz.runner.size_search import Rate, ladder, search
 from glorenz.simulation.experiment import Experiment
 from tests.support import sim, small_config, write_config
 
