@@ -128,6 +128,7 @@ class Remote:
     def __init__(self, url: str) -> None:
         start, user, address, query = _split(url)
         self._url = url
+        self.suffix = suffix_of(url)
         self._scheme = start.removesuffix("://").rpartition("::")[2].lower()
         self._secrets = [user, user.partition(":")[2], query, *re.findall(r"=([^&]{6,})", query)]
         self._query = ""
@@ -167,12 +168,15 @@ class Remote:
             contents = dict(zip(names, pool.map(self.read, names), strict=True))
         return {name: content for name, content in contents.items() if content is not None}
 
-    def size(self) -> int | None:
-        """The bytes of the file at the URL: 0 if the server does not say, and None for no file."""
+    def size(self) -> int:
+        """The bytes of the file at the URL, or 0 if the server does not say."""
         with self._reading(), contextlib.suppress(FileNotFoundError):
-            details = self._files.info(self._address(""))
-            return (details["size"] or 0) if details["type"] == "file" else None
-        return None
+            return self._files.size(self._address("")) or 0
+        return 0
+
+    def is_folder(self) -> bool:
+        with self._reading():
+            return self._scheme not in _WEB and self._files.isdir(self._path)
 
     def names(self) -> set[str]:
         """All the files in the folder, at any depth. It holds "" if the URL itself is a file."""
@@ -180,7 +184,8 @@ class Remote:
         with self._writing():
             self._files.invalidate_cache()
             paths = self._files.find(self._path)
-        return {path.removeprefix(self._path).lstrip("/") for path in paths}
+        files = [path for path in paths if not path.endswith("/")]  # S3 may mark a folder so
+        return {path.removeprefix(self._path).lstrip("/") for path in files}
 
     def check_writable(self) -> None:
         if self._scheme in _WEB:

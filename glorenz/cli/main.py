@@ -12,6 +12,7 @@ from glorenz import __version__
 from glorenz.cli import comparison, results, study
 from glorenz.errors import GlorenzWarning, InputError, RunError
 from glorenz.output.escaping import printable
+from glorenz.urls import hide_secrets
 
 
 class Program(click.Group):
@@ -25,6 +26,9 @@ class Program(click.Group):
                 warnings.simplefilter("default", GlorenzWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
+        except click.UsageError as error:  # Click prints it, and may quote an argument
+            error.message = hide_secrets(error.message)
+            raise
         except InputError as error:
             message, status = f"Error: {error}", 2
         except RunError as error:
@@ -46,8 +50,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _say(message: str) -> None:
-    """Print without control characters, because a message may quote a user's file."""
-    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+    """Print without control characters or passwords, because a message may quote a user's file."""
+    lines = hide_secrets(message).split("\n")
+    click.echo("\n".join(map(printable, lines)), err=True)
 
 
 _HELP = {"help_option_names": ["-h", "--help"]}

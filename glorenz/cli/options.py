@@ -1,14 +1,27 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
 
+from glorenz.errors import InputError
 from glorenz.output.formats import FORMATS
+from glorenz.urls import shown
 
-store = click.argument("store", type=click.Path(path_type=Path))
+
+def _one_store(context: click.Context, _: click.Parameter, stores: tuple[str, ...]) -> str:
+    if len(stores) > 1:
+        raise InputError(
+            f"`{context.info_name}` reads one store, and got {len(stores):,}: "
+            f"{', '.join(map(shown, stores[:3]))}{', ...' if len(stores) > 3 else ''}. To read "
+            "several as one, join them first: glorenz-sim merge OUT STORE..."
+        )
+    return stores[0]
+
+
+# It stays text, because it may be a URL. It takes several only to say what to do with them.
+store = click.argument("store", nargs=-1, required=True, callback=_one_store, metavar="STORE")
 where = click.option(
     "--where",
     multiple=True,

@@ -1,6 +1,5 @@
 """`glorenz-sim status`, `query`, `plot`, `report` and `export`. They only read a store."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -8,6 +7,7 @@ import click
 import glorenz
 from glorenz.cli import options
 from glorenz.output.formats import PLOT_KINDS, PLOTS, SUBJECTS
+from glorenz.urls import shown
 
 _FACTORS = "F[,F...]"
 _KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
@@ -15,7 +15,7 @@ _KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
 
 @click.command()
 @options.store
-def status(store: Path) -> None:
+def status(store: str) -> None:
     """Say what a store holds and what it lacks.
 
     This works during a run.
@@ -47,7 +47,7 @@ def status(store: Path) -> None:
 )
 @click.option("--digits", type=click.IntRange(0, 12), metavar="N", help="Decimals of each number.")
 @options.labels
-def query(store: Path, **choices: Any) -> None:
+def query(store: str, **choices: Any) -> None:
     """Print rates, intervals or contrasts as a table.
 
     A factor is scenario, sweep, n, n1, n2, t, method, alpha or a swept parameter. Without --alpha,
@@ -80,9 +80,9 @@ def query(store: Path, **choices: Any) -> None:
 )
 @click.option("--width", metavar="W", help="In inches, or like 85mm. By default at most 7 inches.")
 @options.labels
-def plot(store: Path, out: str, **choices: Any) -> None:
+def plot(store: str, out: str, **choices: Any) -> None:
     glorenz.plot(store, out=out, **choices)
-    click.echo(f"Wrote {out}", err=True)
+    click.echo(f"Wrote {shown(out)}", err=True)
 
 
 @click.command()
@@ -91,10 +91,10 @@ def plot(store: Path, out: str, **choices: Any) -> None:
 @options.where
 @options.alpha
 @options.labels
-def report(store: Path, out: str, **choices: Any) -> None:
+def report(store: str, out: str, **choices: Any) -> None:
     """Write a report as one HTML file."""
     glorenz.report(store, out, **choices)
-    click.echo(f"Wrote {out}", err=True)
+    click.echo(f"Wrote {shown(out)}", err=True)
 
 
 @click.command()
@@ -103,13 +103,13 @@ def report(store: Path, out: str, **choices: Any) -> None:
 @options.where
 @options.alpha
 @click.option("--overwrite", is_flag=True, help="Replace a store that is already at OUT.")
-def export(store: Path, out: str, **choices: Any) -> None:
+def export(store: str, out: str, **choices: Any) -> None:
     """Write a selection as NetCDF or a smaller store.
 
-    OUT ends in .nc for NetCDF, or in .zarr for a store.
+    OUT ends in .nc for NetCDF, or in .zarr for a store. It may be a URL, like s3://bucket/x.zarr.
     """
     glorenz.export(store, out, **choices)
-    click.echo(f"Wrote {out}", err=True)
+    click.echo(f"Wrote {shown(out)}", err=True)
 
 
 COMMANDS = [status, query, plot, report, export]

@@ -8,9 +8,11 @@ import click
 
 from glorenz.cli import options
 from glorenz.errors import InputError, suggest
+from glorenz.output.files import write_file
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
+from glorenz.urls import shown, suffix_of
 
-_CONFIG = click.argument("config", type=click.Path(path_type=Path))
+_CONFIG = click.argument("config", type=click.Path())
 
 
 @click.command()
@@ -41,7 +43,7 @@ def init(name: str) -> None:
         if target.exists() and target.read_bytes() != file.read_bytes():
             raise InputError(f"{target} exists here already. Rename or remove it first.")
     for file in files:
-        Path(file.name).write_bytes(file.read_bytes())
+        write_file(file.name, file.read_bytes())
     if main.suffix == ".sh":
         Path(main.name).chmod(0o755)
         step = f"edit the resources at its top, then: {SUBMIT_COMMANDS[main.stem]}"
@@ -56,7 +58,7 @@ def init(name: str) -> None:
 @options.running
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
 @click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard, and print its address.")
-def run(config: Path, dry_run: bool, dashboard: bool, overwrite: bool, **overrides: Any) -> None:
+def run(config: str, dry_run: bool, dashboard: bool, overwrite: bool, **overrides: Any) -> None:
     """Run the study in CONFIG. Running it again does only what is missing.
 
     A config that names a Python function runs that code, even with --dry-run.
@@ -108,7 +110,7 @@ def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) ->
     click.echo(presentation.comparison_text(rows, format, cells=not summary), nl=False)
     if plot:
         save_figure(presentation.overlay(rows), plot)
-        click.echo(f"Wrote {plot}", err=True)
+        click.echo(f"Wrote {shown(plot)}", err=True)
 
 
 @click.command(short_help="Find the sample size at which each test reaches a power.")
@@ -119,7 +121,7 @@ def replicate(format: str, summary: bool, plot: str | None, **overrides: Any) ->
 @click.option("--max-n", default="10000", metavar="N", show_default=True, help="The largest one.")
 @options.format_
 @options.running
-def solve(config: Path, format: str, **choices: Any) -> None:
+def solve(config: str, format: str, **choices: Any) -> None:
     """Find the sample size at which each test in CONFIG reaches a power, in each scenario.
 
     The two sizes keep the ratio of the config's first pair. The sizes that are tried are added to
@@ -139,24 +141,23 @@ def solve(config: Path, format: str, **choices: Any) -> None:
 @click.option("--replication", required=True, metavar="I", help="Its number, counting from 0.")
 @click.option("--out", metavar="FILE.csv", help="Save the samples, a row for each income.")
 @options.format_
-def replay(config: Path, out: str | None, format: str, **choices: Any) -> None:
+def replay(config: str, out: str | None, format: str, **choices: Any) -> None:
     """Draw one replication of the study in CONFIG again, and run every method on it.
 
     It needs no store. --scenario and --n may be left out if the config has only one.
     """
-    from glorenz.output.files import write_file
     from glorenz.output.records import as_csv
     from glorenz.runner import replaying
     from glorenz.runner.presentation import incidents_text, replay_text
 
-    if out is not None and not out.lower().endswith(".csv"):
-        raise InputError(f"--out writes CSV. Give a name that ends in .csv, not {out!r}.")
+    if out is not None and suffix_of(out) != ".csv":
+        raise InputError(f"--out writes CSV. Give a name that ends in .csv, not {shown(out)!r}.")
     replayed = replaying.replay(config, **choices)
     click.echo(replay_text(replayed, format), nl=False)
     click.echo(incidents_text(replayed), nl=False, err=True)
     if out is not None:
         write_file(out, as_csv(replayed.samples()).encode())
-        click.echo(f"Wrote {out}", err=True)
+        click.echo(f"Wrote {shown(out)}", err=True)
 
 
 COMMANDS = [init, run, replicate, solve, replay]

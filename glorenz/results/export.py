@@ -2,7 +2,6 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ import xarray as xr
 from glorenz.errors import InputError
 from glorenz.output.files import write_file
 from glorenz.results.selection import Results, Selection, Where, select
-from glorenz.store.folder import holds_store, locked
 from glorenz.store.performance import update_performance
+from glorenz.store.saving import check_target, save_store
 from glorenz.store.schema import all_families
-from glorenz.store.writing import StoreWriter
+from glorenz.urls import locate, shown, suffix_of
 
 
 def export(
@@ -31,7 +30,7 @@ def export(
     ----------
     results, where, alpha
         As for `query`.
-    out : path
+    out : path or URL
         A NetCDF file if it ends in .nc. A store, which every command reads, if it ends in .zarr.
     overwrite : bool
         Replace a store that is already at `out`.
@@ -47,32 +46,18 @@ def export(
 
         glorenz.export("results/paper.zarr", "jel.nc", where={"method": "jel"})
     """
-    target = Path(out).expanduser()
-    if (suffix := target.suffix.lower()) not in (".nc", ".zarr"):
-        raise InputError(f"Cannot tell the format of {out}. End the name in .nc or .zarr.")
+    target = locate(out)
+    suffix = suffix_of(out)
+    if suffix not in (".nc", ".zarr"):
+        raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
     cube = _selected(select(results, where, alpha))
     if suffix == ".nc":
-        write_file(
-            target, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
-        )
+        write_file(out, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT")))
         return cube
-    source = None if isinstance(results, xr.Dataset) else Path(results).expanduser().resolve()
-    if source == target.resolve():
-        raise InputError(f"{out} is the store that is being exported. Choose another name.")
-    if _is_taken(target) and not overwrite:
-        raise InputError(f"{out} already holds a store. Choose another name, or add --overwrite.")
-    with locked(target):
-        StoreWriter(target, cube).close()
+    sources = [] if isinstance(results, xr.Dataset) else [locate(results)]
+    check_target(target, sources, "exported", overwrite=overwrite)
+    save_store(target, cube)
     return cube
-
-
-def _is_taken(target: Path) -> bool:
-    try:
-        return holds_store(target)
-    except InputError:
-        raise InputError(
-            f"{target} exists and is not a glorenz store. Choose another name."
-        ) from None
 
 
 def _selected(selection: Selection) -> xr.Dataset:

@@ -12,8 +12,9 @@ from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted, span
 from glorenz.store.folder import lock_holder
-from glorenz.store.reading import open_results
+from glorenz.store.reading import read_store
 from glorenz.store.schema import all_families, families, software_bit
+from glorenz.urls import Place, locate
 
 _CELLS_LISTED = 15
 
@@ -33,10 +34,11 @@ def describe_versions(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def status_lines(store: Path) -> list[str]:
+def status_lines(place: Place) -> list[str]:
     """What `glorenz-sim status` prints."""
-    running = lock_holder(store)
-    cube = open_results(store)
+    store = locate(place)
+    running = lock_holder(store) if isinstance(store, Path) else None
+    cube = read_store(store)
     missing = missing_lines(cube)
     state = "incomplete" if missing else "complete"
     lines = [

@@ -19,6 +19,12 @@ from filelock import lock_descriptor
 from glorenz.errors import GlorenzWarning, InputError, RunError
 
 ROOT_FILE = "zarr.json"
+# The key of the writer's list of chunk files. The list lies within the root file's consolidated
+# metadata, so a program that chunks the arrays anew also drops the list.
+CHUNK_FILES = "chunk_files"
+# An empty file that lies at a URL while a new store is uploaded. It tells the remains of an
+# interrupted upload from someone else's files.
+UPLOAD_MARK = ".glorenz-upload"
 
 
 def holds_store(path: Path) -> bool:

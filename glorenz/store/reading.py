@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import zipfile
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,14 +11,13 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.store.folder import ROOT_FILE, parse_root, root_metadata
-from glorenz.store.migration import READABLE_FORMATS, current
-from glorenz.store.schema import FORMAT_VERSION, POINTWISE, WHOLE_CURVE, families
+from glorenz.store.fetching import Files, fetch_files, fetch_root
+from glorenz.store.folder import CHUNK_FILES, ROOT_FILE
+from glorenz.store.migration import current
+from glorenz.store.schema import POINTWISE, WHOLE_CURVE, families
+from glorenz.urls import Remote, locate
 
 StorePath: TypeAlias = str | os.PathLike[str]
-
-_ATTEMPTS = 50
-_MOST_UNZIPPED = 4e9  # bytes
 
 
 def open_results(path: StorePath) -> xr.Dataset:
@@ -27,8 +25,9 @@ def open_results(path: StorePath) -> xr.Dataset:
 
     Parameters
     ----------
-    path : path
-        The store's folder, or a zip file of it. A store that has lost a file raises `InputError`.
+    path : path or URL
+        The store's folder, or a zip file of it. A URL, like "https://..." or "s3://...", needs the
+        extra `remote`. A store that has lost a file raises `InputError`.
 
     Returns
     -------
@@ -43,84 +42,50 @@ def open_results(path: StorePath) -> xr.Dataset:
         cube = glorenz.open_results("results/paper.zarr")
         cube.rejection_rate.sel(test="jel", alpha=0.05).mean("t")
     """
-    store = Path(path).expanduser()
-    try:
-        files = _unzipped(store) if zipfile.is_zipfile(store) else _snapshot(store)
-        problem = missing_file(json.loads(files[ROOT_FILE]), files)
-        problem = problem or contradiction(cube := _decode(files))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each layer under xarray has its own errors for a bad file
-        problem = f"{type(error).__name__}: {error}"
-    if problem:
+    if isinstance(path, list | tuple | set):
         raise InputError(
-            f"The store {store} is damaged ({problem}). If it is a copy, copy it again while no "
-            "run writes to it. Otherwise rerun the study with --overwrite."
+            "Give one store, not a list. To read several as one, join them first with "
+            "glorenz.merge(stores, out)."
         )
+    return read_store(locate(path))
+
+
+def read_store(store: Path | Remote) -> xr.Dataset:
+    """`open_results` for a store that has been located."""
+    with _reporting_damage(store):
+        files = fetch_files(store)
+        if problem := missing_file(json.loads(files[ROOT_FILE]), files):
+            raise _damaged(store, problem)
+        cube = _decode(files)
+        if problem := contradiction(cube):
+            raise _damaged(store, problem)
     return current(cube)
 
 
-def _check_root(store: Path, metadata: dict[str, Any] | None) -> dict[str, Any]:
-    if metadata is None:
-        what = "is not a glorenz result store" if store.exists() else "does not exist"
-        raise InputError(
-            f"{store} {what}. Give the folder that a run wrote, like results/paper.zarr."
-        )
-    if (version := metadata["attributes"].get("format_version")) not in READABLE_FORMATS:
-        raise InputError(
-            f"{store} has format version {version}, and this glorenz reads up to {FORMAT_VERSION}. "
-            "Upgrade glorenz."
-        )
-    return metadata
+def read_attributes(store: Path | Remote) -> dict[str, Any]:
+    """The cube's attributes, as its format has them. No array is decoded."""
+    with _reporting_damage(store):
+        return fetch_root(store)["attributes"]
 
 
-def _checkpoint_id(store: Path) -> tuple[int, int] | None:
+@contextlib.contextmanager
+def _reporting_damage(store: Path | Remote) -> Iterator[None]:
     try:
-        with (store / ROOT_FILE).open("rb") as file:  # opening makes NFS refresh its cache
-            status = os.fstat(file.fileno())
-    except OSError:
-        return None
-    return status.st_ino, status.st_mtime_ns
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each layer under xarray has its own errors for a bad file
+        raise _damaged(store, f"{type(error).__name__}: {error}") from None
 
 
-def _snapshot(store: Path) -> dict[str, bytes]:
-    """The store's files as of one checkpoint. They are read again if another comes meanwhile."""
-    for _ in range(_ATTEMPTS):
-        before = _checkpoint_id(store)
-        metadata = _check_root(store, root_metadata(store))
-        files = {ROOT_FILE: json.dumps(metadata).encode()}
-        for name in metadata["consolidated_metadata"]["metadata"]:
-            for folder, _, names in os.walk(store / name):  # a copy by xarray nests its chunks
-                for file in (Path(folder, each) for each in names):
-                    with contextlib.suppress(FileNotFoundError):  # of the set that is not in use
-                        files[file.relative_to(store).as_posix()] = file.read_bytes()
-        if _checkpoint_id(store) == before:
-            return files
-    raise InputError(f"{store} changes faster than it can be read. Try again after the run.")
+def _damaged(store: Path | Remote, problem: str) -> InputError:
+    return InputError(
+        f"The store {store} is damaged ({problem}). If it is a copy, copy it again while no "
+        "run writes to it. Otherwise rerun the study with --overwrite."
+    )
 
 
-def _unzipped(store: Path) -> dict[str, bytes]:
-    """The files of a zipped store. The zip may hold the store's folder, or only its content."""
-    with zipfile.ZipFile(store) as archive:
-        members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
-        if sum(member.file_size for member in members.values()) > _MOST_UNZIPPED:
-            raise InputError(f"{store} unzips to more than 4 GB, which no store does.")
-        folders = [n.removesuffix(ROOT_FILE) for n in members if n.split("/")[-1] == ROOT_FILE]
-        roots = {
-            f: root for f in folders if (root := parse_root(archive.read(members[f + ROOT_FILE])))
-        }
-        if len(roots) > 1:
-            raise InputError(f"{store} holds {len(roots)} stores. Unzip it, and name one of them.")
-        folder, metadata = next(iter(roots.items()), ("", None))
-        _check_root(store, metadata)
-        return {
-            name.removeprefix(folder): archive.read(member)
-            for name, member in members.items()
-            if name.startswith(folder)
-        }
-
-
-def _decode(files: dict[str, bytes]) -> xr.Dataset:
+def _decode(files: Files) -> xr.Dataset:
     from zarr.buffer.cpu import Buffer
     from zarr.storage import MemoryStore
 
@@ -137,10 +102,6 @@ def _decode(files: dict[str, bytes]) -> xr.Dataset:
 
 
 # Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
-
-# The key of the writer's list of chunk files. The list lies within the consolidated metadata, so a
-# program that chunks the arrays anew also drops the list.
-CHUNK_FILES = "chunk_files"
 
 _NEVER_BLANK = ("x_distribution", "y_distribution", "x_fingerprint", "y_fingerprint")
 

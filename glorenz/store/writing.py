@@ -15,6 +15,7 @@ import math
 import os
 import re
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,7 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from glorenz.errors import RunError
-from glorenz.store.folder import ROOT_FILE, root_metadata
-from glorenz.store.reading import CHUNK_FILES
+from glorenz.store.folder import CHUNK_FILES, ROOT_FILE, root_metadata
 
 # The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
@@ -39,11 +39,14 @@ _PARTIAL = ".partial"
 class StoreWriter:
     """Replaces the store's content with a cube, and then checkpoints the cube's changes.
 
-    The caller holds the store's lock.
+    The caller holds the store's lock. `on_failure` tells the user what a failed write leaves.
     """
 
-    def __init__(self, path: Path, cube: xr.Dataset) -> None:
+    def __init__(
+        self, path: Path, cube: xr.Dataset, on_failure: str = "The last checkpoint is intact."
+    ) -> None:
         self._path = path.resolve()
+        self._on_failure = on_failure
         self._encoded = EncodedCube(cube)
         # For each set of files, the chunks that have changed since it was written. A set has no
         # entry while its files are those of another cube.
@@ -86,11 +89,10 @@ class StoreWriter:
 
     def _replace(self, old_arrays: dict[str, Any]) -> None:
         """Commit the cube in the set of files that the old store does not use."""
-        in_use = next((a["chunk_key_encoding"]["name"] for a in old_arrays.values()), _USUAL)
         folders = [folder for folder in self._path.iterdir() if folder.name in old_arrays]
         for folder in folders:  # a killed run may have left these one checkpoint behind
             self._write(folder / ROOT_FILE, json.dumps(old_arrays[folder.name]).encode())
-        self._commit(_OTHER[in_use])
+        self._commit(unused_set(old_arrays))
         for folder in folders:
             if folder.name not in self._encoded.array_metadata:
                 shutil.rmtree(folder)
@@ -152,8 +154,19 @@ class StoreWriter:
                 (self._path / _PARTIAL).unlink()
             raise RunError(
                 f"Cannot write to {self._path}: {error.strerror}. Free some space, or mend the "
-                "cause, and run again. The last checkpoint is intact."
+                f"cause, and run again. {self._on_failure}"
             ) from None
+
+
+def unused_set(old_arrays: dict[str, Any]) -> str:
+    """The set of chunk files that a store with these arrays does not use."""
+    in_use = {array["chunk_key_encoding"]["name"] for array in old_arrays.values()}
+    return _SPARE if _USUAL in in_use else _USUAL
+
+
+def is_in_set(file: str, file_set: str) -> bool:
+    """Whether a file like `rejections/c.0.0.0` is a chunk of that set."""
+    return bool(_CHUNK_NAMES[file_set].fullmatch(file.partition("/")[2]))
 
 
 def _file_of(chunk: str, file_set: str) -> str:
@@ -218,12 +231,18 @@ class EncodedCube:
                 "must_understand": False,
                 "metadata": arrays,
                 CHUNK_FILES: chunk_files,
+                # A reader at a URL can tell that a checkpoint came only if the root file differs.
+                "checksum": self._checksum(),
             },
         }
 
     @property
     def chunks(self) -> set[str]:
         return set(self._files)
+
+    def files(self, file_set: str) -> dict[str, bytes]:
+        """The content of each chunk that needs a file, by the file's name in that set."""
+        return {_file_of(chunk, file_set): data.to_bytes() for chunk, data in self._files.items()}
 
     def content(self, chunk: str) -> bytes | None:
         """None for a chunk of nothing but zeros or NaN, which needs no file."""
@@ -243,6 +262,12 @@ class EncodedCube:
                 if self.content(chunk) != before:
                     changed.add(chunk)
         return changed
+
+    def _checksum(self) -> int:
+        checksum = 0
+        for chunk in sorted(self._files):
+            checksum = zlib.crc32(self._files[chunk].as_numpy_array(), checksum)
+        return checksum
 
     def _create(self, store: MemoryStore, name: str) -> Any:
         variable = self._cube.variables[name]
