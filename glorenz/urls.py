@@ -75,7 +75,7 @@ def local_path(place: Place, what: str) -> Path:
     """The path of something that cannot lie at a URL. `what` names it, like "A config"."""
     if is_url(place):
         raise InputError(
-            f"{what} must be a file on this machine, and {shown(place)} is a URL. Download it, and "
+            f"{what} must lie on this machine, and {shown(place)} is a URL. Download it, and "
             "give its path."
         )
     return Path(place).expanduser()

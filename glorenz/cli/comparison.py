@@ -10,6 +10,7 @@ import glorenz
 from glorenz.cli import options
 from glorenz.errors import DataWarning
 from glorenz.output.escaping import printable
+from glorenz.urls import shown
 
 _REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 
@@ -137,7 +138,7 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
             click.echo(printable(note), err=True)
     if plot:
         comparison.plot(plot)
-        click.echo(f"Wrote {plot}", err=True)
+        click.echo(f"Wrote {shown(plot)}", err=True)
 
 
 COMMANDS = [compare]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from glorenz.cluster.settings import SchedulerSettings
 from glorenz.errors import InputError, RunError
+from glorenz.urls import local_path
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,7 +25,7 @@ def connect_to_scheduler(settings: SchedulerSettings, folder: Path) -> "Client":
     from distributed.versions import VersionMismatchWarning
 
     files = {
-        key: str(folder / Path(value).expanduser())
+        key: str(folder / local_path(value, f"cluster.{key}"))
         for key, value in settings.model_dump(exclude_none=True).items()
         if key.startswith("tls_") or key == "scheduler_file"
     }

@@ -17,6 +17,7 @@ from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.designs.survey import LONELY_RULES
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods import POINTWISE, check_method, method_name
+from glorenz.urls import local_path
 from glorenz.userinput.settings import (
     Grid,
     Level,
@@ -227,7 +228,7 @@ def load_recipe(
         document = Document({"files": list(files), **given}, "compare")
         folder = Path()
     else:
-        path = Path(files[0]).expanduser()
+        path = local_path(files[0], "A recipe")
         document = read_yaml(path)
         folder = path.parent
         if len(files) > 1:
@@ -239,5 +240,5 @@ def load_recipe(
                 raise InputError(f"{files[0]} is a study. Run it with: glorenz-sim run {files[0]}")
             document = overridden(document, given)
     if data is not None:
-        folder = Path(data).expanduser()
+        folder = local_path(data, "The folder of --data")
     return validate(Recipe, document), folder

@@ -21,6 +21,7 @@ from glorenz.study.procedures import Column, Procedure
 from glorenz.study.scenarios import Scenario, build_scenarios
 from glorenz.study.sizes import Sizes, size_label
 from glorenz.study.truth import Truth
+from glorenz.urls import is_url, local_path
 from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
 
@@ -96,7 +97,8 @@ def load_study(
     if isinstance(config, Mapping):
         document, path = Document(config, "config"), None
     elif isinstance(config, str | os.PathLike):
-        document = read_yaml(path := Path(config).expanduser())
+        path = local_path(config, "A config")
+        document = read_yaml(path)
     else:
         raise InputError(f"config must be a path or a dict, not {shorten(config)}.")
     if isinstance(document.data, Mapping):
@@ -108,8 +110,12 @@ def load_study(
     if (block := _cluster(settings.cluster, workers, scheduler)) is not None:
         cluster = validate(settings_class(block), Document(block, "option"))
         settings = settings.model_copy(update={"cluster": cluster})
-    if "://" in (settings.output or ""):
-        raise document.error(("output",), "must be a folder on a file system, not a URL.")
+    if "://" in (settings.output or "") or is_url(settings.output):
+        raise document.error(
+            ("output",),
+            "must be a folder on a file system, not a URL. Run into a folder, and then copy the "
+            "store there with `glorenz-sim export STORE URL`.",
+        )
     name = settings.name or (path.stem if path else "study")
     folder = path.parent if path else Path()
     if lacking := [key for key, entry in settings.scenarios.items() if entry.y is None]:
@@ -178,7 +184,7 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
         is_file = scheduler.endswith(".json") or Path(scheduler).is_file()
         place: dict[str, str | None] = {"address": None, "scheduler_file": None}
         if is_file:
-            place["scheduler_file"] = str(Path(scheduler).resolve())
+            place["scheduler_file"] = str(local_path(scheduler, "A scheduler's file").resolve())
         else:
             place["address"] = scheduler
         return (kept if isinstance(base, SchedulerSettings) else {}) | place

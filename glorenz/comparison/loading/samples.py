@@ -20,6 +20,7 @@ from glorenz.data.missing import check_markers
 from glorenz.data.names import as_number, split_prefix
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.designs.base import SamplingDesign
+from glorenz.urls import local_path
 
 Progress = Callable[[float, str], None]
 
@@ -63,8 +64,8 @@ def _open_files(
     frames = frames or [None]
     x_name, y_name = recipe.files[0], recipe.files[-1]
     x_frame, y_frame = frames[0], frames[-1]
-    x_path = folder / Path(x_name).expanduser() if x_frame is None else Path(x_name)
-    y_path = folder / Path(y_name).expanduser() if y_frame is None else Path(y_name)
+    x_path = folder / local_path(x_name, "An income file") if x_frame is None else Path(x_name)
+    y_path = folder / local_path(y_name, "An income file") if y_frame is None else Path(y_name)
     x_columns = _needed_columns(recipe, recipe.columns[0], recipe.x_where)
     y_columns = _needed_columns(recipe, recipe.columns[1], recipe.y_where)
 

@@ -11,6 +11,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.study.populations.base import Population
 from glorenz.study.usercode import user_function
+from glorenz.urls import local_path
 
 
 class Resample(Population):
@@ -47,7 +48,8 @@ class Resample(Population):
             markers,
             keep_labelled=bool(keep_labelled),
         )
-        group = read_column(folder / Path(file).expanduser(), column, filters, weight, reading)
+        path = folder / local_path(file, "An income file")
+        group = read_column(path, column, filters, weight, reading)
         options = {"where": filters, "missing": markers, **words, "keep_labelled": keep_labelled}
         weights = np.ones(len(group.values)) if group.weights is None else group.weights
         order = np.lexsort((weights, group.values))

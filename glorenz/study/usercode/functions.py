@@ -15,6 +15,7 @@ import cloudpickle
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
 from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
+from glorenz.urls import local_path
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def _find(reference: str, folder: Path) -> tuple[_ImportedFunction, str]:
     if not place or not name.isidentifier():
         raise InputError("write it as file.py:function or package.module:function.")
     if place.endswith(".py"):
-        path = (folder / Path(place).expanduser()).resolve()
+        path = (folder / local_path(place, "Own code")).resolve()
         if not path.is_file():
             raise InputError(f"there is no file {path}. Paths start at the config's folder.")
         module = path.stem.replace(".", "_")
