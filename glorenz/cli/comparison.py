@@ -1,14 +1,16 @@
 """`glorenz compare`."""
 
+import re
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 import glorenz
 from glorenz.cli import options
-from glorenz.errors import DataWarning
+from glorenz.errors import DataWarning, InputError, shorten
 from glorenz.output.escaping import printable
 from glorenz.urls import shown
 
@@ -22,6 +24,7 @@ def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...
         hint = {
             "value": " To compare two columns, give --x-value and --y-value.",
             "weight": " For replicate weights, give --replicate-weights.",
+            "price_index": " Put a comma between the two groups' numbers.",
             "t": " Put commas between several values.",
             "method": " Put commas between several methods.",
         }.get(str(option.name), "")
@@ -55,6 +58,9 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_many("--where", "EXPR", "A filter for both groups.")
 @_many("--x-where", "EXPR", "A filter for x alone.")
 @_many("--y-where", "EXPR", "A filter for y alone.")
+@_once("--price-index", "X,Y", "The price levels of x and y. Incomes are put at x's prices.")
+@_once("--divide-by", "COLUMN", "An equivalence scale or a deflator, which divides each income.")
+@_once("--count", "COLUMN", "For how many sampled people each row stands.")
 @_once("--curve", "NAME", "generalized (the default) for welfare, or lorenz for inequality.")
 @click.option(
     "--log/--no-log",
@@ -102,7 +108,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
     default=None,
     help="Count an income with a value label, such as a top code, as its code.",
 )
-@_once("--sheet", "NAME", "The sheet of a workbook, or the data frame in an .RData file.")
+@_once("--sheet", "NAME", "The sheet of a workbook, the table in a zip, or the frame in an R file.")
 @_once("--encoding", "NAME", "A code page other than windows-1252.")
 @_once("--data", "FOLDER", "Where a recipe's files are.  [default: beside it]")
 @options.format_
@@ -120,6 +126,7 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
       --where 'Position contains Lecturer | Professor'
       --where 'Hours is not missing'
     """
+    _refuse_further_groups(files, choices)
     if plot:
         from glorenz.output.figures import figure_format
 
@@ -139,6 +146,25 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
     if plot:
         comparison.plot(plot)
         click.echo(f"Wrote {shown(plot)}", err=True)
+
+
+def _refuse_further_groups(files: tuple[str, ...], choices: dict[str, Any]) -> None:
+    """Explain a third group, or a number after a space, which Click would take for a file."""
+    folder = Path(choices["data"] or "").expanduser()
+    strays = [name for name in files if not (folder / Path(name).expanduser()).exists()]
+    # A file's name has an ending like .csv, which a label or a number seldom has.
+    strays = [name for name in strays if not re.search(r"\.[a-zA-Z]\w{1,7}$", name)]
+    if len(files) == 1 or not strays:
+        return
+    if choices["price_index"] and "," not in choices["price_index"].strip(","):
+        raise InputError("Write --price-index with a comma and no space, like 100,118.4.")
+    if choices["groups"] or choices["names"]:
+        option = "--groups" if choices["groups"] else "--names"
+        raise InputError(
+            f"A comparison has two groups, so {option} takes two labels, and {shorten(strays[0])} "
+            "is neither one of them nor a file. Compare two groups at a time, and put a label "
+            "with spaces in quotes."
+        )
 
 
 COMMANDS = [compare]

@@ -60,6 +60,9 @@ def compare(
     replicate_centre: str | None = None,
     replicate_multipliers: bool | None = None,
     df: float | None = None,
+    price_index: str | Sequence[float] | None = None,
+    divide_by: str | None = None,
+    count: str | None = None,
     curve: str | None = None,
     log: bool | None = None,
     subsample: int | None = None,
@@ -117,6 +120,12 @@ def compare(
         Whether the replicates' columns multiply the main weight. By default they are full weights.
     df
         The design's degrees of freedom, in place of those counted.
+    price_index
+        The price levels of x and y, like (100, 118.4). The incomes of y are put at x's prices.
+    divide_by
+        A column that divides each income, such as an equivalence scale or a deflator.
+    count
+        A column that says for how many sampled people each row stands.
     curve
         "generalized" (the default) asks who is better off, and "lorenz" who is more equal.
     log
@@ -132,8 +141,8 @@ def compare(
     alpha, permutations
         The level (0.05), and the number of permutations (999).
     decimal, sheet, encoding
-        The decimal mark ("point" or "comma"), the sheet of a workbook or the frame of an .RData
-        file, and the code page. Give them where the file leaves them in doubt.
+        The decimal mark ("point" or "comma"), the sheet, table or frame of a file with several,
+        and the code page. Give them where the file leaves them in doubt.
     missing
         What stands for a missing value, like "n/a" in every column or "inc=9999999" in one.
     keep_labelled
@@ -180,7 +189,8 @@ def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
         else:
             raise InputError(
                 f"compare takes paths, or pandas or polars data frames, not a value of type "
-                f"{type(source).__name__}. For two arrays of incomes, use glorenz.curve_test."
+                f"{type(source).__name__}. For two arrays of incomes, use glorenz.curve_test. "
+                "Stack a list of frames first, as pandas.concat does."
             )
     return names
 

@@ -66,8 +66,33 @@ class ComparisonFields:
 
     @property
     def incomes(self) -> str:
-        return " and ".join(dict.fromkeys(self.recipe.columns))
+        """The columns that are compared, like "income / size"."""
+        divided = f" / {self.recipe.divide_by}" if self.recipe.divide_by else ""
+        return " and ".join(f"{name}{divided}" for name in dict.fromkeys(self.recipe.columns))
 
     @property
     def quantity(self) -> str:
-        return f"log {self.incomes}" if self.recipe.log else self.incomes
+        """What the curves are made of, like "log wage at x's prices"."""
+        incomes = f"({self.incomes})" if self.recipe.log and self.recipe.divide_by else self.incomes
+        logged = f"log {incomes}" if self.recipe.log else incomes
+        return f"{logged} at x's prices" if self.recipe.price_index else logged
+
+    @property
+    def adjustments(self) -> list[str]:
+        """What was done to the file's incomes before the tests, in sentences."""
+        recipe = self.recipe
+        sentences = []
+        if recipe.divide_by:
+            sentences.append(f"Each income is divided by its row's {recipe.divide_by}.")
+        if recipe.price_index:
+            x_prices, y_prices = recipe.price_index
+            sentences.append(
+                f"The incomes of y ({self.names[1]}) are multiplied by {x_prices:.15g} / "
+                f"{y_prices:.15g}, which puts them at the prices of x ({self.names[0]})."
+            )
+        if recipe.count:
+            sentences.append(
+                f"Each row stands for as many people as its {recipe.count} says. The tests use "
+                f"{self.n1:,} people in x and {self.n2:,} in y."
+            )
+        return sentences

@@ -49,12 +49,23 @@ def _label(value: Any) -> Any:
     return str(value) if isinstance(value, bool) else value
 
 
+def _two(values: Any) -> Any:
+    """Check that there is one entry for each group."""
+    values = as_list(values)
+    if len(values) != 2:
+        raise ValueError(
+            f"a comparison has two groups, so give 2 entries, not {len(values):,}. With more "
+            "groups, compare two at a time."
+        )
+    return values
+
+
 def _curve(name: Any) -> str:
     return curve_named(name).name
 
 
 Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(as_list)]
-Pair = Annotated[Texts, Field(min_length=2, max_length=2)]
+Pair = Annotated[Texts, BeforeValidator(_two)]
 Filters = Annotated[
     list[Annotated[Any, BeforeValidator(_filter)]], Field(max_length=100), BeforeValidator(as_list)
 ]
@@ -65,6 +76,7 @@ Methods = Annotated[
     AfterValidator(distinct),
 ]
 Positive = Annotated[Number, Field(gt=0, allow_inf_nan=False)]
+Prices = Annotated[list[Positive], BeforeValidator(_two), BeforeValidator(comma_list)]
 Patterns = Annotated[
     list[Annotated[Text, Field(max_length=200)]],
     Field(max_length=MAX_REPLICATES),
@@ -150,6 +162,9 @@ class Recipe(DesignOptions):
     where: Filters = Field(default_factory=list)
     x_where: Filters = Field(default_factory=list)
     y_where: Filters = Field(default_factory=list)
+    price_index: Prices | None = None
+    divide_by: Text | None = None
+    count: Text | None = None
     curve: Annotated[str, BeforeValidator(_curve)] = "generalized"
     log: bool = False
     subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
@@ -189,6 +204,7 @@ class Recipe(DesignOptions):
             )
         if self.is_paired and column_key(self.columns[0]) == column_key(self.columns[1]):
             raise ValueError("a pair needs two columns, but --x-value and --y-value name the same.")
+        self._check_factors()
         if self.groups and not self.by:
             raise ValueError("--groups needs --by, the column that holds them.")
         has_two_sides = self.is_paired or self.by or (self.x_where and self.y_where)
@@ -214,6 +230,17 @@ class Recipe(DesignOptions):
             raise ValueError(f"the level {self.alpha:g} needs --permutations {needed} or more.")
         return self
 
+    def _check_factors(self) -> None:
+        if self.count and self.weight and column_key(self.count) == column_key(self.weight):
+            raise ValueError(
+                "--count and --weight name the same column. Keep --count if it counts people who "
+                "were sampled, and --weight if it says how many people each of them represents."
+            )
+        incomes = {column_key(name) for name in self.columns}
+        for option, name in ("--divide-by", self.divide_by), ("--count", self.count):
+            if name and column_key(name) in incomes:
+                raise ValueError(f"{option} names the column of incomes. Name another.")
+
 
 def load_recipe(
     files: Sequence[str | os.PathLike[str]],
@@ -225,6 +252,11 @@ def load_recipe(
     if "method" in given:
         given["methods"] = given.pop("method")
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
+        if len(files) > 2:
+            raise InputError(
+                f"A comparison has two groups, so it takes one or two files, not {len(files)}. "
+                "Compare two at a time."
+            )
         document = Document({"files": list(files), **given}, "compare")
         folder = Path()
     else:

@@ -42,6 +42,8 @@ class Comparison(ComparisonFields):
         The two Gini indices and their test. It is None if a group's mean is not above 0.
     names, n1, n2, is_paired
         What x and y are called, their sizes, and whether their rows are pairs.
+    adjustments : list of str
+        What `divide_by`, `price_index` and `count` did to the incomes.
     design, df, covariance
         A survey's design in words, its degrees of freedom, and the covariance matrix of the
         differences. Without a design, the first is empty and the others are None.

@@ -1,4 +1,4 @@
-"""Numbers in a column of incomes that are probably no incomes: totals, and codes like 9999999."""
+"""Numbers that are probably no amounts: totals, and a survey's codes like 9999999 or -9."""
 
 import shlex
 
@@ -16,9 +16,20 @@ _NINES = np.array(
         for ending in ("5", "6", "7", "8", "9", "9.9", "9.98", "9.99")
     )
 )
-_NEGATIVE = -np.concatenate([np.arange(1, 10), [66, 77, 88, 97, 98, 99, 888, 8888], _NINES])
 _LONG = 99_990  # a code above this is seldom an income by chance
 _FAR_OUT = 5  # a shorter code is suspect if it is this many times the largest other income
+
+_NEGATIVE = -np.concatenate(
+    [
+        np.arange(1, 26),
+        [95, 96, 97, 98, 99, 9.99, 99.9, 99.99],
+        _NINES,
+        [int(digit * length) for digit in "12345678" for length in range(2, 10)],  # like 8888
+        [int(first + "9" * length) for first in "12345678" for length in range(3, 9)],  # like 19999
+        [int(first + "9" * length + "8") for first in "12345678" for length in range(2, 8)],
+    ]
+)
+_SMALL_SCALE = 500  # with a median below this, as for hourly wages, -9 may be a real amount
 
 
 def warn_of_total(place: str, values: Floats, rows: Integers) -> None:
@@ -34,9 +45,16 @@ def warn_of_total(place: str, values: Floats, rows: Integers) -> None:
         )
 
 
-def warn_of_codes(place: str, column: str, values: Floats) -> None:
-    """Warn of nines, and of -1 to -9, which surveys use for 'not in universe' or 'refused'."""
-    if not (codes := [*_high_codes(values), *_negative_codes(values)]):
+def warn_of_codes(
+    place: str, column: str, values: Floats, effect: str, people: Integers | None = None
+) -> None:
+    """Warn of the codes that surveys use for 'not in universe' or 'refused'.
+
+    `effect` says what they do here. `people` has the number of people in each row.
+    """
+    everyone = values if people is None else values.repeat(people)
+    codes = [*high_codes(everyone), *negative_codes(everyone)]
+    if not codes:
         return
     counts = [np.count_nonzero(values == code) for code in codes]
     found = " and ".join(
@@ -45,11 +63,12 @@ def warn_of_codes(place: str, column: str, values: Floats) -> None:
     options = " ".join(f"--missing {shlex.quote(f'{column}={code:.15g}')}" for code in codes)
     warn(
         f"{place} has {found}. Surveys use such codes for 'not in universe' or 'no answer', but "
-        f"here they count as incomes. To drop them, give {options}."
+        f"here they {effect}. To drop them, give {options}."
     )
 
 
-def _high_codes(values: Floats) -> list[float]:
+def high_codes(values: Floats) -> list[float]:
+    """The rows of nines that lie far above the other values, or are too frequent for chance."""
     nearest = _NINES[np.searchsorted(_NINES, values).clip(max=len(_NINES) - 1)]
     is_nines = nearest == values
     if not is_nines.any():
@@ -60,17 +79,43 @@ def _high_codes(values: Floats) -> list[float]:
     def is_suspect(code: float, count: int) -> bool:
         if code < _LONG:
             return bool(code > _FAR_OUT * highest > 0)
-        by_chance = np.count_nonzero(abs(others - code) <= 50) / 100  # rows at each nearby amount
         fewest = 1 if code > 10 * _LONG else 3
-        return bool(code > highest or count >= fewest + 10 * by_chance)
+        return bool(code > highest or count >= fewest + 10 * _rows_at_each_amount(others, code))
 
     codes, counts = np.unique(values[is_nines], return_counts=True)
     return [code for code, count in zip(codes, counts, strict=True) if is_suspect(code, count)]
 
 
-def _negative_codes(values: Floats) -> list[float]:
-    """Real losses take many values, so codes are suspect only where no other value is negative."""
-    codes = np.unique(values[values < 0])
-    if not len(codes) or not np.isin(codes, _NEGATIVE).all() or not (values > 0).any():
+def negative_codes(values: Floats) -> list[float]:
+    """The negative values that are no real losses, which would spread over many amounts."""
+    amounts, counts = np.unique(values[values < 0], return_counts=True)
+    if not len(amounts) or not (values > 0).any():
         return []
-    return list(codes) if codes[0] <= -97 or np.median(values[values > 0]) > 500 else []
+    is_code_like = np.isin(amounts, _NEGATIVE)
+    losses = amounts[~is_code_like].repeat(counts[~is_code_like])
+    positive = values[values > 0]
+    is_large_scale = np.median(positive) > _SMALL_SCALE
+
+    def is_suspect(amount: float, count: int, looks_like_code: bool) -> bool:
+        if not looks_like_code:
+            # Such as -100. Where amounts are rounded, +100 is at least as frequent as a real -100.
+            is_most_losses = amount.is_integer() and count >= max(10, 0.8 * len(losses))
+            return bool(is_most_losses and count > 2 * np.count_nonzero(positive == -amount))
+        is_off_the_scale = is_large_scale or amount <= -66
+        if is_off_the_scale and not len(losses):
+            return True
+        by_chance = 10 * _rows_at_each_amount(losses, amount)
+        if amount > -100:  # small corrections of pay fall on whole amounts too, but are rare
+            by_chance += len(values) / 2000
+        if not is_off_the_scale:  # real losses of 1 or 2 come with real gains of 1 or 2
+            by_chance += np.count_nonzero((positive == 1) | (positive == 2))
+        return count >= 3 + by_chance
+
+    # One row's amount is suspect only where no real loss is, which saves looking at each of many.
+    candidates = np.flatnonzero((counts > 2) | (len(losses) == 0))
+    return [amounts[i] for i in candidates if is_suspect(amounts[i], counts[i], is_code_like[i])]
+
+
+def _rows_at_each_amount(values: Floats, near: float) -> float:
+    """How many of the values there are for each whole amount, within 50 of this one."""
+    return np.count_nonzero(abs(values - near) <= 50) / 100

@@ -32,7 +32,8 @@ def _amount(decimal: str) -> str:
     return rf"^(?:{signed}|{_BEFORE}\({_BEFORE}{body}{_AFTER}\){_AFTER})$"
 
 
-def _matches(text: pa.ChunkedArray, pattern: str) -> Booleans:
+def matching(text: pa.ChunkedArray, pattern: str) -> Booleans:
+    """Which texts have this regular expression."""
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 
@@ -41,7 +42,8 @@ class Amounts:
 
     `values` is NaN for a missing value, and infinite for a cell that is no number. `typed` has the
     cells that need no parsing, and `absent` marks any that are known to be missing. `mark` is the
-    decimal mark, if it was given or some cell has one.
+    decimal mark, if it was given or some cell has one. `unmarked` still has the numbers that a
+    marker matches by their value alone, as -9 does `($9.00)`.
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class Amounts:
                 index = np.flatnonzero(is_text)
                 self.values = self.values.copy()
                 self.values[index] = self._from_text(cells.take(index), index, markers)
+        self.unmarked = self.values
         if markers.numbers:
             self.values = np.where(np.isin(self.values, markers.numbers), np.nan, self.values)
 
@@ -134,7 +137,7 @@ class Amounts:
         with_point = pc.sum(pc.match_substring(text, ".")).as_py()
         if with_point:
             self.mark = "."
-            ambiguous = np.flatnonzero(_matches(text, _EITHER_WAY))
+            ambiguous = np.flatnonzero(matching(text, _EITHER_WAY))
             if with_point > len(ambiguous):
                 self._warn_if_few_settle(".", with_point - len(ambiguous), index[ambiguous])
             else:
@@ -145,7 +148,7 @@ class Amounts:
         """Parse amounts in any form. Infinity stands for a cell that is no number."""
         text = pc.replace_substring_regex(text, r"[\s\p{Z}]+", " ")
         text = pc.replace_substring_regex(text, "[−–]", "-")
-        fits = {mark: _matches(text, _amount(mark)) for mark in ".,"}
+        fits = {mark: matching(text, _amount(mark)) for mark in ".,"}
         decimal = self._given_mark or self._decimal_mark(text, index, fits)
         self._has_wrong_mark[index] = (fits["."] | fits[","]) & ~fits[decimal]
         text = pc.if_else(fits[decimal], text, "0")
@@ -156,7 +159,7 @@ class Amounts:
         thousands = "," if decimal == "." else "."
         digits = pc.replace_substring_regex(text, rf"{_CURRENCY}|[ '’(){thousands}]", "")
         digits = pc.replace_substring(pc.utf8_trim(digits, "+-"), ",", ".")
-        sign = np.where(_matches(text, r"\(|(^|[^eE])-"), -1, 1)
+        sign = np.where(matching(text, r"\(|(^|[^eE])-"), -1, 1)
         values = sign * digits.cast(pa.float64()).to_numpy() + 0.0  # adding 0 turns -0 into 0
         return np.where(fits[decimal], values, np.inf)
 
@@ -167,10 +170,10 @@ class Amounts:
         votes = {".": (fits["."] & ~fits[","]).sum(), ",": (fits[","] & ~fits["."]).sum()}
         if any(votes.values()):
             self.mark = mark = max(votes, key=votes.__getitem__)
-            either = fits["."] & fits[","] & _matches(text, rf"\d[{mark}]\d")
+            either = fits["."] & fits[","] & matching(text, rf"\d[{mark}]\d")
             self._warn_if_few_settle(mark, int(votes[mark]), index[either])
             return mark
-        ambiguous = np.flatnonzero(fits["."] & _matches(text, r"\d[.,]\d"))
+        ambiguous = np.flatnonzero(fits["."] & matching(text, r"\d[.,]\d"))
         return self._mark_of_ambiguous(text, index, ambiguous) if len(ambiguous) else "."
 
     def _warn_if_few_settle(self, mark: str, proofs: int, ambiguous: Integers) -> None:
@@ -192,9 +195,9 @@ class Amounts:
         """The decimal mark where every mark has three digits after it, and may part thousands."""
         cells = text.take(ambiguous)
         first = int(index[ambiguous[0]])
-        if _matches(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
+        if matching(cells, r"^[-(]?[$£] ?[-(]?\d+,\d{3}\)?$").all():
             return "."
-        if self._table.separator == ";" or not _matches(cells, _PLAIN).all():
+        if self._table.separator == ";" or not matching(cells, _PLAIN).all():
             raise self.error(first, f"is ambiguous, as is every value with a mark. {_REMEDY}")
         self._warn_of_ambiguity(first)
         return "."

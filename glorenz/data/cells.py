@@ -1,5 +1,6 @@
-"""One column of a file, seen as labels, as amounts or as identifiers."""
+"""One column of a file, seen as labels or as amounts."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Integers
-from glorenz.data.amounts import Amounts
-from glorenz.data.cautions import warn
+from glorenz.data.amounts import Amounts, matching
 from glorenz.data.columns import Columns, ReadOptions, as_text
-from glorenz.data.missing import Markers
-from glorenz.data.names import WHOLE_WITH_ZEROS, as_number, label_key, plain_label, split_prefix
+from glorenz.data.missing import ALWAYS_MISSING, PLACEHOLDER, Markers
+from glorenz.data.names import as_number, label_key, plain_label, split_prefix
 from glorenz.errors import InputError, shorten
 
 
@@ -47,11 +47,11 @@ class Cells:
     def missing(self, markers: Markers | None = None) -> Booleans:
         """The cells that are blank, NA or marked."""
         markers = markers or self.markers
-        texts, index = self._distinct
+        texts, index = self.distinct
         trimmed = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
         if self.column.codes is not None:
             named = [self.having_code_or_label(text) for text in markers.own + markers.shared]
-            return np.any([_among(trimmed, ["", "na"])[index], *named], axis=0)
+            return np.any([_among(trimmed, ALWAYS_MISSING)[index], *named], axis=0)
         is_missing = _among(trimmed, markers.texts)
         if numbers := markers.numbers:
             is_plain = pc.match_substring_regex(trimmed, r"^-?\d+\.?\d*$")
@@ -59,19 +59,32 @@ class Cells:
             is_missing |= np.isin(values, numbers)
         return is_missing[index]
 
+    def marked_by(self, marker: str) -> Booleans:
+        """The cells that one of the user's markers makes missing."""
+        is_marked = self.missing(Markers((marker,), ())) & ~self.missing(Markers((), ()))
+        if (number := as_number(marker)) is not None:
+            for amounts in self._amounts.values():  # only they know that ($9.00) is -9
+                is_marked |= amounts.unmarked == number
+        return is_marked
+
+    def placeholders(self) -> Booleans:
+        """The cells like `.`, NaN or NULL, which other programs write for a missing value."""
+        texts, index = self.distinct
+        return matching(pc.utf8_trim_whitespace(texts), PLACEHOLDER)[index]
+
     def blank(self) -> Booleans:
-        texts, index = self._distinct
+        texts, index = self.distinct
         return _among(pc.utf8_trim_whitespace(texts), [""])[index]
 
     @cached_property
     def spellings(self) -> tuple[list[str], Integers]:
         """The distinct texts in the order of their first rows, and each row's index into them."""
-        texts, index = self._distinct
+        texts, index = self.distinct
         return texts.to_pylist(), index
 
     def counts(self, rows: Booleans) -> dict[str, int]:
         """How many of these rows have each text."""
-        texts, index = self._distinct
+        texts, index = self.distinct
         counts = np.bincount(index[rows], minlength=len(texts))
         return dict(zip(texts.filter(counts > 0).to_pylist(), counts[counts > 0], strict=True))
 
@@ -93,7 +106,7 @@ class Cells:
         return f"label:{label}" if is_shared else label
 
     def having_label(self, label: str) -> Booleans:
-        _, index = self._distinct
+        _, index = self.distinct
         return (self._keys == label_key(label))[index]
 
     def having_code_or_label(self, typed: str) -> Booleans:
@@ -123,39 +136,8 @@ class Cells:
     def text(self, index: int) -> str:
         return self.column.text_at(index)
 
-    def identifiers(self) -> Integers:
-        """For each row, the rank of its stratum's or cluster's name; -1 where it is missing.
-
-        The ranks depend neither on the order of the rows nor on the format of the file.
-        """
-        is_missing = self.missing(self.markers.without_shared_numbers())
-        if self.column.codes is not None:
-            _, ranks = np.unique(self.column.codes, return_inverse=True)
-            return np.where(is_missing, -1, ranks)
-        keys, index = self._distinct
-        if not pc.all(pc.ascii_is_decimal(keys)).as_py():
-            tidy = pc.replace_substring_regex(keys, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
-            tidy = pc.replace_substring_regex(tidy, WHOLE_WITH_ZEROS, r"\1")
-            keys = pc.utf8_lower(tidy)
-            is_in_use = np.bincount(index, ~is_missing) > 0
-            self._warn_of_similar_names(tidy.filter(is_in_use))
-        # Shorter names sort first, so that 9 comes before 10.
-        widths = pc.utf8_lpad(pc.utf8_length(keys).cast(keys.type), 6, "0")
-        keys = pc.binary_join_element_wise(widths, keys, pa.scalar("", keys.type))
-        ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
-        return np.where(is_missing, -1, ranks[index])
-
-    def _warn_of_similar_names(self, names: pa.Array) -> None:
-        """Warn of names that differ only in letter case, or in a stray mark at their end."""
-        names = names.unique()
-        if pair := _with_same_key(names, pc.utf8_lower(names)):
-            warn(f"{self.place}: {pair} count as one. If they differ, number them apart.")
-        lowered = pc.utf8_lower(names).unique()
-        if pair := _with_same_key(lowered, pc.utf8_rtrim(lowered, ".,;:*'\"")):
-            warn(f"{self.place}: {pair} count as two. If they are one, correct it.")
-
     @cached_property
-    def _distinct(self) -> tuple[pa.Array, Integers]:
+    def distinct(self) -> tuple[pa.Array, Integers]:
         """As `spellings`, but in Arrow, which is quick where most cells differ."""
         encoded = self.column.cells.combine_chunks().dictionary_encode(null_encoding="encode")
         return as_text(encoded.dictionary), encoded.indices.to_numpy()
@@ -165,15 +147,5 @@ class Cells:
         return np.array(list(map(label_key, self.spellings[0])), object)
 
 
-def _among(texts: pa.Array, wanted: list[str]) -> Booleans:
+def _among(texts: pa.Array, wanted: Sequence[str]) -> Booleans:
     return pc.is_in(texts, pa.array(wanted, texts.type)).to_numpy(zero_copy_only=False)
-
-
-def _with_same_key(names: pa.Array, keys: pa.Array) -> str | None:
-    """Two names that share a key, in words, if there are any."""
-    index = keys.dictionary_encode().indices.to_numpy()
-    counts = np.bincount(index, minlength=1)
-    if counts.max() < 2:
-        return None
-    first, second, *_ = names.filter(index == counts.argmax()).to_pylist()
-    return f"{shorten(first)} and {shorten(second)}"

@@ -57,6 +57,7 @@ class Column(NamedTuple):
 class Columns(NamedTuple):
     by_name: dict[str, Column]  # under the names that were asked for, or that a pattern matched
     rows: Integers  # each row's number, as a spreadsheet would show it
+    header: Sequence[str]  # the names of all the file's columns
     separator: str = ""
 
 

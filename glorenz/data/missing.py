@@ -3,9 +3,18 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from glorenz.data.cautions import warn
 from glorenz.data.names import as_number, column_key
-from glorenz.errors import shorten, suggest
+
+ALWAYS_MISSING = ("", "na")
+
+# What other programs write for a missing value: Stata's and SAS's `.` and `.a`, Python's NaN,
+# Excel's errors, a database's NULL, and any cell of mere punctuation. Nan is a province.
+PLACEHOLDER = (
+    r"^(?:[[:punct:]–—…]+|\.[a-zA-Z]|\\N|NaN|nan|NAN|NaT|NA_[a-z]+_"
+    r"|(?i:#?n[./]a\.?|<na>|\(?null\)?|\(blank\)|#(?:null|value|ref|div/0|num|name)[!?]|#nv))$"
+)
+# These words often mean that too, but may also be a category's real name.
+WORD_FOR_MISSING = r"(?i)^(?:none|missing|unknown|refused|notapplicable|notavailable|nan|nil)$"
 
 
 class Markers(NamedTuple):
@@ -26,8 +35,13 @@ class Markers(NamedTuple):
         return cls(tuple(own), tuple(shared))
 
     @property
+    def given(self) -> list[str]:
+        """The user's own markers, beyond a blank and NA."""
+        return [marker for marker in self.own + self.shared if marker not in ALWAYS_MISSING]
+
+    @property
     def texts(self) -> list[str]:
-        return ["", "na", *self.own, *self.shared]
+        return [*ALWAYS_MISSING, *self.given]
 
     @property
     def numbers(self) -> list[float]:
@@ -43,14 +57,3 @@ class Markers(NamedTuple):
 
 def _words(markers: Iterable[str]) -> tuple[str, ...]:
     return tuple(marker for marker in markers if as_number(marker) is None)
-
-
-def check_markers(typed: Sequence[str], columns: Sequence[str]) -> None:
-    """Warn of a marker whose column is misspelt, as the codes would stay among the incomes."""
-    for marker in typed:
-        name, sign, _ = marker.partition("=")
-        if sign and name and column_key(name) not in map(column_key, columns):
-            warn(
-                f"--missing {shorten(marker)} names no column that is in use, so it marks only "
-                f"cells with that whole text. {suggest(name, dict.fromkeys(columns))}"
-            )

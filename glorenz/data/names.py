@@ -11,6 +11,10 @@ from glorenz.errors import InputError, shorten, suggest
 WHOLE_WITH_ZEROS = r"^(-?\d+)[.,]0{1,2}$"  # programs often save the code 1 as 1.0
 
 
+class WrongTable(InputError):
+    """A file lacks a wanted column, or is no table at all. In an archive, another may fit."""
+
+
 def folded(text: str) -> str:
     """The text in one letter case, with single plain spaces and no invisible characters."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("’", "'")
@@ -56,12 +60,13 @@ def select_columns(
     positions = {name: _find_column(name, header) for name in wanted}
     in_use = set(positions.values())
     for pattern in patterns:
-        matches = re.compile(fnmatch.translate(folded(pattern))).match
-        found = [i for i, cell in enumerate(header) if cell.strip() and matches(folded(cell))]
+        found = _matching(pattern, header)
         if not found:
-            raise InputError(
-                f"the pattern {shorten(pattern)} matches no column. In a pattern, * stands for any "
-                f"text and [0-9] for one digit. {_choices(pattern, header)}"
+            meant = _pattern_meant(pattern, header, in_use)
+            hint = f"Did you mean {shorten(meant)}?" if meant else _choices(pattern, header)
+            raise WrongTable(
+                f"the pattern {shorten(pattern)} matches no column. A pattern is not a regular "
+                f"expression: * stands for any text, and [0-9] for one digit. {hint}"
             )
         if clash := [header[i].strip() for i in found if i in in_use]:
             narrower = re.sub(r"(?<!\])\*", "[0-9]*", pattern, count=1)
@@ -79,6 +84,24 @@ def select_columns(
     return positions
 
 
+def _matching(pattern: str, header: Sequence[str]) -> list[int]:
+    matches = re.compile(fnmatch.translate(folded(pattern))).match
+    return [i for i, cell in enumerate(header) if cell.strip() and matches(folded(cell))]
+
+
+def _pattern_meant(typed: str, header: Sequence[str], in_use: set[int]) -> str | None:
+    """Our pattern for what R, Stata or SAS users write: `^rw\\d+$`, `rw.*`, `rw1-rw80`, `rw:`."""
+    if numbered_range := re.fullmatch(r"(.*?)\d+ ?- ?(?:\1)?\d+", typed):
+        stem = numbered_range[1]
+    else:
+        stem = re.split(r"[\[(\\.*+?{:$]", typed.removeprefix("^"))[0]
+    for pattern in f"{stem}[0-9]*", f"{stem}?*":
+        found = _matching(pattern, header)
+        if stem and len(found) > 1 and in_use.isdisjoint(found):
+            return pattern
+    return None
+
+
 def _choices(name: str, header: Sequence[str]) -> str:
     return suggest(name, [" ".join(cell.split())[:60] for cell in header if cell.strip()], most=100)
 
@@ -88,7 +111,7 @@ def _find_column(name: str, header: Sequence[str]) -> int:
     found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
     found = [i for i in found if header[i].strip() == name.strip()] or found
     if not found:
-        raise InputError(f"there is no column {shorten(name)}. {_choices(name, header)}")
+        raise WrongTable(f"there is no column {shorten(name)}. {_choices(name, header)}")
     if len(found) > 1:
         places = " and ".join(str(i + 1) for i in found[:5])
         raise InputError(f"columns {places} are all called {shorten(name)}. Rename all but one.")

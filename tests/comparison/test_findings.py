@@ -210,3 +210,13 @@ def test_only_the_first_run_speaks_of_compiling(monkeypatch):
     write(X, Y - 5, psu=np.arange(200) // 5)
     runs = [compare_command(*BY, "--psu", "psu").stderr for _ in range(2)]
     assert ["Compiling" in run for run in runs] == [True, False]
+
+
+@pytest.mark.parametrize(("factor", "words"), [(1e6, "in millions"), (1e-9, "multiples of 1e-9")])
+def test_a_power_of_ten_goes_into_the_label_and_not_over_the_title(factor, words):
+    write(factor * X, factor * Y)
+    figure = compare("pay.csv", value="pay", by="group").plot()
+    figure.draw_without_rendering()
+    assert [panel.yaxis.get_offset_text().get_text() for panel in figure.axes] == [""] * 3
+    assert words in " ".join(figure.axes[1].get_ylabel().split())
+    assert "1" in [label.get_text() for label in figure.axes[1].get_yticklabels()]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from glorenz.arrays import Integers
 from glorenz.comparison.loading.replicate_weights import design_from_replicates
 from glorenz.comparison.loading.strata import FileDesign, design_from_strata
 from glorenz.comparison.recipe import Recipe
@@ -33,10 +34,20 @@ def with_design(
         lines = ["The two files are independent surveys."]
         lines += [f"{side}: {' '.join(d.lines)}" for side, d in zip("xy", designs, strict=True)]
     placed = [
-        replace(group, units=design.units[file.rows.searchsorted(group.rows)])
+        replace(group, units=_units(design, file, group))
         for group, design, file in zip(groups, designs, files, strict=True)
     ]
     return placed, survey, [*lines, _degrees_line(recipe, survey)]
+
+
+def _units(design: FileDesign, file: IncomeFile, group: Group) -> Integers:
+    """Each value's index into the design. The group is still in the order of its rows."""
+    units = design.units[file.index_of(group)]
+    if not design.has_unit_for_each_person:
+        return units
+    first_in_row = group.rows.searchsorted(group.rows)
+    place_in_row = np.arange(len(units)) - first_in_row
+    return units + place_in_row
 
 
 def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> FileDesign:

@@ -1,5 +1,7 @@
 """A survey's replicate weights, from the columns of its file."""
 
+import os
+import re
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,11 +12,13 @@ from glorenz.comparison.loading.strata import FileDesign
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
 from glorenz.data.groups import IncomeFile
-from glorenz.errors import InputError
+from glorenz.data.names import column_key
+from glorenz.errors import InputError, shorten
 from glorenz.inference.designs.replicate_weights import ReplicateWeights
 from glorenz.output.words import counted
 
 _ODD_TOTAL = 5  # a column is suspect if its total is this many times too large or too small
+_OFF_TOTAL = 0.1  # the share by which the replicates' totals may miss the main weight's on average
 
 
 def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> FileDesign:
@@ -27,11 +31,15 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
         )
     main = file.cells[str(recipe.weight)].amounts(as_codes=recipe.keep_labelled)
     weights = np.where(np.isfinite(main.values), main.values, 0)
+    _check_pattern(file)
     replicates = _read(file, used, main.mark)
-    _check_totals(file, replicates)
-    _check_multipliers(file, recipe, replicates.mean(axis=0)[used], weights[used])
+    has_codes = _check_codes(file, replicates, used)
+    has_odd_column = _check_odd_columns(file, replicates)
+    is_other_kind = _check_multipliers(file, recipe, replicates.mean(axis=0)[used], weights[used])
     if recipe.replicate_multipliers:
         replicates *= weights
+    if not (has_codes or has_odd_column or is_other_kind):  # each of which explains the totals
+        _check_totals(file, recipe, replicates @ used / weights[used].sum())
     _check_weightless_rows(file, recipe, replicates, main.values == 0)
     factors, kind = _factors(file, recipe, replicates, weights)
 
@@ -62,7 +70,8 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
             raise amounts.error(
                 int(blank.argmax()),
                 "is no replicate weight. Write 0 where a replicate leaves a row out, or narrow "
-                "--replicate-weights if this column is not one of them.",
+                "--replicate-weights if this column is not one of them. If the file says apart "
+                "how often each replicate drew a row, each weight must be multiplied by that too.",
             )
         replicates[number] = values
         replicates[number, ~np.isfinite(values)] = 0
@@ -74,7 +83,52 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     return replicates
 
 
-def _check_totals(file: IncomeFile, replicates: Floats) -> None:
+def _check_pattern(file: IncomeFile) -> None:
+    """Warn if the pattern misses some of a series, as `rw[0-9]` does from rw10 on."""
+    matched = file.matched_by_patterns
+    stem = os.path.commonprefix(matched)  # noqa: RUF071, as these are names and not paths
+    taken = {column_key(name) for name in [*file.cells, *matched]}
+    in_series = re.compile(re.escape(stem) + r"0*[1-9]\d*").fullmatch
+    missed = [name for name in file.header if in_series(name) and column_key(name) not in taken]
+    if stem and missed:
+        warn(
+            f"{file.path}: --replicate-weights matches {len(matched):,} columns, but not "
+            f"{len(missed):,} more like {missed[0]}. If those are replicate weights too, give the "
+            f"pattern {shorten(f'{stem}[0-9]*')}."
+        )
+
+
+def _check_codes(file: IncomeFile, replicates: Floats, used: Booleans) -> bool:
+    """Warn of codes like -9. A real replicate weight is seldom below 0, and then not by much."""
+    lowest = replicates.min(axis=0)
+    if lowest[used].min() >= 0:
+        return False
+    highest = replicates.max(axis=0)
+    is_code = used & (lowest < 0) & ((highest <= 0) | (lowest < -highest.max()))
+    if is_code.any():
+        first = int(is_code.argmax())
+        warn(
+            f"{file.path}: in {counted(is_code.sum(), 'row')}, the first being row "
+            f"{file.rows[first]:,}, a number like {lowest[first]:.15g} counts as a replicate "
+            "weight. If that is a code for a missing value, correct it, or remove those rows."
+        )
+    return bool(is_code.any())
+
+
+def _check_totals(file: IncomeFile, recipe: Recipe, totals: Floats) -> None:
+    """Warn unless the replicates' totals, as shares of the main weight's, scatter around 1."""
+    standard_error = totals.std(ddof=1) / np.sqrt(len(totals))
+    if abs(totals.mean() - 1) > max(_OFF_TOTAL, 4 * standard_error):
+        span = " to ".join(dict.fromkeys(f"{share:,.0%}" for share in (totals.min(), totals.max())))
+        warn(
+            f"{file.path}: the replicate weights total {span} of {recipe.weight}, but should total "
+            f"about as much. Check that they belong to {recipe.weight}. If other columns say how "
+            "often each replicate drew a row, these weights alone give too small standard errors: "
+            "give those columns as --replicate-weights, with --replicate-multipliers."
+        )
+
+
+def _check_odd_columns(file: IncomeFile, replicates: Floats) -> bool:
     """Warn of a column with an odd total, as a pattern may also match a flag or a count."""
     totals = replicates.sum(axis=1)
     usual = np.median(totals)
@@ -85,6 +139,7 @@ def _check_totals(file: IncomeFile, replicates: Floats) -> None:
             f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
             "not one of them, narrow --replicate-weights."
         )
+    return bool(odd.any())
 
 
 def _check_weightless_rows(
@@ -100,7 +155,7 @@ def _check_weightless_rows(
         )
 
 
-def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights: Floats) -> None:
+def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights: Floats) -> bool:
     """Warn if full weights look like multipliers, or the reverse.
 
     Over the replicates, a row's full weights average its main weight, and its multipliers 1.
@@ -111,13 +166,16 @@ def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights:
             f"{file.path}: the replicates average {means.mean():,.4g}, but multipliers average 1. "
             "If they are full weights, drop --replicate-multipliers."
         )
+        return True
     if recipe.replicate_multipliers or not is_near_one or not np.ptp(weights):
-        return
-    if abs(means - weights).mean() > 1.5 * abs(means - 1).mean():
+        return False
+    are_multipliers = abs(means - weights).mean() > 1.5 * abs(means - 1).mean()
+    if are_multipliers:
         warn(
             f"{file.path}: the replicates average 1 in each row, whatever its {recipe.weight}, but "
             "are used as full weights. If they are multipliers, give --replicate-multipliers."
         )
+    return bool(are_multipliers)
 
 
 def _factors(

@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from glorenz.comparison.loading.adjustments import adjusted
 from glorenz.comparison.loading.design import with_design
+from glorenz.comparison.loading.households import warn_of_households
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
+from glorenz.data.cells import Cells
 from glorenz.data.columns import ReadOptions
 from glorenz.data.filters import Filter
-from glorenz.data.groups import IN_OTHER_GROUP, Group, IncomeFile, Selection
-from glorenz.data.missing import check_markers
+from glorenz.data.groups import IN_OTHER_GROUP, Factors, Group, IncomeFile, Selection
+from glorenz.data.markers import check_markers
 from glorenz.data.names import as_number, split_prefix
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.designs.base import SamplingDesign
@@ -83,25 +86,29 @@ def _open_files(
 
     if x_frame is y_frame and x_path.resolve() == y_path.resolve():
         file = opened(x_path, x_columns + y_columns, x_frame)
-        files = [file, file]
-    else:
-        files = [opened(x_path, x_columns, x_frame), opened(y_path, y_columns, y_frame)]
-    check_markers(recipe.missing, [name for file in files for name in file.cells])
-    return files
+        return [file, file]
+    return [opened(x_path, x_columns, x_frame), opened(y_path, y_columns, y_frame)]
 
 
 def _needed_columns(recipe: Recipe, income: str, own_filters: list[Filter]) -> list[str]:
     names = [income, recipe.by, recipe.weight, recipe.strata, recipe.psu, recipe.fpc]
+    names += [recipe.divide_by, recipe.count]
     names += [rule.column for rule in recipe.where + own_filters]
     return [name for name in names if name]
 
 
 def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
     labels = recipe.groups or []
-    if recipe.by and not labels:
-        labels = _only_labels(files, recipe.by)
-    groups = _select(recipe, files, labels)
-    _check_currencies(*groups)
+    try:
+        if recipe.by and not labels:
+            labels = _only_labels(files, recipe.by)
+        groups = _select(recipe, files, labels)
+    finally:  # also before an error, which a marker with no effect may explain
+        check_markers(recipe.missing, [cells for file in files for cells in file.cells.values()])
+    if not recipe.price_index:
+        _check_currencies(*groups)
+    _check_independence(recipe, files, groups)
+    groups = adjusted(recipe, files, groups)
     if recipe.log:
         groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
     if recipe.log and recipe.curve == "lorenz":
@@ -123,8 +130,9 @@ def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
 
 
 def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[Group]:
+    factors = Factors(recipe.weight, recipe.divide_by, recipe.count)
     if recipe.is_paired:
-        return files[0].groups([Selection(recipe.columns, recipe.where)], recipe.weight)
+        return files[0].groups([Selection(recipe.columns, recipe.where)], factors)
     is_one_file = files[0] is files[1]
     x_filters = recipe.where + recipe.x_where
     y_filters = recipe.where + recipe.y_where
@@ -134,8 +142,8 @@ def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[
     x = Selection([recipe.columns[0]], x_filters)
     y = Selection([recipe.columns[1]], y_filters)
     if not is_one_file:
-        return files[0].groups([x], recipe.weight) + files[1].groups([y], recipe.weight)
-    groups = files[0].groups([x, y], recipe.weight)
+        return files[0].groups([x], factors) + files[1].groups([y], factors)
+    groups = files[0].groups([x, y], factors)
     _check_overlap(*groups, is_on_purpose=x_filters == y_filters)
     return groups
 
@@ -163,9 +171,26 @@ def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
         warn(f"{problem} {pairs}")
 
 
+def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> None:
+    """Look for households, unless the design has its clusters, or the rows are a table's cells."""
+    if recipe.psu or recipe.replicate_weights or recipe.count:
+        return
+    x_column, y_column = recipe.columns
+    x_index, y_index = files[0].index_of(groups[0]), files[1].index_of(groups[1])
+    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
+        both = np.sort(np.concatenate([x_index, y_index]), kind="stable")
+        warn_of_households(files[0], x_column, both, recipe.weight)
+    else:
+        warn_of_households(files[0], x_column, x_index, recipe.weight)
+        warn_of_households(files[1], y_column, y_index, recipe.weight)
+
+
 def _check_currencies(x: Group, y: Group) -> None:
     if x.currency and y.currency and x.currency != y.currency:
-        warn(f"x is in {x.currency} and y in {y.currency}. Nothing is converted.")
+        warn(
+            f"x is in {x.currency} and y in {y.currency}. Nothing is converted. To convert y, give "
+            f"--price-index 1,RATE, where RATE is the price of 1 {x.currency} in {y.currency}."
+        )
 
 
 def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
@@ -174,12 +199,9 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
     labels = cells.labels(~cells.missing())
     is_one_file = files[0] is files[1]
     if is_one_file and len(labels) == 1 and len(cells.labels()) == 2:
-        marker = next(label for label in cells.labels() if label not in labels)
         labels = cells.labels()
-        warn(
-            f"{cells.place}: {marker} counts as one of the two groups, though it may stand for a "
-            "missing value. If it is a group, say so with --groups."
-        )
+    if is_one_file and len(labels) == 2:
+        _warn_of_missing_as_group(cells)
     numbers = {as_number(label): label for label in reversed(labels)}
     # The labels 10.1, 10.10 and 20 are only two numbers, and so two groups.
     if is_one_file and len(labels) > 2 and len(numbers) == 2 and None not in numbers:
@@ -191,6 +213,23 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
             f"{'; '.join(labels[:50]) or 'only blanks'}{more}."
         )
     return [cells.unambiguous(label) for label in labels]
+
+
+def _warn_of_missing_as_group(cells: Cells) -> None:
+    """Warn if one of a column's two labels is NA, a placeholder such as `.`, or a code like -9."""
+    usual = cells.labels(~cells.missing())
+    suspects = [label for label in cells.labels() if label not in usual] if len(usual) == 1 else []
+    placeholders = cells.labels(cells.placeholders() & ~cells.missing())
+    if len(placeholders) == 1:  # two, such as + and -, are the groups' names
+        suspects += placeholders
+    codes = [label for label in usual if re.fullmatch(r"-[7-9]+|9{3,}", label)]
+    if len(codes) == 1:
+        suspects += codes
+    if suspects:
+        warn(
+            f"{cells.place}: {suspects[0]} counts as one of the two groups, though it may stand "
+            "for a missing value. If it is a group, say so with --groups."
+        )
 
 
 def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
@@ -207,7 +246,8 @@ def _names(recipe: Recipe, labels: list[str], paths: list[Path]) -> list[str]:
 
 
 def _logged(group: Group, column: str) -> Group:
-    if (bad := group.values <= 0).any():
+    bad = group.values <= 0
+    if bad.any():
         raise InputError(
             f"{group.file}: {bad.sum():,} values of {column} are 0 or negative and have no "
             f"log, the first in row {group.rows[bad][0]:,}. Leave them out with "
@@ -251,6 +291,7 @@ def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:
         raise InputError(f"A group has only {count:,} rows. Lower --subsample from {size:,}.")
     chosen = np.sort(np.random.default_rng(seed).choice(count, size, replace=False))
     dropped = dict(group.dropped)
-    if count > size:
-        dropped["not in the subsample"] = count - size
+    rows_drawn = len(np.unique(group.rows[chosen]))  # with counts, several values share a row
+    if rows_drawn < group.rows_kept:
+        dropped["not in the subsample"] = group.rows_kept - rows_drawn
     return dataclasses.replace(group.take(chosen), dropped=dropped)

@@ -9,6 +9,8 @@ from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.groups import IncomeFile
+from glorenz.data.identifiers import identifiers
+from glorenz.data.missing import ALWAYS_MISSING
 from glorenz.errors import InputError, shorten
 from glorenz.inference.designs.survey import Stratified, Survey
 from glorenz.output.words import counted
@@ -26,6 +28,7 @@ class FileDesign(NamedTuple):
     survey: Survey
     units: Integers  # for each row of the file, its index into the design
     lines: list[str]  # the design as understood
+    has_unit_for_each_person: bool = False  # whether a row's further people have the next indices
 
 
 class _Strata(NamedTuple):
@@ -43,12 +46,13 @@ class _Strata(NamedTuple):
 def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     """The design of the whole file. Every row is in it, whatever its group or income."""
     count = len(file.rows)
-    stratum = file.cells[recipe.strata].identifiers() if recipe.strata else np.zeros(count, int)
-    psu = file.cells[recipe.psu].identifiers() if recipe.psu else np.arange(count)
-    inside = (stratum >= 0) & (psu >= 0)
+    stratum = identifiers(file.cells[recipe.strata]) if recipe.strata else np.zeros(count, int)
+    psu = identifiers(file.cells[recipe.psu]) if recipe.psu else np.arange(count)
+    people = _people(file, recipe.count)
+    inside = (stratum >= 0) & (psu >= 0) & (people > 0)
     for name, ranks, noun in (recipe.strata, stratum, "stratum"), (recipe.psu, psu, "PSU"):
         if name and (ranks < 0).any():
-            _check_unsampled(file, recipe, file.cells[name], ranks < 0, noun)
+            _check_unsampled(file, recipe, file.cells[name], (ranks < 0) & (people > 0), noun)
 
     # A PSU is known by its stratum and its name together, as surveys reuse names in each stratum.
     name_count = int(psu.max()) + 1
@@ -56,14 +60,21 @@ def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     units = np.full(count, -1)
     psu_keys, units[inside] = np.unique(keys[inside], return_inverse=True)
     psu_strata, psu_names = np.divmod(psu_keys, name_count)
-    _, stratum_of_psu, sizes = np.unique(psu_strata, return_inverse=True, return_counts=True)
+    _, stratum_of_psu = np.unique(psu_strata, return_inverse=True)
+    has_unit_for_each_person = bool(recipe.count and not recipe.psu)
+    if has_unit_for_each_person:
+        people_in_unit = np.bincount(units[inside], people[inside]).astype(int)
+        first_person = people_in_unit.cumsum() - people_in_unit
+        units[inside] = first_person[units[inside]]
+        stratum_of_psu = stratum_of_psu.repeat(people_in_unit)
+    sizes = np.bincount(stratum_of_psu)
     cells = file.cells[recipe.strata] if recipe.strata else None
     strata = _Strata(cells, np.where(inside, stratum_of_psu[units], -1), sizes)
 
-    lines = [_summary(recipe, int(inside.sum()), sizes)]
+    lines = [_summary(recipe, int(people[inside].sum()), sizes)]
     if len(np.unique(psu_names)) < len(psu_keys):
         lines.append(f"The same {recipe.psu} in two strata counts as two PSUs.")
-    if outside := count - np.count_nonzero(inside):
+    if outside := np.count_nonzero(~inside & (people > 0)):
         lines.append(
             f"It leaves out {counted(outside, 'row')} with no weight and no stratum or PSU."
         )
@@ -72,13 +83,25 @@ def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
         shares, line = _sampled_shares(file, file.cells[recipe.fpc], strata, bool(recipe.weight))
         lines.append(line)
     survey = Stratified(stratum_of_psu, shares, recipe.lonely_psu)
-    return FileDesign(survey, units, lines + _lonely_lines(file, recipe, strata, survey.is_lonely))
+    lines += _lonely_lines(file, recipe, strata, survey.is_lonely)
+    return FileDesign(survey, units, lines, has_unit_for_each_person)
 
 
-def _summary(recipe: Recipe, rows: int, sizes: Integers) -> str:
+def _people(file: IncomeFile, count: str | None) -> Integers:
+    """How many people each row of the file stands for. A row without a count stands for none."""
+    if count is None:
+        return np.ones(len(file.rows), int)
+    counts = file.numbers(count)
+    has_count = np.isfinite(counts) & (counts > 0)
+    file.check_counts(count, has_count)
+    return np.where(has_count, counts, 0).astype(int)
+
+
+def _summary(recipe: Recipe, size: int, sizes: Integers) -> str:
+    rows = f"{size:,} {'people' if recipe.count else 'rows'}"
     psus = f" in {counted(sizes.sum(), 'PSU')} ({recipe.psu})" if recipe.psu else ", each a PSU,"
     strata = f"in {counted(len(sizes), 'stratum', 'strata')} ({recipe.strata})"
-    return f"The design has {rows:,} rows{psus} {strata if recipe.strata else 'with no strata'}."
+    return f"The design has {rows}{psus} {strata if recipe.strata else 'with no strata'}."
 
 
 def _check_unsampled(
@@ -86,11 +109,12 @@ def _check_unsampled(
 ) -> None:
     """Refuse a blank stratum or PSU, unless its row has no weight, as after nonresponse."""
     if recipe.weight:
-        weights = file.cells[recipe.weight].amounts(as_codes=recipe.keep_labelled).values
-        blank = blank & (weights > 0)
+        blank = blank & (file.numbers(recipe.weight) > 0)
     if blank.any():
+        text = cells.text(int(blank.argmax())).strip()
+        what = "blank or NA" if text.lower() in ALWAYS_MISSING else f"missing ({shorten(text)})"
         raise InputError(
-            f"{cells.place}: the {noun} is blank or NA in {counted(blank.sum(), 'row')}, the first "
+            f"{cells.place}: the {noun} is {what} in {counted(blank.sum(), 'row')}, the first "
             f"being row {file.rows[blank][0]:,}. Every row counts in the design, even one that a "
             f"filter drops. Fill in each {noun}, or remove those rows from the file."
         )

@@ -1,5 +1,6 @@
 """The figure of a comparison: the paper's Figures 4 to 7, and the difference with its band."""
 
+import math
 import os
 import textwrap
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, FuncFormatter
 
 from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.curves import generalized_lorenz
@@ -23,6 +25,7 @@ from glorenz.output.figures import (
 )
 
 _MOST_MARKS = 50  # more values of t are not marked, because their marks would merge
+_MULTIPLES = {6: "millions", 9: "billions", -3: "thousandths", -6: "millionths"}
 
 
 def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure:
@@ -59,8 +62,9 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         gap.plot(t, x - y, color="black", linewidth=0.8)
         legend.append(_band(gap, result.ordinates, f"{100 * (1 - alpha):g}% band"))
 
-        shares.set_ylabel(wrapped(f"Share of {quantity}", 32))
-        levels.set_ylabel(wrapped(f"GL(t) of {quantity}", 32))
+        _label_y_axis(shares, f"Share of {quantity}")
+        _label_y_axis(levels, f"GL(t) of {quantity}")
+        _label_y_axis(gap, "")
         gap.set_xlim(0, 1.02)
         gap.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
         for panel in shares, levels, gap:
@@ -70,6 +74,24 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
     if out is not None:
         save_figure(figure, out)
     return figure
+
+
+def _label_y_axis(panel: Axes, text: str) -> None:
+    """Name any power of ten in the label, as Matplotlib would print its "1e6" over the title."""
+    largest = max(abs(limit) for limit in panel.get_ylim())
+    if 1e-3 <= largest < 1e6:
+        panel.ticklabel_format(axis="y", style="plain", useOffset=False)
+    else:
+        exponent = 3 * math.floor(math.log10(largest) / 3)
+        multiple = _MULTIPLES.get(exponent, f"multiples of 1e{exponent}")
+        text = f"{text}, in {multiple}" if text else f"In {multiple}"
+
+        def tick(value: float, _: int) -> str:
+            shown = round(value / 10.0**exponent, 9) + 0.0  # adding 0 turns -0 into 0
+            return Formatter.fix_minus(f"{shown:.10g}")
+
+        panel.yaxis.set_major_formatter(FuncFormatter(tick))
+    panel.set_ylabel(wrapped(text, 32))
 
 
 def _band(panel: Axes, ordinates: pd.DataFrame, label: str) -> tuple[str, object]:

@@ -31,14 +31,14 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
 
 
 def notes_beside_csv(result: ComparisonFields) -> list[str]:
-    """The dropped rows and the design, for which CSV has no room."""
+    """The dropped rows, the adjustments and the design, for which CSV has no room."""
     notes = []
     for side, name, group in zip("xy", result.names, result.groups, strict=True):
         if group.dropped.keys() - {IN_OTHER_GROUP}:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
-            kept = f"kept {len(group.values):,} of {group.rows_read:,} rows"
+            kept = f"kept {group.rows_kept:,} of {group.rows_read:,} rows"
             notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
-    return [*notes, *result.design]
+    return [*notes, *result.adjustments, *result.design]
 
 
 def json_record(result: ComparisonFields) -> dict[str, Any]:
@@ -47,12 +47,13 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
             "name": name,
             "file": str(g.file),
             "rows_read": g.rows_read,
-            "rows_kept": len(g.values),
+            "rows_kept": g.rows_kept,
             "dropped": g.dropped,
         }
         for name, g in zip(result.names, result.groups, strict=True)
     ]
     options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
+    options |= {"price_index", "divide_by", "count"}
     maxt = {"method": "maxt", "statistic": result.statistic, "pvalue": result.pvalue}
     return {
         "finding": result.finding.value,
@@ -61,6 +62,7 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
         "n2": result.n2,
         **result.recipe.model_dump(include=options),
         "paired": result.is_paired,
+        "adjustments": result.adjustments,
         "design": result.design,
         "df": result.df,
         "groups": groups,

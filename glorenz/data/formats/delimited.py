@@ -24,8 +24,14 @@ import pyarrow.csv
 from glorenz.arrays import Integers
 from glorenz.data.cautions import warn
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
-from glorenz.data.formats.header import MAX_TITLE_ROWS, Header, best_header
-from glorenz.data.names import column_key, select_columns
+from glorenz.data.formats.header import (
+    MAX_TITLE_ROWS,
+    Header,
+    best_header,
+    refuse_headless,
+    refuse_late_header,
+)
+from glorenz.data.names import WrongTable, column_key, select_columns
 from glorenz.errors import InputError, shorten
 from glorenz.userinput.text import marked_encoding
 
@@ -88,7 +94,8 @@ def read_delimited(
     columns = (
         Column(pa.chunked_array(chunk, pa.large_string())) for chunk in zip(*chunks, strict=True)
     )
-    return Columns(dict(zip(positions, columns, strict=True)), np.concatenate(numbers), separator)
+    by_name = dict(zip(positions, columns, strict=True))
+    return Columns(by_name, np.concatenate(numbers), header, separator)
 
 
 def _find_header(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, int, list[str], int]:
@@ -97,11 +104,14 @@ def _find_header(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, i
     `text` is the start of the file, and `is_cut` says that more follows.
     """
     if not text.strip(BLANKS):
-        raise InputError("it is empty. Check that it was saved in full.")
-    is_binary = text.count("\0") > len(text) / 20
-    is_one_long_line = is_cut and "\n" not in text and "\r" not in text
-    if is_binary or is_one_long_line:
-        raise InputError("it is not a table in a known format. Save it as CSV.")
+        raise WrongTable("it is empty. Check that it was saved in full.")
+    if text.count("\0") > len(text) / 20:
+        raise WrongTable("it is not a table in a known format. Save it as CSV.")
+    if is_cut and "\n" not in text and "\r" not in text:
+        raise WrongTable(
+            "it is not a table in a known format, or its first line is longer than the limit of "
+            f"{_HEAD_BYTES:,} bytes. Save it as CSV, with only the columns that you need."
+        )
     header, separator, rows = _best_parse(text, wanted)
     names = list(header.cells)
     data = rows[header.row + 1 : -1 if is_cut else None]
@@ -130,9 +140,46 @@ def _best_parse(text: str, wanted: Sequence[str]) -> _Parse:
         by_spaces = _parses(text, SPACE, wanted)
         if has_all(by_spaces):
             parses = by_spaces
-    if not parses:
-        raise InputError(f"no header is in its first {MAX_TITLE_ROWS} rows. Remove the rows above.")
-    return max(parses, key=lambda parse: parse.header.merit)
+    best = max(parses, key=lambda parse: parse.header.merit, default=None)
+    if not has_all(parses):
+        _explain_lack_of_header(text, parses, wanted)
+    if best is None:
+        raise WrongTable(
+            f"no header is within the limit of {MAX_TITLE_ROWS} lines above the header. Remove "
+            "the lines above it."
+        )
+    return best
+
+
+def _explain_lack_of_header(text: str, parses: list[_Parse], wanted: Sequence[str]) -> None:
+    """Raise an error if the wanted columns are lacking for a better reason than a typo."""
+    for separator in [mark for mark in _SEPARATORS if mark in text] or [SPACE]:
+        with contextlib.suppress(csv.Error):
+            refuse_late_header(records(io.StringIO(text, newline=""), separator), wanted)
+    if not parses or any(parse.header.found for parse in parses):
+        return
+    if _is_fixed_width(text):
+        raise WrongTable(
+            "it looks like a fixed-width file, which has no header and no separators, so only its "
+            "codebook can tell where each column lies. Read it with pandas.read_fwf, R's read.fwf "
+            "or the script that came with it, and save it as CSV."
+        )
+    widest = max(parses, key=lambda parse: len(parse.header.cells))
+    refuse_headless(widest.header, widest.rows, wanted)
+
+
+def _is_fixed_width(text: str) -> bool:
+    """Whether the first lines are full of digits, have no separators, and end in the same places.
+
+    A survey may have records of two or three kinds, such as households and persons.
+    """
+    lines = [line for line in text.splitlines()[:50] if line.strip()]
+    if len(lines) < 3 or any(all(mark in line for line in lines) for mark in _SEPARATORS):
+        return False
+    lengths = {len(line) for line in lines}
+    first = lines[0].replace(" ", "")
+    digits = sum(character.isdigit() for character in first)
+    return len(lengths) <= 3 and min(lengths) >= 8 and digits >= len(first) / 3
 
 
 def _parses(text: str, separators: Iterable[str], wanted: Sequence[str]) -> list[_Parse]:

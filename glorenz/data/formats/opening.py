@@ -8,6 +8,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -18,6 +19,7 @@ from glorenz.data.formats.r import is_r_file, read_r
 from glorenz.data.formats.stata_spss_sas import package_format, read_package
 from glorenz.data.formats.typed import read_frame, read_parquet
 from glorenz.data.formats.workbooks import read_xls, read_xlsx
+from glorenz.data.names import WrongTable, folded
 from glorenz.errors import InputError
 
 # The first bytes of each format.
@@ -31,6 +33,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
 }
 _OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"%PDF", b"**COMPRESSED**")
 _TABLE = re.compile(r"(?i)\.(csv|tsv|xlsx?|parquet|dta|z?sav|por|sas7bdat|xpt|rds|rda|rdata)$")
+_MOST_TABLES = 100  # in one archive, each of which is searched for the wanted columns
 _MOST_LAYERS = 2  # a zipped .rds has two layers of packing, because R compresses it too
 
 
@@ -85,7 +88,7 @@ def _read(
             name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
             return _read(inner, name, size, wanted, options, layers=layers + 1)
     if unpack or magic.startswith(_OTHER_ARCHIVES):
-        raise InputError("it is packed in a way that is not read. Unpack it, or save it as CSV.")
+        raise WrongTable("it is packed in a way that is not read. Unpack it, or save it as CSV.")
     if is_r_file(magic, name):
         return read_r(stream, wanted, options)
     reader: Callable[[IO[bytes], Sequence[str], ReadOptions], Columns]
@@ -117,15 +120,55 @@ def _read_zip(
         if "xl/workbook.xml" in names:
             return read_xlsx(stream, wanted, options)
         if layers or "mimetype" in names or "[Content_Types].xml" in names:
-            raise InputError("it is an archive or a document that is not read. Save it as CSV.")
+            raise WrongTable("it is an archive or a document that is not read. Save it as CSV.")
         files = [
             n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")
         ]
-        tables = [name for name in files if _TABLE.search(name)] or files
-        if len(tables) != 1:
-            raise InputError(
-                f"it holds {len(tables)} tables ({', '.join(tables[:10])}). Unpack the one to use."
-            )
-        with archive.open(tables[0]) as inner:
-            size = archive.getinfo(tables[0]).file_size
-            return _read(inner, tables[0], size, wanted, options, layers=layers + 1)
+        if options.sheet and (named := _members_named(options.sheet, files)):
+            files, options = named, replace(options, sheet=None)
+
+        def read_member(name: str) -> Columns:
+            with archive.open(name) as inner:
+                size = archive.getinfo(name).file_size
+                return _read(inner, name, size, wanted, options, layers=layers + 1)
+
+        return _only_fitting_member(files, read_member)
+
+
+def _members_named(typed: str, files: list[str]) -> list[str]:
+    """The members with this path, or with this name in any folder."""
+    by_path = [name for name in files if folded(name) == folded(typed)]
+    return by_path or [name for name in files if folded(PurePosixPath(name).name) == folded(typed)]
+
+
+def _only_fitting_member(files: list[str], read_member: Callable[[str], Columns]) -> Columns:
+    """Read the one member of an archive that has the wanted columns."""
+    if not files:
+        raise InputError("it is an empty archive. Check that it was saved in full.")
+    # Members with other endings, such as .txt, are mostly codebooks, so they are tried last.
+    tables = [name for name in files if _TABLE.search(name)]
+    others = [name for name in files if not _TABLE.search(name)]
+    if len(tables or others) > _MOST_TABLES:
+        raise InputError(
+            f"it holds {len(tables or others):,} tables, past the limit of {_MOST_TABLES}. Choose "
+            "one with --sheet, or unpack it."
+        )
+    problems: list[str] = []
+    for candidates in tables, others[:_MOST_TABLES]:
+        fitting: dict[str, Columns] = {}
+        for name in candidates:
+            try:
+                fitting[name] = read_member(name)
+            except WrongTable as error:
+                problems.append(f"In {name}: {error}")
+            except InputError as error:
+                raise InputError(f"in {name}: {error}") from None
+            if len(fitting) > 1:
+                raise InputError(
+                    f"at least 2 tables ({', '.join(fitting)}) in it have these columns. Choose "
+                    "one with --sheet, or unpack it."
+                )
+        if fitting:
+            return fitting.popitem()[1]
+    shown = problems[: min(len(tables or others), 5)]
+    raise InputError("\n".join(["no table in it has these columns.", *shown]))

@@ -5,6 +5,7 @@ every object of the file, and drop the missing values and labels that haven decl
 """
 
 import re
+import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -16,7 +17,7 @@ import pyarrow as pa
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
 from glorenz.data.formats.delimited import LENIENT
 from glorenz.data.formats.typed import numbered, typed_column, with_labels
-from glorenz.data.names import column_key, folded, select_columns
+from glorenz.data.names import WrongTable, column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
 
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
@@ -42,27 +43,62 @@ def read_r(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Co
     with warnings.catch_warnings(action="ignore"):  # about the file's extension
         expanders = {name: partial(expand, name) for name in DEFAULT_ALTREP_MAP}
         root = parse_data(content, altrep_constructor_dict=expanders).object
-    is_workspace = _WORKSPACE.match(content)
-    objects = dict(_entries(root)) if is_workspace else {"": root}
-    frames = {n: item for n, item in objects.items() if "data.frame" in _strings(item, "class")}
-    frame = _choose(frames, wanted, options.sheet if is_workspace else None)
+    objects = dict(_entries(root)) if _WORKSPACE.match(content) else {"": root}
+    frame = _choose(objects, wanted, options.sheet)
     header = _strings(frame, "names")
     chosen = select_columns(header, wanted, options.patterns)
-    return numbered({key: _column(header[i], frame.value[i]) for key, i in chosen.items()})
+    return numbered({key: _column(header[i], frame.value[i]) for key, i in chosen.items()}, header)
 
 
-def _choose(frames: dict[str, Any], wanted: Sequence[str], sheet: str | None) -> Any:
-    if not frames:
-        raise InputError("it holds no data frame. In R, save one with saveRDS(as.data.frame(x)).")
-    names = [name for name in frames if sheet is None or folded(name) == folded(sheet)]
+def _choose(objects: dict[str, Any], wanted: Sequence[str], sheet: str | None) -> Any:
+    """The frame to read, among a file's objects and the members of its lists."""
+    frames = {name: item for name, item in objects.items() if _is_frame(item)}
+    if "" in frames:  # the whole file is one frame, which has no name
+        return frames[""]
+    listed = {
+        member: frame
+        for name, item in objects.items()
+        for member, frame in _frames_in_list(name, item)
+    }
+    if not frames and not listed:
+        raise WrongTable("it holds no data frame. In R, save one with saveRDS(as.data.frame(x)).")
+    known = frames | listed
+    names = [name for name in known if sheet is None or folded(name) == folded(sheet)]
     if not names:
-        raise InputError(f"there is no data frame {shorten(sheet)}. {suggest(str(sheet), frames)}")
+        raise InputError(f"there is no data frame {shorten(sheet)}. {suggest(str(sheet), known)}")
     keys = set(map(column_key, wanted))
-    lacking = {n: len(keys - set(map(column_key, _strings(frames[n], "names")))) for n in names}
+    lacking = {n: len(keys - set(map(column_key, _strings(known[n], "names")))) for n in names}
     fitting = [name for name in names if not lacking[name]]
-    if len(fitting) > 1:
+    # A frame that stands by itself comes first, as a fitted model is a list that holds its data.
+    fitting = [name for name in fitting if name in frames] or fitting
+    if not fitting:
+        return known[min(names, key=lambda name: (lacking[name], -len(known[name].value)))]
+    if len(fitting) == 1:
+        return known[fitting[0]]
+    if fitting[0] in frames:
         raise InputError(f"the data frames {', '.join(fitting)} all fit. Choose one with --sheet.")
-    return frames[min(names, key=lambda name: (lacking[name], -len(frames[name].value)))]
+    raise InputError(
+        f"it holds a list of {len(fitting):,} data frames with these columns. In R, stack them "
+        'with saveRDS(do.call(rbind, x), "stacked.rds"). If they are imputations of the same '
+        "households, then give the household's column as --psu. To read one frame alone, name it, "
+        f"like --sheet {shlex.quote(fitting[0])}."
+    )
+
+
+def _is_frame(item: Any) -> bool:
+    return "data.frame" in _strings(item, "class")
+
+
+def _frames_in_list(name: str, item: Any) -> Iterator[tuple[str, Any]]:
+    """A list's frames, under their names or else their numbers, like `waves$2019` or `2`."""
+    if item.info.type.name != "VEC" or _is_frame(item):
+        return
+    labels = _strings(item, "names")
+    has_names = len(set(labels) - {""}) == len(item.value)
+    for i, member in enumerate(item.value):
+        label = labels[i] if has_names else str(i + 1)
+        if _is_frame(member):
+            yield f"{name}${label}" if name else label, member
 
 
 def _column(name: str, vector: Any) -> Column:

@@ -80,7 +80,7 @@ def _read(
             return _with_stata_dates(found, metadata.original_variable_types[name] or "")
         return with_labels(found, labels)
 
-    return numbered({key: column(name) for key, name in names.items()})
+    return numbered({key: column(name) for key, name in names.items()}, header)
 
 
 def _with_stata_dates(column: Column, display: str) -> Column:

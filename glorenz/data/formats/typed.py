@@ -24,13 +24,13 @@ def read_parquet(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions)
     used = dict.fromkeys(names.values())
     check_size(sum(part.total_uncompressed_size for part in parts if part.path_in_schema in used))
     table = file.read(columns=list(used))
-    return numbered({key: typed_column(name, table[name]) for key, name in names.items()})
+    return numbered({key: typed_column(name, table[name]) for key, name in names.items()}, header)
 
 
-def numbered(columns: dict[str, Column]) -> Columns:
+def numbered(columns: dict[str, Column], header: Sequence[str]) -> Columns:
     """Number the rows from 1, for a format that has no header row."""
     first = next(iter(columns.values()))
-    return Columns(columns, np.arange(1, len(first.cells) + 1))
+    return Columns(columns, np.arange(1, len(first.cells) + 1), header)
 
 
 def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
@@ -96,9 +96,9 @@ def read_frame(frame: Any, wanted: Sequence[str], options: ReadOptions) -> Colum
 
         frame = frame.lazy().select(polars.nth(sorted(set(chosen.values())))).collect()
         check_row_count(len(frame))
-        return numbered(
-            {k: typed_column(header[i], frame[header[i]].to_arrow()) for k, i in chosen.items()}
-        )
+        names = {key: header[i] for key, i in chosen.items()}
+        columns = {key: typed_column(name, frame[name].to_arrow()) for key, name in names.items()}
+        return numbered(columns, header)
     check_row_count(len(frame))
     header = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
     levels = [n for n in frame.index.names if n is not None and str(n) not in header]
@@ -111,7 +111,7 @@ def read_frame(frame: Any, wanted: Sequence[str], options: ReadOptions) -> Colum
         return frame.index.get_level_values(levels[i - width]).to_series()
 
     chosen = select_columns(header, wanted, options.patterns)
-    return numbered({key: series_column(header[i], series(i)) for key, i in chosen.items()})
+    return numbered({key: series_column(header[i], series(i)) for key, i in chosen.items()}, header)
 
 
 def _library(source: object) -> str | None:

@@ -11,8 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from glorenz.data.columns import Column, Columns, ReadOptions, cell_text
-from glorenz.data.formats.header import MAX_TITLE_ROWS, best_header
-from glorenz.data.names import column_key, folded, select_columns
+from glorenz.data.formats.header import (
+    MAX_TITLE_ROWS,
+    best_header,
+    refuse_headless,
+    refuse_late_header,
+)
+from glorenz.data.names import WrongTable, column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
 
 # For each sheet's name: a function that yields its rows, and about how many there are.
@@ -60,22 +65,29 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
     if not names:
         hint = suggest(str(options.sheet), sheets)
         raise InputError(f"there is no sheet {shorten(options.sheet)}. {hint}")
-    headers = {}
+    headers, top_rows = {}, {}
     for name in names:
         rows, _ = sheets[name]
         top = itertools.islice(rows(), MAX_TITLE_ROWS + 1)
-        if header := best_header([list(map(cell_text, row)) for row in top], wanted):
+        top_rows[name] = [list(map(cell_text, row)) for row in top]
+        if header := best_header(top_rows[name], wanted):
             headers[name] = header
-    if not headers:
-        raise InputError("it is empty. Check that it was saved in full.")
     fitting = [n for n, h in headers.items() if h.found == len(set(map(column_key, wanted)))]
+    if not fitting:
+        for name in names:
+            rows, _ = sheets[name]
+            refuse_late_header((list(map(cell_text, row)) for row in rows()), wanted)
+    if not headers:
+        raise WrongTable("it is empty. Check that it was saved in full.")
     if len(fitting) > 1:
         raise InputError(f"the sheets {', '.join(fitting)} all fit. Choose one with --sheet.")
     name = max(headers, key=lambda name: (headers[name].found, headers[name].words))
-    positions = select_columns(headers[name].cells, wanted, options.patterns)
+    header = headers[name]
     rows, length = sheets[name]
-    first = headers[name].row + 1
-    width = max(i for i, cell in enumerate(headers[name].cells) if cell.strip()) + 1
+    refuse_headless(header, top_rows[name], wanted)
+    positions = select_columns(header.cells, wanted, options.patterns)
+    first = header.row + 1
+    width = max(i for i, cell in enumerate(header.cells) if cell.strip()) + 1
     numbers = []
     cells: list[list[Any]] = [[] for _ in positions]
     for number, row in enumerate(itertools.islice(rows(max_col=width), first, None), first + 1):
@@ -86,4 +98,5 @@ def _read_sheet(sheets: Sheets, wanted: Sequence[str], options: ReadOptions) -> 
         if number % 2000 == 0:
             options.progress(number / max(length, number))
     columns = [Column.of_cells(column) for column in cells]
-    return Columns(dict(zip(positions, columns, strict=True)), np.array(numbers, int))
+    by_name = dict(zip(positions, columns, strict=True))
+    return Columns(by_name, np.array(numbers, int), header.cells)

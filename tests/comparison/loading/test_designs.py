@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from glorenz import compare
-from glorenz.errors import InputError
+from glorenz.errors import DataWarning, InputError
 from tests.data.helpers import CASES, FORMATS, only_caution, samples, saved_as
 from tests.known import ROOT
 from tests.support import compare_command, quietly
@@ -125,7 +125,8 @@ def test_the_design_in_words_also_beside_csv():
 
 def test_clusters_undo_a_false_difference_whatever_the_order_of_rows():
     options = {"value": "inc", "by": "g"}
-    assert compare(CASES / "implicates.csv", **options).pvalue < 0.05
+    with pytest.warns(DataWarning, match="Give --psu household"):
+        assert compare(CASES / "implicates.csv", **options).pvalue < 0.05
     result = compare(CASES / "implicates.csv", psu="household", **options)
     assert (result.finding.value, result.relabelled) == ("no difference shown", "cluster")
     backwards = pd.read_csv(CASES / "implicates.csv")[::-1]

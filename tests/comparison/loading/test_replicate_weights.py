@@ -1,5 +1,7 @@
 """Replicate weights and domains for which R gave no values, against plain formulas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.linalg import hadamard
 
 from glorenz import compare
 from glorenz.errors import InputError
+from tests.data.helpers import samples
 from tests.support import quietly
 
 RNG = np.random.default_rng(5)
@@ -93,3 +96,33 @@ def test_pairs_that_all_differ_by_one_amount_are_explained():
     frame = PEOPLE.assign(after=PEOPLE["inc"] + 1)
     with pytest.warns(UserWarning, match="all pairs differ by one amount"):
         compare(frame, x_value="inc", y_value="after", psu="psu")
+
+
+def cautions_about(frame, **options):
+    options = {"weight": "w", "replicate_weights": "rw*", "replicate_type": "bootstrap"} | options
+    return samples(frame, **options).cautions
+
+
+def test_replicates_that_lack_their_multiplicities():
+    draws = np.random.default_rng(7).multinomial(ROWS, [1 / ROWS] * ROWS, 20).T
+    frame = PEOPLE.assign(w=100 * PEOPLE["w"])
+    frame = frame.join(pd.DataFrame((draws > 0) * frame[["w"]].to_numpy()).add_prefix("rw"))
+    frame = frame.join(pd.DataFrame(draws).add_prefix("times"))
+    (caution,) = cautions_about(frame)
+    assert re.search("total 6.% to 6.% of w.*--replicate-multipliers", caution)
+    assert not cautions_about(frame, replicate_weights="times*", replicate_multipliers=True)
+
+
+def test_a_pattern_that_misses_some_and_codes_among_replicates():
+    frame = PEOPLE.join(pd.DataFrame(FACTORS * PEOPLE[["w"]].to_numpy()).add_prefix("rw"))
+    (caution,) = cautions_about(frame, replicate_weights="rw[0-9]")
+    assert re.search(r"10 columns, but not 54 more like rw10.*'rw\[0-9\]\*'", caution)
+    frame.loc[4, "rw0":] = -9
+    (caution,) = cautions_about(frame)
+    assert "row 5, a number like -9 counts as a replicate weight" in caution
+
+
+@pytest.mark.parametrize("typed", ["w[0-9]+", r"^w\d+$", "w.*", "w01-w02", "w:"])
+def test_the_patterns_of_other_programs_are_translated(typed):
+    with pytest.raises(InputError, match=r"Did you mean 'w\[0-9\]\*'"):
+        cautions_about(PEOPLE.assign(w01=1, w02=2), replicate_weights=typed)

@@ -220,6 +220,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
             "columns 1 and 3",
         ),
         (CLEAN.replace("Zürich", "Zurich"), "Did you mean 'Zurich'.*Bern, Zurich"),
+        ("RegularPya\n" + "1\n" * 300, "Choose from: RegularPya"),
         ("City,RegularPay\n,1\n,2\n", "It is blank. Choose another column"),
         (CLEAN.replace("45640.24", "45,640.24"), "row 2 has 4 fields"),
         (CLEAN + "Name,City,RegularPay,Dept\nGi,Zürich,1,x\n", "row 8 has 4 fields"),
@@ -235,7 +236,7 @@ def test_workbooks_mix_numbers_and_text_and_may_have_several_sheets():
         (workbook(a=[["City", "RegularPay"]], b=[["City", "RegularPay"]]), "--sheet"),
         (workbook(a=[["City", "RegularPay"], ["Zürich", "#DIV/0!"]]), "row 2: '#DIV/0!'"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_what_cannot_be_read_is_explained(content, message):
     with pytest.raises(InputError, match=message):
@@ -253,4 +254,44 @@ def test_a_missing_library_is_not_blamed_on_the_file(monkeypatch):
     content = workbook(a=[["City", "RegularPay"]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"cannot be imported .*openpyxl.* Install glorenz again"):
+        read(content)
+
+
+def test_the_one_table_of_an_archive_that_has_the_columns_is_read():
+    others = {"homes.csv": "City,rooms\nBern,2\n", "empty.csv": "", "guide.pdf": "%PDF-1.7"}
+    for name in "pay.csv", "pay.txt":
+        assert read(zipped(others | {name: CLEAN})).values.tolist() == PAY
+    both = zipped({"a.csv": column_of(1, 2), "2019/b.csv": CLEAN})
+    assert read(both, sheet="B.csv").values.tolist() == PAY
+    with pytest.raises(InputError, match="In homes.csv: there is no column 'RegularPay'"):
+        read(zipped(others))
+    with pytest.raises(InputError, match="in a.csv: in row 4, a quote"):
+        read(zipped({"a.csv": CLEAN.replace("Cy", '"Cy'), "b.csv": CLEAN}))
+    with pytest.raises(InputError, match="101 tables, past the limit of 100"):
+        read(zipped({f"{i}.csv": "" for i in range(101)}))
+
+
+@pytest.mark.parametrize("title", ["A note", ""])
+def test_the_limit_on_lines_above_the_header_is_named(title):
+    assert read(f"{title}\n" * 200 + CLEAN).values.tolist() == PAY
+    rows = [line.split(",") for line in CLEAN.splitlines()]
+    for content in f"{title}\n" * 201 + CLEAN, workbook(a=[[title]] * 201 + rows):
+        with pytest.raises(InputError, match="header is in row 202, past the limit of 200 lines"):
+            read(content)
+    with pytest.raises(InputError, match="limit of 200 lines"):
+        read(f"{title}\n" * 6000 + CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("202000000100069000\n" * 5, "fixed-width file.*read_fwf"),
+        ("H2020 0001\nP2020 0001 069000\nP2020 0001  12500\n", "fixed-width file"),
+        ("Ann,1,45640.24\nBo,2,1234\n", "row 1 does not look like a header"),
+        (workbook(a=[[1, 2], [3, 4]]), "row 1 does not look like a header"),
+    ],
+    ids=range(4),
+)
+def test_a_file_without_a_header_is_explained(content, message):
+    with pytest.raises(InputError, match=message):
         read(content)

@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+import rdata
 
 from glorenz import compare
 from glorenz.errors import InputError
@@ -152,3 +153,17 @@ def test_compare_takes_frames_in_place_of_files():
 def test_a_frame_that_cannot_be_used_is_explained(source, message):
     with pytest.raises(InputError, match=message):
         compare(source, value="inc", by="g")
+
+
+def test_a_list_of_frames():
+    with pytest.raises(
+        InputError, match=r"a list of 2 data frames.*do.call\(rbind, x\).*--sheet 1"
+    ):
+        samples(CASES / "implicates.rds")
+    assert len(samples(CASES / "implicates.rds", sheet="2").groups[0].values) == 60
+    tables = {"homes": pd.DataFrame({"rooms": [1.0]}), "persons": FRAME.astype({"g": "category"})}
+    rdata.write_rds("survey.rds", tables)
+    assert incomes(samples("survey.rds")) == PAY
+    rdata.write_rda("waves.RData", {"waves": {"a": tables["persons"], "b": tables["persons"]}})
+    with pytest.raises(InputError, match=r"a list of 2 data frames.*--sheet 'waves\$a'"):
+        samples("waves.RData")

@@ -1,0 +1,180 @@
+"""Noticing that a household's income is repeated on the rows of its members.
+
+Those rows are not independent, and a test that takes them to be finds differences that are not
+there. But equal incomes also come from minimum wages, top codes, pay scales and rounding. So each
+sign here counts only the repeats that those cannot explain.
+"""
+
+import re
+import shlex
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from glorenz.arrays import Floats, Integers
+from glorenz.data.cautions import warn
+from glorenz.data.cells import Cells
+from glorenz.data.groups import IncomeFile
+from glorenz.data.names import column_key
+from glorenz.errors import InputError
+
+_FEWEST_ROWS = 30
+_MOST_ROWS = 20_000  # more show nothing new, and take time
+_MOST_MEMBERS = 15  # of a household; more equal incomes than this have another cause
+_REPEATED = 0.2  # the share of the rows that must repeat another row's income
+_WINDOW = 20  # neighbouring amounts, among whose rows the weights are shuffled for comparison
+_MOST_CELLS = 5_000_000  # that are read in the search for a household's column
+
+# Names of a household's number in common surveys: hhid, SERIALNO, idhh, db030, folio_hogar.
+_HOUSEHOLD = re.compile(r"hh|hid|house|hshld|fam|serial|dwell|hogar|menage|haush|domic|^[dh]b030")
+_ANY_NUMBER = re.compile(r"^id|id$|^case")
+
+
+def warn_of_households(file: IncomeFile, column: str, index: Integers, weight: str | None) -> None:
+    """Warn if these rows of the file repeat their incomes as the members of households do."""
+    index = index[file.numbers(column)[index] != 0]  # unrelated people share an income of 0
+    if len(index) < _FEWEST_ROWS:
+        return
+    incomes = file.numbers(column)[index]
+    band = _middle_band(incomes)
+    if _share_repeated(incomes[band]) < _REPEATED:
+        return
+    weights = file.numbers(weight)[index[band]] if weight else None
+    has_sign = (
+        _repeat_in_neighbouring_rows(incomes[:_MOST_ROWS])
+        or (weights is not None and _repeat_with_their_weights(incomes[band], weights))
+        or _repeat_although_precise(incomes[band])
+    )
+    # Rounded incomes in shuffled rows show no sign, but a household's own column still tells.
+    names = _likely_columns(file, any_name=has_sign)
+    household = _fitting_column(file, names, index, incomes)
+    if household:
+        warn(
+            f"{file.path}: the rows with the same {household} share one {column}, as the members "
+            "of a household do. The tests count each row as an independent income, and so find "
+            f"differences that are not there. Give --psu {shlex.quote(household)}."
+        )
+    elif has_sign:
+        warn(
+            f"{file.path}: many rows repeat another's {column}, as the members of a household do. "
+            "The tests count each row as an independent income, and so find differences that are "
+            "not there. If these are households, give their column as --psu, or keep one row of "
+            "each and weight it by its members."
+        )
+
+
+def _middle_band(incomes: Floats) -> Integers:
+    """The rows with middling incomes. A household lies wholly inside this band, or outside."""
+    share = min(_MOST_ROWS / len(incomes), 1)
+    low, high = np.quantile(incomes, [0.5 - share / 2, 0.5 + share / 2])
+    return np.flatnonzero((low <= incomes) & (incomes <= high))
+
+
+def _share_repeated(*columns: Floats) -> float:
+    """The share of the rows that equal an earlier row in all these columns."""
+    return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
+
+
+def _repeat_in_neighbouring_rows(incomes: Floats) -> bool:
+    """Whether equal incomes come in short runs, in a file that is not sorted by income."""
+    is_repeat = incomes[1:] == incomes[:-1]
+    # Rows that are further apart than any household's show how often incomes agree anyway.
+    by_chance = np.mean(incomes[_MOST_MEMBERS:] == incomes[:-_MOST_MEMBERS])
+    if is_repeat.mean() - 2 * by_chance < _REPEATED:
+        return False
+    run_lengths = np.bincount(np.append(0, np.cumsum(~is_repeat)))
+    if len(run_lengths) < 10 or not _are_small(run_lengths):
+        return False
+    # In a random order, the incomes turn from rising to falling or back at 2 steps in 3.
+    rises = np.diff(incomes)[~is_repeat] > 0
+    return bool(np.mean(rises[1:] != rises[:-1]) > 0.55)
+
+
+def _repeat_with_their_weights(incomes: Floats, weights: Floats) -> bool:
+    """Whether equal incomes have equal weights too, far more often than similar incomes do."""
+    if len(np.unique(weights)) < 10:  # such weights belong to strata, which may be of income
+        return False
+    order = incomes.argsort()
+    incomes, weights = incomes[order], weights[order]
+    _, rank_of_amount = np.unique(incomes, return_inverse=True)
+    window = rank_of_amount // _WINDOW
+    shuffled = np.lexsort([np.random.default_rng(0).random(len(incomes)), window])
+    by_chance = _share_repeated(incomes, weights[shuffled])
+    return _share_repeated(incomes, weights) - 2 * by_chance >= _REPEATED
+
+
+def _repeat_although_precise(incomes: Floats) -> bool:
+    """Whether most amounts occur a few times, although they are too precise to agree by chance."""
+    amounts, counts = np.unique(incomes, return_counts=True)
+    is_round = amounts % 100 == 0
+    amounts, counts = amounts[~is_round], counts[~is_round]
+    if len(amounts) < _FEWEST_ROWS:
+        return False
+    # Rounded amounts keep their distance, while some precise ones fall very close together.
+    gaps = np.diff(amounts)
+    is_precise = np.mean(gaps < np.median(gaps) / 20) > 0.02
+    is_mostly_repeated = np.mean(counts > 1) > 0.5
+    return bool(is_precise and is_mostly_repeated and _are_small(counts))
+
+
+def _are_small(sizes: Integers) -> bool:
+    """Whether nearly all rows lie in clusters no larger than a household."""
+    return bool(sizes[sizes <= _MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
+
+
+def _likely_columns(file: IncomeFile, *, any_name: bool) -> list[str]:
+    """The columns that may number the households, with the likeliest names first."""
+    in_use = {column_key(name) for name in [*file.cells, *file.matched_by_patterns]}
+    keys = [column_key(name) for name in file.header]
+    free = [
+        (name, key)
+        for name, key in zip(file.header, keys, strict=True)
+        if key not in in_use and keys.count(key) == 1
+    ]
+    names = [name for name, key in free if _HOUSEHOLD.search(key)]
+    names += [name for name, key in free if _ANY_NUMBER.search(key)]
+    if any_name:
+        names += [name for name, _ in free]
+    most = max(_MOST_CELLS // len(file.rows), 3)
+    return list(dict.fromkeys(names))[:most]
+
+
+def _fitting_column(
+    file: IncomeFile, names: list[str], index: Integers, incomes: Floats
+) -> str | None:
+    """The column whose values gather the rows into households that each have one income."""
+    if not names:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the first reading gave them
+            others = file.with_columns(names)
+    except InputError:  # such as a column of lists, which the user did not ask for
+        return None
+    households = {}  # how many each fitting column makes
+    for name in names:
+        _, labels = others.cells[name].distinct
+        _, first, labels, sizes = np.unique(
+            labels[index], return_index=True, return_inverse=True, return_counts=True
+        )
+        has_one_income = np.mean(incomes == incomes[first][labels]) >= 0.98
+        is_repeated = len(sizes) <= (1 - _REPEATED) * len(index)
+        if not (has_one_income and is_repeated and _are_small(sizes)):
+            continue
+        if _is_an_amount(others.cells[name], index[first], incomes[first]):
+            continue
+        households[name] = len(sizes)
+    # Only the household's own number tells apart two households with the same income.
+    return max(households, key=households.__getitem__, default=None)
+
+
+def _is_an_amount(cells: Cells, index: Integers, incomes: Floats) -> bool:
+    """Whether a column repeats only because it is an amount too, such as a tax or a log."""
+    texts, labels = cells.distinct
+    numbers = pd.to_numeric(texts.take(labels[index]).to_pandas(), errors="coerce")
+    if numbers.isna().mean() > 0.5:
+        return False
+    if (numbers % 1 > 0).any():
+        return True
+    follows_income = abs(numbers.rank().corr(pd.Series(incomes).rank())) > 0.5
+    return follows_income and not _HOUSEHOLD.search(column_key(cells.name))

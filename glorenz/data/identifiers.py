@@ -1,0 +1,141 @@
+"""The names of a survey's strata or PSUs, from the cells of one column.
+
+Each different name makes a sampling unit or a stratum. So a placeholder such as `.`, or one name
+in two spellings, changes the design, and with it every standard error.
+"""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.data.alarms import high_codes
+from glorenz.data.amounts import matching
+from glorenz.data.cautions import warn
+from glorenz.data.cells import Cells
+from glorenz.data.missing import WORD_FOR_MISSING
+from glorenz.data.names import WHOLE_WITH_ZEROS
+from glorenz.errors import shorten
+from glorenz.output.words import counted
+
+# Excel shows, and then saves, a number of 12 or more digits with only its first few.
+_CUT_BY_EXCEL = r"^\d([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$"
+
+
+def identifiers(cells: Cells) -> Integers:
+    """For each row, the rank of its stratum's or PSU's name; -1 where it is missing.
+
+    The ranks depend neither on the order of the rows nor on the format of the file.
+    """
+    is_missing = cells.missing(cells.markers.without_shared_numbers()) | cells.placeholders()
+    _warn_of_codes(cells, ~is_missing)
+    if cells.column.codes is not None:
+        _, ranks = np.unique(cells.column.codes, return_inverse=True)
+        return np.where(is_missing, -1, ranks)
+    names, index = cells.distinct
+    is_in_use = np.bincount(index, ~is_missing) > 0
+    if _are_digits(names):
+        _warn_of_equal_numbers(cells.place, names.filter(is_in_use))
+    else:
+        names = _tidied(names)
+        _warn_of_similar_names(cells.place, names.filter(is_in_use).unique())
+        names = pc.utf8_lower(names)
+    # Shorter names sort first, so that 9 comes before 10.
+    widths = pc.utf8_lpad(pc.utf8_length(names).cast(names.type), 6, "0")
+    keys = pc.binary_join_element_wise(widths, names, pa.scalar("", names.type))
+    ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
+    return np.where(is_missing, -1, ranks[index])
+
+
+def _are_digits(names: pa.Array) -> bool:
+    """Whether all names are plain whole numbers, which is usual, and quick to tell."""
+    return pc.all(pc.ascii_is_decimal(names)).as_py()
+
+
+def _tidied(names: pa.Array) -> pa.Array:
+    """The names without spaces and invisible characters, and with 1.0 as 1."""
+    names = pc.replace_substring_regex(names, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
+    return pc.replace_substring_regex(names, WHOLE_WITH_ZEROS, r"\1")
+
+
+def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
+    """Warn of a name like -9, 9999 or 'unknown', which gathers rows that have nothing in common."""
+    names, index = cells.distinct
+    if _are_digits(names):
+        is_word = np.zeros(len(names), bool)
+    else:
+        names = _tidied(names)
+        is_word = matching(names, WORD_FOR_MISSING)
+        names = pc.if_else(matching(names, r"^-?\d+$"), names, "nan")
+    numbers = names.cast(pa.float64()).to_numpy()
+    if cells.column.codes is not None:
+        numbers = np.full(len(names), np.nan)
+        numbers[index] = cells.column.codes
+    is_negative = numbers < 0
+    if np.count_nonzero(is_negative) >= np.count_nonzero(numbers > 0) / 2 > 1:
+        is_negative[:] = False  # so many are negative that they are ordinary names
+    is_code = is_word | is_negative | np.isin(numbers, _codes_above(numbers[numbers >= 0]))
+    rows = is_code[index] & is_named
+    if rows.any():
+        first = cells.text(int(rows.argmax()))
+        count = np.count_nonzero(rows & (index == index[rows.argmax()]))
+        warn(
+            f"{cells.place}: {shorten(first)}, in {counted(count, 'row')}, counts as a name like "
+            "any other. If it stands for a missing value, the design is wrong: fill in those "
+            "cells, or remove their rows from the file."
+        )
+
+
+def _codes_above(numbers: Floats) -> list[float]:
+    """Rows of nines far above the other names. In a plain count, 999999 may well be the last."""
+    codes = high_codes(numbers)
+    highest = numbers[~np.isin(numbers, codes)].max(initial=0)
+    return [code for code in codes if code > 2 * highest]
+
+
+def _warn_of_similar_names(place: str, names: pa.Array) -> None:
+    """Warn of names that differ only in letter case, in a stray mark, or in a number's spelling."""
+    if pair := _with_same_key(names, pc.utf8_lower(names)):
+        warn(f"{place}: {pair} count as one. If they differ, number them apart.")
+    lowered = pc.utf8_lower(names).unique()
+    if pair := _with_same_key(lowered, pc.utf8_trim(lowered, ".,;:*'\"")):
+        warn(f"{place}: {pair} count as two. If they are one, correct it.")
+    _warn_of_equal_numbers(place, lowered)
+    cut = names.filter(matching(names, _CUT_BY_EXCEL))
+    if len(cut):
+        warn(
+            f"{place}: {shorten(cut[0].as_py())} looks like a long number whose last digits a "
+            "spreadsheet has cut off, which makes different names the same. Save the column as "
+            "text, from the original file."
+        )
+
+
+def _warn_of_equal_numbers(place: str, names: pa.Array) -> None:
+    """Warn of 01001 beside 1001, or of 1,001 or 1.001e3, as two exports may spell one number."""
+    if _are_digits(names):
+        numbers = pc.utf8_ltrim(names, "0")
+    else:
+        numbers = pa.array(map(_as_digits, names.to_pylist()), names.type)
+    if pair := _with_same_key(names, numbers):
+        warn(f"{place}: {pair} are the same number, but count as two. If they are one, correct it.")
+
+
+def _as_digits(name: str) -> str:
+    """A whole number in its plainest spelling. Any other name stays as it is."""
+    if re.fullmatch(r"\+?(\d+|\d{1,3}([,.'’]\d{3})+)", name):
+        return re.sub(r"\D", "", name).lstrip("0")
+    if re.fullmatch(r"\d+\.0+|\d(\.\d+)?e\+?\d\d?", name) and float(name).is_integer():
+        return f"{float(name):.0f}".lstrip("0")
+    return name
+
+
+def _with_same_key(names: pa.Array, keys: pa.Array) -> str | None:
+    """Two names that share a key, in words, if there are any."""
+    index = keys.dictionary_encode().indices.to_numpy()
+    counts = np.bincount(index, minlength=1)
+    if counts.max() < 2:
+        return None
+    first, second, *_ = names.filter(index == counts.argmax()).to_pylist()
+    return f"{shorten(first)} and {shorten(second)}"

@@ -1,0 +1,89 @@
+"""A household's income on the rows of its members, and the ties that are something else."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glorenz import Finding, compare
+from tests.data.helpers import FORMATS, only_caution, samples, saved_as
+
+
+def persons(seed=0, households=120, digits=2):
+    rng = np.random.default_rng(seed)
+    incomes = rng.lognormal(10, 0.8, households).round(digits)
+    homes = pd.DataFrame(
+        {
+            "tax": (0.2 * incomes).round(),
+            "region": rng.integers(5, size=households),
+            "nr": rng.permutation(households),
+            "g": rng.choice(["a", "b"], households),
+            "inc": incomes,
+            "w": rng.lognormal(4, 0.5, households).round(2),
+        }
+    )
+    return homes.loc[homes.index.repeat(rng.integers(1, 6, households))].reset_index(drop=True)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_the_warning_names_the_column_that_fits(form):
+    source = saved_as(form, persons())
+    assert only_caution(samples(source, weight="w")).endswith("Give --psu nr.")
+    assert not samples(source, weight="w", psu="nr").cautions
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (persons(digits=-3), {}),
+        (persons(digits=-3).sample(frac=1, random_state=0), {"weight": "w"}),
+        (persons().sort_values("inc"), {}),
+        (persons(digits=-3).sort_values("inc").rename(columns={"nr": "hh_nr"}), {}),
+        (persons().assign(g=lambda frame: frame.index % 2), {"strata": "region"}),
+        (persons().assign(own=lambda frame: frame.index + 50), {"by": None, "y_value": "own"}),
+    ],
+    ids=["neighbours", "weights", "precise", "named", "split", "pairs"],
+)
+def test_each_sign_is_enough(frame, options):
+    assert only_caution(samples(frame, **options)).endswith("nr.")
+
+
+def test_without_such_a_column_the_advice_is_another():
+    caution = only_caution(samples(persons().drop(columns="nr")))
+    assert "give their column as --psu, or keep one row of each" in caution
+
+
+def test_each_of_two_files_is_searched():
+    found = samples(persons().drop_duplicates("nr"), persons(1), by=None)
+    assert "--psu nr" in only_caution(found)
+
+
+def test_following_the_advice_undoes_the_false_finding():
+    options = {"value": "inc", "by": "g", "permutations": 199}
+    with pytest.warns(UserWarning, match="--psu nr"):
+        naive = [compare(persons(seed), **options).finding for seed in range(10)]
+    clustered = [compare(persons(seed), psu="nr", **options).finding for seed in range(10)]
+    assert naive.count(Finding.NO_DIFFERENCE) <= 7
+    assert clustered.count(Finding.NO_DIFFERENCE) >= 9
+
+
+TIES = {
+    "minimum wage": lambda incomes, rng: incomes.clip(20_000).round(),
+    "top code": lambda incomes, rng: incomes.clip(0, 30_000).round(2),
+    "zeros": lambda incomes, rng: incomes * (rng.random(len(incomes)) < 0.4),
+    "round": lambda incomes, rng: incomes.round(-3),
+    "heaps": lambda incomes, rng: np.where(
+        rng.random(len(incomes)) < 0.9, incomes.round(-3), incomes.round()
+    ),
+    "pay scale": lambda incomes, rng: rng.choice(incomes[:8].round(2), len(incomes)),
+}
+
+
+@pytest.mark.parametrize("ties", TIES)
+def test_other_ties_raise_no_alarm_in_any_order(ties):
+    rng = np.random.default_rng(8)
+    for rows in 60, 300, 3000:
+        incomes = TIES[ties](rng.lognormal(10, 0.8, rows), rng)
+        frame = pd.DataFrame({"id": range(rows), "inc": incomes, "w": rng.integers(50, 99, rows)})
+        frame = frame.assign(g=rng.integers(2, size=rows), town=rng.integers(rows // 10, size=rows))
+        for order in ["id"], ["inc"], ["g", "inc"], ["town", "inc"]:
+            assert not samples(frame.sort_values(order), weight="w").cautions, (rows, order)

@@ -1,0 +1,181 @@
+"""Codes and placeholders for "no answer", in each column that can hold them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glorenz.errors import InputError
+from tests.data.helpers import FORMATS, only_caution, samples, saved_as
+
+RNG = np.random.default_rng(4)
+ROWS = 120
+PEOPLE = pd.DataFrame(
+    {
+        "g": ["a", "b"] * (ROWS // 2),
+        "inc": RNG.lognormal(10, 0.8, ROWS).round(),
+        "w": RNG.uniform(1, 3, ROWS).round(2),
+        "age": RNG.integers(18, 80, ROWS),
+        "size": RNG.integers(1, 6, ROWS),
+        "s": np.arange(ROWS) // 40 + 1,
+        "p": np.arange(ROWS) // 10 + 1001,
+    }
+)
+DESIGN = {"weight": "w", "strata": "s", "psu": "p"}
+every_format = pytest.mark.parametrize("form", FORMATS)
+
+
+def with_cells(column, cells):
+    """The cells take the place of the column's first ones."""
+    rest = PEOPLE[column][len(cells) :]
+    return PEOPLE.assign(
+        **{column: [*cells, *(rest.map(str) if isinstance(cells[0], str) else rest)]}
+    )
+
+
+def codes_named(found):
+    return re.findall(r"--missing \w+=(-?[\d.]*\d)", " ".join(found.cautions))
+
+
+@every_format
+def test_a_negative_code_is_named_and_then_reported_as_that_code(form):
+    source = saved_as(form, with_cells("inc", [-19999] * 12 + [-1200, np.nan]))
+    assert re.search("-19999 in 12 rows.*--missing inc=-19999", only_caution(samples(source)))
+    found = samples(source, missing="inc=-19999")
+    assert found.cautions == []
+    assert found.groups[1].dropped == {
+        "in the other group": 60,
+        "inc is -19999": 6,
+        "inc is blank or NA": 1,
+    }
+
+
+LOSSES = (-RNG.lognormal(8, 1, 30).round()).tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "codes"),
+    [
+        ([-9] * 10 + [-1200], ["-9"]),
+        ([-9] * 10 + [-8] * 4 + LOSSES, ["-9", "-8"]),
+        ([-10] * 6 + [-4] * 6, ["-10", "-4"]),
+        ([-7777] * 5 + LOSSES, ["-7777"]),
+        ([-100] * 12, ["-100"]),
+        (LOSSES, []),
+        ([-5000] * 12 + LOSSES, []),  # a round loss, or a bottom code
+        ([-1234] * 5, []),  # one household's loss
+    ],
+)
+def test_which_negative_values_look_like_codes(cells, codes):
+    assert codes_named(samples(with_cells("inc", cells))) == codes
+
+
+def test_a_small_code_shows_among_hourly_wages_but_not_among_small_gains_and_losses():
+    wages = PEOPLE.assign(inc=(PEOPLE["inc"] / 2000).round(2).mask(PEOPLE.index < 8, -1))
+    assert codes_named(samples(wages)) == ["-1"]
+    rng = np.random.default_rng(7)
+    for step in 1, 1000:
+        for size in 100, 10_000:
+            changes = rng.normal(3, 4, size).round() * step
+            assert not samples(pd.DataFrame({"g": np.arange(size) % 2, "inc": changes})).cautions
+
+
+@pytest.mark.parametrize(
+    ("column", "code", "options", "effect"),
+    [
+        ("w", 9999, {"weight": "w"}, "count as weights"),
+        ("size", 999, {"divide_by": "size"}, "count as divisors"),
+        ("size", 999, {"count": "size"}, "count as counts"),
+        ("age", -9, {"where": "age < 65"}, "pass the filters"),
+        ("age", 999, {"where": "age >= 30"}, "pass the filters"),
+    ],
+)
+def test_codes_in_the_other_columns_of_numbers(column, code, options, effect):
+    frame = with_cells(column, [code] * 6)
+    assert re.search(f"{code} in 6 rows.*{effect}", only_caution(samples(frame, **options)))
+    found = samples(frame, missing=f"{column}={code}", **options)
+    assert (found.groups[0].dropped[f"{column} is {code}"], found.cautions) == (3, [])
+
+
+def test_a_code_that_a_filter_drops_raises_no_alarm():
+    assert not samples(with_cells("age", [-9] * 6), where="age >= 30").cautions
+
+
+@pytest.mark.parametrize(
+    ("marker", "advice"),
+    [
+        ("inc=-10,-4", "repeat the option: --missing inc=-10 --missing inc=-4."),
+        ("-10 -4", "repeat the option: --missing -10 --missing -4."),
+        ("inc=-10:-1", "It takes no range"),
+        ("inc=<0", "It takes no range"),
+        ("g=-10", "Check it against the file"),
+    ],
+)
+def test_a_marker_that_matches_no_cell(marker, advice):
+    found = samples(with_cells("inc", [-10] * 6 + [-4] * 6), missing=marker)
+    assert codes_named(found)[:2] == ["-10", "-4"]
+    assert "matches no cell" in found.cautions[1]
+    assert advice in found.cautions[1]
+
+
+def test_a_marker_may_match_in_one_file_only_and_by_value():
+    priced = with_cells("inc", ["($9.00)", "$5.00"])
+    found = samples(PEOPLE, priced, by=None, missing=[-9, "NA"])
+    assert (found.groups[1].dropped, found.cautions) == ({"inc is -9": 1}, [])
+
+
+@pytest.mark.parametrize("column", ["s", "p"])
+@pytest.mark.parametrize(
+    "cell", [".", " .a", "NaN", "nan", "#N/A", "NULL", "n/a", "<NA>", "-", "?"]
+)
+def test_a_placeholder_in_a_design_is_refused_as_a_blank_is(column, cell):
+    with pytest.raises(InputError, match=rf"column {column}: the \w+ is missing \(.*\) in 3 rows"):
+        samples(with_cells(column, [cell] * 3), **DESIGN)
+
+
+@every_format
+def test_placeholders_and_padded_numbers_in_every_format(form):
+    with pytest.raises(InputError, match=r"the PSU is missing \('NULL'\) in 1 row"):
+        samples(saved_as(form, with_cells("p", ["NULL"])), **DESIGN)
+    caution = only_caution(samples(saved_as(form, with_cells("p", ["01001"])), **DESIGN))
+    assert "'01001' and '1001' are the same number" in caution
+    caution = only_caution(samples(saved_as(form, with_cells("p", [-9, -9])), **DESIGN))
+    assert re.search("'-9', in 2 rows, counts as a name", caution)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("1,001", "are the same number"),
+        ("1.001e3", "are the same number"),
+        ("1.00101E+11", "a spreadsheet has cut off"),
+        ("99999", "If it stands for a missing value"),
+        ("Unknown", "If it stands for a missing value"),
+    ],
+)
+def test_other_names_that_change_a_design(cell, message):
+    assert message in only_caution(samples(with_cells("p", [cell]), **DESIGN))
+
+
+def test_a_labelled_code_in_a_design():
+    source = saved_as("dta", with_cells("p", [7]), {"p": {7: "Not applicable"}})
+    assert "'Not applicable', in 1 row" in only_caution(samples(source, **DESIGN))
+
+
+def test_a_placeholder_needs_no_name_in_a_row_without_weight():
+    frame = with_cells("p", ["."]).assign(w=PEOPLE["w"].mask(PEOPLE.index == 0, 0))
+    found = samples(frame, **DESIGN)
+    assert (found.sampling.degrees_of_freedom, found.cautions) == (12 - 3, [])
+
+
+def test_a_placeholder_in_a_filter_or_as_a_group():
+    frame = with_cells("age", [".", "."])
+    for rule in "age is not missing", "age not contains 30":
+        assert "keeps 2 rows with a cell like '.'" in samples(frame, where=rule).cautions[-1]
+    found = samples(frame, where="age is not missing", missing="age=.")
+    assert (len(found.groups[0].values), found.cautions) == (59, [])
+    for label in ".", "-9":
+        found = samples(PEOPLE.replace({"b": label}))
+        assert f"{label} counts as one of the two groups" in only_caution(found)
+    assert not samples(PEOPLE.replace({"a": "+", "b": "-"})).cautions
