@@ -5,8 +5,9 @@ PAPER := results/paper
 CALIBRATION := dominance dominance-nulls inequality weights pairs clusters calibration
 INSTALLED := .venv/.installed
 TOOLS := .venv/.installed-tools
+SEAWEEDFS := $(CURDIR)/.venv/seaweedfs
 
-.PHONY: install tools run test test-slow test-slurm lint bench paper calibration
+.PHONY: install tools run test test-slow test-slurm test-s3 lint bench paper calibration
 
 # What a user needs, with the README's wage data.
 install: $(INSTALLED)
@@ -35,6 +36,15 @@ test-slow: tools
 
 test-slurm: tools
 	$(BIN)/pytest -m slurm
+
+# The server and its clients run in a network namespace that has only loopback. SeaweedFS comes from
+# conda-forge, unless `weed` is on the PATH.
+test-s3: tools
+	$(BIN)/python -m pip install --quiet --editable '.[remote]'
+	command -v weed >/dev/null || test -x $(SEAWEEDFS)/bin/weed \
+	|| micromamba create --yes --quiet --prefix $(SEAWEEDFS) --channel conda-forge seaweedfs
+	PATH="$$PATH:$(SEAWEEDFS)/bin" unshare --map-root-user --net \
+	sh -c 'ip link set lo up && $(BIN)/pytest -m s3'
 
 bench: tools
 	$(BIN)/python -m benchmarks

@@ -4,6 +4,7 @@ from pathlib import Path
 
 SUBMIT_COMMANDS = {
     "slurm": "sbatch slurm.sh study.yaml",
+    "slurm-array": "sbatch slurm-array.sh study.yaml",
     "pbs": "qsub -v CONFIG=study.yaml pbs.sh",
     "sge": "qsub -v CONFIG=study.yaml sge.sh",
     "lsf": "CONFIG=study.yaml bsub < lsf.sh",

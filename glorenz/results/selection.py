@@ -55,8 +55,10 @@ class Selection:
         return dataclasses.replace(self, positions=self.positions | {"scenario": positions})
 
 
-def select(results: Results, where: Where = None, alpha: Any = None) -> Selection:
-    """Check `where` and `alpha` against a store or a cube."""
+def select(
+    results: Results, where: Where = None, alpha: Any = None, *, holder: str = "store"
+) -> Selection:
+    """Check `where` and `alpha` against a store or a cube. Messages call it the `holder`."""
     cube = _whole_cube(results)
     wanted = _parse(where, cube)
     levels = wanted.pop("alpha", [])
@@ -65,7 +67,9 @@ def select(results: Results, where: Where = None, alpha: Any = None) -> Selectio
     wants_whole_curve = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
     if wants_whole_curve:
         wanted["t"] = [t for t in wanted["t"] if t != "all"]
-    named = {key: _matching(key, values, _choices(cube, key)) for key, values in wanted.items()}
+    named = {
+        key: _matching(key, values, _choices(cube, key), holder) for key, values in wanted.items()
+    }
     if "scenario" in named and "sweep" in cube.coords:  # a sweep's name stands for its members
         names, sweeps = cube["scenario"].data, cube["sweep"].data
         named["scenario"] = [
@@ -177,7 +181,7 @@ def _values(value: Any, labels: list[str]) -> list[Any]:
     return re.findall(rf"(?:^|,)({options})(?=,|$)", value, re.DOTALL)
 
 
-def _matching(key: str, values: list[Any], labels: list[Any]) -> list[Any]:
+def _matching(key: str, values: list[Any], labels: list[Any], holder: str) -> list[Any]:
     """The labels that `values` name, in the order of `values`."""
     is_text, found = all(isinstance(label, str) for label in labels), []
     known = {label if is_text else f"{label:.15g}": label for label in labels}
@@ -186,7 +190,7 @@ def _matching(key: str, values: list[Any], labels: list[Any]) -> list[Any]:
         similar = (known[name] for name in known if name.casefold() == text.strip().casefold())
         if not (matches := [known[text]] if text in known else list(similar)):
             hint = suggest(text, known) if is_text else f"Choose from: {', '.join(known)}."
-            raise InputError(f"The store has no {key} {shorten(text)}. {hint}")
+            raise InputError(f"The {holder} has no {key} {shorten(text)}. {hint}")
         found += matches
     return list(dict.fromkeys(found))
 

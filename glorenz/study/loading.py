@@ -8,11 +8,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from glorenz.cluster.settings import ClusterSettings, SchedulerSettings, settings_class
+from glorenz.cluster.settings import (
+    ClusterSettings,
+    LocalSettings,
+    SchedulerSettings,
+    settings_class,
+)
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
 from glorenz.study.config import StudySettings, check_grid
@@ -30,6 +35,16 @@ Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 METHOD_LISTS = "methods", "curve_methods", "intervals"
 
 
+class Part(NamedTuple):
+    """One of the shares into which `--part` divides a study's cells."""
+
+    number: int  # from 1
+    of: int
+
+    def __str__(self) -> str:
+        return f"{self.number} of {self.of}"
+
+
 @dataclass(frozen=True)
 class Study:
     """All that a run needs to know. Its cells run through the sizes within each scenario."""
@@ -44,6 +59,9 @@ class Study:
     truth: Truth
     config: dict[str, Any]  # with every default filled in, less where it ran and was written
     only: Mapping[int, tuple[int, ...]] | None = None  # the cells to run, and their columns
+    # The cells to which a run is limited. Unlike with `only`, the store still asks for the others.
+    chosen: frozenset[int] | None = None
+    part: Part | None = None
 
     @property
     def folder(self) -> Path:
@@ -92,6 +110,7 @@ def load_study(
     replications: int | float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    local: bool = False,
 ) -> Study:
     """Read and check a config file or dict. The keywords override it."""
     if isinstance(config, Mapping):
@@ -107,6 +126,10 @@ def load_study(
         options = {"output": output, "replications": replications}
         document = overridden(document, {k: v for k, v in options.items() if v is not None})
     settings = validate(StudySettings, document)
+    if local:
+        if scheduler is not None:
+            raise InputError("--local does not go with --scheduler. Give one of them.")
+        settings = settings.model_copy(update={"cluster": LocalSettings()})
     if (block := _cluster(settings.cluster, workers, scheduler)) is not None:
         cluster = validate(settings_class(block), Document(block, "option"))
         settings = settings.model_copy(update={"cluster": cluster})
