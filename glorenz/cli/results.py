@@ -73,10 +73,12 @@ def query(store: str, **choices: Any) -> None:
     metavar="F",
     help="The x axis: t, n, n1, n2, scenario, method, true_difference or a swept parameter.",
 )
+@click.option("--rows", metavar=_FACTORS, help="The factors of the grid's rows, or none.")
+@click.option("--columns", metavar=_FACTORS, help="The factors of its columns, or none.")
 @click.option(
     "--panels",
     metavar=_FACTORS,
-    help="What tells the panels apart, like n,t, or none. All else gets lines of its own.",
+    help="In place of those two: what tells the panels apart, or none. All else gets lines.",
 )
 @click.option("--width", metavar="W", help="In inches, or like 85mm. By default at most 7 inches.")
 @options.labels

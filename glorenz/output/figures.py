@@ -4,43 +4,38 @@ import io
 import math
 import os
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
+from colorsys import hsv_to_rgb
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.textpath import text_to_path
 
 from glorenz.errors import InputError, shorten
-from glorenz.output.escaping import plot_text
 from glorenz.output.files import write_file
+from glorenz.output.lettering import TEXT_SIZE, Entry, legend_of
+from glorenz.output.lettering import wrapped as wrapped
 
-MAX_PANELS = 60
-PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches, as are the lengths below
+PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches
 BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
 REFERENCE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6}
 
-_MARGINS = 0.8  # for one row of the legend, and the x axis's label
-_LINE = 0.17
-_HANDLE = 0.6  # of an entry in the legend, with the space around its label
-_LOWEST_PANEL = 0.78
-_MOST_ROWS = 7  # of panels, while there is room for more columns
 _PER_INCH = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4}
 
-# The colours are Okabe and Ito's. Marker and dashes alone also tell any two series apart.
-_COLOURS = ("#000000", "#D55E00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#E69F00")
-COLOURS = len(_COLOURS)
+# Okabe and Ito's colours, and then Paul Tol's. Marker and dashes alone also tell series apart.
+_COLOURS = (
+    *("#000000", "#D55E00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#E69F00"),
+    *("#882255", "#999933", "#332288", "#117733", "#AA4499", "#44AA99", "#CC6677"),
+)
 _MARKERS = "so^DvPX*<>h"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 _STYLE = {
-    "font.size": 8,
-    "axes.titlesize": 8,
+    "font.size": TEXT_SIZE,
+    "axes.titlesize": TEXT_SIZE,
     "figure.labelsize": 9,
     "figure.titlesize": 9,
     "axes.spines.top": False,
@@ -58,11 +53,7 @@ _STYLE = {
 _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-class TooManyPanels(InputError):
-    """A figure would pass `MAX_PANELS`."""
-
-
-class _NotebookFigure(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook can show, even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
@@ -75,8 +66,10 @@ def journal_style() -> AbstractContextManager[None]:
 
 
 def series_style(i: int, **changes: Any) -> dict[str, Any]:
+    """The look of the i-th series. No two series share a colour."""
+    golden_hue = (0.618 * i) % 1  # far from the hues of the series just before
     return {
-        "color": _COLOURS[i % len(_COLOURS)],
+        "color": _COLOURS[i] if i < len(_COLOURS) else to_hex(hsv_to_rgb(golden_hue, 0.75, 0.7)),
         "marker": _MARKERS[i % len(_MARKERS)],
         "linestyle": _DASHES[i % len(_DASHES)],
         "markerfacecolor": "none",
@@ -98,124 +91,21 @@ def inches(width: float | str | None) -> float | None:
     return value
 
 
-def check_panels(count: int, most: int | None = None) -> None:
-    most = min(most or MAX_PANELS, MAX_PANELS)
-    if count > most:
-        raise TooManyPanels(
-            f"This plot would have {count:,} panels, past the limit of {most}. "
-            "Narrow it with --where, like --where scenario=NAME."
-        )
+def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with one row of panels that show different things, each under its own title."""
+    height = 1.15 + 0.78 * PAGE_WIDTH / columns
+    figure = NotebookFigure(figsize=(PAGE_WIDTH, height), layout="constrained")
+    panels = list(figure.subplots(1, columns, squeeze=False, **sharing).flat)
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(title)
+    return figure, panels
 
 
-def facets(
-    titles: Sequence[str], columns: int, *, width: float | None = None, **sharing: Any
-) -> tuple[Figure, list[Axes]]:
-    """A figure with a titled panel for each title. A line break in a title is kept.
-
-    Many panels are made smaller, and get more columns, so that the figure fits on a page.
-    """
-    check_panels(len(titles))
-    room = PAGE_HEIGHT - _MARGINS - 2 * _LINE
-    columns = min(columns, len(titles), max(int((width or PAGE_WIDTH) / 1.35), 1))
-    columns = max(
-        columns, min(math.ceil(len(titles) / _MOST_ROWS), int((width or PAGE_WIDTH) / 1.1))
-    )
-    rows = math.ceil(len(titles) / columns)
-    width = width or min(PAGE_WIDTH, 1.2 + 2.9 * columns)
-    each = min(2.6, 0.35 + 0.78 * width / columns, max(room / rows, _LOWEST_PANEL))
-    figure = _NotebookFigure(figsize=(width, _MARGINS + rows * each), layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
-    size = 8 if columns < 5 and each > 1.2 else 6.5
-    for i, panel in enumerate(panels):
-        if i < len(titles):
-            title = wrapped(titles[i], int(112 / size * (width - 0.3) / columns))
-            panel.set_title(title, fontsize=size, y=1, pad=0.75 * size)
-            is_lowest = i + columns >= len(titles)
-            panel.tick_params(labelsize=size, labelbottom=is_lowest or not sharing.get("sharex"))
-        else:
-            panel.remove()
-    return figure, panels[: len(titles)]
-
-
-def wrapped(text: str, width: int) -> str:
-    """A user's text as a label. It breaks between the items of a list where it can."""
-    lines: list[str] = []
-    for part in text.split("\n"):
-        first, *items = re.split(r"(?<=[,;]) (?![^()]*\))", part)
-        packed = [first]
-        for item in items:
-            fits = len(packed[-1]) + len(item) < width
-            packed[-1:] = [f"{packed[-1]} {item}"] if fits else [packed[-1], item]
-        lines += [line for each in packed for line in textwrap.wrap(each, width, max_lines=8)]
-    return "\n".join(map(plot_text, lines))
-
-
-def add_legend(
-    figure: Figure, entries: Iterable[tuple[str, Any]], guides: Iterable[tuple[str, Any]] = ()
-) -> None:
-    """Put a legend above the panels, from pairs of a label and an artist, in rows.
-
-    If all do not fit in one row, the `guides` start a row of their own. The figure grows to make
-    room for further rows.
-    """
-    room = figure.get_figwidth() - 0.15
-    groups = [
-        [(_fitted(text, room - _HANDLE), artist) for text, artist in g] for g in (entries, guides)
-    ]
-    widths = {label: _HANDLE + _text_width(label) for group in groups for label, _ in group}
-    blank = ("", Line2D([], [], visible=False))
-    rows = [[*groups[0], *groups[1]]]
-    for count in range(max(map(len, groups)), 0, -1):
-        columns = zip(*rows, strict=True)
-        if sum(max(widths.get(label, 0) for label, _ in column) for column in columns) <= room:
-            break
-        count = max(math.ceil(len(g) / math.ceil(len(g) / count)) for g in groups if g)  # evenly
-        rows = [
-            (group[i : i + count] + [blank] * count)[:count]
-            for group in groups
-            for i in range(0, len(group), count)
-        ]
-    # Matplotlib fills a legend column by column.
-    labels, handles = zip(*(e for column in zip(*rows, strict=True) for e in column), strict=True)
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(rows[0]))
-    lines = sum(1 + max(label.count("\n") for label, _ in row) for row in rows)
-    add_height(figure, (lines - 1) * _LINE)
-
-
-def add_height(figure: Figure, by: float) -> None:
-    """Add inches to a figure's height, as far as the page allows."""
-    height = figure.get_figheight()
-    figure.set_figheight(min(height + by, max(height, PAGE_HEIGHT)))
-
-
-def x_label(figure: Figure, text: str) -> None:
-    """Our own text under the panels, on as many lines as it needs."""
-    figure.supxlabel(_filled(text, figure.get_figwidth()))
-
-
-def y_label(figure: Figure, text: str) -> None:
-    figure.supylabel(_filled(text, figure.get_figheight() - 0.3), multialignment="center")
-
-
-def _filled(text: str, room: float) -> str:
-    """The text on even lines of at most `room` inches, with no break within mathematics."""
-    words = re.sub(r"(?<!\\)\$.*?\$", lambda found: found[0].replace(" ", ""), text)
-    most = int(room * 14.5)  # characters on a line
-    lines = math.ceil(len(words) / most)
-    return textwrap.fill(words, min(len(words) // lines + 6, most), break_long_words=False)
-
-
-def _fitted(text: str, room: float) -> str:
-    """A user's text, wrapped only if it is wider than `room` inches."""
-    labels = (wrapped(text, width) for width in range(max(len(text), 8), 7, -2))
-    return next((label for label in labels if _text_width(label) <= room), wrapped(text, 8))
-
-
-def _text_width(text: str) -> float:
-    """In inches, in the legend's font."""
-    font, plain = FontProperties(size=8), text.replace(r"\$", "$").split("\n")
-    points = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in plain)
-    return max(points) / 72
+def add_legend(figure: Figure, entries: Iterable[Entry]) -> None:
+    """Put a legend above the panels of `facets`, which grows to make room for it."""
+    legend = legend_of(figure, entries, loc="outside upper center")
+    extra_height = legend.get_window_extent().height / figure.dpi - 0.2  # past its first row
+    figure.set_figheight(figure.get_figheight() + max(extra_height, 0))
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:
@@ -233,3 +123,14 @@ def figure_bytes(figure: Figure, format: str, dpi: int = 300) -> bytes:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     write_file(path, figure_bytes(figure, figure_format(path)))
+
+
+def save_pages(figures: Iterable[Figure], path: str | os.PathLike[str]) -> None:
+    """Write a PDF with a page for each figure."""
+    from matplotlib.backends.backend_pdf import PdfPages  # slow to import
+
+    buffer = io.BytesIO()
+    with journal_style(), PdfPages(buffer, metadata=_UNDATED["pdf"]) as document:
+        for figure in figures:
+            document.savefig(figure)
+    write_file(path, buffer.getvalue())

@@ -16,8 +16,8 @@ PLOTS = {
     "length": "the mean length of the intervals",
     "contrast": "the differences between two tests' rates",
     "curves": "the true curves of the populations",
-    "calibration": "true size against the nominal level, at the middle t",
-    "size-power": "power against the true size in the baseline, at the middle t",
+    "calibration": "true size against the nominal level",
+    "size-power": "power against the true size in the baseline",
 }
 PLOT_KINDS = tuple(PLOTS)
 

@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from glorenz.output.figures import facets, journal_style, y_label
+from glorenz.output.figures import journal_style
+from glorenz.output.grid import Captions, PanelGrid
 from glorenz.output.records import as_data
 from glorenz.output.tables import T_HEADER, Columns, Table, number, render
 from glorenz.output.words import span
-from glorenz.results.plots.axis import t_axis
-from glorenz.results.plots.panels import Line, line_legend, method_styles
+from glorenz.results.plots.axis import T_LABEL
+from glorenz.results.plots.lines import Line, legend_entries, method_styles
+from glorenz.results.plots.ticks import t_ticks, y_ticks
 
 AGREEMENT = 3  # standard errors of the difference
 
@@ -26,24 +28,27 @@ def comparison_text(rows: pd.DataFrame, format: str, *, cells: bool = True) -> s
 def overlay(rows: pd.DataFrame) -> Figure:
     """Our rates as lines, and the published ones as filled markers."""
     styles = method_styles(rows["method"].unique())
-    cells = dict(list(rows.groupby(["table", "n1", "n2"], sort=False)))
-    titles = [f"Table {table}\nn = ({n1}, {n2})" for table, n1, n2 in cells]
+    cells = dict(list(rows.groupby(["table", "n1", "n2"])))
+    tables = [f"Table {table}" for table in sorted(rows["table"].unique())]
+    sizes = list(dict.fromkeys(f"n = ({n1}, {n2})" for _, n1, n2 in cells))
+    titles = sizes + [""] * (len(cells) - len(sizes))
     with journal_style():
-        figure, panels = facets(titles, 4, sharex=True, sharey="row")
-        for axes, part in zip(panels, cells.values(), strict=True):
+        grid = PanelGrid(titles, len(sizes), tables, share_y="row")
+        for panel, part in zip(grid.panels, cells.values(), strict=True):
             for method, series in part.groupby("method", sort=False):
                 line: dict[str, Any] = dict(styles[method], marker="none")
                 dots: dict[str, Any] = dict(styles[method], linestyle="none", markerfacecolor=None)
-                axes.plot(series["t"], series["rejection_rate"], **line)
-                axes.plot(series["t"], series["published_rate"], markersize=2.5, **dots)
-        t_axis(figure, panels[0], has_whole=False)
+                panel.plot(series["t"], series["rejection_rate"], **line)
+                panel.plot(series["t"], series["published_rate"], markersize=2.5, **dots)
+            y_ticks(panel, len(tables))
+        t_ticks(grid.panels[0], grid.panel_width)
+        legend = legend_entries(Line(method, style) for method, style in styles.items())
         guides = [
             ("glorenz (lines)", Line2D([], [], color="0.4")),
             ("published (markers)", Line2D([], [], color="0.4", marker="o", linestyle="none")),
         ]
-        line_legend(figure, [Line(*item) for item in styles.items()], guides)
-        y_label(figure, "Rejection rate at level 0.05")
-    return figure
+        y_label = "Rejection rate at level 0.05"
+        return grid.finish(Captions(T_LABEL, y_label, legend=legend, guides=guides))
 
 
 def _cell_tables(rows: pd.DataFrame) -> Iterator[Table]:

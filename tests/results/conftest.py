@@ -53,3 +53,25 @@ def sweep(study):
     return open_results(
         study(scenarios={"shift": shift}, sizes=sizes, t=0.5, replications=200, **methods)
     )
+
+
+@pytest.fixture(scope="session")
+def crossed(study):
+    """A sweep of two parameters, with more factors than a page has room for."""
+    lognormal = {
+        "x": "lognormal(0.85, 0.6)",
+        "y": "lognormal(mu, sigma)",
+        "vary": {"mu": [0.7, 0.85, 1.0], "sigma": [0.6, 0.8]},
+        "baseline": {"mu": 0.85, "sigma": 0.6},
+    }
+    store = study(
+        scenarios={"ln": lognormal},
+        t=[0.1, 0.5, 0.9],
+        sizes=[[30, 30], [10, 50], [50, 10], [60, 60]],
+        methods=["adf", "cjel"],
+        curve_methods=["joint"],
+        intervals=["adf"],
+        contrasts=[["adf", "cjel"]],
+        replications=100,
+    )
+    return open_results(store)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from glorenz.results.bradley import bradley_verdict
-from glorenz.results.plots.panels import monte_carlo_band
+from glorenz.results.plots.charts import monte_carlo_band
 from glorenz.results.queries import _mcnemar
 from glorenz.results.report.findings import _contrast, _level
 from glorenz.store.performance import wilson_interval

@@ -1,6 +1,6 @@
-"""Plots: their numbers, their layout, and users' text staying text."""
+"""Plots: their numbers, their grid, what they say is left out, and names staying text."""
 
-import warnings
+import re
 from pathlib import Path
 
 import matplotlib.text
@@ -9,26 +9,53 @@ import pytest
 
 from glorenz import plot, query
 from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.figures import PAGE_HEIGHT, facets, series_style
+from glorenz.output.figures import series_style
 from glorenz.output.formats import PLOT_KINDS
-from glorenz.results.plots.sizes import place
+from tests.results.figures import (
+    column_names,
+    flat,
+    flaws,
+    legend_labels,
+    note,
+    result_lines,
+    row_names,
+)
 from tests.support import NAMES, quietly, sim
 
+SIZES = ["n = (30, 30)", "n = (10, 50)", "n = (50, 10)", "n = (60, 60)"]
 
-def drawn(axes):
-    """The lines through results, without the guides."""
-    return [line for line in axes.lines if line.get_marker() not in ("None", "x")]
+
+def one_page(results, **options):
+    with quietly():
+        return plot(results, **options)
+
+
+def count_pages(path):
+    return len(re.findall(rb"/Type /Page\b", Path(path).read_bytes()))
 
 
 @pytest.mark.parametrize("kind", PLOT_KINDS)
-def test_every_kind_of_plot_keeps_names_as_text(cube, kind):
-    with quietly():
-        where = {"scenario": NAMES[:2], "t": 0.5}
-        figure = plot(cube, kind=kind, where=where, labels={"adf": "$a$", "n": "$n$"})
-    texts = [*(axes.title for axes in figure.axes), *(t for g in figure.legends for t in g.texts)]
+def test_every_kind_of_plot_keeps_names_as_legible_text(cube, kind):
+    where = {"scenario": NAMES[:2], "t": 0.5}
+    figure = one_page(cube, kind=kind, where=where, labels={"adf": "$a$", "n": "$n$"})
+    texts = [*(panel.title for panel in figure.axes), *(t for p in figure.axes for t in p.texts)]
+    texts += [*(t for legend in figure.legends for t in legend.texts)]
+    texts += [text for text in figure.texts if text.get_text() == figure.get_suptitle()]
     shown = [matplotlib.text.Text._preprocess_math(text, text.get_text()) for text in texts]
-    assert any(text.split("\n")[0] in NAMES for text, _ in shown)
+    assert any(name in text for text, _ in shown for name in NAMES[:2])
     assert not any(is_math for _, is_math in shown)
+    assert flaws(figure) == []
+
+
+def test_the_check_for_flaws_finds_each_kind_of_flaw(cube):
+    figure = plot(cube, where={"scenario": "null", "n1": 30})
+    figure.text(0.98, 0.5, "too far")
+    figure.text(0.5, 0.01, "on the label")
+    figure.text(0.5, 0.5, "on the lines")
+    figure.axes[0].set_position([0.4, 0.4, 0.3, 0.3])
+    found = " ".join(flaws(figure))
+    for flaw in "'too far' is clipped", "overlaps", "'on the lines' lies over", "fill 9%":
+        assert flaw in found
 
 
 def test_plots_draw_the_stored_numbers(cube):
@@ -49,74 +76,163 @@ def test_plots_draw_the_stored_numbers(cube):
     np.testing.assert_array_equal(line.get_ydata(), coverage)
 
 
-def test_a_sweep_is_drawn_against_its_parameter(sweep):
-    figure = plot(sweep)
-    assert [len(drawn(axes)) for axes in figure.axes] == [4] * 4
-    rates = sweep["rejection_rate"].sel(n="40x40", t=0.5, test="jel", alpha=0.05)
-    np.testing.assert_array_equal(drawn(figure.axes[3])[1].get_xydata().T, [sweep["s"], rates])
+def test_the_default_grid_names_each_level_once_and_says_what_it_leaves_out(crossed):
+    with pytest.warns(
+        GlorenzWarning, match="one of the plot's 3 pages. Not shown: t = 0.1 and 0.9"
+    ):
+        figure = plot(crossed)
+    assert (row_names(figure), column_names(figure)) == (["σ = 0.6", "σ = 0.8"], SIZES)
+    assert figure.get_supxlabel() == "Parameter μ"
+    assert figure.get_suptitle() == "ln: x = lognormal(0.85, 0.6), y = lognormal(μ, σ)\nt = 0.5"
+    assert note(figure).startswith("Not shown: t = 0.1 and 0.9. There the rate is ")
+    assert legend_labels(figure)[:3] == ["adf", "cjel", "joint (whole curve)"]
+    for line, method in zip(result_lines(figure.axes[6]), ["adf", "cjel", "joint"], strict=True):
+        where = {"sigma": 0.8, "n": "50x10", "t": [0.5, "all"], "method": method}
+        rows = query(crossed, where=where, alpha=0.05)
+        np.testing.assert_array_equal(line.get_xydata(), rows[["mu", "rejection_rate"]])
+    assert flaws(figure) == []
+
+
+@pytest.mark.parametrize(
+    ("choices", "rows", "columns"),
+    [
+        (
+            {"rows": "t", "columns": "sigma"},
+            ["t = 0.1", "t = 0.5", "t = 0.9"],
+            ["σ = 0.6", "σ = 0.8"],
+        ),
+        ({"rows": "method", "where": {"sigma": 0.6, "t": 0.5}}, ["adf", "cjel"], SIZES),
+        (
+            {"columns": "sigma", "where": {"n1": [30, 60], "t": 0.5}},
+            [SIZES[0], SIZES[3]],
+            ["σ = 0.6", "σ = 0.8"],
+        ),
+        ({"rows": "none", "columns": "sigma"}, [], ["σ = 0.6", "σ = 0.8"]),
+        ({"where": {"t": [0.9, 0.1]}}, ["σ = 0.6", "σ = 0.8"], ["t = 0.9", "t = 0.1"]),
+        ({"panels": "sigma,n", "where": {"n1": [30, 10]}}, ["σ = 0.6", "σ = 0.8"], SIZES[:2]),
+    ],
+)
+def test_rows_and_columns_work_as_for_tables(crossed, choices, rows, columns):
+    figure = one_page(crossed, kind="effect", **choices)
+    assert (row_names(figure), column_names(figure)) == (rows, columns)
 
 
 def test_the_user_chooses_the_axis_the_panels_the_order_and_the_width(sweep):
     where = {"method": ["jel", "adf"], "s": [4, 7]}
     figure = plot(sweep, x="n1", panels="method", where=where, width="127mm")
     assert figure.get_figwidth() == pytest.approx(5)
-    assert [axes.get_title()[:3] for axes in figure.axes] == ["jel", "adf"]
-    assert [line.get_xdata().tolist() for line in drawn(figure.axes[0])] == [[10, 20, 30, 40]] * 2
+    assert column_names(figure) == ["jel", "adf"]
+    lines = result_lines(figure.axes[0])
+    assert [line.get_xdata().tolist() for line in lines] == [[10, 20, 30, 40]] * 2
+    assert legend_labels(figure)[:2] == ["s = 4", "s = 7"]
     for choice, message in (
         ({"x": "k"}, "Choose from: scenario, sweep, s, n"),
         ({"width": "wide"}, "like 3.5, 85mm"),
         ({"x": "s", "panels": "s"}, "s is on the x axis"),
+        ({"rows": "s"}, "s is on the x axis"),
         ({"x": "n", "panels": "none"}, "48 lines"),
+        ({"rows": "n", "columns": "n"}, "n cannot run both down and across"),
+        ({"rows": "n", "panels": "t"}, "either --panels, or --rows"),
+        ({"kind": "curves", "rows": "n"}, "has no n to lay out the rows by"),
     ):
         with pytest.raises(InputError, match=message):
             plot(sweep, **choice)
 
 
+@pytest.mark.parametrize(
+    ("kind", "what", "value", "target"),
+    [("coverage", "intervals", "coverage", 0.95), ("contrast", "contrasts", "difference", 0)],
+)
+def test_one_page_has_the_worst_result_and_the_range_of_the_others(
+    crossed, kind, what, value, target
+):
+    rows = query(crossed, what=what, alpha=0.05)
+    worst = rows.loc[(rows[value] - target).abs().idxmax()]
+    figure = one_page(crossed, kind=kind)
+    assert figure.get_suptitle().endswith(f"n = ({worst.n1}, {worst.n2})")
+    hidden = rows.loc[rows["n"] != worst.n, value]
+    assert note(figure).replace("−", "-").endswith(f"is {hidden.min():.3g} to {hidden.max():.3g}.")
+
+
+def test_a_pdf_has_every_page_up_to_a_limit(crossed, monkeypatch):
+    narrow = {"rows": "none", "columns": "none", "where": {"sigma": 0.6, "n1": 30}}
+    plot(crossed, out="all.pdf", **narrow)
+    assert count_pages("all.pdf") == 3
+    for module in "pages", "kinds":
+        monkeypatch.setattr(f"glorenz.results.plots.{module}.MOST_PAGES", 2)
+    with pytest.warns(GlorenzWarning, match="past the limit of 2. Not shown: t = 0.9"):
+        plot(crossed, out="some.pdf", **narrow)
+    assert count_pages("some.pdf") == 2
+
+
+def test_more_rows_than_fit_go_on_to_further_pages(sweep):
+    where = {"n1": [10, 40], "method": "adf"}
+    figure = one_page(sweep, x="n", rows="s", where=where)
+    assert row_names(figure) == [f"s = {3 + i / 4:g}" for i in range(6)]
+    assert note(figure).startswith("Not shown: s = 4.5, 4.75, 5, 5.25, 5.5 and 7.")
+    assert figure.get_figheight() <= 9
+
+
+def test_no_line_crosses_a_point_that_is_left_out(crossed):
+    where = {"sigma": 0.6, "n": "30x30", "t": 0.5, "method": "cjel"}
+    figure = plot(crossed, kind="power", where=where)
+    (line,) = result_lines(figure.axes[0])
+    np.testing.assert_array_equal(line.get_xdata(), [0.7, np.nan, 1])
+    assert note(figure) == "Not shown where the null is true: (μ = 0.85, σ = 0.6)."
+
+
+def test_a_whole_curve_test_is_a_flat_line_against_t(crossed):
+    where = {"mu": 1, "sigma": 0.8, "n": "30x30"}
+    *_, line = result_lines(plot(crossed, kind="power", where=where).axes[0])
+    rate = query(crossed, where=where | {"t": "all"}, alpha=0.05)["rejection_rate"].item()
+    assert line.get_xdata()[[0, -1]].tolist() == [0.1, 0.9]
+    assert set(line.get_ydata()) == {rate}
+
+
 def test_whole_curve_tests_alone_are_not_drawn_against_t(cube):
     figure = plot(cube, kind="power", where={"t": "all", "scenario": "shift"})
-    assert [line.get_xdata().tolist() for line in drawn(figure.axes[0])] == [[25, 60]] * 2
+    assert [line.get_xdata().tolist() for line in result_lines(figure.axes[0])] == [[25, 60]] * 2
     figure = plot(cube, kind="power", where={"method": "maxt", "n1": 30})
     assert figure.axes[0].get_xticklabels()[0].get_text() == "shift"
 
 
-def test_a_panel_of_one_point_is_left_out_unless_its_scenario_is_named(cube):
-    where = {"n1": 30, "method": "adf"}
-    with pytest.warns(GlorenzWarning, match="one point"):
-        assert len(plot(cube, where=where).axes) == 3
-    with warnings.catch_warnings(action="error"):
-        assert len(plot(cube, where=where | {"scenario": ["null", NAMES[0], NAMES[3]]}).axes) == 3
+def test_unlike_sizes_have_places_of_their_own_and_only_one_ratio_is_joined(crossed):
+    where = {"mu": 1, "sigma": 0.8, "t": 0.5, "method": "adf"}
+    (panel,) = plot(crossed, kind="power-n", where=where).axes
+    names = [flat(tick.get_text()) for tick in panel.get_xticklabels()]
+    assert names == ["(10, 50)", "(30, 30)", "(60, 60)", "(50, 10)"]
+    (line,) = result_lines(panel)
+    np.testing.assert_array_equal(line.get_xdata(), [0, np.nan, 1, 2, np.nan, 3])
+    rows = query(crossed, where=where, alpha=0.05).set_index("n")
+    assert line.get_ydata()[-1] == rows.loc["50x10", "rejection_rate"]
 
 
-@pytest.mark.parametrize(
-    ("pairs", "lines"),
-    [
-        ([(20, 30), (40, 50), (75, 75), (100, 100)], [[50, 90, 150, 200]]),
-        ([(10, 10), (10, 40), (30, 30), (30, 120), (17, 50)], [[20, 60], [50, 150]]),
-        ([(50, 20), (50, 90), (50, 70), (99, 30), (99, 100)], [[20, 90, 70], [30, 100]]),
-        ([(10, 90), (30, 70), (50, 50)], [[10, 30, 50]]),
-        ([(20, 35), (30, 20), (45, 100), (100, 40)], []),
-    ],
-)
-def test_lines_join_only_sizes_that_belong_together(pairs, lines):
-    found = {}
-    for at in place(pairs, "n")[0].values():
-        if at.is_joined:
-            found.setdefault(at.panel, []).append(at.position)
-    assert list(found.values()) == lines
+def test_only_a_parameter_is_set_as_a_greek_letter(run):
+    vary = {"sigma": [1, 2], "sigma2": [1, 2]}
+    scenarios = {"sigma": {"x": "gamma(2)", "y": "gamma(sigma, sigma2)", "vary": vary}}
+    figure = plot(run(scenarios=scenarios, t=0.5, sizes=10, replications=20))
+    assert figure.get_suptitle().startswith("sigma: x = gamma(2")
+    assert "y = gamma(σ, sigma2)" in figure.get_suptitle()
+    assert column_names(figure) == ["sigma2 = 1", "sigma2 = 2"]
 
 
-def test_sixty_panels_fit_on_a_page_and_more_are_refused():
-    assert facets(["a\nb"] * 60, 4)[0].get_figheight() <= PAGE_HEIGHT
-    with pytest.raises(InputError, match="61 panels, past the limit of 60"):
-        facets([""] * 61, 4)
+def test_series_differ_in_colour_and_also_without_it():
+    styles = [series_style(i) for i in range(30)]
+    assert len({(style["marker"], style["linestyle"]) for style in styles}) == 30
+    assert len({style["color"] for style in styles}) == 30
 
 
-def test_series_differ_without_colour():
-    assert len({(s["marker"], s["linestyle"]) for s in map(series_style, range(30))}) == 30
+def test_the_legend_has_only_what_is_drawn(cube):
+    """The curves cross at this t, so adf has a size there, and no power."""
+    where = {"scenario": NAMES[3], "t": [0.5, "all"], "method": ["adf", "maxt"]}
+    figure = plot(cube, kind="power", where=where)
+    assert legend_labels(figure) == ["maxt", "95% interval"]
+    assert note(figure).startswith("Not shown where the null is true: ")
 
 
 def test_the_plot_command_writes_each_format_or_says_why_not(store):
-    narrow = ["--where", "scenario=null", "--where", "n1=30"]
+    narrow = ["--where", "scenario=null", "--where", "n1=30", "--rows", "method"]
+    narrow += ["--columns", "none", "--where", "method=jel"]
     for name, magic in ("new/a.png", b"\x89PNG"), ("a.PDF", b"%PDF"), ("a.svg", b"<?xml"):
         assert sim("plot", store, "--out", name, *narrow).exit_code == 0
         assert Path(name).read_bytes().startswith(magic)
@@ -130,23 +246,19 @@ def test_the_help_explains_each_kind_and_cuts_no_line_off():
     assert all(f"\n  {kind} " in sim("plot", "--help").stdout for kind in PLOT_KINDS)
 
 
-def test_calibration_has_the_whole_curve_tests(cube):
+def test_calibration_has_the_whole_curve_tests_beside_the_others(cube):
     figure = plot(cube, kind="calibration", where={"scenario": "null", "n1": 30})
     assert figure._repr_png_().startswith(b"\x89PNG")
-    assert figure.axes[-1].get_title().endswith("t = all")
+    assert [len(result_lines(panel)) for panel in figure.axes] == [5, 5]
 
 
 @pytest.mark.parametrize("width", [3.2, 7])
 def test_the_legend_fits_and_reads_row_by_row(cube, width):
     labels = {"jel": "The jackknife empirical likelihood test, as it stands in the paper"}
     figure = plot(cube, where={"scenario": "null", "n1": 30}, width=width, labels=labels)
-    figure.draw_without_rendering()
-    box = figure.legends[0].get_window_extent()
-    assert 0 <= box.x0 < box.x1 <= figure.bbox.width
-    entries = [(t.get_window_extent(), t.get_text()) for t in figure.legends[0].texts]
-    entries = [
-        (-round((b.y0 + b.y1) / 24), b.x0, " ".join(text.split())) for b, text in entries if text
-    ]
+    assert flaws(figure) == []
+    boxes = [(text.get_window_extent(), flat(text.get_text())) for text in figure.legends[0].texts]
+    entries = [(-round((box.y0 + box.y1) / 24), box.x0, text) for box, text in boxes if text]
     assert [text for *_, text in sorted(entries)][:6] == [
-        *("adf", labels["jel"], "cjel", "maxt", "xu", "nominal level")
+        *("adf", labels["jel"], "cjel", "maxt (whole curve)", "xu (whole curve)", "nominal level")
     ]

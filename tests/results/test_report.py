@@ -19,10 +19,10 @@ def page_of(results, **options):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("glorenz.results.report.figures._drawn", lambda *_: ())
+    monkeypatch.setattr("glorenz.results.report.figures._wanted", lambda *_: ())
 
 
-def test_the_report_is_self_contained_and_has_each_figure_once(cube):
+def test_the_report_is_self_contained_and_has_a_figure_for_each_finding(cube):
     page, _, images = page_of(cube, where={"n": "30x30", "scenario": ["null", "shift"]})
     links = [
         value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
@@ -31,8 +31,11 @@ def test_the_report_is_self_contained_and_has_each_figure_once(cube):
     roots = [ElementTree.fromstring(base64.b64decode(i["src"].split(",")[1])) for i in images]
     assert {root.tag[-3:] for root in roots} == {"svg"}
     captions = [image["alt"] for image in images]
-    assert len(set(captions)) == len(captions) == 9
-    assert not any("sample sizes" in caption for caption in captions)
+    assert len(set(captions)) == len(captions)
+    subjects = [caption.split()[0] for caption in captions]
+    assert subjects == ["Size.", "Power.", "Size-adjusted", "Coverage.", "Differences"]
+    names = [found.get("id", tag) for tag, found in page.tags]
+    assert names.index("level") < names.index("img") < names.index("power")
 
 
 def test_the_report_leads_with_findings_covers_the_store_and_is_repeatable(cube, no_figures):
@@ -58,11 +61,10 @@ def test_the_report_leads_with_findings_covers_the_store_and_is_repeatable(cube,
     assert (again.settings.seed, again.settings.permutations) == (7, 19)
 
 
-def test_a_large_study_gets_an_overview_and_says_what_it_leaves_out(cube, monkeypatch):
-    monkeypatch.setattr("glorenz.output.figures.MAX_PANELS", 1)
-    _, text, images = page_of(cube, where={"scenario": ["null", NAMES[0]], "method": "jel"})
-    assert images[0]["alt"].startswith("An overview")
-    assert "too many panels: size" in text
+def test_the_report_says_when_a_figure_is_one_page_of_several(cube, monkeypatch):
+    monkeypatch.setattr("glorenz.results.plots.layout.MOST_ROWS", 1)
+    _, _, images = page_of(cube, where={"scenario": ["null", NAMES[0]], "method": "cjel"})
+    assert "2 pages, this is the one with the size that is furthest" in images[0]["alt"]
 
 
 def test_a_size_of_76_in_1000_is_not_called_liberal(run, no_figures):

@@ -1,185 +1,172 @@
-"""The ticks and the label of the x axis."""
+"""The x axis: its factor, where each point stands on it, and which points a line joins."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from glorenz.output.figures import add_height, wrapped, x_label
-from glorenz.results.plots import sizes
-from glorenz.results.plots.layout import WHOLE_CURVE_AT, Layout
+from glorenz.errors import InputError
+from glorenz.output.lettering import Formula
+from glorenz.results.plots.points import NO_SWEEP, NO_TRUTH, drawn, leave_out
 from glorenz.results.sweeps import UNNAMED
 from glorenz.results.view import View
 
-Panels = list[tuple[Axes, pd.DataFrame]]
+SWEPT = "swept parameter"  # as the x axis: in each sweep, the parameter with the most values
+OWN = "own axis"  # the kind of plot draws curves against something that is not a factor
+SIZES = ("n", "n1", "n2")
+T_LABEL = Formula("Population share $t$")
 
-_CHARACTER = 0.075  # inches, of a tick's label
-_MARGIN = 0.05  # of the axis, on each side
-
-
-def is_shared(view: View, layout: Layout) -> bool:
-    """Whether every panel has the same ticks."""
-    rows = layout.rows
-    if "_sizes" in rows:
-        return rows["_sizes"].nunique() == 1 or "_sizes" not in layout.panels
-    is_own = layout.x == "true_difference" or rows["_axis"].iloc[0] in view.parameters
-    return not is_own or (rows["sweep"].nunique() == 1 or "sweep" not in layout.panels)
-
-
-def label_x(view: View, layout: Layout, figure: Figure, panels: Panels) -> None:
-    rows, columns = layout.rows, panels[0][0].get_gridspec().ncols  # type: ignore[union-attr]
-    room = (figure.get_figwidth() - 0.6) / columns - 0.2
-    shared = is_shared(view, layout)
-    parts = [(panels[0][0], rows)] if shared else panels
-    if layout.x == "t":
-        t_axis(figure, panels[0][0], has_whole=rows["t"].isna().any())
-    elif layout.x in ("scenario", "method"):
-        _names(view, layout.x, rows, figure, panels, room)
-    elif "_sizes" in rows:
-        x_label(figure, _sizes(rows, parts, panels, room) + _scale(panels[0][0]))
-    else:
-        for axes, part in parts:
-            _numbers(axes, part["_x"].unique(), room, may_be_log=layout.x != "true_difference")
-        labels = [_parameter_label(view, p["_axis"].unique()) + _scale(axes) for axes, p in parts]
-        if len(set(labels)) == 1:
-            x_label(figure, labels[0])
-        for (axes, _), label in zip(parts, labels, strict=True):
-            axes.set_xlabel(label if len(set(labels)) > 1 else "")
+_ONE_SIZE = Formula("Sample size $n$")
+_EACH_SIZE = Formula("Size of each sample, $n_1 = n_2$")
+_BOTH_SIZES = Formula("Sample sizes $(n_1, n_2)$")
+_SIZE_LABELS = {
+    "n1": Formula("Size of the first sample, $n_1$"),
+    "n2": Formula("Size of the second sample, $n_2$"),
+}
 
 
-def _scale(axes: Axes) -> str:
-    return " (log scale)" if axes.get_xscale() == "log" else ""
+class XAxis(NamedTuple):
+    """The points gain `_x`, `_axis` (a key of `labels`) and `_series`.
 
-
-def _parameter_label(view: View, names: np.ndarray) -> str:
-    def label(name: str) -> str:
-        if name == "true_difference":
-            return "True difference, x − y"
-        if name in view.names:
-            return wrapped(view.names[name], 60)
-        return f"Parameter {name}" if name == UNNAMED or len(name) == 1 else name
-
-    return ", ".join(map(label, names))
-
-
-def t_axis(figure: Figure, axes: Axes, *, has_whole: bool) -> None:
-    """The axis of t. Whole-curve results stand apart on its right, at "all"."""
-    x_label(figure, "Population share $t$")
-    ticks = {0: "0", 0.5: "0.5", 1: "1"} | ({WHOLE_CURVE_AT: "all"} if has_whole else {})
-    axes.set_xticks(list(ticks), list(ticks.values()))
-    axes.set_xticks(np.arange(1, 10) / 10, minor=True)
-    axes.set_xlim(-0.03, max(ticks) + 0.05)
-
-
-def _names(
-    view: View, factor: str, rows: pd.DataFrame, figure: Figure, panels: Panels, room: float
-) -> None:
-    levels = rows.drop_duplicates("_x").sort_values("_x")
-    names = [wrapped(view.label(factor, level), 28) for level in levels[factor]]
-    longest = max(len(line) for name in names for line in name.split("\n")) * _CHARACTER
-    axes = panels[0][0]
-    axes.set_xticks(levels["_x"], names)
-    axes.set_xlim(levels["_x"].min() - 0.5, levels["_x"].max() + 0.5)
-    if longest * len(names) > room:
-        for axes, _ in panels:
-            axes.tick_params("x", labelrotation=90)
-        add_height(figure, longest)
-
-
-def _is_log(values: np.ndarray) -> bool:
-    """Whether the values span a wide range, and are more evenly spread on a logarithmic scale."""
-    if len(values) < 3 or values.min() <= 0 or values.max() < 8 * values.min():
-        return False
-    steps = [np.diff(_scaled(np.sort(values), values, is_log)) for is_log in (True, False)]
-    return bool(steps[0].std() < steps[1].std())
-
-
-def _scaled(values: np.ndarray, every: np.ndarray, is_log: bool) -> np.ndarray:
-    """From 0 to 1 along the axis."""
-    values, every = (np.log(values), np.log(every)) if is_log else (values, every)
-    return (values - every.min()) / (np.ptp(every) or 1)
-
-
-def _fit(at: np.ndarray, labels: list[str], room: float) -> bool:
-    """Whether labels at these ascending shares of an axis leave each other room."""
-    widths = np.array([max(map(len, label.split("\n"))) for label in labels]) * _CHARACTER
-    return bool(
-        (np.diff(at) * room * (1 - 2 * _MARGIN) >= (widths[1:] + widths[:-1]) / 2 + 0.03).all()
-    )
-
-
-def _numbers(
-    axes: Axes,
-    values: np.ndarray,
-    room: float,
-    *,
-    may_be_log: bool = True,
-    every: np.ndarray | None = None,
-) -> None:
-    """A numeric axis. It has a tick at each value if their labels fit."""
-    values, every = np.sort(values), values if every is None else every
-    is_log = may_be_log and _is_log(every)
-    labels = [f"{value:.6g}".replace("-", "−") for value in values]
-    if is_log:
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_locator(NullLocator())
-    if np.ptp(every):
-        ends = np.log(every) if is_log else every
-        limits = np.array([ends.min(), ends.max()]) + np.array([-1, 1]) * _MARGIN * np.ptp(ends)
-        axes.set_xlim(*(np.exp(limits) if is_log else limits))
-    most = max(int(room / (_CHARACTER * (len(f"{every.max():.4g}") + 2))), 2)
-    if len(values) <= 8 and _fit(_scaled(values, every, is_log), labels, room):
-        axes.set_xticks(values, labels)
-    elif is_log:
-        decades = np.log10(every.max() / every.min())
-        steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most else (1,)
-        axes.xaxis.set_major_locator(LogLocator(subs=steps))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
-    else:
-        axes.xaxis.set_major_locator(
-            MaxNLocator(min(most, 7), steps=[1, 2, 5, 10], integer=bool((every % 1 == 0).all()))
-        )
-
-
-def _sizes(rows: pd.DataFrame, parts: Panels, panels: Panels, room: float) -> str:
-    """Set the ticks of an axis of sample sizes, and return its label.
-
-    The ticks name both sizes if they fit. Otherwise each pair that is on no line gets a label.
+    A line joins only neighbours of the same series. On an axis of names, `_x` counts the names,
+    and `_tick` has each point's name.
     """
-    every, label = rows["_x"].unique(), rows["_axis"].iloc[0]
-    pairs_by_panel = [part.drop_duplicates("n").sort_values("_x") for _, part in parts]
-    names = [[n.replace("x", ",\n") for n in each["n"]] for each in pairs_by_panel]
-    at = [_scaled(each["_x"].to_numpy(), every, _is_log(every)) for each in pairs_by_panel]
-    has_pairs = label == sizes.TOTAL and all(map(_fit, at, names, [room] * len(at)))
-    for (axes, _), each, pairs in zip(parts, pairs_by_panel, names, strict=True):
-        _numbers(axes, each["_x"].unique(), room, every=every)
-        if has_pairs:
-            axes.set_xticks(each["_x"], pairs)
-    if has_pairs:
-        return "Sample sizes $n_1$, $n_2$, placed by their sum"
-    for axes, part in panels:
-        _name_lone_pairs(axes, part[~part["_joined"]].sort_values("_x"), every, room)
-    return label
+
+    factor: str
+    scale: Literal["t", "numbers", "totals", "names", "own"]
+    labels: dict[str, str]
+    points: pd.DataFrame
+    other_factors: list[str]  # which the rows, columns, lines and pages have to tell apart
 
 
-def _name_lone_pairs(axes: Axes, rows: pd.DataFrame, every: np.ndarray, room: float) -> None:
-    """Label each pair on the side with more room, unless a close neighbour's label is there."""
-    before, is_below = -np.inf, False
-    for n, lone in rows.groupby("n", sort=False):
-        low, high = lone.get("_low", lone["_y"]).min(), lone.get("_high", lone["_y"]).max()
-        x = lone["_x"].to_numpy()[:1]
-        at = _scaled(x, every, _is_log(every))[0] * room
-        is_close = at - before < 1.3 * _CHARACTER
-        is_below = not is_below if is_close else (low + high) / 2 > np.mean(axes.get_ylim())
-        before = at
-        axes.annotate(
-            str(n).replace("x", ", "),
-            (x[0], low if is_below else high),
-            (0, -4 if is_below else 4),
-            textcoords="offset points",
-            ha="center",
-            va="top" if is_below else "bottom",
-            rotation=90,
-            fontsize=6,
-        )
+def usual_x(view: View, points: pd.DataFrame, taken: Sequence[str]) -> str:
+    """t or a swept parameter, whichever has more values. Or else n, the scenario or the method."""
+    points = drawn(points)
+    lengths = {"t": 0 if "t" in taken else points["t"].nunique()}
+    is_all_swept = points["sweep"].isin(view.sweeps).all()
+    if is_all_swept and "scenario" not in taken:
+        for name in (name for name in view.parameters if name not in taken):
+            lengths[name] = _line_length(view, points, name)
+    longest = max(lengths, key=lengths.__getitem__)
+    if lengths[longest] > 1:
+        return longest if longest == "t" else SWEPT
+    are_sizes_taken = "n" in taken or ("n1" in taken and "n2" in taken)
+    if not are_sizes_taken and has_several_sizes(points):
+        return "n"
+    has_scenarios = points["scenario"].nunique() > 1
+    is_taken = not {"scenario", "sweep", *view.parameters}.isdisjoint(taken)
+    return "scenario" if has_scenarios and not is_taken else "method"
+
+
+def has_several_sizes(points: pd.DataFrame) -> bool:
+    """Whether some scenario is drawn at more than one pair of sample sizes."""
+    return bool(drawn(points).groupby("scenario")["n"].nunique().max() > 1)
+
+
+def _line_length(view: View, points: pd.DataFrame, parameter: str) -> int:
+    """The most values that a parameter takes while all the others stay fixed."""
+    others = ["sweep", *(name for name in view.parameters if name != parameter)]
+    return int(points[parameter].groupby(view.numbered(points, others)[0]).nunique().max())
+
+
+def place(
+    view: View, points: pd.DataFrame, x: str, factors: list[str], taken: Sequence[str]
+) -> XAxis:
+    """Put `x` on the axis. `factors` tell all points apart, and the user has placed `taken`."""
+    points = points.assign(_x=0.0, _axis=x, _series=0)
+    others = [factor for factor in factors if factor != x]
+    if x == OWN:
+        return XAxis(x, "own", {}, points, factors)
+    if x == "t":
+        return XAxis(x, "t", {x: T_LABEL}, points.assign(_x=points["t"]), others)
+    if x in SIZES:
+        return _by_size(view, points, x, factors, taken)
+    if x == "true_difference":
+        return _by_true_difference(view, points, factors, taken)
+    if x in ("scenario", "method"):
+        position = view.numbered(points, [x])[0]
+        names = {level: view.label(x, level) for level in points[x].unique()}
+        points = points.assign(_x=position, _series=position, _tick=points[x].map(names))
+        return XAxis(x, "names", {x: ""}, points, others)
+    points = _by_parameter(view, points, x, taken)
+    labels = {name: _parameter_label(view, name) for name in drawn(points)["_axis"].unique()}
+    return XAxis(x, "numbers", labels, points, factors)
+
+
+def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]) -> pd.DataFrame:
+    """The parameter on the axis is blanked, so that it tells no panels apart."""
+    is_swept = points["sweep"].isin(view.sweeps)
+    parts = [points[~is_swept].assign(_x=np.nan)]
+    free = [name for name in view.parameters if name not in taken] or view.parameters
+    for _, part in points[is_swept].groupby("sweep", sort=False):
+        name = max(free, key=lambda name: part[name].nunique()) if x == SWEPT else x
+        if name in taken:
+            raise InputError(f"{name} is on the x axis, so it cannot also tell the panels apart.")
+        parts.append(part.assign(_x=part[name], _axis=name, **{name: np.nan}))
+    points = pd.concat(parts)
+    return leave_out(points, points["_x"].isna(), NO_SWEEP)
+
+
+def _parameter_label(view: View, name: str) -> str:
+    header = view.header(name)
+    is_letter = name not in view.names and (name == UNNAMED or len(header) == 1)
+    return f"Parameter {header}" if is_letter else header
+
+
+def _by_true_difference(
+    view: View, points: pd.DataFrame, factors: list[str], taken: Sequence[str]
+) -> XAxis:
+    """A line follows each sweep's parameter. Scenarios outside a sweep are single points."""
+    is_swept = points["sweep"].isin(view.sweeps)
+    if is_swept.any():
+        points = pd.concat([_by_parameter(view, points[is_swept], SWEPT, taken), points[~is_swept]])
+    else:
+        points = points.assign(_series=view.numbered(points, ["scenario"])[0])
+        factors = [factor for factor in factors if factor not in ("scenario", "sweep")]
+    x = "true_difference"
+    points = leave_out(points.assign(_x=points[x], _axis=x), points[x].isna(), NO_TRUTH)
+    label = "True value" if _is_one_sample(points) else "True difference, x − y"
+    return XAxis(x, "numbers", {x: label}, points, factors)
+
+
+def _is_one_sample(points: pd.DataFrame) -> bool:
+    return not points["n2"].any()
+
+
+def _by_size(
+    view: View, points: pd.DataFrame, x: str, factors: list[str], taken: Sequence[str]
+) -> XAxis:
+    """Sizes that grow together stand on a numeric axis, and other pairs stand side by side."""
+    others = [factor for factor in factors if factor not in SIZES]
+    if x == "n" and ("n1" in taken or "n2" in taken):
+        x = "n2" if "n1" in taken else "n1"
+    pairs = points.drop_duplicates("n").set_index("n")[["n1", "n2"]].sort_values(["n1", "n2"])
+    if _is_one_sample(points):
+        return XAxis(x, "numbers", {x: _ONE_SIZE}, points.assign(_x=points["n1"], _axis=x), others)
+
+    divisor = np.gcd(pairs["n1"], pairs["n2"])
+    ratios = (pairs["n1"] // divisor).astype(str) + " : " + (pairs["n2"] // divisor).astype(str)
+    points = points.assign(_axis=x, _ratio=points["n"].map("n₁ : n₂ = " + ratios))
+    do_grow_together = pairs["n2"].is_monotonic_increasing
+    if x != "n":
+        other_size = "n2" if x == "n1" else "n1"
+        if other_size in taken or not (do_grow_together and pairs[x].is_unique):
+            is_by_ratio = other_size not in taken and ratios.nunique() < pairs[other_size].nunique()
+            others.insert(others.index("t"), "_ratio" if is_by_ratio else other_size)
+        return XAxis(x, "numbers", {x: _SIZE_LABELS[x]}, points.assign(_x=points[x]), others)
+
+    if (pairs["n1"] == pairs["n2"]).all():
+        return XAxis(x, "numbers", {x: _EACH_SIZE}, points.assign(_x=points["n1"]), others)
+    if do_grow_together:
+        total = points["n1"] + points["n2"]
+        return XAxis(x, "totals", {x: _BOTH_SIZES}, points.assign(_x=total), others)
+    # The pairs of one ratio stand together, and only they are joined.
+    series = pd.Series(pd.factorize(ratios)[0], pairs.index)
+    in_order = series.sort_values(kind="stable").index
+    points = points.assign(
+        _x=in_order.get_indexer(points["n"]),
+        _series=points["n"].map(series),
+        _tick=points["n"].map({n: view.cell("n", n) for n in pairs.index}),
+    )
+    return XAxis(x, "names", {x: _BOTH_SIZES}, points, others)

@@ -2,182 +2,220 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.special import bdtrik
 
-from glorenz.errors import GlorenzWarning, InputError
+from glorenz.errors import GlorenzWarning
 from glorenz.inference import BRADLEY
-from glorenz.output.figures import (
-    BAND,
-    REFERENCE,
-    add_legend,
-    check_panels,
-    facets,
-    wrapped,
-    y_label,
-)
+from glorenz.output.figures import BAND, REFERENCE
+from glorenz.output.grid import Captions, Sharing
+from glorenz.output.lettering import Entry
 from glorenz.results.bradley import error_levels
-from glorenz.results.plots.axis import Panels, is_shared, label_x
-from glorenz.results.plots.layout import (
-    SWEPT,
-    Layout,
-    NothingVaries,
-    PlotOptions,
-    arrange,
-    warn_if_thinned,
-)
-from glorenz.results.plots.panels import (
-    Line,
-    line_legend,
-    lines_of,
-    monte_carlo_band,
-    of_kind,
-    titled_panels,
-    worth_drawing,
-)
+from glorenz.results.plots.axis import SWEPT, has_several_sizes
+from glorenz.results.plots.layout import Layout
+from glorenz.results.plots.lines import Line, legend_entries
+from glorenz.results.plots.pages import Kind, Page
+from glorenz.results.plots.points import drawn, points_of
 from glorenz.results.tables.captions import quantity
 from glorenz.results.view import View, Views
 from glorenz.store.schema import MOST_UNDEFINED
 
-Guides = list[tuple[str, Any]]
-
-_MOST_MARKED = 40  # points on a line
+_MOST_MARKED = 40  # points on a line; more markers and bars would run together
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over
 _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # for a marker at 0 or 1
 _BAR: dict[str, Any] = {"marker": "|", "markersize": 8, "linestyle": "none", "color": "0.3"}
-_OFTEN_UNDEFINED: dict[str, Any] = {
-    "marker": "x",
-    "markersize": 7,
-    "linestyle": "none",
-    "color": "0.45",
-}
+_CROSS: dict[str, Any] = {"marker": "x", "markersize": 7, "linestyle": "none", "color": "0.45"}
 
 
-class Chart(NamedTuple):
-    what: str
-    value: str
-    finish: Callable[[pd.DataFrame, Panels], Guides]  # sets the y axis, and draws any guides
-    kind: str | None = None  # of rate, if it shows only one
-    x: str | None = None  # by default, whatever varies
+@dataclass(frozen=True)
+class Chart(Kind):
+    value: str  # the column that is drawn
+    y_axis: Callable[[Page], list[Entry]]  # sets its limits, and draws any guides
+    rate: str | None = None  # "size" or "power", if it shows only one kind of rate
+    own_x: str | None = None
+    what: str = "rates"
 
+    def select(self, views: Views, adjusted: bool) -> tuple[View, pd.DataFrame]:
+        view = views.of(self.what, adjusted=adjusted)
+        if self.own_x == SWEPT and not view.sweeps:
+            view = views.of(self.what, adjusted=adjusted, least_sweep=2)
+        rows = view.rows
+        if self.value == "coverage" and (rows["kind"] != "band").any():
+            rows = rows[rows["kind"] != "band"]  # only the whole band should cover at the level
+        if self.value == "mean_length" and (rows["kind"] == "band").any():
+            rows = rows[rows["kind"] != "whole band"]  # it only averages the lengths at each t
+        return view, points_of(rows, self.value, self.rate).assign(**self._limits(rows))
 
-def chart(view: View, layout: Layout, about: Chart, options: PlotOptions) -> Figure:
-    check_panels(view.count(layout.rows, layout.panels), options.most_panels)
-    rows, lines = lines_of(view, layout)
-    rows = rows.assign(_y=rows[about.value], **_limits(rows, about))
-    sharey = about.value != "mean_length" or rows["sweep"].nunique() == 1
-    figure, panels = titled_panels(
-        view, rows, layout.panels, options, sharex=is_shared(view, layout), sharey=sharey
-    )
-    if layout.x in ("scenario", "method"):
-        lines = [Line(label, style | {"linestyle": "none"}) for label, style in lines]
-    spread = _DODGE / len(lines) if layout.x == "scenario" else 0
-    for axes, part in panels:
-        for i, series in part.sort_values("_x", kind="stable").groupby("_line"):
-            draw_line(axes, series, lines[i].style, spread * (i - (len(lines) - 1) / 2))
-    guides = about.finish(rows, panels)
-    if "_low" in rows:
-        has_bars = any(axes.containers for axes, _ in panels)
-        guides.append(("95% interval", Line2D([], [], **_BAR) if has_bars else Patch(**BAND)))
-    if "undefined_share" in rows and (rows["undefined_share"] > MOST_UNDEFINED).any():
-        guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_OFTEN_UNDEFINED)))
-    label_x(view, layout._replace(rows=rows), figure, panels)
-    line_legend(
-        figure, [] if layout.x == "method" and layout.lines == ["method"] else lines, guides
-    )
-    y_label(figure, y_title(rows, about))
-    return figure
-
-
-def shown_rows(view: View, about: Chart) -> pd.DataFrame:
-    rows = worth_drawing(view.rows)
-    rows = of_kind(rows, about.kind) if about.kind else rows
-    if about.value == "coverage" and (rows["kind"] != "band").any():
-        rows = rows[rows["kind"] != "band"]  # only the whole band should cover at the level
-    if about.value == "mean_length" and (rows["kind"] == "band").any():
-        rows = rows[rows["kind"] != "whole band"]  # it only averages the band's lengths at each t
-    if rows[about.value].isna().all():
-        raise InputError(
-            f"The selection has no {about.value.replace('_', ' ')} to draw: no work is done, or "
-            "the true difference is unknown. See `glorenz-sim status`."
-        )
-    return rows[rows[about.value].notna().groupby(rows["scenario"]).transform("any")]
-
-
-def laid_out(
-    views: Views, about: Chart, adjusted: bool, options: PlotOptions
-) -> tuple[View, Layout]:
-    """If a chart's own x axis does not vary, another takes its place, with a warning."""
-    view = views.of(about.what, adjusted=adjusted)
-    if about.x == SWEPT and not view.sweeps:
-        view = views.of(about.what, adjusted=adjusted, least_sweep=2)
-    rows = shown_rows(view, about)
-    try:
-        layout = arrange(view, rows, options, about.x)
-    except NothingVaries:
-        lacking = "no swept parameter" if about.x == SWEPT else "one pair of sample sizes"
+    def x(self, view: View, points: pd.DataFrame) -> str | None:
+        if self.own_x == SWEPT and not _has_sweep(view, points):
+            lacking = "no swept parameter"
+        elif self.own_x == "n" and not has_several_sizes(points):
+            lacking = "one pair of sample sizes"
+        else:
+            return self.own_x
         message = f"The selection has {lacking}, so the x axis shows what does vary."
         warnings.warn(message, GlorenzWarning, stacklevel=2)
-        layout = arrange(view, rows, options, None)
-    warn_if_thinned(view, rows, layout)
-    return view, layout
+        return None
+
+    def quantity(self, points: pd.DataFrame) -> str:
+        if self.what == "rates":
+            return self.rate or "rate"
+        return self.value.replace("_", " ")
+
+    def departure(self, points: pd.DataFrame) -> pd.Series | None:
+        if self.y_axis is _around_nominal:
+            return (points["_y"] - _nominal(points)).abs()
+        return points["_y"].abs() if self.y_axis is _around_zero else None
+
+    def share_y(self, view: View, layout: Layout) -> Sharing:
+        """Lengths are on the scale of each scenario's incomes."""
+        if self.value != "mean_length" or layout.points["sweep"].nunique() == 1:
+            return "all"
+        return "row" if {"scenario", "sweep"} & set(layout.places.rows) else "none"
+
+    def draw(self, page: Page) -> Captions:
+        points = page.points
+        lines = _draw_lines(page)
+        guides = self.y_axis(page)
+        if "_low" in points:
+            has_bars = any(len(series) <= _MOST_MARKED for _, series in _each_line(page))
+            guides.append(("95% interval", Line2D([], [], **_BAR) if has_bars else Patch(**BAND)))
+        if _is_often_undefined(points).any():
+            guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_CROSS)))
+        y_label = self._y_label(page.layout.points)
+        return Captions("", y_label, legend=legend_entries(lines), guides=guides)
+
+    def _y_label(self, points: pd.DataFrame) -> str:
+        what = quantity(points)
+        if "coverage" in points:
+            return what if self.value == "coverage" else what.replace("Coverage", "Mean length")
+        what = f"Size-adjusted {what.lower()}" if "baseline" in points else what
+        return f"{what} at level {points['alpha'].iloc[0]:g}"
+
+    def _limits(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
+        """Of the error bars. Sizes and coverages have a band around the nominal value instead."""
+        if self.y_axis is _around_nominal:
+            return {}
+        if self.value == "rejection_rate":
+            return {"_low": rows["wilson_low"], "_high": rows["wilson_high"]}
+        half = 1.96 * rows["mc_se" if self.value == "difference" else f"{self.value}_se"]
+        return {"_low": rows[self.value] - half, "_high": rows[self.value] + half}
 
 
-def draw_line(axes: Axes, series: pd.DataFrame, style: dict[str, Any], shift: float = 0) -> None:
-    """Through the points that belong together. The others stand alone."""
-    x, y = series["_x"].to_numpy() + shift, series["_y"].to_numpy()
-    joined = series["_joined"].to_numpy()
-    is_dense = len(x) > _MOST_MARKED and joined.all()  # markers and bars would run together
-    style = dict(style, markevery=len(x) // 8) if is_dense else style
-    for chosen, own in (joined, style), (~joined, dict(style, linestyle="none")):
-        if chosen.any():
-            axes.plot(x[chosen], y[chosen], **_UNCLIPPED, **own)
-    if "undefined_share" in series and (odd := series["undefined_share"] > MOST_UNDEFINED).any():
-        axes.plot(x[odd], y[odd], **_UNCLIPPED, **_OFTEN_UNDEFINED)
-    if "_low" in series:
-        limits = series[["_low", "_high"]].to_numpy().T
-        if is_dense:
-            axes.fill_between(x, *limits, color=style["color"], alpha=0.2, linewidth=0)
+def _has_sweep(view: View, points: pd.DataFrame) -> bool:
+    members = drawn(points).groupby("sweep")["scenario"].nunique()
+    return bool((members[members.index.isin(view.sweeps)] > 1).any())
+
+
+def _each_line(page: Page) -> list[tuple[Axes, pd.DataFrame]]:
+    return [(panel, series) for panel, part in page.panels for _, series in part.groupby("_line")]
+
+
+def _draw_lines(page: Page) -> list[Line]:
+    """Returns the lines as the legend should show them."""
+    axis = page.layout.axis
+    numbers = sorted(page.points["_line"].unique())
+    flat = sorted(page.points.loc[page.points["_is_whole"], "_line"].unique())
+    is_dodged = axis.scale == "names" and page.layout.places.lines != [axis.factor]
+    joined = set()
+    for panel, series in _each_line(page):
+        number = series["_line"].iloc[0]
+        if is_dodged:
+            shift = _DODGE * ((numbers.index(number) + 0.5) / len(numbers) - 0.5)
+            series = series.assign(_x=series["_x"] + shift)
+        if axis.scale == "t" and number in flat:
+            share = (flat.index(number) + 0.5) / len(flat)
+            _draw_flat_line(panel, series, page.lines[number].style, share)
         else:
-            axes.errorbar(x, y, abs(limits - y), fmt="none", ecolor=style["color"], elinewidth=0.6)
+            _draw_line(panel, series, page.lines[number].style)
+        if series["_series"].duplicated().any():
+            joined.add(number)
+    return [
+        line if i in joined else Line(line.label, line.style | {"linestyle": "none"})
+        for i, line in zip(numbers, page.drawn_lines, strict=True)
+    ]
 
 
-def y_title(rows: pd.DataFrame, about: Chart) -> str:
-    what = quantity(rows)
-    if "coverage" in rows:
-        return what if about.value == "coverage" else what.replace("Coverage", "Mean length")
-    what = f"Size-adjusted {what.lower()}" if "baseline" in rows else what
-    return f"{what} at level {rows['alpha'].iloc[0]:g}"
+def _draw_line(panel: Axes, series: pd.DataFrame, style: dict[str, Any]) -> None:
+    """The line breaks wherever a new `_series` starts."""
+    starts = np.flatnonzero(np.diff(series["_series"])) + 1
+
+    def broken(column: str) -> np.ndarray:
+        return np.insert(series[column].to_numpy(float), starts, np.nan)
+
+    is_dense = len(series) > _MOST_MARKED and len(starts) < len(series) / 8
+    marked = len(series) // 8 if is_dense else None
+    panel.plot(broken("_x"), broken("_y"), markevery=marked, **_UNCLIPPED, **style)
+    _draw_crosses(panel, series)
+    if "_low" in series and is_dense:
+        limits = broken("_low"), broken("_high")
+        panel.fill_between(broken("_x"), *limits, color=style["color"], alpha=0.2, linewidth=0)
+    elif "_low" in series:
+        _draw_bars(panel, series, style)
 
 
-def _limits(rows: pd.DataFrame, about: Chart) -> dict[str, pd.Series]:
-    """Of the error bars. Sizes and coverages have a band around the nominal value instead."""
-    if about.finish is _around_nominal:
-        return {}
-    if about.value == "rejection_rate":
-        return {"_low": rows["wilson_low"], "_high": rows["wilson_high"]}
-    half = 1.96 * rows["mc_se" if about.value == "difference" else f"{about.value}_se"]
-    return {"_low": rows[about.value] - half, "_high": rows[about.value] + half}
+def _draw_flat_line(panel: Axes, series: pd.DataFrame, style: dict[str, Any], share: float) -> None:
+    """A result that does not depend on t. Its one marker stands at that `share` of its length."""
+    first, last = series["_x"].min(), series["_x"].max()
+    marked = series.iloc[:1].assign(_x=first + share * (last - first))
+    x = [first, marked["_x"].item(), last]
+    panel.plot(x, [marked["_y"].item()] * 3, markevery=[1], **_UNCLIPPED, **style)
+    _draw_crosses(panel, marked)
+    if "_low" in marked:
+        _draw_bars(panel, marked, style)
 
 
-def _around_nominal(rows: pd.DataFrame, panels: Panels) -> Guides:
-    is_coverage = "coverage" in rows
-    level = rows["confidence" if is_coverage else "alpha"].iloc[0]
-    error = error_levels(rows).iloc[0]
-    for axes, part in panels:
-        if band := monte_carlo_band(part, level):
-            axes.axhspan(*band, zorder=0, **BAND)
-        axes.axhline(level, zorder=1, **REFERENCE)
-        for limit in np.multiply(BRADLEY, error):
-            axes.axhline(1 - limit if is_coverage else limit, linestyle=":", zorder=1, **REFERENCE)
-    worst = 1.06 * max(1 - rows["_y"].min() if is_coverage else rows["_y"].max(), 1.6 * error)
-    panels[0][0].set_ylim(*((max(1 - worst, 0), 1) if is_coverage else (0, worst)))
+def _draw_bars(panel: Axes, series: pd.DataFrame, style: dict[str, Any]) -> None:
+    x, low, high = (series[column].to_numpy(float) for column in ("_x", "_low", "_high"))
+    panel.vlines(x, low, high, colors=style["color"], linewidth=0.6)
+
+
+def _is_often_undefined(points: pd.DataFrame) -> np.ndarray:
+    if "undefined_share" not in points:
+        return np.zeros(len(points), bool)
+    return points["undefined_share"].to_numpy() > MOST_UNDEFINED
+
+
+def _draw_crosses(panel: Axes, series: pd.DataFrame) -> None:
+    if (is_odd := _is_often_undefined(series)).any():
+        panel.plot(series["_x"][is_odd], series["_y"][is_odd], **_UNCLIPPED, **_CROSS)
+
+
+def monte_carlo_band(rows: pd.DataFrame, level: Any) -> tuple[Any, Any]:
+    """Where an exact rate lies at least 19 times in 20, at the rows' fewest replications.
+
+    It holds the counts between the binomial's 2.5% and 97.5% quantiles. Those are the whole numbers
+    just above the values of `bdtrik`, which is smooth in the level, and NaN at a level near 0.
+    """
+    fewest = float(rows["replications"].min())
+    low, high = (np.nan_to_num(bdtrik(share, fewest, level)) for share in (0.025, 0.975))
+    return low / fewest, np.minimum((high + 1) / fewest, 1)
+
+
+def _nominal(points: pd.DataFrame) -> float:
+    return points["confidence" if "coverage" in points else "alpha"].iloc[0]
+
+
+def _around_nominal(page: Page) -> list[Entry]:
+    every = page.layout.points  # so that all pages have one scale
+    is_coverage = "coverage" in every
+    level = _nominal(every)
+    error_level = error_levels(every).iloc[0]
+    for panel, part in page.panels:
+        panel.axhspan(*monte_carlo_band(part, level), zorder=0, **BAND)
+        panel.axhline(level, zorder=1, **REFERENCE)
+        for limit in np.multiply(BRADLEY, error_level):
+            panel.axhline(1 - limit if is_coverage else limit, linestyle=":", zorder=1, **REFERENCE)
+    errors = 1 - every["_y"] if is_coverage else every["_y"]
+    reach = 1.06 * max(errors.max(), 1.6 * error_level)
+    page.panels[0][0].set_ylim((max(1 - reach, 0), 1) if is_coverage else (0, reach))
     return [
         ("nominal level", Line2D([], [], **REFERENCE)),
         ("95% Monte Carlo band", Patch(**BAND)),
@@ -185,51 +223,39 @@ def _around_nominal(rows: pd.DataFrame, panels: Panels) -> Guides:
     ]
 
 
-def _up_to_one(rows: pd.DataFrame, panels: Panels) -> Guides:
-    panels[0][0].set_ylim(0, 1.02)
-    if not (rows["kind"] == "size").any():
+def _up_to_one(page: Page) -> list[Entry]:
+    page.panels[0][0].set_ylim(0, 1.02)
+    if not (page.points["kind"] == "size").any():
         return []
-    for axes, _ in panels:
-        axes.axhline(rows["alpha"].iloc[0], zorder=1, **REFERENCE)
+    for panel, _ in page.panels:
+        panel.axhline(_nominal(page.points), zorder=1, **REFERENCE)
     return [("nominal level", Line2D([], [], **REFERENCE))]
 
 
-def _from_zero(rows: pd.DataFrame, panels: Panels) -> Guides:
-    for axes, _ in panels:
-        axes.set_ylim(bottom=0)
+def _from_zero(page: Page) -> list[Entry]:
+    tops = [panel.get_ylim()[1] for panel, _ in page.panels]
+    for (panel, _), top in zip(page.panels, tops, strict=True):
+        panel.set_ylim(0, 1.03 * top)
     return []
 
 
-def _around_zero(rows: pd.DataFrame, panels: Panels) -> Guides:
-    for axes, _ in panels:
-        axes.axhline(0, zorder=1, **REFERENCE)
+def _around_zero(page: Page) -> list[Entry]:
+    for panel, _ in page.panels:
+        panel.axhline(0, zorder=1, **REFERENCE)
+    every = page.layout.points
+    low, high = min(every["_low"].min(), 0), max(every["_high"].max(), 0)
+    margin = 0.05 * (high - low) or 0.01
+    page.panels[0][0].set_ylim(low - margin, high + margin)
     return []
 
 
 CHARTS = {
-    "size": Chart("rates", "rejection_rate", _around_nominal, "size"),
-    "power": Chart("rates", "rejection_rate", _up_to_one, "power"),
-    "effect": Chart("rates", "rejection_rate", _up_to_one, x=SWEPT),
-    "size-n": Chart("rates", "rejection_rate", _around_nominal, "size", "n"),
-    "power-n": Chart("rates", "rejection_rate", _up_to_one, "power", "n"),
-    "coverage": Chart("intervals", "coverage", _around_nominal),
-    "length": Chart("intervals", "mean_length", _from_zero),
-    "contrast": Chart("contrasts", "difference", _around_zero),
+    "size": Chart("rejection_rate", _around_nominal, rate="size"),
+    "power": Chart("rejection_rate", _up_to_one, rate="power"),
+    "effect": Chart("rejection_rate", _up_to_one, own_x=SWEPT),
+    "size-n": Chart("rejection_rate", _around_nominal, rate="size", own_x="n"),
+    "power-n": Chart("rejection_rate", _up_to_one, rate="power", own_x="n"),
+    "coverage": Chart("coverage", _around_nominal, what="intervals"),
+    "length": Chart("mean_length", _from_zero, what="intervals"),
+    "contrast": Chart("difference", _around_zero, what="contrasts"),
 }
-
-
-def overview(view: View, rows: pd.DataFrame, about: Chart) -> Figure:
-    rows = rows.assign(_y=rows[about.value]).dropna(subset="_y")
-    parts = view.groups(rows, ["method"])
-    figure, (axes,) = facets([""], 1, width=min(7, max(4.1, 0.7 * len(parts))))
-    axes.boxplot(
-        [part["_y"].to_numpy() for part in parts],
-        whis=(0, 100),
-        tick_labels=[wrapped(view.name(part["method"].iloc[0]), 12) for part in parts],
-        medianprops={"color": "black"},
-    )
-    axes.tick_params("x", labelrotation=90 if len(parts) > 10 else 0)
-    if guides := about.finish(rows, [(axes, rows)]):
-        add_legend(figure, guides)
-    y_label(figure, y_title(rows, about))
-    return figure

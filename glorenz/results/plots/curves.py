@@ -2,59 +2,82 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from glorenz.errors import InputError
-from glorenz.output.figures import REFERENCE, series_style, wrapped, x_label, y_label
-from glorenz.results.plots.layout import PlotOptions, thinned
-from glorenz.results.plots.panels import titled_panels
+from glorenz.output.escaping import plot_text
+from glorenz.output.figures import REFERENCE, series_style
+from glorenz.output.grid import Captions, Sharing
+from glorenz.output.lettering import Entry, Formula, text_width
+from glorenz.results.plots.axis import OWN, T_LABEL
+from glorenz.results.plots.layout import Layout
+from glorenz.results.plots.pages import Kind, Page
+from glorenz.results.plots.points import NO_TRUTH, drawn, leave_out
+from glorenz.results.plots.ticks import round_ticks
 from glorenz.results.view import View, Views
 
-_MOST_MEMBERS = 4  # of a sweep, in one panel
+_SAME = "where the two populations are the same"
+_KEY_SIZE = 7  # points, for a panel's own key to its populations
+_KEY_HANDLE = 0.55  # inches, with some room for the curves to pass
 
 
-def true_curves(views: Views, options: PlotOptions) -> Figure:
-    """Draw the chosen scenarios, or by default those whose two populations differ, if any do."""
-    view, cube = views.of("scenarios"), views.selection.cube
-    rows = view.rows.assign(_at=views.selection.positions["scenario"])
-    rows = rows[~np.isnan(cube["true_curve"].data[rows["_at"], :, 1:]).all(axis=(1, 2))]
-    if rows.empty:
-        raise InputError("The true curves of the selected scenarios are unknown. Choose others.")
-    differ = (cube["x_fingerprint"].data != cube["y_fingerprint"].data)[rows["_at"]]
-    if "scenario" not in views.selection.named and differ.any():
-        rows = rows[differ]
-    rows = pd.concat([_by_member(view, part) for part in view.groups(rows, ["sweep"])])
-    factors = ["sweep", *view.parameters]
-    rows = thinned(view, rows, factors, options)
-    columns = 2 if view.count(rows, factors) == 4 else 3
-    figure, panels = titled_panels(view, rows, factors, options, columns=columns, sharex=True)
-    for axes, part in panels:
-        if view.is_lorenz:
-            axes.plot([0, 1], [0, 1], **REFERENCE)
-        spaced = np.unique(np.linspace(0, len(part) - 1, _MOST_MEMBERS).round().astype(int))
-        _draw(view, axes, part.iloc[spaced])
-    x_label(figure, "Population share $t$")
-    y_label(figure, "$L(t)$" if view.is_lorenz else "$GL(t)$")
-    return figure
+class TrueCurves(Kind):
+    """A panel for each scenario, with the curve of x and that of y."""
+
+    what = "scenarios"
+    own_x = OWN
+
+    def select(self, views: Views, adjusted: bool) -> tuple[View, pd.DataFrame]:
+        """By default, a null scenario outside a sweep is left out if there is any other."""
+        view = views.of("scenarios")
+        cube, at = views.selection.cube, views.selection.positions["scenario"]
+        points = view.rows.assign(_at=at, _y=np.nan, _reason="")
+        is_unknown = np.isnan(cube["true_curve"].data[at, :, 1:]).all(axis=(1, 2))
+        points = leave_out(points, pd.Series(is_unknown), NO_TRUTH)
+        if drawn(points).empty:
+            raise InputError(
+                "The true curves of the selected scenarios are unknown. Choose others."
+            )
+        is_same = points["x_fingerprint"] == points["y_fingerprint"]
+        different = leave_out(points, is_same & ~points["sweep"].isin(view.sweeps), _SAME)
+        keeps_all = "scenario" in views.selection.named or drawn(different).empty
+        return view, points if keeps_all else different
+
+    def share_y(self, view: View, layout: Layout) -> Sharing:
+        """Generalized curves are on the scale of each scenario's incomes."""
+        return "all" if view.is_lorenz or layout.points["sweep"].nunique() == 1 else "none"
+
+    def draw(self, page: Page) -> Captions:
+        cube, is_lorenz = page.view.selection.cube, page.view.is_lorenz
+        styles = {"x": series_style(0, marker=None), "y": series_style(1, marker=None)}
+        keys: list[dict[str, str]] = []  # for each panel, the population of each curve in it
+        for panel, part in page.panels:
+            scenario = part.iloc[0]
+            keys.append({})
+            if is_lorenz:
+                panel.plot([0, 1], [0, 1], **REFERENCE)
+            for side, curve in zip("xy", cube["true_curve"].data[scenario["_at"]], strict=True):
+                if np.isfinite(curve[1:]).any():
+                    keys[-1][side] = plot_text(f"{side}: {scenario[f'{side}_distribution']}")
+                    finite = np.where(np.isinf(curve), np.nan, curve)
+                    panel.plot(cube["true_t"], finite, label=keys[-1][side], **styles[side])
+        page.panels[0][0].set_xlim(0, 1)
+        round_ticks(page.panels[0][0], page.panel_width)
+
+        legend: list[Entry] = []
+        if _has_room_for_keys(page, keys):
+            for panel, _ in page.panels:
+                panel.legend(loc="upper left", handlelength=2, fontsize=_KEY_SIZE)
+        else:
+            sides = [side for side in "xy" if any(side in key for key in keys)]
+            legend = [(f"population {side}", Line2D([], [], **styles[side])) for side in sides]
+        guides = [("perfect equality", Line2D([], [], **REFERENCE))] if is_lorenz else []
+        y_label = Formula("$L(t)$" if is_lorenz else "$GL(t)$")
+        return Captions(T_LABEL, y_label, legend=legend, guides=guides)
 
 
-def _by_member(view: View, rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort a sweep by its main parameter, and blank that, so that its members share a panel."""
-    swept = view.varying(rows, view.parameters)
-    if not swept:
-        return rows
-    main = max(swept, key=lambda name: rows[name].nunique())
-    return rows.sort_values(main).assign(**{main: np.nan})
-
-
-def _draw(view: View, axes: Axes, members: pd.DataFrame) -> None:
-    cube, curves = view.selection.cube, {}
-    for j, side in enumerate("xy"):
-        for at, name in zip(members["_at"], members[f"{side}_distribution"], strict=True):
-            curves[f"{side}: {name}"] = cube["true_curve"].data[at, j]
-    for i, (label, curve) in enumerate(curves.items()):
-        finite = np.where(np.isinf(curve), np.nan, curve)
-        axes.plot(cube["true_t"], finite, label=wrapped(label, 26), **series_style(i, marker=None))
-    axes.set_xlim(0, 1)
-    axes.legend(loc="upper left", handlelength=2, fontsize=7)
+def _has_room_for_keys(page: Page, keys: list[dict[str, str]]) -> bool:
+    """Whether each panel can name its populations. In a sweep, the title and the margins do."""
+    is_one_sweep = len(keys) > 1 and page.points["sweep"].nunique() == 1
+    widest = max(text_width(label, _KEY_SIZE) for key in keys for label in key.values())
+    return not is_one_sweep and widest + _KEY_HANDLE <= page.panel_width

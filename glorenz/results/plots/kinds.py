@@ -1,21 +1,29 @@
 """`plot`: from the user's choices to a kind of figure."""
 
 import os
+import warnings
 
 from matplotlib.figure import Figure
 
-from glorenz.errors import InputError
-from glorenz.output.figures import figure_format, inches, journal_style, save_figure
+from glorenz.errors import GlorenzWarning, InputError
+from glorenz.output.figures import figure_format, inches, journal_style, save_figure, save_pages
 from glorenz.output.formats import PLOT_KINDS, check_choice
 from glorenz.results.bradley import at_nominal_level
-from glorenz.results.plots.charts import CHARTS, chart, laid_out
-from glorenz.results.plots.curves import true_curves
-from glorenz.results.plots.layout import PlotOptions
-from glorenz.results.plots.pvalues import calibration, size_against_power
+from glorenz.results.plots.axis import OWN
+from glorenz.results.plots.charts import CHARTS
+from glorenz.results.plots.curves import TrueCurves
+from glorenz.results.plots.layout import Choices
+from glorenz.results.plots.pages import MOST_PAGES, Kind, Plot
+from glorenz.results.plots.pvalues import Calibration, SizeAgainstPower
 from glorenz.results.selection import Results, Where, select
-from glorenz.results.view import Factors, Labels, Views
+from glorenz.results.view import Factors, Labels, View, Views
 
-_OTHERS = {"curves": true_curves, "calibration": calibration, "size-power": size_against_power}
+KINDS: dict[str, Kind] = {
+    **CHARTS,
+    "curves": TrueCurves(),
+    "calibration": Calibration(),
+    "size-power": SizeAgainstPower(),
+}
 _ADJUSTABLE = ("power", "power-n", "effect")
 
 
@@ -27,6 +35,8 @@ def plot(
     alpha: float | None = None,
     adjusted: bool = False,
     x: str | None = None,
+    rows: Factors = None,
+    columns: Factors = None,
     panels: Factors = None,
     width: float | str | None = None,
     labels: Labels = None,
@@ -49,19 +59,23 @@ def plot(
     x : str, optional
         The factor on the x axis: t, n, n1, n2, scenario, method, true_difference or a swept
         parameter. By default it is chosen from what varies.
+    rows, columns : str or list of str, optional
+        The factors of the grid's rows and columns, as for `table`. Given only one of the two, the
+        other takes all else that varies. Given both, all else gives separate pages.
     panels : str or list of str, optional
-        The factors that tell the panels apart, or "none". All else gets lines of its own.
+        In place of `rows` and `columns`: the factors that tell the panels apart, or "none". All
+        else gets lines of its own.
     width : float or str, optional
         In inches, or as text like "85mm". By default at most 7 inches.
     labels : dict, optional
         Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
     out : path, optional
-        A PNG, SVG or PDF file to write.
+        A PNG, SVG or PDF file to write. A PDF gets every page, and the others one.
 
     Returns
     -------
     matplotlib.figure.Figure
-        Its `axes` are the panels.
+        One page, with a note on what the others hold. Its `axes` are the panels, row by row.
 
     Examples
     --------
@@ -69,43 +83,69 @@ def plot(
 
         glorenz.plot("results/paper.zarr", kind="power", x="n", where={"t": 0.5}, out="power.pdf")
     """
-    if out is not None:
-        figure_format(out)
-    options, selection = PlotOptions(x, panels, inches(width)), select(results, where, alpha)
+    is_pdf = out is not None and figure_format(out) == "pdf"
+    choices = Choices(x, rows, columns, panels, inches(width))
+    selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
     views = Views(selection, labels)
     kind = _usual_kind(views, adjusted) if kind is None else kind
-    figure = draw(views, check_choice("kind of plot", kind, PLOT_KINDS), adjusted, options)
-    if out is not None:
+    kind = check_choice("kind of plot", kind, PLOT_KINDS)
+    _check_choices(kind, choices, adjusted)
+
+    laid_out = Plot(KINDS[kind], views, choices, adjusted=adjusted)
+    with journal_style():
+        figure = laid_out.main_figure()
+    if out is not None and is_pdf and laid_out.layout.page_count > 1:
+        save_pages(laid_out.all_figures(), out)
+    elif out is not None:
         save_figure(figure, out)
+    _warn_of_other_pages(laid_out, is_pdf)
     return figure
 
 
-def draw(views: Views, kind: str, adjusted: bool, options: PlotOptions) -> Figure:
-    """`plot` for a checked selection."""
+def _check_choices(kind: str, choices: Choices, adjusted: bool) -> None:
     if adjusted and kind not in _ADJUSTABLE:
         raise InputError("--adjusted goes with --kind power, power-n or effect.")
-    if kind in _OTHERS and (
-        options.x is not None or (kind == "curves" and options.panels is not None)
-    ):
-        raise InputError(f"--kind {kind} has a layout of its own. Narrow it with --where instead.")
-    with journal_style():
-        if kind in _OTHERS:
-            return _OTHERS[kind](views, options)
-        return chart(*laid_out(views, CHARTS[kind], adjusted, options), CHARTS[kind], options)
+    if KINDS[kind].own_x == OWN and choices.x is not None:
+        raise InputError(f"--kind {kind} has an x axis of its own. Leave out --x.")
+    if kind == "curves" and choices.panels is not None:
+        raise InputError("--kind curves has a panel for each scenario. Use --rows or --columns.")
+
+
+def _warn_of_other_pages(laid_out: Plot, is_pdf: bool) -> None:
+    count = laid_out.layout.page_count
+    if is_pdf:
+        pages = range(min(count, MOST_PAGES))
+        opening = f"The plot has {count:,} pages, past the limit of {MOST_PAGES}."
+        remedy = "Narrow it with --where."
+    else:
+        pages = range(laid_out.main_page, laid_out.main_page + 1)
+        opening = f"This is one of the plot's {count:,} pages."
+        remedy = "Write a PDF to get them all, or choose with --where."
+    if hidden := laid_out.not_shown(pages):
+        warnings.warn(f"{opening} {hidden} {remedy}", GlorenzWarning, stacklevel=3)
 
 
 def _usual_kind(views: Views, adjusted: bool) -> str:
     if not views.selection.families() and views.selection.families("interval"):
         return "coverage"
     view = views.of("rates", adjusted=adjusted)
-    powers = view.rows[view.rows["kind"] != "size"]
-    for name, sweep in view.sweeps.items():
-        is_meant = sweep.values is None or view.rows["t"].nunique() < len(sweep.members)
-        if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
-            return "effect"
+    if shows_a_sweep(view):
+        return "effect"
     sizes = at_nominal_level(view.rows)
+    powers = view.rows[view.rows["kind"] != "size"]
     # `solve` leaves one size for each method beside many powers, and then the powers say more.
     has_few_sizes = sizes["method"].is_unique and not powers["method"].is_unique
     return "size" if len(sizes) and not (adjusted or has_few_sizes) else "power"
+
+
+def shows_a_sweep(view: View) -> bool:
+    """Whether the powers in a view of rates are best drawn against a swept parameter."""
+    powers = view.rows[view.rows["kind"] != "size"]
+    for name, sweep in view.sweeps.items():
+        # Scenarios that were spelt out one by one count only if they outnumber the values of t.
+        is_meant = sweep.values is None or view.rows["t"].nunique() < len(sweep.members)
+        if is_meant and len(sweep.members) > 1 and (powers["sweep"] == name).any():
+            return True
+    return False

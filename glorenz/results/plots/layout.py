@@ -1,206 +1,265 @@
-"""A plot's layout: its x axis, chosen from what varies, and its panels, lines and positions."""
+"""The grid of a plot: a place for each factor, and a page for each point.
 
-import warnings
+The default is the rule of docs/results.md. The methods are the lines, and one factor is on the x
+axis. Of the other factors that vary, the first makes the rows, the second the columns, and the
+rest the pages.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.figures import MAX_PANELS
-from glorenz.results.plots import sizes
+from glorenz.errors import InputError
+from glorenz.output.figures import PAGE_WIDTH
+from glorenz.output.grid import MOST_ROWS, most_columns
+from glorenz.output.lettering import even_share
+from glorenz.results.plots.axis import OWN, SIZES, SWEPT, XAxis, place, usual_x
+from glorenz.results.plots.points import drawn, repeated_along
+from glorenz.results.sweeps import UNNAMED
 from glorenz.results.view import Factors, View
 
-WHOLE_CURVE_AT = 1.2  # on the axis of t
-PAGE = 24  # panels that fit on a page at their usual size
-SWEPT = "parameter"  # as an axis: in each sweep, the parameter with the most values
-_MOST_COMPACT = 42  # small panels that are still easy to read
 _MOST_LINES = 24
-_SIZES = ("n", "n1", "n2")
+_NAME_WIDTH = 0.15  # inches on the x axis, for a name that stands upright
+_WRAPPED_COLUMNS, _WRAPPED_ROWS = 4, 5
 
-_MOST_NAMES = 24  # on an axis of scenarios
 
-
-class PlotOptions(NamedTuple):
+class Choices(NamedTuple):
     """What the user has chosen."""
 
     x: str | None = None
+    rows: Factors = None
+    columns: Factors = None
     panels: Factors = None
     width: float | None = None
-    most_panels: int | None = None  # a lower limit than a figure's own
+
+
+class Places(NamedTuple):
+    """The factors in each place but the x axis."""
+
+    rows: list[str]
+    columns: list[str]
+    pages: list[list[str]]  # factors that change together are in one list
+    lines: list[str]
 
 
 class Layout(NamedTuple):
-    """The rows gain `_x`, `_axis` (what `_x` measures) and `_joined` (whether a line passes)."""
+    axis: XAxis
+    places: Places
+    points: pd.DataFrame  # those that are drawn, with their `_page` and `_series`
+    left_out: pd.DataFrame
+    most_across: int  # panels; columns without rows wrap at this
+    width: float | None
 
-    rows: pd.DataFrame
-    x: str | None
-    panels: list[str]
-    lines: list[str]
-    is_thinned: bool = False
+    @property
+    def page_count(self) -> int:
+        return int(self.points["_page"].max()) + 1
 
 
-def along(view: View, rows: pd.DataFrame, x: str | None, options: PlotOptions) -> Layout:
-    """The layout with `x` on the x axis. With None, the plot has an axis of its own."""
-    chosen = None if options.panels is None else view.factors(options.panels, "make panels by")
-    is_swept = x in (SWEPT, *view.parameters) or {"sweep", *view.parameters} & set(chosen or ())
-    factors = [*(["sweep", *view.parameters] if is_swept else ["scenario"]), "n", "t", "method"]
-    rows = rows.assign(_x=0.0, _axis=x or "", _joined=x not in ("scenario", "method"))
-    if x in _SIZES:
-        rows, factors[-3] = _by_size(rows, x, chosen or []), "_sizes"
-    elif x in (SWEPT, *view.parameters):
-        rows = _by_parameter(view, rows, x)
-    elif x == "true_difference":
-        rows = rows.dropna(subset=x).assign(_x=rows[x], _joined=rows["sweep"].isin(view.sweeps))
-        minor = sorted(view.varying(rows, view.parameters), key=lambda p: rows[p].nunique())[:-1]
-        factors = [*(["sweep", *minor] if view.sweeps else []), "n", "t", "method"]
-    elif x is not None:
-        at = rows["t"].fillna(WHOLE_CURVE_AT) if x == "t" else view.numbered(rows, [x])[0]
-        rows = rows.assign(_x=at)
-        factors = [factor for factor in factors if factor != x]
-    if x not in (None, "t") and rows["t"].nunique() == 1:  # whole-curve tests join the one t
-        rows = rows.assign(_whole=rows["t"].isna(), t=rows["t"].max())
-    if chosen is None:
-        panels = [factor for factor in factors if factor != "method"]
-        kept = thinned(view, rows, panels, options)
-        return Layout(kept, x, panels, ["method"], len(kept) < len(rows))
-    if x in chosen and x != "n":
+def arrange(view: View, points: pd.DataFrame, choices: Choices, x: str | None = None) -> Layout:
+    """Lay out the points. `x` is the kind of plot's own choice of axis, if it has one."""
+    rows = _chosen(view, points, choices.rows, "lay out the rows by")
+    columns = _chosen(view, points, choices.columns, "lay out the columns by")
+    panels = _chosen(view, points, choices.panels, "make panels by")
+    if panels is not None and (rows is not None or columns is not None):
+        raise InputError("Give either --panels, or --rows and --columns.")
+    if twice := set(rows or ()) & set(columns or ()):
+        raise InputError(f"{twice.pop()} cannot run both down and across. Name it once.")
+    taken = [*(rows or ()), *(columns or ()), *(panels or ())]
+
+    if choices.x is not None:
+        x = _chosen_x(view, points, choices.x, taken)
+    x = x or usual_x(view, points, taken)
+    if "t" in points:
+        points = repeated_along(points.assign(_is_whole=points["t"].isna()), "t")
+    axis = place(view, points, x, _factors(view, points, x, taken), taken)
+    points = _with_gaps(view, axis)
+    left_out, points = points[points["_reason"] != ""], drawn(points)
+    if points.empty:
+        raise InputError("Nothing in the selection has a place on that x axis. Choose another --x.")
+
+    names_across = _most_names(choices.width)
+    if axis.scale == "names":  # close the ranks where a name has nothing to show
+        points = points.assign(_x=np.unique(points["_x"], return_inverse=True)[1])
+        names_across = even_share(points["_x"].nunique(), names_across)
+    needed_width = names_across * _NAME_WIDTH if axis.scale == "names" else 0
+    across = most_columns(choices.width, needed_width)
+
+    rows, columns, panels = (_on_this_axis(each, axis) for each in (rows, columns, panels))
+    if panels is not None:
+        places = _by_panels(view, points, axis, panels)
+    elif rows is None and columns is None:
+        places = _by_default(view, points, axis, across)
+    else:
+        places = _as_chosen(view, points, axis, rows, columns)
+    if "t" in places.lines:  # a whole-curve result needs one line, and not one for each t
+        points = points.assign(t=points["t"].mask(points["_is_whole"]))
+        points = points.drop_duplicates([*axis.other_factors, "_x", "_series"])
+    if not places.rows:
+        across = min(across, _WRAPPED_COLUMNS, int((choices.width or PAGE_WIDTH) / 1.35))
+    name_part = points["_x"] // names_across if axis.scale == "names" else 0 * points["_series"]
+    page = _page_numbers(view, points, places, across, name_part.to_numpy())
+    return Layout(axis, places, points.assign(_page=page), left_out, across, choices.width)
+
+
+def _chosen(view: View, points: pd.DataFrame, typed: Factors, action: str) -> list[str] | None:
+    if typed is None:
+        return None
+    factors = view.factors(typed, action)
+    if lacking := [factor for factor in factors if factor not in points]:
+        raise InputError(f"This kind of plot has no {lacking[0]} to {action}. Leave it out.")
+    return factors
+
+
+def _chosen_x(view: View, points: pd.DataFrame, typed: str, taken: list[str]) -> str:
+    (x,) = view.factors([typed], "put on the x axis", ["true_difference"]) or ["none"]
+    if x == "sweep" or x not in points or drawn(points)[x].isna().all():
+        raise InputError(f"These results have no {typed} to put on the x axis. Leave out --x.")
+    if x in taken and x != "n":
         raise InputError(f"{x} is on the x axis, so it cannot also tell the panels apart.")
-    panels = ["_sizes" if factor in _SIZES and "_sizes" in factors else factor for factor in chosen]
-    rows = rows if "t" in panels or x == "t" else thinned(view, rows, ["t"], options)
-    rest = [f for f in factors if view.count(rows, [*panels, f]) > view.count(rows, panels)]
-    lines = sorted(rest, key=["method", *factors].index)
-    panels = [*dict.fromkeys([*panels, *(f for f in factors if view.count(rows, [f]) == 1)])]
-    if (count := view.count(rows, lines)) > _MOST_LINES:
+    return x
+
+
+def _factors(view: View, points: pd.DataFrame, x: str, taken: list[str]) -> list[str]:
+    """Those that tell all points apart, in the order in which they get a place."""
+    is_asked_for = x in (SWEPT, "true_difference") or {x, *taken} & {"sweep", *view.parameters}
+    # Scenarios that were spelt out one by one have names that are worth showing.
+    is_usual = view.parameters and UNNAMED not in view.parameters
+    by_parameter = is_asked_for or (is_usual and "scenario" not in (x, *taken))
+    scenario = ["sweep", *view.parameters] if by_parameter else ["scenario"]
+    sizes = ["n1", "n2"] if {"n1", "n2"} & set(taken) else ["n"]
+    if x == OWN and "n" not in points:  # the true curves depend on the scenario alone
+        return scenario
+    return [*scenario, *sizes, "t", "method"]
+
+
+def _on_this_axis(chosen: list[str] | None, axis: XAxis) -> list[str] | None:
+    """The user's factors, where the x axis shows a part of one: the rest of that one."""
+    if chosen is None:
+        return None
+    rests = {}
+    if axis.factor in SIZES:
+        sizes = [factor for factor in axis.other_factors if factor in SIZES]
+        rests["n"] = sizes[0] if sizes else "_ratio" if "_ratio" in axis.points else "n2"
+    elif axis.scale == "numbers" and "sweep" in axis.other_factors:
+        rests["scenario"] = "sweep"
+    return list(dict.fromkeys(rests.get(factor, factor) for factor in chosen))
+
+
+def _with_gaps(view: View, axis: XAxis) -> pd.DataFrame:
+    """The points in the order of the axis. A new `_series` starts after each that is left out."""
+    points = axis.points.sort_values("_x", kind="stable").reset_index(drop=True)
+    line = view.numbered(points, axis.other_factors)[0]
+    gaps_before = (points["_reason"] != "").groupby(line).cumsum()
+    return points.assign(_series=points["_series"] * len(points) + gaps_before)
+
+
+def _telling_apart(
+    view: View, points: pd.DataFrame, factors: list[str], placed: list[str]
+) -> list[str]:
+    """Those of `factors` that tell apart some points that the `placed` factors do not."""
+    count = view.count(points, placed)
+    return [factor for factor in factors if view.count(points, [*placed, factor]) > count]
+
+
+def _free_factors(view: View, points: pd.DataFrame, axis: XAxis, placed: list[str]) -> list[str]:
+    factors = [factor for factor in axis.other_factors if factor != "method"]
+    return _telling_apart(view, points, factors, placed)
+
+
+def _crossed_groups(view: View, points: pd.DataFrame, factors: list[str]) -> list[list[str]]:
+    """Join a factor to the one before it if a grid of the two would be at least half empty.
+
+    That is so for parameters that change together, and for scenarios with sizes of their own.
+    """
+    groups: list[list[str]] = []
+    for factor in factors:
+        before = groups[-1] if groups else []
+        filled = view.count(points, [*before, factor])
+        if before and 2 * filled <= view.count(points, before) * view.count(points, [factor]):
+            before.append(factor)
+        else:
+            groups.append([factor])
+    return groups
+
+
+def _by_default(view: View, points: pd.DataFrame, axis: XAxis, across: int) -> Places:
+    groups = _crossed_groups(view, points, _free_factors(view, points, axis, []))
+    if len(groups) < 2:
+        return Places([], groups[0] if groups else [], [], ["method"])
+
+    def is_named(group: list[str]) -> bool:
+        keys = {*group, *(SIZES if "n" in group else ()), *(["scenario"] * ("sweep" in group))}
+        return not keys.isdisjoint(view.selection.named)
+
+    in_view = sorted(groups, key=is_named, reverse=True)[:2]  # what --where names comes first
+    rows, columns = (group for group in groups if group in in_view)
+    first, second = view.count(points, rows), view.count(points, columns)
+    if second > across >= first and second <= MOST_ROWS:  # they fit only the other way round
+        rows, columns = columns, rows
+    return Places(rows, columns, [group for group in groups if group not in in_view], ["method"])
+
+
+def _as_chosen(
+    view: View,
+    points: pd.DataFrame,
+    axis: XAxis,
+    rows: list[str] | None,
+    columns: list[str] | None,
+) -> Places:
+    """As for tables: given one side, the other takes all else. Given both, all else makes pages."""
+    rest = _free_factors(view, points, axis, [*(rows or ()), *(columns or ())])
+    if rows is None:
+        return Places(rest, columns or [], [], ["method"])
+    if columns is None:
+        return Places(rows, rest, [], ["method"])
+    return Places(rows, columns, _crossed_groups(view, points, rest), ["method"])
+
+
+def _by_panels(view: View, points: pd.DataFrame, axis: XAxis, panels: list[str]) -> Places:
+    """The last of the factors runs across, and all that is not among them gets lines."""
+    *down, across = _crossed_groups(view, points, panels) or [[]]
+    lines = ["method", *_free_factors(view, points, axis, panels)]
+    per_panel = [factor for factor in lines if factor not in panels]
+    pages = []
+    if "t" in lines and view.count(points, per_panel) > _MOST_LINES:
+        pages = [["t"]]
+        lines.remove("t")
+        per_panel.remove("t")
+    if len(lines) > 1 and (count := view.count(points, per_panel)) > _MOST_LINES:
+        names = ", ".join(per_panel).replace("_ratio", "n")
         raise InputError(
             f"A panel would have {count:,} lines, past the limit of {_MOST_LINES}. Add to --panels "
-            f"one of: {', '.join(lines).replace('_sizes', 'n')}. Or narrow the plot with --where."
+            f"one of: {names}. Or narrow the plot with --where."
         )
-    return Layout(rows, x, panels, lines)
+    return Places([factor for group in down for factor in group], across, pages, lines)
 
 
-def thinned(
-    view: View, rows: pd.DataFrame, panels: list[str], options: PlotOptions
-) -> pd.DataFrame:
-    """Drop levels of the factors that the user did not name, until the panels fit on a page."""
-    page = options.most_panels or PAGE
-    steps = [("t", 3, 0), ("t", 1, page), *((p, 3, page) for p in view.parameters)]
-    for factor, count, limit in [*steps, ("n", 3, options.most_panels or _MOST_COMPACT)]:
-        keys = {"n": {*_SIZES}, "t": {"t"}}.get(factor, {factor, "scenario"})
-        is_free = keys.isdisjoint(view.selection.named)
-        is_panel = factor in panels or (factor in view.parameters and "scenario" in panels)
-        if is_free and is_panel and view.count(rows, panels) > limit:
-            levels = rows[factor].dropna().unique()
-            levels = levels if factor == "n" else np.sort(levels)
-            if len(levels) > count:
-                middle = len(levels) // 2
-                kept = levels[[middle] if count == 1 else [0, middle, -1]]
-                rows = rows[rows[factor].isna() | rows[factor].isin(kept)]
-    return rows
+def _most_names(width: float | None) -> int:
+    return math.floor(((width or PAGE_WIDTH) - 1.3) / _NAME_WIDTH)
 
 
-def _by_size(rows: pd.DataFrame, factor: str, panels: list[str]) -> pd.DataFrame:
-    firsts = rows.drop_duplicates("n")
-    pairs = dict(zip(firsts["n"], zip(firsts["n1"], firsts["n2"], strict=True), strict=True))
-    placed, label = sizes.place(list(pairs.values()), factor, panels)
-    x, panel, joined = (
-        rows["n"].map({n: placed[p][i] for n, p in pairs.items()}) for i in range(3)
-    )
-    return rows.assign(_x=x.astype(float), _sizes=panel, _joined=joined, _axis=label)
+def _page_numbers(
+    view: View, points: pd.DataFrame, places: Places, across: int, name_part: np.ndarray
+) -> np.ndarray:
+    """A page for each level of the pages' factors, and more if its grid does not fit on one."""
+
+    def part(factors: list[str], most: int) -> np.ndarray:
+        number, firsts = view.numbered(points, factors)
+        return number // even_share(len(firsts), most)
+
+    keys = [view.numbered(points, group)[0] for group in places.pages]
+    keys.append(part(places.rows, MOST_ROWS))
+    keys.append(part(places.columns, across if places.rows else across * _WRAPPED_ROWS))
+    keys.append(name_part)
+    return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
 
 
-def _by_parameter(view: View, rows: pd.DataFrame, x: str) -> pd.DataFrame:
-    """Only the sweeps. The parameter on the axis is blanked, so that it tells no panels apart."""
-    parts = [rows[:0]]
-    for _, part in rows[rows["sweep"].isin(view.sweeps)].groupby("sweep", sort=False):
-        name = max(view.parameters, key=lambda p: part[p].nunique()) if x == SWEPT else x
-        parts.append(part.assign(_x=part[name], _axis=name, **{name: np.nan}).dropna(subset="_x"))
-    return pd.concat(parts)
-
-
-def arrange(view: View, rows: pd.DataFrame, options: PlotOptions, preferred: str | None) -> Layout:
-    """The user's x axis, else the plot's `preferred` one if it varies, else the best there is."""
-    if options.x is not None:
-        (x,) = view.factors([options.x], "put on the x axis", ["true_difference"]) or ["none"]
-        if x == "sweep" or x not in rows or rows[x].isna().all():
-            raise InputError(
-                f"These results have no {options.x} to put on the x axis. Leave out --x."
-            )
-        return along(view, rows, x, options)
-    if preferred and (layout := _workable(view, rows, preferred, options, share=0)):
-        return _without_lone_panels(view, layout, options)
-    if preferred:
-        raise NothingVaries
-    layouts = {x: _workable(view, rows, x, options) for x in ("t", SWEPT, "n")}
-    usable = {x: layout for x, layout in layouts.items() if layout}
-    counts = {x: view.count(layout.rows, layout.panels) for x, layout in usable.items()}
-    named = [name for name, sweep in view.sweeps.items() if sweep.values is None]
-    is_sweep = SWEPT in usable and rows["sweep"].isin(named).all()
-    is_longer = is_sweep and usable[SWEPT].rows["_x"].nunique() > rows["t"].nunique()
-    if counts.get("t", np.inf) <= PAGE and not is_longer:
-        return _without_lone_panels(view, usable["t"], options)
-    has_names = 1 < rows["scenario"].nunique() <= _MOST_NAMES
-    limits = {SWEPT: PAGE, "t": MAX_PANELS, "n": PAGE}
-    fitting = [x for x, limit in limits.items() if counts.get(x, np.inf) <= limit]
-    if not fitting and (has_names or not usable):
-        return along(view, rows, "scenario" if has_names else "method", options)
-    if (x := fitting[0] if fitting else min(counts, key=counts.__getitem__)) == SWEPT:
-        _left_out(rows[~rows["sweep"].isin(view.sweeps)], "they are in no sweep")
-    return _without_lone_panels(view, usable[x], options)
-
-
-class NothingVaries(Exception):
-    """The factor that a kind of plot is drawn against takes one value."""
-
-
-def _points(view: View, layout: Layout) -> np.ndarray:
-    """For each row, the most points that any line in its panel has."""
-    panel, line = (view.numbered(layout.rows, f)[0] for f in (layout.panels, layout.lines))
-    each = layout.rows["_x"].groupby([panel, line]).transform("nunique")
-    return each.groupby(panel).transform("max").to_numpy()
-
-
-def _workable(
-    view: View, rows: pd.DataFrame, x: str, options: PlotOptions, share: float = 0.6
-) -> Layout | None:
-    """The layout, if more than `share` of the rows would stand in panels that have a line."""
-    chosen = view.factors(options.panels, "make panels by")
-    if x in chosen or (x == SWEPT and not view.sweeps) or (x != SWEPT and rows[x].nunique() < 2):
-        return None
-    kept = rows["sweep"].isin(view.sweeps).mean() if x == SWEPT else 1
-    layout = along(view, rows, x, options) if kept else None
-    if layout is None or kept * (_points(view, layout) > 1).mean() <= share:
-        return None
-    return layout
-
-
-def _without_lone_panels(view: View, layout: Layout, options: PlotOptions) -> Layout:
-    is_lone = _points(view, layout) == 1
-    if not is_lone.any() or options.panels is not None or "scenario" in view.selection.named:
-        return layout
-    _left_out(layout.rows[is_lone], "their panels would hold one point")
-    return layout._replace(rows=layout.rows[~is_lone])
-
-
-def _left_out(rows: pd.DataFrame, why: str) -> None:
-    if len(rows):
-        warnings.warn(
-            f"Results of {', '.join(rows['scenario'].unique()[:10])} are left out, as {why}. "
-            "To see them, name their scenarios with --where.",
-            GlorenzWarning,
-            stacklevel=2,
-        )
-
-
-def warn_if_thinned(view: View, rows: pd.DataFrame, layout: Layout) -> None:
-    """Warn of sizes and parameter values that are left out. Leaving out some t is usual."""
-    swept = [name for name in view.parameters if layout.rows[name].notna().any()]
-    for factor in "n", *swept:
-        drawn, every = layout.rows[factor].nunique(), rows[factor].nunique()
-        if layout.is_thinned and drawn < every:
-            warnings.warn(
-                f"To fit a page, the plot has only {drawn} of the {every:,} values of {factor}. "
-                "Choose others with --where.",
-                GlorenzWarning,
-                stacklevel=2,
-            )
+def middle_page(view: View, layout: Layout) -> int:
+    """The first page that has the middle level of each factor that makes pages."""
+    points = layout.points
+    for group in layout.places.pages:
+        number, firsts = view.numbered(points, group)
+        points = points[number == (len(firsts) - 1) // 2]
+    return int(points["_page"].min())

@@ -12,10 +12,11 @@ from ruamel.yaml import YAML
 
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import write_file
-from glorenz.output.formats import SUBJECTS
+from glorenz.output.formats import PLOTS, SUBJECTS
 from glorenz.output.tables import Table, as_html
 from glorenz.output.words import span
 from glorenz.results.bradley import MISSES, bradley_range
+from glorenz.results.grids import on_latest_grid
 from glorenz.results.queries import rate_rows
 from glorenz.results.report import findings
 from glorenz.results.report.figures import figures_of
@@ -70,7 +71,9 @@ def report(
     selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")
-    cube, level, views = selection.cube, selection.usual_alpha, Views(selection, labels)
+    selection, grid_note = on_latest_grid(selection)
+    cube, level = selection.cube, selection.usual_alpha
+    views = Views(selection, labels)
     by_subject = {
         what: views.of(what) for what, kind in SUBJECTS.items() if selection.families(kind)
     }
@@ -85,6 +88,7 @@ def report(
         tables = {what: _tables(view) for what, view in by_subject.items()}
         if adjusted:
             tables["size-adjusted power"] = _tables(adjusted)
+        found = findings.sections_of(by_subject, adjusted)
         page = environment.get_template("report.html").render(
             name=cube.attrs["name"],
             curves="Lorenz" if cube.attrs["curve"] == "lorenz" else "generalized Lorenz",
@@ -92,10 +96,12 @@ def report(
             bradley=bradley_range(level),
             incomplete=sum(int((~view.rows["complete"]).sum()) for view in by_subject.values()),
             by_subject=by_subject,
-            found=findings.sections_of(by_subject, adjusted),
+            found=found,
+            grid_note=grid_note,
             other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
-            figures=figures_of(views, has_baselines=adjusted is not None),
+            figures=figures_of(views, found, has_adjusted=adjusted is not None),
+            kinds=PLOTS,
             tables=tables,
             settings=_settings(by_subject),
             scenarios=_scenarios(views.of("scenarios")),
