@@ -17,9 +17,8 @@ import dask
 import psutil
 from distributed import Client, LocalCluster, Worker
 
-from benchmarks.timing import BIN
 from glorenz import run_study
-from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER
+from glorenz.cluster.local import LIGHT_MONITORING, LOOPBACK, WORKER_ENVIRONMENT
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
 from glorenz.study.loading import load_study
@@ -61,7 +60,9 @@ def _measure(
             process = subprocess.Popen(
                 [*map(str, command), cluster.scheduler_address],
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+                env=WORKER_ENVIRONMENT
+                | dict(os.environ)
+                | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
                 start_new_session=True,
             )
             stack.callback(process.wait)
@@ -82,13 +83,6 @@ def _measure(
     yield f"a virtual machine's host withheld {stolen:.0f}% of the processor time"
 
 
-def threads() -> Iterator[str]:
-    """1,000 threads in two `dask worker` processes: 4 cells, 120 s of work for each thread"""
-    on_loopback = "--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"
-    command = [BIN / "dask", "worker", "--nthreads", 500, "--no-nanny", *on_loopback]
-    return _measure([command] * 2, 2, 500, 120)
-
-
 def workers() -> Iterator[str]:
     """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
     return _measure([[sys.executable, "-m", __name__, 100]], 100, 1, 60)
@@ -103,7 +97,7 @@ def _fork_workers(count: int, address: str) -> None:
             await worker.finished()
 
     Experiment.of(load_study(_config(4, ["adf"])), [1.0]).load()
-    dask.config.set(PLAIN_CLUSTER)
+    dask.config.set(LIGHT_MONITORING)
     for _ in range(1, count):
         if not os.fork():
             break

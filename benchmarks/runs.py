@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from benchmarks.clusters import threads, workers
+from benchmarks.clusters import workers
 from benchmarks.kernels import PAPER, T
 from benchmarks.timing import BIN, command, medians, seconds
 from glorenz import open_results, run_study
@@ -168,4 +168,4 @@ def driver() -> Iterator[str]:
     yield f"{1e3 * cost:.2f} ms"
 
 
-BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver, threads, workers)}
+BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver, workers)}

@@ -16,4 +16,6 @@
 #$ -cwd
 #$ -V
 set -eu
+# The job starts in a login shell, which resets PATH in spite of -V. This is the submitter's.
+export PATH="${SGE_O_PATH:-$PATH}"
 exec "${GLORENZ_SIM:-glorenz-sim}" run "${CONFIG:?Name the config: qsub -v CONFIG=study.yaml}"

@@ -2,7 +2,10 @@
 
 settings.py     the `cluster:` block of a config
 connection.py   a client for any kind of cluster: local.py, queues.py or remote.py
+process_wide.py the few settings of the user's process that a run changes, and puts back
 pool.py         sending tasks and taking in their results
 monitor.py      what is known of each worker
 tasks.py        what a task does on its worker
+activity.py     how a task shows what it is doing, even if it hangs
+internals.py    all that we use of Dask beyond its public calls
 """

@@ -1,13 +1,16 @@
 """From cluster settings to a Dask client. Past this module, all clusters look alike."""
 
+import asyncio
 import contextlib
+import dataclasses
 import importlib.util
-import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from glorenz.cluster.local import LOOPBACK, PLAIN_CLUSTER, LocalWorkers
+from glorenz.cluster.local import LIGHT_MONITORING, LOOPBACK, LocalWorkers
+from glorenz.cluster.process_wide import BRIEF_CHANGE, quiet_dask
 from glorenz.cluster.queues import QueueJobs
 from glorenz.cluster.remote import connect_to_scheduler
 from glorenz.cluster.settings import (
@@ -21,14 +24,21 @@ from glorenz.errors import InputError
 if TYPE_CHECKING:
     from distributed import Client
 
+_TIME_TO_TIDY = 2  # seconds
 
-class Connection(NamedTuple):
+
+@dataclasses.dataclass
+class Connection:
     client: "Client"
     description: str
     advice: str  # for a long wait with no workers
     worker_timeout: float
     tend: Callable[[], None] = lambda: None  # called every second, to replace lost workers
     dashboard: str | None = None  # where to find it, if it was asked for
+    # Ends the worker of this address and name, and starts another. None for others' workers.
+    replace: Callable[[str, str], None] | None = None
+    is_local: bool = False  # whether the workers are on this machine
+    runs: list[str] = dataclasses.field(default_factory=list)  # whose jobs the workers may hold
 
 
 @contextlib.contextmanager
@@ -50,7 +60,7 @@ def connect(
                 raise InputError("client must be a running, synchronous distributed.Client.")
             connection = _to_scheduler(client, SchedulerSettings(address="given"))
         elif isinstance(settings, SchedulerSettings):
-            _quieten(stack)
+            stack.enter_context(quiet_dask())
             client = connect_to_scheduler(settings, folder)
             stack.callback(_close, client)
             connection = _to_scheduler(client, settings)
@@ -61,7 +71,9 @@ def connect(
         else:
             connection = _queue(settings, stack, dashboard)
         if dashboard:
-            connection = connection._replace(dashboard=_find_dashboard(connection.client))
+            connection.dashboard = _find_dashboard(connection.client)
+        if connection.replace is None:
+            stack.callback(_tidy_workers, connection)
         yield connection
 
 
@@ -74,18 +86,20 @@ def _find_dashboard(client: "Client") -> str:
     return f"Dashboard, if this scheduler serves one: {client.dashboard_link}"
 
 
-def _quieten(stack: contextlib.ExitStack) -> None:
-    """Dask logs tracebacks for events that the run reports itself, such as a lost worker."""
-    import dask
-    import distributed  # noqa: F401 (importing it sets the levels)
+def _tidy_workers(connection: Connection) -> None:
+    """Leave workers that are not ours as we found them. One that does not answer is passed over."""
+    from glorenz.cluster.tasks import call_by_name, forget
 
-    names = "distributed", "distributed.client", "tornado.application", "dask_jobqueue", "bokeh"
-    for logger in map(logging.getLogger, names):
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
-    stack.enter_context(
-        dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"})
-    )
+    client = connection.client
+    if connection.runs and client.status == "running":
+        with contextlib.suppress(OSError):  # which includes the timeout
+            tidy = partial(client.run, call_by_name(forget, connection.runs), on_error="ignore")
+            client.sync(_within, _TIME_TO_TIDY, tidy)
+
+
+async def _within(seconds: float, request: Callable[[], Any]) -> None:
+    async with asyncio.timeout(seconds):
+        await request()
 
 
 def _client(stack: contextlib.ExitStack, cluster: Any) -> "Client":
@@ -107,29 +121,39 @@ def _local(
     count = settings.cores
     workers = LocalWorkers(count, preload)
     stack.callback(workers.close)
-    _quieten(stack)
+    stack.enter_context(quiet_dask())
     import dask
-    from distributed import LocalCluster
+    from distributed import LocalCluster, Security
 
-    stack.enter_context(dask.config.set(PLAIN_CLUSTER))
-    cluster = LocalCluster(
-        n_workers=0,
-        host=LOOPBACK,
-        protocol="tcp",
-        dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": dashboard},
-    )
+    with BRIEF_CHANGE, dask.config.set(LIGHT_MONITORING):  # the scheduler reads them as it starts
+        cluster = LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            protocol="tcp",
+            security=Security(require_encryption=False),  # whatever is set for a real cluster
+            silence_logs=False,
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": dashboard},
+        )
     stack.callback(cluster.close)
     workers.connect(cluster.scheduler_address)
     client = _client(stack, cluster)
     stack.callback(workers.close)  # first of all, so that nothing waits for their tasks
     description = f"{count} local {'worker' if count == 1 else 'workers'}"
     advice = "The local workers do not start; any error of theirs is printed above."
-    return Connection(client, description, advice, settings.worker_timeout, workers.replace_dead)
+    return Connection(
+        client,
+        description,
+        advice,
+        settings.worker_timeout,
+        workers.replace_dead,
+        replace=lambda _, name: workers.replace(name),
+        is_local=True,
+    )
 
 
 def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool) -> Connection:
-    _quieten(stack)
+    stack.enter_context(quiet_dask())
     jobs = QueueJobs(settings, dashboard=dashboard)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
@@ -139,7 +163,14 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool
         "The jobs may still be queued. If they have left the queue, read their logs: a job must "
         f"be able to run this Python, and to reach {jobs.cluster.scheduler_address}."
     )
-    return Connection(client, description, advice, settings.worker_timeout, jobs.tend)
+    return Connection(
+        client,
+        description,
+        advice,
+        settings.worker_timeout,
+        jobs.tend,
+        replace=partial(jobs.replace, client),
+    )
 
 
 def _to_scheduler(client: "Client", settings: SchedulerSettings) -> Connection:

@@ -1,31 +1,34 @@
 """Worker processes on this machine, listening on loopback only.
 
 They are plain subprocesses in a session of their own, not `multiprocessing` children. So Ctrl-C
-does not reach them, and they do not re-import a user's script. Each ends when its standard input
-closes, which the system does when the driver dies in any way.
+does not reach them, they do not re-import a user's script, and own code may start processes in
+them. Each ends, with all that it has started, when the pipe from the driver closes. The system
+closes that when the driver dies in any way.
 """
 
 import asyncio
 import contextlib
 import gc
 import importlib
+import itertools
 import logging
 import os
 import queue
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
 
+import psutil
+
 LOOPBACK = "127.0.0.1"
-# Dask's monitoring would take time from the workers' cores, and TLS settings meant
-# for a real cluster do not apply.
-PLAIN_CLUSTER = {
+# Dask's usual monitoring would take time from the workers' cores.
+LIGHT_MONITORING = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
-    "distributed.comm.require-encryption": False,
 }
 # For the workers that we start, unless the user has set these variables. The last two stop glibc
 # from returning each block's arrays to the system, which must then clear them again. That takes up
@@ -46,31 +49,40 @@ class LocalWorkers:
         self._preload = preload
         self._scratch = tempfile.mkdtemp(prefix="glorenz-")
         self._address: str | None = None
-        self._processes = [self._spawn() for _ in range(count)]
+        self._names = map(str, itertools.count())
+        self._processes = {name: self._spawn(name) for name in itertools.islice(self._names, count)}
 
     def connect(self, address: str) -> None:
         self._address = address
-        for process in self._processes:
+        for process in self._processes.values():
             self._tell(process)
 
+    def replace(self, name: str) -> None:
+        """End this worker, if it is still there, and start another."""
+        if old := self._processes.pop(name, None):
+            _kill_with_children(old.pid)
+            _reap(old)
+            new_name = next(self._names)
+            self._processes[new_name] = self._spawn(new_name)
+            self._tell(self._processes[new_name])
+
     def replace_dead(self) -> None:
-        for i, process in enumerate(self._processes):
+        for name, process in list(self._processes.items()):
             if process.poll() is not None:
-                _end(process)
-                self._processes[i] = self._spawn()
-                self._tell(self._processes[i])
+                self.replace(name)
 
     def close(self) -> None:
-        for process in self._processes:
-            process.kill()  # a worker holds nothing that needs saving
-        for process in self._processes:
-            _end(process)
+        processes, self._processes = self._processes.values(), {}
+        for process in processes:
+            _kill_with_children(process.pid)  # a worker holds nothing that needs saving
+        for process in processes:
+            _reap(process)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
+    def _spawn(self, name: str) -> subprocess.Popen[bytes]:
         path = os.pathsep.join(entry or os.curdir for entry in sys.path)
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, self._scratch, self._preload],
+            [sys.executable, "-P", "-m", __name__, name, self._scratch, self._preload],
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
@@ -85,25 +97,54 @@ class LocalWorkers:
             process.stdin.write(f"{self._address}\n".encode())
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _reap(process: subprocess.Popen[bytes]) -> None:
     assert process.stdin
     process.stdin.close()
     process.wait()
 
 
-def _work(scratch: str, preload: str) -> None:
+def _kill_with_children(worker: int) -> None:
+    """Kill a worker's process, and any that own code has started in it."""
+    with contextlib.suppress(psutil.Error):
+        for child in psutil.Process(worker).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+    with contextlib.suppress(OSError):
+        if hasattr(os, "killpg"):  # its group also has any children whose parents have died
+            os.killpg(worker, signal.SIGKILL)
+        else:
+            os.kill(worker, signal.SIGTERM)  # on Windows this cannot be caught
+
+
+def _take_standard_input() -> int:
+    """Move the driver's pipe to a descriptor of its own, and leave standard input empty.
+
+    While a thread waits on standard input, a forked child can hang, and on Windows an import can.
+    """
+    pipe = os.dup(0)
+    empty = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(empty, 0)
+    os.close(empty)
+    return pipe
+
+
+def _work(name: str, scratch: str, preload: str) -> None:
+    """A worker's whole life. The driver's only message is the scheduler's address."""
+    pipe = _take_standard_input()
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def follow_driver() -> None:
-        for line in sys.stdin:
-            addresses.put(line.strip())
+        while message := os.read(pipe, 1000):
+            addresses.put(message.decode().strip())
         shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
+        _end_this_worker()
 
     async def serve(address: str) -> None:
         async with Worker(
             address,
+            name=name,
             nthreads=1,
+            security=Security(require_encryption=False),
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             dashboard=False,
@@ -115,15 +156,20 @@ def _work(scratch: str, preload: str) -> None:
     threading.Thread(target=follow_driver, daemon=True).start()
     gc.disable()  # the collector would go through the libraries again and again as they load
     import dask
-    from distributed import Worker
+    from distributed import Security, Worker
 
     importlib.import_module(preload)
     gc.freeze()
     gc.enable()
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
-    dask.config.set(PLAIN_CLUSTER)
+    dask.config.set(LIGHT_MONITORING)
     with contextlib.suppress(OSError):  # the driver has gone
         asyncio.run(serve(addresses.get()))
+    _end_this_worker()
+
+
+def _end_this_worker() -> None:
+    _kill_with_children(os.getpid())
     os._exit(0)
 
 

@@ -7,11 +7,14 @@ import shlex
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from glorenz.cluster.local import LOOPBACK
+from glorenz.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
 from glorenz.cluster.settings import QueueSettings
 from glorenz.errors import GlorenzWarning, InputError, RunError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _RETRY_SECONDS = 60
 _AT_ONCE = 20  # jobs cancelled together
@@ -22,6 +25,8 @@ _LIST_OPTIONS = (
     "worker_extra_args",
 )
 _LEAST_MEMORY = 10**6  # bytes; a smaller number is one whose unit was forgotten
+# Without this, a nanny's worker is a daemon, in which own code cannot use `multiprocessing`.
+_JOB_ENVIRONMENT = WORKER_ENVIRONMENT | {"DASK_DISTRIBUTED__WORKER__DAEMON": "False"}
 
 
 class QueueJobs:
@@ -46,7 +51,10 @@ class QueueJobs:
             if dashboard:
                 scheduler["dashboard"] = True
             self.cluster = settings.cluster_class(
-                job_cls=job_class(settings), scheduler_options=scheduler, **job_options(settings)
+                job_cls=job_class(settings),
+                scheduler_options=scheduler,
+                silence_logs=False,
+                **job_options(settings),
             )
         except (ValueError, TypeError, RuntimeError, ImportError, OSError) as error:
             cause = str(error.__cause__ or error).rstrip(".")
@@ -61,6 +69,17 @@ class QueueJobs:
             message = f"Could not submit one more job; trying again each minute. {problem}"
             warnings.warn(message, GlorenzWarning, stacklevel=1)
 
+    def replace(self, client: "Client", address: str, name: str) -> None:
+        """Have a worker's nanny restart it. With no nanny, end its job, which `tend` replaces."""
+
+        async def restart() -> None:
+            try:
+                await client.restart_workers([address])
+            except Exception:
+                await self._cancel(list(self._jobs.keys() & _job_names(name)))
+
+        self.cluster.loop.add_callback(restart)
+
     def close(self) -> None:
         """Cancel every job, queued or running."""
         self.cluster.sync(self._cancel, list(self._jobs))
@@ -69,9 +88,7 @@ class QueueJobs:
     async def _tend(self) -> str | None:
         """Returns what went wrong, if a job could not be submitted."""
         scheduler, spec = self.cluster.scheduler, self.cluster.new_spec
-        names = {str(worker.name) for worker in scheduler.workers.values()}
-        # A job's only worker has the job's name. Several workers are named JOB-0, JOB-1 and so on.
-        present = names | {name.rpartition("-")[0] for name in names}
+        present = {job for w in scheduler.workers.values() for job in _job_names(str(w.name))}
         await self._cancel(list(self._started - present))
         self._started = present & self._jobs.keys()
         deadline = time.monotonic() + 0.5  # the run has other things to do
@@ -93,8 +110,14 @@ class QueueJobs:
 
     async def _cancel(self, names: list[str]) -> None:
         for start in range(0, len(names), _AT_ONCE):
-            jobs = [self._jobs.pop(name) for name in names[start : start + _AT_ONCE]]
+            batch = names[start : start + _AT_ONCE]
+            jobs = [self._jobs.pop(name) for name in batch if name in self._jobs]
             await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)
+
+
+def _job_names(worker: str) -> set[str]:
+    """A job's only worker has the job's name. Several workers are named JOB-0, JOB-1 and so on."""
+    return {worker, worker.rpartition("-")[0]}
 
 
 def option(settings: QueueSettings, key: str) -> Any:
@@ -135,7 +158,9 @@ def job_options(settings: QueueSettings) -> dict[str, Any]:
         is_skipped = any(text in directive for text in listed("job_directives_skip"))
         if not is_skipped and not re.search(pattern, requested):
             directives.append(directive)
-    return options | {"job_extra_directives": directives}
+    exports = [f"export {name}=${{{name}:-{value}}}" for name, value in _JOB_ENVIRONMENT.items()]
+    prologue = listed("job_script_prologue") or listed("env_extra")  # the latter is its old name
+    return options | {"job_extra_directives": directives, "job_script_prologue": exports + prologue}
 
 
 def job_class(settings: QueueSettings) -> Any:

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from glorenz.cluster.process_wide import BRIEF_CHANGE
 from glorenz.cluster.settings import SchedulerSettings
 from glorenz.errors import InputError, RunError
 from glorenz.urls import local_path
@@ -48,7 +49,10 @@ def connect_to_scheduler(settings: SchedulerSettings, folder: Path) -> "Client":
     try:
         _in_thread(_shake_hands(address, security, settings.connect_timeout))
         # Dask's table of versions is left out, as the run names the differences that matter.
-        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+        with (
+            BRIEF_CHANGE,
+            warnings.catch_warnings(action="ignore", category=VersionMismatchWarning),
+        ):
             return Client(
                 address, set_as_default=False, security=security, timeout=settings.connect_timeout
             )

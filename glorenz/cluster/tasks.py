@@ -1,127 +1,179 @@
 """The worker's side of a run: checking its own software, and keeping the job that tasks call.
 
-Dask may give a task to any worker, even one with another Python or with no glorenz. Bytecode would
-crash the first, and a reference to our code would disconnect the second. So a task is the built-in
-`eval` and a few lines of source, which reach this module only if the software is right.
-
-A task's reply is a pickled dict, with the `worker`'s address and one of these keys:
+A task is a call of `run_task`. Its reply is a pickled dict, with the `worker`'s address and one of
+these keys:
 
 result      what the job returned
 versions    the worker's, which differ from the driver's
 problem     any other reason why the worker cannot be used
+error       an exception from the job, in words
 delay       a message for the user, as the worker's next task will be slow to load the job
 lacks_job   the run has ended, or the scheduler has been restarted or cannot be reached
 """
 
-import asyncio
-import contextlib
 import functools
-import os
+import operator
 import pickle
+import pkgutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, Protocol
 
+from dask.task_spec import Task
 from distributed import Worker, get_worker
 
+from glorenz.cluster.activity import Activity, ActivityFile, activity_file, read_activities
+from glorenz.cluster.internals import read_metadata
+from glorenz.threads import raise_in_thread
 from glorenz.versions import computing_versions
 
-_GATE = """
-import distributed, pickle, sys
-reply = {"worker": distributed.get_worker().address} if request else {}
-try:
-    found = {"Python": "%d.%d" % sys.version_info[:2]}
-    if found.items() <= ours.items():
-        import glorenz
-        found["glorenz"] = glorenz.__version__
-    if found.items() <= ours.items():
-        from glorenz.versions import computing_versions
-        found.update(computing_versions())
-    if found == ours:
-        from glorenz.cluster.tasks import serve
-except Exception as error:
-    reply["problem"] = "has no working glorenz (%s)" % error
-else:
-    reply.update({"versions": found} if found != ours else serve(*request) if request else {})
-reply = pickle.dumps(reply)
-"""
-_MANY_THREADS = 16  # in one worker
+_JOBS_KEPT = 4  # a driver that is killed never tells the worker to forget its job
+_LONG_CALL = 1.0  # seconds in own code, after which a task of an ended run is interrupted
+
+
+class Job(Protocol):
+    """What a pool sends to each worker once."""
+
+    def delay(self) -> str | None:
+        """What to tell the user if `load` will be slow."""
+
+    def load(self) -> None:
+        """Make this process ready for `run`."""
+
+    def run(self, *arguments: Any, **keywords: Any) -> Any:
+        """Compute one call. It must tell its keyword `announce` of each call of a user's code."""
+
+
+class _RunningTask(NamedTuple):
+    run: str
+    thread: int
+    folder: str
+
+
+class _RunEnded(BaseException):
+    """Interrupts own code whose result nobody waits for."""
+
+
+_jobs: dict[str, Job] = {}  # by run, the oldest first
 _loading = threading.Lock()
-_running: set[tuple[str, int]] = set()  # by run and thread
+_running: dict[str, _RunningTask] = {}  # by key
+
+
+def by_name(function: Callable[..., Any]) -> Task:
+    """One of our functions, as a Dask task that looks it up on the worker.
+
+    Dask may send work to any worker. One that has no glorenz would be disconnected by a pickled
+    reference to the function. With this, it only raises an ordinary ImportError.
+    """
+    return Task(None, pkgutil.resolve_name, f"{function.__module__}:{function.__name__}")
+
+
+def call_by_name(function: Callable[..., Any], *arguments: Any) -> Task:
+    """A call of one of our functions, for `Client.run`."""
+    return Task(None, operator.call, by_name(function), *arguments)
+
+
+def python_version() -> str:
+    return f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 @functools.cache
 def software() -> dict[str, str]:
     """The versions in which a worker must match the driver."""
-    return {"Python": "{}.{}".format(*sys.version_info), **computing_versions()}
+    return {"Python": python_version(), **computing_versions()}
 
 
-def gated(*request: str | bytes | None) -> str:
-    """An expression for `eval` in any Python, which checks the software and calls `serve`."""
-    names = {"ours": software(), "request": request}
-    return f"(lambda names: exec({_GATE!r}, names) or names['reply'])({names!r})"
+def run_task(run: str, key: str, request: bytes) -> bytes:
+    """Call the run's job. The request holds the driver's versions and the call's arguments.
+
+    With no arguments, it only waits until this process runs no other task of the run.
+    """
+    worker = get_worker()
+    versions, arguments = pickle.loads(request)
+    with activity_file(worker.local_directory, key) as activity:
+        reply = _check_software(versions) or _load(worker, run)
+        if reply is None:
+            activity.announce(None)
+            task = _RunningTask(run, threading.get_ident(), worker.local_directory)
+            reply = _call(task, key, arguments, activity) if arguments else _wait_for_others(run)
+    return pickle.dumps(reply | {"worker": worker.address})
 
 
-def serve(run: str, arguments: bytes | None) -> dict[str, Any]:
-    """Call the job. With no arguments, only wait until this process runs no task of the run."""
+def forget(runs: Collection[str]) -> None:
+    """Drop the jobs of these runs, which have ended, and free the threads that their code holds."""
+    for run in runs:
+        _jobs.pop(run, None)
+    for key, task in list(_running.items()):
+        if task.run in runs and _is_in_long_call(task.folder, key) and key in _running:
+            raise_in_thread(task.thread, _RunEnded)
+
+
+def _is_in_long_call(folder: str, key: str) -> bool:
+    fields = (read_activities(folder) or {}).get(key)
+    if fields is None:
+        return False
+    activity = Activity(*fields)
+    return activity.own_call is not None and activity.seconds > _LONG_CALL
+
+
+def _check_software(drivers: dict[str, str]) -> dict[str, Any] | None:
+    """A reply if it is wrong. This comes first, as another Python's bytecode could crash us."""
+    if python_version() != drivers["Python"]:
+        return {"versions": {"Python": python_version()}}
     try:
-        with _loading:
-            job, delays = _fetch(run)
-            if delays:
-                return {"delay": delays.pop()}
-            job.load()
-    except _Missing:
-        return {"lacks_job": True}
+        return None if software() == drivers else {"versions": software()}
     except Exception as error:
-        return {"problem": f"cannot load the study ({type(error).__name__}: {error})"}
-    if arguments is None:
-        while any(other == run for other, _ in _running.copy()):
-            time.sleep(0.05)
-        return {"result": None}
-    _running.add(task := (run, threading.get_ident()))
-    try:
-        with _among_many_threads(get_worker()):
-            return {"result": job.run(*pickle.loads(arguments))}
-    finally:
-        _running.remove(task)
+        return {"problem": f"has no working glorenz ({error})"}
 
 
-class _Missing(Exception):
-    """The scheduler does not have the job."""
-
-
-@functools.lru_cache(maxsize=4)
-def _fetch(run: str) -> tuple[Any, list[str]]:
-    """The job and any message about its delay, from the scheduler's metadata.
+def _load(worker: Worker, run: str) -> dict[str, Any] | None:
+    """Make the job ready to run, or else return a reply. It comes from the scheduler's metadata.
 
     If the job were a dependency of every task, Dask would send them all to the worker that has it.
     """
-    worker = get_worker()
-    fetch = worker.scheduler.get_metadata(keys=[run], default=None)
     try:
-        payload = asyncio.run_coroutine_threadsafe(fetch, worker.loop.asyncio_loop).result()  # type: ignore[attr-defined]
+        with _loading:
+            job = _jobs.get(run)
+            if job is None:
+                payload = _payload(worker, run)
+                if not payload:
+                    return {"lacks_job": True}
+                job = _jobs[run] = pickle.loads(payload)
+                for old_run in list(_jobs)[:-_JOBS_KEPT]:
+                    _jobs.pop(old_run, None)
+                if delay := job.delay():
+                    return {"delay": delay}
+            job.load()
+            return None
+    except Exception as error:
+        return {"problem": f"cannot load the study ({type(error).__name__}: {error})"}
+
+
+def _payload(worker: Worker, run: str) -> bytes | None:
+    try:
+        return read_metadata(worker, run)
     except OSError:
-        payload = None
-    if not payload:
-        raise _Missing
-    job = pickle.loads(payload)
-    return job, [delay] if (delay := job.delay()) else []
+        return None
 
 
-@contextlib.contextmanager
-def _among_many_threads(worker: Worker) -> Iterator[None]:
-    """Keep this thread from costing the worker's others their time."""
-    thread = threading.get_ident()
-    with contextlib.ExitStack() as stack:
-        if worker.state.nthreads > _MANY_THREADS:
-            # Dask's profiler walks the stack of every active thread 100 times a second.
-            if key := worker.active_threads.pop(thread, None):
-                stack.callback(worker.active_threads.update, {thread: key})
-            # On Linux, a batch thread that wakes does not displace the one with Python's lock.
-            with contextlib.suppress(AttributeError, OSError):
-                if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-                    stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
-        yield
+def _call(task: _RunningTask, key: str, arguments: bytes, activity: ActivityFile) -> dict[str, Any]:
+    job = _jobs.get(task.run)
+    if job is None:
+        return {"lacks_job": True}
+    try:
+        _running[key] = task
+        return {"result": job.run(*pickle.loads(arguments), announce=activity.announce)}
+    except _RunEnded:
+        return {"lacks_job": True}
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+    finally:
+        del _running[key]
+
+
+def _wait_for_others(run: str) -> dict[str, Any]:
+    while any(task.run == run for task in list(_running.values())):
+        time.sleep(0.05)
+    return {"result": None}

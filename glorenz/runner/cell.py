@@ -1,6 +1,7 @@
 """The progress of one cell, which is one scenario at one pair of sample sizes."""
 
 import heapq
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,19 @@ class Cell:
     """Hands out pieces in any number, and adds their counts to the ledger strictly in order.
 
     So every result always holds the replications 0 to r - 1, and r is all that a store must record.
+
+    It covers all of the cell's columns, unless own code holds some of them up. It is then split,
+    so that the others can go ahead.
     """
 
-    def __init__(self, index: int, study: Study, ledger: Ledger) -> None:
+    def __init__(
+        self,
+        index: int,
+        study: Study,
+        ledger: Ledger,
+        columns: Collection[int] | None = None,
+        setbacks: Iterable[Setback] = (),
+    ) -> None:
         self.index = index
         self._study = study
         self._ledger = ledger
@@ -52,12 +63,14 @@ class Cell:
 
         # By column, the stored replications at each t. They differ after a config has grown, and
         # a piece must end wherever another result joins in.
-        self._done = {i: ledger.read("replications", index, i) for i in study.columns_of(index)}
+        columns = study.columns_of(index) if columns is None else columns
+        self._done = {i: ledger.read("replications", index, i) for i in columns}
         self._breaks = sorted({int(r) for at_t in self._done.values() for r in at_t}) or [0]
         self.end = study.settings.replications if self._done else 0
         self.expected_end = self.end  # lower if `precision` is likely to stop the cell
         self.first = min(self._breaks[0], self.end)
         self.position = self.first  # all replications before it are in the ledger
+        self.has_added_counts = False
 
         # Samples are drawn a block at a time. Only own code that takes one pair at a time is slow
         # enough to be worth a piece of less than a block.
@@ -70,8 +83,10 @@ class Cell:
         self._handed_out = self.position  # replications, with those that are done
         self._horizon = self.end  # work past it may be wasted, as `precision` may stop before
         self._early: dict[int, tuple[Piece, PieceResult]] = {}  # they wait for earlier pieces
-        self._failures = Failures(study, index)
         ledger.set_target(index, list(self._done), self.end)
+        self.failures = Failures(study, index)
+        for setback in setbacks:
+            self._fail(setback)
         self._review_precision()
 
     @property
@@ -100,6 +115,8 @@ class Cell:
         step = self._block_length if replications >= self._block_length else self.shortest_piece
         wanted_stop = (start + max(replications, step)) // step * step
         limits = [stop, self.end, wanted_stop, *(done for done in self._breaks if done > start)]
+        # Own code must not be called again where it is known to fail, as it may hang there.
+        limits += [setback.start for setback in self.failures if setback.start > start]
         if self._study.settings.precision:
             limits.append(next_stopping_point(start))
         piece_stop = min(limits)
@@ -130,7 +147,9 @@ class Cell:
             self._early[piece.start] = piece._replace(stop=done.stop), done
         while self.position in self._early and not self.is_finished:
             piece, done = self._early.pop(self.position)
-            self._ledger.add(piece, done.counts)
+            counts = {i: tally for i, tally in done.counts.items() if i in self._done}
+            self._ledger.add(piece, counts)
+            self.has_added_counts |= bool(counts)
             self.position = piece.stop
             self._review_precision()
         self._ledger.caution(done.drawing_globally)
@@ -144,8 +163,29 @@ class Cell:
         message = (
             f"{losses} workers died on it, or more. Look for a crash, or a memory or time limit."
         )
-        self._fail(Setback(piece.start, piece.stop, Failure(None, message)))
+        return self.fail(Setback(piece.start, piece.stop, Failure(None, message)))
+
+    def fail(self, setback: Setback) -> str | None:
+        """Take in a failure that no worker could report. Returns a description if it is reached."""
+        self._fail(setback)
         return self._report()
+
+    def needs(self, replication: int, columns: Collection[int]) -> bool:
+        """Whether it has yet to compute this replication for any of these columns."""
+        is_to_do = self.position <= replication < self.end
+        return is_to_do and any(i in columns for i in self._live(replication))
+
+    def split(self, columns: Collection[int]) -> "Cell | None":
+        """Keep only these columns, and return a cell for the others. None if either has no work."""
+        live = self._live(self.position)
+        others = [i for i in live if i not in columns]
+        if not 0 < len(others) < len(live):
+            return None
+        rest = Cell(self.index, self._study, self._ledger, others, self.failures)
+        self._done = {i: done for i, done in self._done.items() if i not in others}
+        self.failures.keep_only(self._causes())
+        self._end_at_failures()
+        return rest
 
     def _put_back(self, span: Span) -> None:
         if span.start < span.stop:
@@ -154,23 +194,32 @@ class Cell:
 
     def _live(self, position: int) -> list[int]:
         """The columns that no failure has stopped by this replication."""
-        if not self._failures:
+        if not self.failures:
             return list(self._done)
-        return [i for i in self._done if self._failures.end_of(i) > position]
+        return [i for i in self._done if self.failures.end_of(i) > position]
 
     def _fail(self, setback: Setback) -> None:
-        self._failures.add(setback)
-        furthest = max(self._failures.end_of(i) for i in self._done)
+        if setback.failure.procedure in self._causes():  # a piece may be older than a split
+            self.failures.add(setback)
+            self._end_at_failures()
+
+    def _causes(self) -> set[str | None]:
+        """The procedures whose failure stops a column of this cell. None is the sampling."""
+        columns = (self._study.columns[i] for i in self._done)
+        return {None, *(str(source) for column in columns for source in column.sources)}
+
+    def _end_at_failures(self) -> None:
+        furthest = max(self.failures.end_of(i) for i in self._done)
         self.end = int(min(self.end, furthest))
         self.expected_end = min(self.expected_end, self.end)
 
     def _report(self) -> str | None:
         """Describe new failures. One that lies past where `precision` stopped does not count."""
-        if not self._failures:
+        if not self.failures:
             return None
         any_column = next(iter(self._done))  # they all have one target
         target = self._ledger.read("target_replications", self.index, any_column)[0]
-        reached = self._failures.take_reached(min(self.position, target - 1))
+        reached = self.failures.take_reached(min(self.position, target - 1))
         for start, _, failure in reached:
             for i in self._done:
                 sources = [str(source) for source in self._study.columns[i].sources]

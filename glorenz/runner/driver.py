@@ -1,19 +1,27 @@
-"""The loop of a run: hand out tasks, take in counts, save them, and watch the cluster."""
+"""The loop of a run: hand out tasks, take in counts, save them, and say why none arrive."""
 
+import contextlib
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from glorenz.cluster.connection import Connection
-from glorenz.cluster.pool import Call, Pool
+from glorenz.cluster.monitor import NO_ANSWER
+from glorenz.cluster.pool import SCHEDULER_TIMEOUT, Call, Pool
 from glorenz.errors import RunError
+from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
+from glorenz.runner.hold_ups import HoldUps
 from glorenz.runner.plan import Plan
 from glorenz.runner.signals import StopRequest
 
 CHECKPOINT_SECONDS = 3.0
 _TICK = 0.2
 _FIRST_REMINDER = 5.0  # seconds of waiting; the reminders then thin out
-_GRACE = 3.0  # for a good worker to appear, when all so far are unusable
+_LONGEST_REMINDER_GAP = 900
+_GRACE = 3.0  # for a good worker to appear, when all so far have the wrong software
+_USUAL_COMPILING = 120  # seconds for which a worker may compile the tests without a reminder
 _FAILURES_SHOWN = 5
 
 
@@ -24,33 +32,47 @@ class _Every:
         self._seconds, self._next = seconds, time.monotonic() + seconds
 
     def __call__(self) -> bool:
-        if is_due := time.monotonic() >= self._next:
+        is_due = time.monotonic() >= self._next
+        if is_due:
             self._next = time.monotonic() + self._seconds
         return is_due
 
 
 class Driver:
-    def __init__(self, plan: Plan, pool: Pool, connection: Connection, reporter: Reporter) -> None:
-        self._plan, self._pool, self._connection, self._reporter = plan, pool, connection, reporter
-        self._last_worker = self._last_hope = self._last_result = time.monotonic()
+    def __init__(
+        self, plan: Plan, pool: Pool, hold_ups: HoldUps, connection: Connection, reporter: Reporter
+    ) -> None:
+        self._plan, self._pool, self._hold_ups = plan, pool, hold_ups
+        self._connection, self._reporter = connection, reporter
+        now = time.monotonic()
+        self._waiting_since = now  # for a result, from workers that are ready to compute
+        self._last_usable_worker = now
+        self._last_not_all_unfit = now
         self._reminder = _FIRST_REMINDER
+        self._is_scheduler_silent = False
         self._failures_shown = 0
 
     def run(self, save: Callable[[], None], stop: StopRequest) -> None:
         """Until the plan is finished, or an error or a signal ends the run."""
         to_save, to_tend, to_report = _Every(CHECKPOINT_SECONDS), _Every(1), _Every(_TICK)
-        self._connection.tend()
-        while not self._plan.is_finished:
-            self._hand_out()
-            if to_save():  # now, while the workers have their hands full
-                save()
-            self._take_in()
-            stop.check()
-            if to_tend():
-                self._connection.tend()
-            if to_report():
-                self._watch_workers()
-                self._report()
+        self._pool.tend()
+        try:
+            while not self._plan.is_finished:
+                self._hand_out()
+                if to_save():  # now, while the workers have their hands full
+                    save()
+                self._take_in()
+                stop.check()
+                if to_tend():
+                    self._pool.tend()
+                if to_report():
+                    if self._hold_ups.review():
+                        self._put_off_reminder()  # the user has just been told the cause
+                    self._watch_cluster()
+                    self._report()
+        finally:
+            if self._plan.has_added_counts:
+                _tell_job_script_of_progress()
 
     def _hand_out(self) -> None:
         plan, pool = self._plan, self._pool
@@ -58,7 +80,8 @@ class Driver:
         pool.monitor.patience = 2 * plan.longest_task(threads)
         calls: list[Call] = []
         for _ in range(pool.room(plan.backlog(threads))):
-            if (task := plan.next_task(threads, is_idle=pool.is_idle and not calls)) is None:
+            task = plan.next_task(threads, is_idle=not calls and pool.is_idle)
+            if task is None:
                 break
             calls.append(Call(task, (task.pieces, task.time_limit), is_alone=task.is_suspect))
             if task.is_suspect:
@@ -66,44 +89,107 @@ class Driver:
         pool.submit(calls)
 
     def _take_in(self) -> None:
-        for call in self._pool.poll(_TICK):
-            if call.result is not None:
-                self._plan.finish(call.task, call.result)
-                self._last_result, self._reminder = time.monotonic(), _FIRST_REMINDER
-            elif self._plan.lose(call.task, call.deaths):
-                self._pool.recall()  # before the rest of the backlog kills more workers
+        plan, pool = self._plan, self._pool
+        for call in pool.poll(_TICK):
+            if call.result is None:
+                if plan.lose(call.task, call.deaths):
+                    pool.recall()  # before the rest of the backlog kills more workers
+                continue
+            plan.finish(call.task, call.result)
+            self._restart_wait()
+            if any(done.failure and done.failure.is_timeout for done in call.result):
+                pool.replace_worker(call.worker)  # the call may be running there still
+                pool.recall_waiting()  # each might run into a timeout of its own
 
     def _report(self) -> None:
-        done, total = self._plan.progress()
-        if workers := sum(not w.problem for w in self._pool.monitor.workers.values()):
-            count = f"{self._plan.computed:,} of {self._plan.expected:,} replications"
-            status = f"{count}, {workers:,} worker{'s' * (workers > 1)}"
-            self._reporter.update(done / max(total, 1), status)
-        for failure in self._plan.failures[self._failures_shown : _FAILURES_SHOWN]:
+        plan = self._plan
+        if workers := len(self._pool.monitor.usable):
+            done, total = plan.progress()
+            replications = f"{plan.computed:,} of {plan.expected:,} replications"
+            self._reporter.update(
+                done / max(total, 1), f"{replications}, {counted(workers, 'worker')}"
+            )
+        for failure in plan.failures[self._failures_shown : _FAILURES_SHOWN]:
             self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1
 
-    def _watch_workers(self) -> None:
-        now, monitor, advice = time.monotonic(), self._pool.monitor, self._connection.advice
-        if not (unfit := monitor.unfit) or len(unfit) < len(monitor.workers):
-            self._last_hope = now
-        elif now - self._last_hope > _GRACE:
+    def _watch_cluster(self) -> None:
+        """Name the cause of a long wait, and end the run if that cause will not pass."""
+        monitor = self._pool.monitor
+        if monitor.scheduler_silence > NO_ANSWER:
+            self._report_silent_scheduler()
+            return  # what is known of the workers is out of date
+        if self._is_scheduler_silent:
+            self._is_scheduler_silent = False
+            self._reporter.say("The scheduler answers again.")
+            self._restart_wait()
+        self._stop_if_all_are_unfit()
+        if monitor.usable:
+            self._last_usable_worker = time.monotonic()
+            self._wait_for_results()
+        else:
+            self._waiting_since = time.monotonic()
+            self._wait_for_workers()
+
+    def _report_silent_scheduler(self) -> None:
+        if not self._is_scheduler_silent:
+            self._is_scheduler_silent = True
+            self._reporter.say(
+                f"The scheduler has not answered for {duration(NO_ANSWER)}. Check that it is "
+                "running, and this machine's network link to it. After "
+                f"{SCHEDULER_TIMEOUT} s the run saves its work and stops."
+            )
+
+    def _stop_if_all_are_unfit(self) -> None:
+        monitor = self._pool.monitor
+        unfit = monitor.unfit
+        if not unfit or len(unfit) < len(monitor.workers):
+            self._last_not_all_unfit = time.monotonic()
+        elif time.monotonic() - self._last_not_all_unfit > _GRACE:
             address, problem = unfit.popitem()
             raise RunError(
                 f"No worker can run the study: {address} {problem}. "
                 "Install the same versions on the workers as here."
             )
+
+    def _wait_for_results(self) -> None:
+        monitor = self._pool.monitor
+        if any(seconds < _USUAL_COMPILING for seconds in monitor.loading_times()):
+            self._restart_wait()  # the user has been told that the tests are being compiled
+        waited = time.monotonic() - self._waiting_since
+        if waited <= self._reminder + monitor.patience:
+            return
+        causes = self._hold_ups.describe_wait(), monitor.describe_wait()
+        if any(causes):  # or else own code is about to be named as a hold-up
+            self._remind(" ".join([f"No result for {duration(waited)}.", *filter(None, causes)]))
+
+    def _wait_for_workers(self) -> None:
+        monitor, connection = self._pool.monitor, self._connection
+        waited = time.monotonic() - self._last_usable_worker
+        if waited <= min(self._reminder, connection.worker_timeout):
+            return
+        what = "usable workers" if monitor.workers else "workers"
+        advice = monitor.describe_wait() if monitor.workers else connection.advice
+        if waited > connection.worker_timeout:
+            raise RunError(f"No {what} for {duration(waited)}, the `worker_timeout`. {advice}")
         if monitor.workers:
-            self._last_worker = now
-            waited = now - self._last_result
-            if waited > self._reminder + monitor.patience:
-                cause = monitor.describe_wait()
-                self._remind(f"No result for {duration(waited)}. Waiting for {cause}.")
-        elif (waited := now - self._last_worker) > self._connection.worker_timeout:
-            raise RunError(f"No workers for {duration(waited)}, the `worker_timeout`. {advice}")
-        elif waited > self._reminder:
+            self._remind(f"No {what} for {duration(waited)}. {advice}")
+        else:
             self._remind(f"Waiting for workers: none for {duration(waited)}. {advice}")
+
+    def _restart_wait(self) -> None:
+        self._waiting_since, self._reminder = time.monotonic(), _FIRST_REMINDER
 
     def _remind(self, message: str) -> None:
         self._reporter.say(message)
-        self._reminder = min(4 * self._reminder, self._reminder + 900)
+        self._put_off_reminder()
+
+    def _put_off_reminder(self) -> None:
+        self._reminder = min(4 * self._reminder, self._reminder + _LONGEST_REMINDER_GAP)
+
+
+def _tell_job_script_of_progress() -> None:
+    """A job script requeues a run only if it has written to the file that this variable names."""
+    if name := os.environ.get("GLORENZ_PROGRESS_FILE"):
+        with contextlib.suppress(OSError):
+            Path(name).write_text("progress\n", encoding="utf-8")

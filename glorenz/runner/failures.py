@@ -1,7 +1,7 @@
 """What has failed in one cell, which of its columns that stops, and how to tell the user."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import xarray as xr
@@ -35,6 +35,9 @@ class Failures:
         if setback.start < known.start:
             self._earliest[setback.failure.procedure] = setback
 
+    def keep_only(self, procedures: Container[str | None]) -> None:
+        self._earliest = {p: setback for p, setback in self._earliest.items() if p in procedures}
+
     def end_of(self, column: int) -> float:
         """The replication from which the column cannot be computed."""
         causes = None, *map(str, self._study.columns[column].sources)
@@ -48,6 +51,9 @@ class Failures:
         new = [setback for procedure, setback in reached.items() if procedure not in self._reported]
         self._reported |= reached.keys()
         return new
+
+    def __iter__(self) -> Iterator[Setback]:
+        return iter(self._earliest.values())
 
     def __bool__(self) -> bool:
         return bool(self._earliest)

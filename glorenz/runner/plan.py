@@ -2,14 +2,18 @@
 
 import itertools
 import math
+from collections.abc import Iterable
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from glorenz.runner.cell import MOST_LOSSES, Cell
+from glorenz.runner.failures import Setback
 from glorenz.runner.ledger import Ledger
-from glorenz.simulation.experiment import Piece, PieceResult
+from glorenz.simulation.experiment import Failure, Piece, PieceResult
 from glorenz.study.loading import Study
+from glorenz.study.procedures import Procedure
 
 _FIRST_GUESS = 1e-7  # seconds for each value drawn, until a task has been timed
 _MOST_PIECES = 200  # in one task
@@ -29,9 +33,27 @@ class Task(NamedTuple):
     """What one call on a worker is to do."""
 
     pieces: list[Piece]
+    cells: list[Cell | None]  # for each piece; None once the piece has been taken back
     losses: list[int]  # for each piece, the workers that have died holding it
     time_limit: float  # after which the worker returns what it has
     is_suspect: bool
+
+
+class HeldCall(NamedTuple):
+    """A call of own code that keeps a task from returning."""
+
+    task: Task
+    cell: int
+    procedure: Procedure | None  # None for a sampler
+    replications: range
+
+
+class _Turn(IntEnum):
+    """Once own code has held up a cell, work is done in this order, from the safest."""
+
+    FIRST = 0
+    WITH_THAT_CODE = 1
+    ENDED_BEFORE = 2  # a call for it was ended, to free a worker
 
 
 class Plan:
@@ -41,13 +63,19 @@ class Plan:
         count = len(study.scenarios) * len(study.settings.sizes)
         self.cells = [Cell(index, study, ledger) for index in range(count)]
         self.failures: list[str] = []
-        self._unfinished = {cell.index: cell for cell in self.cells if not cell.is_finished}
+        self._study, self._ledger = study, ledger
+        self._unfinished = {cell: _Turn.FIRST for cell in self.cells if not cell.is_finished}
+        self._held_up: set[Cell] = set()  # they get no more work, as it might hang too
+        self._risky: set[Procedure] = set()  # that have held up a cell
+        self._parts: dict[int, list[Cell]] = {}  # of the cells that are split
+        self._has_turns = False
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
         self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
         self._stagger = (0.618 * i % 1 for i in itertools.count())  # evenly spread over 0 to 1
         self._timed = 0  # tasks
         # By cell, the work not yet handed out: in seconds once it is timed, and before in values.
+        self._places = {cell: place for place, cell in enumerate(self.cells)}
         self._seconds_left = np.zeros(count)
         self._values_left = np.zeros(count)
         for cell in self.cells:
@@ -56,6 +84,21 @@ class Plan:
     @property
     def is_finished(self) -> bool:
         return not self._unfinished
+
+    @property
+    def is_only_waiting(self) -> bool:
+        """Whether own code holds up all the work that is left."""
+        return self._unfinished.keys() <= self._held_up
+
+    @property
+    def has_untried_work(self) -> bool:
+        """Whether some work is left that has never held up a worker."""
+        turns = (turn for cell, turn in self._unfinished.items() if cell not in self._held_up)
+        return any(turn < _Turn.ENDED_BEFORE for turn in turns)
+
+    @property
+    def has_added_counts(self) -> bool:
+        return any(cell.has_added_counts for cell in self._places)
 
     @property
     def computed(self) -> int:
@@ -102,20 +145,21 @@ class Plan:
                 return None
             if taken := self._take(cell, seconds, threads):
                 piece, losses = taken
-                return Task([piece], [losses], limit, is_suspect=True)
+                return Task([piece], [cell], [losses], limit, is_suspect=True)
         return self._ordinary_task(seconds, limit, threads)
 
     def _ordinary_task(self, seconds: float, limit: float, threads: int) -> Task | None:
         """Pieces of the first cells that have work, until they add up to about these seconds."""
-        task = Task([], [], limit, is_suspect=False)
+        task = Task([], [], [], limit, is_suspect=False)
         budget = seconds
-        for cell in self._unfinished.values():
+        for cell in self._cells_in_turn():
             while cell.has_work and not cell.is_suspect:
                 taken = self._take(cell, budget, threads)
                 if taken is None:
                     break
                 piece, losses = taken
                 task.pieces.append(piece)
+                task.cells.append(cell)
                 task.losses.append(losses)
                 budget -= (piece.stop - piece.start) * self._cost(cell)
                 if budget < 0.2 * seconds or len(task.pieces) >= _MOST_PIECES:
@@ -126,8 +170,9 @@ class Plan:
 
     def finish(self, task: Task, results: list[PieceResult]) -> None:
         """Take in a task's results. It has none for the pieces that its time limit cut off."""
-        for piece, done in zip(task.pieces, results, strict=False):
-            cell = self.cells[piece.cell]
+        for piece, cell, done in zip(task.pieces, task.cells, results, strict=False):
+            if cell is None:
+                continue
             self._review(cell, cell.receive(piece, done))
             if cell.seconds_each:
                 self._seconds_per_value = cell.seconds_each / cell.values
@@ -138,7 +183,96 @@ class Plan:
     def lose(self, task: Task, deaths: int = 1) -> bool:
         """Take back a task on which so many workers have died. True if that makes it suspect."""
         self._give_back(task, first=0, deaths=deaths)
-        return deaths > 0 and any(self.cells[piece.cell].is_suspect for piece in task.pieces)
+        return deaths > 0 and any(cell and cell.is_suspect for cell in task.cells)
+
+    def set_aside(self, call: HeldCall) -> bool:
+        """Free all work that does not need this call. True if its result is still wanted."""
+        task, held = call.task, self._piece_with(call)
+        for i, other in enumerate(task.cells):
+            if i != held and other is not None:
+                task.cells[i] = None
+                self._review(other, other.give_back(task.pieces[i], task.losses[i]))
+
+        cell, columns = self._cell_with(call), self._columns_needing(call.procedure)
+        if call.procedure is not None:
+            # Code that hangs in one cell may hang in any, so its other cells are split too.
+            for each in [cell] if call.procedure in self._risky else list(self._unfinished):
+                if each in self._unfinished:
+                    self._split(each, columns)
+            self._risky.add(call.procedure)
+        return cell is not None and cell.needs(call.replications.start, columns)
+
+    def wait_for(self, calls: Iterable[HeldCall]) -> None:
+        """Hand out no more work of the cells that these calls, and only these, hold up."""
+        self._held_up = {cell for cell in map(self._cell_with, calls) if cell is not None}
+
+    def put_last(self, call: HeldCall) -> None:
+        """Leave the cell of this call until all other work is done."""
+        cell = self._cell_with(call)
+        if cell in self._unfinished:
+            self._unfinished[cell] = _Turn.ENDED_BEFORE
+            self._has_turns = True
+
+    def fail(self, call: HeldCall, failure: Failure) -> None:
+        """Take in the failure of a call from which its task will not return."""
+        if cell := self._cell_with(call):
+            start = call.replications.start
+            self._review(cell, cell.fail(Setback(start, start + 1, failure)))
+
+    def _piece_with(self, call: HeldCall) -> int | None:
+        """The position in its task of the piece that makes this call."""
+        columns = self._columns_needing(call.procedure)
+        for i, piece in enumerate(call.task.pieces):
+            has_replication = piece.start <= call.replications.start < piece.stop
+            if piece.cell == call.cell and has_replication and columns.intersection(piece.columns):
+                return i
+        return None
+
+    def _cell_with(self, call: HeldCall) -> Cell | None:
+        position = self._piece_with(call)
+        return None if position is None else call.task.cells[position]
+
+    def _cells_in_turn(self) -> Iterable[Cell]:
+        if not self._has_turns and not self._held_up:
+            return self._unfinished
+        turns = {cell: turn for cell, turn in self._unfinished.items() if cell not in self._held_up}
+        earliest = min(turns.values(), default=_Turn.FIRST)
+        return [cell for cell, turn in turns.items() if turn == earliest]
+
+    def _columns_needing(self, procedure: Procedure | None) -> set[int]:
+        """The columns that rest on this procedure's function. All rest on the sampler, or None."""
+        function = procedure.own.function if procedure and procedure.own else None
+        return {
+            i
+            for i, column in enumerate(self._study.columns)
+            if function is None or any(p.own and p.own.function is function for p in column.sources)
+        }
+
+    def _split(self, cell: Cell, risky_columns: set[int]) -> None:
+        """Let the cell's other columns go first."""
+        if rest := cell.split(risky_columns):
+            self._parts.setdefault(cell.index, [cell]).append(rest)
+            self._add(rest, self._unfinished[cell])
+        if cell.needs(cell.position, risky_columns):
+            self._unfinished[cell] = max(self._unfinished[cell], _Turn.WITH_THAT_CODE)
+            self._has_turns = True
+
+    def _rejoin(self, index: int) -> None:
+        """`precision` stops all of a cell's columns at one point, so some may have to go on."""
+        parts = self._parts.pop(index)
+        if self._study.settings.precision:
+            setbacks = [setback for part in parts for setback in part.failures]
+            whole = Cell(index, self._study, self._ledger, setbacks=setbacks)
+            whole.first = self.cells[index].first
+            self.cells[index] = whole
+            self._add(whole, _Turn.WITH_THAT_CODE)
+
+    def _add(self, cell: Cell, turn: _Turn) -> None:
+        self._places[cell] = len(self._places)
+        self._seconds_left = np.append(self._seconds_left, 0)
+        self._values_left = np.append(self._values_left, 0)
+        self._unfinished[cell] = turn
+        self._review(cell, None)
 
     def _take(self, cell: Cell, seconds: float, threads: int) -> tuple[Piece, int] | None:
         """A cell runs only so far ahead, as work past a missing piece cannot be saved yet."""
@@ -153,14 +287,16 @@ class Plan:
         # Work is given up only after two deaths while it ran alone. Earlier deaths may have been
         # caused by a walltime or by another task.
         most = MOST_LOSSES if task.is_suspect else MOST_LOSSES - 2
-        for piece, losses in zip(task.pieces[first:], task.losses[first:], strict=True):
-            cell = self.cells[piece.cell]
-            self._review(cell, cell.give_back(piece, min(losses + deaths, most)))
+        for i in range(first, len(task.pieces)):
+            cell = task.cells[i]
+            if cell is not None:
+                losses = min(task.losses[i] + deaths, most)
+                self._review(cell, cell.give_back(task.pieces[i], losses))
 
     def _note_work_left(self, cell: Cell) -> None:
-        left = cell.left_to_hand_out
-        self._seconds_left[cell.index] = left * (cell.seconds_each or 0)
-        self._values_left[cell.index] = 0 if cell.seconds_each else left * cell.values
+        left, place = cell.left_to_hand_out, self._places[cell]
+        self._seconds_left[place] = left * (cell.seconds_each or 0)
+        self._values_left[place] = 0 if cell.seconds_each else left * cell.values
 
     def _cost(self, cell: Cell) -> float:
         """The seconds of one replication: as timed, or else as guessed from other cells."""
@@ -168,9 +304,12 @@ class Plan:
 
     def _review(self, cell: Cell, problem: str | None) -> None:
         self._note_work_left(cell)
-        if problem:
+        if problem and problem not in self.failures:  # two parts of a cell may meet the same
             self.failures.append(problem)
         if cell.is_finished:
-            self._unfinished.pop(cell.index, None)
+            self._unfinished.pop(cell, None)
+            parts = self._parts.get(cell.index, [])
+            if parts and all(part.is_finished for part in parts):
+                self._rejoin(cell.index)
         elif cell.is_suspect:
             self._suspects.add(cell)

@@ -176,11 +176,12 @@ class Session:
                 Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
         from glorenz.cluster.pool import Pool
         from glorenz.runner.driver import Driver
+        from glorenz.runner.hold_ups import HoldUps
         from glorenz.store.writing import StoreWriter
 
         self._stop.defer()
         experiment = Experiment.of(study, ledger.edges)
-        pool = Pool(connection.client, experiment, study.name, self.reporter.say)
+        pool = Pool(connection, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
             writer = StoreWriter(study.output, ledger.cube)
             ledger.take_changes()  # the writer has just saved them
@@ -189,8 +190,9 @@ class Session:
                 if changed := ledger.take_changes():
                     writer.checkpoint(changed)
 
+            hold_ups = HoldUps(study, experiment.procedures, plan, pool, self.reporter.say)
             try:
-                Driver(plan, pool, connection, self.reporter).run(save, self._stop)
+                Driver(plan, pool, hold_ups, connection, self.reporter).run(save, self._stop)
             except RunError as error:
                 raise RunError(f"{error}\n{_how_to_resume(study, self._overwrite)}") from None
             finally:

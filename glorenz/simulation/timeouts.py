@@ -1,7 +1,6 @@
 """Calling own code with a limit on its time."""
 
 import contextvars
-import ctypes
 import sys
 import threading
 import time
@@ -10,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from types import TracebackType
 from typing import TypeVar
+
+from glorenz.threads import raise_in_thread
 
 T = TypeVar("T")
 
@@ -50,7 +51,7 @@ def call_within(seconds: float, function: Callable[[], T]) -> T:
             raise CallTimeout(seconds).with_traceback(_traceback_of(thread))
     finally:
         if not outcome.done():
-            _ask_to_end(thread)
+            raise_in_thread(thread.ident or 0, SystemExit)
     return outcome.result()
 
 
@@ -65,12 +66,3 @@ def _traceback_of(thread: threading.Thread) -> TracebackType | None:
             break
         found = TracebackType(found, frame, frame.f_lasti, line or 0)
     return found
-
-
-def _ask_to_end(thread: threading.Thread) -> None:
-    """Raise SystemExit in the thread, so that a Python loop does not spin on in someone's worker.
-
-    The thread gets it at its next line of Python. Inside compiled code it goes on until then.
-    """
-    identity = ctypes.c_ulong(thread.ident or 0)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, ctypes.py_object(SystemExit))

@@ -1,7 +1,8 @@
-"""The pool by itself: calls that pause their workers, and closing."""
+"""The pool by itself: calls that pause or hold their workers, and closing."""
 
 import asyncio
 import contextlib
+import math
 import time
 from pathlib import Path
 
@@ -9,8 +10,14 @@ import pytest
 from distributed import Client, get_worker
 from distributed.core import Status
 
+from glorenz.cluster.connection import Connection
 from glorenz.cluster.pool import Call, Pool
 from tests.support import cluster_of, pause, wait_until
+
+
+def pool_of(client, job):
+    connection = Connection(client, "a test's cluster", "", math.inf)
+    return contextlib.closing(Pool(connection, job, "test", print))
 
 
 class Hog:
@@ -22,7 +29,7 @@ class Hog:
     def load(self):
         pass
 
-    def run(self, is_fatal):
+    def run(self, is_fatal, announce):
         pause(worker := get_worker())
         time.sleep(0.6)
         if is_fatal:
@@ -36,7 +43,7 @@ class Hog:
 @pytest.mark.parametrize(("is_fatal", "outcome"), [(False, ("counts", 0)), (True, (None, 1))])
 def test_a_lone_call_that_pauses_its_worker_is_followed_to_its_end(is_fatal, outcome):
     """If it were given back at the pause, the run would try it again for ever."""
-    with cluster_of(1) as (_, own), contextlib.closing(Pool(own, Hog(), "hog", print)) as pool:
+    with cluster_of(1) as (_, own), pool_of(own, Hog()) as pool:
         wait_until(lambda: pool.room(1))
         pool.submit([Call(None, (is_fatal,), is_alone=True)])
         (call,) = wait_until(lambda: pool.poll(0.2))
@@ -44,71 +51,75 @@ def test_a_lone_call_that_pauses_its_worker_is_followed_to_its_end(is_fatal, out
 
 
 class Stuck(Hog):
-    """A job that hangs on the given workers, until the test is over."""
+    """A job whose first few calls hang until the test is over."""
 
-    def __init__(self, workers):
-        self.workers = workers
+    def __init__(self, hanging):
+        self.hanging = hanging
 
-    def run(self):
-        while get_worker().name in self.workers and not Path("over").exists():
-            time.sleep(0.05)
+    def run(self, own_call, announce):
+        announce(own_call)
+        Path(f"begun on {get_worker().name}").touch()
+        if begun() <= self.hanging:
+            wait_until(Path("over").resolve().exists)
         return "counts"
 
 
+def begun():
+    return len(list(Path().glob("begun on *")))
+
+
 @contextlib.contextmanager
-def stuck_on(names):
-    """One call on an adaptive cluster, which by itself wants just one worker for it."""
-    with cluster_of(0) as (cluster, own):
-        cluster.adapt(minimum=0, maximum=3, interval="50ms", wait_count=40)
-        with contextlib.closing(Pool(own, Stuck(names), "stuck", print)) as pool:
-            pool.monitor.patience = 0.3
-            pool.submit([Call(None, (), is_alone=False)])
-            try:
-                yield cluster.scheduler, pool
-            finally:
-                Path("over").touch()
-        wait_until(lambda: not cluster.scheduler.unrunnable, timeout=20)
+def stuck(hanging, own_call):
+    with cluster_of(5) as (_, own), pool_of(own, Stuck(hanging)) as pool:
+        pool.monitor.patience = 0.1
+        pool.submit([Call(None, (own_call,), is_alone=False)])
+        try:
+            yield pool
+        finally:
+            Path("over").touch()
 
 
-def test_an_adaptive_cluster_adds_a_worker_if_all_that_it_has_are_stalled():
-    with stuck_on([0]) as (_, pool):
-        (call,) = wait_until(lambda: pool.poll(0.2), timeout=30)
+def wait_for_refreshes(pool, count):
+    for _ in range(count):
+        before = pool.monitor.workers
+        wait_until(lambda old=before: pool.monitor.workers is not old)
+
+
+@pytest.mark.parametrize("own_call", [None, (1, 2, 3, 4)], ids=["our code", "own code"])
+def test_a_call_gets_at_most_three_copies(own_call):
+    with stuck(5, own_call) as pool:
+        pool.may_repeat_own_code = True
+        wait_until(lambda: len(pool.monitor.workers) - len(pool.monitor.healthy) >= 3)
+        wait_for_refreshes(pool, 3)
+        assert (begun(), len(pool.monitor.healthy)) == (3, 2)
+
+
+def test_own_code_is_repeated_only_when_allowed_and_the_first_answer_counts():
+    with stuck(2, (1, 2, 3, 4)) as pool:
+        (thread,) = wait_until(pool.held_threads)
+        wait_for_refreshes(pool, 3)
+        assert (thread.own_call, begun()) == ((1, 2, 3, 4), 1)
+        pool.may_repeat_own_code = True
+        (call,) = wait_until(lambda: pool.poll(0.2))
     assert call.result == "counts"
-
-
-def test_an_adaptive_cluster_adds_a_worker_if_its_only_one_is_paused_before_the_run():
-    with cluster_of(1) as (cluster, own):
-        pause(cluster.workers[0])
-        wait_until(lambda: not cluster.scheduler.running)
-        cluster.adapt(minimum=1, maximum=2, interval="50ms", wait_count=40)
-        with contextlib.closing(Pool(own, Stuck([]), "stuck", print)) as pool:
-            pool.submit([Call(None, (), is_alone=False)])
-            (call,) = wait_until(lambda: pool.poll(0.2), timeout=20)
-    assert call.result == "counts"
-
-
-def test_a_call_that_holds_up_three_workers_asks_for_no_more():
-    with stuck_on([0, 1, 2]) as (scheduler, pool):
-        wait_until(
-            lambda: sum(w.is_stalled for w in pool.monitor.workers.values()) == 3, timeout=30
-        )
-        time.sleep(0.5)
-        assert not scheduler.unrunnable
 
 
 def test_a_closed_pool_leaves_nothing_running_on_the_client(client):
     async def leftovers():
-        return [task for task in asyncio.all_tasks() if "coro=<Pool." in repr(task)]
+        ours = "coro=<Pool.", "coro=<WorkerMonitor."
+        return [task for task in asyncio.all_tasks() if any(name in repr(task) for name in ours)]
 
     for step in range(40):  # so as to close it at each point of its first requests
-        with contextlib.closing(Pool(client, Hog(), "hog", print)):
+        with pool_of(client, Hog()):
             time.sleep(step / 10_000)
     wait_until(lambda: not client.sync(leftovers), timeout=20)
 
 
 def test_a_pool_closes_quietly_after_its_client(client, recwarn):
-    with Client(client.scheduler.address, set_as_default=False) as own:
-        pool = Pool(own, Hog(), "hog", print)
+    with (
+        contextlib.ExitStack() as later,
+        Client(client.scheduler.address, set_as_default=False) as own,
+    ):
+        pool = later.enter_context(pool_of(own, Hog()))
         wait_until(lambda: pool.room(1))
-    pool.close()
     assert not [warning for warning in recwarn if warning.category is RuntimeWarning]

@@ -10,11 +10,9 @@ import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from threading import get_ident
 
-import numpy as np
 import pytest
-from distributed import SchedulerPlugin, Worker, get_worker
+from distributed import SchedulerPlugin, Worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
@@ -150,7 +148,8 @@ def test_a_run_says_what_it_is_waiting_for(client, capsys):
     with cluster_of(1) as (cluster, own):
         with someone_elses_task(own, worker := cluster.workers[0]) as other:
             run = in_background(own)
-            wait_for_message(capsys, f"Waiting for worker {worker.address}, which is busy with")
+            busy = "which is busy with other tasks. Wait for those, or add a worker."
+            wait_for_message(capsys, f"Waiting for worker {worker.address}, {busy}")
             pause(worker)
             wait_for_message(capsys, f"Waiting for worker {worker.address}, which is paused")
         worker.loop.add_callback(setattr, worker, "status", Status.running)
@@ -178,7 +177,7 @@ def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
         for finished in 0, 0, 0, 0, 1, 3, 3, 3, 3:
             cluster.sync(job, finished, callback_timeout=90)
         own.restart(wait_for_workers=False)
-        tasks._fetch.cache_clear()  # as in a new process
+        tasks._jobs.clear()  # as in a new process
         unpace()
         cluster.scale(1)
         run.result(90)
@@ -212,17 +211,6 @@ def test_work_that_kills_workers_is_told_from_the_work_beside_it():
     with pytest.raises(RunError, match="scenario 'poison'.* 5 workers died"):
         run.result()
     assert open_results(STORE)["replications"][:, 0, 0, 0].data.tolist() == [5_000, 0]
-
-
-@pytest.mark.parametrize(("threads", "is_profiled"), [(2, True), (40, False)])
-def test_dasks_profiler_is_spared_the_threads_of_a_large_worker(threads, is_profiled):
-    def rejects_if_profiled(x, y, t, rng):
-        return np.full((len(x), len(t)), float(get_ident() not in get_worker().active_threads))
-
-    config = small_config(methods=[rejects_if_profiled])
-    with cluster_of(1, threads) as (_, own):
-        cube = run_study(config, client=own, output=STORE, progress=False)
-    assert (cube["rejection_rate"] == is_profiled).all()
 
 
 def another_python():
