@@ -1,24 +1,21 @@
 """On a real one-node SLURM, started here on loopback. See `make test-slurm`."""
 
-import contextlib
-import getpass
 import json
 import os
-import shutil
 import signal
-import socket
-import subprocess
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 from dask_jobqueue import SLURMCluster
 from distributed import Client
 
 from glorenz import open_results, run_study
+from tests.cluster.slurm import jobs, output
 from tests.support import (
     BIN,
+    are_gone,
     assert_same_counts,
     has_progress,
     paced_study,
@@ -26,9 +23,10 @@ from tests.support import (
     sim,
     unpace,
     wait_until,
+    write_config,
 )
 
-pytestmark = pytest.mark.slurm
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
 
 STORE = "results/study.zarr"
 BLOCK = {
@@ -38,77 +36,6 @@ BLOCK = {
     "scheduler_options": {"host": "127.0.0.1"},
     "worker_extra_args": ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"],
 }
-CONF = """\
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
-AuthType=auth/munge
-AuthInfo=socket={home}/munge.socket,cred_expire=10
-SlurmUser={user}
-SlurmdUser={user}
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-JobAcctGatherType=jobacct_gather/none
-MpiDefault=none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-ReturnToService=2
-StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
-SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
-SlurmdParameters=config_overrides
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=debug Nodes=ALL Default=YES State=UP
-"""
-
-
-def output(*command):
-    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
-
-
-def jobs():
-    return output("squeue", "--noheader", "--format=%i").split()
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _slurm():
-    missing = [
-        name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)
-    ]
-    assert not missing, "On Debian: apt-get install slurmctld slurmd slurm-client munge"
-    with contextlib.ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        home.chmod(0o755)
-        (home / "munge.key").touch(0o600)
-        (home / "munge.key").write_bytes(os.urandom(1024))
-        host, ports = socket.gethostname().split(".")[0], (free_port(), free_port())
-        conf = CONF.format(host=host, home=home, ports=ports, user=getpass.getuser())
-        (home / "slurm.conf").write_text(conf)
-        stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", f"{home}/slurm.conf")
-        files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
-        for command in (
-            ["munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files],
-            ["slurmctld", "-D"],
-            ["slurmd", "-D"],
-        ):
-            daemon = stack.enter_context(process(*command, log=home / f"{command[0]}.txt"))
-            stack.callback(daemon.wait, 30)
-            stack.callback(daemon.terminate)
-            wait_until((home / "munge.socket").exists)
-        wait_until(lambda: output("sinfo", "--noheader", "--format=%T") == "idle")
-        yield
-        for job in jobs():
-            output("scancel", job)
-        wait_until(lambda: not jobs())
 
 
 def assert_laptop_counts():
@@ -182,3 +109,34 @@ def test_the_script_from_init_requeues_itself_and_resumes(monkeypatch):
     assert "Ran 400,000" not in log
     assert "JobState=COMPLETED" in output("scontrol", "show", "job", job)
     assert_laptop_counts()
+
+
+FORKS_THEN_HANGS = """
+import ctypes, multiprocessing, os, pathlib
+
+def hangs(x, y):
+    if len(x) == 10:
+        with multiprocessing.Pool(1) as pool:
+            pool.apply(abs, (-1,))
+        pathlib.Path("hung").write_text(f"{os.getpid()} {os.environ['MALLOC_TRIM_THRESHOLD_']}")
+        ctypes.PyDLL(None).sleep(600)  # it keeps Python's lock
+    return 0.5
+"""
+
+
+def test_a_worker_in_a_job_may_fork_and_is_replaced_after_a_timeout():
+    Path("mine.py").write_text(FORKS_THEN_HANGS)
+    entry = {"function": "mine.py:hangs", "vectorized": False, "timeout": 10}
+    scenarios = {"null": {"x": "chi2(4)", "y": "chi2(4)"}}
+    write_config(curve_methods=[entry], scenarios=scenarios, cluster=BLOCK | {"jobs": 1})
+    with process(BIN / "glorenz-sim", "run", "study.yaml") as driver:
+        pid, threshold = wait_until(
+            lambda: Path("hung").exists() and Path("hung").read_text()
+        ).split()
+        worker = psutil.Process(int(pid))
+        assert driver.wait(240) == 1
+    assert "`timeout` of 10 s" in Path("log.txt").read_text()
+    assert (are_gone([worker]), int(threshold)) == (True, 2**26)
+    cube = open_results(STORE)
+    assert (cube["replications"] == 600).all()
+    assert cube["curve_replications"].data.ravel().tolist() == [0, 600]
