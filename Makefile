@@ -6,8 +6,9 @@ CALIBRATION := dominance dominance-nulls inequality weights pairs clusters calib
 INSTALLED := .venv/.installed
 TOOLS := .venv/.installed-tools
 SEAWEEDFS := $(CURDIR)/.venv/seaweedfs
+APT_INSTALL := apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends
 
-.PHONY: install tools run test test-slow test-slurm test-s3 lint bench paper calibration
+.PHONY: install tools run test test-slow test-slurm test-sge test-hosts test-s3 lint bench paper calibration
 
 # What a user needs, with the README's wage data.
 install: $(INSTALLED)
@@ -36,6 +37,17 @@ test-slow: tools
 
 test-slurm: tools
 	$(BIN)/pytest -m slurm
+
+# These two need root. They install Debian's packages if those are missing, and start everything in
+# network namespaces that have no route out.
+test-sge: tools
+	command -v sge_execd >/dev/null && command -v ip >/dev/null \
+	|| { $(APT_INSTALL) gridengine-master gridengine-exec gridengine-client iproute2 python3-venv; }
+	$(BIN)/pytest -m sge
+
+test-hosts: tools
+	command -v nft >/dev/null && command -v ip >/dev/null || { $(APT_INSTALL) iproute2 nftables; }
+	$(BIN)/pytest -m hosts
 
 # The server and its clients run in a network namespace that has only loopback. SeaweedFS comes from
 # conda-forge, unless `weed` is on the PATH.
