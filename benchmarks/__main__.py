@@ -7,6 +7,7 @@ import llvmlite.binding
 
 from benchmarks import files, kernels, processors, reports, resampling, runs
 from glorenz.cluster.settings import LocalSettings
+from glorenz.inference import backend
 from glorenz.versions import all_versions
 
 BENCHMARKS = {
@@ -23,5 +24,7 @@ print(
 print(all_versions())
 for name in sys.argv[1:] or BENCHMARKS:
     print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
-    for line in BENCHMARKS[name]():
-        print(f"  {line}", flush=True)
+    # The kernels are what is timed, from the first call on. `first_call` times the choice itself.
+    with backend.choose(backend.Choice.KERNELS):
+        for line in BENCHMARKS[name]():
+            print(f"  {line}", flush=True)

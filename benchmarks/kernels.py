@@ -154,7 +154,7 @@ def sample_size() -> Iterator[str]:
 
 def vectors() -> Iterator[str]:
     """floating-point instructions in the compiled kernels (x86 only)"""
-    for name, kernel in ("asymptotic", asymptotic_tests), ("relabelling", curve_differences):
+    for name, kernel in ("asymptotic", asymptotic_tests), ("permutation", curve_differences):
         (code,) = kernel.compile(None).inspect_asm().values()
         found = re.findall(r"\sv?(?:f\w*m\w+?|add|sub|mul|div)([ps])d\s.*%([xyz]mm)", code)
         kinds = [register if form == "p" else "scalar" for form, register in found]

@@ -1,4 +1,4 @@
-"""Every form of relabelling by `scipy.stats.permutation_test`, with vectorised statistics.
+"""Every form of permutation by `scipy.stats.permutation_test`, with vectorised statistics.
 
 One call for each replication covers all t. To be fair to SciPy, the variance of independent values
 comes from running sums, and only pairs and clusters get a score for each value and t.
@@ -10,13 +10,13 @@ import numpy as np
 from scipy import stats
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.resampling.permutation import MeasureName, Unit
+from glorenz.inference.designs.base import Unit
 
 CLUSTER_SIZE = 10  # neighbouring values of an unsorted sample form a cluster
 
 
 class Form(NamedTuple):
-    measure: MeasureName
+    measure: str  # "generalized", "lorenz" or "gini"
     unit: Unit = "value"
     is_weighted: bool = False
 
@@ -29,7 +29,7 @@ def _running(terms: Floats, ranks: Integers) -> Floats:
 
 
 def _curve(s: Floats, w: Floats | None, t: Floats, form: Form) -> tuple[Floats, Floats]:
-    """By relabelling, the ordinates, and their variance or else each value's term in it."""
+    """By permutation, the ordinates, and their variance or else each value's term in it."""
     m, is_relative = s.shape[-1], form.measure == "lorenz"
     if w is None:
         ordered, p = np.sort(s), np.full((1, m), 1 / m)

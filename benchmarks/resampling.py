@@ -1,4 +1,4 @@
-"""The tests that relabel or draw, on one core."""
+"""The tests that permute or draw, on one core."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,13 +12,20 @@ from benchmarks.permutation_peers import CLUSTER_SIZE, Form, scipy_permutation
 from benchmarks.timing import cpu_medians
 from glorenz import ordinate_test
 from glorenz.arrays import Floats
-from glorenz.inference.resampling.permutation import MeasureName, Relabelled, Unit, relabellings
+from glorenz.inference.designs.base import INDEPENDENT, PAIRED, Unit
+from glorenz.inference.designs.survey import clustered
+from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
+from glorenz.inference.resampling.null_distribution import Exceedances
+from glorenz.inference.resampling.permutation import permutation_test
 from glorenz.inference.samples import sorted_sample
 
 DRAWS = 199
+MEASURES = {measure.name: measure for measure in (GENERALIZED, LORENZ, GINI)}
+# A permutation reads the clusters from the samples, so their number here does not matter.
+DESIGNS = {"value": INDEPENDENT, "pair": PAIRED, "cluster": clustered(2, 2)}
 FORMS = [
     Form(measure, unit, is_weighted)
-    for measure in get_args(MeasureName)
+    for measure in MEASURES
     for unit in get_args(Unit)
     for is_weighted in (False, True)
 ]
@@ -32,15 +39,17 @@ class Data:
         self.x, self.y = rng.chisquare(4, (2, rows, n))
         self.weights = rng.lognormal(0, 0.7, (rows, n))
 
-    def ours(self, form: Form, draws: int, shares: ArrayLike = T) -> Callable[[], Relabelled]:
-        """The relabelling of samples that are already sorted, as a worker's are."""
+    def ours(self, form: Form, draws: int, shares: ArrayLike = T) -> Callable[[], Exceedances]:
+        """The permutation test of samples that are already sorted, as a worker's are."""
         places = np.arange(self.x.shape[1])
         units = {"value": None, "pair": places, "cluster": places // CLUSTER_SIZE}[form.unit]
         weights = self.weights if form.is_weighted else None
         x, y = (sorted_sample(values, weights, units) for values in (self.x, self.y))
-        t, rng = np.array(shares), np.random.default_rng(1)
+        measure, design = MEASURES[form.measure], DESIGNS[form.unit]
+        t = np.array(shares) if measure.is_curve else np.ones(1)
+        rng = np.random.default_rng(1)
         return partial(
-            relabellings, x, y, t, measure=form.measure, unit=form.unit, rng=rng, draws=draws
+            permutation_test, x, y, t, measure=measure, design=design, rng=rng, draws=draws
         )
 
     def scipy(self, form: Form, draws: int, rows: int) -> Floats:
@@ -57,7 +66,7 @@ def check(form: Form, draws: int) -> None:
 
 
 def permutation() -> Iterator[str]:
-    """relabelling with B = 199 at n = (100, 100) and 9 values of t, microseconds per replication"""
+    """199 permutations at n = (100, 100) and 9 values of t, microseconds per replication"""
     data, few = Data(256, 100), 16
     for form in FORMS:
         check(form, 9999)
@@ -74,7 +83,7 @@ def permutation() -> Iterator[str]:
 
 
 def large_samples() -> Iterator[str]:
-    """nanoseconds for each value relabelled, at n1 = n2 = 5,000, 50,000 and 500,000"""
+    """nanoseconds for each value permuted, at n1 = n2 = 5,000, 50,000 and 500,000"""
     sizes = {n: Data(1, n) for n in (5000, 50_000, 500_000)}
     for form in FORMS[0], FORMS[1], Form("lorenz", "pair"), Form("gini"), Form("gini", "pair"):
         rivals = {str(n): data.ours(form, DRAWS) for n, data in sizes.items()}
@@ -83,7 +92,7 @@ def large_samples() -> Iterator[str]:
 
 
 def fine_grid() -> Iterator[str]:
-    """relabelling at the 99 percentiles, over the 9 deciles"""
+    """permutations at the 99 percentiles, over the 9 deciles"""
     data = Data(256, 100)
     for form in FORMS[:2]:
         rivals = {str(k): data.ours(form, DRAWS, np.arange(1, k) / k) for k in (10, 100)}

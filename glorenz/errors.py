@@ -36,6 +36,10 @@ class VersionWarning(GlorenzWarning):
     """One store holds results from different versions of the software."""
 
 
+class SpeedWarning(GlorenzWarning):
+    """The compiled kernels cannot be used, so the same results take longer."""
+
+
 def shorten(value: object, width: int = 80) -> str:
     """The `repr` of a user's value, cut to fit in a message."""
     text = repr(value)

@@ -11,12 +11,11 @@ import glorenz
 
 def computing_versions() -> dict[str, str]:
     """The versions that can change a count. Every worker must match the driver in these."""
-    import numba
     import numpy
     import scipy
 
-    versions = {module.__name__: module.__version__ for module in (glorenz, numpy, scipy, numba)}
-    return versions | {"glorenz_source": _source_digest()}
+    versions = {module.__name__: module.__version__ for module in (glorenz, numpy, scipy)}
+    return versions | {"numba": _numba_version(), "glorenz_source": _source_digest()}
 
 
 def all_versions() -> dict[str, str]:
@@ -32,6 +31,14 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> str:
         for name, version in ours.items()
         if theirs.get(name, version) != version
     )
+
+
+def _numba_version() -> str:
+    """Everything works without numba, so it is not imported for this."""
+    try:
+        return metadata.version("numba")
+    except metadata.PackageNotFoundError:
+        return "none"
 
 
 @functools.cache

@@ -3,6 +3,7 @@ from distributed import Client, LocalCluster
 from hypothesis import settings
 
 from glorenz import run_study
+from glorenz.inference import backend
 from tests.support import LOOPBACK_CLUSTER, small_config
 
 settings.register_profile(
@@ -24,6 +25,19 @@ def client():
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _with_kernels():
+    """By size, the code that runs would depend on the tests that ran before."""
+    with backend.choose(backend.Choice.KERNELS):
+        yield
+
+
+@pytest.fixture(params=[backend.Choice.PLAIN, backend.Choice.KERNELS], ids=["plain", "kernels"])
+def both_backends(request, _with_kernels):
+    with backend.choose(request.param):
+        yield
 
 
 @pytest.fixture

@@ -87,7 +87,7 @@ def statistic(x, y, t, method, null=0):
     return empirical_likelihood(points)
 
 
-def all_relabellings(x, y, ts):
+def all_permutations(x, y, ts):
     """The `perm` statistic at each t, for every way to split the pooled sample."""
     pooled = np.concatenate([x, y])
     splits = [list(chosen) for chosen in combinations(range(len(pooled)), len(x))]
@@ -146,7 +146,7 @@ def signed_z(x, y, wx, wy, measure, t, paired):
 
 
 def every_z(x, y, wx, wy, measure, ts, paired):
-    """`signed_z` by relabelling and t. The first relabelling is the true one."""
+    """`signed_z` by permutation and t. The first permutation is the true one."""
     if measure != "generalized":
         x, y = x / np.average(x, weights=wx), y / np.average(y, weights=wy)
     values, weights = np.concatenate([x, y]), np.concatenate([wx / wx.mean(), wy / wy.mean()])

@@ -21,12 +21,12 @@ from glorenz.data.formats.typed import is_frame
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.arguments import check_mean
-from glorenz.inference.batch import Batch
+from glorenz.inference.backend import announcing
+from glorenz.inference.batch import PERMUTATIONS, Batch
 from glorenz.inference.designs.base import INDEPENDENT
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.intervals import band
-from glorenz.inference.kernels.compiler import COMPILING
 from glorenz.inference.measures import GINI, curve_named
 from glorenz.inference.methods import METHODS, check_method
 from glorenz.inference.samples import Grid, Sample, sorted_sample
@@ -173,7 +173,7 @@ def compare(
 
     frames = [source if is_frame(source) else None for source in files]
     recipe, folder = load_recipe(_names(files), data, options | other_spellings)
-    with Reporter(quiet=not progress) as reporter:
+    with Reporter(quiet=not progress) as reporter, announcing(reporter.say):
         samples = read_samples(recipe, folder, reporter.update, frames)
         return analyse(recipe, samples, reporter)
 
@@ -201,7 +201,6 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     if "methods" not in recipe.model_fields_set:
         recipe = recipe.model_copy(update={"methods": [interval_method]})
     batch = _batch(recipe, samples, [*recipe.methods, interval_method], reporter)
-    _compile(batch, reporter)
     evidence = Evidence(batch, recipe.alpha)
     curve_tests = _curve_tests(batch)
     maxt = curve_tests.iloc[0]
@@ -257,18 +256,6 @@ def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Repor
     return batch
 
 
-def _compile(batch: Batch, reporter: Reporter) -> None:
-    """If some kernel is not cached, say so and compile it, so that no later run says so again."""
-    names, setting = [*batch.methods, "dominance", "gini"], batch.setting
-    kernels = [
-        kernel for name in names for kernel in METHODS[name].kernels(*setting, interval=True)
-    ]
-    if missing := [kernel for kernel in kernels if not kernel.is_cached()]:
-        reporter.say(COMPILING)
-        for kernel in missing:
-            kernel.load()
-
-
 def _sample(group: Group) -> Sample:
     return sorted_sample(
         group.values[None],
@@ -279,7 +266,7 @@ def _sample(group: Group) -> Sample:
 
 def _generator(seed: int, purpose: str) -> np.random.Generator:
     """One stream for each purpose. That of the permutations matches `curve_test(rng=seed)`."""
-    key = () if purpose == "relabelling" else (zlib.crc32(purpose.encode()),)
+    key = () if purpose == PERMUTATIONS else (zlib.crc32(purpose.encode()),)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 

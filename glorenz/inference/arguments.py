@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.arrays import Floats, Integers
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import DataWarning, InputError, shorten
 from glorenz.inference.measures import Measure
 from glorenz.inference.measures.inequality import sign_of_mean
@@ -20,7 +20,7 @@ MAX_PERMUTATIONS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ResultShape:
     """Restores the caller's batch axes and order of t, as the tests use rows and ascending t."""
 
     batch: tuple[int, ...]
@@ -30,8 +30,13 @@ class Layout:
     def per_sample(self, values: Any) -> Any:
         return values.reshape(self.batch)[()]
 
+    def per_sample_flags(self, flags: Booleans) -> Any:
+        """As `per_sample`, but one pair of samples gets Python's own True or False."""
+        return flags.reshape(self.batch) if self.batch else bool(flags[0])
+
     def per_t(self, values: Any) -> Any:
-        if not np.array_equal(self.order, np.arange(len(self.t))):
+        is_ascending = np.array_equal(self.order, np.arange(len(self.t)))
+        if not is_ascending:
             values = values[:, self.order]
         return values.reshape(self.batch + self.order.shape)[()]
 
@@ -44,7 +49,7 @@ def check_samples(
     *samples: tuple[str, ArrayLike, ArrayLike | None],
     smallest: int,
     paired: bool = False,
-) -> tuple[Layout, list[Sample]]:
+) -> tuple[ResultShape, list[Sample]]:
     """Check t and each (name, values, weights), and broadcast the batch axes together."""
     grid = _check_t(t)
     if paired:
@@ -57,29 +62,33 @@ def check_samples(
             f"The samples have shapes {' and '.join(str(v.shape) for v, _ in arrays)}. Put the "
             "incomes on the last axis; the axes before it are batches, and must match."
         ) from None
-    rows = [(_rows(values, batch), None if w is None else _rows(w, batch)) for values, w in arrays]
+    incomes = [_rows(values, batch) for values, _ in arrays]
+    weights = [None if w is None else _rows(w, batch) for _, w in arrays]
     if paired:
-        _check_pair_weights(rows[0][1], rows[1][1])
-        rows[1] = rows[1][0], rows[0][1]
-    unique, order = np.unique(grid, return_inverse=True)
+        _check_pair_weights(*weights)
+        weights[1] = weights[0]
     checked = [
         _sorted(name, values, w, smallest, paired)
-        for (name, _, _), (values, w) in zip(samples, rows, strict=True)
+        for (name, _, _), values, w in zip(samples, incomes, weights, strict=True)
     ]
-    return Layout(batch, unique, order.reshape(grid.shape)), checked
+    ascending, order = np.unique(grid, return_inverse=True)
+    return ResultShape(batch, ascending, order.reshape(grid.shape)), checked
 
 
 def check_mean(name: str, sample: Sample, measure: Measure) -> None:
     """Refuse a sample that lacks the measure."""
-    if measure.is_relative and (signs := sign_of_mean(sample)).min() <= 0:
-        where = (
-            f" in {(signs <= 0).sum():,} of the {len(signs):,} samples" if len(signs) > 1 else ""
-        )
-        raise InputError(
-            f"The mean of {name} is {'below 0' if signs.min() else '0'}{where}, so it has no "
-            f"{measure.noun}, which needs a mean above 0. Compare generalized Lorenz curves, "
-            "which exist for any mean."
-        )
+    if not measure.is_relative:
+        return
+    signs = sign_of_mean(sample)
+    if signs.min() > 0:
+        return
+    mean = "below 0" if signs.min() < 0 else "0"
+    if len(signs) > 1:
+        mean += f" in {(signs <= 0).sum():,} of the {len(signs):,} samples"
+    raise InputError(
+        f"The mean of {name} is {mean}, so it has no {measure.noun}, which needs a mean above 0. "
+        "Compare generalized Lorenz curves, which exist for any mean."
+    )
 
 
 def _check_t(t: ArrayLike) -> Floats:
@@ -105,7 +114,7 @@ def check_level(name: str, level: float) -> float:
 
 
 def check_draws(name: str, count: int) -> int:
-    """A number of relabellings or random draws."""
+    """A number of permutations or random draws."""
     is_number = isinstance(count, int | float | np.integer) and not isinstance(count, bool)
     if not is_number or not 1 <= count <= MAX_PERMUTATIONS or count != int(count):
         raise InputError(
@@ -135,17 +144,19 @@ def _as_pairs(
     """Put y and the weights in the order of x. Weights given for one side serve both."""
     (x_name, x, x_weights), (y_name, y, y_weights) = samples
     x_weights = aligned("its weights", x_weights, x_name, x)
-    lead = x if hasattr(x, "reindex") else y
-    y_weights = aligned(f"the weights of {y_name}", y_weights, "the pairs", lead)
+    with_index = x if hasattr(x, "reindex") else y
+    y_weights = aligned(f"the weights of {y_name}", y_weights, "the pairs", with_index)
     y = aligned(y_name, y, x_name, x)
-    sizes = [_numbers(name, values).shape[-1:] for name, values in ((x_name, x), (y_name, y))]
-    if sizes[0] != sizes[1] and all(sizes):
+    x_shape, y_shape = _numbers(x_name, x).shape, _numbers(y_name, y).shape
+    if x_shape and y_shape and x_shape[-1] != y_shape[-1]:
         raise InputError(
-            f"Pairs need samples of one size, but {x_name} has {sizes[0][0]:,} values and {y_name} "
-            f"has {sizes[1][0]:,}. Keep the complete pairs, or drop paired=True."
+            f"Pairs need samples of one size, but {x_name} has {x_shape[-1]:,} values and {y_name} "
+            f"has {y_shape[-1]:,}. Keep the complete pairs, or drop paired=True."
         )
     given = [_numbers("The weights", w) for w in (x_weights, y_weights) if w is not None]
-    return (x_name, x, given[0] if given else None), (y_name, y, given[-1] if given else None)
+    if not given:
+        return (x_name, x, None), (y_name, y, None)
+    return (x_name, x, given[0]), (y_name, y, given[-1])
 
 
 def _check_pair_weights(a: Floats | None, b: Floats | None) -> None:
@@ -198,9 +209,11 @@ def _sorted(
     if weights is not None and weights.min() == 0:
         if (np.count_nonzero(weights, axis=1) < smallest).any():
             raise InputError(f"{name} needs at least {smallest} value(s) with a weight above 0.")
-        if not (used := weights.any(axis=0)).all():
-            values, weights = values[:, used], weights[:, used]
-    sample = sorted_sample(values, weights, np.arange(values.shape[1]) if paired else None)
+        is_used = weights.any(axis=0)
+        if not is_used.all():
+            values, weights = values[:, is_used], weights[:, is_used]
+    pairs = np.arange(values.shape[1]) if paired else None
+    sample = sorted_sample(values, weights, pairs)
     ordered = sample.values
     if not np.isfinite(ordered[:, [0, -1]]).all():  # sorting puts NaN last
         kind = "NaN" if np.isnan(ordered).any() else "infinite"
@@ -210,26 +223,28 @@ def _sorted(
     return sample
 
 
-def aligned(name: str, values: Any, lead_name: str, lead: Any) -> Any:
-    """`values` in the order of `lead`, if both are pandas Series."""
-    if not (hasattr(values, "reindex") and hasattr(lead, "reindex")) or values.ndim != 1:
+def aligned(name: str, values: Any, model_name: str, model: Any) -> Any:
+    """`values` in the order of `model`, if both are pandas Series."""
+    if not (hasattr(values, "reindex") and hasattr(model, "reindex")) or values.ndim != 1:
         return values
-    if values.index.equals(lead.index) or len(values) != len(lead):
+    if values.index.equals(model.index) or len(values) != len(model):
         return values
-    is_reordered = lead.index.is_unique and bool(lead.index.isin(values.index).all())
+    is_reordered = model.index.is_unique and bool(model.index.isin(values.index).all())
     how = (
         "index. To match them by position, pass `.to_numpy()` of each."
         if is_reordered
         else "position. If that is right, pass `.to_numpy()` of each; if not, give them one index."
     )
-    message = f"The indexes of {lead_name} and {name} differ, so their values were matched by {how}"
+    message = (
+        f"The indexes of {model_name} and {name} differ, so their values were matched by {how}"
+    )
     warnings.warn(message, DataWarning, stacklevel=_depth_of_caller())
-    return values.reindex(lead.index) if is_reordered else values
+    return values.reindex(model.index) if is_reordered else values
 
 
 def _depth_of_caller() -> int:
     """The stack level of the first frame outside this package."""
-    frames = enumerate(traceback.walk_stack(inspect.currentframe()))
-    return next(
-        (i for i, (f, _) in frames if not f.f_globals.get("__name__", "").startswith("glorenz.")), 1
-    )
+    for level, (frame, _) in enumerate(traceback.walk_stack(inspect.currentframe())):
+        if not frame.f_globals.get("__name__", "").startswith("glorenz."):
+            return level
+    return 1

@@ -3,73 +3,78 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.difference import Difference
-from glorenz.inference.kernels.likelihood.statistics import STATISTICS, AsymptoticTests
 from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.measures.inequality import sign_of_mean
 from glorenz.inference.resampling.asymptotic import NormalModel
+from glorenz.inference.resampling.guarded import GuardedDistribution, guarded_test
 from glorenz.inference.resampling.null_distribution import (
     NullDistribution,
     PermutationDistribution,
+    Progress,
     StudentDistribution,
 )
-from glorenz.inference.resampling.permutation import relabellings
-from glorenz.inference.samples import Grid, Sample
+from glorenz.inference.resampling.permutation import permutation_test
+from glorenz.inference.samples import Grid, Sample, slices
 
-_MATRIX_ENTRIES = 1 << 20
-_FEW_VALUES = 1 << 10  # in both samples; with no more, setting up a kernel takes noticeable time
+Resampling: TypeAlias = Literal["standard", "guarded"]
+
+# The purpose whose generator draws the permutations. It seeds that generator, so it cannot change.
+PERMUTATIONS = "relabelling"
+
+_MATRIX_ENTRIES = 1 << 20  # held at once for covariance matrices
 
 T = TypeVar("T")
 
 
-class Setting(NamedTuple):
-    """What is compared, and how it was sampled."""
-
-    measure: Measure
-    design: SamplingDesign
-    is_weighted: bool
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether this is the paper's setting, for which one kernel has all asymptotic tests."""
-        return self == (GENERALIZED, INDEPENDENT, False)
-
-
 @dataclass(eq=False)
 class Batch:
-    """Each row of x is compared with the same row of y."""
+    """Each row of x is compared with the same row of y. In a study, a row is a replication."""
 
     x: Sample
     y: Sample
     grid: Grid
-    methods: Collection[str]  # the tests that will be asked for
+    methods: Collection[str]  # the tests that will be asked for, which a kernel may do in one pass
     rng: Callable[[str], np.random.Generator]  # a generator for each named purpose
-    draws: int  # relabellings, or normal draws
-    progress: Callable[[int], object] | None = None  # told how many more relabellings are done
-    threads: int = 1  # for relabelling large samples; the result is the same for any number
+    draws: int  # permutations, resamples or normal vectors
+    progress: Progress | None = None
+    threads: int = 1  # for large samples; the result is the same for any number
     measure: Measure = GENERALIZED
     design: SamplingDesign = INDEPENDENT
+    resampling: Resampling = "standard"
     _kept: dict[object, Any] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out what holds local functions, so that a test's result can be pickled."""
-        derived = "difference", "studentised", "_normal_model"
-        return {k: v for k, v in vars(self).items() if k not in derived} | {"progress": None}
+        """Leave out what holds local functions or kernels, so that a result can be pickled."""
+        derived = "difference", "perm_difference", "_normal_model"
+        state = {name: value for name, value in vars(self).items() if name not in derived}
+        return state | {"progress": None, "_kept": {}}
 
-    def of(self, measure: Measure | None) -> "Batch":
-        """The same samples under another measure. An index has a grid of one point."""
-        if measure is None or measure == self.measure:
+    def of(
+        self,
+        measure: Measure | None = None,
+        draws: int | None = None,
+        resampling: Resampling | None = None,
+    ) -> "Batch":
+        """The same samples with some choices changed. An index has a grid of one point."""
+        measure = measure or self.measure
+        draws = draws or self.draws
+        resampling = resampling or self.resampling
+        choices = measure, draws, resampling
+        if choices == (self.measure, self.draws, self.resampling):
             return self
-        if measure.name not in self._kept:
+        if choices not in self._kept:
             grid = self.grid if measure.is_curve else replace(self.grid, t=np.ones(1))
-            self._kept[measure.name] = replace(self, measure=measure, grid=grid)
-        return self._kept[measure.name]
+            self._kept[choices] = replace(
+                self, grid=grid, measure=measure, draws=draws, resampling=resampling
+            )
+        return self._kept[choices]
 
     def once(self, compute: Callable[["Batch"], T]) -> T:
         """`compute(self)`, which is kept for the other tests that need it."""
@@ -82,8 +87,9 @@ class Batch:
         return self.x.weights is not None or self.y.weights is not None
 
     @property
-    def setting(self) -> Setting:
-        return Setting(self.measure, self.design, self.is_weighted)
+    def is_permuted(self) -> bool:
+        """Whether `null_distribution` comes from permutations, and not from Student's t."""
+        return self.resampling == "guarded" or self.design.unit is not None
 
     @cached_property
     def can_differ(self) -> Booleans:
@@ -102,79 +108,100 @@ class Batch:
         """x and y. A row without the measure is made constant, so that its tests are undefined."""
         if self.is_defined.all():
             return self.x, self.y
-        x, y = (
-            s._replace(values=np.where(self.is_defined[:, None], s.values, 1.0))
-            for s in (self.x, self.y)
+        is_defined = self.is_defined[:, None]
+        return (
+            self.x._replace(values=np.where(is_defined, self.x.values, 1.0)),
+            self.y._replace(values=np.where(is_defined, self.y.values, 1.0)),
         )
-        return x, y
-
-    @cached_property
-    def asymptotic(self) -> dict[str, Floats]:
-        """The wanted asymptotic statistics in the paper's setting, from one pass."""
-        grid, names = self.grid, tuple(name for name in STATISTICS if name in self.methods)
-        tests = grid.scratch.get(names) or AsymptoticTests(grid, list(names))
-        if grid.n1 + grid.n2 <= _FEW_VALUES:
-            grid.scratch[names] = tests
-        statistics = tests(self.x.values, self.y.values)
-        return {name: statistics[..., i] for i, name in enumerate(names)}
 
     @cached_property
     def difference(self) -> Difference:
+        """x - y, with the design's variance."""
         return Difference(*self.samples, self.grid.t, self.measure, self.design)
 
     @cached_property
-    def studentised(self) -> Difference:
-        """The difference and standard error that `law` is about."""
-        if self.design.unit is None:
-            return self.difference
-        return Difference(*self.samples, self.grid.t, self.measure, self.design, studentised=True)
+    def perm_difference(self) -> Difference:
+        """x - y, with the upper quantile and the variance of `perm`."""
+        return Difference(*self.samples, self.grid.t, self.measure, self.design, as_in_perm=True)
+
+    @property
+    def tested_difference(self) -> Difference:
+        """The one of those two whose z has the `null_distribution`."""
+        if self.resampling == "standard" and self.is_permuted:
+            return self.perm_difference
+        return self.difference
 
     @property
     def estimate(self) -> Floats:
-        """x - y by row and t, in the incomes' own unit."""
+        """x - y by row and t, on the incomes' own scale."""
         d = self.difference
         return np.where(self.is_defined[:, None], d.estimate * d.scale, np.nan)
 
     @cached_property
-    def _normal_model(self) -> NormalModel:
-        return NormalModel(self.difference, self.design.degrees_of_freedom)
-
-    def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
-        """The arrays that `compute` gives. It gets a few rows at a time, to bound the memory."""
-        t, df, rows = self.grid.t, self.design.degrees_of_freedom, len(self.x.values)
-        width = len(t) if self.design == INDEPENDENT else max(len(t), self.grid.n1 + self.grid.n2)
-        step, parts = max(_MATRIX_ENTRIES // (len(t) * width), 1), []
-        if rows <= step:
-            return list(compute(self._normal_model))
-        for start in range(0, rows, step):
-            x, y = (sample.rows(slice(start, start + step)) for sample in self.samples)
-            parts.append(compute(NormalModel(Difference(x, y, t, self.measure, self.design), df)))
-        return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
-
-    @cached_property
     def null_distribution(self) -> NullDistribution:
-        """The studentised differences, and their law if the two populations are the same."""
-        unit, df = self.design.unit, self.design.degrees_of_freedom
-        statistic = np.full((len(self.x.values), len(self.grid.t)), np.nan)
+        """The studentised differences, and their distribution if the populations are the same."""
         if not self.can_differ.any():
-            nothing = np.zeros((len(statistic), self.draws))
-            return StudentDistribution(statistic, nothing, nothing, df)
-        if unit is None:
-            rng, scales, z = self.rng("normals"), self.rng("scales"), self.difference.z
-            highest, lowest = self.by_normal_model(lambda m: m.extremes(rng, scales, self.draws))
-            return StudentDistribution(z * np.abs(z), highest, lowest, df)
-        found = relabellings(
+            undefined = np.full((len(self.x.values), len(self.grid.t)), np.nan)
+            zeros = np.zeros((len(undefined), self.draws))
+            return StudentDistribution(undefined, zeros, zeros, None)
+        if self.resampling == "guarded":
+            return self._guarded_distribution()
+        if self.is_permuted:
+            return self._permutation_distribution()
+        return self._student_distribution()
+
+    def _permutation_distribution(self) -> PermutationDistribution:
+        found = permutation_test(
             *self.samples,
             self.grid.t[self.can_differ],
-            measure=self.measure.name,
-            unit=unit,
-            rng=self.rng("relabelling"),
+            measure=self.measure,
+            design=self.design,
+            rng=self.rng(PERMUTATIONS),
             draws=self.draws,
             progress=self.progress,
             threads=self.threads,
         )
-        statistic[:, self.can_differ] = found.statistic
-        statistic[~self.is_defined] = np.nan
-        return PermutationDistribution(
-            statistic, found.highest, found.lowest, found, self.can_differ
+        return PermutationDistribution.of(found, self.can_differ, self.is_defined)
+
+    def _guarded_distribution(self) -> GuardedDistribution:
+        found = guarded_test(
+            *self.samples,
+            self.grid.t[self.can_differ],
+            self.difference.signed_square[:, self.can_differ],
+            measure=self.measure,
+            design=self.design,
+            rng=self.rng("guarded"),
+            draws=self.draws,
+            progress=self.progress,
+            threads=self.threads,
         )
+        ways = [PermutationDistribution.of(way, self.can_differ, self.is_defined) for way in found]
+        return GuardedDistribution(ways[0].statistic, ways)
+
+    def _student_distribution(self) -> StudentDistribution:
+        for_normals, for_scales = self.rng("normals"), self.rng("scales")
+        highest, lowest = self.by_normal_model(
+            lambda model: model.extremes(for_normals, for_scales, self.draws)
+        )
+        z = self.difference.z
+        return StudentDistribution(z * np.abs(z), highest, lowest, self.design.degrees_of_freedom)
+
+    def by_normal_model(self, compute: Callable[[NormalModel], tuple[Floats, ...]]) -> list[Floats]:
+        """The arrays that `compute` gives. It gets a few rows at a time, to bound the memory."""
+        t, n = self.grid.t, self.grid.n1 + self.grid.n2
+        # Any other design holds each sampling unit's deviation at each t.
+        entries_per_row = len(t) * (len(t) if self.design == INDEPENDENT else max(len(t), n))
+        blocks = slices(len(self.x.values), _MATRIX_ENTRIES // entries_per_row)
+        if len(blocks) == 1:
+            return list(compute(self._normal_model))
+
+        results = []
+        for rows in blocks:
+            x, y = (sample.rows(rows) for sample in self.samples)
+            difference = Difference(x, y, t, self.measure, self.design)
+            results.append(compute(NormalModel(difference, self.design.degrees_of_freedom)))
+        return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
+
+    @cached_property
+    def _normal_model(self) -> NormalModel:
+        return NormalModel(self.difference, self.design.degrees_of_freedom)

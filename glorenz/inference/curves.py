@@ -1,5 +1,7 @@
 """The Lorenz and generalized Lorenz curves of one sample."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.arguments import Layout, check_samples
+from glorenz.inference.arguments import ResultShape, check_samples
 from glorenz.inference.measures.base import Estimates
 from glorenz.inference.measures.generalized_lorenz import Ordinates
 from glorenz.inference.measures.inequality import LorenzOrdinates, sign_of_mean
@@ -56,9 +58,8 @@ def generalized_lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None 
     >>> generalized_lorenz([1, 2, 3, 4], [0.5, 1]).ordinate
     array([0.75, 2.5 ])
     """
-    layout, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
-    unit = scale_of(sample)
-    return _curve(layout, Ordinates(sample, layout.t, unit), unit)
+    shape, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
+    return _curve(shape, Ordinates(sample, shape.t, scale_of(sample)))
 
 
 def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Curve:
@@ -83,7 +84,7 @@ def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> C
     >>> lorenz([1, 2, 3, 4], [0.5, 1]).ordinate
     array([0.3, 1. ])
     """
-    layout, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
+    shape, (sample,) = check_samples(t, ("x", x, weights), smallest=1)
     signs = sign_of_mean(sample)
     if not signs.all():
         raise InputError("The mean of x is 0, so it has no Lorenz curve. Use generalized_lorenz.")
@@ -94,16 +95,17 @@ def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> C
             DataWarning,
             stacklevel=2,
         )
-    return _curve(layout, LorenzOrdinates(sample, layout.t), np.ones((1, 1)))
+    return _curve(shape, LorenzOrdinates(sample, shape.t, np.ones((1, 1))))
 
 
-def _curve(layout: Layout, estimates: Estimates, unit: Floats) -> Curve:
-    ordinate, error = estimates.estimate * unit, np.sqrt(estimates.variance.clip(0)) * unit
-    covariance = partial(_covariance, layout, estimates, unit)
-    return Curve(layout.typed_t(), layout.per_t(ordinate), layout.per_t(error), covariance)
+def _curve(shape: ResultShape, estimates: Estimates) -> Curve:
+    ordinate = estimates.estimate * estimates.scale
+    error = np.sqrt(estimates.variance.clip(0)) * estimates.scale
+    covariance = partial(_covariance, shape, estimates)
+    return Curve(shape.typed_t(), shape.per_t(ordinate), shape.per_t(error), covariance)
 
 
-def _covariance(layout: Layout, estimates: Estimates, unit: Floats) -> Any:
-    order = layout.order.ravel()
-    matrix = estimates.covariance_of(order[:, None], order[None, :]) * unit[:, None] * unit[:, None]
-    return matrix.reshape(layout.batch + 2 * layout.order.shape)[()]
+def _covariance(shape: ResultShape, estimates: Estimates) -> Any:
+    order, scale = shape.order.ravel(), estimates.scale[:, None]
+    matrix = estimates.covariance_of(order[:, None], order[None, :]) * scale * scale
+    return matrix.reshape(shape.batch + 2 * shape.order.shape)[()]

@@ -36,15 +36,15 @@ def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
 
 
 def has_unlike_weights(x: Sample, y: Sample) -> bool:
-    """Whether the weights make relabelling reject too often.
+    """Whether the weights make the permutation test reject too often.
 
     That happens where the sample with the smaller effective size also has the less even weights.
     Unevenness is measured by m / effective size. The excess grows with the ratio of the two
     samples' unevenness, and shrinks with the root of the smaller effective size.
     """
-    small, large = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
-    ratio = (small[1] / small[0]) / (large[1] / large[0])
-    return bool(ratio - 1 > 0.06 * np.sqrt(small[0]))
+    (small, small_m), (large, large_m) = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
+    ratio = (small_m / small) / (large_m / large)
+    return bool(ratio - 1 > 0.06 * np.sqrt(small))
 
 
 def has_doubtful_mean(sample: Sample) -> bool:
@@ -58,10 +58,12 @@ def has_doubtful_mean(sample: Sample) -> bool:
 def is_near_normal(difference: Difference) -> bool:
     """Whether Lyapunov's ratio, sum |e|^3 / se^3, is small for two independent samples' index.
 
-    The error of the normal law is of that order. Below 0.03 it moves a size by about 0.002.
+    The error of the normal approximation is of that order. Below 0.03 it moves a size by about
+    0.002.
     """
     terms = (np.abs(side.contributions(0)[0]) for side in (difference.x, difference.y))
-    return bool(sum(e @ (e * e) for e in terms) < 0.03 * difference.standard_error[0, 0] ** 3)
+    sum_of_cubes = sum(e @ (e * e) for e in terms)
+    return bool(sum_of_cubes < 0.03 * difference.standard_error[0, 0] ** 3)
 
 
 def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> Floats:
@@ -69,7 +71,8 @@ def design_effect(difference: Difference, pairs: Sequence[Integers] | None) -> F
 
     `pairs` has, for x and for y, the order that lines the pairs up.
     """
-    sides, simple = (difference.x, difference.y), np.zeros_like(difference.variance)
+    sides = difference.x, difference.y
+    simple = np.zeros_like(difference.variance)
     weights = [side.sample.weights for side in sides]
     inverse_shares = [None if w is None else w[0].mean() / w[0] for w in weights]
     partners = pairs[1][pairs[0].argsort()] if pairs else None
@@ -102,18 +105,19 @@ def diagnose_jel(x: ArrayLike, y: ArrayLike, t: ArrayLike, alpha: float) -> JelD
     `jel` assumes the variance of X 1(X <= q), where that of (X - q) 1(X <= q) is true. It also
     takes in the whole block of values that tie with q, not only the share t.
     """
-    layout, samples = check_samples(t, ("x", x, None), ("y", y, None), smallest=2)
-    unit = scale_of(*samples)
-    true, assumed, shift = np.zeros((3, len(layout.t)))
+    shape, samples = check_samples(t, ("x", x, None), ("y", y, None), smallest=2)
+    scale = scale_of(*samples)
+    true, assumed, shift = np.zeros((3, len(shape.t)))
     for sample in samples:
-        ordinates, values = Ordinates(sample, layout.t, unit), sample.values[0] / unit[0]
+        ordinates = Ordinates(sample, shape.t, scale)
+        values = ordinates.values[0]
         true += ordinates.variance[0]
         m, q, shortfall = len(values), ordinates.quantile[0], ordinates.shortfall[0]
         count = values.searchsorted(q, "right")
         # X 1(X <= q) is the influence score's varying part plus q 1(X <= q).
         rest = 1 - count / m
         assumed += ordinates.variance[0] + q * rest * (q * count / m - 2 * shortfall) / m
-        shift = np.maximum(shift, np.abs(q) * (count - lower_rank(m, layout.t)) / m)
+        shift = np.maximum(shift, np.abs(q) * (count - lower_rank(m, shape.t)) / m)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio, shift = true / assumed, shift / np.sqrt(assumed)
-    return JelDiagnosis(*(v[layout.order] for v in (ratio, limiting_size(ratio, alpha), shift)))
+    return JelDiagnosis(*(v[shape.order] for v in (ratio, limiting_size(ratio, alpha), shift)))

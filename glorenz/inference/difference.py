@@ -9,14 +9,14 @@ from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.samples import Sample, scale_of
 
-_ROUNDING = 1e-13  # relative to the terms of an estimate
+ROUNDING = 1e-13  # a difference below this share of the size of its terms is 0
 
 
 class Difference:
-    """The estimate of x - y and its variance, by row and point, in multiples of `scale`.
+    """The estimate d of x - y and its variance, by row and point, in multiples of `scale`.
 
-    By default the variance is that of `adf`. If `studentised`, it is that of `perm`, which uses
-    the upper quantile and the divisor m - 1.
+    By default the variance is that of `adf`. With `as_in_perm` it is that of the permutation test,
+    which uses the upper quantile and the divisor m - 1.
     """
 
     def __init__(
@@ -27,27 +27,33 @@ class Difference:
         measure: Measure = GENERALIZED,
         design: SamplingDesign = INDEPENDENT,
         *,
-        studentised: bool = False,
+        as_in_perm: bool = False,
     ) -> None:
         self.scale = np.ones((len(x.values), 1)) if measure.is_relative else scale_of(x, y)
-        self.x, self.y = (measure.estimator(s, t, self.scale, studentised) for s in (x, y))
-        spread = design.permutation_covariance if studentised else design.spread
-        self._sampling, self._spread = design, spread(self.x, self.y)
+        self.x = measure.estimator(x, t, self.scale, upper=as_in_perm)
+        self.y = measure.estimator(y, t, self.scale, upper=as_in_perm)
+        self._design = design
+        if as_in_perm:
+            self._covariance = design.permutation_covariance(self.x, self.y)
+        else:
+            self._covariance = design.covariance(self.x, self.y)
+
         self.estimate = self.x.minus(self.y) + 0.0  # never -0.0
         # Only independent generalized ordinates give an exact 0 wherever the true value is 0.
         self._noise = np.zeros((1, 1))
-        if measure.is_relative or design != INDEPENDENT:
-            self._noise = _ROUNDING * np.maximum(self.x.magnitude, self.y.magnitude)
+        if measure != GENERALIZED or design != INDEPENDENT:
+            self._noise = ROUNDING * np.maximum(self.x.magnitude, self.y.magnitude)
             self.estimate[np.abs(self.estimate) <= self._noise] = 0
 
     @cached_property
     def variance(self) -> Floats:
-        return self._denoised(self._spread.variance())
+        return self._without_noise(self._covariance.variance())
 
     @cached_property
     def covariance(self) -> Floats:
         varies = self.variance > 0
-        return np.where(varies[:, :, None] & varies[:, None, :], self._spread.covariance(), 0)
+        both_vary = varies[:, :, None] & varies[:, None, :]
+        return np.where(both_vary, self._covariance.matrix(), 0)
 
     @property
     def standard_error(self) -> Floats:
@@ -58,11 +64,18 @@ class Difference:
         """The difference in standard errors. It is NaN where nothing varies."""
         return self.estimate / np.where(self.variance > 0, self.standard_error, np.nan)
 
+    @property
+    def signed_square(self) -> Floats:
+        """z |z| for permutation tests: 0 if d is 0, and infinite if only the variance is."""
+        d = self.estimate
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where(d == 0, 0, d * np.abs(d) / self.variance)
+
     def errors_alone(self) -> tuple[Floats, Floats]:
         """The standard errors of x's estimates and of y's."""
-        spreads = self._sampling.spread(self.x, None), self._sampling.spread(None, self.y)
-        x, y = (np.sqrt(self._denoised(spread.variance())) for spread in spreads)
-        return x, y
+        of_x = self._design.covariance(self.x, None).variance()
+        of_y = self._design.covariance(None, self.y).variance()
+        return np.sqrt(self._without_noise(of_x)), np.sqrt(self._without_noise(of_y))
 
-    def _denoised(self, variance: Floats) -> Floats:
+    def _without_noise(self, variance: Floats) -> Floats:
         return np.where(variance <= self._noise**2, 0, variance)

@@ -1,21 +1,22 @@
 """What two curves show at a given level, and the sentences that say so."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glorenz.arrays import Booleans
 from glorenz.inference.batch import Batch
 from glorenz.inference.hypotheses import Side
-from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.inference.methods import dominance
-from glorenz.inference.methods.dominance import lead_pvalues
+from glorenz.inference.measures import Measure
+from glorenz.inference.methods.dominance import dominance, one_sided_pvalues
+from glorenz.inference.tail_check import Doubling, dominance_rests_on_tail, twice
 
-_SIDES = Side.GREATER, Side.LESS
 _UNBOUNDED = (
     "The band is unbounded, so no difference could have been shown. The usual cause is that too "
     "few distinct incomes lie below the first t."
@@ -33,8 +34,12 @@ class Finding(StrEnum):
     NO_DIFFERENCE = "no difference shown"
 
     def sentence(self, x: str = "x", y: str = "y") -> str:
-        """The finding in words. `CurveTestResult.conclusion` also names the values of t."""
-        return _sentence(self, x, y, GENERALIZED, "this grid of t", "some t", "others", "some t")
+        """The finding in words, for either kind of curve.
+
+        `CurveTestResult.conclusion` also names the kind of curve and the values of t.
+        """
+        places = _Places("this grid of t", high="some t", low="others", unshown="some t")
+        return _sentence(self, x, y, None, places)
 
 
 class Verdict(StrEnum):
@@ -61,64 +66,102 @@ class Verdict(StrEnum):
 
 
 class Evidence:
-    """By row and t, where one curve is shown to be the higher at the level `alpha`."""
+    """What a batch shows at the level `alpha`, by row."""
 
     def __init__(self, batch: Batch, alpha: float) -> None:
         self._batch, self._alpha = batch, alpha
 
-    def _by_band(self, side: Side) -> Booleans:
-        """Where the simultaneous band lies on this side of 0."""
-        law = self._batch.null_distribution
-        return (law.adjusted <= self._alpha) & (side.orient(law.statistic) > 0)
-
-    @cached_property
-    def _band_sides(self) -> list[Booleans]:
-        """By row, whether the band is somewhere above 0, and whether it is somewhere below."""
-        return [np.asarray(self._by_band(side).any(axis=1)) for side in _SIDES]
-
-    @cached_property
-    def _places(self) -> dict[Side, tuple[Booleans, Booleans]]:
-        """For each side, where the band shows a lead, and where no lead counts for dominance."""
-        batch, alpha = self._batch, self._alpha
-        return {
-            s: (self._by_band(s), batch.can_differ & (lead_pvalues(batch, s) > alpha))
-            for s in _SIDES
-        }
-
     @cached_property
     def findings(self) -> Any:
         """An array of `Finding`, by row."""
-        above, below = self._band_sides
-        dominates = [dominance(self._batch, side).pvalues() <= self._alpha for side in _SIDES]
-        rules = [*dominates, above & below, above, below, np.ones_like(above)]
-        return np.array(list(Finding), dtype=object)[np.argmax(rules, axis=0)]
+        above, below = self._band_is_somewhere(Side.GREATER), self._band_is_somewhere(Side.LESS)
+        conditions = {
+            Finding.X_DOMINATES: self._dominates(Side.GREATER),
+            Finding.Y_DOMINATES: self._dominates(Side.LESS),
+            Finding.CROSS: above & below,
+            Finding.X_HIGHER_SOMEWHERE: above,
+            Finding.Y_HIGHER_SOMEWHERE: below,
+            Finding.NO_DIFFERENCE: np.ones_like(above),
+        }
+        return _first_that_holds(conditions)
 
     @property
     def verdicts(self) -> Any:
         """An array of `Verdict`, by row."""
-        above, below = self._band_sides
-        verdicts = [Verdict.NO_DIFFERENCE, Verdict.X_DOMINATES, Verdict.Y_DOMINATES, Verdict.CROSS]
-        return np.array(verdicts, dtype=object)[above + 2 * below]
+        above, below = self._band_is_somewhere(Side.GREATER), self._band_is_somewhere(Side.LESS)
+        conditions = {
+            Verdict.CROSS: above & below,
+            Verdict.X_DOMINATES: above,
+            Verdict.Y_DOMINATES: below,
+            Verdict.NO_DIFFERENCE: np.ones_like(above),
+        }
+        return _first_that_holds(conditions)
 
-    @cached_property
-    def _is_unbounded(self) -> Booleans:
-        return np.isinf(self._batch.null_distribution.critical(1 - self._alpha, Side.BOTH)[:, 0])
+    def rests_on_tail(self, double: Doubling = twice) -> Booleans:
+        """By row, whether it finds a dominance that the tail check does not confirm."""
+        x_dominates, y_dominates = self._dominates(Side.GREATER), self._dominates(Side.LESS)
+        return dominance_rests_on_tail(self._batch, x_dominates, y_dominates, self._alpha, double)
 
     def sentence(self, row: int, x: str, y: str) -> str:
         """One row's finding, with its grid and the points that it rests on."""
         finding, batch = self.findings[row], self._batch
         t = batch.grid.t[batch.can_differ] if batch.can_differ.any() else batch.grid.t
-        is_y = finding in (Finding.Y_DOMINATES, Finding.Y_HIGHER_SOMEWHERE)
+        y_is_higher = finding in (Finding.Y_DOMINATES, Finding.Y_HIGHER_SOMEWHERE)
         if len(t) == 1 and finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
+            higher, lower = (y, x) if y_is_higher else (x, y)
             return (
-                f"At t = {t[0]:g}, the {batch.measure.noun} of {y if is_y else x} is significantly "
-                f"higher than that of {x if is_y else y}. No other t was tested, so that says "
-                "nothing of the rest of the curves."
+                f"At t = {t[0]:g}, the {batch.measure.noun} of {higher} is significantly higher "
+                f"than that of {lower}. No other t was tested, so that says nothing of the rest of "
+                "the curves."
             )
-        (high, unshown), (low, _) = (self._places[s] for s in (_SIDES[::-1] if is_y else _SIDES))
-        places = (f"t = {runs_of(batch.grid.t, chosen[row])}" for chosen in (high, low, unshown))
-        sentence = _sentence(finding, x, y, batch.measure, grid_in_words(t.tolist()), *places)
+
+        def named(chosen: Booleans) -> str:
+            return f"t = {runs_of(batch.grid.t, chosen[row])}"
+
+        side, opposite = (Side.LESS, Side.GREATER) if y_is_higher else (Side.GREATER, Side.LESS)
+        places = _Places(
+            grid_in_words(t.tolist()),
+            high=named(self._band_lies[side]),
+            low=named(self._band_lies[opposite]),
+            unshown=named(self._is_unshown[side]),
+        )
+        sentence = _sentence(finding, x, y, batch.measure, places)
         return f"{sentence} {_UNBOUNDED}" if self._is_unbounded[row] else sentence
+
+    def _dominates(self, side: Side) -> Booleans:
+        return dominance(self._batch, side).pvalues() <= self._alpha
+
+    def _band_is_somewhere(self, side: Side) -> Booleans:
+        return np.asarray(self._band_lies[side].any(axis=1))
+
+    @cached_property
+    def _band_lies(self) -> dict[Side, Booleans]:
+        """For each side of 0, by row and t, whether the simultaneous band lies on it."""
+        null_distribution = self._batch.null_distribution
+        excludes_zero = null_distribution.adjusted <= self._alpha
+        return {
+            Side.GREATER: excludes_zero & (null_distribution.statistic > 0),
+            Side.LESS: excludes_zero & (null_distribution.statistic < 0),
+        }
+
+    @cached_property
+    def _is_unshown(self) -> dict[Side, Booleans]:
+        """For each side, by row and t, whether the one-sided test fails to show a difference."""
+        return {
+            side: self._batch.can_differ & (one_sided_pvalues(self._batch, side) > self._alpha)
+            for side in (Side.GREATER, Side.LESS)
+        }
+
+    @cached_property
+    def _is_unbounded(self) -> Booleans:
+        critical = self._batch.null_distribution.critical(1 - self._alpha, Side.BOTH)
+        return np.isinf(critical[:, 0])
+
+
+def _first_that_holds(conditions: dict[Any, Booleans]) -> Any:
+    """By row, the first key whose condition is true."""
+    first = np.argmax(list(conditions.values()), axis=0)
+    return np.array(list(conditions), dtype=object)[first]
 
 
 def grid_in_words(t: Sequence[float]) -> str:
@@ -141,36 +184,48 @@ def runs_of(t: Any, chosen: Booleans, most: int = 8) -> str:
     '0.1 to 0.3 and 0.5'
     """
     parts = []
-    for is_chosen, pairs in groupby(zip(t, chosen, strict=True), lambda pair: pair[1]):
-        run = [f"{value:g}" for value, _ in pairs if is_chosen]
-        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    for is_chosen, neighbours in groupby(zip(t, chosen, strict=True), lambda pair: pair[1]):
+        if is_chosen:
+            run = [f"{value:g}" for value, _ in neighbours]
+            parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
     if len(parts) > most:
         parts[most - 1 :] = ["more"]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    if len(parts) < 2:
+        return "".join(parts)
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
-def _sentence(
-    finding: Finding, x: str, y: str, curve: Measure, grid: str, high: str, low: str, unshown: str
-) -> str:
+class _Places(NamedTuple):
+    """In words: the grid, and where the higher curve is shown above, below, or not shown above."""
+
+    grid: str
+    high: str
+    low: str
+    unshown: str
+
+
+def _sentence(finding: Finding, x: str, y: str, measure: Measure | None, places: _Places) -> str:
+    grid, high, low, unshown = places
+    curve = measure.noun if measure else "curve"
     if finding is Finding.NO_DIFFERENCE:
         return (
-            f"On {grid}, no difference is shown between the {curve.noun}s of {x} and {y}. "
+            f"On {grid}, no difference is shown between the {curve}s of {x} and {y}. "
             "That does not show that they are equal."
         )
     if finding is Finding.CROSS:
         return (
-            f"On {grid}, the {curve.noun}s cross: that of {x} is significantly above that of {y} "
+            f"On {grid}, the {curve}s cross: that of {x} is significantly above that of {y} "
             f"at {high}, and significantly below it at {low}."
         )
     if finding in (Finding.Y_DOMINATES, Finding.Y_HIGHER_SOMEWHERE):
         x, y = y, x
     if finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
-        meaning = ", which means more equal incomes" if curve.is_relative else ""
+        meaning = ", which means more equal incomes" if measure and measure.is_relative else ""
         return (
-            f"On {grid}, the {curve.noun} of {x} dominates that of {y}: one-sided tests show that "
+            f"On {grid}, the {curve} of {x} dominates that of {y}: one-sided tests show that "
             f"it is higher at every one of these t{meaning}."
         )
     return (
-        f"On {grid}, the {curve.noun} of {x} is significantly higher than that of {y} at {high}. "
+        f"On {grid}, the {curve} of {x} is significantly higher than that of {y} at {high}. "
         f"Dominance is not shown, as it may be no higher at {unshown}."
     )

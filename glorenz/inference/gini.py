@@ -1,5 +1,7 @@
 """The Gini index of one sample, and the test of two."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.inference.arguments import check_draws, check_mean, check_samples
+from glorenz.inference.arguments import check_draws, check_level, check_mean, check_samples
 from glorenz.inference.hypotheses import null_against
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import GINI
 from glorenz.inference.measures.inequality import GiniIndex
 from glorenz.inference.methods import WHOLE_CURVE
 from glorenz.inference.result import Result, Seed, make_batch
+from glorenz.inference.tail_check import index_rests_on_tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,19 @@ class GiniTestResult(Result):
         return self._at_one_point
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The limits (low, high) for the difference, from the test's own relabellings."""
+        """The limits (low, high) for the difference, from the test's own permutations."""
         return self._interval(self._test.interval, confidence_level)
+
+    def rests_on_tail(self, alpha: float = 0.05) -> Any:
+        """Whether a difference at the level `alpha` might vanish with one more very rich person.
+
+        The more equal sample gains an income of twice its largest. Many true differences fail this
+        check too, so it is a mild caution. The result is a bool, or an array of them for a batch.
+        """
+        alpha = check_level("alpha", alpha)
+        pvalue = np.ravel(self.pvalue)
+        rests = index_rests_on_tail(self._batch, pvalue, alpha, self._test.null.side)
+        return self._shape.per_sample_flags(rests)
 
 
 def gini(x: ArrayLike, *, weights: ArrayLike | None = None) -> Gini:
@@ -63,10 +77,10 @@ def gini(x: ArrayLike, *, weights: ArrayLike | None = None) -> Gini:
     >>> print(gini([1, 2, 3, 4]).estimate)
     0.25
     """
-    layout, (sample,) = check_samples(1, ("x", x, weights), smallest=1)
+    shape, (sample,) = check_samples(1, ("x", x, weights), smallest=1)
     check_mean("x", sample, GINI)
-    index = GiniIndex(sample)
-    return Gini(layout.per_t(index.estimate), layout.per_t(np.sqrt(index.variance)))
+    index = GiniIndex(sample, shape.t, np.ones((1, 1)))
+    return Gini(shape.per_t(index.estimate), shape.per_t(np.sqrt(index.variance)))
 
 
 def gini_test(
@@ -77,6 +91,7 @@ def gini_test(
     alternative: str = "two-sided",
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
+    resampling: str = "standard",
     permutations: int = 999,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
@@ -84,7 +99,7 @@ def gini_test(
     """Test whether two samples have the same Gini index.
 
     Each sample is divided by its mean, and the studentised difference is compared with its
-    values under random relabellings.
+    values under random permutations.
 
     Parameters
     ----------
@@ -96,18 +111,22 @@ def gini_test(
         "greater" means that x has the higher index, and so is the less equal.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    resampling : {"standard", "guarded"}
+        How the incomes are permuted. The guarded test holds its level better where one
+        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
+        its evidence is simulation, and it has no form for pairs.
     permutations : int
-        How many relabellings to draw.
+        How many permutations to draw.
     rng : int or numpy.random.Generator, optional
         The seed or generator for them.
     progress : callable, optional
-        Called now and then with the number of further relabellings done.
+        Called now and then with the number of further permutations done.
 
     Returns
     -------
     GiniTestResult
-        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
-        `confidence_interval()`.
+        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses`,
+        `confidence_interval()` and `rests_on_tail()`.
 
     Examples
     --------
@@ -116,7 +135,7 @@ def gini_test(
     0.001
     """
     test = replace(WHOLE_CURVE["gini"], null=null_against(alternative))
-    layout, batch = make_batch(
+    shape, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
         1,
@@ -126,7 +145,9 @@ def gini_test(
         rng=rng,
         draws=check_draws("permutations", permutations),
         progress=progress,
+        resampling=resampling,
     )
     outcome = test.compute(batch)
-    statistic, pvalue = layout.per_sample(outcome.statistic), layout.per_sample(outcome.pvalues())
-    return GiniTestResult("gini", statistic, pvalue, layout, batch, test)
+    statistic = shape.per_sample(outcome.statistic)
+    pvalue = shape.per_sample(outcome.pvalues())
+    return GiniTestResult("gini", statistic, pvalue, shape, batch, test)

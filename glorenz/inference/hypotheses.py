@@ -1,4 +1,4 @@
-"""The third choice of a test: its null hypothesis, about the differences d = x - y."""
+"""A test's null hypothesis, which is about the differences d = x - y."""
 
 from enum import StrEnum
 
@@ -35,7 +35,9 @@ class Null(StrEnum):
     def side(self) -> Side:
         if self is Null.EQUAL:
             return Side.BOTH
-        return Side.LESS if self in (Null.X_DOMINATES, Null.Y_DOES_NOT_DOMINATE) else Side.GREATER
+        if self in (Null.X_DOMINATES, Null.Y_DOES_NOT_DOMINATE):
+            return Side.LESS
+        return Side.GREATER
 
     @property
     def is_everywhere(self) -> bool:

@@ -1,5 +1,7 @@
 """Tests of two curves' ordinates, one t at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -44,6 +46,7 @@ def ordinate_test(
     alternative: str = "two-sided",
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
+    resampling: str = "standard",
     permutations: int = 999,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
@@ -68,12 +71,16 @@ def ordinate_test(
         "greater" means that the ordinate of x is the higher. The statistic is the same for all.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    resampling : {"standard", "guarded"}
+        How `perm` permutes the incomes. The guarded test holds its level better where one
+        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
+        its evidence is simulation, and it has no form for pairs.
     permutations : int
-        How many relabellings `perm` draws.
+        How many permutations `perm` draws.
     rng : int or numpy.random.Generator, optional
         The seed or generator for them.
     progress : callable, optional
-        Called now and then with the number of further relabellings done.
+        Called now and then with the number of further permutations done.
 
     Returns
     -------
@@ -95,7 +102,7 @@ def ordinate_test(
     """
     name = method_name(method, POINTWISE)
     test = replace(POINTWISE[name], null=null_against(alternative))
-    layout, batch = make_batch(
+    shape, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
         t,
@@ -105,7 +112,8 @@ def ordinate_test(
         rng=rng,
         draws=check_draws("permutations", permutations),
         progress=progress,
+        resampling=resampling,
     )
     outcome = test.compute(batch)
-    statistic, pvalue = layout.per_t(outcome.statistic), layout.per_t(outcome.pvalues())
-    return OrdinateTestResult(name, statistic, pvalue, layout, batch, test)
+    statistic, pvalue = shape.per_t(outcome.statistic), shape.per_t(outcome.pvalues())
+    return OrdinateTestResult(name, statistic, pvalue, shape, batch, test)

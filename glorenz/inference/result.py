@@ -1,6 +1,7 @@
 """What the public tests share: from arguments to a batch, and the common part of their results."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeAlias
@@ -11,13 +12,14 @@ from numpy.typing import ArrayLike
 from glorenz.arrays import Floats
 from glorenz.cores import usable_cores
 from glorenz.errors import InputError, shorten
-from glorenz.inference.arguments import Layout, check_level, check_mean, check_samples
+from glorenz.inference.arguments import ResultShape, check_level, check_mean, check_samples
 from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
-from glorenz.inference.methods import METHODS, check_method
+from glorenz.inference.methods import METHODS, check_method, resampling_named
 from glorenz.inference.methods.base import Method
+from glorenz.inference.resampling.null_distribution import Progress
 from glorenz.inference.samples import Grid
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -33,27 +35,42 @@ def make_batch(
     paired: bool,
     rng: Seed,
     draws: int,
-    progress: Callable[[int], object] | None,
-) -> tuple[Layout, Batch]:
+    progress: Progress | None,
+    resampling: str = "standard",
+) -> tuple[ResultShape, Batch]:
     """Check the arguments of a test, and sort its samples. x and y are (values, weights)."""
     if not isinstance(paired, bool | np.bool_):
         raise InputError(f"paired must be True or False; got {shorten(paired)}.")
-    if progress and not callable(progress) and METHODS[method].permutes:
+    reports_progress = METHODS[method].rests_on in ("permutations", "resamples")
+    if progress and reports_progress and not callable(progress):
         raise InputError(f"progress must be a function, or None; got {shorten(progress)}.")
     design = PAIRED if paired else INDEPENDENT
-    check_method(method, measure, design, x[1] is not None or y[1] is not None)
-    layout, (a, b) = check_samples(t, ("x", *x), ("y", *y), smallest=2, paired=paired)
-    check_mean("x", a, measure)
-    check_mean("y", b, measure)
+    is_weighted = x[1] is not None or y[1] is not None
+    known_resampling = resampling_named(resampling, method)
+    check_method(method, measure, design, is_weighted, known_resampling)
+
+    shape, (x_sample, y_sample) = check_samples(t, ("x", *x), ("y", *y), smallest=2, paired=paired)
+    check_mean("x", x_sample, measure)
+    check_mean("y", y_sample, measure)
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a seed of 0 or more, or a numpy Generator; got {shorten(rng)}."
         ) from None
-    grid, threads = Grid(layout.t, a.values.shape[1], b.values.shape[1]), usable_cores()
-    streams = partial(_for_any_purpose, generator)
-    return layout, Batch(a, b, grid, [method], streams, draws, progress, threads, measure, design)
+    return shape, Batch(
+        x_sample,
+        y_sample,
+        Grid(shape.t, x_sample.values.shape[1], y_sample.values.shape[1]),
+        methods=[method],
+        rng=partial(_for_any_purpose, generator),
+        draws=draws,
+        progress=progress,
+        threads=usable_cores(),
+        measure=measure,
+        design=design,
+        resampling=known_resampling,
+    )
 
 
 def _for_any_purpose(generator: np.random.Generator, purpose: str) -> np.random.Generator:
@@ -67,25 +84,25 @@ class Result:
     method: str
     statistic: Any
     pvalue: Any
-    _layout: Layout
+    _shape: ResultShape
     _batch: Batch
     _test: Method
 
     @property
     def t(self) -> Floats:
         """The population shares, in the order in which they were given."""
-        return self._layout.typed_t()
+        return self._shape.typed_t()
 
     @cached_property
     def difference(self) -> Floats:
         """The ordinates of x less those of y, or the difference of their Gini indices."""
-        return self._layout.per_t(self._batch.estimate)
+        return self._shape.per_t(self._batch.estimate)
 
     @cached_property
     def standard_error(self) -> Floats:
         """The standard error of the difference, as `adf` estimates it."""
         d = self._batch.difference
-        return self._layout.per_t(d.standard_error * d.scale)
+        return self._shape.per_t(d.standard_error * d.scale)
 
     @property
     def hypotheses(self) -> tuple[str, str]:
@@ -101,13 +118,16 @@ class Result:
 
     def _interval(self, limits: Any, confidence_level: float) -> Interval:
         level = check_level("confidence_level", confidence_level)
-        return Interval(*map(self._layout.per_t, limits(self._batch, level)))
+        return Interval(*map(self._shape.per_t, limits(self._batch, level)))
 
     def __repr__(self) -> str:
         null, alternative = self.hypotheses
-        pairs = ", on pairs" if self._batch.design == PAIRED else ""
-        lines = [f"{self._test.description} ({self.method}){pairs}"]
-        lines += [f"  H0: {null}", f"  H1: {alternative}"]
+        title = f"{self._test.description} ({self.method})"
+        if self._batch.design == PAIRED:
+            title += ", on pairs"
+        if self._batch.resampling == "guarded":
+            title += ", by the guarded test, which is glorenz's own and rests on simulation"
+        lines = [title, f"  H0: {null}", f"  H1: {alternative}"]
         grid = ["t"] if self._batch.measure.is_curve else []
         for name in *grid, "difference", "statistic", "pvalue":
             label = f"  {name}:".ljust(14)

@@ -1,18 +1,20 @@
 """Sorted samples, and the ranks of their quantiles at t."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
+from glorenz.inference.backend import has_twin
 
 
 class Sample(NamedTuple):
-    """Rows of ascending values, and their weights unless all are equal.
+    """Samples of one size. Each row is a replication, and holds its values in ascending order.
 
-    `units` numbers each value's pair, cluster or place in a survey's design.
+    `weights` is None if all are equal. `units` numbers each value's sampling unit: its pair, its
+    cluster, or its place in a survey's design.
     """
 
     values: Floats
@@ -27,11 +29,29 @@ class Sample(NamedTuple):
             None if units is None else units[index],
         )
 
+    def row(self, index: int) -> "Sample":
+        """One row, without its values of weight 0."""
+        values, weights, units = self.rows(slice(index, index + 1))
+        if weights is None:
+            return Sample(values, None, units)
+        counts = weights[0] > 0
+        return Sample(
+            values[:, counts], weights[:, counts], None if units is None else units[:, counts]
+        )
+
     @property
     def sizes(self) -> Integers:
         """How many values in each row have a weight above 0."""
         rows, m = self.values.shape
         return np.full(rows, m) if self.weights is None else np.count_nonzero(self.weights, axis=1)
+
+    @property
+    def weights_of_mean_one(self) -> Floats:
+        """The weights, scaled so that those above 0 have a mean of 1 in each row."""
+        if self.weights is None:
+            return np.ones(self.values.shape)
+        weights = self.weights / self.weights.max(axis=1, keepdims=True)  # so that no sum overflows
+        return weights * (self.sizes / weights.sum(axis=1))[:, None]
 
 
 def sorted_sample(
@@ -43,14 +63,18 @@ def sorted_sample(
             lowest = np.where(weights > 0, values, np.inf).min(axis=1, keepdims=True)
             values = np.where(weights > 0, values, lowest)
         weights = weights / weights.max(axis=1, keepdims=True)
-        weights = None if weights.min() == 1 else weights
-    units = None if units is None else np.broadcast_to(units, values.shape).astype(np.int64)
+        if weights.min() == 1:
+            weights = None
+    if units is not None:
+        units = np.broadcast_to(units, values.shape).astype(np.int64)
+
     if len(values) == 1 and (values[:, 1:] >= values[:, :-1]).all():
         return Sample(np.array(values), weights, units)
     if weights is None and units is None:
         ordered = np.array(values, order="C")
         ordered.sort()
         return Sample(ordered)
+    # Places in the flattened arrays, because `take` is much quicker than `take_along_axis`.
     order = np.ascontiguousarray(values.argsort())
     order += np.arange(0, values.size, values.shape[1])[:, None]
     return Sample(
@@ -60,10 +84,26 @@ def sorted_sample(
     )
 
 
+@has_twin("studies.sorting", seconds=lambda values: 1e-8 * values.size)
+def sort_rows(values: Floats) -> None:
+    """Sort each row in place. There must be no NaN."""
+    values.sort()
+
+
 def scale_of(*samples: Sample) -> Floats:
-    """For each row, a power of two in whose multiples no square overflows or underflows."""
-    largest = np.max([np.abs(s.values[:, [0, -1]]).max(axis=1) for s in samples], axis=0)
-    return np.ldexp(1.0, np.maximum(np.frexp(largest)[1] - 400, -1000))[:, None]
+    """For each row, a power of two to divide by, so that no square overflows or underflows.
+
+    It takes the largest value to about 2**400. Dividing by a power of two changes no digit.
+    """
+    ends = np.hstack([sample.values[:, [0, -1]] for sample in samples])
+    _, exponent = np.frexp(np.abs(ends).max(axis=1, keepdims=True))
+    return np.ldexp(1.0, np.maximum(exponent - 400, -1000))
+
+
+def slices(length: int, step: int) -> list[slice]:
+    """Consecutive parts of `range(length)`, of `step` items or at least one, to bound memory."""
+    step = max(step, 1)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 # Relative tolerances within which a rank counts as whole, and a share of weight as reaching t.
@@ -83,12 +123,12 @@ def position(m: int, t: Floats) -> Floats:
 
 
 def lower_rank(m: int, t: Floats) -> Integers:
-    """max(ceil(m t), 1), counting from 1."""
+    """The rank of the lower quantile among m values: max(ceil(m t), 1), counting from 1."""
     return np.ceil(position(m, t)).clip(1, m).astype(np.int64)
 
 
 def upper_rank(m: int, t: Floats) -> Integers:
-    """min(floor(m t) + 1, m), counting from 1."""
+    """The rank of the upper quantile among m values: min(floor(m t) + 1, m)."""
     return (np.floor(position(m, t)) + 1).clip(1, m).astype(np.int64)
 
 
@@ -102,15 +142,14 @@ def weighted_rank(cumulative: Floats, t: Floats, *, upper: bool) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Ascending values of t, and their ranks in samples of two sizes.
+    """Ascending values of t, and the ranks of their quantiles, by sample (x, y) and t.
 
-    `scratch` keeps a kernel's memory from one batch to the next, so a grid serves one thread.
+    A kernel may keep its working memory for a grid, so a grid serves one thread at a time.
     """
 
     t: Floats
     n1: int
     n2: int
-    scratch: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def lower(self) -> Integers:

@@ -1,5 +1,7 @@
 """Tests of two curves over a whole grid of t."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -28,7 +30,7 @@ class CurveTestResult(Result):
     """What `curve_test` returns.
 
     `statistic` and `pvalue` have the batch's shape, and `difference` and `standard_error` the shape
-    (*batch, T). `maxt`, `supt`, `mint` and `dominance` rest on the same relabellings, so they all
+    (*batch, T). `maxt`, `supt`, `mint` and `dominance` rest on the same permutations, so they all
     give the same finding, band and adjusted p-values.
     """
 
@@ -45,37 +47,46 @@ class CurveTestResult(Result):
 
     def finding(self, alpha: float = 0.05) -> Any:
         """The `Finding` at the level `alpha`, or an array of them for a batch."""
-        return self._layout.per_sample(self._evidence(alpha).findings)
+        return self._shape.per_sample(self._evidence(alpha).findings)
 
     def conclusion(self, alpha: float = 0.05, *, x: str = "x", y: str = "y") -> Any:
         """The finding as a sentence that names the groups, the grid and the t that it rests on."""
         evidence = self._evidence(alpha)
         sentences = [evidence.sentence(row, x, y) for row in range(len(evidence.findings))]
-        return self._layout.per_sample(np.array(sentences, dtype=object))
+        return self._shape.per_sample(np.array(sentences, dtype=object))
 
     @cached_property
     def adjusted_pvalue(self) -> Floats:
         """At each t, the p-value of `maxt` that allows for testing the whole grid."""
-        return self._layout.per_t(self._relabelled.null_distribution.adjusted.copy())
+        return self._shape.per_t(self._permuted.null_distribution.adjusted.copy())
 
     def confidence_band(self, confidence_level: float = 0.95) -> Interval:
         """Limits for the difference that hold at all t of the grid at once, from `maxt`."""
-        return self._interval(lambda _, level: band(self._relabelled, level), confidence_level)
+        return self._interval(lambda _, level: band(self._permuted, level), confidence_level)
 
     def verdict(self, alpha: float = 0.05) -> Any:
         """The `Verdict` of the band, or an array of them. Only `finding` can show dominance."""
-        return self._layout.per_sample(self._evidence(alpha).verdicts)
+        return self._shape.per_sample(self._evidence(alpha).verdicts)
+
+    def rests_on_tail(self, alpha: float = 0.05) -> Any:
+        """Whether a finding of dominance might vanish with one more very rich person.
+
+        The dominated sample gains an income of twice its largest, and the means are compared again.
+        It applies to generalized Lorenz curves with t = 1 on the grid, and is False otherwise. The
+        result is a bool, or an array of them for a batch.
+        """
+        return self._shape.per_sample_flags(self._evidence(alpha).rests_on_tail())
 
     def __repr__(self) -> str:
-        if self._layout.batch or not self._test.permutes:
+        if self._shape.batch or not self._test.permutes:
             return super().__repr__()
         return f"Finding at the level 0.05: {self.finding()}\n{super().__repr__()}"
 
     def _evidence(self, alpha: float) -> Evidence:
-        return Evidence(self._relabelled, check_level("alpha", alpha))
+        return Evidence(self._permuted, check_level("alpha", alpha))
 
     @property
-    def _relabelled(self) -> Batch:
+    def _permuted(self) -> Batch:
         if not self._test.permutes:
             raise InputError(
                 f"{self.method!r} gives no finding, band, verdict or adjusted p-values. "
@@ -94,6 +105,7 @@ def curve_test(
     paired: bool = False,
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
+    resampling: str = "standard",
     permutations: int = 999,
     draws: int = 19_999,
     rng: Seed = None,
@@ -111,28 +123,34 @@ def curve_test(
         It sets the null of `statistic` and `pvalue`. For "maxt" and "joint" the curves are equal.
         For "supt" and "xu", x dominates y. For "mint", x does not dominate y, so only its
         rejection shows dominance. "dominance" is `mint` with the finding's further conditions.
-        A name that ends in "_reverse" swaps x and y. docs/methods.md defines them.
+        "bdb_sup" and "bdb_integral" are bootstrap tests with the null of "supt". A name that ends
+        in "_reverse" swaps x and y. docs/methods.md defines them.
     curve : {"generalized", "lorenz"}
         Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
     paired : bool
         Whether x[i] and y[i] belong together, as one person's income in two years does.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    resampling : {"standard", "guarded"}
+        For the methods that permute. The guarded test holds its level better where one
+        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
+        its evidence is simulation, and it has no form for pairs.
     permutations : int
-        How many relabellings `maxt`, `supt`, `mint` and `dominance` draw.
+        How many permutations `maxt`, `supt`, `mint` and `dominance` draw, or how many
+        resamples the bootstrap tests draw.
     draws : int
         How many normal vectors give the p-value of `xu`.
     rng : int or numpy.random.Generator, optional
         The seed or generator for either.
     progress : callable, optional
-        Called now and then with the number of further relabellings done.
+        Called now and then with the number of further permutations done.
 
     Returns
     -------
     CurveTestResult
         With `t`, `difference`, `standard_error`, `statistic`, `pvalue` and `hypotheses`. The
-        methods that relabel also give `finding()`, `conclusion()`, `confidence_band()`,
-        `adjusted_pvalue` and `verdict()`; `joint` and `xu` do not.
+        methods that permute also give `finding()`, `conclusion()`, `confidence_band()`,
+        `adjusted_pvalue`, `verdict()` and `rests_on_tail()`.
 
     Examples
     --------
@@ -145,8 +163,10 @@ def curve_test(
     test = WHOLE_CURVE[name]
     if test.measure is not None:
         raise InputError(f"{name!r} compares an index, not a curve. Use gini_test.")
-    draws, permutations = check_draws("draws", draws), check_draws("permutations", permutations)
-    layout, batch = make_batch(
+    draws = check_draws("draws", draws)
+    permutations = check_draws("permutations", permutations)
+    uses_covariance_matrix = test.rests_on in (None, "normals")
+    shape, batch = make_batch(
         (x, x_weights),
         (y, y_weights),
         t,
@@ -154,25 +174,26 @@ def curve_test(
         measure=curve_named(curve),
         paired=paired,
         rng=rng,
-        draws=permutations if test.permutes else draws,
+        draws=draws if uses_covariance_matrix else permutations,
         progress=progress,
+        resampling=resampling,
     )
-    if not test.permutes:
-        if len(layout.t) > MAX_GRID:
+    if uses_covariance_matrix:
+        if len(shape.t) > MAX_GRID:
             raise InputError(
-                f"t has {len(layout.t):,} values. Use at most {MAX_GRID:,} for {name!r}."
+                f"t has {len(shape.t):,} values. Use at most {MAX_GRID:,} for {name!r}."
             )
         _warn_if_sparse(batch, name)
     outcome = test.compute(batch)
-    statistic, pvalue = layout.per_sample(outcome.statistic), layout.per_sample(outcome.pvalues())
-    return CurveTestResult(name, statistic, pvalue, layout, batch, test)
+    statistic = shape.per_sample(outcome.statistic)
+    pvalue = shape.per_sample(outcome.pvalues())
+    return CurveTestResult(name, statistic, pvalue, shape, batch, test)
 
 
 def _warn_if_sparse(batch: Batch, name: str) -> None:
     gaps = np.diff(batch.grid.t, prepend=0)
-    between = round(
-        min(batch.x.sizes.min(), batch.y.sizes.min()) * gaps[gaps > 0].min(initial=1), 6
-    )
+    smallest_size = min(batch.x.sizes.min(), batch.y.sizes.min())
+    between = round(smallest_size * gaps[gaps > 0].min(initial=1), 6)
     if between < _FEW_BETWEEN_POINTS:
         null = WHOLE_CURVE[name].null
         sound = next(n for n, test in WHOLE_CURVE.items() if test.permutes and test.null is null)

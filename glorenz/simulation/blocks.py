@@ -16,10 +16,9 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT
-from glorenz.inference.kernels.studies.sorting import sort_rows
 from glorenz.inference.measures import curve_named
 from glorenz.inference.methods.base import Outcome
-from glorenz.inference.samples import Grid, Sample, sorted_sample
+from glorenz.inference.samples import Grid, Sample, sort_rows, sorted_sample
 from glorenz.simulation.own import OwnCalls, ProcedureFailure
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length

@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from weakref import WeakSet
 
 import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.inference.kernels.compiler import COMPILING, Kernel
-from glorenz.inference.kernels.studies.gamma import fill_with_gamma
-from glorenz.inference.kernels.studies.histogram import count_in_bins
-from glorenz.inference.kernels.studies.sorting import sort_in_lanes
+from glorenz.inference import backend
 from glorenz.inference.measures import curve_named
+from glorenz.inference.rehearsal import rehearse_method, rehearse_sampling_and_counting
 from glorenz.simulation.blocks import (
     BlockResults,
     CellSimulator,
@@ -97,7 +96,10 @@ class PieceResult(NamedTuple):
     drawing_globally: tuple[str, ...] = ()  # own code that used a global generator
 
 
-@dataclass(frozen=True)
+_loaded: "WeakSet[Experiment]" = WeakSet()  # those whose kernels this process has
+
+
+@dataclass(frozen=True, eq=False)
 class Experiment:
     """A study as workers see it. It is sent to each worker once, and tasks are calls of `run`."""
 
@@ -113,6 +115,7 @@ class Experiment:
     @classmethod
     def of(cls, study: "Study", edges: list[float]) -> Self:
         """The part of a study that workers need, to count p-values up to these edges."""
+        backend.warn_if_kernels_are_missing()
         settings = study.settings
         processes = [DataGeneratingProcess(s.x, s.y, s.design) for s in study.scenarios]
         truths = {
@@ -125,12 +128,14 @@ class Experiment:
 
     def delay(self) -> str | None:
         """What to tell the user if `load` will be slow."""
-        return None if all(kernel.is_cached() for kernel in self._kernels) else COMPILING
+        return None if backend.is_ready(self._rehearse) else backend.COMPILING
 
     def load(self) -> None:
         """Make this process ready for `run`."""
-        for kernel in self._kernels:
-            kernel.load()
+        if self not in _loaded:
+            with backend.choose(backend.Choice.KERNELS):
+                self._rehearse()
+            _loaded.add(self)
 
     def run(
         self,
@@ -143,10 +148,11 @@ class Experiment:
         Own code may never return, so each call of it is announced first.
         """
         deadline, results = time.perf_counter() + seconds, []
-        for piece in pieces:
-            results.append(self._run_piece(Piece(*piece), deadline, announce))
-            if time.perf_counter() > deadline:
-                break
+        with backend.choose(backend.Choice.KERNELS):
+            for piece in pieces:
+                results.append(self._run_piece(Piece(*piece), deadline, announce))
+                if time.perf_counter() > deadline:
+                    break
         return results
 
     @cached_property
@@ -154,10 +160,9 @@ class Experiment:
         """Each test and interval once, in an order that the driver and its workers share."""
         return list(dict.fromkeys(source for column in self.columns for source in column.sources))
 
-    @cached_property
-    def _kernels(self) -> list[Kernel]:
-        """The compiled functions that this study calls."""
-        kernels = [fill_with_gamma, sort_in_lanes, count_in_bins]
+    def _rehearse(self) -> None:
+        """Run each built-in step of this study on a tiny sample, which fetches its kernels."""
+        rehearse_sampling_and_counting()
         curve = curve_named(self.settings.curve)
         designs = {process.design.in_words(): process.design for process in self.processes}.values()
         for procedure in self.procedures:
@@ -167,8 +172,7 @@ class Experiment:
             for design in [Design()] if procedure.ignores_design else designs:
                 sampling = design.sampling(*self.sizes[0])
                 is_weighted = bool(design.weights)
-                kernels += method.kernels(curve, sampling, is_weighted, interval=is_interval)
-        return list(dict.fromkeys(kernels))
+                rehearse_method(method, curve, sampling, weighted=is_weighted, interval=is_interval)
 
     @cached_property
     def _bins(self) -> Bins:

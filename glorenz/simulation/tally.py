@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.inference.kernels.studies.histogram import Histogram
+from glorenz.inference.histogram import Histogram
 from glorenz.inference.methods.base import Outcome
 from glorenz.simulation.blocks import Limits
 from glorenz.simulation.own import OwnCalls

@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose
 
 from glorenz import Finding, compare, curve_test, gini, gini_test
 from glorenz.errors import DataWarning
-from glorenz.inference.kernels.compiler import Kernel
 from tests.known import DECILES, REFERENCE
 from tests.support import NAMES, compare_command, quietly
 
@@ -199,17 +198,6 @@ def test_small_groups_under_students_t_get_a_caution():
     write(X[:40], Y[:40], stratum=[1, 2] * 40)
     with pytest.warns(DataWarning, match="sizes are 40 and 40.*So can the finding"):
         assert compare("pay.csv", value="pay", by="group", strata="stratum").df == 78
-
-
-def test_only_the_first_run_speaks_of_compiling(monkeypatch):
-    """A mean below 0 leaves the Gini kernel unused, so running would never cache it."""
-    loaded, load = set(), Kernel.load
-    monkeypatch.setattr(Kernel, "is_cached", lambda self: self in loaded)
-    monkeypatch.setattr(Kernel, "load", lambda self: loaded.add(self) or load(self))
-    monkeypatch.setattr(Kernel, "__call__", lambda self, *arguments: self.load()(*arguments))
-    write(X, Y - 5, psu=np.arange(200) // 5)
-    runs = [compare_command(*BY, "--psu", "psu").stderr for _ in range(2)]
-    assert ["Compiling" in run for run in runs] == [True, False]
 
 
 @pytest.mark.parametrize(("factor", "words"), [(1e6, "in millions"), (1e-9, "multiples of 1e-9")])

@@ -11,7 +11,7 @@ from tests.known import DECILES
 
 @pytest.mark.parametrize("sizes", [(40, 55), (3, 30), (4, 4)])
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
-def test_the_limits_are_where_cjel_starts_to_reject(sizes, level):
+def test_the_limits_are_where_cjel_starts_to_reject(sizes, level, both_backends):
     rng = np.random.default_rng(1)
     x, y = rng.lognormal(size=sizes[0]), rng.lognormal(1, size=sizes[1])
     result = ordinate_test(x, y, [0.4, 1])
@@ -29,7 +29,7 @@ def test_the_normal_interval_matches_adf():
 
 
 @pytest.mark.parametrize("method", ["cjel", "adf"])
-def test_undefined_tests_have_no_interval_and_units_carry_over(method):
+def test_undefined_tests_have_no_interval_and_units_carry_over(method, both_backends):
     x, y = np.random.default_rng(3).lognormal(size=(2, 50))
     plain = np.array(ordinate_test(x, y, [0, 0.5], method=method).confidence_interval())
     assert np.isnan(plain[:, 0]).all()

@@ -25,7 +25,7 @@ def assert_matches_oracle(x, y, ts, methods=ASYMPTOTIC):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 @pytest.mark.parametrize("method", ASYMPTOTIC)
-def test_known_values(case, method):
+def test_known_values(case, method, both_backends):
     rows = case["ordinates"]
     result = ordinate_test(case["x"], case["y"], [row["t"] for row in rows], method=method)
     assert_known(result.statistic, case, method)
@@ -64,11 +64,11 @@ def test_small_samples_with_ties_zeros_and_debts(x, y):
     ],
     ids=["heavy", "far", "tiny-tail", "offset", "lopsided", "negative"],
 )
-def test_hard_samples(draw, seed):
+def test_hard_samples(draw, seed, both_backends):
     assert_matches_oracle(*draw(np.random.default_rng(seed)), T)
 
 
-def test_a_null_barely_inside_the_hull_is_finite_and_on_its_edge_infinite():
+def test_a_null_barely_inside_the_hull_is_finite_and_on_its_edge_infinite(both_backends):
     # At t = 1 the lowest pseudo-value of x is 0 when x = [0, 4, 8] and y has the mean -6.
     x, y = [0, 4, 8], np.array([-6.5, -6, -5.5])
     assert_matches_oracle(x, y + 1e-5, [1], ["jel"])
@@ -80,7 +80,7 @@ def test_a_null_barely_inside_the_hull_is_finite_and_on_its_edge_infinite():
 
 @pytest.mark.parametrize("method", [*ASYMPTOTIC, "perm"])
 @pytest.mark.parametrize("scale", [1e-300, 1e-150, 1e150, 1e300])
-def test_units_do_not_matter(method, scale):
+def test_units_do_not_matter(method, scale, both_backends):
     x, y = np.random.default_rng(2).lognormal(size=(2, 30))
     plain = ordinate_test(x, y, T, method=method, rng=1)
     scaled = ordinate_test(x * scale, y * scale, T, method=method, rng=1)

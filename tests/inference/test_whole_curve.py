@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from glorenz import curve_test
 from glorenz.errors import InputError, SparseGridWarning
-from glorenz.inference.kernels.cone import cone_distance
+from glorenz.inference.resampling.asymptotic import cone_distance
 from glorenz.inference.whole_curve import Verdict
 from tests import oracle
 from tests.known import CASES, DECILES
@@ -84,7 +84,7 @@ def test_verdicts_agree_with_the_band():
     assert "of B is significantly higher than that of A" in Verdict.Y_DOMINATES.sentence("A", "B")
 
 
-def test_too_few_relabellings_give_an_unbounded_band():
+def test_too_few_permutations_give_an_unbounded_band():
     result = curve_test([1, 2, 3], [7, 8, 9], [0.5, 1], permutations=9, rng=1)
     assert_array_equal(result.confidence_band().high, np.inf)
     assert result.verdict() == "no difference shown"

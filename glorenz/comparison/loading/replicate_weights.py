@@ -52,7 +52,7 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
         f"A variance adds up each replicate's squared distance from the "
         f"{'mean of the replicates' if on_mean else 'estimate of the full sample'}, times {span}.",
     ]
-    survey = ReplicateWeights(replicates, factors, is_centred_on_mean=on_mean)
+    survey = ReplicateWeights(replicates, factors, weights, is_centred_on_mean=on_mean)
     return FileDesign(survey, np.arange(len(weights)), lines)
 
 

@@ -1,7 +1,7 @@
-"""The second choice of a test: how the data were sampled. Survey designs are in `survey`.
+"""What a sampling design must supply, and the two simple ones: independent samples and pairs.
 
-A way of sampling gives the covariance of x - y, and says what may be relabelled. Sampling weights
-belong to the samples, and go with any of these.
+A design gives the covariance of x - y, and says which units may be permuted. Sampling weights
+belong to the samples, and go with any design.
 """
 
 from abc import ABC, abstractmethod
@@ -18,15 +18,15 @@ from glorenz.inference.samples import Sample
 
 Unit: TypeAlias = Literal["value", "pair", "cluster"]
 
-MAX_DEVIATIONS = 250_000_000  # points times sampling units, held at once for a covariance
-_KEPT_DEVIATIONS = 1 << 15  # up to this many are kept from a variance for the covariance
+MAX_DEVIATIONS = 250_000_000  # points times sampling units, held at once for a covariance matrix
+_KEPT_DEVIATIONS = 1 << 15  # up to this many are kept from a variance for the matrix
 
 
 class Covariance(NamedTuple):
-    """How to compute a variance by row and point, and a covariance matrix by row."""
+    """The variance by row and point, and the matrix by row, each computed only when called."""
 
     variance: Callable[[], Floats]
-    covariance: Callable[[], Floats]
+    matrix: Callable[[], Floats]
 
     @classmethod
     def of_deviations(cls, deviations: Callable[[int], Floats], points: int) -> Self:
@@ -34,33 +34,49 @@ class Covariance(NamedTuple):
         kept: dict[int, Floats] = {}
 
         def at(j: int) -> Floats:
-            e = kept[j] if j in kept else deviations(j)
-            if points * e.size <= _KEPT_DEVIATIONS:
-                kept[j] = e
-            return e
+            terms = kept[j] if j in kept else deviations(j)
+            if points * terms.size <= _KEPT_DEVIATIONS:
+                kept[j] = terms
+            return terms
 
         def variance() -> Floats:
-            return np.stack([np.einsum("ri,ri->r", e, e) for e in map(at, range(points))], 1)
+            sums_of_squares = [np.einsum("ri,ri->r", e, e) for e in map(at, range(points))]
+            return np.stack(sums_of_squares, axis=1)
 
-        def covariance() -> Floats:
+        def matrix() -> Floats:
             first = at(0)
-            if points * first.shape[1] > MAX_DEVIATIONS:
+            rows, units = first.shape
+            if points * units > MAX_DEVIATIONS:
                 raise InputError(
-                    f"{points:,} values of t on {first.shape[1]:,} sampling units are too many. "
-                    f"Use at most {MAX_DEVIATIONS // first.shape[1]:,} values of t."
+                    f"{points:,} values of t on {units:,} sampling units are too many. "
+                    f"Use at most {MAX_DEVIATIONS // units:,} values of t."
                 )
-            terms = np.empty((len(first), points, first.shape[1]))
-            for j in range(points):
-                terms[:, j] = at(j) if j else first
+            terms = np.empty((rows, points, units))
+            terms[:, 0] = first
+            for j in range(1, points):
+                terms[:, j] = at(j)
             return terms @ terms.swapaxes(1, 2)
 
-        return cls(variance, covariance)
+        return cls(variance, matrix)
 
     @classmethod
-    def of_independent(cls, parts: Sequence[Self]) -> Self:
+    def of_independent_values(cls, side: Estimates) -> Self:
+        return cls(lambda: side.variance, lambda: side.covariance)
+
+    @classmethod
+    def sum_of(cls, parts: Sequence[Self]) -> Self:
+        """The covariance of a sum or a difference of independent parts."""
         return cls(
             lambda: np.sum([part.variance() for part in parts], axis=0),
-            lambda: np.sum([part.covariance() for part in parts], axis=0),
+            lambda: np.sum([part.matrix() for part in parts], axis=0),
+        )
+
+    def unbiased(self, sample: Sample) -> Self:
+        """This times m / (m - 1), for the sample's m values."""
+        m = sample.sizes[:, None]
+        factor = m / (m - 1)
+        return type(self)(
+            lambda: self.variance() * factor, lambda: self.matrix() * factor[:, :, None]
         )
 
 
@@ -77,20 +93,36 @@ class SamplingDesign(ABC):
 
     @property
     def degrees_of_freedom(self) -> float | None:
-        """The degrees of freedom of t and F. None stands for the normal law and chi-square."""
+        """The degrees of freedom of t and F. None stands for the normal and chi-square."""
         return None
 
     @abstractmethod
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        """The variance and covariance of x - y, or of one side if the other is None."""
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        """The covariance of x - y, or of one side if the other is None."""
 
     @abstractmethod
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
-        """The variance and covariance of x - y, as each relabelling estimates them."""
+        """The covariance of x - y, as the permutation test estimates it."""
 
     def for_samples(self, x: Sample, y: Sample) -> Self:
         """This design, with what only the samples show, such as whether they share a PSU."""
         return self
+
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> "SamplingDesign":
+        """The design that gives the variance in each draw of the guarded test."""
+        return self
+
+    def psus(self, side: int, sample: Sample) -> Integers | None:
+        """The PSU of each value of x (side 0) or y (side 1), or None if the design shows none."""
+        return None
+
+    def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
+        """The design with one more value, and that value's unit, by row.
+
+        The value is sampled like one in this `unit` of x (side 0) or y (side 1), and has `factor`
+        times its weight.
+        """
+        return self, unit
 
 
 @dataclass(frozen=True)
@@ -100,11 +132,13 @@ class Independent(SamplingDesign):
     noun = "independent samples"
     unit = "value"
 
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        return Covariance.of_independent([_alone(side, np.ones((1, 1))) for side in (x, y) if side])
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        parts = [Covariance.of_independent_values(side) for side in (x, y) if side]
+        return Covariance.sum_of(parts)
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
-        return Covariance.of_independent([_alone(side, _unbiasing(side)) for side in (x, y)])
+        parts = [Covariance.of_independent_values(side).unbiased(side.sample) for side in (x, y)]
+        return Covariance.sum_of(parts)
 
 
 @dataclass(frozen=True)
@@ -114,45 +148,46 @@ class Paired(SamplingDesign):
     noun = "paired samples"
     unit = "pair"
 
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        side = x or y
-        assert side is not None
-        count = side.sample.values.shape[1]
-        return Covariance.of_deviations(lambda j: unit_totals(x, y, j, count), side.points)
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        side = either(x, y)
+        pairs = side.sample.values.shape[1]
+        return Covariance.of_deviations(lambda j: unit_totals(x, y, j, pairs), side.points)
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
-        plain, factor = self.spread(x, y), _unbiasing(x)
-        return Covariance(
-            lambda: plain.variance() * factor, lambda: plain.covariance() * factor[:, None]
-        )
+        return self.covariance(x, y).unbiased(x.sample)
 
 
 INDEPENDENT, PAIRED = Independent(), Paired()
 
 
+def either(x: Estimates | None, y: Estimates | None) -> Estimates:
+    """A side that was given."""
+    side = x or y
+    assert side is not None
+    return side
+
+
+def units_of(sample: Sample) -> Integers:
+    """The units of a sample whose design has some."""
+    assert sample.units is not None
+    return sample.units
+
+
 def unit_totals(x: Estimates | None, y: Estimates | None, j: int, count: int) -> Floats:
-    """By row, what each of `count` units contributes to x - y at point j."""
-    totals = [
-        sign * sums_by(side.sample.units, side.contributions(j), count)
-        for sign, side in ((1, x), (-1, y))
-        if side and side.sample.units is not None
-    ]
-    return sum(totals[1:], totals[0])
+    """By row, what each of `count` sampling units contributes to x - y at point j."""
+
+    def of(side: Estimates) -> Floats:
+        return sums_by(units_of(side.sample), side.contributions(j), count)
+
+    if x and y:
+        return of(x) - of(y)
+    return of(x) if x else -of(either(x, y))
 
 
 def sums_by(labels: Integers, terms: Floats, count: int) -> Floats:
     """By row, the sum of the terms with each label from 0 to `count` - 1."""
     rows = len(terms)
-    places = labels + count * np.arange(rows)[:, None] if rows > 1 else labels
-    sums = np.bincount(places.ravel(), terms.ravel(), rows * count)
+    if rows > 1:  # give each row labels of its own, so that one count serves all
+        labels = labels + count * np.arange(rows)[:, None]
+    sums = np.bincount(labels.ravel(), terms.ravel(), rows * count)
     return np.asarray(sums, float).reshape(rows, count)
-
-
-def _alone(side: Estimates, factor: Floats) -> Covariance:
-    return Covariance(lambda: side.variance * factor, lambda: side.covariance * factor[:, None])
-
-
-def _unbiasing(side: Estimates) -> Floats:
-    """m / (m - 1), by row."""
-    sizes = side.sample.sizes[:, None]
-    return sizes / (sizes - 1)

@@ -1,9 +1,10 @@
-"""Survey designs with strata and primary sampling units (PSUs). `replicated` has the other kind.
+"""Survey designs with strata and primary sampling units (PSUs).
 
 A sample is a domain of its design, and its `units` say where in the design each value lies. The
 formulas are those of R's survey package; docs/methods.md gives them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,15 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError
-from glorenz.inference.designs.base import Covariance, SamplingDesign, Unit, sums_by, unit_totals
+from glorenz.inference.designs.base import (
+    Covariance,
+    SamplingDesign,
+    Unit,
+    either,
+    sums_by,
+    unit_totals,
+    units_of,
+)
 from glorenz.inference.measures.base import Estimates
 from glorenz.inference.samples import Sample
 
@@ -39,20 +48,24 @@ class Survey(SamplingDesign):
         """The design of x, and that of y."""
         return self, self
 
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> "Survey":
+        return self
+
     def units_holding(self, sample: Sample, enough: int) -> int:
         """In how many sampling units the sample lies. The count may stop at `enough`."""
-        return int(np.count_nonzero(np.bincount(units_of(sample)[0])))
+        values_by_unit = np.bincount(units_of(sample)[0])
+        return int(np.count_nonzero(values_by_unit))
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         """The sum of the squared totals of both samples' clusters."""
 
         def alone(side: Estimates) -> Covariance:
-            count = int(np.max(units_of(side.sample))) + 1
+            count = int(units_of(side.sample).max()) + 1
             return Covariance.of_deviations(
                 lambda j: unit_totals(side, None, j, count), side.points
             )
 
-        return Covariance.of_independent([alone(x), alone(y)])
+        return Covariance.sum_of([alone(x), alone(y)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,30 +94,41 @@ class Stratified(Survey):
     def degrees_of_freedom(self) -> float:
         return len(self.stratum) - len(self._sizes) if self.df is None else self.df
 
+    @property
+    def is_lonely(self) -> Booleans:
+        """By stratum, whether it has one PSU. One that was sampled whole needs no variance."""
+        return (self._sizes == 1) & (self._unsampled > 0)
+
     def for_samples(self, x: Sample, y: Sample) -> Self:
         holds_x = np.zeros(len(self.stratum), bool)
         holds_x[units_of(x)] = True
         return replace(self, are_apart=not holds_x[units_of(y)].any())
 
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        sizes, stratum, side = self._sizes, self.stratum, x or y
-        assert side is not None
-        centring, root = (sizes > 1) / sizes, np.sqrt(self._factors)[stratum]
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Self:
+        """No finite population correction. A stratum that is one PSU still adds no variance."""
+        is_whole_psu = (self._sizes == 1) & ~self.is_lonely
+        return replace(self, sampled_share=is_whole_psu.astype(float))
+
+    def psus(self, side: int, sample: Sample) -> Integers:
+        return units_of(sample)
+
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        sizes, stratum = self._sizes, self.stratum
+        root_of_factor = np.sqrt(self._factors)[stratum]
+        # A lonely PSU is measured against the whole sample, whose mean total is 0.
+        share_of_mean = np.where(sizes > 1, 1 / sizes, 0)
 
         def deviations(j: int) -> Floats:
             totals = unit_totals(x, y, j, len(stratum))
-            return (totals - (sums_by(stratum, totals, len(sizes)) * centring)[:, stratum]) * root
+            means = sums_by(stratum, totals, len(sizes)) * share_of_mean
+            return (totals - means[:, stratum]) * root_of_factor
 
-        return Covariance.of_deviations(deviations, side.points)
+        return Covariance.of_deviations(deviations, either(x, y).points)
 
     @cached_property
     def _sizes(self) -> Integers:
+        """n_h, by stratum."""
         return np.bincount(self.stratum)
-
-    @property
-    def is_lonely(self) -> Booleans:
-        """By stratum, whether it has one PSU. One that was sampled whole needs no variance."""
-        return (self._sizes == 1) & (self._unsampled > 0)
 
     @property
     def _unsampled(self) -> Floats:
@@ -112,16 +136,18 @@ class Stratified(Survey):
 
     @cached_property
     def _factors(self) -> Floats:
-        sizes, unsampled, is_lonely = self._sizes, self._unsampled, self.is_lonely
+        """By stratum, the factor of its sum of squares."""
+        sizes, is_lonely = self._sizes, self.is_lonely
         if is_lonely.all() or (is_lonely.any() and self.lonely == "fail"):
             raise InputError(
                 f"{is_lonely.sum():,} of the {len(sizes):,} strata have one PSU, which shows no "
                 "variance. Merge each with a similar stratum."
             )
-        factors = unsampled * np.where(
-            sizes > 1, sizes / (sizes - 1).clip(1), self.lonely == "adjust"
-        )
-        return factors / (1 - is_lonely.mean()) if self.lonely == "average" else factors
+        for_one_psu = 1 if self.lonely == "adjust" else 0
+        factors = self._unsampled * np.where(sizes > 1, sizes / (sizes - 1).clip(1), for_one_psu)
+        if self.lonely == "average":  # the other strata stand in for the lonely ones
+            factors /= 1 - is_lonely.mean()
+        return factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,35 +160,41 @@ class TwoSurveys(Survey):
 
     @property
     def unit(self) -> Unit | None:
-        is_plain = self.x.is_one_stratum and self.y.is_one_stratum and self.df is None
-        return "cluster" if is_plain else None
+        is_unstratified = self.x.is_one_stratum and self.y.is_one_stratum
+        return "cluster" if is_unstratified and self.df is None else None
 
     @property
     def degrees_of_freedom(self) -> float:
         if self.df is not None:
             return self.df
-        return sum(design.degrees_of_freedom or 0 for design in (self.x, self.y))
+        return sum(design.degrees_of_freedom or 0 for design in self.designs)
 
     @property
     def designs(self) -> tuple[Survey, Survey]:
         return self.x, self.y
 
-    def spread(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Self:
+        x, y = samples
+        return replace(self, x=self.x.for_guarded_draws([x]), y=self.y.for_guarded_draws([y]))
+
+    def psus(self, side: int, sample: Sample) -> Integers | None:
+        """x's PSUs get even numbers and y's odd ones, as the two surveys share none."""
+        own = self.designs[side].psus(side, sample)
+        return None if own is None else 2 * own + side
+
+    def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
+        design, unit = self.designs[side].with_copy_of(side, unit, factor)
+        return replace(self, y=design) if side else replace(self, x=design), unit
+
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         sides = (self.x, x), (self.y, y)
-        return Covariance.of_independent(
-            [design.spread(side, None) for design, side in sides if side]
-        )
+        return Covariance.sum_of([design.covariance(side, None) for design, side in sides if side])
 
 
 def clustered(x_clusters: int, y_clusters: int, *, stratified: bool = False) -> Stratified:
     """Clusters that each belong to one sample, x's being numbered first.
 
-    `stratified` makes each sample a stratum, so that the tests use Student's t, not relabelling.
+    `stratified` makes each sample a stratum, so that the tests use Student's t, not permutations.
     """
     stratum = np.repeat([0, int(stratified)], [x_clusters, y_clusters])
     return Stratified(stratum, are_apart=True)
-
-
-def units_of(sample: Sample) -> Integers:
-    assert sample.units is not None
-    return sample.units

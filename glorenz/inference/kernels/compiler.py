@@ -2,8 +2,8 @@
 
 numba's own `cache=True` fails at import where no folder is writable, lets concurrent first runs
 collide, and misses edits to a callee in another file. Here the cache folder is the first writable
-of several, and is locked while a kernel compiles. It is named after the source of all kernels and
-after the processor: where locks do not span nodes, a shared index could point one processor at
+of several, and is locked while a kernel compiles. It is named after the source and after the
+processor: where locks do not span nodes, a shared index could point one processor at
 another's code.
 """
 
@@ -23,13 +23,13 @@ import numba
 from filelock import FileLock
 from numba.core.registry import cpu_target
 
+from glorenz.inference.backend import CannotCompile, before_compiling
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would be pure cost.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _compiling = threading.Lock()
-
-COMPILING = "Compiling the tests for this processor. This takes a few seconds, and is then cached."
 
 
 def inline(function: F) -> F:
@@ -52,19 +52,28 @@ class Kernel:
     def __call__(self, *arguments: Any) -> None:
         (self._compiled or self.load())(*arguments)
 
-    def is_cached(self) -> bool:
-        """Whether `load` is expected to be quick."""
-        return self._compiled is not None or self._is_in(_cache_folder())
-
     def load(self) -> Any:
-        """Read the kernel from the cache, or compile it."""
+        """Read the kernel from the cache, or compile it if the backend allows that."""
+        if not self._is_cached():
+            before_compiling()
         with _compiling:
             if self._compiled is None:
-                try:
-                    self._compiled = self.compile(_cache_folder())
-                except Exception:  # a full disk or a damaged cache; a real fault recurs below
-                    self._compiled = self.compile(None)
+                self._compiled = self._compile_somehow()
         return self._compiled
+
+    def _is_cached(self) -> bool:
+        try:
+            return self._compiled is not None or self._is_in(_cache_folder())
+        except Exception:  # compiling does without a cache
+            return False
+
+    def _compile_somehow(self) -> Any:
+        with contextlib.suppress(Exception):  # a full disk or a damaged cache
+            return self.compile(_cache_folder())
+        try:
+            return self.compile(None)
+        except Exception as error:
+            raise CannotCompile(f"numba {numba.__version__} fails on them: {error}") from error
 
     def compile(self, folder: Path | None) -> Any:
         """numba's compiled function, by way of the cache in `folder` if there is one."""
@@ -104,7 +113,7 @@ def _cache_folder() -> Path | None:
     here = Path(__file__).parent
     processor = cpu_target.target_context.codegen().magic_tuple()  # its name and its features
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {processor} {here}".encode())
-    for source in sorted(here.rglob("*.py")):
+    for source in sorted(here.parent.rglob("*.py")):  # kernels use constants of the plain code
         digest.update(source.read_bytes())
     for root in _cache_roots(here):
         folder = root / f"kernels-{processor[1]}-{digest.hexdigest()[:16]}"

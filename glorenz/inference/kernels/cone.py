@@ -1,4 +1,4 @@
-"""The squared length of a projection on a cone, which is Xu's statistic and its null law.
+"""The twin of `cone_distance`, which gives Xu's statistic and its null distribution.
 
 For a correlation matrix C and a vector b in its range,
 

@@ -1,107 +1,143 @@
 """Generalized Lorenz ordinates and their covariance, with or without sampling weights.
 
-With q the quantile at t, the influence scores are z_i = min(s_i - q, 0) + t q. Their weighted mean
-is GL(t), and the covariance of two ordinates is sum w_i^2 (z_i - GL)(z'_i - GL') / (sum w)^2:
-without weights, that of Beach and Davidson (1983). Running sums give both in one pass for all t.
+Let q be the quantile at t. A value s falls short of it by max(q - s, 0), and c is the weighted mean
+of those shortfalls. Then
+
+    GL(t) = t q - c,    and the influence score of s is  z = min(s - q, 0) + c.
+
+The covariance of two ordinates is the sum of p^2 z z' over the values' shares of weight p. Without
+weights, that is the formula of Beach and Davidson (1983). Running sums over the sorted values give
+it for all t in one pass. They add only terms that are not negative, so tied values give exactly 0.
 """
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.measures.base import Estimates
-from glorenz.inference.samples import Sample, lower_rank, upper_rank, weighted_rank
+from glorenz.inference.samples import lower_rank, upper_rank, weighted_rank
+
+_TINY = np.finfo(float).tiny  # stands in for a sum of weights of 0, so that 0 / 0 gives 0
+
+
+class _Moments(NamedTuple):
+    """By row and t, the sums under squared weights from which every covariance follows."""
+
+    weight_below: Floats  # of the values up to the quantile
+    weight_above: Floats
+    shortfall: Floats
+    sum_of_squares: Floats  # of the values up to the quantile, about their mean
 
 
 class Ordinates(Estimates):
-    """One sample's ordinates at ascending t, by row and t, in multiples of `unit`."""
-
-    def __init__(self, sample: Sample, t: Floats, unit: Floats, *, upper: bool = False) -> None:
-        self.sample, m = sample, sample.values.shape[1]
-        self._values = sample.values / unit
-        self._weights = np.ones((1, m)) if sample.weights is None else sample.weights
-        self._cumulative = self._weights.cumsum(axis=1)
-        self._total = self._cumulative[:, -1:]
-        self._t = t
-        if sample.weights is None:
-            self._index = (upper_rank if upper else lower_rank)(m, t)[None] - 1
-        else:
-            self._index = weighted_rank(self._cumulative, t, upper=upper) - 1
-        self.quantile = self._at_t(self._values)
-
-    @property
-    def points(self) -> int:
-        return len(self._t)
-
-    @cached_property
-    def shortfall(self) -> Floats:
-        """The weighted mean of max(q - s, 0)."""
-        return self._at_t(self._shortfalls(self._cumulative)) / self._total
-
-    def _at_t(self, running: Floats) -> Floats:
-        return np.take_along_axis(running, self._index, axis=1)
-
-    def _shortfalls(self, cumulative: Floats) -> Floats:
-        """For each k, the weighted sum of s(k) - s(i) over i <= k."""
-        sums = np.zeros_like(self._values)
-        np.cumsum(np.diff(self._values) * cumulative[:, :-1], axis=1, out=sums[:, 1:])
-        return sums
+    """One sample's ordinates at ascending t."""
 
     @cached_property
     def estimate(self) -> Floats:
         """The integral of the sample quantile function from 0 to t."""
-        below = np.zeros_like(self._values)
-        np.cumsum((self._weights * self._values)[:, :-1], axis=1, out=below[:, 1:])
-        part = self._t * self._total - self._at_t(self._cumulative - self._weights)
-        return (self._at_t(below) + part * self.quantile) / self._total
+        income_before = np.zeros_like(self.values)
+        np.cumsum((self.weights * self.values)[:, :-1], axis=1, out=income_before[:, 1:])
+        weight_before = self._cumulative - self.weights
+        # The quantile itself enters with the part of its weight that is needed to reach t.
+        part = self.t * self._total - self._at_t(weight_before)
+        return (self._at_t(income_before) + part * self.quantile) / self._total
+
+    def influence(self, j: int) -> Floats:
+        scores = self.values - self.quantile[:, j, None]
+        np.minimum(scores, 0, out=scores)
+        scores += self.shortfall[:, j, None]
+        return scores
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Under squared weights: the weight up to and past q, the shortfall and the spread."""
-        squares = self._weights**2
-        weight = squares.cumsum(axis=1)
-        shortfall = self._shortfalls(weight)
-        mean = shortfall[:, 1:] / weight[:, :-1].clip(np.finfo(float).tiny)
-        share = squares[:, 1:] / weight[:, 1:].clip(np.finfo(float).tiny)
-        spread = np.zeros_like(shortfall)
-        np.cumsum(mean * shortfall[:, 1:] * share, axis=1, out=spread[:, 1:])  # Welford's update
-        below = self._at_t(weight)
-        return below, weight[:, -1:] - below, self._at_t(shortfall), self._at_t(spread)
+    def quantile(self) -> Floats:
+        """q, by row and t."""
+        return self._at_t(self.values)
 
-    def covariance_of(self, i: Integers, j: Integers) -> Floats:
-        i, j = np.minimum(i, j), np.maximum(i, j)
-        below, above, shortfall, spread = self._moments
-        mean_i, mean_j = self.shortfall[:, i], self.shortfall[:, j]
-        rise = self.quantile[:, j] - self.quantile[:, i]
-        local = shortfall[:, i] / below[:, i].clip(np.finfo(float).tiny)
-        up_to_i = spread[:, i] + below[:, i] * (local - mean_i) * (local + rise - mean_j)
-        past_i = above[:, i] * mean_j - (shortfall[:, j] - shortfall[:, i] - below[:, i] * rise)
-        total = self._total.reshape(-1, *[1] * i.ndim)
-        return (up_to_i + mean_i * past_i) / total**2
-
-    def contributions(self, j: int) -> Floats:
-        """w (z - GL) / sum(w) at t[j], for each value."""
-        z = np.minimum(self._values - self.quantile[:, [j]], 0) + self.shortfall[:, [j]]
-        return self._weights / self._total * z
+    @cached_property
+    def shortfall(self) -> Floats:
+        """c, by row and t."""
+        return self._at_t(self._running_shortfall(self._cumulative)) / self._total
 
     @property
     def magnitude(self) -> Floats:
-        return np.abs(self._t * self.quantile) + self.shortfall
+        return np.abs(self.t * self.quantile) + self.shortfall
 
     def minus(self, other: Self) -> Floats:
-        """The difference in t q - shortfall, arranged so that equal quantiles cancel exactly."""
-        return self._t * (self.quantile - other.quantile) - (self.shortfall - other.shortfall)
+        """The difference in t q - c, arranged so that equal quantiles cancel exactly."""
+        return self.t * (self.quantile - other.quantile) - (self.shortfall - other.shortfall)
+
+    def covariance_of(self, i: Integers, j: Integers) -> Floats:
+        """The sum of p^2 z z', split at the lower of the two quantiles."""
+        i, j = np.minimum(i, j), np.maximum(i, j)
+        weight_below, weight_above, shortfall, sum_of_squares = self._moments
+        c_i, c_j = self.shortfall[:, i], self.shortfall[:, j]
+        rise = self.quantile[:, j] - self.quantile[:, i]
+
+        # Up to the lower quantile, both scores are the income plus a constant.
+        mean_shortfall = shortfall[:, i] / weight_below[:, i].clip(_TINY)
+        product_of_means = (mean_shortfall - c_i) * (mean_shortfall + rise - c_j)
+        below = sum_of_squares[:, i] + weight_below[:, i] * product_of_means
+
+        # Above it, the first score is the constant c_i.
+        shortfall_between = shortfall[:, j] - shortfall[:, i] - weight_below[:, i] * rise
+        above = c_i * (weight_above[:, i] * c_j - shortfall_between)
+
+        total = self._total.reshape(-1, *[1] * i.ndim)
+        return (below + above) / total**2
 
     def under(self, weights: Floats) -> Floats:
         """As `estimate`, but quicker, from just the sums between the quantiles."""
-        values, (row,) = self._values[0], weights
-        cumulative = row.cumsum()
-        (index,) = weighted_rank(cumulative[None], self._t, upper=False) - 1
-        ends = np.unique(index)
-        parts = [np.einsum("i,i", row[a:b], values[a:b]) for a, b in pairwise([0, *ends])]
-        below = np.cumsum(parts)[ends.searchsorted(index)]
-        part = self._t * cumulative[-1] - (cumulative[index] - row[index])
-        return ((below + part * values[index]) / cumulative[-1])[None]
+        values, weights = self.values[0], weights[0]
+        cumulative = weights.cumsum()
+        total = cumulative[-1]
+        place = weighted_rank(cumulative[None], self.t, upper=False)[0] - 1
+
+        ends = np.unique(place)
+        between = [np.einsum("i,i", weights[a:b], values[a:b]) for a, b in pairwise([0, *ends])]
+        income_before = np.cumsum(between)[ends.searchsorted(place)]
+        part = self.t * total - (cumulative[place] - weights[place])
+        return ((income_before + part * values[place]) / total)[None]
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return self.weights.cumsum(axis=1)
+
+    @property
+    def _total(self) -> Floats:
+        return self._cumulative[:, -1:]
+
+    @cached_property
+    def _place(self) -> Integers:
+        """By row and t, the index of the quantile."""
+        if self.sample.weights is not None:
+            return weighted_rank(self._cumulative, self.t, upper=self.upper) - 1
+        rank = upper_rank if self.upper else lower_rank
+        return rank(self.values.shape[1], self.t)[None] - 1
+
+    def _at_t(self, running: Floats) -> Floats:
+        return np.take_along_axis(running, self._place, axis=1)
+
+    def _running_shortfall(self, cumulative: Floats) -> Floats:
+        """At each value, the weighted sum of the amounts by which lower values fall short of it."""
+        sums = np.zeros_like(self.values)
+        np.cumsum(np.diff(self.values) * cumulative[:, :-1], axis=1, out=sums[:, 1:])
+        return sums
+
+    @cached_property
+    def _moments(self) -> _Moments:
+        squared_weights = self.weights**2
+        cumulative = squared_weights.cumsum(axis=1)
+        shortfall = self._running_shortfall(cumulative)
+
+        # Welford's update: what each further value adds to the sum of squares.
+        distance_from_mean = shortfall[:, 1:] / cumulative[:, :-1].clip(_TINY)
+        share = squared_weights[:, 1:] / cumulative[:, 1:].clip(_TINY)
+        sum_of_squares = np.zeros_like(shortfall)
+        np.cumsum(distance_from_mean * shortfall[:, 1:] * share, axis=1, out=sum_of_squares[:, 1:])
+
+        below = self._at_t(cumulative)
+        above = cumulative[:, -1:] - below
+        return _Moments(below, above, self._at_t(shortfall), self._at_t(sum_of_squares))

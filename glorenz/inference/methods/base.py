@@ -1,19 +1,19 @@
-"""What a test method states about itself, and what it returns. `methods` has the methods."""
+"""What a test method states about itself, and what it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from glorenz.arrays import Floats
-from glorenz.inference.batch import Batch, Setting
-from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
+from glorenz.inference.batch import Batch, Resampling
+from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.hypotheses import Null, Side
 from glorenz.inference.intervals import Interval
-from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.inference.resampling.null_distribution import chi_square_pvalue
-from glorenz.inference.resampling.permutation import permutation_kernels
+from glorenz.inference.resampling.null_distribution import chi_square_pvalue, student_pvalue
 
 
 class Outcome(NamedTuple):
@@ -26,68 +26,81 @@ class Outcome(NamedTuple):
         return chi_square_pvalue(self.statistic) if self.pvalue is None else self.pvalue
 
 
+def asymptotic_outcome(
+    batch: Batch, side: Side, statistic: Floats, direction: Callable[[], Floats]
+) -> Outcome:
+    """For a statistic whose signed root is normal in the limit, or Student's t under a design.
+
+    `direction` gives that sign. A two-sided chi-square test does not call it, which saves time.
+    """
+    df = batch.design.degrees_of_freedom
+    if side is Side.BOTH and df is None:
+        return Outcome(statistic)
+    z = np.copysign(np.sqrt(statistic), direction())
+    return Outcome(statistic, student_pvalue(z, side, df))
+
+
 class Scope(IntEnum):
     """The data for which a test has a sound form. Each scope includes those before it."""
 
     PAPER = 0  # generalized Lorenz curves of independent, unweighted samples
     UNCLUSTERED = 1  # any measure, with weights or pairs
-    EXCHANGEABLE = 2  # clusters that can be relabelled
+    EXCHANGEABLE = 2  # clusters that can be permuted, or any survey under the guarded test
     ANY = 3
 
 
 @dataclass(frozen=True)
 class Method:
-    """A test: its null, how to compute it, and what that needs."""
+    """A test: its null, how to compute it, and the data for which it has a form."""
 
     description: str
     function: Callable[[Batch, Side], Outcome]
     null: Null = Null.EQUAL
     scope: Scope = Scope.ANY
-    measure: Measure | None = None  # what it compares, if that is not the chosen curve
     limits: Callable[[Batch, float, Side], Interval] | None = None
-    function_kernels: Callable[[Setting], list[Kernel]] | None = None  # but those of relabelling
-    limits_kernels: Callable[[Setting], list[Kernel]] | None = None
-    permutes: bool = False  # it rests on `Batch.law`
-    draws_normals: bool = False
+    rests_on: Literal["permutations", "resamples", "normals"] | None = None  # random draws
+
+    # Where these are None, the batch decides.
+    measure: Measure | None = None
+    draws: int | None = None
+    resampling: Resampling | None = None
+
+    @property
+    def permutes(self) -> bool:
+        """Whether it uses `Batch.null_distribution`, and so has a guarded form."""
+        return self.rests_on == "permutations"
 
     @property
     def resamples(self) -> bool:
         """Whether its cost grows with `Batch.draws`."""
-        return self.permutes or self.draws_normals
+        return self.rests_on is not None
 
     def compute(self, batch: Batch) -> Outcome:
-        return self.function(batch.of(self.measure), self.null.side)
+        return self.function(self._own(batch), self.null.side)
 
     @property
     def interval(self) -> Callable[[Batch, float], Interval] | None:
         """The function from a batch and a confidence level to the limits, if the test has any."""
         if (limits := self.limits) is None:
             return None
-        return lambda batch, level: limits(batch.of(self.measure), level, self.null.side)
-
-    def kernels(
-        self,
-        curve: Measure = GENERALIZED,
-        design: SamplingDesign = INDEPENDENT,
-        weighted: bool = False,
-        *,
-        interval: bool = False,
-    ) -> list[Kernel]:
-        """The compiled code that the test runs on such data, and with `interval` its limits too."""
-        measure = self.measure or curve
-        sources = [self.function_kernels, self.limits_kernels if interval else None]
-        kernels = [k for f in sources if f for k in f(Setting(measure, design, weighted))]
-        if self.permutes and design.unit:
-            kernels += permutation_kernels(measure.name, design.unit, weighted)
-        return kernels
+        return lambda batch, level: limits(self._own(batch), level, self.null.side)
 
     def obstacle(self, curve: Measure, design: SamplingDesign, weighted: bool) -> str | None:
         """The feature of such data for which the test has no form, in words. None if it has one."""
-        obstacles = (
-            (Scope.EXCHANGEABLE, design.is_survey, design.noun),
-            (Scope.ANY, design.unit is None, "a survey whose PSUs cannot be relabelled"),
-            (Scope.UNCLUSTERED, design != INDEPENDENT, design.noun),
-            (Scope.UNCLUSTERED, weighted, "sampling weights"),
-            (Scope.UNCLUSTERED, curve != GENERALIZED, f"the {curve.noun}"),
-        )
-        return next((what for need, is_so, what in obstacles if is_so and self.scope < need), None)
+        is_guarded = self.permutes and self.resampling == "guarded"
+        if is_guarded:
+            return "paired samples under the guarded test" if design == PAIRED else None
+        if self.scope < Scope.EXCHANGEABLE and design.is_survey:
+            return design.noun
+        if self.scope < Scope.ANY and design.unit is None:
+            return "a survey whose PSUs cannot be permuted"
+        if self.scope is not Scope.PAPER:
+            return None
+        if design != INDEPENDENT:
+            return design.noun
+        if weighted:
+            return "sampling weights"
+        return None if curve == GENERALIZED else f"the {curve.noun}"
+
+    def _own(self, batch: Batch) -> Batch:
+        return batch.of(self.measure, self.draws, self.resampling)

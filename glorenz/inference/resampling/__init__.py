@@ -1,1 +1,1 @@
-"""Where the null distribution of a test comes from."""
+"""Where a null distribution comes from: asymptotic, permutation, guarded or bootstrap."""

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from glorenz.arrays import Floats
+from glorenz.inference.backend import has_twin
 from glorenz.inference.difference import Difference
-from glorenz.inference.kernels.cone import cone_distance
 from glorenz.inference.resampling.null_distribution import monte_carlo_pvalue
+from glorenz.inference.samples import slices
 
 _RANK_TOLERANCE = 1e-11  # an eigenvalue of the correlation matrix below this share of the top is 0
-_CHUNK = 1 << 18  # normal numbers held at once
+_NORMALS_AT_ONCE = 1 << 18
 
 
 class NormalModel:
@@ -22,71 +23,103 @@ class NormalModel:
     """
 
     def __init__(self, difference: Difference, df: float | None = None) -> None:
-        self._df, error = df, difference.standard_error
-        inverse = np.divide(1, error, out=np.zeros_like(error), where=error > 0)
-        self.correlation = difference.covariance * inverse[:, :, None] * inverse[:, None, :]
-        values, self._vectors = np.linalg.eigh(self.correlation)
-        self._kept = values > _RANK_TOLERANCE * values[:, -1:]
-        self._values = np.where(self._kept, values, 0)
-        self._rotated = np.einsum("rij,ri->rj", self._vectors, difference.estimate * inverse)
-        self._rotated *= self._kept
-        self.rank = self._kept.sum(axis=1)
-        self._distances: Floats | None = None
+        self._df = df
+        error = difference.standard_error
+        inverse_error = np.divide(1, error, out=np.zeros_like(error), where=error > 0)
+        self.correlation = (
+            difference.covariance * inverse_error[:, :, None] * inverse_error[:, None, :]
+        )
+
+        eigenvalues, self._eigenvectors = np.linalg.eigh(self.correlation)
+        self._is_kept = eigenvalues > _RANK_TOLERANCE * eigenvalues[:, -1:]
+        self._eigenvalues = np.where(self._is_kept, eigenvalues, 0)
+        self.rank = self._is_kept.sum(axis=1)
+
+        z = difference.estimate * inverse_error
+        self._components = np.einsum("rij,ri->rj", self._eigenvectors, z) * self._is_kept
+        self._drawn_distances: Floats | None = None
 
     def joint(self) -> tuple[Floats, Floats]:
         """d' S^-1 d, and its p-value from chi-square with k = rank(S) degrees of freedom.
 
         Under a design, the p-value is that of d' S^-1 d (df - k + 1) / (df k) in F(k, df - k + 1).
         """
-        statistic = (self._rotated**2 / np.where(self._kept, self._values, 1)).sum(axis=1)
+        variances = np.where(self._is_kept, self._eigenvalues, 1)
+        statistic = (self._components**2 / variances).sum(axis=1)
         statistic[self.rank == 0] = np.nan
-        if self._df is None:
-            return statistic, chdtrc(self.rank, statistic)
-        left = np.where(self._df + 1 > self.rank, self._df + 1 - self.rank, np.nan)
-        return statistic, fdtrc(self.rank, left, statistic * left / (self._df * self.rank))
+        df, k = self._df, self.rank
+        if df is None:
+            return statistic, chdtrc(k, statistic)
+        residual_df = np.where(df + 1 > k, df + 1 - k, np.nan)
+        return statistic, fdtrc(k, residual_df, statistic * residual_df / (df * k))
 
     def xu(self, sign: int, rng: np.random.Generator, draws: int) -> tuple[Floats, Floats]:
         """The distance of `sign * d` from the vectors >= 0, and its chi-bar-square p-value.
 
-        That law is the same for both signs, so the draws of the first call serve a second too.
+        That distribution is the same for both signs, so the first call's draws serve a second too.
         """
-        d = sign * np.einsum("rij,rj->ri", self._vectors, self._rotated)
-        statistic = cone_distance(self.correlation, -d[:, None])[:, 0]
+        z = sign * np.einsum("rij,rj->ri", self._eigenvectors, self._components)
+        statistic = cone_distance(self.correlation, -z[:, None])[:, 0]
         statistic[self.rank == 0] = np.nan
-        if self._distances is None:
-            self._distances = np.empty((len(statistic), draws))
-            for rows, columns, z in self._normals(rng, draws):
-                self._distances[rows, columns] = cone_distance(self.correlation[rows], z)
-        return statistic, monte_carlo_pvalue(statistic, self._distances)
+        if self._drawn_distances is None:
+            self._drawn_distances = np.empty((len(statistic), draws))
+            for rows, part, drawn in self._normals(rng, draws):
+                self._drawn_distances[rows, part] = cone_distance(self.correlation[rows], drawn)
+        return statistic, monte_carlo_pvalue(statistic, self._drawn_distances)
 
     def extremes(
-        self, rng: np.random.Generator, scales: np.random.Generator, draws: int
+        self, for_normals: np.random.Generator, for_scales: np.random.Generator, draws: int
     ) -> tuple[Floats, Floats]:
         """By row and draw, the highest and lowest z |z| of a multivariate t under d = 0."""
-        varies = np.einsum("rii->ri", self.correlation) > 0
-        out = np.empty((2, len(varies), draws))
-        for rows, columns, z in self._normals(rng, draws):
-            z = np.where(varies[rows, None], z * np.abs(z), np.nan)
-            out[:, rows, columns] = np.fmax.reduce(z, axis=2), np.fmin.reduce(z, axis=2)
-        if self._df is not None:
-            out *= self._df / scales.chisquare(self._df, out.shape[1:])
-        return out[0], out[1]
+        varies = self.correlation.diagonal(axis1=1, axis2=2) > 0
+        highest, lowest = np.empty((2, len(varies), draws))
+        for rows, part, z in self._normals(for_normals, draws):
+            squares = np.where(varies[rows, None], z * np.abs(z), np.nan)
+            highest[rows, part] = np.fmax.reduce(squares, axis=2)
+            lowest[rows, part] = np.fmin.reduce(squares, axis=2)
+        if self._df is None:
+            return highest, lowest
+        factor = self._df / for_scales.chisquare(self._df, highest.shape)
+        return highest * factor, lowest * factor
 
     def _normals(
         self, rng: np.random.Generator, draws: int
     ) -> Iterator[tuple[slice, slice, Floats]]:
-        """Standardised differences under d = 0, for some rows and draws at a time."""
+        """Standardised differences under d = 0, for some rows and draws at a time.
+
+        They come row after row, so that a row's numbers do not depend on the rows after it.
+        """
         # The symmetric root is unique, so the draws do not depend on the signs of eigenvectors.
-        root = (self._vectors * np.sqrt(self._values)[:, None]) @ self._vectors.swapaxes(1, 2)
-        for rows, columns in _chunks(len(root), draws, root.shape[-1]):
-            shape = len(root[rows]), len(range(draws)[columns]), root.shape[-1]
-            yield rows, columns, rng.standard_normal(shape) @ root[rows]
+        scaled = self._eigenvectors * np.sqrt(self._eigenvalues)[:, None]
+        root = scaled @ self._eigenvectors.swapaxes(1, 2)
+        points = root.shape[-1]
+        draws_at_once = max(_NORMALS_AT_ONCE // points, 1)
+        for rows in slices(len(root), draws_at_once // draws):
+            for part in slices(draws, draws_at_once):
+                shape = rows.stop - rows.start, part.stop - part.start, points
+                yield rows, part, rng.standard_normal(shape) @ root[rows]
 
 
-def _chunks(rows: int, draws: int, size: int) -> Iterator[tuple[slice, slice]]:
-    """Cover rows by draws in row-major order, so that a row's numbers ignore the rows after it."""
-    width = max(_CHUNK // size, 1)
-    height = max(width // draws, 1)
-    for row in range(0, rows, height):
-        for draw in range(0, draws, width):
-            yield slice(row, row + height), slice(draw, draw + width)
+@has_twin("cone", seconds=lambda correlation, vectors: 2e-6 * vectors.size)
+def cone_distance(correlation: Floats, vectors: Floats) -> Floats:
+    """The least (b + v)' C^-1 (b + v) over v >= 0, for each matrix C and each of its vectors b.
+
+    The shapes are (R, K, K) and (R, B, K), and each b lies in the range of its C. The distance is
+    also the largest 2 mu'b - mu'C mu over mu >= 0, which needs no inverse. With C = A'A and
+    b = A'w, that mu is the non-negative least-squares solution of A mu = w, and the value is mu'b.
+    """
+    from scipy.optimize import nnls  # it is slow to import, and few tests need it
+
+    distances = np.zeros(vectors.shape[:2])
+    for row, matrix in enumerate(correlation):
+        varies = matrix.diagonal() > 0
+        if not varies.any():
+            continue
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix[np.ix_(varies, varies)])
+        is_kept = eigenvalues > _RANK_TOLERANCE * eigenvalues[-1]
+        roots, basis = np.sqrt(eigenvalues[is_kept]), eigenvectors[:, is_kept]
+        a = (basis * roots).T
+        for draw, w in enumerate(vectors[row][:, varies] @ (basis / roots)):
+            mu, _ = nnls(a, w, maxiter=20 * len(matrix))
+            distances[row, draw] = np.sum((a @ mu) ** 2)
+    return distances

@@ -1,189 +1,229 @@
-"""The distribution of a studentised difference under random relabellings of two samples.
+"""The permutation distribution of the studentised difference, for any measure.
 
-Three steps combine freely. The unit decides how labels are drawn, the measure which statistic they
-give, and the last step counts how those statistics compare with the observed one.
+The two samples are pooled, and each permutation divides the pool anew. The design says what is
+exchanged: single values, whole clusters, or the two members of a pair. Each division then gets the
+statistic that the true one has.
 """
 
-import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from glorenz.arrays import Floats, Integers
-from glorenz.inference.designs.base import Unit
-from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.permutation.counting import count_extremes
-from glorenz.inference.kernels.permutation.curves import (
-    curve_differences,
-    curve_statistics,
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.inference.backend import has_twin
+from glorenz.inference.designs.base import SamplingDesign, Unit, units_of
+from glorenz.inference.difference import Difference
+from glorenz.inference.measures import Measure
+from glorenz.inference.random_streams import (
+    STREAMS,
+    EightStreams,
+    Words,
+    integers_below,
+    random_states,
 )
-from glorenz.inference.kernels.permutation.gini import gini_differences, gini_statistics
-from glorenz.inference.kernels.permutation.labels import Draws, draw_labels
-from glorenz.inference.kernels.permutation.pooling import Pool, group_by_unit, merge_samples, pooled
-from glorenz.inference.kernels.simd.random_bits import Words, random_states
-from glorenz.inference.kernels.simd.vector_types import WIDTH
-from glorenz.inference.measures import MeasureName
-from glorenz.inference.samples import Sample, scale_of
+from glorenz.inference.resampling.null_distribution import Exceedances, Progress, averaged_over
+from glorenz.inference.samples import Sample, scale_of, slices, sorted_sample
 
-_Statistics: TypeAlias = Callable[[Pool, Draws | None], Floats]
+# These three are part of the random stream, so changing them changes results.
+VALUES_PER_STATE = 1 << 27  # a new state after so many, so that threads can share a large sample
+VALUES_PER_DRAW = 32  # eight permutations use up random numbers for a multiple of so many values
+PAIRS_PER_DRAW = 1024  # or of so many pairs
 
-# A pair of samples takes a new random state after so many labels, so that threads can share its
-# relabellings. Changing this changes results.
-_STEPS_PER_STATE = 1 << 27
-_VALUES_AT_ONCE = 1 << 16  # pooled, unless one row has more
-_BYTES_AT_ONCE = 1 << 20  # of labels and statistics
-_ROUNDING = 1e-13  # a difference below this share of the values' scale is 0
+LEAST_MEAN = 1e-13  # of a part of samples whose means are 1; a smaller one is 0 but for rounding
+_VALUES_AT_ONCE = 1 << 20  # over the permutations that are held in memory
 
 
-class Relabelled(NamedTuple):
-    """By row, the statistic s at each t, and how the statistics s* of the relabellings compare.
-
-    The three counts allow for ties that rounding has broken.
-    """
-
-    statistic: Floats  # d |d| / variance; 0 where d is 0, and infinite where only the variance is
-    beyond: Floats  # at each t, how many relabellings have |s*| >= |s|
-    above: Floats  # how many have s* >= s
-    below: Floats  # how many have s* <= s
-    highest: Floats  # for each relabelling, the largest s* over t
-    lowest: Floats  # and the smallest
-
-
-def tie_threshold(statistic: Floats) -> Floats:
-    """The least value that counts as reaching the statistic, which may be negative or infinite."""
-    return statistic * (1 - 1e-9 * np.sign(statistic)) - 1e-20
-
-
-def permutation_kernels(measure: MeasureName, unit: Unit, weighted: bool) -> tuple[Kernel, ...]:
-    """The kernels that `relabellings` may call for this form."""
-    differences = gini_differences if measure == "gini" else curve_differences
-    pooling = (merge_samples,) if unit == "value" else (merge_samples, group_by_unit)
-    return *pooling, draw_labels, differences, count_extremes
-
-
-def relabellings(
+def permutation_test(
     x: Sample,
     y: Sample,
     t: Floats,
     *,
-    measure: MeasureName,
-    unit: Unit,
+    measure: Measure,
+    design: SamplingDesign,
     rng: np.random.Generator,
     draws: int,
-    progress: Callable[[int], object] | None = None,
+    progress: Progress | None = None,
     threads: int = 1,
-) -> Relabelled:
-    """Relabel each row's two samples `draws` times, at the ascending t, which Gini ignores.
+) -> Exceedances:
+    """Compare each row's statistics at the ascending t with those of `draws` permutations.
 
-    Single values or whole clusters are dealt anew, or the members of pairs swapped. Weights travel
-    with their values. A relabelling that leaves a half of a Lorenz curve or Gini index with a mean
-    of 0 or below counts as extreme in every direction.
-
-    A row's result depends on that row, its position and `rng`, and not on `threads`. `progress` is
-    told how many more relabellings are done.
+    A row's result depends on that row, its position and `rng`, and not on `threads`.
     """
     rows, n = len(x.values), x.values.shape[1] + y.values.shape[1]
-    is_weighted = x.weights is not None or y.weights is not None
-    statistics = _statistics(measure, unit, t, is_weighted)
-    step = max(_STEPS_PER_STATE // n // WIDTH, 1) * WIDTH
-    spans = [range(first, min(first + step, draws)) for first in range(0, draws, step)]
-    states = random_states(rng, rows, len(spans)).swapaxes(0, 1).copy()
-    observed = np.empty((rows, 1 if measure == "gini" else len(t)))
-    counts, extremes = np.zeros((*observed.shape, 3)), np.empty((2, rows, draws))
-    done = 0  # relabellings, over all rows
-    with ThreadPoolExecutor(threads) as executor:
-        each = executor.map if min(threads, len(spans)) > 1 else map
-        for block in _blocks(rows, _VALUES_AT_ONCE // n):
-            pool = _pool(x.rows(block), y.rows(block), measure, unit, is_weighted)
-            s = observed[block] = statistics(pool, None)[:, 0, :, 0]
-            thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
-            work = partial(_relabel, pool, statistics, thresholds, extremes[:, block])
-            for span, more in zip(spans, each(work, states[:, block], spans), strict=True):
-                counts[block] += more
-                before, done = done, done + len(span) * len(s)
-                if progress and (gain := done // rows - before // rows):
-                    progress(gain)
-    beyond, above, below = np.moveaxis(counts, -1, 0)
-    return Relabelled(observed, beyond, above, below, extremes[0], extremes[1])
+    draws_per_state = max(VALUES_PER_STATE // n // STREAMS, 1) * STREAMS
+    spans = slices(draws, draws_per_state)
+    states = random_states(rng, rows, len(spans))
+    return permute(x, y, t, measure, design, states, spans, averaged_over(rows, progress), threads)
 
 
-def _relabel(
-    pool: Pool,
-    statistics: _Statistics,
-    thresholds: Floats,
-    extremes: Floats,
+def _seconds(
+    x: Sample,
+    y: Sample,
+    t: Floats,
+    measure: Measure,
+    design: SamplingDesign,
     states: Words,
-    span: range,
+    spans: list[slice],
+    *_: object,
+) -> float:
+    values = (x.values.size + y.values.size) * spans[-1].stop
+    passes = 10 if design.unit == "value" else 10 + len(t)
+    return 1e-3 * len(x.values) + 6e-9 * passes * values
+
+
+@has_twin("permutation.twins", seconds=_seconds)
+def permute(
+    x: Sample,
+    y: Sample,
+    t: Floats,
+    measure: Measure,
+    design: SamplingDesign,
+    states: Words,
+    spans: list[slice],
+    advance: Progress,
+    threads: int,
+) -> Exceedances:
+    """Each row has a random state for each span of the permutations. Only the twin uses threads."""
+    found = Exceedances.blank(len(x.values), len(t), spans[-1].stop)
+    for row, row_states in enumerate(states):
+        pool = Pool.of(x.row(row), y.row(row), measure, design.unit)
+        true_division = pool.divide(pool.in_x[None])
+        found.statistic[row] = signed_squares(*true_division, t, measure, design, as_in_perm=True)
+
+        at_once = max(_VALUES_AT_ONCE // len(pool.in_x) // STREAMS, 1) * STREAMS
+        for state, span in zip(row_states, spans, strict=True):
+            streams = EightStreams(state)
+            for start in range(span.start, span.stop, at_once):
+                count = min(at_once, span.stop - start)
+                division = pool.divide(pool.draw_labels(streams, count))
+                drawn = signed_squares(*division, t, measure, design, as_in_perm=True)
+                found.add(row, slice(start, start + count), drawn)
+                advance(count)
+    return found
+
+
+def signed_squares(
+    x: Sample, y: Sample, t: Floats, measure: Measure, design: SamplingDesign, *, as_in_perm: bool
 ) -> Floats:
-    """Write the extremes of the relabellings in `span`, and return their counts."""
-    counts, (highest, lowest) = np.zeros_like(thresholds), extremes
-    bytes_a_round = pool.labels.shape[1] + 8 * WIDTH * thresholds.shape[1]
-    at_once = max(_BYTES_AT_ONCE // bytes_a_round, 1) * WIDTH
-    for rows in _blocks(len(states), at_once // (len(span) + WIDTH)):
-        part, results = pool.rows(rows), [a[rows] for a in (thresholds, counts, highest, lowest)]
-        for start in span[::at_once]:
-            rounds = math.ceil(min(at_once, span.stop - start) / WIDTH)
-            count_extremes(
-                statistics(part, Draws(states[rows], rounds)), start, span.stop, *results
-            )
-    return counts
+    """z |z| by division of a pool and t. It is NaN where a part has no mean to divide by."""
+    lacks_mean = np.zeros((len(x.values), 1), bool)
+    if measure.is_relative and min(x.values[:, 0].min(), y.values[:, 0].min()) <= LEAST_MEAN:
+        for part in x, y:
+            mean = np.average(part.values, axis=1, weights=part.weights, keepdims=True)
+            lacks_mean |= mean <= LEAST_MEAN
+        # Such rows get stand-in incomes, so that nothing is divided by 0.
+        x = x._replace(values=np.where(lacks_mean, 1.0, x.values))
+        y = y._replace(values=np.where(lacks_mean, 1.0, y.values))
+    difference = Difference(x, y, t, measure, design, as_in_perm=as_in_perm)
+    return np.where(lacks_mean, np.nan, difference.signed_square)
 
 
-def _blocks(rows: int, height: int) -> list[slice]:
-    return [slice(row, row + max(height, 1)) for row in range(0, rows, max(height, 1))]
+def side_by_side(x: Sample, y: Sample, measure: Measure) -> tuple[Floats, Floats | None]:
+    """By row, x's values and then y's, and their weights, on a common footing for pooling.
 
-
-def _statistics(measure: MeasureName, unit: Unit, t: Floats, weighted: bool) -> _Statistics:
-    is_paired = unit == "pair"
-    if measure == "gini":
-        return partial(gini_statistics, is_paired=is_paired, rounding=_ROUNDING)
-    # Single values that are neither weighted nor divided carry no rounding into the sums.
-    is_exact = measure == "generalized" and unit == "value" and not weighted
-    return partial(
-        curve_statistics,
-        t=np.array(t, float),
-        is_relative=measure == "lorenz",
-        is_paired=is_paired,
-        is_weighted=weighted,
-        rounding=0.0 if is_exact else _ROUNDING,
-    )
-
-
-def _pool(x: Sample, y: Sample, measure: MeasureName, unit: Unit, is_weighted: bool) -> Pool:
-    weights = [_weights(x), _weights(y)] if is_weighted else []
-    if measure == "generalized":
-        values = np.hstack([x.values, y.values])
-        values /= scale_of(x, y)
+    Each sample's weights get a mean of 1. Under a relative measure its incomes do too, because the
+    null then says nothing about their level.
+    """
+    if measure.is_relative:
+        values = np.hstack([_divided_by_mean(x), _divided_by_mean(y)])
     else:
-        values = np.hstack([*map(_relative, (x, y), weights or (1.0, 1.0))])
-    units = _units(x, y, unit)
-    return pooled(values, np.hstack(weights) if weights else None, units, x.values.shape[1])
+        values = np.hstack([x.values, y.values]) / scale_of(x, y)
+    if x.weights is None and y.weights is None:
+        return values, None
+    return values, np.hstack([x.weights_of_mean_one, y.weights_of_mean_one])
 
 
-def _weights(sample: Sample) -> Floats:
-    """Scaled so that those above 0 have a mean of 1."""
-    if sample.weights is None:
-        return np.ones(sample.values.shape)
-    weights = sample.weights / sample.weights.max(axis=1, keepdims=True)
-    return weights * (sample.sizes / weights.sum(axis=1))[:, None]
-
-
-def _relative(sample: Sample, weights: Floats | float) -> Floats:
-    """The values divided by their mean, in the rows where that is above 0."""
+def _divided_by_mean(sample: Sample) -> Floats:
     values = sample.values / scale_of(sample)
-    mean = (values * weights).sum(axis=1, keepdims=True) / sample.sizes[:, None]
-    # In this unit the largest value is near 2**400, so a mean below 1 is as good as 0.
+    incomes = values if sample.weights is None else values * sample.weights_of_mean_one
+    mean = incomes.sum(axis=1, keepdims=True) / sample.sizes[:, None]
+    # On this scale the largest value is near 2**400, so a mean below 1 is as good as 0.
     return values / np.where(mean > 1, mean, 2.0**400)
 
 
-def _units(x: Sample, y: Sample, unit: Unit) -> Integers | None:
-    """The numbers of the pairs, or of the clusters with y's after x's."""
+def units_side_by_side(x: Sample, y: Sample, unit: Unit | None) -> Integers | None:
+    """By row, the numbers of the pairs, or of the clusters with y's after x's."""
     if unit == "value":
         return None
-    if x.units is None or y.units is None:
-        raise ValueError(f"Relabelling by {unit} needs the units of both samples.")
-    offset = x.units.max() + 1 if unit == "cluster" else 0
-    return np.hstack([x.units, y.units + offset], dtype=np.int64)
+    x_units, y_units = units_of(x), units_of(y)
+    if unit == "cluster":
+        y_units = y_units + x_units.max() + 1
+    return np.hstack([x_units, y_units], dtype=np.int64)
+
+
+class Pool(NamedTuple):
+    """The values of one x and one y in ascending order. Among ties, those of x come first."""
+
+    values: Floats
+    weights: Floats | None
+    in_x: Booleans  # the true labels
+    unit: Unit | None  # what a permutation exchanges
+    units: Integers  # of each value, counting from 0 without gaps; x's clusters come first
+
+    @classmethod
+    def of(cls, x: Sample, y: Sample, measure: Measure, unit: Unit | None) -> "Pool":
+        values, weights = side_by_side(x, y, measure)
+        order = values[0].argsort(kind="stable")
+        units = units_side_by_side(x, y, unit)
+        if units is None:
+            numbers = np.arange(len(order))
+        else:
+            _, numbers = np.unique(units[0, order], return_inverse=True)
+        in_x = order < x.values.shape[1]
+        return cls(
+            values[0, order], None if weights is None else weights[0, order], in_x, unit, numbers
+        )
+
+    def draw_labels(self, streams: EightStreams, count: int) -> Booleans:
+        """By permutation and value, whether it goes to x."""
+        units = int(self.units.max()) + 1
+        if self.unit == "pair":
+            keeps_labels = _toss_coins(streams, count, units)
+            return keeps_labels[:, self.units] == self.in_x
+        units_in_x = len(np.unique(self.units[self.in_x]))
+        return _select(streams, count, units, units_in_x)[:, self.units]
+
+    def divide(self, in_x: Booleans) -> tuple[Sample, Sample]:
+        """The two samples under these labels, with a row for each permutation."""
+        return self._part(in_x), self._part(~in_x)
+
+    def _part(self, is_member: Booleans) -> Sample:
+        if self.unit == "cluster":
+            # Clusters differ in size, so a part keeps all values, and gives the others no weight.
+            weights = np.where(is_member, 1.0 if self.weights is None else self.weights, 0.0)
+            return sorted_sample(np.broadcast_to(self.values, weights.shape), weights, self.units)
+        count, n = is_member.shape
+        places = np.flatnonzero(is_member).reshape(count, -1) % n
+        return Sample(
+            self.values[places],
+            None if self.weights is None else self.weights[places],
+            self.units[places] if self.unit == "pair" else None,
+        )
+
+
+def _select(streams: EightStreams, count: int, n: int, wanted: int) -> Booleans:
+    """By permutation, `wanted` of n units chosen at random, by selection sampling.
+
+    Each unit in turn is chosen with the probability (those still wanted) / (those still to come),
+    which makes every choice equally likely.
+    """
+    rounds, padded = -(-count // STREAMS), n + -n % VALUES_PER_DRAW
+    bits = streams.halves(rounds * padded).reshape(rounds, padded, STREAMS)
+    bits = bits.swapaxes(0, 1).reshape(padded, -1)[:n, :count]  # by unit and permutation
+    still_to_come = np.arange(n, 0, -1)[:, None]
+    lots = integers_below(still_to_come, bits)
+
+    is_chosen = np.empty((n, count), bool)
+    still_wanted = np.full(count, wanted)
+    for i in range(n):
+        is_chosen[i] = lots[i] < still_wanted
+        still_wanted -= is_chosen[i]
+    return is_chosen.T
+
+
+def _toss_coins(streams: EightStreams, count: int, pairs: int) -> Booleans:
+    """By permutation and pair, a fair coin. A pair takes a byte, whose bits serve eight in turn."""
+    rounds, padded = -(-count // STREAMS), pairs + -pairs % PAIRS_PER_DRAW
+    words = streams.words(rounds * padded // (8 * STREAMS))
+    random_bytes = words.view(np.uint8).reshape(rounds, padded)[:, :pairs]
+    return np.unpackbits(random_bytes, axis=0, count=count, bitorder="little").astype(bool)

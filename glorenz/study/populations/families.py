@@ -8,7 +8,7 @@ from scipy import special
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError
-from glorenz.inference.kernels.studies.gamma import gamma
+from glorenz.inference.random_streams import gamma_variates, random_states
 from glorenz.study.populations.base import Population, number
 
 
@@ -25,9 +25,10 @@ class Gamma(Family):
         self.shape, self.scale = self.parameters("gamma", shape=shape, scale=scale)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
-        if not 1 <= self.shape <= 1e6:  # where the compiled sampler applies, and keeps its digits
+        if not 1 <= self.shape <= 1e6:  # where our own sampler applies, and keeps its digits
             return rng.gamma(self.shape, self.scale, size)
-        return gamma(rng, self.shape, self.scale, math.prod(size)).reshape(size)
+        variates = gamma_variates(random_states(rng), self.shape, self.scale, math.prod(size))
+        return variates.reshape(size)
 
     def cdf(self, x: Floats) -> Floats:
         return special.gammainc(self.shape, x.clip(0) / self.scale)

@@ -40,10 +40,10 @@ _MOST_STEPS = 400
 
 
 def likelihood_limits(x: Floats, y: Floats, grid: Grid, z: float) -> Floats:
-    """By pair of sorted samples and t, the lower and the upper limit. NaN where nothing varies."""
+    """By pair of sorted samples and t, both limits for a z above 0. NaN where nothing varies."""
     out = np.empty((len(x), len(grid.t), 2))
-    fill_limits(x, y, grid.t, grid.upper, max(abs(z), 1e-12), *workspace(grid), out)
-    return out if z >= 0 else out[..., ::-1]
+    fill_limits(x, y, grid.t, grid.upper, z, *workspace(grid), out)
+    return out
 
 
 @routine

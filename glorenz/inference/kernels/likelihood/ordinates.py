@@ -2,7 +2,7 @@
 
 For the k lowest values, with q = s(k):
 
-    shortfall D = sum (q - s_i)        spread M = sum (s_i - their mean)^2
+    shortfall D = sum (q - s_i)        sum of squares M = sum (s_i - their mean)^2
 
 The influence scores min(s_i - q, 0) + t q of all m values then have the mean GL(t) = t q - D / m,
 and the sum of squares M + D^2 (1/k - 1/m) about it. Both recurrences add only terms that are not
@@ -36,7 +36,7 @@ class Tail(NamedTuple):
     k: int
     quantile: Lanes
     shortfall: Lanes
-    spread: Lanes
+    squares: Lanes
 
 
 def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
@@ -52,16 +52,16 @@ def workspace(grid: Grid) -> tuple[Floats, Floats, Floats]:
 @routine
 def accumulate(values: Floats, first: int, ranks: Integers, factors: Floats, sums: Floats) -> None:
     """Write D and M at each of the ascending `ranks` to consecutive rows of `sums`."""
-    shortfall, spread, previous, k = splat(0), splat(0), load(values, first), 1
+    shortfall, squares, previous, k = splat(0), splat(0), load(values, first), 1
     for j in range(len(ranks)):
         while k < ranks[j]:
             current = load(values, first + k)
             shortfall = fma(current - previous, k, shortfall)
-            spread = fma(shortfall * shortfall, factors[k], spread)
+            squares = fma(shortfall * shortfall, factors[k], squares)
             previous = current
             k += 1
         store(sums, 2 * j, shortfall)
-        store(sums, 2 * j + 1, spread)
+        store(sums, 2 * j + 1, squares)
 
 
 @inline
@@ -74,7 +74,7 @@ def tail_at(values: Floats, first: int, m: int, ranks: Integers, sums: Floats, j
 @inline
 def sum_of_squares(tail: Tail) -> Lanes:
     """Of the influence scores, about their mean."""
-    return fma(tail.shortfall * tail.shortfall, (tail.m - tail.k) / (tail.m * tail.k), tail.spread)
+    return fma(tail.shortfall * tail.shortfall, (tail.m - tail.k) / (tail.m * tail.k), tail.squares)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The jackknife pseudo-values of two samples' scores.
+"""The pseudo-values of `methods.jel.pseudo_values`, without writing them out.
 
 With scores a and b, U = mean(a) - mean(b) and n = n1 + n2, the paper's equation 10 is, up to the
 common factor n / (n - 2), which no likelihood ratio sees:
@@ -28,9 +28,7 @@ from glorenz.inference.kernels.simd.lanes import (
     splat,
     where,
 )
-
-# A pseudo-value this close to 0, relative to the largest, is 0 but for rounding.
-_ROUNDING = 2.0**-47
+from glorenz.inference.methods.empirical_likelihood import HULL_ROUNDING
 
 
 class Scores(NamedTuple):
@@ -43,7 +41,7 @@ class Scores(NamedTuple):
     count_above: Lanes
 
 
-class Side(NamedTuple):
+class Line(NamedTuple):
     """One sample's pseudo-values: `slope * (s - quantile) + at_quantile`, or `above`."""
 
     first: int
@@ -58,8 +56,8 @@ class Side(NamedTuple):
 class PseudoValues(NamedTuple):
     """Both samples' pseudo-values, scaled so that the largest magnitude is between 1 and 2."""
 
-    x: Side
-    y: Side
+    x: Line
+    y: Line
     n: int
     lowest: Lanes
     highest: Lanes
@@ -104,34 +102,35 @@ def _vary(scores: Scores) -> Mask:
 
 
 @inline
-def _side(scores: Scores, slope: Lanes, centre: Lanes) -> Side:
+def _line(scores: Scores, slope: Lanes, centre: Lanes) -> Line:
     at_quantile = fma(slope, scores.at_quantile, centre)
     above = where(scores.count_above > 0, fma(slope, scores.above, centre), at_quantile)
     tail = scores.tail
-    return Side(
+    return Line(
         tail.first, scores.stop, tail.quantile, slope, at_quantile, above, scores.count_above
     )
 
 
 @inline
-def _range(values: Floats, side: Side) -> tuple[Lanes, Lanes]:
-    end = fma(side.slope, load(values, side.first) - side.quantile, side.at_quantile)
-    lowest = smaller(end, smaller(side.at_quantile, side.above))
-    return lowest, larger(end, larger(side.at_quantile, side.above))
+def _range(values: Floats, line: Line) -> tuple[Lanes, Lanes]:
+    end = fma(line.slope, load(values, line.first) - line.quantile, line.at_quantile)
+    lowest = smaller(end, smaller(line.at_quantile, line.above))
+    return lowest, larger(end, larger(line.at_quantile, line.above))
 
 
 @inline
-def _scaled(side: Side, unit: Lanes) -> Side:
-    slope, at_quantile, above = side.slope * unit, side.at_quantile * unit, side.above * unit
-    return Side(side.first, side.stop, side.quantile, slope, at_quantile, above, side.count_above)
+def _scaled(line: Line, rescaling: Lanes) -> Line:
+    slope = line.slope * rescaling
+    at_quantile, above = line.at_quantile * rescaling, line.above * rescaling
+    return Line(line.first, line.stop, line.quantile, slope, at_quantile, above, line.count_above)
 
 
 @inline
-def _sum_of_squares(side: Side, tail: Tail) -> Lanes:
-    lower_mean = side.at_quantile - side.slope * tail.shortfall * (1 / tail.k)
-    lower = tail.spread * side.slope * side.slope + tail.k * lower_mean * lower_mean
-    tied = (tail.m - tail.k - side.count_above) * side.at_quantile * side.at_quantile
-    return lower + tied + side.count_above * side.above * side.above
+def _sum_of_squares(line: Line, tail: Tail) -> Lanes:
+    lower_mean = line.at_quantile - line.slope * tail.shortfall * (1 / tail.k)
+    lower = tail.squares * line.slope * line.slope + tail.k * lower_mean * lower_mean
+    tied = (tail.m - tail.k - line.count_above) * line.at_quantile * line.at_quantile
+    return lower + tied + line.count_above * line.above * line.above
 
 
 @routine
@@ -139,15 +138,15 @@ def pseudo_values(values: Floats, a: Scores, b: Scores, u: Lanes) -> PseudoValue
     """The pseudo-values for U = u. Their mean is NaN where neither sample's scores vary."""
     n1, n2 = a.tail.m, b.tail.m
     n = n1 + n2
-    x = _side(a, splat((n - 1) / n1), u * ((n2 - 1) / n1))
-    y = _side(b, splat((1 - n) / n2), u * ((n1 - 1) / n2))
+    x = _line(a, splat((n - 1) / n1), u * ((n2 - 1) / n1))
+    y = _line(b, splat((1 - n) / n2), u * ((n1 - 1) / n2))
     (x_lowest, x_highest), (y_lowest, y_highest) = _range(values, x), _range(values, y)
     lowest, highest = smaller(x_lowest, y_lowest), larger(x_highest, y_highest)
-    unit = 1 / binade(larger(highest, -lowest))
-    x, y = _scaled(x, unit), _scaled(y, unit)
-    mean = where(_vary(a) | _vary(b), u * unit * ((n - 2) / n), math.nan)
+    rescaling = 1 / binade(larger(highest, -lowest))
+    x, y = _scaled(x, rescaling), _scaled(y, rescaling)
+    mean = where(_vary(a) | _vary(b), u * rescaling * ((n - 2) / n), math.nan)
     mean_square = (_sum_of_squares(x, a.tail) + _sum_of_squares(y, b.tail)) * (1 / n)
-    return PseudoValues(x, y, n, lowest * unit, highest * unit, mean, mean_square)
+    return PseudoValues(x, y, n, lowest * rescaling, highest * rescaling, mean, mean_square)
 
 
 @inline
@@ -156,14 +155,14 @@ def written_out(
 ) -> PseudoValues:
     """n pseudo-values with a row each, from their range, their sum and their sum of squares."""
     zero = splat(0)
-    unit = 1 / binade(larger(highest, -lowest))
-    every = Side(0, n, highest, unit, highest * unit, zero, zero)
-    none = Side(n, n, zero, zero, zero, zero, zero)
-    mean, mean_square = total * unit / n, squares * unit * unit / n
-    return PseudoValues(every, none, n, lowest * unit, highest * unit, mean, mean_square)
+    rescaling = 1 / binade(larger(highest, -lowest))
+    every = Line(0, n, highest, rescaling, highest * rescaling, zero, zero)
+    none = Line(n, n, zero, zero, zero, zero, zero)
+    mean, mean_square = total * rescaling / n, squares * rescaling * rescaling / n
+    return PseudoValues(every, none, n, lowest * rescaling, highest * rescaling, mean, mean_square)
 
 
 @inline
 def surround_zero(g: PseudoValues) -> Mask:
     """Whether 0 is strictly inside the convex hull of the pseudo-values."""
-    return (g.lowest < -_ROUNDING) & (g.highest > _ROUNDING)
+    return (g.lowest < -HULL_ROUNDING) & (g.highest > HULL_ROUNDING)

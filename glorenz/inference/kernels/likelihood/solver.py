@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.likelihood.pseudo_values import PseudoValues, Side, surround_zero
+from glorenz.inference.kernels.likelihood.pseudo_values import Line, PseudoValues, surround_zero
 from glorenz.inference.kernels.simd.lanes import (
     Lanes,
     Mask,
@@ -67,17 +67,17 @@ def _with_point(e: Expansion, g: Lanes, weight: Lanes) -> Expansion:
 
 
 @inline
-def _with_side(e: Expansion, values: Floats, side: Side) -> Expansion:
+def _with_line(e: Expansion, values: Floats, line: Line) -> Expansion:
     """The hot loop. It takes one logarithm of a product, which it keeps between 1 and 2.
 
     The powers get a loop of their own, as AVX2 has too few registers for both.
     """
     product, doublings, u = splat(1), splat(0), stack_rows(_FACTORS)
-    for start in range(side.first, side.stop, _FACTORS):
-        count = min(_FACTORS, side.stop - start)
+    for start in range(line.first, line.stop, _FACTORS):
+        count = min(_FACTORS, line.stop - start)
         for i in range(count):
-            gap = load(values, start + i) - side.quantile
-            g = where(gap <= 0, fma(side.slope, gap, side.at_quantile), 0)
+            gap = load(values, start + i) - line.quantile
+            g = where(gap <= 0, fma(line.slope, gap, line.at_quantile), 0)
             factor = fma(e.at, g, 1)
             product *= factor
             u[i] = g / factor
@@ -87,16 +87,16 @@ def _with_side(e: Expansion, values: Floats, side: Side) -> Expansion:
         product /= binade(product)
     f = e.f + fma(doublings, LOG_2, log1p(product - 1))
     e = Expansion(e.at, f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6, e.of_x)
-    return _with_point(e, side.above, side.count_above)
+    return _with_point(e, line.above, line.count_above)
 
 
 @routine
 def _expand(values: Floats, g: PseudoValues, at: Lanes) -> Expansion:
     zero = splat(0)
     e = Expansion(at, zero, zero, zero, zero, zero, zero, zero, (zero, zero))
-    e = _with_side(e, values, g.x)
+    e = _with_line(e, values, g.x)
     e = Expansion(at, e.f, e.p1, e.p2, e.p3, e.p4, e.p5, e.p6, (e.p1, e.p2))
-    return _with_side(e, values, g.y)
+    return _with_line(e, values, g.y)
 
 
 @inline

@@ -32,19 +32,16 @@ class AsymptoticTests:
     """Computes chosen statistics for samples of fixed sizes, reusing its scratch memory."""
 
     def __init__(self, grid: Grid, methods: list[str]) -> None:
-        self._grid = grid
+        self._t, self._ranks = grid.t, (grid.lower, grid.upper)
         self._methods = len(methods)
         self._slots = np.array([methods.index(m) if m in methods else -1 for m in STATISTICS])
         self._workspace = workspace(grid)
 
     def __call__(self, x: Floats, y: Floats, null: Floats | None = None) -> Floats:
         """Statistics by sample, t and method. `null` is `cjel`'s difference under H0, if not 0."""
-        grid = self._grid
-        out = np.empty((len(x), len(grid.t), self._methods))
+        out = np.empty((len(x), len(self._t), self._methods))
         null = np.empty((0, 0)) if null is None else np.ascontiguousarray(null)
-        asymptotic_tests(
-            x, y, null, grid.t, grid.lower, grid.upper, self._slots, *self._workspace, out
-        )
+        asymptotic_tests(x, y, null, self._t, *self._ranks, self._slots, *self._workspace, out)
         return out
 
 

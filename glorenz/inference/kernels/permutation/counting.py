@@ -1,4 +1,4 @@
-"""Comparing the statistics of relabellings with the observed ones."""
+"""Comparing the statistics of permutations with the observed ones."""
 
 import math
 
@@ -26,7 +26,7 @@ def count_extremes(
     highest: Floats,
     lowest: Floats,
 ) -> None:
-    """Take in the relabellings from `first` to `stop`, given by row, round, t and lane.
+    """Take in the permutations from `first` to `stop`, given by row, round, t and lane.
 
     By row and t, `counts` gains how often |s|, s and -s reach their `thresholds`. A statistic of
     NaN is extreme in every direction.

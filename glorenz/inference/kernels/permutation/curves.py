@@ -1,7 +1,7 @@
-"""The studentised difference of two curves at every t, under relabellings.
+"""The studentised difference of two curves at every t, under permutations.
 
-The statistic is d |d| / variance, where d is the ordinate of x's half less that of y's half.
-`dealing.py` or `walking.py` takes the sums of each half, and `variances.py` has the formulas for
+The statistic is d |d| / variance, where d is the ordinate of x's part less that of y's part.
+`splitting.py` or `scanning.py` takes the sums of each part, and `variances.py` has the formulas for
 the ordinate and the variance.
 """
 
@@ -9,17 +9,22 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import inline, kernel
-from glorenz.inference.kernels.permutation.groups import INDICATORS, NOTES, Division, signed_square
 from glorenz.inference.kernels.permutation.labels import Draws, labels_of
+from glorenz.inference.kernels.permutation.parts import (
+    INDICATORS,
+    SUMS_PER_T,
+    Division,
+    signed_square,
+)
 from glorenz.inference.kernels.permutation.pooling import UNITS, VALUES, X_VALUES, Labels, Pool
 from glorenz.inference.kernels.permutation.scanning import (
     BASE_ROWS,
     EQUAL_SQUARES,
     NO_SQUARES,
     WEIGHTED_SQUARES,
-    walk_halves,
+    scan_pool,
 )
-from glorenz.inference.kernels.permutation.splitting import MOST_DEALT, SPARE_ROWS, deal_halves
+from glorenz.inference.kernels.permutation.splitting import MOST_SPLIT, SPARE_ROWS, split_pool
 from glorenz.inference.kernels.permutation.variances import (
     PAIRS_AT_ONCE,
     Curve,
@@ -38,8 +43,8 @@ from glorenz.inference.kernels.simd.lanes import (
     store,
 )
 from glorenz.inference.kernels.simd.memory import item
-from glorenz.inference.kernels.simd.random_bits import Words
 from glorenz.inference.kernels.simd.vector_types import WIDTH
+from glorenz.inference.random_streams import Words
 from glorenz.inference.samples import RANK_ROUNDING, WEIGHT_ROUNDING
 
 
@@ -56,20 +61,20 @@ def curve_statistics(
     """The signed squares by row, round, t and lane. Lorenz curves are relative to the mean."""
     shares = t * (1 + (WEIGHT_ROUNDING if is_weighted else RANK_ROUNDING))
     n, is_clustered = pool.columns.shape[2], pool.unit.size > 0 and not is_paired
-    deals = n <= MOST_DEALT and not (is_weighted or is_clustered)
-    if is_relative and (deals or not pool.unit.size):  # these need the sums up to the top value
+    splits = n <= MOST_SPLIT and not (is_weighted or is_clustered)
+    if is_relative and (splits or not pool.unit.size):  # these need the sums up to the top value
         shares = np.append(shares, 1)
     states = draws.states if draws else np.zeros((len(pool.counts), 4, WIDTH), np.uint64)
-    if draws and deals and not is_paired:  # `deal_halves` draws these labels itself
+    if draws and splits and not is_paired:  # `split_pool` draws these labels itself
         labels = np.empty((len(states), draws.rounds, 0), np.uint8)
     else:
         labels = labels_of(pool, draws, is_paired)
-    work = aligned_rows(max(2 * PAIRS_AT_ONCE, BASE_ROWS, n + SPARE_ROWS if deals else 0))
-    notes = aligned_rows(2 * NOTES * len(shares))
+    work = aligned_rows(max(2 * PAIRS_AT_ONCE, BASE_ROWS, n + SPARE_ROWS if splits else 0))
+    tail_sums = aligned_rows(2 * SUMS_PER_T * len(shares))
     out = aligned_rows(*labels.shape[:2], len(t))
     arrays = pool.columns, pool.counts, pool.members, pool.starts, labels, states, INDICATORS
-    form = is_relative, is_paired, is_weighted, deals, rounding
-    curve_differences(*arrays, t, shares, *form, work, notes, out)
+    form = is_relative, is_paired, is_weighted, splits, rounding
+    curve_differences(*arrays, t, shares, *form, work, tail_sums, out)
     return out
 
 
@@ -81,7 +86,7 @@ def _statistic(x: Curve, y: Curve, j: int, t: float, variance: Lanes, rounding: 
     y_top, y_short = b.quantile * y.per_mean, b.shortfall * y.per_mean
     d = t * (x_top - y_top) - (x_short - y_short)
     noise = rounding * fma(t, abs(x_top) + abs(y_top), x_short + y_short)
-    return signed_square(d, variance, noise, smaller(x.half.mean, y.half.mean))
+    return signed_square(d, variance, noise, smaller(x.part.mean, y.part.mean))
 
 
 @kernel(
@@ -101,24 +106,24 @@ def curve_differences(
     is_relative: bool,
     is_paired: bool,
     is_weighted: bool,
-    deals: bool,
+    splits: bool,
     rounding: float,
     work: Floats,
-    notes: Floats,
+    tail_sums: Floats,
     out: Floats,
 ) -> None:
-    y_notes = notes[len(notes) // 2 :]
+    y_tail_sums = tail_sums[len(tail_sums) // 2 :]
     for r in range(len(labels)):
         n1, n, units = counts[r, X_VALUES], counts[r, VALUES], counts[r, UNITS]
         needs = NO_SQUARES if units else WEIGHTED_SQUARES if is_weighted else EQUAL_SQUARES
         for round_ in range(labels.shape[1]):
             division = Division(columns[r], n, labels[r, round_], indicators)
-            if deals:
-                a, b = deal_halves(division, n1, states[r], shares, is_relative, work, notes)
+            if splits:
+                a, b = split_pool(division, n1, states[r], shares, is_relative, work, tail_sums)
             else:
-                a, b = walk_halves(division, n1, shares, is_relative, needs, work, notes)
-            x = Curve(a, notes, is_relative, 1 / a.weight, 1 / a.mean)
-            y = Curve(b, y_notes, is_relative, 1 / b.weight, 1 / b.mean)
+                a, b = scan_pool(division, n1, shares, is_relative, needs, work, tail_sums)
+            x = Curve(a, tail_sums, is_relative, 1 / a.weight, 1 / a.mean)
+            y = Curve(b, y_tail_sums, is_relative, 1 / b.weight, 1 / b.mean)
 
             results = out[r, round_]  # first the variances, and then the statistics
             for j in range(len(t)):

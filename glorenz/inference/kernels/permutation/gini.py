@@ -1,11 +1,11 @@
-"""The studentised difference of two Gini indices, under relabellings.
+"""The studentised difference of two Gini indices, under permutations.
 
-In a half with the weight W, let D(s) be the sum of w max(s - s', 0) over its members s'. The index
+In a part with the weight W, let D(s) be the sum of w max(s - s', 0) over its members s'. The index
 is G = sum w D(s) / (W^2 mean), and a value s has the score
 
     u = [2 D(s) / W - (1 + G) (s - mean) - 2 G mean] / (W mean)
 
-One walk up the pooled values gives G, and a second the scores. They make up the variance as they do
+One scan up the pooled values gives G, and a second the scores. They make up the variance as they do
 for curves.
 """
 
@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel, routine
-from glorenz.inference.kernels.permutation.groups import (
+from glorenz.inference.kernels.permutation.labels import Draws, labels_of
+from glorenz.inference.kernels.permutation.parts import (
     INDICATORS,
     Division,
     column,
     member,
     signed_square,
 )
-from glorenz.inference.kernels.permutation.labels import Draws, labels_of
 from glorenz.inference.kernels.permutation.pooling import (
     ALL_X,
     STEP,
@@ -62,7 +62,7 @@ class _Index(NamedTuple):
 
 @routine
 def _index(division: Division, reverse: int, unit: Integers, sums: Floats) -> _Index:
-    """Also adds each w u to its unit's row of `sums`, or for y's half subtracts it."""
+    """Also adds each w u to its unit's row of `sums`, or for y's part subtracts it."""
     total = shortfall = excess = mutual = splat(0)
     for i in range(division.n):
         w = member(division, i, reverse) * column(division, WEIGHT, i)

@@ -1,10 +1,10 @@
-"""Drawing relabellings, eight at a time. Changing this changes results.
+"""The labels of the plain `Pool.draw_labels`, for eight permutations at a time.
 
-Eight relabellings make a round. A round has one byte for each place of the `Pool`, and then one for
-each unit, and bit i of a byte is the label in relabelling i. Bytes of padding may hold anything.
+Eight permutations make a round. A round has one byte for each place of the `Pool`, and then one for
+each unit, and bit i of a byte is the label in permutation i. Bytes of padding may hold anything.
 
 Values, or whole clusters, go to x one after another with the probability (places left in x) /
-(those left to deal), which makes every division equally likely. A coin decides for each pair
+(those still to come), which makes every division equally likely. A coin decides for each pair
 whether its members keep their labels.
 """
 
@@ -29,7 +29,6 @@ from glorenz.inference.kernels.simd.memory import item, item_as, put
 from glorenz.inference.kernels.simd.random_bits import (
     Bits,
     Sfc64,
-    Words,
     fill_random,
     next_bits,
     resume,
@@ -37,12 +36,14 @@ from glorenz.inference.kernels.simd.random_bits import (
     two_below,
     two_bounds,
 )
+from glorenz.inference.random_streams import Words
+from glorenz.inference.resampling.permutation import VALUES_PER_DRAW
 
-_ROWS = 16  # of random words. A round skips to a multiple of this, so it is part of the stream.
+_ROWS = VALUES_PER_DRAW // 2  # of random words; as bytes they are `PAIRS_PER_DRAW`
 
 
 class Draws(NamedTuple):
-    """Relabellings yet to be drawn. Each row draws from its own state, and advances it."""
+    """Permutations yet to be drawn. Each row draws from its own state, and advances it."""
 
     states: Words
     rounds: int
@@ -58,56 +59,56 @@ def labels_of(pool: Pool, draws: Draws | None, is_paired: bool) -> Labels:
     return labels
 
 
-class Dealer(NamedTuple):
+class Selection(NamedTuple):
     """The state of a round between two draws."""
 
     generator: Sfc64
-    left: Bits  # with k left to deal: k in the first four lanes, and k - 1 in the others
+    left: Bits  # with k still to come: k in the first four lanes, and k - 1 in the others
     vacant: Counts  # places left in x
 
 
 @inline
-def begin_round(n: int, n1: int, state: Words) -> Dealer:
-    return Dealer(resume(state), two_bounds(n, n - 1), counts_of(n1))
+def begin_round(n: int, n1: int, state: Words) -> Selection:
+    return Selection(resume(state), two_bounds(n, n - 1), counts_of(n1))
 
 
 @inline
-def draw_two(dealer: Dealer) -> tuple[Mask, Mask, Dealer]:
+def draw_two(selection: Selection) -> tuple[Mask, Mask, Selection]:
     """The lanes in which the next one goes to x, and those in which the one after it does."""
-    bits, generator = next_bits(dealer.generator)
-    u, v = two_below(bits, dealer.left)
-    first = u < dealer.vacant
-    vacant = dealer.vacant - ones_where(first)
+    bits, generator = next_bits(selection.generator)
+    u, v = two_below(bits, selection.left)
+    first = u < selection.vacant
+    vacant = selection.vacant - ones_where(first)
     second = v < vacant
-    return first, second, Dealer(generator, dealer.left - 2, vacant - ones_where(second))
+    return first, second, Selection(generator, selection.left - 2, vacant - ones_where(second))
 
 
 @inline
-def read_two(dealer: Dealer, labels: Labels, i: int) -> tuple[Mask, Mask, Dealer]:
+def read_two(selection: Selection, labels: Labels, i: int) -> tuple[Mask, Mask, Selection]:
     """As `draw_two`, but for the given labels of the places i and i + 1."""
     first, second = unpacked(item(labels, i)), unpacked(item(labels, i + 1))
-    vacant = dealer.vacant - ones_where(first) - ones_where(second)
-    return first, second, Dealer(dealer.generator, dealer.left, vacant)
+    vacant = selection.vacant - ones_where(first) - ones_where(second)
+    return first, second, Selection(selection.generator, selection.left, vacant)
 
 
 @inline
-def end_round(dealer: Dealer, n: int, dealt: int, state: Words) -> None:
-    """Leave the state where the next round begins, however few of the n were dealt."""
-    generator = dealer.generator
-    for _ in range(dealt, n + -n % (2 * _ROWS), 2):
+def end_round(selection: Selection, n: int, done: int, state: Words) -> None:
+    """Leave the state where the next round begins, however few of the n were drawn."""
+    generator = selection.generator
+    for _ in range(done, n + -n % VALUES_PER_DRAW, 2):
         generator = next_bits(generator)[1]
     suspend(generator, state)
 
 
 @routine
-def _deal(labels: Labels, first: int, n: int, n1: int, state: Words) -> None:
+def _select(labels: Labels, first: int, n: int, n1: int, state: Words) -> None:
     """Give n1 of the n places from `first` on to x. An odd n needs a spare place."""
-    dealer = begin_round(n, n1, state)
+    selection = begin_round(n, n1, state)
     for i in range(0, n, 2):
-        one, other, dealer = draw_two(dealer)
+        one, other, selection = draw_two(selection)
         put(labels, first + i, packed(one))
         put(labels, first + i + 1, packed(other))
-    end_round(dealer, n, n + n % 2, state)
+    end_round(selection, n, n + n % 2, state)
 
 
 @routine
@@ -137,7 +138,7 @@ def draw_labels(
             if is_paired:
                 _toss(labels, first, counts[r, UNITS], state, words)
             else:
-                _deal(labels, first, counts[r, count], counts[r, x_count], state)
+                _select(labels, first, counts[r, count], counts[r, x_count], state)
             for i in range(counts[r, VALUES] if first else 0):
                 reverse = (item(own, i) ^ ALL_X) * is_paired
                 labels[i] = item(labels, first + item(units, i)) ^ reverse

@@ -1,4 +1,4 @@
-"""Merging two sorted samples into the pooled sample that every relabelling divides anew."""
+"""The plain `Pool`, for many rows at once and laid out for the kernels."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -9,9 +9,9 @@ from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import kernel
 from glorenz.inference.kernels.simd.memory import item, put, whole
 
-Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the relabelling in lane i says x
+Labels: TypeAlias = NDArray[np.uint8]  # bit i is 1 where the permutation in lane i says x
 ALL_X = 255
-STRIDE = 4  # places that the walk takes at once. It must be even, for dealing.
+STRIDE = 4  # places that the scan takes at once. It must be even, for splitting.
 
 VALUE, STEP, WEIGHT, SQUARED_WEIGHT, REACHED = range(5)  # the rows of `Pool.columns`
 MEMBER, MEMBER_WEIGHT, UNIT_WEIGHT, UNIT_INCOME = range(4)  # the rows of `Pool.members`
@@ -22,7 +22,7 @@ class Pool(NamedTuple):
     """By row, the values of both samples that have a weight above 0, in ascending order.
 
     Units are pairs or clusters, numbered from 0 with x's clusters first. Where each value is
-    relabelled by itself, the arrays about units have no entries. The places are a multiple of
+    permuted by itself, the arrays about units have no entries. The places are a multiple of
     `STRIDE`, and those after the last value have an infinite value, no step and no weight.
     """
 

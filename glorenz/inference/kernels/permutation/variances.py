@@ -1,6 +1,6 @@
-"""The variance of a difference between two halves' ordinates, for each unit of relabelling.
+"""The variance of a difference between two parts' ordinates, for each unit of permutation.
 
-In a half with the weight W, the upper quantile q and c = sum w max(q - s, 0) / W, the generalized
+In a part with the weight W, the upper quantile q and c = sum w max(q - s, 0) / W, the generalized
 ordinate is t q - c, and a value s has the score
 
     u = [min(s - q, 0) + c - L (s - mean)] / (W mean)
@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.kernels.compiler import inline, routine
-from glorenz.inference.kernels.permutation.groups import (
+from glorenz.inference.kernels.permutation.parts import (
     GAPS,
-    NOTES,
     QUANTILE,
     SHORTFALL,
     SQUARES,
+    SUMS_PER_T,
     Division,
-    Half,
+    Part,
     member,
 )
 from glorenz.inference.kernels.permutation.pooling import (
@@ -45,10 +45,10 @@ PAIRS_AT_ONCE = 128  # whose values stay in the fastest cache while every t is s
 
 
 class Curve(NamedTuple):
-    """A half, and its notes: those at each t, and for a Lorenz curve then those at 1."""
+    """A part, and its tail_sums: those at each t, and for a Lorenz curve then those at 1."""
 
-    half: Half
-    notes: Floats
+    part: Part
+    tail_sums: Floats
     is_relative: bool
     per_weight: Lanes  # 1 / W
     per_mean: Lanes
@@ -64,30 +64,31 @@ class Point(NamedTuple):
 
 @inline
 def point(curve: Curve, j: int, t: float) -> Point:
-    q = load(curve.notes, NOTES * j + QUANTILE)
-    c = load(curve.notes, NOTES * j + SHORTFALL) * curve.per_weight
+    q = load(curve.tail_sums, SUMS_PER_T * j + QUANTILE)
+    c = load(curve.tail_sums, SUMS_PER_T * j + SHORTFALL) * curve.per_weight
     return Point(q, c, (t * q - c) * curve.per_mean if curve.is_relative else splat(0))
 
 
 @inline
 def add_values(curve: Curve, m: int, t: Floats, variances: Floats) -> None:
-    """Add m / (m - 1) sum (w u)^2 over the m values of a half, with the square multiplied out."""
-    half, notes, top = curve.half, curve.notes, NOTES * len(t)
+    """Add m / (m - 1) sum (w u)^2 over the m values of a part, with the square multiplied out."""
+    part, tail_sums, top = curve.part, curve.tail_sums, SUMS_PER_T * len(t)
     first = second = size = splat(0)  # the sums of w^2 (s - mean) and of w^2 (s - mean)^2
     if curve.is_relative:
-        rise, gaps = load(notes, top + QUANTILE) - half.mean, load(notes, top + GAPS)
-        first = rise * half.squared_weight - gaps
-        second = fma(rise, first - gaps, load(notes, top + SQUARES))
-        size = fma(rise * rise, half.squared_weight, load(notes, top + SQUARES))
+        rise, gaps = load(tail_sums, top + QUANTILE) - part.mean, load(tail_sums, top + GAPS)
+        first = rise * part.squared_weight - gaps
+        second = fma(rise, first - gaps, load(tail_sums, top + SQUARES))
+        size = fma(rise * rise, part.squared_weight, load(tail_sums, top + SQUARES))
     factor = curve.per_weight * curve.per_mean
     factor *= factor * (m / (m - 1))
     for j in range(len(t)):
         q, c, ordinate = point(curve, j, t[j])
-        gaps, squares = load(notes, NOTES * j + GAPS), load(notes, NOTES * j + SQUARES)
-        terms = fma(c * c, half.squared_weight, squares)
+        gaps = load(tail_sums, SUMS_PER_T * j + GAPS)
+        squares = load(tail_sums, SUMS_PER_T * j + SQUARES)
+        terms = fma(c * c, part.squared_weight, squares)
         total = fma(-2 * c, gaps, terms)
         if curve.is_relative:
-            mixed = fma(c, first, squares) - (q - half.mean) * gaps
+            mixed = fma(c, first, squares) - (q - part.mean) * gaps
             total = fma(ordinate, ordinate * second - 2 * mixed, total)
             terms = fma(ordinate * ordinate, size, terms)
         total = where(total > 2.0**-47 * terms, total, 0)  # less than that is rounding
@@ -97,7 +98,7 @@ def add_values(curve: Curve, m: int, t: Floats, variances: Floats) -> None:
 @inline
 def _constant(curve: Curve, at: Point) -> Lanes:
     """What W mean u adds to min(s, q) - L s."""
-    return fma(at.ordinate, curve.half.mean, at.shortfall - at.quantile)
+    return fma(at.ordinate, curve.part.mean, at.shortfall - at.quantile)
 
 
 @routine
@@ -138,7 +139,7 @@ def add_pairs(
 
 
 class _Pairs(NamedTuple):
-    values: Floats  # of x and of y in turn, each divided by its half's mean
+    values: Floats  # of x and of y in turn, each divided by its part's mean
     members: Floats
     first: int
     number: int
@@ -196,7 +197,7 @@ def add_clusters(
 
 
 class _Both(NamedTuple):
-    """The terms of u at one t, each for x's half and for y's."""
+    """The terms of u at one t, each for x's part and for y's."""
 
     quantile: tuple[Lanes, Lanes]
     constant: tuple[Lanes, Lanes]

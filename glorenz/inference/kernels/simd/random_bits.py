@@ -1,14 +1,12 @@
-"""Random bits inside kernels: eight copies of NumPy's SFC64 generator, one in each lane."""
+"""The eight generators of `random_streams` inside kernels, one in each lane."""
 
 import operator
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from glorenz.inference.kernels.compiler import inline
 from glorenz.inference.kernels.simd.lanes import store
@@ -24,8 +22,8 @@ from glorenz.inference.kernels.simd.vector_types import (
     lowering,
     row_pointer,
 )
+from glorenz.inference.random_streams import Words
 
-Words: TypeAlias = NDArray[np.uint64]
 Bits: TypeAlias = Any  # a 64-bit word in each lane; it exists only inside compiled code
 
 define([operator.add], BITS, BITS, ir.IRBuilder.add)
@@ -40,13 +38,6 @@ class Sfc64(NamedTuple):
     b: Bits
     c: Bits
     counter: Bits
-
-
-def random_states(rng: np.random.Generator, *shape: int) -> Words:
-    """Starting states, of shape (*shape, 4, WIDTH)."""
-    if isinstance(rng.bit_generator, np.random.SFC64):  # the same words, with less overhead
-        return rng.bit_generator.random_raw((*shape, 4, WIDTH))
-    return rng.integers(2**64, size=(*shape, 4, WIDTH), dtype=np.uint64)
 
 
 @inline

@@ -1,9 +1,7 @@
-"""Gamma variates, eight at a time. Changing this changes results.
+"""The twin of `gamma_variates`, eight candidates at a time.
 
-NumPy's own sampler takes most of the time of a chi-square study. This is the same method, that of
-Marsaglia and Tsang (2000): with d = shape - 1/3, a normal z and v = (1 + z / sqrt(9 d))^3, accept
-d v if v > 0 and log(u) < z^2 / 2 + d - d v + d log(v). The normals come from the polar method, so
-each rests on two uniforms of 32 bits.
+With d = shape - 1/3, a normal z and v = (1 + z / sqrt(9 d))^3, the candidate d v is accepted if
+v > 0 and log(u) < z^2 / 2 + d - d v + d log(v). The normals come from the polar method.
 """
 
 import math
@@ -14,21 +12,17 @@ from glorenz.arrays import Floats
 from glorenz.inference.kernels.compiler import inline, kernel
 from glorenz.inference.kernels.simd.lanes import Lanes, aligned_rows, fma, load, sqrt, store, where
 from glorenz.inference.kernels.simd.logarithm import log
-from glorenz.inference.kernels.simd.random_bits import (
-    Words,
-    fill_random,
-    load_uniform,
-    random_states,
-)
+from glorenz.inference.kernels.simd.random_bits import fill_random, load_uniform
 from glorenz.inference.kernels.simd.vector_types import WIDTH
+from glorenz.inference.random_streams import GAMMA_STEPS, Words
 
-_ROWS = 32  # of candidates at a time; each stage then overlaps many independent logarithms
+_ROWS = GAMMA_STEPS  # of candidates at a time; each stage then overlaps many independent logarithms
 
 
-def gamma(rng: np.random.Generator, shape: float, scale: float, count: int) -> Floats:
-    """`count` independent variates, for a shape of 1 or more."""
-    out, (words, work) = np.empty(count + _ROWS * WIDTH), aligned_rows(2, _ROWS)
-    fill_with_gamma(random_states(rng), shape, scale, words.view(np.uint64), work, out)
+def gamma_variates(state: Words, shape: float, scale: float, count: int) -> Floats:
+    out = np.empty(count + _ROWS * WIDTH)
+    words, work = aligned_rows(2, _ROWS)
+    fill_with_gamma(state.copy(), shape, scale, words.view(np.uint64), work, out)
     return out[:count]
 
 

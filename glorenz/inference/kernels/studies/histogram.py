@@ -1,4 +1,7 @@
-"""Counting values into bins with uneven edges, without a search."""
+"""The twin of `count_in_bins`. In place of a search, a value's leading bits index a table."""
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,29 +12,29 @@ from glorenz.inference.kernels.compiler import kernel
 _SHIFT = 52 - 8  # keeps a float's exponent and the first 8 bits of its fraction
 
 
-class Histogram:
-    """Bin i takes the values that reach exactly i of the ascending, positive `thresholds`.
+def count_in_bins(values: Floats, thresholds: Floats, counts: Integers) -> None:
+    fill_bins(values, values.view(np.int64), *_table(thresholds.tobytes()), counts)
 
-    One more bin takes NaN. A table, indexed by a value's leading bits, gives the first bin to try.
-    """
 
-    def __init__(self, thresholds: Floats) -> None:
-        self.bins = len(thresholds) + 2
-        self._thresholds = np.append(thresholds, np.nan)  # nothing reaches NaN, which ends a scan
-        keys = thresholds[np.isfinite(thresholds)].view(np.int64) >> _SHIFT
-        self._first = int(keys[0]) - 1
-        starts = (np.arange(self._first, keys[-1] + 1) << _SHIFT).view(float)
-        self._table = thresholds.searchsorted(starts, "right").astype(np.uint16)
-        self._table[0] = 0
+class _Table(NamedTuple):
+    thresholds: Floats  # and then NaN, which nothing reaches, so that it ends a scan
+    first_bin: NDArray[np.uint16]  # to try, by leading bits
+    least_bits: int  # the leading bits of the table's first entry
 
-    def add(self, values: Floats, counts: Integers) -> None:
-        """Count each column of `values` into that row of `counts`."""
-        bits = values.view(np.int64)
-        count_in_bins(values, bits, self._thresholds, self._table, self._first, counts)
+
+@functools.lru_cache(maxsize=8)
+def _table(thresholds_as_bytes: bytes) -> _Table:
+    thresholds = np.frombuffer(thresholds_as_bytes)
+    leading_bits = thresholds[np.isfinite(thresholds)].view(np.int64) >> _SHIFT
+    least_bits = int(leading_bits[0]) - 1
+    starts = (np.arange(least_bits, leading_bits[-1] + 1) << _SHIFT).view(float)
+    first_bin = thresholds.searchsorted(starts, "right").astype(np.uint16)
+    first_bin[0] = 0
+    return _Table(np.append(thresholds, np.nan), first_bin, least_bits)
 
 
 @kernel("void(f8[:, :], i8[:, :], f8[::1], u2[::1], i8, i8[:, ::1])")
-def count_in_bins(
+def fill_bins(
     values: Floats,
     bits: Integers,
     thresholds: Floats,
@@ -43,10 +46,9 @@ def count_in_bins(
     for r in range(values.shape[0]):
         for j in range(values.shape[1]):
             value = values[r, j]
-            i = np.uint64(
-                table[np.uint64(min(max((bits[r, j] >> _SHIFT) - first, 0), len(table) - 1))]
-            )
-            i += np.uint64(value >= thresholds[i])
+            entry = min(max((bits[r, j] >> _SHIFT) - first, 0), len(table) - 1)
+            i = np.uint64(table[np.uint64(entry)])
+            i += np.uint64(value >= thresholds[i])  # the usual last step, taken without a branch
             while value >= thresholds[i]:
                 i += np.uint64(1)
             counts[j, i if value == value else np.uint64(len(thresholds))] += 1

@@ -1,4 +1,4 @@
-"""Sorting eight samples at once, by Batcher's bitonic network.
+"""The twin of `sort_rows`: eight samples at once, by Batcher's bitonic network.
 
 NumPy sorts short rows as fast. Past 256 values its AVX-512 code is five times as slow on some
 processors (AMD Zen 4), and would take most of a study's time.
@@ -16,7 +16,6 @@ _SHORT = 256  # values; as rows of lanes, this many also fit the fastest cache
 
 
 def sort_rows(samples: Floats) -> None:
-    """Sort each row in place. There must be no NaN."""
     if samples.shape[1] <= _SHORT:
         samples.sort()
     else:

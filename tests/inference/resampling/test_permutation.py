@@ -19,7 +19,7 @@ T = [0.2, 0.5, 1]
     ],
 )
 def test_perm_and_maxt_agree_with_full_enumeration(x, y):
-    null = oracle.all_relabellings(np.array(x, float), np.array(y, float), T)
+    null = oracle.all_permutations(np.array(x, float), np.array(y, float), T)
     observed, draws = null[0], 200_000
 
     def assert_close(actual, exact):

@@ -12,9 +12,9 @@ from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.designs.survey import clustered
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.likelihood.weighted import fill_weighted_cjel
-from glorenz.inference.kernels.permutation import curves
 from glorenz.inference.measures import GENERALIZED, LORENZ
 from glorenz.inference.methods import METHODS
+from glorenz.inference.rehearsal import rehearse_method
 from glorenz.inference.samples import Grid, sorted_sample
 
 X, Y, W = np.random.default_rng(1).lognormal(size=(3, 12))
@@ -38,20 +38,21 @@ def called(monkeypatch):
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("curve", [GENERALIZED, LORENZ], ids=lambda curve: curve.name)
 @pytest.mark.parametrize("design", DESIGNS)
-def test_each_method_lists_the_kernels_that_it_calls(design, curve, weighted, called, monkeypatch):
-    monkeypatch.setattr(curves, "MOST_DEALT", 0)  # dealing draws its own labels
+def test_a_rehearsal_fetches_the_kernels_of_the_real_work(design, curve, weighted, called):
     (design, *units), weights = DESIGNS[design], W[None] if weighted else None
     x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
-    setting, rng = (curve, design, weighted), np.random.default_rng(2)
+    rng = np.random.default_rng(2)
     for name, method in METHODS.items():
-        if not method.obstacle(*setting):
+        if method.obstacle(curve, design, weighted):
+            continue
+        for interval in {False, method.interval is not None}:
             batch = Batch(x, y, Grid(T, 12, 12), [name], lambda _: rng, 9, None, 1, curve, design)
             called.clear()
-            method.compute(batch)
-            assert set(called) == set(method.kernels(*setting)), name
-            if method.interval:
-                method.interval(batch, 0.9)
-            assert set(called) == set(method.kernels(*setting, interval=True)), name
+            method.interval(batch, 0.9) if interval else method.compute(batch)
+            real = set(called)
+            called.clear()
+            rehearse_method(method, curve, design, weighted=weighted, interval=interval)
+            assert set(called) == real, name
 
 
 def test_a_finding_solves_cjel_once_for_both_sides_and_all_levels(called):
@@ -69,7 +70,7 @@ def test_a_finding_solves_cjel_once_for_both_sides_and_all_levels(called):
         (gini_test, {"x_weights": W}, "confidence_interval"),
     ],
 )
-def test_a_result_can_be_pickled_and_keeps_its_relabellings(test, options, limits):
+def test_a_result_can_be_pickled_and_keeps_its_permutations(test, options, limits):
     result = test(X, Y, progress=lambda _: None, **options)
     expected = repr(result), tuple(getattr(result, limits)(0.8))
     copy = pickle.loads(pickle.dumps(result))

@@ -1,7 +1,7 @@
-"""The two halves into which a relabelling divides a pooled sample, and the notes taken of each.
+"""The two parts into which a permutation divides a pooled sample, and their tail sums.
 
-At each t, a half has an upper quantile q, and each of its values s has a weight w and the gap
-g = max(q - s, 0). Its notes are q and the sums of w g, w^2 g and w^2 g^2.
+At each t, a part has an upper quantile q, and each of its values s has a weight w and the gap
+g = max(q - s, 0). Its tail sums are q and the sums of w g, w^2 g and w^2 g^2.
 """
 
 import math
@@ -15,18 +15,18 @@ from glorenz.inference.kernels.permutation.pooling import Labels
 from glorenz.inference.kernels.simd.lanes import Lanes, aligned_rows, load, where
 from glorenz.inference.kernels.simd.memory import entry, item
 from glorenz.inference.kernels.simd.vector_types import WIDTH
+from glorenz.inference.resampling.permutation import LEAST_MEAN
 
 # For each byte of labels, 1 in the lanes that say x and 0 in the others.
 INDICATORS = aligned_rows(256)
 INDICATORS[:] = np.arange(256)[:, None] >> np.arange(WIDTH) & 1
 
-QUANTILE, SHORTFALL, GAPS, SQUARES = range(4)  # the notes at one t, in the order above
-NOTES = 4
-_LEAST_MEAN = 1e-13  # of a half of samples whose means are 1; a smaller one is 0 but for rounding
+QUANTILE, SHORTFALL, GAPS, SQUARES = range(4)  # the tail sums at one t, in the order above
+SUMS_PER_T = 4
 
 
 class Division(NamedTuple):
-    """One row of a `Pool`, under eight relabellings."""
+    """One row of a `Pool`, under eight permutations."""
 
     columns: Floats
     n: int
@@ -34,8 +34,8 @@ class Division(NamedTuple):
     indicators: Floats
 
 
-class Half(NamedTuple):
-    """A half's sums of w and of w^2, and its mean if that is asked for, or else 1."""
+class Part(NamedTuple):
+    """A part's sums of w and of w^2, and its mean if that is asked for, or else 1."""
 
     weight: Lanes
     squared_weight: Lanes
@@ -57,7 +57,7 @@ def column(division: Division, which: int, i: int) -> float:
 def signed_square(d: Lanes, variance: Lanes, noise: Lanes, lowest_mean: Lanes) -> Lanes:
     """d |d| / variance, where a difference or a standard error within `noise` is 0.
 
-    It is NaN where a half has no mean above 0 to divide by.
+    It is NaN where a part has no mean above 0 to divide by.
     """
     ratio = d * abs(d) / where(variance > noise * noise, variance, 0)
-    return where(lowest_mean > _LEAST_MEAN, where(abs(d) > noise, ratio, 0), math.nan)
+    return where(lowest_mean > LEAST_MEAN, where(abs(d) > noise, ratio, 0), math.nan)

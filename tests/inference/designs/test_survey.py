@@ -25,6 +25,7 @@ FOLDER = REFERENCE / "survey"
 KNOWN = json.loads((FOLDER / "survey_values.json").read_text())
 DATA, T = pd.read_csv(FOLDER / "survey.csv"), KNOWN["t"]
 MEASURES = {"generalized_lorenz": GENERALIZED, "lorenz": LORENZ, "gini": GINI}
+MAIN = DATA["weight"].to_numpy(float)
 EVERY = np.ones(len(DATA), bool)
 SIDES = {
     "domains": [("income", DATA["group"] == name) for name in "AB"],
@@ -45,7 +46,9 @@ def design_of(design):
     if "file" in design:
         weights = pd.read_csv(FOLDER / design["file"]).to_numpy()[:, 1:].T
         factors = design["scale"] * np.array(design["rscales"])
-        return ReplicateWeights(weights, factors, None, not design["mse"]), np.arange(len(DATA))
+        return ReplicateWeights(weights, factors, MAIN, None, not design["mse"]), np.arange(
+            len(DATA)
+        )
     if "strata" not in design:
         return Stratified(np.zeros(len(DATA), int), df=len(DATA) - 1), np.arange(len(DATA))
     psus, strata = DATA.groupby([design["strata"], "psu"]), DATA.groupby(design["strata"])
@@ -176,7 +179,7 @@ def test_methods_with_no_design_based_form_refuse():
     for name, design, message in (
         ("cjel", clustered(5, 5), "a survey design. Use 'adf' or 'perm'."),
         ("xu", clustered(5, 5), "Use 'supt'."),
-        ("perm", clustered(5, 5, stratified=True), "cannot be relabelled. Use 'adf'."),
+        ("perm", clustered(5, 5, stratified=True), "cannot be permuted. Use 'adf'."),
     ):
         with pytest.raises(InputError, match=message):
             check_method(name, design=design)

@@ -1,4 +1,4 @@
-"""Every form of relabelling, against full enumeration with the plain formulas."""
+"""Every form of permutation, against full enumeration with the plain formulas."""
 
 import itertools
 
@@ -8,19 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from benchmarks.permutation_peers import Form
-from benchmarks.resampling import check
+from benchmarks.resampling import DESIGNS, check
+from benchmarks.resampling import MEASURES as MEASURE_NAMED
 from glorenz import curve_test
-from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.permutation import curves
-from glorenz.inference.kernels.permutation.labels import Draws, labels_of
-from glorenz.inference.kernels.permutation.pooling import pooled
-from glorenz.inference.kernels.simd.random_bits import random_states
+from glorenz.inference.kernels.permutation import curves, twins
+from glorenz.inference.random_streams import EightStreams, random_states
 from glorenz.inference.resampling import permutation
-from glorenz.inference.resampling.permutation import (
-    permutation_kernels,
-    relabellings,
-    tie_threshold,
-)
+from glorenz.inference.resampling.null_distribution import tie_threshold
+from glorenz.inference.resampling.permutation import Pool, permutation_test
 from glorenz.inference.samples import Sample
 
 T = np.array([0.1, 0.25, 0.4, 0.5, 0.8, 0.95, 1])
@@ -73,10 +68,14 @@ def random_design(rng, unit, weighted, n, rows=()):
     return [(x, x_weights, units[0]), (y, y_weights, units[1])]
 
 
-def relabel(parts, measure, unit, draws, t=None, **options):
+def permute(parts, measure, unit, draws, t=None, **options):
     x, y = (sample(*part) for part in parts)
     t, rng = grid(measure) if t is None else t, np.random.default_rng(1)
-    return relabellings(x, y, t, measure=measure, unit=unit, rng=rng, draws=draws, **options)
+    measure, design = MEASURE_NAMED[measure], DESIGNS[unit]
+    t = np.array(t, float) if measure.is_curve else np.ones(1)
+    return permutation_test(
+        x, y, t, measure=measure, design=design, rng=rng, draws=draws, **options
+    )
 
 
 def estimate_and_scores(s, w, measure):
@@ -138,14 +137,14 @@ def comparable(statistics):
 
 @every_form
 @pytest.mark.parametrize("incomes", INCOMES)
-def test_relabellings_are_a_fair_draw_from_the_full_enumeration(incomes, measure, unit, weighted):
+def test_permutations_are_a_fair_draw_from_the_full_enumeration(incomes, measure, unit, weighted):
     parts, draws = design(*INCOMES[incomes], unit, weighted), 20_003
     s, w, units, true = plain_pool(parts, measure, unit)
     observed = comparable(plain_statistic(s, w, units, true, measure, unit))
     every = comparable(
         [plain_statistic(s, w, units, in_x, measure, unit) for in_x in divisions(units, true, unit)]
     )
-    result = relabel(parts, measure, unit, draws)
+    result = permute(parts, measure, unit, draws)
     assert_allclose(comparable(result.statistic[0]), observed, atol=1e-11)
 
     # A comparison with NaN fails, so these count a half without a positive mean as extreme.
@@ -175,23 +174,22 @@ def test_relabellings_are_a_fair_draw_from_the_full_enumeration(incomes, measure
 def test_larger_samples_have_the_plain_statistic(n, measure, unit, weighted):
     parts = random_design(np.random.default_rng(n), unit, weighted, n)
     expected = plain_statistic(*plain_pool(parts, measure, unit), measure, unit)
-    assert_allclose(relabel(parts, measure, unit, 1).statistic[0], expected, 1e-8)
+    assert_allclose(permute(parts, measure, unit, 1).statistic[0], expected, 1e-8)
 
 
 @every_form
 @pytest.mark.parametrize("n", [37, 700])
-def test_each_relabelling_of_a_round_has_the_plain_statistic(n, measure, unit, weighted):
+def test_each_permutation_of_a_round_has_the_plain_statistic(
+    n, measure, unit, weighted, both_backends
+):
     """The lanes pass a quantile at different values, and some pass the next before others do."""
     parts = random_design(np.random.default_rng(n), unit, weighted, n)
     (s, w, units, true), (x, y) = plain_pool(parts, measure, unit), (sample(*p) for p in parts)
-    pool = permutation._pool(x, y, measure, unit, weighted)
-    draws = Draws(random_states(np.random.default_rng(1), 1), 1)
-    labels = labels_of(pool, draws, unit == "pair")[0, 0, : len(s)]
-    in_x = np.unpackbits(labels[None], axis=0, bitorder="little")[
-        :, s.argsort(kind="stable").argsort()
-    ]
+    streams = EightStreams(random_states(np.random.default_rng(1)))
+    labels = Pool.of(x, y, MEASURE_NAMED[measure], unit).draw_labels(streams, 8)
+    in_x = labels[:, s.argsort(kind="stable").argsort()]
     expected = np.array([plain_statistic(s, w, units, h == 1, measure, unit) for h in in_x])
-    result = relabel(parts, measure, unit, 8)
+    result = permute(parts, measure, unit, 8)
     assert (in_x != true).any(axis=1).all()
     assert_allclose([result.highest[0], result.lowest[0]], [expected.max(1), expected.min(1)], 1e-8)
 
@@ -203,22 +201,22 @@ def test_statistics_and_p_values_agree_with_scipy(measure, unit, weighted):
 
 @pytest.mark.parametrize("measure", ["generalized", "lorenz"])
 @pytest.mark.parametrize("unit", ["value", "pair"])
-def test_dealing_small_samples_gives_what_walking_them_does(measure, unit, monkeypatch):
-    """Dealing must draw the labels that `draw_labels` does, also at odd sizes or an early stop."""
+def test_splitting_small_samples_gives_what_scanning_them_does(measure, unit, monkeypatch):
+    """Splitting must draw the labels that `draw_labels` does, also at odd sizes or early stops."""
     rng = np.random.default_rng(5)
     for n1, n2 in (2, 2), (3, 4), (15, 18), (32, 32), (150, 151), (5, 300), (300, 5):
         shapes = (4, n1), (4, n1 if unit == "pair" else n2)
         parts = [(rng.gamma(2, size=s), None, np.indices(s)[1]) for s in shapes]
         for t in [0.1], [0.3, 0.31, 0.6], [0.5, 0.99]:
-            dealt = relabel(parts, measure, unit, 99, t)
+            split = permute(parts, measure, unit, 99, t)
             with monkeypatch.context() as patch:
-                patch.setattr(curves, "MOST_DEALT", 0)
-                assert_same(relabel(parts, measure, unit, 99, t), dealt)
+                patch.setattr(curves, "MOST_SPLIT", 0)
+                assert_same(permute(parts, measure, unit, 99, t), split)
 
 
 def test_a_t_of_minus_zero_is_one_of_zero():
     parts = random_design(np.random.default_rng(5), "value", True, 50, rows=(4,))
-    minus, plus = (relabel(parts, "generalized", "value", 20, t=[t, 0.5]) for t in (-0.0, 0.0))
+    minus, plus = (permute(parts, "generalized", "value", 20, t=[t, 0.5]) for t in (-0.0, 0.0))
     assert_same(minus, plus)
 
 
@@ -232,17 +230,19 @@ def test_the_labels_are_selection_sampling_on_numpys_sfc64():
     u, expected = (bits.reshape(50, 96, 8) + 0.5) / 2**32, np.zeros((50, n, 8), bool)
     for i in range(n):
         expected[:, i] = u[:, i] * (n - i) < n1 - expected.sum(axis=1)
-    labels = labels_of(pooled(np.zeros((1, n)), None, None, n1), Draws(states, 50), False)[..., :n]
-    assert_array_equal(labels[0], np.packbits(expected, axis=-1, bitorder="little")[..., 0])
+    x, y = Sample(np.zeros((1, n1))), Sample(np.zeros((1, n - n1)))
+    pool = Pool.of(x, y, MEASURE_NAMED["generalized"], "value")
+    labels = pool.draw_labels(EightStreams(states[0]), 400)
+    assert_array_equal(labels, expected.swapaxes(1, 2).reshape(400, n))
 
 
 @pytest.mark.parametrize("measure", ["lorenz", "gini"])
 @pytest.mark.parametrize("unit", UNITS)
-def test_a_half_without_a_positive_mean_is_extreme_in_every_direction(measure, unit):
+def test_a_half_without_a_positive_mean_is_extreme_in_every_direction(measure, unit, both_backends):
     parts = design([-9, 6, 1, 4, 3], [3, -7, 2, 5, 1], unit, False)
     s, _, units, true = plain_pool(parts, measure, unit)
     share = np.mean([min(s @ h, s @ ~h) < 1e-12 for h in divisions(units, true, unit)])
-    result = relabel(parts, measure, unit, 4000)
+    result = permute(parts, measure, unit, 4000)
     extreme = np.sum((result.highest == np.inf) & (result.lowest == -np.inf))
     assert share > 0.1
     assert extreme / 4000 == pytest.approx(share, abs=0.03)
@@ -256,10 +256,12 @@ def assert_same(result, expected):
 
 @every_form
 @pytest.mark.parametrize("scale", [1e-300, 1e300])
-def test_the_scales_of_incomes_and_weights_change_nothing(scale, measure, unit, weighted):
+def test_the_scales_of_incomes_and_weights_change_nothing(
+    scale, measure, unit, weighted, both_backends
+):
     parts = design(*INCOMES["distinct"], unit, weighted)
     scaled = [(s * scale, w / scale if weighted else None, u) for s, w, u in parts]
-    assert_same(relabel(scaled, measure, unit, 99), relabel(parts, measure, unit, 99))
+    assert_same(permute(scaled, measure, unit, 99), permute(parts, measure, unit, 99))
 
 
 @pytest.mark.parametrize(("measure", "unit"), list(itertools.product(MEASURES, UNITS)))
@@ -267,25 +269,25 @@ def test_a_weight_of_zero_is_as_good_as_absent(measure, unit):
     parts = random_design(np.random.default_rng(2), unit, True, 30, rows=(3,))
     absent = np.arange(30) < np.array([[7], [0], [19]])
     batch = [(np.where(absent, s.min(), s), np.where(absent, 0, w), u) for s, w, u in parts]
-    result = relabel(batch, measure, unit, 99)
+    result = permute(batch, measure, unit, 99)
     for row, kept in enumerate(~absent):
-        alone = relabel([[a[:, kept] for a in part] for part in parts], measure, unit, 99)
+        alone = permute([[a[:, kept] for a in part] for part in parts], measure, unit, 99)
         assert_same([a[row] for a in result], [a[row] for a in alone])
 
 
 @every_form
 def test_a_row_ignores_later_rows_other_t_and_threads(measure, unit, weighted, monkeypatch):
-    monkeypatch.setattr(permutation, "_STEPS_PER_STATE", 2000)
+    monkeypatch.setattr(permutation, "VALUES_PER_STATE", 2000)
     parts, done = random_design(np.random.default_rng(3), unit, weighted, 24, rows=(5,)), []
-    whole = relabel(parts, measure, unit, 203)
-    one_t = relabel(parts, measure, unit, 203, t=T[3:4])
+    whole = permute(parts, measure, unit, 203)
+    one_t = permute(parts, measure, unit, 203, t=T[3:4])
     for ours, theirs in zip(one_t[:4], whole[:4], strict=True):
         assert_array_equal(ours[:, 0], theirs[:, 0 if measure == "gini" else 3])
 
-    monkeypatch.setattr(permutation, "_BYTES_AT_ONCE", 1200)
-    monkeypatch.setattr(permutation, "_VALUES_AT_ONCE", 100)
+    monkeypatch.setattr(twins, "_BYTES_AT_ONCE", 1200)
+    monkeypatch.setattr(twins, "_VALUES_AT_ONCE", 100)
     first = [[None if a is None else a[:3] for a in part] for part in parts]
-    result = relabel(first, measure, unit, 203, threads=3, progress=done.append)
+    result = permute(first, measure, unit, 203, threads=3, progress=done.append)
     for ours, theirs in zip(result, whole, strict=True):
         assert_array_equal(ours, theirs[:3])
     assert len(done) > 6
@@ -295,28 +297,22 @@ def test_a_row_ignores_later_rows_other_t_and_threads(measure, unit, weighted, m
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("measure", ["lorenz", "gini"])
 @pytest.mark.parametrize("n", [12, 20_000])
-def test_a_rise_of_a_tenth_for_everyone_leaves_inequality_as_it_was(n, measure, weighted):
+def test_a_rise_of_a_tenth_for_everyone_leaves_inequality_as_it_was(
+    n, measure, weighted, both_backends
+):
     (x, weights, units), _ = random_design(np.random.default_rng(4), "pair", weighted, n)
-    result = relabel([(x, weights, units), (1.1 * x, weights, units)], measure, "pair", 40)
+    result = permute([(x, weights, units), (1.1 * x, weights, units)], measure, "pair", 40)
     assert not np.any([result.highest, result.lowest])
     assert (result.statistic == 0).all()
     assert (result.beyond == 40).all()
 
 
 @every_form
-def test_two_constant_samples_differ_in_level_but_not_in_inequality(measure, unit, weighted):
-    result = relabel(design([0.5] * 5, [0.7] * 5, unit, weighted), measure, unit, 40)
+def test_two_constant_samples_differ_in_level_but_not_in_inequality(
+    measure, unit, weighted, both_backends
+):
+    result = permute(design([0.5] * 5, [0.7] * 5, unit, weighted), measure, unit, 40)
     assert (result.statistic == (-np.inf if measure == "generalized" else 0)).all()
-
-
-@every_form
-def test_each_form_lists_the_kernels_that_it_calls(measure, unit, weighted, monkeypatch):
-    called, call = set(), Kernel.__call__
-    monkeypatch.setattr(Kernel, "__call__", lambda self, *a: called.add(self) or call(self, *a))
-    for most in curves.MOST_DEALT, 0:  # as for small samples, and as for large ones
-        monkeypatch.setattr(curves, "MOST_DEALT", most)
-        relabel(design(*INCOMES["ties"], unit, weighted), measure, unit, 9)
-    assert called == set(permutation_kernels(measure, unit, weighted))
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -1,4 +1,4 @@
-"""Every relabelling test of the library against all the relabellings of small samples."""
+"""Every permutation test of the library against all the permutations of small samples."""
 
 import numpy as np
 import pytest
@@ -37,7 +37,7 @@ def assert_close(actual, exact):
 @forms
 @weighting
 @pytest.mark.parametrize("curve", ["generalized", "lorenz"])
-def test_the_tests_of_curves(curve, paired, weighted):
+def test_the_tests_of_curves(curve, paired, weighted, both_backends):
     free = T if curve == "generalized" else T[:-1]
     x, options, z = setting(curve, free, paired, weighted)
     options["curve"] = curve
@@ -57,7 +57,7 @@ def test_the_tests_of_curves(curve, paired, weighted):
 
 @forms
 @weighting
-def test_the_test_of_gini_indices(paired, weighted):
+def test_the_test_of_gini_indices(paired, weighted, both_backends):
     x, options, z = setting("gini", [None], paired, weighted)
     for alternative, orient in SIDES.items():
         result = gini_test(x, Y, alternative=alternative, **options)

@@ -1,3 +1,5 @@
+"""Single steps of the kernels, against NumPy and SciPy."""
+
 import numba
 import numpy as np
 import pytest
@@ -5,14 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.optimize import nnls
 
-from glorenz.inference.kernels.cone import cone_distance
 from glorenz.inference.kernels.likelihood.limits import likelihood_limits
 from glorenz.inference.kernels.likelihood.statistics import AsymptoticTests
 from glorenz.inference.kernels.simd.lanes import load, store
 from glorenz.inference.kernels.simd.logarithm import log, log1p
-from glorenz.inference.kernels.simd.random_bits import random_states
-from glorenz.inference.kernels.studies.gamma import gamma
 from glorenz.inference.kernels.studies.sorting import sort_rows
+from glorenz.inference.random_streams import gamma_variates, random_states
+from glorenz.inference.resampling.asymptotic import cone_distance
 from glorenz.inference.samples import Grid
 
 
@@ -34,28 +35,10 @@ def test_logarithms_are_right_to_the_last_places():
     assert_allclose(out_1p, np.log1p(x), rtol=1e-15)
 
 
-@pytest.mark.parametrize("shape", [1, 2.75, 300])
-def test_gamma_is_the_plain_method_of_marsaglia_and_tsang_on_numpys_sfc64(shape):
-    lanes = [np.random.SFC64() for _ in range(8)]
-    for lane, state in zip(lanes, random_states(np.random.default_rng(2)).T, strict=True):
-        lane.state = lane.state | {"state": {"state": state}}
-    bits = np.column_stack([lane.random_raw(32 * 12) for lane in lanes]).view(np.uint32)
-    u = (bits.reshape(12, 2, 16, 2, 8) + 0.5) / 2**32
-    ab = 2 * u[:, 0] - 1
-    square, d = (ab**2).sum(axis=2, keepdims=True), shape - 1 / 3
-    with np.errstate(invalid="ignore"):
-        z = ab * np.sqrt(-2 * np.log(square) / square)
-        v = (1 + z / np.sqrt(9 * d)) ** 3
-        accepted = np.log(u[:, 1]) < z**2 / 2 + d - d * v + d * np.log(v)
-    assert_allclose(
-        gamma(np.random.default_rng(2), shape, 3, 2000), 3 * d * v[accepted][:2000], 1e-11
-    )
-
-
 @pytest.mark.parametrize("count", [10**6, pytest.param(5 * 10**7, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("shape", [1, 2, 2.75, 1e6])
 def test_gamma_variates_have_their_distribution_into_the_tails_and_are_independent(shape, count):
-    draws = gamma(np.random.default_rng(3), shape, 1, count)
+    draws = gamma_variates(random_states(np.random.default_rng(3)), shape, 1, count)
     tails = np.geomspace(20 / count, 0.005, 8)
     shares = np.unique([0, *tails, *np.arange(1, 100) / 100, *(1 - tails), 1])
     observed = np.histogram(draws, stats.gamma.ppf(shares, shape))[0]
@@ -82,11 +65,11 @@ def test_cjel_is_z_squared_at_every_limit_even_in_tiny_and_skewed_samples(sizes,
     assert (limits[..., 0] < limits[..., 1]).all()
     for side in 0, 1:
         assert_allclose(AsymptoticTests(grid, ["cjel"])(x, y, limits[..., side]), z * z, 1e-7)
-    assert_array_equal(likelihood_limits(x[5:6], y[5:6], grid, -z), limits[5:6, :, ::-1])
+    assert_array_equal(likelihood_limits(x[5:6], y[5:6], grid, z), limits[5:6])
 
 
 @pytest.mark.parametrize("size", [1, 4, 12])
-def test_the_distance_from_the_cone_is_that_of_non_negative_least_squares(size):
+def test_the_distance_from_the_cone_is_that_of_non_negative_least_squares(size, both_backends):
     rng = np.random.default_rng(5)
     factors = rng.normal(size=(20, size, size + 2)) + rng.normal(size=(20, 1, size + 2))
     factors /= np.linalg.norm(factors, axis=2, keepdims=True)

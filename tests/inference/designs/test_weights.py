@@ -40,7 +40,7 @@ def test_rows_of_weight_0_are_absent_and_scale_is_free(test, method, wx):
     assert_allclose(curves[0].covariance, curves[1].covariance, rtol=1e-9, atol=1e-18)
 
 
-def test_weighted_statistics_follow_their_formulas():
+def test_weighted_statistics_follow_their_formulas(both_backends):
     ts = T[1:]
     adf, cjel = (
         ordinate_test(X, Y, ts, method=m, x_weights=WX, y_weights=WY) for m in ("adf", "cjel")
