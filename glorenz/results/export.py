@@ -2,12 +2,13 @@
 
 import json
 import os
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from glorenz.errors import InputError
+from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import write_file
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.store.performance import update_performance
@@ -50,7 +51,9 @@ def export(
     suffix = suffix_of(out)
     if suffix not in (".nc", ".zarr"):
         raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
-    cube = _selected(select(results, where, alpha))
+    selection = select(results, where, alpha)
+    _warn_of_lost_baselines(selection)
+    cube = _selected(selection)
     if suffix == ".nc":
         write_file(out, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT")))
         return cube
@@ -60,10 +63,24 @@ def export(
     return cube
 
 
+def _warn_of_lost_baselines(selection: Selection) -> None:
+    kept = set(selection.labels("scenario"))
+    lost = [
+        name for name in dict.fromkeys(selection.labels("baseline")) if name and name not in kept
+    ]
+    if lost:
+        warnings.warn(
+            f"The export lacks the baseline {', '.join(lost[:10])}, so it cannot give "
+            "size-adjusted power. To keep that, select the baseline too.",
+            GlorenzWarning,
+            stacklevel=3,
+        )
+
+
 def _selected(selection: Selection) -> xr.Dataset:
     """The selection as a cube of its own, with its rates at the selected levels."""
     whole, positions = selection.cube, dict(selection.positions)
-    if not len(positions["t"]):  # only the whole curve is selected, and a cube needs some t
+    if not len(positions["t"]):  # only the whole curve is selected, whose grids rest on the t
         positions["t"] = np.arange(whole.sizes["t"])
         for family in all_families(whole):
             if not family.is_whole:

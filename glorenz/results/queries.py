@@ -12,6 +12,7 @@ from scipy.special import betainc
 
 from glorenz.arrays import Floats
 from glorenz.errors import GlorenzWarning, InputError
+from glorenz.inference.measures import CURVES
 from glorenz.output.formats import SUBJECTS, check_choice
 from glorenz.results.adjustment import adjust
 from glorenz.results.bradley import SIGNIFICANCE, bradley_verdict
@@ -28,6 +29,15 @@ from glorenz.store.schema import COUNTED, MOST_UNDEFINED, NullState, families
 
 _FEW_IN_TAIL = 5  # with fewer of the baseline's p-values below it, a critical value is rough
 _STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
+
+# Why an adjusted rate may be withheld, and what the user can do.
+_WITHHELD = {
+    "the baseline was not run at these sizes": "Give the baseline those sizes too.",
+    "the null is false in the baseline": "Name a baseline in which it holds.",
+    "the baseline is not the hardest case of the test's null": (
+        "Name a baseline on the null's boundary, or use the unadjusted rates."
+    ),
+}
 
 _LEADING_COLUMNS = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 
@@ -50,11 +60,12 @@ def query(
         The kind of result.
     where : dict, optional
         The labels to keep, like `{"method": "jel", "t": [0.1, 0.5]}`. The keys are scenario, n,
-        n1, n2, t, method, alpha and the swept parameters.
+        n1, n2, t, method, alpha, and the swept parameters and options.
     alpha : float or sequence of floats, optional
         The levels, which may be any edges of the stored histogram. By default, the config's.
     adjusted : bool
-        Give size-adjusted power against each scenario's baseline.
+        Give size-adjusted power against each scenario's baseline. Where that is not the hardest
+        case of a test's null, the rate is NaN, and the column `withheld` has the reason.
 
     Returns
     -------
@@ -115,6 +126,12 @@ def with_baselines(selection: Selection) -> Selection:
     """The selection, less the scenarios that have no baseline."""
     chosen = selection.positions["scenario"]
     has = baselines(selection.cube)[chosen] >= 0
+    absent = [name for name in dict.fromkeys(selection.cube["baseline"].data[chosen[~has]]) if name]
+    if absent and not has.any():
+        raise InputError(
+            f"This store lacks the baseline {', '.join(absent[:10])}, which an export or a part "
+            "may have left out. Use the whole store, or export the baseline too."
+        )
     if not has.any():
         raise InputError(
             "No selected scenario has a baseline. Add `baseline: NAME` to it in the config, "
@@ -162,26 +179,40 @@ def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict
         selection = entries.selection
         of = baselines(selection.cube)[selection.positions["scenario"]]
         base = dataclasses.replace(entries, selection=selection.of_scenarios(of))
-        _warn_of_false_nulls(base)
+        withheld = _why_withheld(entries, base)
         columns |= {"baseline": base.pick("scenario"), "unadjusted_rate": rate}
-        columns |= _adjusted(entries, base, alphas)
+        for name, values in _adjusted(entries, base, alphas).items():
+            columns[name] = np.where(withheld == "", values, np.nan)
         columns["complete"] &= base.cell_columns()["complete"]
         del columns["rejections"]
     truth = {"null_state": _STATES[state], "trivial": entries.is_trivial}
-    return columns | verdict | truth | entries.problem_columns()
+    columns |= verdict | truth | entries.problem_columns()
+    return columns | {"withheld": withheld} if adjusted else columns
 
 
-def _warn_of_false_nulls(base: Entries) -> None:
-    names = base.pick("scenario").ravel()
-    is_false = (base["null_state"] == NullState.FALSE).reshape(len(names), -1).any(axis=1)
-    if is_false.any():
-        warnings.warn(
-            f"The null is false in the baseline {', '.join(dict.fromkeys(names[is_false][:10]))}, "
-            "at some selected t. There the adjusted rate is not a size-adjusted power. Select "
-            "other t, or name another baseline.",
-            GlorenzWarning,
-            stacklevel=2,
-        )
+def _why_withheld(entries: Entries, base: Entries) -> Any:
+    """For each entry, why its baseline cannot set a critical value, or "" if it can.
+
+    Only in the hardest case of a null should a test reject as often as its level. Raising its rate
+    to the level anywhere else makes it reject too often there, and inflates its power.
+    """
+    state = base["null_state"]
+    lacks_baseline = (base["replications"] == 0) & (base["target_replications"] == 0)
+    cases = np.broadcast_arrays(lacks_baseline, state == NullState.FALSE, state == NullState.INSIDE)
+    withheld = np.select(cases, list(_WITHHELD), "").astype(object)
+    is_asked = (entries["replications"] > 0) | (entries["target_replications"] > 0)
+    methods = np.broadcast_to(entries.pick(entries.family.method_dim), withheld.shape)
+    names = np.broadcast_to(base.pick("scenario"), withheld.shape)
+    for reason, remedy in _WITHHELD.items():
+        if (here := (withheld == reason) & is_asked).any():
+            tests, scenarios = (", ".join(pd.unique(each[here])[:10]) for each in (methods, names))
+            warnings.warn(
+                f"No adjusted rate is given for {tests} against the baseline {scenarios} where "
+                f"{reason}. {remedy}",
+                GlorenzWarning,
+                stacklevel=2,
+            )
+    return withheld
 
 
 def _adjusted(entries: Entries, base: Entries, alphas: list[float]) -> dict[str, Floats]:
@@ -227,7 +258,7 @@ def _interval_columns(entries: Entries) -> dict[str, Any]:
     measures, done = interval_performance(sums), sums["replications"]
     low, high = wilson_interval(measures["coverage"], done)
     # A band is stored both at each t and as a whole. Only the whole should cover at the level.
-    is_band = entries["grid"] != ""
+    is_band = (entries["grid"] != "") & np.isin(entries.measure, list(CURVES))
     kind = np.where(is_band, "whole band" if entries.family.is_whole else "band", "interval")
     is_due = (kind != "band") & ~entries.is_trivial & ~np.isnan(measures["coverage"])
     verdict = bradley_verdict(

@@ -53,11 +53,18 @@ class Entries:
     @property
     def is_trivial(self) -> Any:
         """Where any two curves are equal by construction: at 0, and for Lorenz curves at 1."""
-        return np.isin(self.t, [0, 1] if self.selection.cube.attrs["curve"] == "lorenz" else [0])
+        return (self.t == 0) | ((self.t == 1) & (self.measure == "lorenz"))
+
+    @property
+    def measure(self) -> Any:
+        """What each method is about. A contrast goes by the study's curve."""
+        if self.family.kind == "contrast":
+            return self.selection.cube.attrs["curve"]
+        return self.pick(f"{self.family.method_dim}_measure")
 
     @property
     def true_difference(self) -> Any:
-        return self["true_difference"] if self.family.is_whole else self.pick("true_difference")
+        return self.pick(self.family.true_difference)
 
     def keys(self) -> dict[str, Any]:
         return {"scenario": self.pick("scenario"), "n": self.pick("n"), "t": self.t}
@@ -86,6 +93,8 @@ def rows_of(
         done = entries["replications"]
         scenario, n = (entries.along(dim, selection.positions[dim]) for dim in ("scenario", "n"))
         columns = columns_of(entries) | {name: entries.pick(name) for name in swept}
+        if kind != "contrast":
+            columns.setdefault("measure", entries.measure)  # unless a parameter has that name
         columns["_exists"] = (done > 0) | (entries["target_replications"] > 0)
         columns["_cell"] = scenario * cube.sizes["n"] + n
         shape = (*done.shape[:-1], len(alphas))
@@ -104,4 +113,11 @@ def rows_of(
     of_own_code = [name for name in ("failed", "warnings") if name in frame]
     for name in of_own_code:  # one family may lack these counts
         frame[name] = frame[name].fillna(0).astype("int64")
+    return frame if kind == "contrast" else _with_options(frame, selection.swept_methods)
+
+
+def _with_options(frame: pd.DataFrame, swept: pd.DataFrame) -> pd.DataFrame:
+    for name, by_method in swept.items():
+        values = frame["method"].map(by_method)
+        frame[name] = values if by_method.dtype.kind == "f" else values.fillna("")
     return frame

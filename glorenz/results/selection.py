@@ -4,16 +4,20 @@ import dataclasses
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from glorenz.arrays import Integers
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.results.options import SWEEP, swept_methods
 from glorenz.store.migration import current
 from glorenz.store.reading import StorePath, open_results
 from glorenz.store.schema import Family, all_families, families, nearest_edges
+from glorenz.study.parameters import as_meant, member_name, split_name
 
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
@@ -46,6 +50,15 @@ class Selection:
         """The names of the store's swept parameters."""
         return list(self.cube.attrs["parameters"])
 
+    @cached_property
+    def swept_methods(self) -> pd.DataFrame:
+        return swept_methods(self.cube)
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the methods' swept options."""
+        return _options(self.swept_methods)
+
     def labels(self, name: str) -> list[Any]:
         """The selected values of a coordinate."""
         coordinate = self.cube.variables[name]
@@ -60,16 +73,22 @@ def select(
 ) -> Selection:
     """Check `where` and `alpha` against a store or a cube. Messages call it the `holder`."""
     cube = _whole_cube(results)
-    wanted = _parse(where, cube)
+    swept = swept_methods(cube)
+    wanted = _parse(where, cube, swept)
     levels = wanted.pop("alpha", [])
     if alpha is not None:
         levels += _values(alpha, [])
     wants_whole_curve = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
     if wants_whole_curve:
         wanted["t"] = [t for t in wanted["t"] if t != "all"]
+    if "scenario" in wanted:
+        wanted["scenario"] = [_as_named(cube, name) for name in wanted["scenario"]]
     named = {
-        key: _matching(key, values, _choices(cube, key), holder) for key, values in wanted.items()
+        key: _matching(key, values, _choices(cube, swept, key), holder)
+        for key, values in wanted.items()
     }
+    if len(swept) and named.keys() & {"method", *_options(swept)}:
+        named["method"] = _chosen_methods(swept, named)
     if "scenario" in named and "sweep" in cube.coords:  # a sweep's name stands for its members
         names, sweeps = cube["scenario"].data, cube["sweep"].data
         named["scenario"] = [
@@ -77,12 +96,39 @@ def select(
             for name in named["scenario"]
             for member in names[(names == name) | (sweeps == name)]
         ]
-    positions = _positions(cube, named, wants_whole_curve)
+    of_cube = {key: labels for key, labels in named.items() if key not in _options(swept)}
+    positions = _positions(cube, of_cube, wants_whole_curve)
     alphas = sorted({_level(cube, level) for level in levels}) or None
     selection = Selection(cube, positions, alphas, named)
     if not any(selection.families(family.kind) for family in all_families(cube)):
         raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
     return selection
+
+
+def _options(swept: pd.DataFrame) -> list[str]:
+    return [name for name in swept.columns if name != SWEEP]
+
+
+def _chosen_methods(swept: pd.DataFrame, named: dict[str, list[Any]]) -> list[str]:
+    """A swept method's name stands for its members, and an option's values narrow those down."""
+    methods = list(swept.index) if "method" not in named else []
+    for name in named.get("method", ()):
+        methods += [name, *swept.index[swept[SWEEP] == name]]
+    for option in named.keys() & set(_options(swept)):
+        with_value = swept.index[swept[option].isin(named[option])]
+        methods = [name for name in methods if name in with_value]
+    if not methods:
+        raise InputError(f"No methods match all of that. {suggest('', swept.index)}")
+    return list(dict.fromkeys(methods))
+
+
+def _as_named(cube: xr.Dataset, typed: Any) -> Any:
+    """A scenario's name with each value as it was meant, like 0 for 5.55111512312578e-17."""
+    sweep, values = split_name(str(typed))
+    if not values or typed in cube.indexes["scenario"] or values.keys() - cube.attrs["parameters"]:
+        return typed
+    largest = {name: np.abs(np.nan_to_num(cube[name].data)).max() for name in values}
+    return member_name(sweep, {name: as_meant(v, largest[name]) for name, v in values.items()})
 
 
 def _positions(
@@ -124,14 +170,16 @@ def _method_labels(family: Family) -> list[str]:
     return [dim, f"{dim}_first", f"{dim}_second"] if family.kind == "contrast" else [dim]
 
 
-def _choices(cube: xr.Dataset, key: str) -> list[Any]:
+def _choices(cube: xr.Dataset, swept: pd.DataFrame, key: str) -> list[Any]:
     sources = {
         "method": [family.method_dim for family in all_families(cube)],
         "scenario": ["sweep", "scenario"],
     }.get(key, [key])
-    labels = (
+    labels = [
         label for name in sources if name in cube.coords for label in cube[name].data.tolist()
-    )
+    ]
+    if (column := SWEEP if key == "method" else key) in swept:
+        labels = [*swept[column].tolist(), *labels]
     # A scenario outside a sweep has the sweep "", and NaN (unequal to itself) for its parameters.
     return [label for label in dict.fromkeys(labels) if label != "" and label == label]
 
@@ -141,7 +189,7 @@ def _among(labels: np.ndarray, chosen: list[Any]) -> np.ndarray:
     return np.array([label in wanted for label in labels.tolist()], bool)
 
 
-def _parse(where: Where, cube: xr.Dataset) -> dict[str, list[Any]]:
+def _parse(where: Where, cube: xr.Dataset, swept: pd.DataFrame) -> dict[str, list[Any]]:
     """A key given twice takes the values of both."""
     if isinstance(where, Mapping):
         pairs = list(where.items())
@@ -154,8 +202,8 @@ def _parse(where: Where, cube: xr.Dataset) -> dict[str, list[Any]]:
         pairs = [text.partition("=")[::2] for text in texts]
     wanted: dict[str, list[Any]] = {}
     for typed, value in pairs:
-        key = checked_key(typed, [*_KEYS, *cube.attrs["parameters"]], "select by")
-        labels = [str(label) for label in _choices(cube, key)]
+        key = checked_key(typed, [*_KEYS, *cube.attrs["parameters"], *_options(swept)], "select by")
+        labels = [str(label) for label in _choices(cube, swept, key)]
         wanted.setdefault(key, []).extend(_values(value, labels))
     return wanted
 
@@ -183,10 +231,14 @@ def _values(value: Any, labels: list[str]) -> list[Any]:
 
 def _matching(key: str, values: list[Any], labels: list[Any], holder: str) -> list[Any]:
     """The labels that `values` name, in the order of `values`."""
+    if values and not labels:
+        raise InputError(f"The {holder} has no values of {key}. Leave it out of the selection.")
     is_text, found = all(isinstance(label, str) for label in labels), []
     known = {label if is_text else f"{label:.15g}": label for label in labels}
     for value in values:
         text = str(value) if is_text else f"{_number(key, value):.15g}"
+        if not is_text and text not in known:
+            text = f"{as_meant(float(text), max(map(abs, labels))):.15g}"
         similar = (known[name] for name in known if name.casefold() == text.strip().casefold())
         if not (matches := [known[text]] if text in known else list(similar)):
             hint = suggest(text, known) if is_text else f"Choose from: {', '.join(known)}."

@@ -4,14 +4,17 @@ A config's `vary` says which they are. Scenarios that were spelt out one by one 
 from their populations' labels.
 """
 
+import math
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 UNNAMED = "θ"  # the parameter of a sweep that was spelt out; a config's own names are ASCII
+_FORMULA = "·"  # stands for a number that varies with the parameters
 
 _NUMBER = re.compile(r"""(?:"[^"]*"|'[^']*')|(?<![\w.])(-?\d+\.?\d*(?:e[-+]?\d+)?)""")
 
@@ -24,14 +27,33 @@ class Sweep(NamedTuple):
 
 def descriptions(scenarios: pd.DataFrame) -> pd.Series:
     """Each scenario's populations and sampling, from a frame with a row for each."""
-    text = "x = " + scenarios["x_distribution"] + ", y = " + scenarios["y_distribution"]
+    y = scenarios["y_distribution"]
+    text = "x = " + scenarios["x_distribution"] + (", y = " + y).where(y != "", "")
     if "design" in scenarios:
         text += ("; " + scenarios["design"]).where(scenarios["design"] != "", "")
     return text
 
 
-def named_sweeps(scenarios: pd.DataFrame, parameters: list[str]) -> dict[str, Sweep]:
-    """The sweeps of the config, by name. `scenarios` is indexed by name, with a `description`."""
+def readable(text: str) -> str:
+    """Populations with each long decimal as the fraction that it is, or else to six digits."""
+
+    def shortened(found: re.Match[str]) -> str:
+        if not found[1] or float(f"{(value := float(found[1])):.12g}") == value or value % 1 == 0:
+            return found[0]
+        fraction = Fraction(value).limit_denominator(1000)
+        return str(fraction) if math.isclose(fraction, value, rel_tol=1e-14) else f"{value:.6g}"
+
+    return _NUMBER.sub(shortened, text)
+
+
+def named_sweeps(
+    scenarios: pd.DataFrame, parameters: list[str], entries: Mapping[str, Any]
+) -> dict[str, Sweep]:
+    """The sweeps of the config, by name. `scenarios` is indexed by name, with a `description`.
+
+    A number that is no parameter's own value comes from a formula. The latest config's `entries`
+    may still have that as it was typed.
+    """
     sweeps = {}
     for name, part in scenarios[scenarios["sweep"] != ""].groupby("sweep", sort=False):
         texts = part["description"].tolist()
@@ -40,9 +62,20 @@ def named_sweeps(scenarios: pd.DataFrame, parameters: list[str]) -> dict[str, Sw
         letters = {}
         for i in _varying(numbers):
             equal = (p for p in parameters if np.array_equal(part[p][alike], numbers[:, i]))
-            letters[i] = next(equal, "·")
-        sweeps[str(name)] = Sweep(part.index.tolist(), _with_letters(texts[0], letters))
+            letters[i] = next(equal, _FORMULA)
+        description = _with_letters(texts[0], letters)
+        if _FORMULA in letters.values():
+            description = _as_typed(entries.get(str(name), {}), description)
+        sweeps[str(name)] = Sweep(part.index.tolist(), description)
     return sweeps
+
+
+def _as_typed(entry: Mapping[str, Any], description: str) -> str:
+    sides = {side: str(entry[side]) for side in "xy" if side in entry}
+    if not sides or any("(" not in text for text in sides.values()):  # a Python object
+        return description
+    _, separator, design = description.partition("; ")
+    return ", ".join(f"{side} = {text}" for side, text in sides.items()) + separator + design
 
 
 def unnamed_sweeps(scenarios: pd.DataFrame, least: int) -> Iterator[Sweep]:

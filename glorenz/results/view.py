@@ -1,6 +1,7 @@
 """Rows as tables and plots see them: by factors, each with ordered levels and display names."""
 
 import copy
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -11,9 +12,17 @@ import pandas as pd
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
+from glorenz.results.options import SWEEP
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Selection, checked_key
-from glorenz.results.sweeps import UNNAMED, Sweep, descriptions, named_sweeps, unnamed_sweeps
+from glorenz.results.sweeps import (
+    UNNAMED,
+    Sweep,
+    descriptions,
+    named_sweeps,
+    readable,
+    unnamed_sweeps,
+)
 from glorenz.store.schema import all_families
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
@@ -33,6 +42,7 @@ def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
     cube = selection.cube
     sources = ["sweep", "scenario", *(family.method_dim for family in all_families(cube))]
     known = [label for name in sources if name in cube.coords for label in cube[name].data if label]
+    known += [*selection.swept_methods.get(SWEEP, ()), *selection.options]
     known = list(dict.fromkeys([*selection.parameters, *known, "n", "t", "method", UNNAMED]))
     if not isinstance(labels, Mapping):
         texts = [labels] if isinstance(labels, str) else labels
@@ -76,10 +86,12 @@ class View:
         self._letters = GREEK if greek else {}
         self.selection, self.names = selection, display_names(labels, selection)
         self.is_lorenz = selection.cube.attrs["curve"] == "lorenz"
+        self.is_one_sample = selection.cube.attrs["samples"] == 1
         scenarios = rows.drop_duplicates("scenario").set_index("scenario")
         scenarios = scenarios.assign(sweep=scenarios.get("sweep", ""), description=descriptions)
         self.parameters = [p for p in selection.parameters if scenarios[p].notna().any()]
-        self.sweeps: dict[str, Sweep] = named_sweeps(scenarios, self.parameters)
+        entries = json.loads(selection.cube.attrs["config"])["scenarios"]
+        self.sweeps: dict[str, Sweep] = named_sweeps(scenarios, self.parameters, entries)
         self._scenarios = scenarios[["sweep", "description", *self.parameters]].to_dict("index")
         unnamed: dict[str, float] = {}
         for sweep in unnamed_sweeps(scenarios, least_sweep):
@@ -114,6 +126,19 @@ class View:
         view.rows = rows
         return view
 
+    def by_options(self) -> "View":
+        """The view with a swept method's members as one method, and their options as factors."""
+        if SWEEP not in self.rows:
+            return self
+        view, sweeps = copy.copy(self), self.rows[SWEEP]
+        sweeps = sweeps.mask(
+            (self.rows["kind"] == "whole band") & (sweeps != ""), sweeps + WHOLE_BAND
+        )
+        view.rows = self.rows.assign(method=sweeps.where(sweeps != "", self.rows["method"]))
+        view.parameters = [*self.parameters, *self.selection.options]
+        view._indexes = {}
+        return view
+
     def name(self, label: str) -> str:
         return self.names.get(label, label)
 
@@ -121,8 +146,8 @@ class View:
         """The populations of a scenario or a sweep."""
         if name in self.sweeps:
             letters = {p: self._letters.get(p, p) for p in self.parameters}
-            return with_letters(self.sweeps[name].description, letters)
-        return self._scenarios[name]["description"]
+            return with_letters(readable(self.sweeps[name].description), letters)
+        return readable(self._scenarios[name]["description"])
 
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
         """The factors in a user's list, or text with commas. "none" is the empty list."""
@@ -167,7 +192,8 @@ class View:
         return [f for f in factors if rows[f].nunique(dropna=f == "t") > 1]
 
     def header(self, factor: str) -> str:
-        own = {"n": N_HEADER, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
+        sizes = Typeset("n", "$n$") if self.is_one_sample else N_HEADER
+        own = {"n": sizes, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
         if factor in self.parameters and len(factor) == 1 and factor.isascii() and factor != "_":
             own = Typeset(factor, f"${factor}$")
         elif factor in self.parameters:
@@ -177,7 +203,7 @@ class View:
     def cell(self, factor: str, level: Any) -> str:
         """A level, as it stands under its `header`."""
         if factor == "n":
-            return f"({level.replace('x', ', ')})"
+            return level if self.is_one_sample else f"({level.replace('x', ', ')})"
         if isinstance(level, str):
             return self.name(level)
         if math.isnan(level):

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference import backend
 from glorenz.inference.intervals import Interval
 from glorenz.simulation.blocks import (
     BlockResults,
@@ -23,7 +24,7 @@ from glorenz.study.loading import Config, Study, load_study
 from glorenz.study.parameters import as_meant, split_name
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
-from glorenz.study.sizes import SizePair, size_label
+from glorenz.study.sizes import SingleSize, SizePair, size_label
 from glorenz.study.usercode import describe_exception
 from glorenz.userinput.settings import Settings, Text, WholeNumber, validate
 from glorenz.userinput.yamlfile import Document
@@ -33,6 +34,10 @@ class _Choice(Settings):
     scenario: Text | None
     n: SizePair | None
     replication: Annotated[WholeNumber, Field(ge=0, lt=MAX_REPLICATIONS)]
+
+
+class _OneSampleChoice(_Choice):
+    n: SingleSize | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,7 +88,7 @@ class Replay:
 
     @property
     def title(self) -> str:
-        n = f"{len(self.x)}x{len(self.y)}"
+        n = size_label((len(self.x), len(self.y)))
         return f"Replication {self.replication} of scenario {self.scenario!r}, n = {n}"
 
     def __repr__(self) -> str:
@@ -103,7 +108,8 @@ def replay(
     scenario : str, optional
         Its name, like "null" or "shift:s=3.5". It may be left out if there is only one.
     n : str or pair of ints, optional
-        The sample sizes, like "20x30" or (20, 30). They may be left out if there is one pair.
+        The sample sizes, like "20x30" or (20, 30), or one number in a study of one sample. They
+        may be left out if the scenario has no others.
     replication : int
         Its number, counting from 0.
 
@@ -113,7 +119,8 @@ def replay(
         With the fields below. `samples()` and `results()` give the same as data frames.
 
         x, y
-            The samples, in the order drawn. Pairs have the same position in both.
+            The samples, in the order drawn. Pairs have the same position in both. In a study of
+            one sample, y is empty.
         x_weights, y_weights, x_clusters, y_clusters
             None unless the scenario has them.
         scenario, replication, is_paired, t
@@ -137,7 +144,8 @@ def replay(
     """
     study = load_study(config)
     choice = {"scenario": scenario, "n": n, "replication": replication}
-    checked = validate(_Choice, Document(choice, "replay"))
+    form = _OneSampleChoice if study.settings.samples == 1 else _Choice
+    checked = validate(form, Document(choice, "replay"))
     chosen = _scenario(study, checked.scenario)
     asked = list(study.sizes_of(chosen))
     sizes = checked.n or _only(asked, "--n", [size_label(each) for each in asked])
@@ -148,7 +156,8 @@ def replay(
     simulator = CellSimulator(SharedSettings.of(study.settings), source, sizes, t)
     block, row = divmod(checked.replication, simulator.block_length)
     try:
-        samples = simulator.samples(block)
+        with backend.choose(backend.Choice.KERNELS):  # as in a study, to the last digit
+            samples = simulator.samples(block)
     except (Exception, SystemExit) as error:
         raise InputError(f"The samples cannot be drawn: {describe_exception(error)}") from error
     own_row: Any = (None if part is None else part[row].copy() for part in samples)
@@ -157,10 +166,12 @@ def replay(
     # Own code runs by itself, so that its failure keeps no other result from being shown.
     done: dict[Procedure, BlockResults] = {}
     groups = [built_in] if built_in else []
-    groups += [[procedure] for procedure in study.procedures if procedure.own]
+    for own in dict.fromkeys(procedure.own for procedure in study.procedures if procedure.own):
+        groups.append([procedure for procedure in study.procedures if procedure.own is own])
     for group in groups:
         unsorted = Samples(samples.x.copy(), samples.y.copy(), *samples[2:])
-        evaluated = simulator.evaluate(block, unsorted, group, range(row, row + 1))
+        with backend.choose(backend.Choice.KERNELS):
+            evaluated = simulator.evaluate(block, unsorted, group, range(row, row + 1))
         done |= dict.fromkeys(group, evaluated)
     for procedure in study.procedures:
         _record(result, procedure, done[procedure], row)
@@ -169,7 +180,9 @@ def replay(
 
 def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int) -> None:
     def take(values: Floats | None) -> Any:
-        at_t = np.full(len(replayed.t), np.nan) if values is None else np.ravel(values[row]).copy()
+        if values is None:
+            return np.nan if procedure.is_whole else np.full(len(replayed.t), np.nan)
+        at_t = np.ravel(values[row]).copy()
         return float(at_t[0]) if procedure.is_whole else at_t
 
     name, found = procedure.name, done.results.get(procedure)
@@ -180,12 +193,12 @@ def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int
         replayed.pvalues[name] = take(found and found.pvalues())
         if not procedure.own:
             replayed.statistics[name] = take(found and found.statistic)
-    if done.failure and done.failure.procedure is procedure:
+    if done.failure and str(done.failure.procedure) == str(procedure):
         replayed.errors[name] = done.failure.error
-    if calls := done.calls.get(procedure):
-        if row in calls.errors:
-            replayed.errors[name] = calls.errors[row]
-        for first, (length, texts) in calls.warnings.items():
+    if own := done.own.get(procedure):
+        if row in own.errors:
+            replayed.errors[name] = own.errors[row]
+        for first, (length, texts) in own.warnings.items():
             if first <= row < first + length:
                 replayed.warnings[name] = texts
 

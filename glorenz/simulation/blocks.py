@@ -5,8 +5,7 @@ replication has the same samples however the work is cut into tasks.
 """
 
 import math
-import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -15,16 +14,18 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference.batch import Batch
-from glorenz.inference.designs.base import INDEPENDENT
-from glorenz.inference.measures import curve_named
+from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
+from glorenz.inference.measures import Measure, curve_named
 from glorenz.inference.methods.base import Outcome
+from glorenz.inference.one_sample import OneSampleBatch
 from glorenz.inference.samples import Grid, Sample, sort_rows, sorted_sample
-from glorenz.simulation.own import OwnCalls, ProcedureFailure
+from glorenz.simulation.own import OwnCalls, ProcedureFailure, call_own_code
+from glorenz.simulation.returned import OwnResults
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.study.designs import Design, Samples
 from glorenz.study.populations.base import Population
-from glorenz.study.procedures import Procedure
+from glorenz.study.procedures import OwnCode, Procedure
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.config import StudySettings
@@ -64,7 +65,7 @@ class BlockResults(NamedTuple):
 
     stop: int
     results: dict[Procedure, Outcome | Limits]
-    calls: dict[Procedure, OwnCalls]  # with the exceptions and warnings of own code
+    own: dict[Procedure, OwnResults]  # with the exceptions and warnings of own code
     failure: ProcedureFailure | None
 
 
@@ -114,22 +115,30 @@ class CellSimulator:
         It stops early at a failure, or when code that takes one pair at a time passes the deadline.
         """
         # Own code goes first, as it is promised the samples in the order drawn.
-        calls = {p: self._own_calls(p, block, samples) for p in procedures if p.own}
-        stop, failure = _call_own_code(calls.values(), rows, deadline)
+        outputs: dict[OwnCode, list[Procedure]] = {}
+        for procedure in procedures:
+            if procedure.own:
+                outputs.setdefault(procedure.own, []).append(procedure)
+        calls = [self._own_calls(of_call, block, samples) for of_call in outputs.values()]
+        stop, failure = call_own_code(calls, rows, deadline) if calls else (rows.stop, None)
         self.announce(None, 0, 0)
+        own = {results.procedure: results for each in calls for results in each.results}
         if stop == rows.start:
-            return BlockResults(stop, {}, calls, failure)
+            return BlockResults(stop, {}, own, failure)
 
         # Built-in methods get the rows from 0, as a row's random numbers go by its position.
         batches = self._batches(block, samples, procedures, stop)
         results = {}
         for procedure in procedures:
-            batch = batches.get(procedure.ignores_design)
+            key = procedure.ignores_design
             try:
-                results[procedure] = self._result(procedure, batch, calls.get(procedure), stop)
+                if procedure.own:
+                    results[procedure] = _own_result(own[procedure], batches.get(key), stop)
+                else:
+                    results[procedure] = self._built_in_result(procedure, batches[key])
             except Exception as error:
-                return BlockResults(rows.start, {}, calls, ProcedureFailure(procedure, None, error))
-        return BlockResults(stop, results, calls, failure)
+                return BlockResults(rows.start, {}, own, ProcedureFailure(procedure, None, error))
+        return BlockResults(stop, results, own, failure)
 
     @cached_property
     def _streams(self) -> Streams:
@@ -147,7 +156,9 @@ class CellSimulator:
         measure = curve_named(self.settings.curve)
         return partial(Batch, grid=grid, draws=self.settings.permutations, measure=measure)
 
-    def _own_calls(self, procedure: Procedure, block: int, samples: Samples) -> OwnCalls:
+    def _own_calls(self, outputs: list[Procedure], block: int, samples: Samples) -> OwnCalls:
+        """For the procedures that come from one call."""
+        procedure = outputs[0]
         assert procedure.own is not None
         offered = {
             "confidence": self.settings.confidence,
@@ -162,75 +173,70 @@ class CellSimulator:
             self.announce(procedure, first + first_row, first + stop_row)
 
         stream, check = self._stream(block), self.generator_check
-        return OwnCalls(procedure, procedure.own, samples, self.t, stream, offered, check, announce)
+        return OwnCalls(procedure.own, outputs, samples, self.t, stream, offered, check, announce)
 
     def _batches(
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
-    ) -> dict[bool, Batch]:
+    ) -> dict[bool, Batch | OneSampleBatch]:
         """The samples as built-in methods take them, keyed by whether the design is ignored."""
-        # An own interval needs a batch too, for the estimate whose bias is measured.
-        wanted = {p.ignores_design for p in procedures if p.built_in or p.kind == "interval"}
+        wanted = {p.ignores_design for p in procedures if _needs_batch(p)}
         if not wanted:
             return {}
         design = self.process.design
         methods = [procedure.built_in for procedure in procedures if procedure.built_in]
-        new_batch = partial(self._new_batch, methods=methods, rng=self._stream(block))
+
+        def new_batch(sides: list[Sample], sampling: SamplingDesign) -> Batch | OneSampleBatch:
+            if len(sides) == 1:
+                return OneSampleBatch(sides[0], self.t, sampling)
+            rng = self._stream(block)
+            return self._new_batch(*sides, methods=methods, rng=rng, design=sampling)
+
         batches = {}
         if False in wanted and (design.weights or design.has_copula):
-            x, y = _with_design(samples, stop, design.is_paired)
-            batches[False] = new_batch(x, y, design=design.sampling(*self.sizes))
+            sides = _with_design(samples, stop, design.is_paired)
+            batches[False] = new_batch(sides, design.sampling(*self.sizes))
         if remaining := wanted - batches.keys():
-            x_values, y_values = samples.x[:stop], samples.y[:stop]
-            sort_rows(x_values)
-            sort_rows(y_values)
-            independent = new_batch(Sample(x_values), Sample(y_values), design=INDEPENDENT)
+            drawn = [values[:stop] for values in (samples.x, samples.y) if values.size]
+            for values in drawn:
+                sort_rows(values)
+            independent = new_batch([Sample(values) for values in drawn], INDEPENDENT)
             batches |= dict.fromkeys(remaining, independent)
         return batches
 
-    def _result(
-        self, procedure: Procedure, batch: Batch | None, calls: OwnCalls | None, stop: int
+    def _built_in_result(
+        self, procedure: Procedure, batch: Batch | OneSampleBatch
     ) -> Outcome | Limits:
-        if calls and procedure.kind == "test":
-            pvalues = calls.values[0, :stop]
-            return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
-        assert batch is not None
-        if calls:
-            low, high, own_estimate = calls.values[:, :stop]
-            estimate = np.where(calls.has_estimate[:stop, None], own_estimate, batch.estimate)
-            return Limits(low, high, estimate)
-        method = procedure.method
+        method, measure, confidence = procedure.method, procedure.measure, self.settings.confidence
         assert method is not None
+        assert isinstance(measure, Measure)
+        if isinstance(batch, OneSampleBatch):
+            one = batch.of(measure)
+            interval = (
+                one.likelihood_interval if procedure.built_in == "cjel" else one.normal_interval
+            )
+            return Limits(*interval(confidence), one.estimate)
         if procedure.kind == "test" or method.interval is None:
             return method.compute(batch)
-        low, high = method.interval(batch, self.settings.confidence)
-        return Limits(low, high, batch.of(method.measure).estimate)
+        return Limits(*method.interval(batch, confidence), batch.of(measure).estimate)
 
 
-def _call_own_code(
-    calls: Collection[OwnCalls], rows: range, deadline: float
-) -> tuple[int, ProcedureFailure | None]:
-    """Returns the row up to which every function has results, and any failure in that row."""
-    for each in calls:
-        if failure := each.load(rows.start):
-            return rows.start, failure
+def _needs_batch(procedure: Procedure) -> bool:
+    """An own interval for a measure of ours needs one too, for the estimate whose bias is found."""
+    if procedure.built_in:
+        return True
+    return procedure.kind == "interval" and isinstance(procedure.measure, Measure)
 
-    stop, earliest = rows.stop, None
-    for vectorized in (each for each in calls if each.own.vectorized):
-        if failure := vectorized.whole_block(rows.start, stop):
-            row = rows.start if failure.row is None else failure.row
-            if row < stop:
-                stop, earliest = row, failure
 
-    # The other functions advance together, so that the work can stop after any row.
-    one_pair = [each for each in calls if not each.own.vectorized]
-    if one_pair:
-        for row in range(rows.start, stop):
-            for each in one_pair:
-                if failure := each.one_row(row):
-                    return row, failure
-            if time.perf_counter() > deadline and row + 1 < stop:
-                return row + 1, None
-    return stop, earliest
+def _own_result(
+    own: OwnResults, batch: Batch | OneSampleBatch | None, stop: int
+) -> Outcome | Limits:
+    if own.procedure.kind == "test":
+        pvalues = own.values[0, :stop]
+        return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
+    low, high, estimate = own.values[:, :stop]
+    if batch is not None and isinstance(measure := own.procedure.measure, Measure):
+        estimate = np.where(own.has_estimate[:stop, None], estimate, batch.of(measure).estimate)
+    return Limits(low, high, estimate)
 
 
 def _with_design(samples: Samples, stop: int, is_paired: bool) -> list[Sample]:
@@ -240,6 +246,8 @@ def _with_design(samples: Samples, stop: int, is_paired: bool) -> list[Sample]:
         (samples.x, samples.x_weights, samples.x_clusters),
         (samples.y, samples.y_weights, samples.y_clusters),
     ):
+        if not values.size:  # a study of one sample has no y
+            continue
         pairs = np.arange(values.shape[1]) if is_paired else None
         units = pairs if clusters is None else clusters[:stop]
         if weights is not None:

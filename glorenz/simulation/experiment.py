@@ -166,7 +166,7 @@ class Experiment:
         curve = curve_named(self.settings.curve)
         designs = {process.design.in_words(): process.design for process in self.processes}.values()
         for procedure in self.procedures:
-            if (method := procedure.method) is None:
+            if (method := procedure.method) is None or not self.sizes[0][1]:  # one sample has none
                 continue
             is_interval = procedure.kind == "interval"
             for design in [Design()] if procedure.ignores_design else designs:
@@ -231,7 +231,7 @@ class Experiment:
         if column.kind == "contrast":
             return ContrastTally(width, self._bins)
         truth = self.truths[index][scenario]
-        if column.is_whole and column.is_tied_to_grid:
+        if column.is_whole and column.sources[0].is_band:
             is_fixed = curve_named(self.settings.curve).fixed(np.array(self.t))
             return BandTally(truth, is_free=~is_fixed)
         return CoverageTally(truth if column.is_whole else truth[list(t)])
@@ -243,5 +243,5 @@ class Experiment:
         for column, tally in tallies.items():
             procedures = self.columns[column].sources
             tally.add([evaluated.results[p] for p in procedures], first_row, replication)
-            if len(procedures) == 1 and (calls := evaluated.calls.get(procedures[0])):
-                tally.add_errors_and_warnings(calls, range(first_row, evaluated.stop), replication)
+            if len(procedures) == 1 and (own := evaluated.own.get(procedures[0])):
+                tally.add_errors_and_warnings(own, range(first_row, evaluated.stop), replication)

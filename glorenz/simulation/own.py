@@ -1,23 +1,25 @@
-"""Calling a user's test or interval on one block of replications, and checking what it returns."""
+"""Calling a user's test or interval on one block of replications. `returned` reads its results.
+
+A quick test of one pair takes a few dozen microseconds. So whatever can be is done once for the
+block: choosing the arguments, catching warnings, and looking for impossible values.
+"""
 
 import errno
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from glorenz.arrays import Booleans, Floats
-from glorenz.errors import InputError, shorten
+from glorenz.arrays import Floats
+from glorenz.errors import InputError
+from glorenz.simulation.returned import OwnResults
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.simulation.timeouts import CallTimeout, call_within
 from glorenz.study.designs import Samples
 from glorenz.study.procedures import OwnCode, Procedure
-
-
-class BadValue(InputError):
-    """One replication's result is impossible."""
 
 
 class ProcedureFailure(NamedTuple):
@@ -29,201 +31,213 @@ class ProcedureFailure(NamedTuple):
     is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
 
 
-class _Attempt(NamedTuple):
-    """What came of one call."""
+def call_own_code(
+    calls: Collection["OwnCalls"], rows: range, deadline: float
+) -> tuple[int, ProcedureFailure | None]:
+    """Returns the row up to which every function has results, and any failure in that row."""
+    for each in calls:
+        if failure := each.load(rows.start):
+            return rows.start, failure
 
-    returned: Any
-    error: BaseException | None
-    warnings: list[str]
+    stop, earliest = rows.stop, None
+
+    def stop_at(failure: ProcedureFailure | None) -> None:
+        nonlocal stop, earliest
+        if failure:
+            row = rows.start if failure.row is None else failure.row
+            if row < stop:
+                stop, earliest = row, failure
+
+    with caught_warnings() as caught:
+        for each in calls:
+            if each.own.vectorized:
+                stop_at(each.whole_block(rows.start, stop, caught))
+        # The other functions advance together, so that the work can stop after any row.
+        one_pair = [each for each in calls if not each.own.vectorized]
+        for row in range(rows.start, stop if one_pair else 0):
+            for each in one_pair:
+                if failure := each.one_row(row, caught):
+                    stop_at(failure)
+                    break
+            if failure:
+                break
+            if time.perf_counter() > deadline and row + 1 < stop:
+                stop, earliest = row + 1, None
+                break
+    for each in calls:
+        stop_at(each.check_values(rows.start))
+    return stop, earliest
 
 
 @dataclass
 class OwnCalls:
-    """Fills `values` for the rows asked for. A row's result does not depend on the other rows."""
+    """The calls of one function on one block. A row's result does not depend on the other rows.
 
-    procedure: Procedure
+    Its methods take `caught`, the list into which the warnings of this thread go.
+    """
+
     own: OwnCode
+    procedures: Sequence[Procedure]  # one for each output that is wanted
     samples: Samples
     t: Floats
     stream: Callable[[str], np.random.Generator]  # the block's generator for a purpose
     offered: dict[str, Any]  # keywords that the function gets if it names them
     generator_check: GlobalGeneratorCheck
     announce: Callable[[int, int], None]  # is told the first row and the end of each call's rows
-    errors: dict[int, BaseException] = field(default_factory=dict)  # by row
-    # By the first row of a call: how many rows it had, and the texts of its warnings.
-    warnings: dict[int, tuple[int, list[str]]] = field(default_factory=dict)
-    # The p-values, or the two limits and any estimate; each by row and t.
-    values: Floats = field(init=False)
-    has_estimate: Booleans = field(init=False)
+    results: list[OwnResults] = field(init=False)  # for each procedure
 
     def __post_init__(self) -> None:
-        parts = 1 if self.procedure.kind == "test" else 3
-        width = 1 if self.procedure.is_whole else len(self.t)
-        self.values = np.full((parts, len(self.samples.x), width), np.nan)
-        self.has_estimate = np.zeros(len(self.samples.x), bool)
+        rows = len(self.samples.x)
+        self.results = [OwnResults(procedure, rows, len(self.t)) for procedure in self.procedures]
+        self._procedure = self.procedures[0]  # it stands for them all when a call fails
+        self._name = str(self._procedure)
+        self._function: Callable[..., Any] = self.own.function
+        self._has_raised = False
+
+        # The arguments that differ from call to call, and the keywords that do not.
+        arrays = {
+            name: array for name, array in self.samples._asdict().items() if array is not None
+        }
+        named = self.own.function.named
+        self._arrays = {name: arrays[name] for name in arrays if name in named}
+        self._samples = [arrays[name] for name in self.own.positional if name in arrays]
+        self._keywords = dict(self.own.options)
+        for name in named.keys() - arrays.keys() - {"t", "rng"}:
+            # A part of the design that is absent does not replace the function's own default.
+            value, is_required = self.offered.get(name), named[name]
+            if is_required or value:
+                self._keywords[name] = value
 
     def load(self, row: int) -> ProcedureFailure | None:
         """Import the function's file, which is no part of the time of its first call."""
         self.announce(row, row + 1)
         try:
-            self.own.function.load()
+            self._function = self.own.function.load()
         except (Exception, SystemExit) as error:
-            return ProcedureFailure(self.procedure, None, error)
+            return ProcedureFailure(self._procedure, None, error)
         return None
 
-    def whole_block(self, first: int, stop: int) -> ProcedureFailure | None:
+    def whole_block(self, first: int, stop: int, caught: list[str]) -> ProcedureFailure | None:
         """Call a vectorised function on the block, of which the rows `first` to `stop - 1` count.
 
         After an exception it gets the rows one at a time, to find those at fault.
         """
         all_rows = slice(0, len(self.samples.x))
         self.announce(first, stop)
-        attempt = self._attempt(all_rows, "own method")
-        if attempt.error is None:
-            return self._record(attempt, all_rows, first)
-        if depends_on_machine(attempt.error):
-            return ProcedureFailure(self.procedure, None, attempt.error)
+        returned, error = self._attempt(all_rows, "own method", caught)
+        if error is None:
+            return self._record(returned, all_rows, caught)
+        if depends_on_machine(error):
+            return ProcedureFailure(self._procedure, None, error)
         if self.own.stops_on_error:
-            return self._find_row_at_fault(attempt.error, first)
+            return self._find_row_at_fault(error, first, caught)
         for row in range(first, stop):
-            if failure := self.one_row(row):
+            if failure := self.one_row(row, caught):
                 return failure
         return None
 
-    def one_row(self, row: int) -> ProcedureFailure | None:
+    def one_row(self, row: int, caught: list[str]) -> ProcedureFailure | None:
         """Call the function on one replication."""
         rows = slice(row, row + 1)
         self.announce(row, row + 1)
-        attempt = self._attempt(rows, f"own method {row}")
-        return self._record(attempt, rows, row)
+        returned, error = self._attempt(rows, f"own method {row}", caught)
+        if error is None:
+            return self._record(returned, rows, caught)
+        self._keep_warnings(rows, caught)
+        if depends_on_machine(error):
+            return ProcedureFailure(self._procedure, row, error)
+        self._has_raised = True
+        for results in self.results:
+            results.errors[row] = error
+        if self.own.stops_on_error:
+            return ProcedureFailure(self._procedure, row, error, is_avoidable=True)
+        return None
 
-    def _find_row_at_fault(self, error: BaseException, first: int) -> ProcedureFailure | None:
+    def check_values(self, first: int) -> ProcedureFailure | None:
+        """Make impossible values errors. The earliest from the row `first` on may be a failure."""
+        failures = [
+            ProcedureFailure(results.procedure, row, error, is_avoidable=True)
+            for results in self.results
+            for row, error in results.discard_impossible().items()
+            if row >= first and self.own.stops_on_error
+        ]
+        return min(failures, key=lambda failure: failure.row or 0, default=None)
+
+    def _find_row_at_fault(
+        self, error: BaseException, first: int, caught: list[str]
+    ) -> ProcedureFailure | None:
         """The first row from `first` on that raises such an error by itself, or else the block."""
-        block_failure = ProcedureFailure(self.procedure, None, error, is_avoidable=True)
+        block_failure = ProcedureFailure(self._procedure, None, error, is_avoidable=True)
         for row in range(len(self.samples.x)):
-            failure = self.one_row(row)
+            failure = self.one_row(row, caught)
             if failure and type(failure.error) is not type(error):
                 return block_failure  # the function cannot take a single row
             if failure and row >= first:
                 return failure
         # Any rows at fault lie before `first`, and so are counted already.
-        return None if self.errors else block_failure
+        return None if self._has_raised else block_failure
 
-    def _attempt(self, rows: slice, purpose: str) -> _Attempt:
-        call = partial(self._call, rows, purpose)
+    def _attempt(
+        self, rows: slice, purpose: str, caught: list[str]
+    ) -> tuple[Any, BaseException | None]:
+        """What the function returned, or else its exception."""
         try:
-            return self.generator_check.call(str(self.procedure), call)
+            return self.generator_check.call(self._name, partial(self._call, rows, purpose, caught))
         except CallTimeout as error:
-            return _Attempt(None, error, [])
+            return None, error
 
-    def _call(self, rows: slice, purpose: str) -> _Attempt:
+    def _call(
+        self, rows: slice, purpose: str, caught: list[str]
+    ) -> tuple[Any, BaseException | None]:
         arguments, keywords = self._arguments(rows, purpose)
-        timeout = self.own.timeout
-
-        def call() -> Any:
-            return self._unwrap(self.own.function(*arguments, **keywords, **self.own.options))
-
-        with caught_warnings() as caught:
-            try:
-                returned = call() if timeout is None else call_within(timeout, call)
-                return _Attempt(returned, None, caught)
-            except CallTimeout:
-                raise  # past the check of the generators, which might repeat the call
-            except (Exception, SystemExit) as error:
-                return _Attempt(None, error, caught)
+        caught.clear()
+        try:
+            if self.own.timeout is None:
+                return self._run(arguments, keywords), None
+            return call_within(self.own.timeout, partial(self._run, arguments, keywords)), None
+        except CallTimeout:
+            raise  # past the check of the generators, which might repeat the call
+        except (Exception, SystemExit) as error:
+            return None, error
 
     def _arguments(self, rows: slice, purpose: str) -> tuple[list[Any], dict[str, Any]]:
         """The function gets copies of the arrays, so it may change them."""
-        is_vectorized, named = self.own.vectorized, self.own.function.named
-        index = rows if is_vectorized else rows.start
-        available = dict(self.offered)
-        for name, array in self.samples._asdict().items():
-            if name in named or name in ("x", "y"):
-                available[name] = None if array is None else array[index].copy()
-        available["t"] = self.t.copy()
-        available["rng"] = self.stream(purpose) if is_vectorized or "rng" in named else None
+        own = self.own
+        index = rows if own.vectorized else rows.start
+        arguments: list[Any] = [sample[index].copy() for sample in self._samples]
+        keywords = self._keywords.copy()
+        for name, array in self._arrays.items():
+            keywords[name] = array[index].copy()
+        if "rng" in own.positional:
+            arguments += [self.t.copy(), self.stream(purpose)]
+        if "t" in own.function.named:
+            keywords["t"] = self.t.copy()
+        if "rng" in own.function.named:
+            keywords["rng"] = self.stream(purpose)
+        return arguments, keywords
 
-        positional = ("x", "y", "t", "rng") if is_vectorized else ("x", "y")
-        keywords = {}
-        for name, is_required in named.items():
-            # A part of the design that is absent does not replace the function's own default.
-            is_absent = available[name] is None or available[name] is False
-            if is_required or not is_absent:
-                keywords[name] = available[name]
-        return [available[name] for name in positional], keywords
-
-    def _unwrap(self, returned: Any) -> Any:
-        """A result object, such as SciPy's, stands for its p-value or its interval."""
-        if self.procedure.kind == "test":
-            return getattr(returned, "pvalue", returned)
+    def _run(self, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+        """All that is the user's code. A result object, such as SciPy's, computes its interval."""
+        returned = self._function(*arguments, **keywords)
+        if self._procedure.kind == "test":
+            return returned if self._procedure.output else getattr(returned, "pvalue", returned)
         limits = getattr(returned, "confidence_interval", returned)
         return limits(self.offered["confidence"]) if callable(limits) else limits
 
-    def _record(self, attempt: _Attempt, rows: slice, first: int) -> ProcedureFailure | None:
-        """Keep a call's values, errors and warnings. An error before row `first` stops nothing."""
-        count = rows.stop - rows.start
-        if attempt.warnings:
-            self.warnings[rows.start] = count, attempt.warnings
-        if attempt.error is not None:
-            if depends_on_machine(attempt.error):
-                return ProcedureFailure(self.procedure, rows.start, attempt.error)
-            errors = {rows.start: attempt.error}
-        else:
+    def _record(self, returned: Any, rows: slice, caught: list[str]) -> ProcedureFailure | None:
+        if caught:
+            self._keep_warnings(rows, caught)
+        for results in self.results:
             try:
-                parts = self._parts(attempt.returned, count)
+                results.keep(returned, rows)
             except InputError as wrong_shape:
-                row_at_fault = rows.start if count == 1 else None
-                return ProcedureFailure(self.procedure, row_at_fault, wrong_shape)
-            self.values[: len(parts), rows] = parts
-            self.has_estimate[rows] = len(parts) == 3
-            errors = {rows.start + row: error for row, error in _impossible(parts).items()}
-        self.errors |= errors
-        for row, error in errors.items():
-            self.values[:, row] = np.nan
-            if self.own.stops_on_error and row >= first:
-                return ProcedureFailure(self.procedure, row, error, is_avoidable=True)
+                row_at_fault = rows.start if rows.stop - rows.start == 1 else None
+                return ProcedureFailure(results.procedure, row_at_fault, wrong_shape)
         return None
 
-    def _parts(self, returned: Any, rows: int) -> Floats:
-        """The p-values, or the limits and any estimate, stacked on a first axis."""
-        if self.procedure.kind == "test":
-            return self._by_row_and_t(returned, rows, "p-values")[None]
-        is_sequence = isinstance(returned, tuple | list) or np.ndim(returned) > 0
-        if not is_sequence or len(returned) not in (2, 3):
-            raise InputError(f"it returned {shorten(returned, 40)}. Return (low, high).")
-        return np.stack([self._by_row_and_t(part, rows, "limits") for part in returned])
-
-    def _by_row_and_t(self, returned: Any, rows: int, what: str) -> Floats:
-        width = self.values.shape[2]
-        try:
-            values = np.asarray(returned)
-        except ValueError:  # a ragged list
-            values = np.asarray(None)
-        if values.dtype.kind not in "iuf":
-            raise InputError(f"it returned {shorten(returned, 40)}. Return {what} as numbers.")
-        # An axis of length 1 may be left out.
-        is_flat = values.size == rows * width and values.ndim <= 1 and 1 in (rows, width)
-        if values.shape == (rows, width) or is_flat:
-            return values.reshape(rows, width)
-        if values.size == 1 and not self.own.takes_t:
-            return np.full((1, width), values.item())
-
-        message = f"it returned the shape {values.shape}. Return {self._wanted(rows, what)}."
-        if values.size == rows and self.procedure.kind == "test":
-            message += " A test of the whole curve belongs under `curve_methods`."
-        raise InputError(message)
-
-    def _wanted(self, rows: int, what: str) -> str:
-        """The shape that the function should return, in words."""
-        width = self.values.shape[2]
-        if self.procedure.is_whole and self.own.vectorized:
-            return f"one p-value for each replication, of shape {(rows,)}"
-        if self.procedure.is_whole:
-            return "one p-value"
-        if self.own.vectorized:
-            layout = "a row for each replication, a column for each t"
-            return f"{what} of shape {(rows, width)}: {layout}"
-        return f"{what} of shape {(width,)}: one for each t"
+    def _keep_warnings(self, rows: slice, caught: list[str]) -> None:
+        for results in self.results if caught else ():
+            results.warnings[rows.start] = rows.stop - rows.start, caught.copy()
 
 
 def depends_on_machine(error: BaseException) -> bool:
@@ -243,19 +257,3 @@ def is_out_of_memory(error: BaseException) -> bool:
         seen.append(cause)
         cause = cause.__cause__
     return False
-
-
-def _impossible(parts: Floats) -> dict[int, BaseException]:
-    """An error for each row whose values cannot be. NaN can: it stands for an undefined result."""
-    is_test = len(parts) == 1
-    is_bad = (parts[0] < 0) | (parts[0] > 1) if is_test else parts[0] > parts[1]
-    if not np.count_nonzero(is_bad):
-        return {}
-    errors: dict[int, BaseException] = {}
-    for row in np.flatnonzero(is_bad.any(axis=1)).tolist():
-        if is_test:
-            pvalue = parts[0, row][is_bad[row]][0].item()
-            errors[row] = BadValue(f"it returned the p-value {pvalue!r}, outside [0, 1].")
-        else:
-            errors[row] = BadValue("it returned a lower limit above the upper one.")
-    return errors

@@ -86,7 +86,7 @@ def caught_warnings() -> Iterator[list[str]]:
 
 @dataclass
 class GlobalGeneratorCheck:
-    """Which own code draws from the global generator of `numpy.random` or of `random`."""
+    """Which own code draws from the generator of `numpy.random` or `random`, unseeded."""
 
     global_users: set[str] = field(default_factory=set)
     _checked: set[str] = field(default_factory=set)
@@ -98,11 +98,13 @@ class GlobalGeneratorCheck:
         self._checked.add(name)
         numpy_before, random_before = _numpy_state(), random.getstate()
         result = function()
+        numpy_after = _numpy_state()
         # Dask's own threads draw from `random`, so a change there needs a second, closer look.
-        if _numpy_state() != numpy_before or (
-            random.getstate() != random_before and _calls_random(function)
-        ):
-            self.global_users.add(name)
+        if numpy_after != numpy_before or random.getstate() != random_before:
+            draws_from_random = _draws_from_random(function)
+            # Code that seeds the generator itself leaves it in the same state after both calls.
+            if draws_from_random or _numpy_state() != numpy_after:
+                self.global_users.add(name)
         return result
 
 
@@ -110,8 +112,11 @@ def _numpy_state() -> bytes:
     return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
 
-def _calls_random(function: Callable[[], object]) -> bool:
-    """Call the function again, under a profiler that sees only this thread's calls of `random`."""
+def _draws_from_random(function: Callable[[], object]) -> bool:
+    """Whether the function draws from `random` before it seeds it.
+
+    This calls it again, under a profiler that sees only this thread's calls.
+    """
     generator = getattr(random.random, "__self__", None)  # the one behind the module's functions
     usual = sys.getprofile()
     found = []
@@ -126,4 +131,4 @@ def _calls_random(function: Callable[[], object]) -> bool:
         function()
     finally:
         sys.setprofile(usual)
-    return bool(found)
+    return bool(found) and found[0].__name__ != "seed"

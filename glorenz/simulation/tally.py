@@ -11,7 +11,7 @@ from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.inference.histogram import Histogram
 from glorenz.inference.methods.base import Outcome
 from glorenz.simulation.blocks import Limits
-from glorenz.simulation.own import OwnCalls
+from glorenz.simulation.returned import OwnResults
 from glorenz.study import NOTED
 from glorenz.study.usercode import describe_exception
 
@@ -57,17 +57,17 @@ class Tally(ABC):
     def counts(self) -> Counts:
         return self._counts
 
-    def add_errors_and_warnings(self, calls: OwnCalls, rows: range, start: int) -> None:
+    def add_errors_and_warnings(self, own: OwnResults, rows: range, start: int) -> None:
         """Count those of own code in these rows, of which the first is replication `start`."""
         offset = start - rows.start
-        for row in sorted(row for row in calls.errors if row in rows):
+        for row in sorted(row for row in own.errors if row in rows):
             replication = offset + row
-            error = describe_exception(calls.errors[row])
+            error = describe_exception(own.errors[row])
             self._keep_first("first_error", f"replication {replication}: {error}")
             self._mark("failed", np.ones((1, self._width), bool), replication)
         # The warnings of a vectorised call are counted with its first row.
-        for row in sorted(row for row in calls.warnings if row in rows):
-            length, texts = calls.warnings[row]
+        for row in sorted(row for row in own.warnings if row in rows):
+            length, texts = own.warnings[row]
             first, last = offset + row, offset + row + length - 1
             which = f"replications {first} to {last}" if length > 1 else f"replication {first}"
             self._keep_first("first_warning", f"{which}: {texts[0]}")

@@ -17,8 +17,10 @@ from glorenz.store.schema import (
     with_long_names,
 )
 from glorenz.store.truth import record_truth, unknown_truth
+from glorenz.study.formulas import rounded
 from glorenz.study.loading import Study
-from glorenz.study.procedures import Column, built_in_of
+from glorenz.study.parameters import value_label
+from glorenz.study.procedures import Column, Procedure, built_in_of
 from glorenz.study.scenarios import Scenario
 from glorenz.study.truth import TRUE_T
 from glorenz.versions import all_versions
@@ -34,6 +36,7 @@ def blank_cube(study: Study) -> xr.Dataset:
         "name": study.name,
         "seed": settings.seed,
         "permutations": settings.permutations,
+        "samples": settings.samples,
         "curve": settings.curve,
         "confidence": settings.confidence,
         "config": json.dumps(study.config, ensure_ascii=False, skipkeys=True, default=_as_json),
@@ -92,7 +95,7 @@ def _study_labels(study: Study) -> Labels:
     labels: Labels = {
         "scenario": _scenario_labels(study.scenarios),
         "n": {"n": study.size_labels, "n1": n1, "n2": n2},
-        "t": {"t": np.array(settings.t)},
+        "t": {"t": np.array(settings.t, float)},
         "alpha": {"alpha": np.array(settings.alpha)},
         "pvalue_edge": {"pvalue_edge": np.unique([*PVALUE_EDGES, *settings.alpha])},
         "population": {"population": ["x", "y"]},
@@ -139,4 +142,19 @@ def _column_labels(family: Family, columns: list[Column], grid: str) -> dict[str
     if family.kind == "contrast":
         labels[f"{prefix}first"] = [column.sources[0].name for column in columns]
         labels[f"{prefix}second"] = [column.sources[1].name for column in columns]
+        return labels
+    procedures = [column.sources[0] for column in columns]
+    labels[f"{dim}_measure"] = [procedure.measure.name for procedure in procedures]
+    if any(procedure.swept for procedure in procedures):
+        labels[f"{dim}_sweep"] = [procedure.sweep for procedure in procedures]
+        labels[f"{dim}_options"] = [_swept_options(procedure) for procedure in procedures]
     return labels
+
+
+def _swept_options(procedure: Procedure) -> str:
+    """As JSON. A value that is no finite number stands as the text that it has in the name."""
+    values: dict[str, Any] = {}
+    for option, value in procedure.swept.items():
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        values[option] = rounded(value) if is_number and abs(value) < 1e308 else value_label(value)
+    return json.dumps(values, ensure_ascii=False) if values else ""

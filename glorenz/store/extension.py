@@ -21,13 +21,14 @@ from glorenz.store.schema import (
     Family,
     all_families,
     families,
+    family_of,
     grid_label,
     nearest_edges,
 )
 from glorenz.study.config import check_grid
 from glorenz.study.loading import Study
 from glorenz.study.parameters import check_names
-from glorenz.study.procedures import built_in_of
+from glorenz.study.procedures import rests_on_permutations
 
 # For each dimension of a new cube, the position of each label in an old cube, or `ABSENT`.
 Positions = dict[str, Integers]
@@ -41,6 +42,7 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     planned = blank_cube(study)
     _refuse_conflicts(stored, planned, study)
     stored = label_grids(stored, grid_label(study.settings.t))
+    stored, notes = _drop_misjudged(stored, study)
     is_search = study.only is not None  # a round of `solve`, which runs only a few of the cells
 
     labels = joint_labels(stored, planned)
@@ -56,7 +58,6 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     positions["scenario"] = _follow_renamed_scenarios(stored, cube, positions["scenario"])
     copy_truth(stored, cube, positions)
     copy_truth(planned, cube, positions_in(planned, cube))
-    notes = []
     for family in all_families(stored):
         notes += _drop_edited_methods(stored, cube, family, positions)
         copy_results(stored, cube, family, positions)
@@ -64,6 +65,24 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
             _copy_targets(stored, cube, family, positions)
     update_all_performance(cube)
     return cube, notes
+
+
+def _drop_misjudged(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
+    """Drop the results at each t of own code whose `measure` now says that it is about one number.
+
+    They were judged against the curves, and would stand beside the new ones under the same name.
+    """
+    notes = []
+    for procedure in study.procedures:
+        family = family_of(procedure.kind, is_whole=False)
+        dim = family.method_dim
+        is_stored_by_t = procedure.name in stored.indexes.get(dim, ())
+        if is_stored_by_t and procedure.own and not procedure.measure.is_curve:
+            stored = stored.drop_sel({dim: procedure.name})
+            if family.prefix and not stored.sizes[dim]:
+                stored = stored.drop_dims(dim)
+            notes.append(f"{procedure} has another `measure` now, so its results start afresh.")
+    return stored, notes
 
 
 def _extended_attributes(stored: xr.Dataset, planned: xr.Dataset) -> dict[str, Any]:
@@ -89,7 +108,7 @@ class Definition(NamedTuple):
 
 def settings_in_use(cube: xr.Dataset, *, is_planned: bool = False) -> dict[str, Any]:
     """The settings on which the cube's results rest, or will rest if it is only planned."""
-    in_use = {"curve"}  # the truth rests on it, even before there are results
+    in_use = {"samples", "curve"}  # the truth rests on them, even before there are results
     for family in all_families(cube):
         dim = family.method_dim
         is_used = is_planned | has_results(cube, family, dim)
@@ -99,10 +118,10 @@ def settings_in_use(cube: xr.Dataset, *, is_planned: bool = False) -> dict[str, 
             in_use.add("seed")
             if family.kind == "interval":
                 in_use.add("confidence")
-            method = built_in_of(label.partition("@")[0], fingerprint)
-            if method and method.resamples:
+            is_two_sample = cube.attrs["samples"] == 2  # no interval for one sample resamples
+            if is_two_sample and rests_on_permutations(label.partition("@")[0], fingerprint):
                 in_use.add("permutations")
-    settings = "seed", "curve", "permutations", "confidence"
+    settings = "samples", "seed", "curve", "permutations", "confidence"
     return {name: cube.attrs[name] for name in settings if name in in_use}
 
 

@@ -1,14 +1,30 @@
 """Reading older formats. The files stay as they are until a run commits its next checkpoint."""
 
+import json
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from glorenz.arrays import Booleans, Floats
 from glorenz.inference.hypotheses import Null
-from glorenz.store.schema import FORMAT_VERSION, families, with_long_names
+from glorenz.inference.measures import GINI, curve_named
+from glorenz.store.schema import (
+    FORMAT_VERSION,
+    POINTWISE,
+    WHOLE_CURVE,
+    Family,
+    NullState,
+    families,
+    with_long_names,
+)
 from glorenz.store.truth import largest, null_state
 from glorenz.study import NOTED
+from glorenz.study.parameters import meant_values, member_name, split_name, with_meant_values
+from glorenz.study.procedures import built_in_of
+from glorenz.study.truth import curve_gaps
 
-READABLE_FORMATS = (1, FORMAT_VERSION)
+READABLE_FORMATS = (1, 2, FORMAT_VERSION)
 
 _NULLS = {"xu": Null.X_DOMINATES, "xu_reverse": Null.Y_DOMINATES}  # the other tests had equality
 
@@ -17,6 +33,8 @@ def current(cube: xr.Dataset) -> xr.Dataset:
     """The cube in today's format."""
     if cube.attrs["format_version"] == 1:
         cube = _from_format_1(cube)
+    if cube.attrs["format_version"] == 2:
+        cube = _from_format_2(cube)
     return with_long_names(cube)
 
 
@@ -51,3 +69,132 @@ def _add_whole_curve_truth(cube: xr.Dataset) -> None:
     cube["curve_true_difference"] = dims, np.stack(largest_differences, axis=1)
     cube.coords["curve_method_null"] = "curve_method", np.array(nulls, object)
     cube.coords["curve_method_fingerprint"] = "curve_method", np.full(len(nulls), "", object)
+
+
+def _from_format_2(cube: xr.Dataset) -> xr.Dataset:
+    """Format 2 had two samples, and took all own code to be about the curves at the config's t."""
+    cube = cube.assign_attrs(format_version=3, samples=2)
+    for family in *families(cube, "test"), *families(cube, "interval"):
+        dim = family.method_dim
+        measures = []
+        for label, fingerprint in zip(cube[dim].data, cube[f"{dim}_fingerprint"].data, strict=True):
+            method = built_in_of(label.partition("@")[0], fingerprint)
+            measures.append(GINI.name if method and method.measure else cube.attrs["curve"])
+        cube.coords[f"{dim}_measure"] = dim, np.array(measures, object)
+        if not family.is_whole:
+            differences = cube["true_difference"].data[..., None].repeat(len(measures), axis=-1)
+            cube[family.true_difference] = ("scenario", "t", dim), differences
+    for family in families(cube, "test"):
+        _judge_by_whole_curves(cube, family)
+    return _with_values_as_meant(cube)
+
+
+def _judge_by_whole_curves(cube: xr.Dataset, family: Family) -> None:
+    """Judge each own test that takes no t by the stored curves, where those are known."""
+    dim = family.method_dim
+    tests = [i for i in range(cube.sizes[dim]) if _takes_no_t(cube, family, i)]
+    if not tests:
+        return
+    config = json.loads(cube.attrs["config"])
+    t, gaps = _stored_gaps(cube)
+    is_free = ~curve_named(cube.attrs["curve"]).fixed(t)
+    is_known = ~np.isnan(gaps).all(axis=1, where=is_free)
+    states = cube[f"{family.prefix}null_state"].data.copy()
+    differences = cube[family.true_difference].data.copy()
+    for i in tests:
+        if cube[f"{dim}_null"].data[i] not in list(Null):  # its null is not about the curves
+            continue
+        null = Null(cube[f"{dim}_null"].data[i])
+        is_judged = is_known & ~_is_declared(cube, config, family, null, states[..., i])
+        # Transposed, a pointwise test's scenarios come last, and one value stands for every t.
+        states[..., i].T[..., is_judged] = null_state(null, gaps[is_judged][:, is_free])
+        differences[..., i].T[..., is_known] = largest(gaps[is_known])
+    for name, values in (
+        (f"{family.prefix}null_state", states),
+        (family.true_difference, differences),
+    ):
+        cube[name] = cube[name].dims, values
+
+
+def _takes_no_t(cube: xr.Dataset, family: Family, i: int) -> bool:
+    fingerprint = cube[f"{family.method_dim}_fingerprint"].data[i]
+    if not fingerprint or built_in_of("", fingerprint):
+        return False
+    if family is WHOLE_CURVE:
+        return bool(cube["curve_grid"].data[i] == "")
+    # Under `methods`, the store does not say. But such a test has one p-value for all t, so its
+    # histograms agree at every t, which no other test's do unless its p-values hardly vary.
+    counts = cube["pvalue_counts"].data[..., i, :]
+    is_counted = counts.any(axis=(0, 1, 3))
+    counts = counts[:, :, is_counted]
+    is_varied = np.count_nonzero(counts.sum(axis=(0, 1, 2))) >= 10
+    return bool(is_counted.sum() > 1 and is_varied and (counts == counts[:, :, :1]).all())
+
+
+def _stored_gaps(cube: xr.Dataset) -> tuple[Floats, Floats]:
+    """The points of the stored curves and the stored t together, and x less y there."""
+    t = np.union1d(cube["true_t"].data, cube["t"].data)
+    gaps = np.full((cube.sizes["scenario"], len(t)), np.nan)
+    gaps[:, t.searchsorted(cube["true_t"].data)] = curve_gaps(cube["true_curve"].data)
+    at_t = t.searchsorted(cube["t"].data)
+    differences = cube["true_difference"].data
+    gaps[:, at_t] = np.where(np.isnan(differences), gaps[:, at_t], differences)
+    gaps[cube["x_fingerprint"].data == cube["y_fingerprint"].data] = 0
+    return t, gaps
+
+
+def _is_declared(
+    cube: xr.Dataset, config: dict[str, Any], family: Family, null: Null, states: Any
+) -> Booleans:
+    """By scenario, whether `is_null` gave a test its states, so that they must stay.
+
+    The store has only the latest config. For a scenario that has left it, the sign is a state
+    that the curves at that config's t would not have given.
+    """
+    differences = cube["true_difference"].data
+    if family is POINTWISE:
+        by_curves = null_state(null, differences[..., None])
+        disagrees = ((states != by_curves) & (states != NullState.UNKNOWN)).any(axis=1)
+    else:
+        t = cube["t"].data
+        on_grid = np.isin(t, config["t"]) & ~curve_named(cube.attrs["curve"]).fixed(t)
+        disagrees = states != null_state(null, differences[:, on_grid])
+    sweeps = cube["sweep"].data if "sweep" in cube.coords else [""] * len(states)
+    declared = []
+    for name, sweep, is_odd in zip(cube["scenario"].data, sweeps, disagrees, strict=True):
+        entry = config["scenarios"].get(sweep or name)
+        declared.append(is_odd if entry is None else entry.get("is_null") is not None)
+    return np.array(declared)
+
+
+def _with_values_as_meant(cube: xr.Dataset) -> xr.Dataset:
+    """Format 2 showed a swept value with its rounding error, like 5.55111512312578e-17 for 0."""
+    if "sweep" not in cube.coords:
+        return cube
+    names = cube["scenario"].data
+    coordinates = ["x_distribution", "y_distribution", *cube.attrs["parameters"]]
+    labels = {name: cube[name].data.copy() for name in coordinates}
+    new_names: dict[str, str] = {}
+    sweeps: dict[str, dict[int, Any]] = {}  # each member's values, by its position
+    for i in np.flatnonzero(cube["sweep"].data != "").tolist():
+        sweep, values = split_name(names[i])
+        sweeps.setdefault(sweep, {})[i] = values
+    for sweep, members in sweeps.items():
+        meant = {
+            name: meant_values(values[name] for values in members.values() if name in values)
+            for name in cube.attrs["parameters"]
+        }
+        for i, typed in members.items():
+            shown = {name: meant[name][value] for name, value in typed.items()}
+            if shown == typed or member_name(sweep, shown) in names:
+                continue
+            new_names[names[i]] = member_name(sweep, shown)
+            for name in "x_distribution", "y_distribution":
+                labels[name][i] = with_meant_values(labels[name][i], typed, shown)
+            for name, value in shown.items():
+                labels[name][i] = value
+    if not new_names:
+        return cube
+    for name in "scenario", "baseline":
+        labels[name] = np.array([new_names.get(old, old) for old in cube[name].data], object)
+    return cube.assign_coords({name: ("scenario", values) for name, values in labels.items()})

@@ -103,8 +103,6 @@ def _decode(files: Files) -> xr.Dataset:
 
 # Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
 
-_NEVER_BLANK = ("x_distribution", "y_distribution", "x_fingerprint", "y_fingerprint")
-
 
 def missing_file(root: dict[str, Any], files: Container[str]) -> str | None:
     """The first chunk that the root metadata lists and `files` lacks."""
@@ -132,10 +130,11 @@ Checks = Iterator[tuple[str, Any]]
 def _check_labels(cube: xr.Dataset) -> Checks:
     for name, index in cube.indexes.items():
         yield str(name), index.is_unique and not index.hasnans and "" not in index
-    for name in _NEVER_BLANK:
-        yield name, cube[name].data != ""
-    for name in "n1", "n2":
-        yield name, cube[name].data > 0
+    samples = [("x", "n1"), ("y", "n2")][: cube.attrs.get("samples", 2)]
+    for side, size in samples:
+        for name in f"{side}_distribution", f"{side}_fingerprint":
+            yield name, cube[name].data != ""
+        yield size, cube[size].data > 0
 
 
 def _check_counts(cube: xr.Dataset) -> Checks:

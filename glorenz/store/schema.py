@@ -9,7 +9,7 @@ import xarray as xr
 from glorenz.arrays import Floats
 from glorenz.study import NOTED
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 MOST_UNDEFINED = 0.05  # past this share, a rate says little of the method where it is defined
 
@@ -110,6 +110,14 @@ class Family(NamedTuple):
         return "t" not in self.dims
 
     @property
+    def true_difference(self) -> str:
+        """The variable with the truth that its methods are about. Contrasts have none.
+
+        The name without a prefix is taken by the difference of the study's curves.
+        """
+        return f"{self.prefix or 'method_'}true_difference"
+
+    @property
     def variables(self) -> dict[str, str]:
         """From each plain name to the name in the cube, less those that only own code has."""
         return {name: self.prefix + name for name in COUNTED[self.kind]}
@@ -203,6 +211,7 @@ _LONG_NAMES = {
     "sweep": "scenario of the config that was varied",
     "design": "sampling design",
     "true_curve": "true curve",
+    "true_difference": "true difference, x less y",
     **{f"{side}_distribution": f"population {side}" for side in "xy"},
     **{f"{name}_fingerprint": f"identity of {name}" for name in ("x", "y", "design")},
 }
@@ -215,7 +224,10 @@ for _family in FAMILIES:
         f"{_family.method_dim}_fingerprint": "identity of own code",
         f"{_family.method_dim}_null": "null hypothesis",
         f"{_family.prefix}null_state": "truth of the null hypothesis",
-        f"{_family.prefix}true_difference": "true difference, x less y",
+        f"{_family.method_dim}_measure": "what the method is about",
+        f"{_family.method_dim}_sweep": "method of the config whose options were varied",
+        f"{_family.method_dim}_options": "values of the varied options, as JSON",
+        _family.true_difference: "true difference, x less y",
         f"{_family.prefix}grid": "grid of t",
         f"{_family.prefix}first": "first test",
         f"{_family.prefix}second": "second test",
@@ -229,6 +241,8 @@ def with_long_names(cube: xr.Dataset) -> xr.Dataset:
             cube = cube.assign_coords({alias: (dim, cube[dim].to_numpy())})
     for name, variable in cube.variables.items():
         variable.attrs["long_name"] = _LONG_NAMES.get(str(name), f"parameter {name}")
+        if str(name).endswith("true_difference") and cube.attrs["samples"] == 1:
+            variable.attrs["long_name"] = "true value in x"
         if str(name).endswith("null_state"):
             variable.attrs["flag_values"] = [state.value for state in NullState]
             variable.attrs["flag_meanings"] = " ".join(state.name.lower() for state in NullState)

@@ -22,8 +22,8 @@ def unknown_truth(families: list[Family], sizes: dict[str, int]) -> dict[str, xr
     }
     for family in families:
         dims = tuple(dim for dim in family.dims if dim != "n")
-        if family.is_whole and family.kind != "contrast":
-            variables[f"{family.prefix}true_difference"] = filled(dims, np.nan)
+        if family.kind != "contrast":
+            variables[family.true_difference] = filled(dims, np.nan)
         if family.kind == "test":
             variables[f"{family.prefix}null_state"] = filled(dims, NullState.UNKNOWN.value)
     return variables
@@ -40,9 +40,12 @@ def record_truth(cube: xr.Dataset, study: Study) -> None:
         (procedure,) = column.sources
         family = family_of(column.kind, column.is_whole)
         position = cube.indexes[family.method_dim].get_loc(column.name)
+        differences = truth.of(procedure)
         if family.is_whole:
-            differences = cube[f"{family.prefix}true_difference"].data
-            differences[:, position] = largest(truth.of(procedure))
+            differences = largest(differences)
+        elif procedure.is_about_whole_curve:  # it has one result, which stands at every t
+            differences = largest(differences)[:, None]
+        cube[family.true_difference].data[..., position] = differences
         if family.kind == "test":
             states = null_states(study, procedure)
             stored_states = cube[f"{family.prefix}null_state"].data
@@ -56,11 +59,10 @@ def null_states(study: Study, test: Procedure) -> Integers:
         states = np.full((len(study.scenarios), 1), NullState.UNKNOWN.value)
     elif test.null == SAME_DISTRIBUTION:
         states = null_state(Null.EQUAL, truth.distance[:, None, None])
-    elif not test.is_whole:
-        states = null_state(Null(test.null), truth.difference[..., None])
-    else:
-        is_free = [True] if test.is_gini else ~truth.measure.fixed(truth.t)
-        states = null_state(Null(test.null), truth.of(test)[:, None, is_free])
+    elif test.is_whole or test.is_about_whole_curve:
+        states = null_state(Null(test.null), truth.of(test, only_free=True)[:, None])
+    else:  # each t is a grid of one point
+        states = null_state(Null(test.null), truth.of(test)[..., None])
     for i, scenario in enumerate(study.scenarios):
         if test.own and scenario.is_null is not None:
             states[i] = NullState.BOUNDARY if scenario.is_null else NullState.FALSE

@@ -3,25 +3,29 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from glorenz.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.errors import shorten
-from glorenz.inference.measures import GENERALIZED, Measure, curve_named
+from glorenz.inference.measures import GENERALIZED, curve_named
 from glorenz.study.formulas import read_number
-from glorenz.study.methods import CurveMethodSettings, IntervalSettings, MethodSettings
+from glorenz.study.methods import (
+    MAX_PERMUTATIONS,
+    CurveMethodSettings,
+    IntervalSettings,
+    MethodSettings,
+)
 from glorenz.study.parameters import check_names, swept_names
 from glorenz.study.scenarios import ScenarioSettings
-from glorenz.study.sizes import SizePair, list_of_pairs
+from glorenz.study.sizes import SingleSize, SizePair, list_of_pairs
 from glorenz.userinput.settings import (
     MAX_T,
     Grid,
@@ -36,10 +40,11 @@ from glorenz.userinput.settings import (
     ascending,
     comma_list,
     distinct,
+    plain_key,
 )
 
 MAX_REPLICATIONS = 10**12
-MAX_PERMUTATIONS = 99_999
+MAX_METHODS = 100  # in each of `methods`, `curve_methods` and `intervals`
 MAX_CELLS = 20_000
 MAX_ENTRIES = 500_000  # cells times values of t times methods
 
@@ -54,8 +59,8 @@ class RangeSettings(Settings):
     start: Share | None = Field(None, alias="from")
     to: Share | None = None
 
-    def values(self, curve: Measure) -> list[float]:
-        """By default from `step` to 1. Lorenz curves all meet at 1, so they stop short of it."""
+    def values(self) -> list[float]:
+        """By default from `step` to 1."""
         start = self.step if self.start is None else self.start
         end = 1 if self.to is None else self.to
         steps = (end - start) / self.step + 1e-9  # 0.3 / 0.1 is 2.9999999999999996
@@ -65,8 +70,6 @@ class RangeSettings(Settings):
                 "Make it larger."
             )
         values = [_without_noise(start + i * self.step) for i in range(math.floor(steps) + 1)]
-        if self.to is None and 1 in curve.fixed_at:
-            values = [t for t in values if t < 1]
         if not values:
             raise ValueError(f"no t lies from {start:g} to {end:g}. Change `from`, `to` or `step`.")
         return values
@@ -92,10 +95,14 @@ def _two_names(value: Any) -> Any:
 
 
 Entry = TypeVar("Entry")
-Entries = Annotated[list[Entry], Field(max_length=100), BeforeValidator(comma_list)]
+Entries = Annotated[list[Entry], Field(max_length=MAX_METHODS), BeforeValidator(comma_list)]
 
 
 class StudySettings(Settings):
+    """A study of two samples."""
+
+    samples: ClassVar[int] = 2
+
     name: Label | None = None
     output: Annotated[Text, Field(min_length=1)] | None = None
     seed: Seed
@@ -106,14 +113,14 @@ class StudySettings(Settings):
         BeforeValidator(as_list),
         AfterValidator(ascending),
     ] = Field(default_factory=lambda: [0.01, 0.05, 0.1])
-    curve: Annotated[str, BeforeValidator(lambda name: curve_named(name).name)] = GENERALIZED.name
-    t: Grid
+    t: Grid = Field(default_factory=list)
     sizes: Annotated[
         list[SizePair],
         Field(min_length=1, max_length=MAX_CELLS),
         BeforeValidator(list_of_pairs),
         AfterValidator(distinct),
     ] = Field(default_factory=list)
+    curve: Annotated[str, BeforeValidator(lambda name: curve_named(name).name)] = GENERALIZED.name
     methods: Entries[MethodSettings] = Field(default_factory=list)
     curve_methods: Entries[CurveMethodSettings] = Field(default_factory=list)
     intervals: Entries[IntervalSettings] = Field(default_factory=list)
@@ -130,16 +137,17 @@ class StudySettings(Settings):
 
     @field_validator("t", mode="before")
     @classmethod
-    def _t_may_be_a_range(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, Mapping):
-            return value
-        curve = curve_named(info.data.get("curve", GENERALIZED))
-        return RangeSettings.model_validate(value).values(curve)
+    def _t_may_be_a_range(cls, value: Any) -> Any:
+        return RangeSettings.model_validate(value).values() if isinstance(value, Mapping) else value
 
     @field_validator("methods", "curve_methods", "intervals")
     @classmethod
-    def _methods_are_distinct(cls, methods: list[MethodSettings]) -> list[MethodSettings]:
-        distinct([method.name for method in methods])
+    def _methods_are_few(cls, methods: list[MethodSettings]) -> list[MethodSettings]:
+        if (count := sum(method.count for method in methods)) > MAX_METHODS:
+            raise ValueError(
+                f"with `vary` and `outputs` expanded it has {count:,} entries, past the limit of "
+                f"{MAX_METHODS}. Split the study."
+            )
         return methods
 
     @field_validator("scenarios", mode="before")
@@ -164,7 +172,6 @@ class StudySettings(Settings):
     def _grid_fits(self) -> Self:
         if not self.methods and not self.curve_methods and not self.intervals:
             raise ValueError("`methods` is required. Add, for example, `methods: [cjel, perm]`.")
-        distinct([method.name for method in (*self.methods, *self.curve_methods)])
         check_names(
             name for scenario in self.scenarios.values() for name in swept_names(scenario.vary)
         )
@@ -175,6 +182,48 @@ class StudySettings(Settings):
     def cells(self) -> int:
         """Of the cube, which has a place for every scenario at each of `sizes`."""
         return sum(scenario.count for scenario in self.scenarios.values()) * max(len(self.sizes), 1)
+
+
+class OneSampleSettings(StudySettings):
+    """A study in which no scenario has a `y`."""
+
+    samples: ClassVar[int] = 1
+
+    sizes: Annotated[
+        list[SingleSize],
+        Field(min_length=1, max_length=MAX_CELLS),
+        BeforeValidator(as_list),
+        AfterValidator(distinct),
+    ] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_only_intervals(cls, data: Any) -> Any:
+        keys = cls.keys_of(data)
+        tests = [key for key in ("methods", "curve_methods", "contrasts") if keys.get(key)]
+        if tests:
+            raise ValueError(
+                f"`{tests[0]}` needs two samples, and no scenario has a `y`. Give each scenario "
+                "one, or keep only `intervals`."
+            )
+        if not keys.get("intervals"):
+            raise ValueError(
+                "no scenario has a `y`, so this is a study of intervals for one sample. Add, for "
+                "example, `intervals: [cjel, gini]`."
+            )
+        return data
+
+
+def settings_for(data: Any) -> type[StudySettings]:
+    """The kind of study that a config describes, told from its scenarios before any check."""
+    blocks = data.items() if isinstance(data, Mapping) else ()
+    scenarios = next((block for key, block in blocks if plain_key(key) == "scenarios"), None)
+    if not isinstance(scenarios, Mapping) or not scenarios:
+        return StudySettings
+    for entry in scenarios.values():
+        if not isinstance(entry, Mapping) or "y" in map(plain_key, entry):
+            return StudySettings
+    return OneSampleSettings
 
 
 def check_grid(cells: int, entries_per_cell: int) -> None:

@@ -30,7 +30,10 @@ class Clusters(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Replications by row, in the order drawn. Pairs share a column."""
+    """Replications by row, in the order drawn. Pairs share a column.
+
+    In a study of one sample, y has no columns.
+    """
 
     x: Floats
     y: Floats
@@ -75,15 +78,17 @@ class Design:
             return PAIRED if self.is_paired else INDEPENDENT
         if self.is_paired:  # the two members of a pair are in one cluster
             return Stratified(np.zeros(clusters.count(n1), np.int64))
-        return clustered(clusters.count(n1), clusters.count(n2), stratified=not clusters.relabel)
+        is_stratified = not clusters.relabel and n2 > 0
+        return clustered(clusters.count(n1), clusters.count(n2), stratified=is_stratified)
 
     def obstacle(self, n1: int, n2: int) -> str | None:
         """Why samples of these sizes cannot be drawn, with the remedy."""
         if self.is_paired and n1 != n2:
             return f"pairs need two equal sizes, not {n1}x{n2}. Change `sizes`, or split the study."
-        if self.clusters and self.clusters.count(min(n1, n2)) < 2:
+        smaller = min(n1, n2 or n1)
+        if self.clusters and self.clusters.count(smaller) < 2:
             return (
-                f"a sample of {min(n1, n2)} is only one cluster of {self.clusters.size}. `sizes` "
+                f"a sample of {smaller} is only one cluster of {self.clusters.size}. `sizes` "
                 "counts incomes, not clusters: make it larger."
             )
         return None

@@ -20,8 +20,8 @@ from glorenz.cluster.settings import (
 )
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
-from glorenz.study.config import StudySettings, check_grid
-from glorenz.study.methods import check_fit
+from glorenz.study.config import StudySettings, check_grid, settings_for
+from glorenz.study.methods import Context, check_fit
 from glorenz.study.procedures import Column, Procedure
 from glorenz.study.scenarios import Scenario, build_scenarios
 from glorenz.study.sizes import Sizes, size_label
@@ -31,6 +31,8 @@ from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
 
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+Procedures: TypeAlias = dict[Location, list[Procedure]]  # by the place of their entry
 
 METHOD_LISTS = "methods", "curve_methods", "intervals"
 
@@ -125,7 +127,7 @@ def load_study(
             raise document.error((), "this is a recipe. Run it with `glorenz compare`.")
         options = {"output": output, "replications": replications}
         document = overridden(document, {k: v for k, v in options.items() if v is not None})
-    settings = validate(StudySettings, document)
+    settings = validate(settings_for(document.data), document)
     if local:
         if scheduler is not None:
             raise InputError("--local does not go with --scheduler. Give one of them.")
@@ -141,14 +143,16 @@ def load_study(
         )
     name = settings.name or (path.stem if path else "study")
     folder = path.parent if path else Path()
-    if lacking := [key for key, entry in settings.scenarios.items() if entry.y is None]:
-        raise document.error(("scenarios", lacking[0], "y"), "this is required. Add it.")
+    lacking = [key for key, entry in settings.scenarios.items() if entry.y is None]
+    if lacking and settings.samples == 2:
+        problem = "this is required, as other scenarios have a `y`. Add it, or split the study."
+        raise document.error(("scenarios", lacking[0], "y"), problem)
     scenarios = build_scenarios(settings.scenarios, document, folder)
     procedures = load_procedures(settings, document, folder)
     resolved = _resolved(settings, scenarios, procedures) | {"name": name}
     usual_sizes = settings.sizes
     settings = settings.model_copy(update={"sizes": _all_sizes(usual_sizes, scenarios, document)})
-    columns = build_columns(settings, list(procedures.values()), document)
+    columns = build_columns(settings, [p for entry in procedures.values() for p in entry], document)
     check_designs(settings, usual_sizes, scenarios, procedures, document)
     if settings.output:
         store = Path(_file_name(settings.output)).expanduser()
@@ -218,18 +222,19 @@ def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) 
 
 
 def _resolved(
-    settings: StudySettings, scenarios: list[Scenario], procedures: Mapping[Location, Procedure]
+    settings: StudySettings, scenarios: list[Scenario], procedures: Procedures
 ) -> dict[str, Any]:
     """The config with its defaults filled in, less the keys that the study has no use for."""
     config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
+    config["sizes"] = [(n1, n2) if n2 else n1 for n1, n2 in settings.sizes]
     for key in METHOD_LISTS:
-        config[key] = [e.resolved(procedures[key, i]) for i, e in enumerate(getattr(settings, key))]
+        entries = enumerate(getattr(settings, key))
+        config[key] = [entry.resolved(procedures[key, i][0]) for i, entry in entries]
     if not settings.intervals:
         del config["intervals"], config["confidence"]
-    if not settings.sizes:
-        del config["sizes"]
-    if not settings.contrasts:
-        del config["contrasts"]
+    for key in "t", "sizes", "contrasts":
+        if not config[key]:
+            del config[key]
     if "curve" not in settings.model_fields_set:
         del config["curve"]
     config["scenarios"] = {}
@@ -242,18 +247,31 @@ def _resolved(
     return config
 
 
-def load_procedures(
-    settings: StudySettings, document: Document, folder: Path
-) -> dict[Location, Procedure]:
-    """By their place in the config."""
-    procedures: dict[Location, Procedure] = {}
+def load_procedures(settings: StudySettings, document: Document, folder: Path) -> Procedures:
+    context = Context(folder, curve_named(settings.curve), bool(settings.t), settings.samples == 1)
+    procedures: Procedures = {}
+    names = set()
     for key in METHOD_LISTS:
         for i, entry in enumerate(getattr(settings, key)):
             try:
-                procedures[key, i] = entry.procedure(folder)
+                procedures[key, i] = entry.procedures(context)
             except InputError as error:
                 raise document.error((key, i), str(error)) from None
+            for procedure in procedures[key, i]:
+                if (procedure.kind, procedure.name) in names:
+                    problem = "is listed twice. Keep one, or give one another `name`."
+                    raise document.error((key, i), f"{shorten(procedure.name)} {problem}")
+                names.add((procedure.kind, procedure.name))
+                if procedure.needs_t and not settings.t:
+                    raise document.error(("t",), _why_t_is_needed(procedure))
     return procedures
+
+
+def _why_t_is_needed(procedure: Procedure) -> str:
+    problem = f"this is required, as {procedure.name!r} works at values of t. Add it"
+    if procedure.own and procedure.kind == "interval" and not procedure.is_whole:
+        return f"{problem}, or say with `measure` which one number that interval is for."
+    return f"{problem}, like `t: [0.2, 0.5, 0.8]` or `t: {{step: 0.1}}`."
 
 
 def build_columns(
@@ -261,7 +279,7 @@ def build_columns(
 ) -> list[Column]:
     """One for each procedure, another for each band as a whole, and one for each contrast."""
     columns = [Column(p.kind, p.name, p.is_whole, (p,)) for p in procedures]
-    bands = (p for p in procedures if p.is_tied_to_grid and not p.is_whole)
+    bands = (p for p in procedures if p.is_band)
     columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
     tests = {p.name: p for p in procedures if p.kind == "test"}
     known = {plain_key(name): p for name, p in tests.items()} | tests
@@ -287,7 +305,7 @@ def check_designs(
     settings: StudySettings,
     usual_sizes: list[Sizes],
     scenarios: list[Scenario],
-    procedures: Mapping[Location, Procedure],
+    procedures: Procedures,
     document: Document,
 ) -> None:
     """Refuse sizes and procedures that do not fit a scenario's design."""
@@ -297,8 +315,9 @@ def check_designs(
         if problem := next(filter(None, (design.obstacle(*n) for n in sizes)), None):
             raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
         which = f"in scenario {scenario.name!r}, " if design.in_words() else ""
-        for location, procedure in procedures.items():
+        for location, of_entry in procedures.items():
             try:
-                check_fit(procedure, curve_named(settings.curve), design, sizes[0])
+                for procedure in of_entry:
+                    check_fit(procedure, curve_named(settings.curve), design, sizes[0])
             except InputError as error:
                 raise document.error(location, f"{which}{error}") from None

@@ -1,30 +1,74 @@
 """The entries of `methods`, `curve_methods` and `intervals`, and the procedures that they name."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.measures import Measure
-from glorenz.inference.methods import METHODS, POINTWISE, WHOLE_CURVE, check_method, method_name
+from glorenz.inference.methods import (
+    METHODS,
+    POINTWISE,
+    WHOLE_CURVE,
+    check_method,
+    method_name,
+    resampling_named,
+)
 from glorenz.inference.methods.base import Method
 from glorenz.study.designs import Design, Samples
-from glorenz.study.procedures import IGNORING, SAME_DISTRIBUTION, UNKNOWN, OwnCode, Procedure
-from glorenz.study.usercode import user_function
+from glorenz.study.formulas import read_number
+from glorenz.study.measures import OwnMeasure, StudyMeasure, load_measure
+from glorenz.study.parameters import (
+    OptionSweep,
+    combinations,
+    count_combinations,
+    member_name,
+    swept_names,
+)
+from glorenz.study.procedures import (
+    IGNORING,
+    SAME_DISTRIBUTION,
+    UNKNOWN,
+    OwnCode,
+    Procedure,
+    built_in_fingerprint,
+)
+from glorenz.study.sizes import Sizes
+from glorenz.study.usercode import WrongSignature, user_function
 from glorenz.study.usercode.fingerprints import with_options
-from glorenz.userinput.settings import Label, Number, Settings, one_of
+from glorenz.userinput.settings import Label, Number, Settings, comma_list, distinct, one_of
+
+MAX_PERMUTATIONS = 99_999
+
+ONE_SAMPLE_INTERVALS = "adf", "cjel", "gini"
 
 _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
-_OF_OWN_CODE = "vectorized", "options", "hypothesis", "on_error", "timeout"
+_OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "measure", "outputs"
 _OF_DESIGN = *Samples._fields[2:], "paired"
+_resampling = one_of("standard", "guarded")
+
 _FORMS = (
     "Write it as f(x, y, t, rng) for a block of replications. For one pair of samples, write "
     "f(x, y), with t and rng if you need them, and add `vectorized: false` to its entry."
 )
+_ONE_SAMPLE_FORMS = (
+    "No scenario has a `y`, so write it as f(x), with t, rng and confidence if you need them. If "
+    "it takes one sample at a time, add `vectorized: false` to its entry."
+)
+
+
+class Context(NamedTuple):
+    """What an entry needs to know of its study."""
+
+    folder: Path  # where its files are found
+    curve: Measure
+    has_t: bool
+    is_one_sample: bool
 
 
 class MethodSettings(Settings):
@@ -38,6 +82,12 @@ class MethodSettings(Settings):
     method: str | None = None  # the built-in method, which may go by another name
     vectorized: bool | None = None
     options: dict[str, Any] = Field(default_factory=dict)
+    vary: OptionSweep = Field(default_factory=dict)
+    resampling: Annotated[str, BeforeValidator(_resampling)] = "standard"
+    measure: Any = None
+    outputs: Annotated[list[Label], BeforeValidator(comma_list), AfterValidator(distinct)] = Field(
+        default_factory=list
+    )
     hypothesis: Annotated[str, BeforeValidator(one_of(*_HYPOTHESES))] = Null.EQUAL.value
     on_error: Annotated[str, BeforeValidator(one_of("stop", "undefined"))] = "stop"
     timeout: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
@@ -52,11 +102,12 @@ class MethodSettings(Settings):
     def _short_forms(cls, value: Any) -> Any:
         if isinstance(value, Mapping) and len(value) == 1:
             ((key, inner),) = value.items()
-            if key not in ("name", "function"):
-                is_entry = isinstance(inner, Mapping)
-                value = {"name": key, **inner} if is_entry else {"name": key, "function": inner}
-            else:
+            if key in ("name", "function") or (key == "method" and str(inner).isidentifier()):
                 value = inner
+            elif isinstance(inner, Mapping):
+                value = {"name": key, **inner}
+            else:
+                value = {"name": key, "function": inner}
         if callable(value) or (isinstance(value, str) and ":" in value):
             value = {"function": value}
         elif isinstance(value, str) and "." in value:
@@ -73,76 +124,178 @@ class MethodSettings(Settings):
         if function is not None:
             return {"name": getattr(function, "__name__", "own"), **entry}
         if "method" in entry:
-            return {"name": (method := cls.built_in(entry["method"])), **entry, "method": method}
+            method = cls.built_in(entry["method"])
+            return {"name": method, **entry, "method": method}
         if name is None or entry.keys() & set(_OF_OWN_CODE):
-            raise ValueError("add `function: file.py:function`. Built-in methods take no options.")
-        return entry | dict.fromkeys(("name", "method"), cls.built_in(name))
+            raise ValueError("add `function: file.py:function`, or name a built-in `method`.")
+        method = cls.built_in(name)
+        return entry | {"name": method, "method": method}
 
     @model_validator(mode="after")
-    def _is_built_in_or_own(self) -> Self:
+    def _keys_go_together(self) -> Self:
         if not (isinstance(self.function, str | None) or callable(self.function)):
             raise ValueError("write `function` as file.py:function or module:function.")
-        if self.method and (keys := self.model_fields_set & {"function", *_OF_OWN_CODE}):
+        if self.method and (keys := self.model_fields_set & set(_OF_OWN_CODE)):
             raise ValueError(f"a built-in method takes no `{min(keys)}`. Remove it.")
-        if self.name != self.method and self.name.lower() in self.built_ins:
+        if not self.method and "resampling" in self.model_fields_set:
+            raise ValueError("`resampling` is for built-in methods. Put yours under `options`.")
+        if self.outputs and self.kind == "interval":
+            raise ValueError("only a test has `outputs`. Give each interval an entry of its own.")
+        if both := self.options.keys() & set(swept_names(self.vary)):
+            raise ValueError(f"{min(both)!r} is under both `options` and `vary`. Keep one.")
+        # Users' configs may hold their own bootstrap tests from before we had any by these names.
+        is_taken = self.name.lower() in self.built_ins and not self.name.lower().startswith("bdb_")
+        if self.name != self.method and is_taken:
             raise ValueError(
                 f"{self.name!r} is a built-in method. Name yours with {{name: ..., function: ...}}."
             )
         return self
 
-    def procedure(self, folder: Path) -> Procedure:
-        """This loads own code, with files in `folder`."""
-        if self.method is None:
-            return self._own(folder)
-        method = METHODS[self.method]
-        is_whole = self.method in WHOLE_CURVE
-        is_tied = is_whole and method.measure is None
-        is_band = is_tied and self.kind == "interval"
-        mark = self.method + IGNORING * self.ignore_design
-        return Procedure(
-            self.name,
-            self.kind,
-            is_whole and not is_band,
-            method.null.value,
-            "" if mark == self.name else mark,
-            is_tied,
-            self.ignore_design,
-            built_in=self.method,
+    @property
+    def count(self) -> int:
+        """How many procedures it stands for."""
+        return count_combinations(self.vary) * max(len(self.outputs), 1)
+
+    def procedures(self, context: Context) -> list[Procedure]:
+        """One for each combination of `vary` and each of `outputs`. This loads own code."""
+        if self.method:
+            return [
+                self._built_in(self.method, swept, context) for swept in combinations(self.vary)
+            ]
+        measure = (
+            context.curve if self.measure is None else load_measure(self.measure, context.folder)
         )
+        return [
+            procedure
+            for swept in combinations(self.vary)
+            for procedure in self._own(swept, measure, context)
+        ]
 
     def resolved(self, procedure: Procedure) -> str | dict[str, Any]:
-        """As a config would have it."""
-        entry = self.model_dump(exclude_defaults=True, exclude={"function"})
+        """As a config would have it, given any one of its procedures."""
+        entry = self.model_dump(exclude_defaults=True, exclude={"function", "measure"})
         if procedure.own:
-            return entry | {"function": procedure.own.function.reference}
-        return entry if procedure.fingerprint else self.name
+            entry["function"] = procedure.own.function.reference
+        if isinstance(procedure.measure, OwnMeasure):
+            entry["measure"] = procedure.measure.function.reference
+        elif self.measure is not None:
+            entry["measure"] = procedure.measure.name
+        return entry if procedure.fingerprint or self.vary else self.name
 
-    def _own(self, folder: Path) -> Procedure:
-        reference = self.function
-        inner = reference.func if isinstance(reference, partial) else reference
-        home = inner if isinstance(inner, str) else getattr(inner, "__module__", "")
-        is_scipys = str(home).strip().startswith("scipy.stats")  # whose tests take one pair
-        vectorized = not is_scipys if self.vectorized is None else self.vectorized
-        arguments = ("x", "y", "t", "rng") if vectorized else ("x", "y")
-        offered = {"t", "rng", *_OF_DESIGN} - set(arguments)
-        offered |= {"confidence", "confidence_level"} if self.kind == "interval" else set()
-        function = user_function(
-            reference, folder, arguments, self.options, offered=offered, advice=_FORMS
-        )
-        own = OwnCode(function, vectorized, self.options, self.on_error == "stop", self.timeout)
-        is_blind = self.ignore_design and bool(function.named.keys() & set(_OF_DESIGN))
-        ways = ["one pair"] * (not vectorized) + [IGNORING] * is_blind
-        is_whole = self.built_ins is WHOLE_CURVE
+    def _built_in(self, built_in: str, swept: Mapping[str, Any], context: Context) -> Procedure:
+        method = METHODS[built_in]
+        if context.is_one_sample and built_in not in ONE_SAMPLE_INTERVALS:
+            raise InputError(
+                f"{built_in!r} needs two samples, and no scenario has a `y`. Choose from: "
+                f"{', '.join(ONE_SAMPLE_INTERVALS)}."
+            )
+        typed = {"resampling": self.resampling, **self.options, **swept}
+        options = {name: _built_in_option(name, value) for name, value in typed.items()}
+        swept = {name: options[name] for name in swept}
+        if options["resampling"] == "standard":
+            del options["resampling"]
+        else:  # this refuses a method that has no guarded form
+            resampling_named(options["resampling"], built_in)
+        if options and (context.is_one_sample or not method.resamples):
+            raise InputError(
+                f"{built_in!r} does not resample here, so it takes no `{min(options)}`."
+            )
+
+        name = member_name(self.name, swept)
+        fingerprint = built_in_fingerprint(built_in, options, self.ignore_design)
+        is_tied_to_grid = built_in in WHOLE_CURVE and method.measure is None
+        is_band = is_tied_to_grid and self.kind == "interval"
+        fields = {"permutations": "draws", "resampling": "resampling"}
         return Procedure(
-            self.name,
+            name,
             self.kind,
-            is_whole,
-            self.hypothesis,
-            with_options(function.fingerprint, ways, self.options),
-            is_whole and own.takes_t,
-            self.ignore_design,
-            own=own,
+            method.measure or context.curve,
+            method.null.value,
+            "" if fingerprint == name else fingerprint,
+            is_whole=built_in in WHOLE_CURVE and not is_band,
+            is_tied_to_grid=is_tied_to_grid,
+            ignores_design=self.ignore_design,
+            built_in=built_in,
+            choices={fields[option]: value for option, value in options.items()},
+            sweep=self.name if swept else "",
+            swept=swept,
         )
+
+    def _own(
+        self, swept: Mapping[str, Any], measure: StudyMeasure, context: Context
+    ) -> Iterator[Procedure]:
+        own = self._own_code(member_name(self.name, swept), {**self.options, **swept}, context)
+        is_test = self.kind == "test"
+        is_whole = self.built_ins is WHOLE_CURVE or not measure.is_curve
+        if is_test and not own.takes_t and not context.has_t:
+            is_whole = True
+        # A block's function must take t whether or not it needs it, so its code has to tell.
+        uses_t = own.takes_t and (not is_whole or own.function.reads("t", own.positional))
+
+        # All that changes its results, beside its code and its options:
+        ways = [] if own.vectorized else ["one pair"]
+        if self.ignore_design and own.function.named.keys() & set(_OF_DESIGN):
+            ways.append(IGNORING)
+        if not is_test and measure != context.curve:  # coverage is counted against the measure
+            ways.append(
+                measure.function.fingerprint if isinstance(measure, OwnMeasure) else measure.name
+            )
+
+        whole_call = Procedure(
+            own.name,
+            self.kind,
+            measure,
+            self.hypothesis,
+            with_options(own.function.fingerprint, ways, own.options),
+            is_whole=is_whole,
+            is_tied_to_grid=is_whole and uses_t,
+            ignores_design=self.ignore_design,
+            is_about_whole_curve=is_test and measure.is_curve and not uses_t,
+            own=own,
+            sweep=self.name if swept else "",
+            swept=swept,
+        )
+        if not self.outputs:
+            yield whole_call
+        for output in self.outputs:
+            name = f"{self.name}.{output.strip()}"
+            yield dataclasses.replace(
+                whole_call,
+                name=member_name(name, swept),
+                fingerprint=with_options(whole_call.fingerprint, [output.strip()], {}),
+                output=output.strip(),
+                sweep=name if swept else "",
+            )
+
+    def _own_code(self, name: str, options: dict[str, Any], context: Context) -> OwnCode:
+        vectorized = not _is_scipys(self.function) if self.vectorized is None else self.vectorized
+        samples = ("x",) if context.is_one_sample else ("x", "y")
+        offered = {"t", "rng", *_OF_DESIGN}
+        if self.kind == "interval":
+            offered |= {"confidence", "confidence_level"}
+
+        def called_with(*positional: str) -> OwnCode:
+            function = user_function(
+                self.function,
+                context.folder,
+                positional,
+                options,
+                offered=offered - set(positional),
+                advice=_ONE_SAMPLE_FORMS if context.is_one_sample else _FORMS,
+            )
+            stops_on_error = self.on_error == "stop"
+            return OwnCode(
+                name, function, positional, vectorized, options, stops_on_error, self.timeout
+            )
+
+        if context.is_one_sample or not vectorized:
+            return called_with(*samples)
+        try:
+            return called_with(*samples, "t", "rng")
+        except WrongSignature:
+            if self.vectorized is None:  # f(x, y) is more likely meant for one pair
+                raise
+            return called_with(*samples)
 
 
 class CurveMethodSettings(MethodSettings):
@@ -160,7 +313,30 @@ class IntervalSettings(MethodSettings):
         return name
 
 
-def check_fit(procedure: Procedure, curve: Measure, design: Design, sizes: tuple[int, int]) -> None:
+def _is_scipys(function: Any) -> bool:
+    """SciPy's tests take one pair of samples."""
+    inner = function.func if isinstance(function, partial) else function
+    home = inner if isinstance(inner, str) else getattr(inner, "__module__", "")
+    return str(home).strip().startswith("scipy.stats")
+
+
+def _built_in_option(name: str, typed: Any) -> Any:
+    try:
+        if name == "resampling":
+            return _resampling(typed)
+        if name == "permutations":
+            if (count := read_number(typed)) % 1 or not 1 <= count <= MAX_PERMUTATIONS:
+                raise ValueError(f"give a whole number from 1 to {MAX_PERMUTATIONS:,}.")
+            return int(count)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    raise InputError(
+        f"built-in methods have no option {shorten(name)}. "
+        f"{suggest(name, ['permutations', 'resampling'])}"
+    )
+
+
+def check_fit(procedure: Procedure, curve: Measure, design: Design, sizes: Sizes) -> None:
     """Refuse a procedure that cannot use the curve or the design."""
     if procedure.built_in:
         check_method(procedure.built_in, curve)
@@ -168,15 +344,17 @@ def check_fit(procedure: Procedure, curve: Measure, design: Design, sizes: tuple
         return
     try:
         if procedure.built_in:
-            check_method(procedure.built_in, curve, design.sampling(*sizes), bool(design.weights))
-        for what in ["weights"] * bool(design.weights) + ["clusters"] * bool(design.clusters):
-            if procedure.own and f"x_{what}" not in procedure.own.function.named:
+            resampling = procedure.choices.get("resampling", "standard")
+            sampling, is_weighted = design.sampling(*sizes), bool(design.weights)
+            check_method(procedure.built_in, curve, sampling, is_weighted, resampling)
+        for part, is_used in ("weights", design.weights), ("clusters", design.clusters):
+            if is_used and procedure.own and f"x_{part}" not in procedure.own.function.named:
+                wanted = f"parameters x_{part} and y_{part}" if sizes[1] else f"parameter x_{part}"
                 raise InputError(
-                    f"{procedure.name!r} takes no {what}. Give your function the parameters "
-                    f"x_{what} and y_{what}."
+                    f"{procedure.own.name!r} takes no {part}. Give your function the {wanted}."
                 )
     except InputError as error:
-        entry = "its entry" if procedure.own else f"it, as in {{name: {procedure.name}, ...}}"
+        entry = "its entry" if procedure.own else f"it, as in {{method: {procedure.built_in}, ...}}"
         raise InputError(
             f"{error} To see the harm of ignoring the design, add `ignore_design: true` to {entry}."
         ) from None

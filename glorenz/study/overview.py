@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from glorenz.inference.measures import Measure
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted
 from glorenz.study.loading import Study
-from glorenz.study.procedures import Procedure
+from glorenz.study.procedures import SAME_DISTRIBUTION, UNKNOWN, Procedure
 from glorenz.study.scenarios import Scenario
 from glorenz.study.sizes import size_label
 
@@ -15,19 +16,22 @@ _MOST_LISTED = 20
 
 def overview(study: Study) -> Iterator[str]:
     settings, procedures = study.settings, study.procedures
+    curve = study.truth.measure
     scenarios = counted(len(study.scenarios), "scenario")
     sizes = counted(len(settings.sizes), "size")
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
-    intervals = listed([_procedure(p) for p in procedures if p.kind == "interval"])
+    tests = listed([_procedure(p, curve) for p in procedures if p.kind == "test"])
+    intervals = listed([_procedure(p, curve) for p in procedures if p.kind == "interval"])
     cells = sum(len(study.sizes_of(scenario)) for scenario in study.scenarios)
+    t = listed([f"{value:g}" for value in settings.t])
     rows = {
         "Cells": [f"{cells:,} ({scenarios}, {sizes})"],
         "Scenarios": _abridged([_scenario(scenario) for scenario in study.scenarios]),
         "Baselines": [listed([*dict.fromkeys(s.baseline for s in study.scenarios if s.baseline)])],
         "Sizes": [listed(study.size_labels)],
-        "Curves": [f"{study.truth.measure.noun}s at t = {listed([f'{t:g}' for t in settings.t])}"],
-        "Tests": [listed([_procedure(p) for p in procedures if p.kind == "test"])],
-        "Levels": [listed([f"{alpha:g}" for alpha in settings.alpha])],
+        "Curves": [f"{curve.noun}s at t = {t}" if t else f"{curve.noun}s"],
+        "Tests": [tests],
+        "Levels": [tests and listed([f"{alpha:g}" for alpha in settings.alpha])],
         "Intervals": [intervals and f"{intervals}, with {100 * settings.confidence:g}% confidence"],
         "Contrasts": [listed([c.name for c in study.columns if c.kind == "contrast"])],
         "Replications": [f"{settings.replications:,} in each cell{precision or ''}"],
@@ -55,18 +59,27 @@ def listed(items: Sequence[str]) -> str:
 
 
 def _scenario(scenario: Scenario) -> str:
-    parts = [f"{scenario.x.label} against {scenario.y.label}", scenario.design.in_words()]
+    populations = filter(None, [scenario.x.label, scenario.y.label])
+    parts = [" against ".join(populations), scenario.design.in_words()]
     if scenario.sizes:
         parts.append(f"only at n = {listed([size_label(sizes) for sizes in scenario.sizes])}")
     return f"{scenario.name}: {'; '.join(filter(None, parts))}"
 
 
-def _procedure(procedure: Procedure) -> str:
+def _procedure(procedure: Procedure, curve: Measure) -> str:
     remarks = []
     if procedure.own and procedure.kind == "test":
         remarks.append(f"null: {procedure.null}")
-    if procedure.is_one_pair:
-        remarks.append("one pair at a time")
+    if procedure.own and procedure.measure != curve:
+        remarks.append(f"measure: {procedure.measure.name}")
+    if procedure.is_about_whole_curve and procedure.null not in (SAME_DISTRIBUTION, UNKNOWN):
+        remarks.append("judged by the whole curves")
+    if procedure.own and procedure.is_one_pair:
+        remarks.append(f"one {'pair' if 'y' in procedure.own.positional else 'sample'} at a time")
+    if "draws" in procedure.choices and "permutations" not in procedure.swept:
+        remarks.append(f"{procedure.choices['draws']:,} permutations")
+    if "resampling" in procedure.choices and "resampling" not in procedure.swept:
+        remarks.append(procedure.choices["resampling"])
     if procedure.ignores_design:
         remarks.append("ignoring the design")
     return f"{procedure.name} ({'; '.join(remarks)})" if remarks else procedure.name

@@ -4,24 +4,28 @@ A `Procedure` turns samples into p-values or into limits. A `Column` is one thin
 from procedures: a test's rejections, an interval's coverage, or the contrast of two tests.
 """
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Method
+from glorenz.study.measures import StudyMeasure
 from glorenz.study.usercode import UserFunction
 
 SAME_DISTRIBUTION, UNKNOWN = "same-distribution", "unknown"  # nulls that only own tests have
 IGNORING = ", ignoring the design"  # in a fingerprint, after the name of the built-in method
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OwnCode:
-    """A user's function, and how to call it."""
+    """A user's function, and how to call it. The outputs of one call share it."""
 
+    name: str
     function: UserFunction
+    positional: tuple[str, ...]  # of x, y, t and rng; it gets the others that it names by keyword
     vectorized: bool
     options: Mapping[str, Any]
     stops_on_error: bool
@@ -29,7 +33,7 @@ class OwnCode:
 
     @property
     def takes_t(self) -> bool:
-        return self.vectorized or "t" in self.function.named
+        return "t" in self.positional or "t" in self.function.named
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +42,30 @@ class Procedure:
 
     name: str
     kind: Literal["test", "interval"]
-    is_whole: bool  # it gives one result for a replication, and not one for each t
+    measure: StudyMeasure  # what it is about
     null: str
     fingerprint: str  # changes when its results would
+    is_whole: bool  # it gives one result for a replication, and not one for each t
     is_tied_to_grid: bool  # its result at one t depends on the others
     ignores_design: bool
+    is_about_whole_curve: bool = False  # it does not use t, so its null is not confined to them
     built_in: str | None = None
+    choices: Mapping[str, Any] = field(default_factory=dict)  # fields of the built-in `Method`
     own: OwnCode | None = None
+    output: str | None = None  # which p-value it is, if own code returns several
+    sweep: str = ""  # its name without the options, if `vary` sweeps any
+    swept: Mapping[str, Any] = field(default_factory=dict)  # its values of those options
 
     @property
     def method(self) -> Method | None:
-        return None if self.built_in is None else METHODS[self.built_in]
+        if self.built_in is None:
+            return None
+        method = METHODS[self.built_in]
+        return dataclasses.replace(method, **self.choices) if self.choices else method
 
     @property
-    def is_gini(self) -> bool:
-        """Whether it compares one index of each curve, in place of the study's curves."""
-        return self.method is not None and self.method.measure is not None
+    def is_band(self) -> bool:
+        return self.kind == "interval" and self.is_tied_to_grid and not self.is_whole
 
     @property
     def is_one_pair(self) -> bool:
@@ -65,11 +77,17 @@ class Procedure:
         return self.null not in (Null.X_DOES_NOT_DOMINATE, Null.Y_DOES_NOT_DOMINATE)
 
     @property
+    def needs_t(self) -> bool:
+        return self.is_tied_to_grid or not self.is_whole
+
+    @property
     def needs_every_t(self) -> bool:
         return self.is_tied_to_grid or self.own is not None
 
     def __str__(self) -> str:
-        return f"{'Method' if self.kind == 'test' else 'Interval'} {self.name!r}"
+        """The outputs of one call go by one name here, because they fail together."""
+        name = self.own.name if self.own else self.name
+        return f"{'Method' if self.kind == 'test' else 'Interval'} {name!r}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +107,21 @@ class Column:
         return " - ".join(parts) if any(parts) else ""
 
 
+# Own code has a digest for its fingerprint. A built-in method has none if it is just what its name
+# says, and otherwise a description like "maxt, permutations=99, ignoring the design".
+
+
+def built_in_fingerprint(method: str, options: Mapping[str, Any], ignores_design: bool) -> str:
+    parts = [method, *(f"{name}={value}" for name, value in sorted(options.items()))]
+    return ", ".join(parts) + (IGNORING if ignores_design else "")
+
+
 def built_in_of(name: str, fingerprint: str) -> Method | None:
-    """The built-in method behind a stored column, or None for own code."""
-    return METHODS.get(fingerprint.removesuffix(IGNORING) or name)
+    """The built-in method behind a stored test or interval, or None for own code."""
+    return METHODS.get(fingerprint.partition(",")[0] or name)
+
+
+def rests_on_permutations(name: str, fingerprint: str) -> bool:
+    """Whether a stored test or interval takes its number of draws from the study's key."""
+    method = built_in_of(name, fingerprint)
+    return method is not None and method.resamples and "permutations=" not in fingerprint

@@ -6,7 +6,7 @@ A study of one sample has the sizes (n, 0), so that it shares all its code with 
 import re
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from glorenz.errors import shorten
 from glorenz.userinput.settings import WholeNumber, as_list
@@ -46,6 +46,7 @@ def size_pair(value: Any) -> Any:
 
 
 def single_size(value: Any) -> Any:
+    """The number in one entry of `sizes` in a study of one sample."""
     is_pair = isinstance(value, str) and WRITTEN_PAIR.fullmatch(value)
     if is_pair or len(as_list(value)) != 1:
         raise ValueError(
@@ -57,4 +58,4 @@ def single_size(value: Any) -> Any:
 
 SampleSize = Annotated[WholeNumber, Field(ge=2, le=MAX_SAMPLE_SIZE)]
 SizePair = Annotated[tuple[SampleSize, SampleSize], BeforeValidator(size_pair)]
-SingleSize = Annotated[SampleSize, BeforeValidator(single_size), AfterValidator(lambda n: (n, 0))]
+SingleSize = Annotated[tuple[SampleSize, int], BeforeValidator(lambda n: (single_size(n), 0))]

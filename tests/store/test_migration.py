@@ -39,7 +39,7 @@ def unpacked(name):
 def test_format_1_opens_whole_and_extends_to_a_fresh_run(name):
     plain, config = unpacked(name)
     stored = open_results("study.zarr")
-    assert (plain.attrs["format_version"], stored.attrs["format_version"]) == (1, 2)
+    assert (plain.attrs["format_version"], stored.attrs["format_version"]) == (1, 3)
     for key, variable in plain.variables.items():
         assert stored[key].dims == variable.dims
         assert_array_equal(stored[key], variable.to_numpy().tolist(), key)
@@ -78,7 +78,7 @@ def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch):
         )
         assert open_results("study.zarr").equals(old if formats[-1] == 1 else new)
     assert formats == sorted(formats)
-    assert set(formats) == {1, 2}
+    assert set(formats) == {1, 3}
     assert open_results("study.zarr").identical(new)
 
 

@@ -85,6 +85,7 @@ def test_options_are_part_of_the_code_and_on_error_is_not():
 
 
 def test_a_declared_null_decides_what_is_a_size():
+    """`joint` looks only at t = 1. The own tests take no t, so they are about the whole curves."""
     scenarios = {
         "same": {"x": "chi2(2)", "y": "exponential(2)"},
         "same-mean": {"x": "chi2(4)", "y": "exponential(4)"},
@@ -103,7 +104,7 @@ def test_a_declared_null_decides_what_is_a_size():
     kinds = query(cube, alpha=0.05)["kind"].to_numpy().reshape(5, 6)
     assert [" ".join(row) for row in kinds] == [
         "size size size size unknown size",
-        "size power size size unknown size",
+        "power power size power unknown size",
         "power power size power unknown power",
         "unknown unknown unknown unknown unknown unknown",
         "size size size size size power",
@@ -236,7 +237,7 @@ def test_slow_one_pair_code_stops_by_the_replication(monkeypatch):
         ({"function": stats.ks_2samp, "options": {"trim": 1}}, r"\(x, y, trim=...\)"),
         ({"function": stats.ks_2samp, "hypothesis": "same"}, "Choose from: equal"),
         ({"function": stats.ks_2samp, "on_error": "skip"}, "stop, undefined"),
-        ({"name": "adf", "options": {"trim": 1}}, "Built-in methods take no options"),
+        ({"name": "adf", "options": {"trim": 1}}, "built-in methods have no option 'trim'"),
         ({"name": "cjel", "method": "adf"}, "is a built-in method"),
     ],
 )

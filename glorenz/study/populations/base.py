@@ -1,16 +1,12 @@
 """What every population can do, and the integration of its quantile function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
-
-_EDGE = 2.0**-50  # how near to 0 and 1 a quantile function is evaluated
-_MOST_PANELS = 20_000  # refined in one round
-_ROUNDS = 30
+from glorenz.study.populations.integration import Function, expectation, integrate_quantile
 
 
 class Population(ABC):
@@ -31,6 +27,14 @@ class Population(ABC):
     @abstractmethod
     def quantile(self, u: Floats) -> Floats:
         """The smallest x with cdf(x) >= u."""
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        """The quantile at 1 - p. A closed form reaches further into the tail than this does."""
+        return self.quantile(1 - p)
+
+    def expect(self, function: Function) -> float:
+        """E[function(income)], for a function of arrays. It may raise `NoIntegral`."""
+        return expectation(function, self.quantile, self.upper_quantile)
 
     def curve(self, t: Floats) -> Floats:
         """GL(t), the integral of the quantile function from 0 to t."""
@@ -108,50 +112,3 @@ def number(name: str, value: object, *, positive: bool = False) -> float:
     if positive and value <= 0:
         raise InputError(f"{name} must be above 0, not {value:g}.")
     return float(value)
-
-
-def integrate_quantile(
-    quantile: Callable[[Floats], Floats], t: Floats, *, panels: int = 2048
-) -> Floats:
-    """The integral from 0 to each t, by Simpson's rule on panels that are halved until it settles.
-
-    The quantile function may have jumps, and may be unbounded at both ends. The result is NaN
-    where it rests on a tail too heavy to integrate.
-    """
-    # The knots crowd towards 0 and 1, where a quantile function is steep.
-    ends = np.geomspace(_EDGE, 0.5, 50)
-    inner_t = t.clip(_EDGE, 1 - _EDGE)
-    knots = np.unique([*ends, *(1 - ends), *inner_t, *np.arange(1, panels) / panels])
-    areas = _areas_between(knots, quantile)
-    integral = np.append(0, areas.cumsum())[knots.searchsorted(inner_t)]
-
-    # What lies beyond the outer knots is left out, so it must be small beside the rest.
-    lower_tail, upper_tail = np.abs(quantile(np.array([_EDGE, 1 - _EDGE]))) * _EDGE
-    left_out = np.where(t < 1, lower_tail, max(lower_tail, upper_tail))
-    body = np.abs(areas[(knots[1:] > 0.001) & (knots[:-1] < 0.999)]).sum()
-    return np.where(left_out <= 1e-5 * body, integral, np.nan)
-
-
-def _areas_between(knots: Floats, function: Callable[[Floats], Floats]) -> Floats:
-    """The integral from each knot to the next."""
-    left, width = knots[:-1], np.diff(knots)
-    interval = np.arange(len(left))  # for each panel, the pair of knots that it lies between
-    areas, scale = np.zeros(len(left)), None
-    for rounds_left in reversed(range(_ROUNDS)):
-        points = left[:, None] + width[:, None] * np.linspace(0, 1, 5)
-        values = function(points.ravel()).reshape(-1, 5)
-        coarse = width * (values @ [2, 0, 8, 0, 2]) / 12
-        fine = width * (values @ [1, 4, 2, 4, 1]) / 12
-        if scale is None:
-            scale = np.abs(fine[np.isfinite(fine)]).sum()
-        refine = (np.abs(fine - coarse) > 1e-12 * scale) & (width > 8 * _EDGE)
-        if not rounds_left or refine.sum() > _MOST_PANELS:
-            refine[:] = False
-        np.add.at(areas, interval[~refine], fine[~refine])
-        if not refine.any():
-            break
-        half = width[refine] / 2
-        left = np.concatenate([left[refine], left[refine] + half])
-        width = np.tile(half, 2)
-        interval = np.tile(interval[refine], 2)
-    return areas

@@ -8,6 +8,7 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.study.populations.base import Population, number, true_curve
+from glorenz.study.populations.integration import Function
 
 
 def _population(value: object) -> Population:
@@ -40,6 +41,9 @@ class Transformed(Population):
 
     def quantile(self, u: Floats) -> Floats:
         return self.forward(self.base.quantile(u))
+
+    def expect(self, function: Function) -> float:
+        return self.base.expect(lambda x: function(self.forward(x)))
 
 
 class Shift(Transformed):
@@ -153,6 +157,9 @@ class Mixture(Population):
             reached = self.cdf(middle) >= u
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high
+
+    def expect(self, function: Function) -> float:
+        return float(self.shares @ [part.expect(function) for part in self.parts])
 
     def curve(self, t: Floats) -> Floats:
         # Each part adds its incomes below the mixture's quantile q. The last term is for ties at q.

@@ -36,6 +36,9 @@ class Gamma(Family):
     def quantile(self, u: Floats) -> Floats:
         return self.scale * special.gammaincinv(self.shape, u)
 
+    def upper_quantile(self, p: Floats) -> Floats:
+        return self.scale * special.gammainccinv(self.shape, p)
+
     def curve(self, t: Floats) -> Floats:
         share = special.gammainc(self.shape + 1, self.quantile(t) / self.scale)
         return self.shape * self.scale * share
@@ -73,6 +76,9 @@ class HalfNormal(Family):
     def quantile(self, u: Floats) -> Floats:
         return self.scale * math.sqrt(2) * special.erfinv(u)
 
+    def upper_quantile(self, p: Floats) -> Floats:
+        return self.scale * math.sqrt(2) * special.erfcinv(p)
+
     def curve(self, t: Floats) -> Floats:
         return -self.scale * math.sqrt(2 / math.pi) * np.expm1(-(special.erfinv(t) ** 2))
 
@@ -89,6 +95,9 @@ class LogNormal(Family):
 
     def quantile(self, u: Floats) -> Floats:
         return np.exp(self.mu + self.sigma * special.ndtri(u))
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        return np.exp(self.mu - self.sigma * special.ndtri(p))
 
     def curve(self, t: Floats) -> Floats:
         log_share = special.log_ndtr(special.ndtri(t) - self.sigma)
@@ -107,6 +116,9 @@ class Weibull(Family):
 
     def quantile(self, u: Floats) -> Floats:
         return self.scale * (-np.log1p(-u)) ** (1 / self.shape)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        return self.scale * (-np.log(p)) ** (1 / self.shape)
 
     def curve(self, t: Floats) -> Floats:
         power = 1 + 1 / self.shape
@@ -127,6 +139,9 @@ class Pareto(Family):
 
     def quantile(self, u: Floats) -> Floats:
         return self.scale * (1 - u) ** (-1 / self.shape)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        return self.scale * p ** (-1 / self.shape)
 
     def curve(self, t: Floats) -> Floats:
         power, log_rest = 1 - 1 / self.shape, np.log1p(-t)
@@ -161,6 +176,10 @@ class DoublePareto(Family):
         above = ((1 - u) / self.share_above) ** (-1 / self.a)
         return self.scale * np.where(u <= self.share_below, below, above)
 
+    def upper_quantile(self, p: Floats) -> Floats:
+        above = self.scale * (p / self.share_above) ** (-1 / self.a)
+        return np.where(p < self.share_above, above, self.quantile(1 - p))
+
     def curve(self, t: Floats) -> Floats:
         power = 1 + 1 / self.b
         below = self.share_below * (t / self.share_below).clip(0, 1) ** power / power
@@ -189,6 +208,10 @@ class GeneralizedBeta(Family):
 
     def quantile(self, u: Floats) -> Floats:
         odds = special.betaincinv(self.p, self.q, u) / special.betainccinv(self.q, self.p, u)
+        return self.b * odds ** (1 / self.a)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        odds = special.betainccinv(self.p, self.q, p) / special.betaincinv(self.q, self.p, p)
         return self.b * odds ** (1 / self.a)
 
     def curve(self, t: Floats) -> Floats:

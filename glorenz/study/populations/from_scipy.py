@@ -8,7 +8,13 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, suggest
-from glorenz.study.populations.base import Population, integrate_quantile, number
+from glorenz.study.populations.base import Population, number
+from glorenz.study.populations.integration import (
+    Function,
+    NoIntegral,
+    expectation,
+    integrate_quantile,
+)
 
 _TIME_LIMIT = 10  # seconds for one integral
 
@@ -21,6 +27,17 @@ class SciPyPopulation(Population):
 
     def quantile(self, u: Floats) -> Floats:
         return self._frozen.ppf(u)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        inverse = getattr(self._frozen, "isf", None) or getattr(self._frozen, "iccdf", None)
+        return self.quantile(1 - p) if inverse is None else np.asarray(inverse(p), dtype=float)
+
+    def expect(self, function: Function) -> float:
+        halves = _with_time_limit(self.quantile), _with_time_limit(self.upper_quantile)
+        try:
+            return expectation(function, *halves)
+        except TimeoutError:
+            raise NoIntegral(f"SciPy needs over {_TIME_LIMIT} seconds for its quantiles") from None
 
     def curve(self, t: Floats) -> Floats:
         return self._integral(self.quantile, t, to_one=self._frozen.mean)
@@ -35,23 +52,31 @@ class SciPyPopulation(Population):
         to_one: Callable[[], float] | None = None,
     ) -> Floats:
         """NaN if the quantiles come from a numerical inverse that fails, or is too slow."""
-        deadline = time.monotonic() + _TIME_LIMIT
-
-        def within_time_limit(u: Floats) -> Floats:
-            parts = []
-            for part in np.array_split(u, len(u) // 16 + 1):
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-                parts.append(function(part))
-            return np.concatenate(parts)
-
         # Across a wide panel, the even steps of a discrete distribution would pass for a line.
         panels = 8 if hasattr(self._frozen, "pdf") else 2048
         try:
-            integral = integrate_quantile(within_time_limit, t, panels=panels)
+            integral = integrate_quantile(_with_time_limit(function), t, panels=panels)
             return integral if to_one is None else np.where(t < 1, integral, to_one())
         except (ValueError, RuntimeError, OverflowError, TimeoutError):
             return np.full(len(t), np.nan)
+
+
+def _with_time_limit(function: Function) -> Function:
+    """The function, which raises `TimeoutError` once its time is up. It starts on a few values."""
+    deadline = time.monotonic() + _TIME_LIMIT
+
+    def in_parts(u: Floats) -> Floats:
+        parts, start, length = [], 0, 16
+        while start < len(u):
+            if (began := time.monotonic()) > deadline:
+                raise TimeoutError
+            parts.append(function(u[start : start + length]))
+            start += length
+            if time.monotonic() - began < 0.01:  # each call of SciPy's has a large fixed cost
+                length *= 2
+        return np.concatenate(parts)
+
+    return in_parts
 
 
 class SciPyFamily(SciPyPopulation):

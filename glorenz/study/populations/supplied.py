@@ -10,6 +10,7 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.study.populations.base import Population
+from glorenz.study.populations.integration import Function
 from glorenz.study.usercode import user_function
 from glorenz.urls import local_path
 
@@ -74,6 +75,9 @@ class Resample(Population):
     def curve(self, t: Floats) -> Floats:
         corners = np.append(0, (np.diff(self.cumulative) * self.values).cumsum())
         return np.interp(t, self.cumulative, corners)
+
+    def expect(self, function: Function) -> float:
+        return float(np.diff(self.cumulative) @ function(self.values))
 
     def area(self) -> float:
         return float(np.trapezoid(self.curve(self.cumulative), self.cumulative))

@@ -2,9 +2,16 @@
 
 from glorenz.study.usercode.functions import (
     UserFunction,
+    WrongSignature,
     describe_exception,
     parameter_names,
     user_function,
 )
 
-__all__ = ["UserFunction", "describe_exception", "parameter_names", "user_function"]
+__all__ = [
+    "UserFunction",
+    "WrongSignature",
+    "describe_exception",
+    "parameter_names",
+    "user_function",
+]

@@ -1,12 +1,13 @@
 """Finding the function that a config names, as `file.py:function` or `module:function`."""
 
+import dis
 import importlib
 import importlib.util
 import inspect
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
 from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
 from glorenz.urls import local_path
+
+
+class WrongSignature(InputError):
+    """A user's function does not take the arguments that it would get."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,24 @@ class UserFunction:
         """The function itself. This imports its file, if this process has not done so yet."""
         function = self.function
         return function.target if isinstance(function, _ImportedFunction) else function
+
+    def reads(self, argument: str, positional: tuple[str, ...]) -> bool:
+        """Whether it may use one of its arguments. Only a plain Python function can be cleared."""
+        function = self.load()
+        while isinstance(function, partial) and not function.args:
+            function = function.func
+        if not inspect.isfunction(function):
+            return True
+        code = function.__code__
+        if argument in positional and positional.index(argument) < code.co_argcount:
+            argument = code.co_varnames[positional.index(argument)]
+        elif argument in positional or argument not in code.co_varnames:  # in *args or **kwargs
+            return True
+        if argument in code.co_cellvars or {"locals", "vars", "eval", "exec"} & set(code.co_names):
+            return True
+        loaded = [step.argval for step in dis.get_instructions(code) if "LOAD_FAST" in step.opname]
+        # From Python 3.13 on, one instruction may name two variables.
+        return any(argument in (each if isinstance(each, tuple) else [each]) for each in loaded)
 
 
 @dataclass(frozen=True)
@@ -100,7 +123,8 @@ def user_function(
         signature.bind(*arguments, **keywords, **named)
     except TypeError as error:
         call = ", ".join([*arguments, *(f"{key}=..." for key in keywords)])
-        raise InputError(f"{label} must accept ({call}), but: {error}. {advice}".strip()) from None
+        message = f"{label} must accept ({call}), but: {error}. {advice}"
+        raise WrongSignature(message.strip()) from None
     return UserFunction(label, fingerprint, function, named)
 
 

@@ -1,0 +1,127 @@
+"""Reading what a user's test or interval returns, and saying what is wrong with it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from glorenz.arrays import Floats
+from glorenz.errors import InputError, shorten
+from glorenz.study.procedures import Procedure
+
+
+class BadValue(InputError):
+    """One replication's result is impossible."""
+
+
+class OwnResults:
+    """One own procedure's results in a block. Rows that have none are NaN."""
+
+    def __init__(self, procedure: Procedure, rows: int, points: int) -> None:
+        assert procedure.own is not None
+        self.procedure, self._own = procedure, procedure.own
+        self._is_test = procedure.kind == "test"
+        self._width = 1 if procedure.is_whole else points
+        # The p-values, or the two limits and any estimate; each by row and t.
+        self.values = np.full((1 if self._is_test else 3, rows, self._width), np.nan)
+        self.has_estimate = np.zeros(rows, bool)
+        self.errors: dict[int, BaseException] = {}  # by row
+        # By the first row of a call: how many rows it had, and the texts of its warnings.
+        self.warnings: dict[int, tuple[int, list[str]]] = {}
+        # One number is a whole result if there is one t, or if the function never sees them.
+        self._takes_a_number = not self._own.vectorized and (
+            self._width == 1 or not self._own.takes_t
+        )
+
+    def keep(self, returned: Any, rows: slice) -> None:
+        """Keep what one call returned for these rows. A wrong shape raises `InputError`."""
+        count = rows.stop - rows.start
+        if self._is_test:
+            pvalues = self._output(returned) if self.procedure.output else returned
+            self.values[0, rows] = self._by_row_and_t(pvalues, count, "p-values")
+            return
+        is_sequence = isinstance(returned, tuple | list) or np.ndim(returned) > 0
+        if not is_sequence or len(returned) not in (2, 3):
+            raise InputError(f"it returned {shorten(returned, 40)}. Return (low, high).")
+        for i, part in enumerate(returned):
+            self.values[i, rows] = self._by_row_and_t(part, count, "limits")
+        self.has_estimate[rows] = len(returned) == 3
+
+    def discard_impossible(self) -> dict[int, BaseException]:
+        """Make an error of each row whose values cannot be. NaN can: it means undefined."""
+        if self._is_test:
+            is_bad = (self.values[0] < 0) | (self.values[0] > 1)
+        else:
+            is_bad = self.values[0] > self.values[1]
+        errors: dict[int, BaseException] = {}
+        for row in np.flatnonzero(is_bad.any(axis=1)).tolist():
+            if self._is_test:
+                pvalue = self.values[0, row][is_bad[row]][0].item()
+                errors[row] = BadValue(f"it returned the p-value {pvalue!r}, outside [0, 1].")
+            else:
+                errors[row] = BadValue("it returned a lower limit above the upper one.")
+            self.values[:, row] = np.nan
+        self.errors |= errors
+        return errors
+
+    def _output(self, returned: Any) -> Any:
+        """This procedure's p-values, from a dict or a named tuple of several."""
+        name = self.procedure.output
+        outputs = returned._asdict() if hasattr(returned, "_asdict") else returned
+        if not isinstance(outputs, Mapping):
+            raise InputError(
+                f"it returned {shorten(returned, 40)}. Its entry has `outputs`, so return a dict "
+                f"like {{{name!r}: pvalue, ...}}."
+            )
+        if name not in outputs:
+            raise InputError(
+                f"it returned no {name!r}, but only {shorten(list(outputs))}. Make `outputs` agree "
+                "with the keys of the dict."
+            )
+        return getattr(outputs[name], "pvalue", outputs[name])
+
+    def _by_row_and_t(self, returned: Any, rows: int, what: str) -> Floats | float:
+        if isinstance(returned, float) and self._takes_a_number:
+            return returned
+        try:
+            values = np.asarray(returned)
+        except ValueError:  # a ragged list
+            values = np.asarray(None)
+        if values.dtype.kind not in "iuf":
+            remedy = f"Return {what} as numbers."
+            if isinstance(returned, Mapping) and self._is_test:
+                remedy = "For several p-values, list their keys under `outputs` in its entry."
+            raise InputError(f"it returned {shorten(returned, 40)}. {remedy}")
+
+        # An axis of length 1 may be left out.
+        width = self._width
+        is_flat = values.size == rows * width and values.ndim <= 1 and 1 in (rows, width)
+        if values.shape == (rows, width) or is_flat:
+            return values.reshape(rows, width)
+        if values.size == 1 and self._takes_a_number:
+            return float(values.item())
+        raise InputError(
+            f"it returned the shape {values.shape}. Return {self._wanted(rows, what)}."
+            f"{self._likely_cause(values.size, rows)}"
+        )
+
+    def _wanted(self, rows: int, what: str) -> str:
+        """The shape that the function should return, in words."""
+        one = "one p-value" if self._is_test else "one number for each limit"
+        if self.procedure.is_whole and self._own.vectorized:
+            return f"{one} for each replication, of shape {(rows,)}"
+        if self.procedure.is_whole:
+            return one
+        if self._own.vectorized:
+            layout = "a row for each replication, a column for each t"
+            return f"{what} of shape {(rows, self._width)}: {layout}"
+        return f"{what} of shape {(self._width,)}: one for each t"
+
+    def _likely_cause(self, size: int, rows: int) -> str:
+        if size == rows and self._is_test:
+            return " A test of the whole curve belongs under `curve_methods`."
+        if size == rows and not self.procedure.is_whole:
+            return " An interval for one number, like an index, needs a `measure` in its entry."
+        if size == 1 and self._own.vectorized:
+            return " If it takes one replication at a time, add `vectorized: false` to its entry."
+        return ""

@@ -1,0 +1,139 @@
+"""What an own test or interval is about: a measure of ours, or a function that the user gives."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glorenz.arrays import Floats
+from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference.measures import CURVES, GENERALIZED, GINI, Measure
+from glorenz.study.populations.base import Population, true_curve
+from glorenz.study.populations.integration import NoIntegral
+from glorenz.study.usercode import UserFunction, describe_exception, user_function
+
+# A measure that is no curve is estimated at t = 1, where the generalized Lorenz curve is the mean.
+MEAN = dataclasses.replace(GENERALIZED, name="mean", noun="mean", is_curve=False, fixed_at=())
+MEASURES = {**CURVES, GINI.name: GINI, MEAN.name: MEAN}
+
+
+@dataclass(frozen=True)
+class OwnMeasure:
+    """One number for each population, which a user's function gives."""
+
+    name: str
+    function: UserFunction = dataclasses.field(hash=False)
+    is_curve = False
+
+    def true_value(self, population: Population) -> float:
+        """Its value in a population whose distribution is known."""
+        subject = f"The measure {self.function.reference}"
+        try:
+            with np.errstate(all="ignore"):
+                returned = self.function(Distribution(population))
+        except NoIntegral as reason:
+            raise InputError(
+                f"{subject} cannot be integrated for {population.label}, because {reason}. "
+                "Choose another population, or let the function return a closed form."
+            ) from None
+        except (Exception, SystemExit) as error:
+            problem = describe_exception(error).rstrip(".")
+            raise InputError(
+                f"{subject} failed for {population.label}: {problem}. It gets one population, "
+                "with the methods ppf, cdf, mean and expect."
+            ) from None
+        is_number = isinstance(returned, int | float | np.number | np.ndarray)
+        if not is_number or np.size(returned) != 1 or np.asarray(returned).dtype.kind not in "iuf":
+            raise InputError(f"{subject} returned {shorten(returned, 40)}. Return one number.")
+        return float(np.ravel(returned)[0])
+
+
+StudyMeasure: TypeAlias = Measure | OwnMeasure
+
+
+def load_measure(typed: Any, folder: Path) -> StudyMeasure:
+    """From an entry's `measure`: a name of ours, `file.py:function`, or a function."""
+    if callable(typed) or (isinstance(typed, str) and ":" in typed):
+        advice = "A measure takes one population, and returns its true value."
+        function = user_function(typed, folder, ("population",), {}, advice=advice)
+        name = function.reference.rpartition(":")[2].strip()
+        return OwnMeasure(f"own {name}" if name in MEASURES else name, function)
+    name = str(typed).strip().lower().replace("generalised", "generalized")
+    if name not in MEASURES:
+        raise InputError(
+            f"unknown measure {shorten(typed)}. {suggest(name, MEASURES)} Or name your own as "
+            "file.py:function."
+        )
+    return MEASURES[name]
+
+
+class Distribution:
+    """A population as an own measure gets it, with the methods of a frozen SciPy distribution."""
+
+    def __init__(self, population: Population) -> None:
+        self._population = population
+
+    def __repr__(self) -> str:
+        return self._population.label
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function. It is NaN outside 0 to 1."""
+        shares = np.asarray(q, float)
+        quantiles = self._population.quantile(shares.ravel().clip(0, 1)).reshape(shares.shape)
+        return np.where((shares >= 0) & (shares <= 1), quantiles, np.nan)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        incomes = np.asarray(x, float)
+        return self._population.cdf(incomes.ravel()).reshape(incomes.shape)[()]
+
+    def median(self) -> float:
+        return self.ppf(0.5)
+
+    def mean(self) -> float:
+        (mean,) = true_curve(self._population, np.ones(1))
+        return self.expect() if np.isnan(mean) else mean
+
+    def var(self) -> float:
+        mean = self.mean()
+        return self.expect(lambda x: (x - mean) ** 2) if math.isfinite(mean) else math.inf
+
+    def std(self) -> float:
+        return np.sqrt(self.var())
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
+        """E[func(income)] over the incomes from `lb` to `ub`, or given that, if `conditional`."""
+
+        def is_within(x: Floats) -> Any:
+            return (x >= (-np.inf if lb is None else lb)) & (x <= (np.inf if ub is None else ub))
+
+        def integrand(x: Floats) -> Floats:
+            values = np.where(np.isnan(x), np.nan, 0)
+            within = is_within(x)
+            values[within] = x[within] if func is None else _at_each(func, x[within])
+            return values
+
+        total = np.float64(self._population.expect(integrand))
+        return (
+            total / self._population.expect(lambda x: 1.0 * is_within(x)) if conditional else total
+        )
+
+
+def _at_each(function: Callable[[Any], Any], incomes: Floats) -> Any:
+    """SciPy gives `func` one number at a time, so it need not take an array. Most do."""
+    try:
+        if np.shape(values := function(incomes.copy())) == incomes.shape:
+            return values
+    except (TypeError, ValueError):
+        pass
+    return [function(income) for income in incomes]
