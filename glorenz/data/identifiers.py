@@ -4,7 +4,9 @@ Each different name makes a sampling unit or a stratum. So a placeholder such as
 in two spellings, changes the design, and with it every standard error.
 """
 
+import itertools
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +24,7 @@ from glorenz.output.words import counted
 
 # Excel shows, and then saves, a number of 12 or more digits with only its first few.
 _CUT_BY_EXCEL = r"^\d([.,]\d{1,5})?E\+(1[1-9]|[2-9]\d)$"
+_MOST_SINGLES = 1_000  # names with one row that are compared with the usual names
 
 
 def identifiers(cells: Cells) -> Integers:
@@ -39,6 +42,7 @@ def identifiers(cells: Cells) -> Integers:
     if _are_digits(names):
         _warn_of_equal_numbers(cells.place, names.filter(is_in_use))
     else:
+        _warn_of_stray_text(cells.place, names, np.bincount(index, ~is_missing))
         names = _tidied(names)
         _warn_of_similar_names(cells.place, names.filter(is_in_use).unique())
         names = pc.utf8_lower(names)
@@ -55,7 +59,10 @@ def _are_digits(names: pa.Array) -> bool:
 
 
 def _tidied(names: pa.Array) -> pa.Array:
-    """The names without spaces and invisible characters, and with 1.0 as 1."""
+    """The names without spaces and invisible characters, with 1.0 as 1, and one form of ü."""
+    if not pc.all(pc.string_is_ascii(names)).as_py():
+        composed = [unicodedata.normalize("NFKC", name) for name in names.to_pylist()]
+        names = pa.array(composed, names.type)
     names = pc.replace_substring_regex(names, r"[\p{Z}\p{Cc}\p{Cf}]+", "")
     return pc.replace_substring_regex(names, WHOLE_WITH_ZEROS, r"\1")
 
@@ -68,7 +75,11 @@ def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
     else:
         names = _tidied(names)
         is_word = matching(names, WORD_FOR_MISSING)
-        names = pc.if_else(matching(names, r"^-?\d+$"), names, "nan")
+        is_number = matching(names, r"^-?\d+$")
+        has_no_digit = ~matching(names, r"\d")
+        if np.count_nonzero(is_number) >= 4 * np.count_nonzero(~is_number):
+            is_word = is_word | has_no_digit  # such as "Total", or a repeated header
+        names = pc.if_else(is_number, names, "nan")
     numbers = names.cast(pa.float64()).to_numpy()
     if cells.column.codes is not None:
         numbers = np.full(len(names), np.nan)
@@ -100,7 +111,8 @@ def _warn_of_similar_names(place: str, names: pa.Array) -> None:
     if pair := _with_same_key(names, pc.utf8_lower(names)):
         warn(f"{place}: {pair} count as one. If they differ, number them apart.")
     lowered = pc.utf8_lower(names).unique()
-    if pair := _with_same_key(lowered, pc.utf8_trim(lowered, ".,;:*'\"")):
+    unmarked = pc.replace_substring_regex(lowered, r"^[^\pL\pN-]+|[^\pL\pN]+$", "")
+    if pair := _with_same_key(lowered, unmarked):
         warn(f"{place}: {pair} count as two. If they are one, correct it.")
     _warn_of_equal_numbers(place, lowered)
     cut = names.filter(matching(names, _CUT_BY_EXCEL))
@@ -110,6 +122,27 @@ def _warn_of_similar_names(place: str, names: pa.Array) -> None:
             "spreadsheet has cut off, which makes different names the same. Save the column as "
             "text, from the original file."
         )
+
+
+def _warn_of_stray_text(place: str, names: pa.Array, rows: Floats) -> None:
+    """Warn of a single row whose name is a usual one with something around it, like `<b>North`."""
+    single, usual = names.filter(rows == 1), names.filter(rows > 2)
+    if len(single) > len(usual):  # single rows are then nothing unusual
+        return
+    by_words = {_words(name): name for name in usual.to_pylist()}
+    for name in single[:_MOST_SINGLES].to_pylist():
+        words = _words(name)
+        for start, end in itertools.combinations(range(min(len(words), 8) + 1), 2):
+            other = by_words.get(words[start:end])
+            if other and words[start:end] != words:
+                pair = f"{shorten(name)}, in 1 row, and {shorten(other)}"
+                warn(f"{place}: {pair} count as two. If they are one, correct it.")
+                return
+
+
+def _words(name: str) -> tuple[str, ...]:
+    """A name's words and numbers. A terminal's colour codes are a word of their own."""
+    return tuple(re.findall(r"\x1b\[[\d;]*m|[^\W_]+(?:[.,]\d+)?", name.casefold()))
 
 
 def _warn_of_equal_numbers(place: str, names: pa.Array) -> None:

@@ -151,11 +151,23 @@ def test_placeholders_and_padded_numbers_in_every_format(form):
         ("1.001e3", "are the same number"),
         ("1.00101E+11", "a spreadsheet has cut off"),
         ("99999", "If it stands for a missing value"),
+        ('="1001"', "count as two"),
+        ("**1001**", "count as two"),
+        ("<b>1001</b>", "count as two"),
+        ("1001\nchecked", "count as two"),
+        ("Total", "If it stands for a missing value"),
         ("Unknown", "If it stands for a missing value"),
     ],
 )
 def test_other_names_that_change_a_design(cell, message):
     assert message in only_caution(samples(with_cells("p", [cell]), **DESIGN))
+
+
+def test_two_forms_of_one_letter_are_one_name():
+    frame = PEOPLE.assign(p=PEOPLE["p"].map("Zürich {}".format))
+    frame.loc[:1, "p"] = ["Zu\u0308rich 1001", "Ｚürich 1001"]
+    found = samples(frame, **DESIGN)
+    assert (found.sampling.degrees_of_freedom, found.cautions) == (12 - 3, [])
 
 
 def test_a_labelled_code_in_a_design():
