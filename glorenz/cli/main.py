@@ -3,6 +3,8 @@
 import atexit
 import errno
 import gc
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -21,6 +23,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         atexit.register(gc.freeze)  # spares half a second of collecting the libraries at exit
         gc.set_threshold(20_000)  # and as much again while they load
+        _print_utf8_in_place_of_ascii()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", GlorenzWarning)
@@ -43,6 +46,13 @@ class Program(click.Group):
             message, status = str(interrupt) or "Interrupted.", 130
         _say(message)
         ctx.exit(status)
+
+
+def _print_utf8_in_place_of_ascii() -> None:
+    """Under a strict ASCII locale, as in some batch jobs, names and paths then keep their bytes."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding == "ascii":
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -141,7 +141,7 @@ def load_study(
             "must be a folder on a file system, not a URL. Run into a folder, and then copy the "
             "store there with `glorenz-sim export STORE URL`.",
         )
-    name = settings.name or (path.stem if path else "study")
+    name = settings.name or (_as_text(path.stem) if path else "study")
     folder = path.parent if path else Path()
     lacking = [key for key, entry in settings.scenarios.items() if entry.y is None]
     if lacking and settings.samples == 2:
@@ -191,6 +191,11 @@ def _default_store(name: str) -> Path:
 def _store_path(name: str) -> Path:
     safe_name = re.sub(r"[^\w.+=@ -]", "_", name)[:100]
     return Path("results") / _file_name(f"{safe_name}.zarr")
+
+
+def _as_text(file_name: str) -> str:
+    """Where the locale cannot decode a file's name, it is read as UTF-8."""
+    return file_name.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _file_name(text: str) -> str:
