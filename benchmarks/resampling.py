@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from benchmarks.kernels import Case, T
 from benchmarks.permutation_peers import CLUSTER_SIZE, Form, scipy_permutation
 from benchmarks.timing import cpu_medians
-from glorenz import ordinate_test
+from glorenz import curve_test, ordinate_test
 from glorenz.arrays import Floats
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, Unit
 from glorenz.inference.designs.survey import clustered
@@ -132,4 +133,49 @@ def likelihood() -> Iterator[str]:
         yield f"{name}: {1e6 * time / len(data.x):.1f} ({time / times['test']:.2f} times the test)"
 
 
-BENCHMARKS = {f.__name__: f for f in (permutation, large_samples, fine_grid, methods, likelihood)}
+def _scipy_bootstrap(x: Floats, y: Floats, draws: int) -> Floats:
+    """The p-values of `bdb_sup` by `scipy.stats.bootstrap`, one vectorised call for each row."""
+    ranks = np.rint(np.array(T) * x.shape[1]).astype(int) - 1  # n t is whole at these t
+
+    def phi(a: Floats, b: Floats, axis: int = -1) -> Floats:
+        return (np.sort(b) - np.sort(a)).cumsum(-1)[..., ranks] / a.shape[-1]
+
+    pvalues = []
+    for a, b in zip(x, y, strict=True):
+        observed = phi(a, b)
+        result = stats.bootstrap(
+            (a, b),
+            lambda a, b, axis, observed=observed: (phi(a, b) - observed).max(-1),
+            n_resamples=draws,
+            vectorized=True,
+            method="percentile",
+            rng=1,
+        )
+        pvalues.append((1 + np.sum(result.bootstrap_distribution >= observed.max())) / (draws + 1))
+    return np.array(pvalues)
+
+
+def bootstrap() -> Iterator[str]:
+    """bdb_sup with B = 199 at n = (100, 100) and 9 values of t, microseconds per replication"""
+    data, few = Data(256, 100), 32
+    ours = curve_test(data.x[:4], data.y[:4], T, method="bdb_sup", permutations=9999, rng=1)
+    np.testing.assert_allclose(
+        ours.pvalue, _scipy_bootstrap(data.x[:4], data.y[:4], 9999), atol=0.036
+    )
+
+    options: dict[str, Any] = {"permutations": DRAWS, "rng": 1}
+    rivals: dict[str, Callable[[], object]] = {
+        "perm": partial(ordinate_test, data.x, data.y, T, method="perm", **options),
+        "ours": partial(curve_test, data.x, data.y, T, method="bdb_sup", **options),
+        "scipy": partial(_scipy_bootstrap, data.x[:few], data.y[:few], DRAWS),
+    }
+    perm, bdb, theirs = 1e6 * np.array([*cpu_medians(rivals, 15).values()]) / (256, 256, few)
+    yield (
+        f"{bdb:.0f} ({bdb / perm:.2f} times plain perm); "
+        f"scipy.stats.bootstrap {theirs:,.0f} ({theirs / bdb:.1f} times)"
+    )
+
+
+BENCHMARKS = {
+    f.__name__: f for f in (permutation, large_samples, fine_grid, methods, likelihood, bootstrap)
+}

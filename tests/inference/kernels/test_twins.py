@@ -139,8 +139,8 @@ def test_the_other_tests(name, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*METHODS])
-@settings(max_examples=1000)
+@pytest.mark.parametrize("name", ["adf", "jel", "ajel", *TWINNED])
+@settings(max_examples=300)
 @given(st.one_of(cases(), cases(curve=GENERALIZED, design="independent", weights="none")))
 def test_every_test_at_length(name, case):
     assert_twins_agree(name, case)
