@@ -5,14 +5,24 @@ import sys
 
 import llvmlite.binding
 
-from benchmarks import files, kernels, own_code, processors, reports, resampling, runs
+from benchmarks import (
+    choice,
+    files,
+    guarded,
+    kernels,
+    own_code,
+    processors,
+    reports,
+    resampling,
+    runs,
+)
 from glorenz.cluster.settings import LocalSettings
 from glorenz.inference import backend
 from glorenz.versions import all_versions
 
 BENCHMARKS = {
     name: benchmark
-    for module in (kernels, resampling, own_code, processors, runs, reports, files)
+    for module in (kernels, resampling, choice, guarded, own_code, processors, runs, reports, files)
     for name, benchmark in module.BENCHMARKS.items()
 }
 

@@ -71,7 +71,7 @@ def income_file() -> Iterator[str]:
     yield f"100,000 rows: {tenth:.2f} (ten times the rows cost {whole / tenth:.1f} times)"
 
 
-def _write_survey(path: Path, rows: int, psus: int, replicates: int = 0) -> Path:
+def write_survey(path: Path, rows: int, psus: int, replicates: int = 0) -> Path:
     """Made-up rows, with 10 PSUs in each stratum and Fay's replicates."""
     rng = np.random.default_rng(2)
     psu, weight = rng.integers(psus, size=rows), rng.lognormal(5, 0.7, rows).round(2)
@@ -88,12 +88,12 @@ def _write_survey(path: Path, rows: int, psus: int, replicates: int = 0) -> Path
     return path
 
 
-def _survey(path: Path, **design: Any) -> Callable[[], object]:
+def survey_comparison(path: Path, **design: Any) -> Callable[[], object]:
     options: dict[str, Any] = {"value": "income", "by": "group", "weight": "weight", **design}
     return partial(compare, path, progress=False, **options)
 
 
-def _peak_megabytes(work: Callable[[], object]) -> float:
+def peak_megabytes(work: Callable[[], object]) -> float:
     """The peaks of what NumPy and Arrow allocate, added up."""
     usual = pa.default_memory_pool()
     _POOLS.append(pool := pa.proxy_memory_pool(usual))
@@ -111,13 +111,16 @@ def survey_strata() -> Iterator[str]:
     """seconds and memory for a whole comparison with strata and PSUs, at the defaults"""
     shapes = {"large": (10**6, 10**4), "few rows": (10**5, 10**4), "many PSUs": (10**6, 10**5)}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        paths = {name: _write_survey(Path(folder, name), *shape) for name, shape in shapes.items()}
-        rivals = {name: _survey(path, strata="stratum", psu="psu") for name, path in paths.items()}
+        paths = {name: write_survey(Path(folder, name), *shape) for name, shape in shapes.items()}
+        rivals = {
+            name: survey_comparison(path, strata="stratum", psu="psu")
+            for name, path in paths.items()
+        }
         rivals["few rows"]()
-        memory = {name: _peak_megabytes(work) for name, work in rivals.items()}
+        memory = {name: peak_megabytes(work) for name, work in rivals.items()}
         times = medians(rivals, 3)
-        _survey(paths["few rows"], permutations=19)()
-        weighted = seconds(_survey(paths["large"]))
+        survey_comparison(paths["few rows"], permutations=19)()
+        weighted = seconds(survey_comparison(paths["large"]))
     yield (
         f"1,000,000 rows in 10,000 PSUs: {times['large']:.2f} and {memory['large']:.0f} MB; with "
         f"weights alone {weighted:.2f} ({times['large'] / weighted:.2f} times)"
@@ -133,10 +136,13 @@ def survey_replicates() -> Iterator[str]:
     """seconds and memory for a whole comparison with 80 replicate weights, at the defaults"""
     design: dict[str, Any] = {"replicate_weights": "rw*", "replicate_type": "fay", "fay": 0.5}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        large, small = (_write_survey(Path(folder, str(n)), n, 1000, 80) for n in (10**5, 10**4))
-        rivals = {"large": _survey(large, **design), "small": _survey(small, **design)}
+        large, small = (write_survey(Path(folder, str(n)), n, 1000, 80) for n in (10**5, 10**4))
+        rivals = {
+            "large": survey_comparison(large, **design),
+            "small": survey_comparison(small, **design),
+        }
         rivals["small"]()
-        memory, tenth_memory = map(_peak_megabytes, rivals.values())
+        memory, tenth_memory = map(peak_megabytes, rivals.values())
         whole, tenth, pandas = medians(rivals | {"pandas": partial(pd.read_csv, large)}, 5).values()
     yield (
         f"100,000 rows: {whole:.2f} and {memory:.0f} MB, "
