@@ -1,6 +1,9 @@
-"""Progress on standard error: a bar on a terminal, occasional lines in a log or a notebook."""
+"""Progress: a bar on a terminal or in a notebook, and occasional lines in a log."""
 
 import contextlib
+import html
+import importlib
+import sys
 import time
 from typing import Any, Self
 
@@ -8,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 _FIRST_LINE, _LONGEST_PAUSE = 3, 300  # seconds; the pauses between lines grow
+_NOTEBOOK_PAUSE = 0.25  # seconds between two updates of a notebook's bar
 
 
 def duration(seconds: float) -> str:
@@ -23,12 +27,46 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
 
 
+def _is_in_notebook() -> bool:
+    """Whether this process is a Jupyter kernel. IPython's terminal has no kernel."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+class _NotebookBar:
+    """A bar in a cell's output, which is replaced at each update. It needs no widgets."""
+
+    def __init__(self) -> None:
+        self._display: Any = None
+        self._next_update = time.monotonic() + _NOTEBOOK_PAUSE
+
+    def update(self, share: float, status: str) -> None:
+        if time.monotonic() >= self._next_update:
+            self._next_update = time.monotonic() + _NOTEBOOK_PAUSE
+            self.show(share, f"{share:.0%} done, {status}")
+
+    def show(self, share: float, text: str) -> None:
+        bar = f'<progress value="{share:.3f}" style="width: 14em; margin-right: 1em"></progress>'
+        words = f'<span class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</span>'
+        content = {"text/html": bar + words, "text/plain": text}
+        if self._display is None:
+            display = importlib.import_module("IPython.display").display
+            self._display = display(content, raw=True, display_id=True)
+        else:
+            self._display.update(content, raw=True)
+
+    def remove(self) -> None:
+        if self._display is not None:
+            self._display.update({"text/html": "", "text/plain": ""}, raw=True)
+
+
 class Reporter:
     """Shows how far one job has come, and passes on messages without breaking the bar."""
 
     def __init__(self, *, quiet: bool = False) -> None:
+        self._notebook_bar = _NotebookBar() if _is_in_notebook() and not quiet else None
         self._console = Console(
-            stderr=True,
+            stderr=self._notebook_bar is None,  # a notebook paints standard error like an error
             force_jupyter=False,
             quiet=quiet,
             markup=False,
@@ -45,9 +83,18 @@ class Reporter:
         return self
 
     def __exit__(self, *_: Any) -> None:
+        if self._notebook_bar:
+            self._notebook_bar.remove()
         if self._bar:
             with contextlib.suppress(OSError):
                 self._bar.stop()
+
+    def finish(self, message: str) -> None:
+        """Say that the job is done. In a notebook the message stands beside a full bar."""
+        if self._notebook_bar:
+            self._notebook_bar.show(1, message)
+        else:
+            self.say(message)
 
     def say(self, message: str) -> None:
         with contextlib.suppress(OSError):  # a log on a full disk must not end the run
@@ -61,7 +108,9 @@ class Reporter:
         if self._origin and share > self._origin[1]:
             pace = (now - self._origin[0]) / (share - self._origin[1])
             status += f", about {duration(max(pace * (1 - share), 0.1))} left"
-        if self._console.is_terminal and self._console.file.isatty():
+        if self._notebook_bar:
+            self._notebook_bar.update(share, status)
+        elif self._console.is_terminal and self._console.file.isatty():
             with contextlib.suppress(OSError):
                 self._draw(share, status)
         elif now >= self._next_line:

@@ -8,6 +8,7 @@ from glorenz.comparison.fields import ComparisonFields, GiniFields
 from glorenz.comparison.reporting.records import csv_rows, json_record
 from glorenz.comparison.reporting.tables import for_reading
 from glorenz.output.formats import FORMATS, check_choice
+from glorenz.output.notebook import NotebookText, framed
 from glorenz.output.records import as_csv, as_json
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class GiniComparison(GiniFields):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(ComparisonFields):
-    """What `compare` returns. Printing it shows the tables of `glorenz compare`.
+    """What `compare` returns. Printed or in a notebook, it shows the command's tables.
 
     Attributes
     ----------
@@ -64,14 +65,20 @@ class Comparison(ComparisonFields):
     def __repr__(self) -> str:
         return self.table()
 
+    def _repr_html_(self) -> str:
+        return framed(self._html())
+
+    def _html(self) -> str:
+        return for_reading(self, "html")
+
     def table(self, format: str = "table") -> str:
         """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
         format = check_choice("format", format, FORMATS)
         if format == "json":
-            return as_json(json_record(self))
+            return NotebookText(as_json(json_record(self)))
         if format == "csv":
-            return as_csv(csv_rows(self))
-        return for_reading(self, format)
+            return NotebookText(as_csv(csv_rows(self)))
+        return NotebookText(for_reading(self, format), None if format == "latex" else self._html)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw both kinds of curve and the difference with its band, and save to `out` if given."""

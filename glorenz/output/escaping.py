@@ -1,4 +1,4 @@
-"""Keeping users' text as text in each kind of output. Jinja does this for HTML."""
+"""Keeping users' text as text in each kind of output."""
 
 import html
 import re
@@ -41,6 +41,10 @@ def printable(text: str) -> str:
 def latex_text(text: str) -> str:
     text = re.sub(r"\S{20}(?=\S{10})", "\\g<0>\u200b", printable(text))  # a long name may break
     return re.sub(r"-(?=-)", "-{}", text.translate(_LATEX))
+
+
+def html_text(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def markdown_text(text: str) -> str:

@@ -18,7 +18,6 @@ from matplotlib.figure import Figure
 from glorenz.errors import InputError, shorten
 from glorenz.output.files import write_file
 from glorenz.output.lettering import TEXT_SIZE, Entry, legend_of
-from glorenz.output.lettering import wrapped as wrapped
 
 PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches
 BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
@@ -91,18 +90,18 @@ def inches(width: float | str | None) -> float | None:
     return value
 
 
-def facets(titles: Sequence[str], columns: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
+def side_by_side(titles: Sequence[str], **sharing: Any) -> tuple[Figure, list[Axes]]:
     """A figure with one row of panels that show different things, each under its own title."""
-    height = 1.15 + 0.78 * PAGE_WIDTH / columns
+    height = 1.15 + 0.78 * PAGE_WIDTH / len(titles)
     figure = NotebookFigure(figsize=(PAGE_WIDTH, height), layout="constrained")
-    panels = list(figure.subplots(1, columns, squeeze=False, **sharing).flat)
+    panels = list(figure.subplots(1, len(titles), squeeze=False, **sharing).flat)
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(title)
     return figure, panels
 
 
 def add_legend(figure: Figure, entries: Iterable[Entry]) -> None:
-    """Put a legend above the panels of `facets`, which grows to make room for it."""
+    """Put a legend above the panels of `side_by_side`, which grows to make room for it."""
     legend = legend_of(figure, entries, loc="outside upper center")
     extra_height = legend.get_window_extent().height / figure.dpi - 0.2  # past its first row
     figure.set_figheight(figure.get_figheight() + max(extra_height, 0))

@@ -23,7 +23,7 @@ _Y_AXIS = 0.85  # about what its label and ticks take
 _EDGE, _GAP = 0.05, 0.13  # around the figure, and between two panels
 _USUAL_HEIGHT = 6.2  # of all rows together, which leaves a page room for a caption
 _LABEL_SIZE, _NOTE_SIZE = 9, 7
-_PANELS_SHARE = 0.46  # of the figure; the panels grow taller to reach it
+_PANELS_SHARE = 0.43  # of the figure; the panels grow taller to reach it
 
 
 class Captions(NamedTuple):

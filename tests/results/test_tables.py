@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import pickle
 import re
 import shutil
 import subprocess
@@ -68,8 +70,8 @@ def test_a_sweep_is_one_table(sweep):
     assert latex.count(r"\begin{table}") == 1
     assert "x = gamma(2, 3), y = gamma(2, s)" in latex
     rows = query(sweep, where={"s": 7, "n": "40x40"}, alpha=0.05)
-    cells = " & ".join(f"{r.rejection_rate:.3f} & {r.mc_se:.4f}" for r in rows.itertuples())
-    assert f" & 7 & {cells} \\\\\n\\bottomrule" in latex
+    cells = " & ".join(f"{rate:.3f}" for rate in rows["rejection_rate"])
+    assert f"{cells} \\\\\n\\bottomrule" in latex
     assert table(sweep).count("level 0.05") == 1
 
 
@@ -135,9 +137,88 @@ def test_names_stay_text_in_latex(cube):
     assert "%" not in latex.replace(r"\%", "")
 
 
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="no LaTeX")
+def numbers(rows, columns):
+    cells = [[f"{i}.{j:03}" for i in range(rows)] for j in range(columns)]
+    return Table("Numbers", [(f"c{j}", each) for j, each in enumerate(cells)])
+
+
+def test_latex_gives_up_padding_before_type_size_and_type_size_before_it_splits():
+    def steps(columns):
+        latex = render([numbers(5, columns)], "latex")
+        return "tabular*" in latex, r"\shrinkto" in latex, "(continued)" in latex
+
+    assert [steps(columns) for columns in (9, 10, 13, 15)] == [
+        (False, False, False),
+        (True, False, False),
+        (True, True, False),
+        (False, False, True),
+    ]
+
+
+def test_a_long_narrow_table_stands_side_by_side_before_it_splits():
+    latex = render([numbers(100, 3)], "latex")
+    assert (latex.count(r"\begin{table}"), latex.count(r"\begin{tabular}")) == (1, 3)
+    assert re.findall(r"^(\d+)\.000 ", latex, re.M) == list(map(str, range(100)))
+
+
+def test_each_float_has_its_own_label_and_none_forces_a_page_break(cube, sweep):
+    latex = table(cube, format="latex") + table(cube, format="latex", what="intervals")
+    labels = re.findall(r"\\label\{(tab:[a-z0-9-]+)\}", latex)
+    assert len(set(labels)) == latex.count(r"\begin{table}")
+    assert r"\label{tab:study-rejection-rate-shift" in table(sweep, format="latex")
+    assert not re.search("clearpage|newpage|pagebreak", latex)
+
+
+def test_a_true_null_is_not_marked_like_significance(sweep):
+    for format in "table", "markdown", "latex":
+        text = table(sweep, format=format, where="method=cjel")
+        assert re.search(r"\d(°|\\rlap\{\$\^\{\\circ)", text)
+        assert not re.search(r"\d\\?\*|\\ast", text)
+
+
+def test_a_notebook_shows_a_table_as_a_table_and_it_is_still_text(cube):
+    text = table(cube, where={"scenario": NAMES[0]})
+    page = Page(text._repr_html_())
+    assert "b" not in [tag for tag, _ in page.tags]
+    rate = query(cube, where={"scenario": NAMES[0]}, alpha=0.05)["rejection_rate"][0]
+    assert f"{rate:.3f}" in page.text
+    assert NAMES[0] in "".join(page.text)
+    assert isinstance(text, str)
+    assert type(pickle.loads(pickle.dumps(text))) is str
+    assert table(cube, format="latex", where="scenario=null")._repr_html_() is None
+
+
+needs_latex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="no LaTeX"
+)
+
+
+def compiled(body, points=11):
+    """The text of the PDF. Nothing may stick out of its page."""
+    preamble = rf"\documentclass[{points}pt]{{article}}"
+    preamble += r"\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+    Path("t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL
+    )
+    assert done.returncode == 0, done.stdout[-1500:]
+    assert not re.findall(rb"Overfull.*|Float too large.*", done.stdout)
+    return subprocess.run(["pdftotext", "t.pdf", "-"], capture_output=True, text=True).stdout
+
+
+@needs_latex
+@pytest.mark.slow
+@pytest.mark.parametrize("points", [10, 11, 12])
+def test_tables_of_any_shape_fit_the_page_however_many_there_are(points):
+    shapes = itertools.product([1, 28, 31, 34, 40, 49, 52, 130], [2, 5, 7, 9, 10, 11, 12, 13, 30])
+    latex = render([numbers(*shape) for shape in shapes], "latex")
+    count = latex.count(r"\begin{table}")
+    assert count > 100
+    assert f"Table {count}:" in compiled(latex, points)
+
+
+@needs_latex
 def test_the_latex_compiles_within_the_page_and_prints_the_names(cube, sweep):
-    preamble = r"\documentclass[11pt]{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
     choices = [
         *((cube, {"what": what}) for what in SUBJECTS),
         (cube, {"adjusted": True, "where": "scenario=shift"}),
@@ -147,13 +228,7 @@ def test_the_latex_compiles_within_the_page_and_prints_the_names(cube, sweep):
         (sweep, {"columns": "s", "show": "rate", "labels": LONG}),
     ]
     body = "".join(table(results, format="latex", **options) for results, options in choices)
-    Path("t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL
-    )
-    assert done.returncode == 0, done.stdout[-1500:]
-    assert not re.findall(rb"Overfull.*|Float too large.*", done.stdout)
-    text = subprocess.run(["pdftotext", "t.pdf", "-"], capture_output=True, text=True).stdout
+    text = compiled(body)
     assert all(name in text for name in NAMES[:3])
 
 

@@ -17,12 +17,12 @@ from glorenz.output.figures import (
     BAND,
     REFERENCE,
     add_legend,
-    facets,
     journal_style,
     save_figure,
     series_style,
-    wrapped,
+    side_by_side,
 )
+from glorenz.output.lettering import wrapped
 
 _MOST_MARKS = 50  # more values of t are not marked, because their marks would merge
 _MULTIPLES = {6: "millions", 9: "billions", -3: "thousandths", -6: "millionths"}
@@ -41,7 +41,7 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         compared = "(a)" if result.curve.is_relative else "(b)"
         titles = ["(a) Lorenz curves", "(b) Generalized Lorenz curves"]
         titles.append(f"(c) Difference in {compared}, x − y")
-        figure, (shares, levels, gap) = facets(titles, 3, sharex=True)
+        figure, (shares, levels, gap) = side_by_side(titles, sharex=True)
         shares.plot([0, 1], [0, 1], **REFERENCE)
         for i, (side, name, curve) in enumerate(zip("xy", result.names, curves, strict=True)):
             style = series_style(i, marker=None)

@@ -8,7 +8,7 @@ from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
-from glorenz.output.escaping import latex_text, markdown_text
+from glorenz.output.escaping import html_text, latex_text, markdown_text
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render
 
 Columns: TypeAlias = list[tuple[str, Sequence[str]]]
@@ -30,7 +30,7 @@ _PERMUTED = {
 
 
 def for_reading(result: ComparisonFields, format: str) -> str:
-    """The whole report, in the format `table`, `markdown` or `latex`."""
+    """The whole report, in the format `table`, `markdown`, `latex` or `html`."""
     finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
     tables = [_rows(result)]
     if result.df is not None:
@@ -50,6 +50,8 @@ def for_reading(result: ComparisonFields, format: str) -> str:
 def _paragraph(label: str, text: str, format: str) -> str:
     if format == "latex":
         return rf"\par\noindent\textbf{{{latex_text(label)}.}} {latex_text(text)}" + "\n"
+    if format == "html":
+        return f"<p><strong>{html_text(label)}.</strong> {html_text(text)}</p>\n"
     if format == "markdown":
         return f"**{markdown_text(label).strip()}.** {markdown_text(text)}\n"
     return "\n".join([*paragraph(f"{label}: {text}"), ""])

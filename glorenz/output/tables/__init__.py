@@ -1,9 +1,9 @@
-"""Tables for people to read: on a terminal, in Markdown and in LaTeX."""
+"""Tables for people to read: on a terminal, in Markdown, in LaTeX and in HTML."""
 
 from collections.abc import Iterable
 
-from glorenz.output.tables.html import as_html
-from glorenz.output.tables.latex import as_latex
+from glorenz.output.tables.html import as_html, with_title
+from glorenz.output.tables.latex import as_latex, floats_of
 from glorenz.output.tables.model import T_HEADER, Columns, Table, Typeset, interval, joined, number
 from glorenz.output.tables.text import as_markdown, as_text, blocks, paragraph, terminal_width
 
@@ -24,13 +24,13 @@ __all__ = [
 
 
 def render(tables: Iterable[Table], format: str) -> str:
-    """The tables as `table`, `markdown` or `latex`, fitted to the terminal or the page."""
-    writer = {"table": as_text, "markdown": as_markdown, "latex": as_latex}[format]
+    """The tables as `table`, `markdown`, `latex` or `html`, fitted to the terminal or the page."""
+    if format == "latex":
+        return as_latex(tables)
+    writer = {"table": as_text, "markdown": as_markdown, "html": with_title}[format]
     return "\n\n".join("\n".join(writer(table)) for table in tables) + "\n"
 
 
 def pieces(table: Table, format: str) -> int:
     """In how many floats or blocks the table comes out. Markdown and HTML count as a page does."""
-    if format == "table":
-        return len(blocks(table))
-    return sum(line.startswith(r"\begin{table}") for line in as_latex(table))
+    return len(blocks(table) if format == "table" else floats_of(table))

@@ -49,6 +49,7 @@ class Table:
     breaks: frozenset[int] = frozenset()  # rows that start a group
     keys: int = 1  # with no spans, how many of the first columns name a row
     stacked: bool = False  # whether a terminal shows the spans on a line of their own
+    label: str = ""  # the words of its label in LaTeX; by default those of the title
 
     @property
     def rows(self) -> list[tuple[str, ...]]:

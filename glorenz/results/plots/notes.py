@@ -81,14 +81,21 @@ def _which(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
     """The values of t or the scenarios of points that are left out, and any particular methods."""
     if "t" in points and left_out["t"].notna().all() and not left_out["t"].isin(points["t"]).any():
         return _all_listed(view, left_out, "t")
-    is_partial = left_out["scenario"].isin(points["scenario"].unique())
-    parts = [] if is_partial.all() else [_scenarios(view, left_out[~is_partial])]
-    if is_partial.any():
-        partial = left_out[is_partial]
-        has_all_methods = points["method"].isin(partial["method"].unique()).all()
-        what = "some points" if has_all_methods else _all_listed(view, partial, "method")
-        parts.append(f"{what} at {_scenarios(view, partial)}")
-    return "; ".join(parts)
+    is_absent = ~left_out["scenario"].isin(points["scenario"].unique())
+    return "; ".join(_cases(view, part, points) for _, part in left_out.groupby(~is_absent))
+
+
+def _cases(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
+    """Like "null", "supt at a and b", or "some results at a"."""
+    cases = ["scenario", "method"]
+    every_case = left_out["scenario"].nunique() * left_out["method"].nunique()
+    is_complete = len(left_out.drop_duplicates(cases)) == every_case
+    is_complete &= left_out[cases].drop_duplicates().merge(points[cases]).empty
+    which = _scenarios(view, left_out)
+    if not points["method"].isin(left_out["method"].unique()).all():
+        which = f"{_all_listed(view, left_out, 'method')} at {which}"
+        return which if is_complete else f"some results of {which}"
+    return which if is_complete else f"some results at {which}"
 
 
 def _scenarios(view: View, points: pd.DataFrame) -> str:

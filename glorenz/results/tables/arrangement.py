@@ -1,22 +1,24 @@
 """`table`: which tables to make of a selection, and which factors run down and across each."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from glorenz.errors import InputError, shorten
 from glorenz.output.formats import FORMATS, SUBJECTS, check_choice
+from glorenz.output.notebook import NotebookText
 from glorenz.output.records import as_data
 from glorenz.output.tables import Table, pieces, render
+from glorenz.results.grids import on_latest_grid
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
-from glorenz.results.tables.pivot import pivot, problem_counts
+from glorenz.results.tables.pivot import pivot
 from glorenz.results.view import Factors, Labels, View
 
-_WIDEST = 9  # columns of numbers across a page, in the paper's layout
 _MOST_COLUMNS = 500
 _MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
 
@@ -64,7 +66,8 @@ def table(
     Returns
     -------
     str
-        One or more tables. The LaTeX needs only the package booktabs.
+        One or more tables. The LaTeX needs only the package booktabs. A notebook displays the
+        formats `table` and `markdown` as tables.
 
     Examples
     --------
@@ -78,20 +81,29 @@ def table(
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
     selection = select(results, where, alpha)
     is_data = format in ("csv", "json")
+    grid_note = ""
+    if not is_data:
+        selection, grid_note = on_latest_grid(selection, [SUBJECTS[what]])
     levels = selection.alphas or (selection.labels("alpha") if is_data else [selection.usual_alpha])
     frame = result_rows(selection, what, levels, adjusted)
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
-        return as_data(frame, format)
+        return NotebookText(as_data(frame, format))
     view = View(selection, frame, labels, greek=format == "latex")
     style = Style(format, checked_statistics(show, frame), digits and int(digits))
     more = ["alpha"] if "alpha" in frame else []
     down = None if rows is None else view.factors(rows, "lay out the rows by", more)
     across = None if columns is None else view.factors(columns, "lay out the columns by", more)
     if is_data:
-        return as_data(records(view, frame, style, down, across), format)
-    tables = chosen_tables(view, style, down, across) if is_arranged else usual_tables(view, style)
-    return render(tables, format)
+        return NotebookText(as_data(records(view, frame, style, down, across), format))
+    if is_arranged:
+        tables = list(chosen_tables(view, style, down, across))
+    else:
+        tables = list(usual_tables(view, style))
+    if grid_note:
+        tables[-1].notes.append(grid_note)
+    as_html = None if format == "latex" else partial(render, tables, "html")
+    return NotebookText(render(tables, format), as_html)
 
 
 def usual_tables(view: View, style: Style) -> Iterator[Table]:
@@ -167,19 +179,10 @@ def _blocks(view: View, style: Style, levels: list[str]) -> Iterator[pd.DataFram
 
 
 def _as_in_the_paper(view: View, rows: pd.DataFrame, style: Style) -> Iterator[Table]:
-    """Rows by sizes and t, and as many methods across as fit."""
-    each = len(style.shown or main_statistics(rows))
+    """Rows by sizes and t, and the methods across. Whole-curve results get their own table."""
     for _, family in rows.groupby(rows["t"].isna()):
-        group: list[pd.DataFrame] = []
-        for method in view.groups(family, ["method"]):
-            if (
-                group
-                and sum(each + len(problem_counts(part)) for part in (*group, method)) > _WIDEST
-            ):
-                yield pivot(view, pd.concat(group), ["n", "t"], ["method"], style)
-                group = []
-            group.append(method)
-        yield pivot(view, pd.concat(group), ["n", "t"], ["method"], style)
+        down = ["n", "t"] if family["t"].notna().any() else ["n"]
+        yield pivot(view, family, down, ["method"], style)
 
 
 def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:

@@ -49,6 +49,22 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     return joined([*parts, f" ({curve}{span(rows['replications'])} replication{plural}{state})"])
 
 
+def label(view: View, rows: pd.DataFrame, constant: Sequence[str]) -> str:
+    """The words of a table's label in LaTeX. More replications or other display names keep them."""
+    first = rows.iloc[0]
+    words = [view.selection.cube.attrs["name"]]
+    if "baseline" in rows:
+        words.append("adjusted")
+    words.append("coverage" if "coverage" in rows else quantity(rows))
+    words.append(next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), ""))
+    for factor in constant:
+        levels = rows[factor].dropna()
+        words.append(str(levels.iloc[0]) if len(levels) else "whole")
+    if view.selection.alphas and "alpha" in rows:
+        words.append(f"{first['alpha']:g}")
+    return " ".join(words)
+
+
 def scenario_notes(view: View, rows: pd.DataFrame) -> list[str]:
     """The populations, where the title cannot give them."""
     names = rows["sweep"].unique()

@@ -8,17 +8,17 @@ import pandas as pd
 
 from glorenz.output.tables import Columns, Table, Typeset, joined, number
 from glorenz.results.bradley import bradley_range, error_levels
-from glorenz.results.tables.captions import scenario_notes, title, undefined_notes
+from glorenz.results.tables.captions import label, scenario_notes, title, undefined_notes
 from glorenz.results.tables.cells import Style, cells_of, form_of, header_of, main_statistics
 from glorenz.results.view import View
 
 _MARKS = {"liberal": "+", "conservative": "-"}
-_SIZE, _CLEAR = "*", "†"
-_IN_LATEX = {_SIZE: r"\ast", _CLEAR: r"\dagger"}
+_SIZE, _CLEAR = "°", "†"  # economists would read * as significance
+_IN_LATEX = {_SIZE: r"\circ", _CLEAR: r"\dagger"}
 _LEAST_GROUP = 4  # rows between two rules, on average
 
 
-def problem_counts(rows: pd.DataFrame) -> list[str]:
+def _problem_counts(rows: pd.DataFrame) -> list[str]:
     return [n for n in ("undefined", "infinite") if n in rows and rows[n].to_numpy().any()]
 
 
@@ -42,19 +42,28 @@ def pivot(
         needs_marks = False
     has_value = main_statistics(rows)[0] in shown
     marks = _marks(rows, mark_sizes=needs_marks) if has_value else np.full(len(rows), "")
-    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *problem_counts(rows))}
+    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *_problem_counts(rows))}
     marked = rows.assign(_line=line, _mark=marks)
     groups = []
     for _, part in marked.groupby(column):
-        names = [*shown, *([] if style.shown else problem_counts(part))]
+        names = [*shown, *([] if style.shown else _problem_counts(part))]
         groups.append([_column(part, name, forms[name], len(firsts)) for name in names])
     columns, spans = _headed(view, rows.iloc[tops], across, groups)
     hidden = [f for f in ("n", "t", "method") if f not in (*down, *across)]
     hidden = [f for f in hidden if not view.varying(rows, [f])]
     notes = _notes(view, rows, style, set(marks), forms, is_folded="t" in hidden)
     words = {view.header(f) for f in down if rows[f].dtype.kind not in "if"} | {"Kind"}
-    heading = title(view, rows, hidden)
-    return Table(heading, keys + columns, frozenset(words), spans, notes, breaks, len(keys), True)
+    return Table(
+        title(view, rows, hidden),
+        keys + columns,
+        frozenset(words),
+        spans,
+        notes,
+        breaks,
+        keys=len(keys),
+        stacked=True,
+        label=label(view, rows, hidden),
+    )
 
 
 def _column(part: pd.DataFrame, name: str, form: str, length: int) -> tuple[str, Sequence[str]]:
@@ -153,7 +162,7 @@ def _notes(
         limits = bradley_range(levels[0], of_coverage="coverage" in rows)
         rest = f"Bradley's range, {limits if len(levels) == 1 else '0.5 to 1.5 times the level'}."
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))
-    if not style.shown and problem_counts(rows):
+    if not style.shown and _problem_counts(rows):
         notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
     meanings = {
         _SIZE: "The null is true, so this is a size.",

@@ -6,6 +6,7 @@ import pandas as pd
 from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Columns, Table, number, paragraph, render
 from glorenz.results.bradley import bradley_range, error_levels, judged, miss_words, verdicts
+from glorenz.results.grids import on_latest_grid
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, select
 from glorenz.results.tables.captions import undefined_notes
@@ -57,7 +58,7 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
 
 def sizes_in_brief(results: Results) -> str:
     """What ends a run: the `level_summary` of its tests and intervals, and any undefined shares."""
-    selection = select(results)
+    selection, _ = on_latest_grid(select(results))
     parts = []
     for what in "rates", "intervals":
         if selection.families(SUBJECTS[what]):
