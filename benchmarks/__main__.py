@@ -10,6 +10,7 @@ from benchmarks import (
     files,
     guarded,
     kernels,
+    merging,
     own_code,
     processors,
     reports,
@@ -22,7 +23,18 @@ from glorenz.versions import all_versions
 
 BENCHMARKS = {
     name: benchmark
-    for module in (kernels, resampling, choice, guarded, own_code, processors, runs, reports, files)
+    for module in (
+        kernels,
+        resampling,
+        choice,
+        guarded,
+        own_code,
+        processors,
+        runs,
+        reports,
+        merging,
+        files,
+    )
     for name, benchmark in module.BENCHMARKS.items()
 }
 

@@ -10,7 +10,7 @@ from benchmarks.timing import BIN, command, medians
 from glorenz import run_study
 
 _SHIFT = {"x": "chi2(4)", "y": "chi2(k)", "baseline": {"k": 4}}
-_STUDIES: dict[str, dict[str, Any]] = {
+LARGE_STUDIES: dict[str, dict[str, Any]] = {
     "500 scenarios, 4 sizes, 9 values of t, 3 tests": {
         "t": [i / 10 for i in range(1, 10)],
         "sizes": [[20, 30], [40, 50], [75, 75], [100, 100]],
@@ -28,7 +28,7 @@ _STUDIES: dict[str, dict[str, Any]] = {
 
 def large_report() -> Iterator[str]:
     """seconds for the commands `report` and `query --format csv` on 2,000 cells"""
-    for name, study in _STUDIES.items():
+    for name, study in LARGE_STUDIES.items():
         with tempfile.TemporaryDirectory() as folder:
             store = Path(folder, "study.zarr")
             run_study(study | {"seed": 1, "replications": 100}, output=store, progress=False)

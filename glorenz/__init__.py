@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from glorenz.inference.whole_curve import CurveTestResult, curve_test
     from glorenz.paper.published import replicate
     from glorenz.results.export import export
+    from glorenz.results.merge import merge
     from glorenz.results.plots import plot
     from glorenz.results.queries import query
     from glorenz.results.report import report
@@ -44,6 +45,7 @@ __all__ = [
     "gini",
     "gini_test",
     "lorenz",
+    "merge",
     "open_results",
     "ordinate_test",
     "plot",
@@ -76,6 +78,7 @@ _MODULES = {
     "gini": "glorenz.inference.gini",
     "gini_test": "glorenz.inference.gini",
     "lorenz": "glorenz.inference.curves",
+    "merge": "glorenz.results.merge",
     "open_results": "glorenz.store.reading",
     "ordinate_test": "glorenz.inference.pointwise",
     "plot": "glorenz.results.plots",

@@ -27,7 +27,8 @@ LAYERS = [
     {"data", "cluster"},
     {"study", "comparison"},
     {"simulation", "store"},
-    {"runner", "results"},
+    {"results"},
+    {"runner"},
     {"paper"},
     {"cli"},
 ]

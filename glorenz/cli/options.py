@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -10,10 +10,11 @@ from glorenz.output.formats import FORMATS
 from glorenz.urls import shown
 
 
-def _one_store(context: click.Context, _: click.Parameter, stores: tuple[str, ...]) -> str:
+def one_store(stores: Sequence[str]) -> str:
+    """The store of a command that reads only one."""
     if len(stores) > 1:
         raise InputError(
-            f"`{context.info_name}` reads one store, and got {len(stores):,}: "
+            f"This command reads one store, and got {len(stores):,}: "
             f"{', '.join(map(shown, stores[:3]))}{', ...' if len(stores) > 3 else ''}. To read "
             "several as one, join them first: glorenz-sim merge OUT STORE..."
         )
@@ -21,7 +22,13 @@ def _one_store(context: click.Context, _: click.Parameter, stores: tuple[str, ..
 
 
 # It stays text, because it may be a URL. It takes several only to say what to do with them.
-store = click.argument("store", nargs=-1, required=True, callback=_one_store, metavar="STORE")
+store = click.argument(
+    "store",
+    nargs=-1,
+    required=True,
+    callback=lambda _, __, stores: one_store(stores),
+    metavar="STORE",
+)
 where = click.option(
     "--where",
     multiple=True,

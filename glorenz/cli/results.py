@@ -1,14 +1,21 @@
-"""`glorenz-sim status`, `query`, `plot`, `report` and `export`. They only read a store."""
+"""`glorenz-sim status`, `query`, `plot`, `report`, `export` and `merge`. They only read stores."""
 
+import shlex
+import warnings
 from typing import Any
 
 import click
 
 import glorenz
 from glorenz.cli import options
+from glorenz.errors import IncompleteWarning
+from glorenz.output.escaping import printable
 from glorenz.output.formats import PLOT_KINDS, PLOTS, SUBJECTS
-from glorenz.urls import shown
+from glorenz.urls import is_url, shown
 
+_OVERWRITE = click.option(
+    "--overwrite", is_flag=True, help="Replace a store that is already at OUT."
+)
 _FACTORS = "F[,F...]"
 _KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
 
@@ -100,18 +107,44 @@ def report(store: str, out: str, **choices: Any) -> None:
 
 
 @click.command()
-@options.store
-@click.argument("out")
+@click.argument("store")
+@click.argument("out", nargs=-1, required=True, metavar="OUT")
 @options.where
 @options.alpha
-@click.option("--overwrite", is_flag=True, help="Replace a store that is already at OUT.")
-def export(store: str, out: str, **choices: Any) -> None:
+@_OVERWRITE
+def export(store: str, out: tuple[str, ...], **choices: Any) -> None:
     """Write a selection as NetCDF or a smaller store.
 
     OUT ends in .nc for NetCDF, or in .zarr for a store. It may be a URL, like s3://bucket/x.zarr.
     """
-    glorenz.export(store, out, **choices)
+    *more_stores, target = out
+    glorenz.export(options.one_store([store, *more_stores]), target, **choices)
+    click.echo(f"Wrote {shown(target)}", err=True)
+
+
+@click.command()
+@click.argument("out")
+@click.argument("stores", nargs=-1, required=True, metavar="STORE...")
+@_OVERWRITE
+def merge(out: str, stores: tuple[str, ...], overwrite: bool) -> None:
+    """Join stores, such as the parts of a study, into OUT.
+
+    Of each result it keeps the one with the most replications, so the stores may overlap and come
+    in any order. They are not changed. Each may be a folder, a zip file or a URL.
+    """
+    from glorenz.results.status import missing_lines
+
+    with warnings.catch_warnings(action="ignore", category=IncompleteWarning):  # it is said below
+        cube = glorenz.merge(stores, out, overwrite=overwrite)
     click.echo(f"Wrote {shown(out)}", err=True)
+    missing = missing_lines(cube)
+    if not missing:
+        click.echo("No cell is missing.")
+        return
+    click.echo("\n".join(map(printable, missing)))
+    folder = "FOLDER" if is_url(out) else shlex.quote(out)
+    first = "merge into a folder, and " if is_url(out) else ""
+    click.echo(f"To finish them, {first}run: glorenz-sim run CONFIG --output {folder}")
 
 
-COMMANDS = [status, query, plot, report, export]
+COMMANDS = [status, query, plot, report, export, merge]

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from glorenz.errors import InputError, suggest
 from glorenz.output.files import write_file
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
 from glorenz.urls import shown, suffix_of
+
+if TYPE_CHECKING:
+    from glorenz.study.loading import Study
 
 _CONFIG = click.argument("config", type=click.Path())
 
@@ -30,6 +33,7 @@ def init(name: str) -> None:
                   the sizes and powers of the tests for those questions
     application-1 to application-4: recipes for `glorenz compare`
     slurm, pbs, sge, lsf: a script that runs a study as a job in that queue
+    slurm-array   a script that runs a study's parts as a SLURM array
     """
     paths = [*sorted(configs_folder().glob("*.yaml")), *sorted(jobs_folder().glob("*.sh"))]
     shipped = {path.stem: path for path in paths}
@@ -56,16 +60,39 @@ def init(name: str) -> None:
 @click.command()
 @_CONFIG
 @options.running
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="DIM=V[,V...]",
+    help="Compute only the cells with these labels of scenario, n, n1, n2 or a swept parameter. "
+    "Repeatable.",
+)
+@click.option(
+    "--part",
+    metavar="I/N",
+    help="Compute the Ith of N shares of the cells, into results/NAME.part-I-of-N.zarr.",
+)
+@click.option("--local", is_flag=True, help="Run on this machine, whatever the config's cluster.")
 @click.option("--dry-run", is_flag=True, help="Print the plan and an estimate of the time.")
 @click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard, and print its address.")
-def run(config: str, dry_run: bool, dashboard: bool, overwrite: bool, **overrides: Any) -> None:
+def run(
+    config: str,
+    where: tuple[str, ...],
+    part: str | None,
+    dry_run: bool,
+    dashboard: bool,
+    overwrite: bool,
+    **overrides: Any,
+) -> None:
     """Run the study in CONFIG. Running it again does only what is missing.
 
     A config that names a Python function runs that code, even with --dry-run.
     """
+    from glorenz.runner.parts import limited, part_store
     from glorenz.study.loading import load_study
 
-    study = load_study(config, **overrides)
+    whole = load_study(config, **overrides)
+    study = limited(whole, where, part, keeps_output=overrides["output"] is not None)
     if dry_run:
         from glorenz.runner.dry_run import describe_plan
 
@@ -77,18 +104,33 @@ def run(config: str, dry_run: bool, dashboard: bool, overwrite: bool, **override
 
     cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
 
-    from glorenz.output.words import counted
-    from glorenz.progress import duration
     from glorenz.results.tables.summary import sizes_in_brief
 
-    if computed:
-        click.echo(
-            f"Ran {counted(computed, 'replication')} in {duration(seconds)}, into {study.output}"
-        )
+    click.echo(_outcome(study, computed, seconds))
+    if study.part is None:
+        click.echo(sizes_in_brief(cube), nl=False)
+        click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
+    elif study.output == whole.output:
+        click.echo("Once all parts are done: glorenz-sim merge OUT STORE...")
     else:
-        click.echo(f"Nothing to compute: {study.output} already holds this study.")
-    click.echo(sizes_in_brief(cube), nl=False)
-    click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
+        # The quotes must leave the * outside, for the shell to expand it.
+        start, _, end = str(part_store(whole.output, "*", study.part.of)).rpartition("*")
+        stores = f"{shlex.quote(str(whole.output))} {shlex.quote(start)}*{end}"
+        click.echo(f"Once all parts are done: glorenz-sim merge {stores}")
+
+
+def _outcome(study: "Study", computed: int, seconds: float) -> str:
+    from glorenz.output.words import counted
+    from glorenz.progress import duration
+    from glorenz.runner.parts import describe_choice
+
+    if study.part and not study.chosen:
+        return f"Part {study.part} has no cells, so {study.output} gets no results."
+    if not computed:
+        asked = "this study" if study.chosen is None else describe_choice(study)
+        return f"Nothing to compute: {study.output} already holds {asked}."
+    ran = f"Ran {counted(computed, 'replication')} in {duration(seconds)}, into {study.output}"
+    return ran if study.chosen is None else f"{ran}\nThat completes {describe_choice(study)}."
 
 
 @click.command()

@@ -88,6 +88,7 @@ def _selected(selection: Selection) -> xr.Dataset:
     if selection.alphas:  # any stored level holds their place, until their rates are computed
         positions["alpha"] = np.zeros(len(selection.alphas), int)
     cube = whole.isel(positions)
+    cube.attrs = {name: value for name, value in whole.attrs.items() if name != "part"}
     if selection.alphas:
         cube = cube.assign_coords(alpha=("alpha", selection.alphas, whole["alpha"].attrs))
         levels = cube.indexes["pvalue_edge"].get_indexer(selection.alphas)

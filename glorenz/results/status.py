@@ -39,8 +39,13 @@ def status_lines(place: Place) -> list[str]:
     store = locate(place)
     running = lock_holder(store) if isinstance(store, Path) else None
     cube = read_store(store)
+    part = cube.attrs.get("part")
+    if part:
+        _ask_only_for(cube, part["cells"])
     missing = missing_lines(cube)
     state = "incomplete" if missing else "complete"
+    if part:
+        state = f"part {part['number']} of {part['of']} is {state}"
     lines = [
         f"Study:        {cube.attrs['name']}, seed {cube.attrs['seed']}",
         f"State:        {state}" + (f", running ({running})" if running else ""),
@@ -51,6 +56,8 @@ def status_lines(place: Place) -> list[str]:
     ]
     if missing and not running:
         lines.append("To resume, run the same `glorenz-sim run` command again.")
+    elif part:
+        lines.append("`glorenz-sim merge` joins it with the other parts.")
     return [printable(line) for line in lines]
 
 
@@ -74,6 +81,16 @@ def missing_lines(cube: xr.Dataset) -> list[str]:
     if len(cells) > _CELLS_LISTED:
         lines.append(f"  and {counted(len(cells) - _CELLS_LISTED, 'more cell')}")
     return lines
+
+
+def _ask_only_for(cube: xr.Dataset, cells: list[list[str]]) -> None:
+    """Clear the targets of the other cells, which a part holds only for `merge`."""
+    is_other = np.ones((cube.sizes["scenario"], cube.sizes["n"]), bool)
+    scenarios = cube.indexes["scenario"].get_indexer([scenario for scenario, _ in cells])
+    sizes = cube.indexes["n"].get_indexer([n for _, n in cells])
+    is_other[scenarios, sizes] = False
+    for family in all_families(cube):
+        cube[f"{family.prefix}target_replications"].data[is_other] = 0
 
 
 def _progress_lines(cube: xr.Dataset) -> Iterator[str]:

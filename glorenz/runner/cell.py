@@ -88,6 +88,8 @@ class Cell:
         for setback in setbacks:
             self._fail(setback)
         self._review_precision()
+        if study.chosen is not None and index not in study.chosen:
+            self.end = self.expected_end = self.position  # it keeps its target, for another run
 
     @property
     def is_finished(self) -> bool:

@@ -13,6 +13,7 @@ from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe
+from glorenz.runner.parts import describe_choice
 from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
@@ -33,6 +34,8 @@ def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
     yield f"Study:        {study.name}"
     yield f"Store:        {study.output} ({store})"
     yield from overview(study)
+    if study.chosen is not None:
+        yield f"Limited to:   {describe_choice(study)}"
     yield from notes
     if not cells:
         yield "To do:        nothing"

@@ -15,6 +15,7 @@ from glorenz.cluster.connection import Connection, connect
 from glorenz.errors import Interrupted, RunError, VersionWarning
 from glorenz.output.words import counted
 from glorenz.progress import Reporter
+from glorenz.runner.parts import limited, part_attribute
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.folder import holds_store, locked
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
+    from glorenz.results.selection import Where
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
 
@@ -40,6 +42,9 @@ def run_study(
     overwrite: bool = False,
     progress: bool = True,
     dashboard: bool = False,
+    where: "Where" = None,
+    part: str | tuple[int, int] | None = None,
+    local: bool = False,
 ) -> "xr.Dataset":
     """Run what a study's store still lacks, and return the whole cube.
 
@@ -57,6 +62,13 @@ def run_study(
         Whether to report on standard error.
     dashboard : bool
         Whether to serve Dask's dashboard on loopback during the run, and print its address.
+    where : dict, optional
+        Compute only these cells, like {"scenario": ["a", "b"], "n": "20x30"}.
+    part : str or pair of ints, optional
+        Compute only this share of the cells, like "3/20". It goes into a store of its own, unless
+        `output` is given, and `merge` joins the parts.
+    local : bool
+        Whether to run on this machine's cores, whatever cluster the config names.
 
     Returns
     -------
@@ -78,8 +90,14 @@ def run_study(
         print(glorenz.table(cube))
     """
     study = load_study(
-        config, output=output, replications=replications, workers=workers, scheduler=scheduler
+        config,
+        output=output,
+        replications=replications,
+        workers=workers,
+        scheduler=scheduler,
+        local=local,
     )
+    study = limited(study, where, part, keeps_output=output is not None)
     return execute(
         study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
     ).cube
@@ -137,7 +155,8 @@ class Session:
         self._stop.check()
         overwrite = self._overwrite and not self._has_run
         self._has_run = True
-        if overwrite or not holds_store(study.output):
+        has_cells = study.chosen is None or bool(study.chosen)
+        if has_cells and (overwrite or not holds_store(study.output)):
             self._connect()  # there is sure to be work, so workers need not wait for the plan
         from glorenz.store.writing import StoreWriter
 
@@ -258,6 +277,7 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
         cube, notes = blank_cube(study), list[str]()
     else:
         cube, notes = extend(stored, study)
+    cube.attrs |= part_attribute(study)
     ledger = Ledger(cube, study)
     plan = Plan(study, ledger)
     changes = [differences(computing_versions(), old) for old in cube.attrs["software"]]

@@ -1,0 +1,81 @@
+"""`merge`: several stores as one."""
+
+import os
+import warnings
+from collections.abc import Iterable
+
+import xarray as xr
+
+from glorenz.errors import IncompleteWarning, InputError, VersionWarning, shorten
+from glorenz.output.escaping import printable
+from glorenz.results.status import missing_lines
+from glorenz.store.merging import merged_cube
+from glorenz.store.saving import check_target, save_store
+from glorenz.urls import Place, locate, shown, suffix_of
+from glorenz.versions import differences
+
+
+def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr.Dataset:
+    """Join stores into a new one, which has of each result the one with the most replications.
+
+    The stores may overlap, come in any order, and have different scenarios, sizes, methods or t.
+    They are not changed. An `IncompleteWarning` names the cells that are still missing, and
+    `run_study` on the new store finishes them.
+
+    Parameters
+    ----------
+    stores : list of paths or URLs
+        Folders or zip files, of any format version.
+    out : path or URL
+        The new store. It is written whole or not at all.
+    overwrite : bool
+        Replace a store that is already at `out`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The new store's cube, as `open_results` gives it.
+
+    Raises
+    ------
+    InputError
+        If two stores hold results that must not be mixed, such as those of two seeds.
+
+    Examples
+    --------
+    ::
+
+        parts = pathlib.Path("results").glob("paper.part-*.zarr")
+        cube = glorenz.merge(parts, "results/paper.zarr")
+    """
+    if isinstance(stores, str | os.PathLike):
+        stores = [stores]
+    if isinstance(stores, xr.Dataset) or not isinstance(stores, Iterable):
+        raise InputError(f"Give a list of paths or URLs to merge, not {shorten(stores)}.")
+    sources = [locate(store) for store in stores]
+    if not sources:
+        raise InputError("There is no store to merge. Name at least one.")
+    target = locate(out)
+    if suffix_of(out) in (".nc", ".zip"):
+        raise InputError(
+            f"A merged store is a folder, so it cannot be {shown(out)}. End the name in .zarr. "
+            "`export` then gives NetCDF."
+        )
+    check_target(target, sources, "merged", overwrite=overwrite)
+
+    cube = merged_cube(sources)
+    save_store(target, cube)
+
+    software = cube.attrs["software"]
+    changes = "; ".join(filter(None, (differences(software[0], other) for other in software[1:])))
+    if changes:
+        warnings.warn(
+            f"{target} holds results from different versions: {changes}. The store records which "
+            "made which, but a fresh run may give other counts.",
+            VersionWarning,
+            stacklevel=2,
+        )
+    if missing := missing_lines(cube):
+        lines = [f"{target} is incomplete. Run the study into it to finish it.", *missing]
+        warnings.warn("\n".join(map(printable, lines)), IncompleteWarning, stacklevel=2)
+    return cube
