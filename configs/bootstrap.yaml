@@ -1,7 +1,7 @@
 # supt against the bootstrap tests of Barrett, Donald and Bhattacharya (2014).
 # All three test the null that x Lorenz-dominates y.
 seed: 2014
-replications: 4000
+replications: 10000
 curve: lorenz
 t: {from: 0.05, to: 0.95, step: 0.05}
 alpha: 0.05

@@ -6,7 +6,7 @@ block: choosing the arguments, catching warnings, and looking for impossible val
 
 import errno
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -53,13 +53,11 @@ def call_own_code(
             if each.own.vectorized:
                 stop_at(each.whole_block(rows.start, stop, caught))
         # The other functions advance together, so that the work can stop after any row.
-        one_pair = [each for each in calls if not each.own.vectorized]
-        for row in range(rows.start, stop if one_pair else 0):
-            for each in one_pair:
-                if failure := each.one_row(row, caught):
-                    stop_at(failure)
-                    break
-            if failure:
+        todo = range(rows.start, stop)
+        one_pair = [each.pair_by_pair(todo, caught) for each in calls if not each.own.vectorized]
+        for row, failures in zip(todo, zip(*one_pair, strict=True), strict=False):
+            if any(failures):
+                stop_at(next(filter(None, failures)))
                 break
             if time.perf_counter() > deadline and row + 1 < stop:
                 stop, earliest = row + 1, None
@@ -143,15 +141,36 @@ class OwnCalls:
         returned, error = self._attempt(rows, f"own method {row}", caught)
         if error is None:
             return self._record(returned, rows, caught)
-        self._keep_warnings(rows, caught)
-        if depends_on_machine(error):
-            return ProcedureFailure(self._procedure, row, error)
-        self._has_raised = True
-        for results in self.results:
-            results.errors[row] = error
-        if self.own.stops_on_error:
-            return ProcedureFailure(self._procedure, row, error, is_avoidable=True)
-        return None
+        return self._record_exception(error, row, caught)
+
+    def pair_by_pair(self, rows: range, caught: list[str]) -> Iterator[ProcedureFailure | None]:
+        """`one_row` for each of these rows in turn, with as little work as can be between calls."""
+        # The first call may be watched for its use of global generators, and a timed call needs a
+        # thread of its own. Those go the long way.
+        with_care = rows if self.own.timeout else rows[:1]
+        for row in with_care:
+            yield self.one_row(row, caught)
+        rest = rows[len(with_care) :]
+        copies = [sample[rest.start : rest.stop].copy() for sample in self._samples]
+        function, keywords = self._function, self._keywords
+        keywords_vary = bool(self.own.function.named.keys() & {"t", "rng", *self._arrays})
+        pvalues = self.results[0].single_pvalues
+        for row, samples in zip(rest, zip(*copies, strict=True), strict=True):
+            self.announce(row, row + 1)
+            if keywords_vary:
+                keywords = self._keywords_for(row, f"own method {row}")
+            try:
+                returned = function(*samples, **keywords)
+                if not isinstance(returned, float):
+                    returned = self._unwrap(returned)
+            except (Exception, SystemExit) as error:
+                yield self._record_exception(error, row, caught)
+                continue
+            if pvalues is not None and isinstance(returned, float) and not caught:
+                pvalues[row] = returned
+                yield None
+            else:
+                yield self._record(returned, slice(row, row + 1), caught)
 
     def check_values(self, first: int) -> ProcedureFailure | None:
         """Make impossible values errors. The earliest from the row `first` on may be a failure."""
@@ -202,31 +221,34 @@ class OwnCalls:
 
     def _arguments(self, rows: slice, purpose: str) -> tuple[list[Any], dict[str, Any]]:
         """The function gets copies of the arrays, so it may change them."""
-        own = self.own
-        index = rows if own.vectorized else rows.start
+        index = rows if self.own.vectorized else rows.start
         arguments: list[Any] = [sample[index].copy() for sample in self._samples]
-        keywords = self._keywords.copy()
+        if "rng" in self.own.positional:
+            arguments += [self.t.copy(), self.stream(purpose)]
+        return arguments, self._keywords_for(index, purpose)
+
+    def _keywords_for(self, index: int | slice, purpose: str) -> dict[str, Any]:
+        keywords, named = self._keywords.copy(), self.own.function.named
         for name, array in self._arrays.items():
             keywords[name] = array[index].copy()
-        if "rng" in own.positional:
-            arguments += [self.t.copy(), self.stream(purpose)]
-        if "t" in own.function.named:
+        if "t" in named:
             keywords["t"] = self.t.copy()
-        if "rng" in own.function.named:
+        if "rng" in named:
             keywords["rng"] = self.stream(purpose)
-        return arguments, keywords
+        return keywords
 
     def _run(self, arguments: list[Any], keywords: dict[str, Any]) -> Any:
-        """All that is the user's code. A result object, such as SciPy's, computes its interval."""
-        returned = self._function(*arguments, **keywords)
+        return self._unwrap(self._function(*arguments, **keywords))
+
+    def _unwrap(self, returned: Any) -> Any:
+        """A result object, such as SciPy's, stands for its p-value or its interval."""
         if self._procedure.kind == "test":
             return returned if self._procedure.output else getattr(returned, "pvalue", returned)
         limits = getattr(returned, "confidence_interval", returned)
         return limits(self.offered["confidence"]) if callable(limits) else limits
 
     def _record(self, returned: Any, rows: slice, caught: list[str]) -> ProcedureFailure | None:
-        if caught:
-            self._keep_warnings(rows, caught)
+        self._keep_warnings(rows, caught)
         for results in self.results:
             try:
                 results.keep(returned, rows)
@@ -235,9 +257,23 @@ class OwnCalls:
                 return ProcedureFailure(results.procedure, row_at_fault, wrong_shape)
         return None
 
+    def _record_exception(
+        self, error: BaseException, row: int, caught: list[str]
+    ) -> ProcedureFailure | None:
+        self._keep_warnings(slice(row, row + 1), caught)
+        if depends_on_machine(error):
+            return ProcedureFailure(self._procedure, row, error)
+        self._has_raised = True
+        for results in self.results:
+            results.errors[row] = error
+        if self.own.stops_on_error:
+            return ProcedureFailure(self._procedure, row, error, is_avoidable=True)
+        return None
+
     def _keep_warnings(self, rows: slice, caught: list[str]) -> None:
         for results in self.results if caught else ():
             results.warnings[rows.start] = rows.stop - rows.start, caught.copy()
+        caught.clear()
 
 
 def depends_on_machine(error: BaseException) -> bool:

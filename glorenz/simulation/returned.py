@@ -33,6 +33,13 @@ class OwnResults:
             self._width == 1 or not self._own.takes_t
         )
 
+    @property
+    def single_pvalues(self) -> Floats | None:
+        """By row, a view into which to write, if a call's whole result is one p-value."""
+        if not self._is_test or self.procedure.output or self._own.vectorized:
+            return None
+        return self.values[0, :, 0] if self._width == 1 else None
+
     def keep(self, returned: Any, rows: slice) -> None:
         """Keep what one call returned for these rows. A wrong shape raises `InputError`."""
         count = rows.stop - rows.start
