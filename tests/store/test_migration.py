@@ -12,7 +12,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from glorenz import open_results
+from glorenz import open_results, query
+from glorenz.errors import IncompleteWarning
 from glorenz.store.extension import extend
 from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
@@ -31,6 +32,8 @@ def unpacked(name):
     shutil.rmtree("study.zarr", ignore_errors=True)
     with zipfile.ZipFile(ROOT / f"tests/store/{name}.zarr.zip") as archive:
         archive.extractall("study.zarr")
+    if Path("study.zarr/own.py").exists():
+        shutil.copy("study.zarr/own.py", ".")
     plain = xr.open_zarr("study.zarr").load()
     return plain, json.loads(plain.attrs["config"])
 
@@ -54,14 +57,15 @@ def test_format_1_opens_whole_and_extends_to_a_fresh_run(name):
         assert_array_equal(extended[note].data[known], fresh[note].data[known])
 
 
-def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch):
+@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch, version):
     """It starts from a store that an earlier kill left on its spare set of chunks."""
-    _, config = unpacked("format-1-killed")
+    _, config = unpacked(f"format-{version}-killed")
     assert '"v2"' in Path("study.zarr/zarr.json").read_text()
     old, formats, replace = open_results("study.zarr"), [], Path.replace
     new = run_by_hand(config | {"replications": 300}, stored=old)
     for fatal in itertools.count(0, 37):
-        unpacked("format-1-killed")
+        unpacked(f"format-{version}-killed")
         calls = itertools.count()
 
         def dying(self, target, fatal=fatal, calls=calls):
@@ -76,15 +80,14 @@ def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch):
         formats.append(
             json.loads(Path("study.zarr/zarr.json").read_text())["attributes"]["format_version"]
         )
-        assert open_results("study.zarr").equals(old if formats[-1] == 1 else new)
+        assert open_results("study.zarr").equals(old if formats[-1] == version else new)
     assert formats == sorted(formats)
-    assert set(formats) == {1, 3}
+    assert set(formats) == {version, 3}
     assert open_results("study.zarr").identical(new)
 
 
 def test_format_2_keeps_opening_and_its_designs_keep_their_counts():
     plain, config = unpacked("format-2")
-    shutil.copy("study.zarr/own.py", ".")
     stored = open_results("study.zarr")
     assert plain.attrs["format_version"] == 2
     assert_same_measures(stored, run_by_hand(config), 1e-7)  # processors round differently
@@ -92,3 +95,32 @@ def test_format_2_keeps_opening_and_its_designs_keep_their_counts():
     assert_same_measures(run_by_hand(larger, stored=stored), run_by_hand(larger), 1e-7)
     assert all(variable.attrs["long_name"] for variable in plain.variables.values())
     assert np.all(stored["curve_failed"].sel(curve_method="picky") > 0)
+
+
+def test_a_killed_store_of_format_2_is_judged_anew_and_extends_to_a_fresh_run():
+    """Its own test `means` takes no t, and one of its swept values is 0 but for rounding."""
+    plain, config = unpacked("format-2-killed")
+    stored, fresh = open_results("study.zarr"), run_by_hand(config)
+    judged_anew = {"null_state", "curve_null_state", "curve_true_difference"}
+    for key in plain.data_vars.keys() - judged_anew:
+        assert_array_equal(stored[key], plain[key].to_numpy().tolist(), key)
+    assert_same_measures(run_by_hand(config, stored=stored), fresh, 1e-7)
+    assert_same_measures(stored, fresh[[*judged_anew, "method_true_difference"]], 1e-7)
+    for label in "scenario", "baseline", "m", "y_distribution", "y_fingerprint":
+        assert_array_equal(stored[label], fresh[label], label)
+
+    with pytest.warns(IncompleteWarning):
+        rows = query(stored, alpha=0.05).drop_duplicates(["scenario", "method"])
+    kinds = rows.pivot(index="scenario", columns="method", values="kind")
+    tests = ["means", "at-each-t", "on_grid", "supt"]
+    assert kinds.loc["crossing", tests].tolist() == ["power", "power", "size", "size"]
+    assert set(kinds.loc["declared", tests]) == set(kinds.loc["s:m=0"]) == {"size"}
+
+
+@pytest.mark.parametrize("name", ["format-3", "format-3-one-sample"])
+def test_format_3_keeps_opening_and_keeps_its_counts(name):
+    plain, config = unpacked(name)
+    assert plain.attrs["format_version"] == 3
+    stored = open_results("study.zarr")
+    assert_same_measures(stored, run_by_hand(config), 1e-7)
+    assert extend(stored, load_study(config))[1] == []  # no fingerprint has changed

@@ -1,13 +1,17 @@
 import json
+import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from glorenz.errors import InputError
+from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
+from tests.by_hand import run_by_hand
 from tests.known import ROOT
-from tests.support import sim, small_config
+from tests.support import BIN, sim, small_config
 
 TYPED = """\
 Seed: 2023
@@ -140,6 +144,20 @@ def test_accents_as_macos_stores_them_give_the_same_store():
     assert composed.output == decomposed.output == Path("results/caf\u00e9.zarr")
     Path("results/cafe_.zarr").mkdir(parents=True)  # as it used to be named
     assert load_study(small_config(name="cafe\u0301")).output.name == "cafe_.zarr"
+
+
+def test_accented_names_under_a_strict_ascii_locale():
+    config = small_config(
+        name="Étude", replications=1, scenarios={"é": {"x": "exp(1)", "y": "exp(1)"}}
+    )
+    Path("mine.yaml").write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
+    Path("results").mkdir()
+    StoreWriter(Path("results/Étude.zarr"), run_by_hand(config)).close()
+    strict = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(
+        [BIN / "glorenz-sim", "run", "mine.yaml"], env=strict, capture_output=True
+    )
+    assert "Nothing to compute: results/Étude.zarr" in done.stdout.decode(), done.stderr
 
 
 def test_a_dry_run_shows_the_study_as_understood():

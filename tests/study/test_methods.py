@@ -12,6 +12,7 @@ from glorenz import query, replay
 from glorenz.errors import InputError
 from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
+from tests.known import ROOT
 from tests.support import small_config
 
 MINE = """
@@ -89,6 +90,18 @@ def test_guarded_and_bootstrap_tests_give_the_counts_of_their_replays():
     assert (counts(cube, "safe") != counts(cube, "maxt")).any()
     with pytest.raises(InputError, match="no form for pairs"):
         load_study(config(guarded, scenarios={"s": scenario | {"correlation": 0.5}}))
+
+
+@pytest.mark.slow
+def test_the_shipped_study_of_the_bootstrap_tests_has_the_rates_of_a_separate_implementation():
+    """Those rest on 1,000 or more replications each."""
+    text = (ROOT / "configs/bootstrap.yaml").read_text()
+    assert len(text.splitlines()) <= 25
+    Path("study.yaml").write_text(text.replace("10000", "1500"))
+    rows = query(run_by_hand("study.yaml"), where="scenario=equal,bottom")
+    theirs = np.array([0.046, 0.055, 0.055, 0.053, 0.148, 0.113, 0.892, 0.062, 0.012])
+    error = np.sqrt(theirs * (1 - theirs) * (1 / 1000 + 1 / 1500))
+    assert np.all(abs(rows["rejection_rate"] - theirs) < 3 * error)
 
 
 def test_one_call_gives_several_pvalues():

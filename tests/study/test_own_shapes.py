@@ -195,6 +195,16 @@ def test_drawing_from_a_global_generator_is_warned_of_once(changes):
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("module", [np.random, random])
+def test_code_that_seeds_a_global_generator_from_rng_repeats_and_raises_no_alarm(module):
+    def seeds_a_library(x, y, rng):
+        module.seed(int(rng.integers(2**32)))
+        return module.random()
+
+    study = config(curve_methods=[{"function": seeds_a_library, "vectorized": False}])
+    assert_same_measures(run_by_hand(study), run_by_hand(study))
+
+
 def test_another_threads_draws_raise_no_alarm():
     def draws_elsewhere():
         (thread := threading.Thread(target=random.random)).start()
