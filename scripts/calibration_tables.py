@@ -48,6 +48,8 @@ def designs(folder: Path) -> Iterator[Table]:
     found = rates(folder / "dominance").query("method == 'dominance'")
     yield table("Dominance", found.groupby(["case", "n"], sort=False)["rejection_rate"].agg(span))
     yield by("The null of dominance", rates(folder / "dominance-nulls"), ["n"], ["supt", "xu"])
+    bootstrap = rates(folder / "bootstrap").groupby(["case", "n", "method"], sort=False)
+    yield table("The bootstrap tests", bootstrap["rejection_rate"].agg(span))
     yield by("Inequality", rates(folder / "inequality"), ["n"], ["maxt", "gini", "perm", "cjel"])
     rows = pd.concat([rates(folder / "weights"), rates(folder / "pairs")])
     yield by("Weights and pairs", rows, ["case", "n"], ["maxt", "perm", "cjel", "adf"])

@@ -45,7 +45,7 @@ _LEADING_COLUMNS = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
 def query(
     results: Results,
     *,
-    what: str = "rates",
+    what: str | None = None,
     where: Where = None,
     alpha: float | Sequence[float] | None = None,
     adjusted: bool = False,
@@ -56,8 +56,8 @@ def query(
     ----------
     results : path or xarray.Dataset
         A store, or the cube from `open_results`.
-    what : {"rates", "intervals", "contrasts"}
-        The kind of result.
+    what : {"rates", "intervals", "contrasts"}, optional
+        The kind of result. The default is the rates, or the intervals if the study has no tests.
     where : dict, optional
         The labels to keep, like `{"method": "jel", "t": [0.1, 0.5]}`. The keys are scenario, n,
         n1, n2, t, method, alpha, and the swept parameters and options.
@@ -84,8 +84,18 @@ def query(
         rows = glorenz.query("results/paper.zarr", where={"method": "jel"}, alpha=0.05)
         rows.groupby("kind")["rejection_rate"].mean()
     """
-    what, selection = check_choice("kind of result", what, SUBJECTS), select(results, where, alpha)
-    return result_rows(selection, what, selection.alphas or selection.labels("alpha"), adjusted)
+    selection = select(results, where, alpha)
+    levels = selection.alphas or selection.labels("alpha")
+    return result_rows(selection, kind_of_result(what, selection), levels, adjusted)
+
+
+def kind_of_result(what: str | None, selection: Selection) -> str:
+    """The checked `what`, or its default for this study."""
+    if what is not None:
+        return check_choice("kind of result", what, SUBJECTS)
+    cube = selection.cube
+    has_tests = any(cube.sizes[family.method_dim] for family in families(cube, "test"))
+    return "rates" if has_tests else "intervals"
 
 
 def result_rows(

@@ -91,7 +91,7 @@ def test_where_nothing_varies_the_intervals_are_undefined():
 def test_results_are_those_of_the_replayed_samples_however_the_work_is_cut():
     study = config(intervals=["adf", "cjel", "gini", OWN])
     cube = run_by_hand(study)
-    rows = query(cube, what="intervals")
+    rows = query(cube)
     curve = np.exp(0.5) * special.ndtr(special.ndtri(T) - 1)
     truths = {
         "adf": curve,

@@ -12,7 +12,7 @@ from glorenz.output.notebook import NotebookText
 from glorenz.output.records import as_data
 from glorenz.output.tables import Table, pieces, render
 from glorenz.results.grids import on_latest_grid
-from glorenz.results.queries import result_rows
+from glorenz.results.queries import kind_of_result, result_rows
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
@@ -29,7 +29,7 @@ _NAMED = ("scenario", "sweep", "method", "first", "second", "baseline")
 def table(
     results: Results,
     *,
-    what: str = "rates",
+    what: str | None = None,
     where: Where = None,
     alpha: float | Sequence[float] | None = None,
     adjusted: bool = False,
@@ -75,11 +75,11 @@ def table(
 
         print(glorenz.table("results/paper.zarr", columns="scenario", show="rate", format="latex"))
     """
-    what = check_choice("kind of result", what, SUBJECTS)
     format = check_choice("format", format, FORMATS)
     if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
     selection = select(results, where, alpha)
+    what = kind_of_result(what, selection)
     is_data = format in ("csv", "json")
     grid_note = ""
     if not is_data:
