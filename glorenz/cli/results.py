@@ -37,9 +37,7 @@ def status(store: str) -> None:
 @click.option(
     "--what",
     type=click.Choice(list(SUBJECTS), case_sensitive=False),
-    default="rates",
-    show_default=True,
-    help="The kind of result.",
+    help="The kind of result.  [default: rates, or intervals if the study has no tests]",
 )
 @options.where
 @options.alpha

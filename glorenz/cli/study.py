@@ -29,6 +29,8 @@ def init(name: str) -> None:
     calibration   every method on many kinds of incomes
     own-method    a study with a test of your own, and its code
     race          your own test against ours, over 12 effect sizes
+    theil         your own interval for one sample's Theil index
+    bootstrap     supt against the tests of Barrett, Donald and Bhattacharya
     dominance, dominance-nulls, inequality, weights, pairs, clusters:
                   the sizes and powers of the tests for those questions
     application-1 to application-4: recipes for `glorenz compare`

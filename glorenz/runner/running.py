@@ -116,10 +116,11 @@ def execute(
         study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
     ) as session:
         run = session.run(study)
-        from glorenz.runner.failures import incident_lines  # late, like the session's imports
+        from glorenz.runner.remarks import remarks, warn_of_decisions  # late, as it needs xarray
 
-        for line in incident_lines(run.cube, study):
+        for line in remarks(run.cube, study, has_computed=run.computed > 0):
             session.reporter.say(line)
+        warn_of_decisions(run.cube, study)
         return run
 
 
