@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -9,9 +10,9 @@ import dask
 import pytest
 
 from glorenz.cluster.queues import job_class, job_options
-from glorenz.errors import InputError
+from glorenz.errors import InputError, RunError
 from glorenz.study.loading import load_study
-from tests.support import sim, small_config, write_config
+from tests.support import process, sim, small_config, wait_until, write_config
 
 HOSTILE = "my $(touch made) 'study'.yaml"
 
@@ -155,3 +156,48 @@ def test_the_scripts_from_init_pass_the_config_as_text_and_resume_when_requeued(
     assert (done.returncode, done.stdout.splitlines()) == (7, ["run", HOSTILE])
     assert requeue in script.read_text().splitlines()
     assert not Path("made").exists()
+
+
+@pytest.mark.parametrize("has_progress", [False, True])
+def test_the_slurm_script_requeues_only_a_run_that_made_progress(has_progress, stand_in):
+    assert sim("init", "slurm").exit_code == 0
+    stand_in("scontrol", 'echo "$@" > asked')
+    note = 'echo yes > "$GLORENZ_PROGRESS_FILE";' if has_progress else ""
+    stand_in(
+        "glorenz-sim", f"trap '{note} exit 130' TERM; touch begun; while sleep 0.1; do :; done"
+    )
+    with process("./slurm.sh", "study.yaml", env=os.environ | {"SLURM_JOB_ID": "41"}) as job:
+        wait_until(Path("begun").exists)
+        job.send_signal(signal.SIGUSR1)
+        assert job.wait(30) == (0 if has_progress else 1)
+    assert Path("asked").exists() == has_progress
+    assert ("made no progress" in Path("log.txt").read_text()) != has_progress
+
+
+def test_a_run_tells_a_job_script_whether_it_has_added_counts(run, monkeypatch):
+    def fails_from_now_on(x, y, t, rng):
+        raise ValueError
+
+    monkeypatch.setenv("GLORENZ_PROGRESS_FILE", "progress")
+    for has_progress in True, False:  # the second time, only the test that fails is left
+        with pytest.raises(RunError):
+            run(methods=["adf", fails_from_now_on], replications=1)
+        assert Path("progress").exists() == has_progress
+        Path("progress").unlink(missing_ok=True)
+
+
+def test_the_sge_script_finds_the_program_on_the_submitters_path(stand_in):
+    assert sim("init", "sge").exit_code == 0
+    stand_in("glorenz-sim", "exit 7")
+    environment = {"PATH": "/usr/bin:/bin", "SGE_O_PATH": os.environ["PATH"], "CONFIG": "a.yaml"}
+    assert subprocess.run(["./sge.sh"], env=environment).returncode == 7
+
+
+def test_a_jobs_workers_get_our_environment_unless_the_user_has_set_it():
+    script = script_of(
+        type="slurm", python="env -0 #", job_script_prologue="export OMP_NUM_THREADS=4"
+    )
+    environment = {"PATH": os.environ["PATH"], "MALLOC_MMAP_THRESHOLD_": "5"}
+    found = subprocess.check_output(["bash", "-c", script], env=environment, text=True).split("\0")
+    expected = {"OMP_NUM_THREADS=4", "MALLOC_MMAP_THRESHOLD_=5", f"MALLOC_TRIM_THRESHOLD_={2**26}"}
+    assert expected <= set(found)

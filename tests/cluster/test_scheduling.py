@@ -2,12 +2,15 @@
 
 import asyncio
 import contextlib
+import copy
 import json
 import os
 import shutil
 import signal
+import socket
 import sys
 import sysconfig
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,13 +19,15 @@ from distributed import SchedulerPlugin, Worker
 from distributed.core import Status
 
 from glorenz import open_results, run_study
-from glorenz.cluster import tasks
+from glorenz.cluster import monitor, tasks
 from glorenz.errors import RunError
 from glorenz.runner import driver, plan
+from glorenz.simulation.experiment import Experiment
 from tests.support import (
     assert_same_counts,
     cluster_of,
     dask_worker,
+    has_progress,
     paced_study,
     pause,
     small_config,
@@ -70,6 +75,7 @@ def someone_elses_task(client, worker):
 def wait_for_message(capsys, text):
     said = []
     wait_until(lambda: said.append(capsys.readouterr().err) or text in "".join(said))
+    return "".join(said)
 
 
 class Spy(SchedulerPlugin):
@@ -156,6 +162,61 @@ def test_a_run_says_what_it_is_waiting_for(client, capsys):
         run.result(90)
         assert other.result()
     assert_fresh_counts(client)
+
+
+def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch, capsys):
+    """Its address leads to a closed port. test_hosts.py has a real firewall."""
+    monkeypatch.setattr(monitor, "NO_ANSWER", 0.5)
+    with socket.socket() as closed, cluster_of(0) as (cluster, own):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        cluster.worker_spec["a"] = copy.deepcopy(cluster.new_spec)
+        cluster.worker_spec["a"]["options"]["contact_address"] = address
+        cluster.scale(1)
+        run = in_background(own, small_config())
+        said = wait_for_message(capsys, "No usable workers")
+        cluster.scale(2)
+        assert (run.result(90)["replications"] == 600).all()
+    reminder = said.partition("No usable workers")[2]
+    assert f"{address}, which is alive, but the scheduler cannot connect to it" in reminder
+    assert "firewall" in reminder
+
+
+def test_a_silent_scheduler_is_named_and_its_workers_are_not_blamed(monkeypatch, capsys):
+    monkeypatch.setattr(driver, "NO_ANSWER", 0.3)
+    monkeypatch.setattr(monitor, "NO_ANSWER", 1.5)
+    paced_study(0.05, replications=150_000, sizes=10)
+    with cluster_of(1) as (cluster, own):
+        run = in_background(own)
+        wait_until(has_progress)
+        capsys.readouterr()
+        handlers = cluster.scheduler.handlers
+        usual, until = handlers["identity"], time.monotonic() + 5
+
+        async def late_identity(n_workers):
+            await asyncio.sleep(until - time.monotonic())
+            return usual(n_workers=n_workers)
+
+        handlers["identity"] = late_identity
+        said = wait_for_message(capsys, "The scheduler answers again.")
+        unpace()
+        run.result(90)
+    assert "The scheduler has not answered" in said
+    assert "network link" in said
+    assert "frozen" not in said
+
+
+def test_a_run_that_compiles_says_so_and_nothing_of_waiting(client, monkeypatch, capsys):
+    compiled = time.monotonic() + 5
+    monkeypatch.setattr(driver, "_FIRST_REMINDER", 2)
+    monkeypatch.setattr(Experiment, "delay", lambda _: "Compiling.")
+    monkeypatch.setattr(
+        Experiment, "load", lambda _: wait_until(lambda: time.monotonic() > compiled)
+    )
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 0.1)
+    run_study(small_config(replications=1), client=client, output=STORE)
+    said = capsys.readouterr().err
+    assert (said.count("Compiling."), said.count("No result")) == (1, 0)
 
 
 def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):

@@ -21,13 +21,13 @@ MINE = """
 import time, warnings
 import numpy as np
 
-def spins(x, y):
+def loops(x, y):
     while x[0] > 12:
-        pass
+        time.sleep(0.01)
     return 0.5
 
-def spins_on_a_block(x, y, t, rng):
-    return np.array([spins(row, y) for row in x])
+def loops_on_a_block(x, y, t, rng):
+    return np.array([loops(row, y) for row in x])
 
 def too_large(x, y):
     return np.empty(2**57 * int(x[0] > 12)).size + 0.5
@@ -57,8 +57,8 @@ def config(name, **entry):
 @pytest.mark.parametrize(
     ("name", "timeout", "cause", "remedy"),
     [
-        ("spins", 0.5, "`timeout` of 0.5 s (mine.py, line", "raise the `timeout`"),
-        ("spins_on_a_block", 0.5, "`timeout` of 0.5 s (mine.py, line", "raise the `timeout`"),
+        ("loops", 1.5, "`timeout` of 1.5 s (mine.py, line", "raise the `timeout`"),
+        ("loops_on_a_block", 1.5, "`timeout` of 1.5 s (mine.py, line", "raise the `timeout`"),
         ("too_large", None, "MemoryError", "more memory"),
         ("too_large_for_a_block", None, "MemoryError", "more memory"),
         ("wraps_it", None, "no fit", "more memory"),
@@ -82,10 +82,10 @@ def test_running_out_of_time_or_memory_is_never_a_result(name, timeout, cause, r
 
 
 def test_replay_shows_where_a_call_was_when_its_time_ran_out():
-    write_config(**config("spins_on_a_block", timeout=0.3))
+    write_config(**config("loops_on_a_block", timeout=0.3))
     shown = sim("replay", "study.yaml", "--replication", 0).output
     assert "took longer than its `timeout` of 0.3 s" in shown
-    assert "in spins\n" in shown
+    assert "in loops\n" in shown
     assert "threading.py" not in shown
 
 
@@ -110,7 +110,7 @@ def test_a_late_return_from_compiled_code_is_a_timeout():
 
 @pytest.mark.parametrize(
     "entry",
-    [{"function": "mine.py:spins", "timeout": seconds} for seconds in (0, -1, "soon", True)]
+    [{"function": "mine.py:loops", "timeout": seconds} for seconds in (0, -1, "soon", True)]
     + [{"method": "maxt", "timeout": 5}],
 )
 def test_a_timeout_must_be_positive_and_belong_to_own_code(entry):

@@ -1,0 +1,244 @@
+"""Own code that forks or hangs, on real workers."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+from glorenz import open_results, replay, run_study
+from glorenz.cluster import monitor
+from glorenz.errors import Interrupted, RunError
+from glorenz.runner import driver, hold_ups, plan
+from glorenz.runner.signals import StopRequest
+from tests.by_hand import run_by_hand
+from tests.support import (
+    BIN,
+    LOOPBACK_CLUSTER,
+    are_gone,
+    assert_same_counts,
+    cluster_of,
+    process,
+    wait_until,
+)
+
+STORE = "results/study.zarr"
+FIRST_HANG = 218  # the first replication of the scenario `a` in which x[0] > 16.4
+MINE = """
+import ctypes, multiprocessing, os, pathlib, time
+
+HERE = pathlib.Path(__file__).parent
+
+def forks(x, y):
+    with multiprocessing.Pool(1) as pool:
+        return pool.apply(abs, (-0.5,))
+
+def waits_in_a_child(x, y):
+    with multiprocessing.Pool(1) as pool:
+        pool.apply(note_process)
+        pool.apply(time.sleep, (600,))
+
+def note_process():
+    with (HERE / "hung").open("a") as file:
+        print(os.getpid(), file=file)
+
+def hangs(x, y):
+    if x[0] > 16.4 and not (HERE / "released").exists():
+        note_process()
+        while not (HERE / "released").exists():
+            time.sleep(0.05)
+    return y[0] % 1
+
+def keeps_the_lock(x, y):
+    if x[0] > 16.4:
+        note_process()
+        ctypes.PyDLL(None).sleep(600)
+    return 0.5
+"""
+
+
+def study(name, **entry):
+    Path("mine.py").write_text(MINE)
+    config = {
+        "seed": 1,
+        "replications": 8 if name == "forks" else 1000,
+        "t": 0.5,
+        "sizes": [20],
+        "methods": ["adf"],
+        "curve_methods": [{"function": f"mine.py:{name}", "vectorized": False, **entry}],
+        "scenarios": {"a": {"x": "chi2(4)", "y": "chi2(4)"}, "b": {"x": "chi2(1)", "y": "chi2(1)"}},
+    }
+    Path("study.yaml").write_text(json.dumps(config))
+    return config
+
+
+@pytest.fixture(autouse=True)
+def _impatient(monkeypatch):
+    monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0.5)
+    monkeypatch.setattr(driver, "_FIRST_REMINDER", 0.3)
+    monkeypatch.setattr(hold_ups, "GRACE", 0.5)
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 0.3)
+    yield
+    Path("released").touch()
+
+
+@pytest.fixture
+def stop(monkeypatch):
+    """An event that stops a run in another thread, as Ctrl-C would."""
+    event, check = threading.Event(), StopRequest.check
+
+    def check_event(request):
+        if event.is_set():
+            request.defer()
+            request.handle()
+        check(request)
+
+    monkeypatch.setattr(StopRequest, "check", check_event)
+    yield event
+    event.set()
+
+
+def in_background(**options):
+    return ThreadPoolExecutor(1).submit(run_study, "study.yaml", **options)
+
+
+def hung():
+    """The process of each call that has hung."""
+    return list(map(int, Path("hung").read_text().split())) if Path("hung").exists() else []
+
+
+def wait_for_message(capsys, text):
+    said = []
+    wait_until(lambda: said.append(capsys.readouterr().err) or text in "".join(said))
+    return "".join(said)
+
+
+def has_all_other_work():
+    """All of `adf`, and the own test in the sound cell."""
+    cube = open_results(STORE)
+    own_in_b = cube["curve_replications"].sel(scenario="b")
+    return bool((cube["replications"] == 1000).all() and own_in_b == 1000)
+
+
+def test_own_code_may_use_multiprocessing_on_local_workers():
+    study("forks")
+    children = set(psutil.Process().children(recursive=True))
+    cube = run_study("study.yaml", workers=1, progress=False)
+    assert (cube["curve_pvalue_counts"].sel(pvalue_edge=0.5) == 8).all()
+    assert set(psutil.Process().children(recursive=True)) <= children
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_the_processes_of_own_code_end_with_the_run(number):
+    study("waits_in_a_child")
+    with process(BIN / "glorenz-sim", "run", "study.yaml", "--workers", 1) as run:
+        (child,) = wait_until(hung)
+        family = psutil.Process(run.pid).children(recursive=True)
+        assert child in [member.pid for member in family]
+        os.killpg(run.pid, number)
+        wait_until(lambda: are_gone(family), 30)
+
+
+def test_a_hang_is_named_and_leaves_the_other_work_and_two_of_five_workers_free(capsys, stop):
+    config = study("hangs")
+    with cluster_of(5) as (cluster, own):
+        run = in_background(client=own)
+        said = wait_for_message(capsys, "All other work is done.")
+        wait_until(has_all_other_work)
+        wait_until(lambda: len(hung()) >= 3)
+        time.sleep(1.5)
+        assert len(hung()) == 3
+        assert own.submit(abs, -1).result(30) == 1
+        stop.set()
+        with pytest.raises(Interrupted):
+            run.result(30)
+        # The calls are interrupted, so that the cluster has all its workers back.
+        wait_until(lambda: not any(w.state.executing for w in cluster.workers.values()), 30)
+    named = re.search(
+        r"Method 'hangs' has not returned for .* from replication (\d+) of scenario 'a', "
+        "n = 20x20.*add a `timeout`",
+        said,
+    )
+    Path("released").touch()
+    assert replay(config, scenario="a", replication=int(named[1])).x[0] > 16.4
+
+
+def test_one_held_thread_leaves_the_others_working_and_a_late_return_counts(client):
+    config = study("hangs")
+    with cluster_of(1, threads=4) as (_, own):
+        run = in_background(client=own)
+        wait_until(lambda: hung() and has_all_other_work())
+        Path("released").touch()
+        cube = run.result(90)
+    assert_same_counts(cube, run_by_hand(config))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_hang_on_local_workers_leaves_no_other_work_undone_and_no_process(workers):
+    study("hangs")
+    with process(BIN / "glorenz-sim", "run", "study.yaml", "--workers", workers) as run:
+        wait_until(lambda: hung() and has_all_other_work(), 180)
+        family = psutil.Process(run.pid).children(recursive=True)
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.wait(30) == 130
+    assert are_gone(family)
+    named = r"Method 'hangs' has not returned for .* from replication \d+ of scenario 'a'"
+    assert re.search(named, Path("log.txt").read_text())
+
+
+def assert_times_out(**options):
+    failure = rf"scenario 'a', n = 20x20, block 0, at replication {FIRST_HANG}: .*`timeout` of 2 s"
+    command = f"glorenz-sim replay study.yaml --scenario a --n 20x20 --replication {FIRST_HANG}"
+    with pytest.raises(RunError, match=f"{failure}.*\nTo replay it: {command}"):
+        run_study("study.yaml", progress=False, **options)
+    assert has_all_other_work()
+    in_a = open_results(STORE).sel(scenario="a")
+    assert (in_a["curve_replications"], in_a["curve_undefined"]) == (FIRST_HANG, 0)
+
+
+def test_a_timeout_frees_a_worker_that_is_not_ours_and_leaves_it_running():
+    study("hangs", timeout=2, on_error="undefined")
+    with cluster_of(1) as (cluster, own):
+        workers = set(cluster.scheduler.workers)
+        assert_times_out(client=own)
+        assert set(cluster.scheduler.workers) == workers
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["hangs", "keeps_the_lock"])
+def test_a_timeout_replaces_a_local_worker(name, monkeypatch):
+    study(name, timeout=2, on_error="undefined")
+    finish, workers = plan.Plan.finish, set()
+
+    def note_workers(*arguments):
+        workers.update(child.pid for child in psutil.Process().children())
+        finish(*arguments)
+
+    monkeypatch.setattr(plan.Plan, "finish", note_workers)
+    others = {child.pid for child in psutil.Process().children()}
+    assert_times_out(workers=1)
+    assert workers - others - {hung()[0]}, "the first worker did all the work"
+
+
+@pytest.mark.slow
+def test_a_nanny_tells_of_a_call_that_keeps_pythons_lock(monkeypatch):
+    monkeypatch.setattr(monitor, "NO_ANSWER", 3)
+    study("keeps_the_lock", timeout=2)
+    options = LOOPBACK_CLUSTER | {"processes": True, "n_workers": 3, "threads_per_worker": 1}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as own:
+        try:
+            assert_times_out(client=own)
+        finally:
+            for pid in hung():
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
