@@ -1,4 +1,4 @@
-"""The report on a large study, against the query of all its cells."""
+"""The report on a study, against the query of all its cells."""
 
 import tempfile
 from collections.abc import Iterator
@@ -26,19 +26,47 @@ LARGE_STUDIES: dict[str, dict[str, Any]] = {
 }
 
 
+_SWEEP = {
+    "replications": 500,
+    "t": [0.1, 0.25, 0.5, 0.75, 0.9, 1],
+    "sizes": [[30, 30], [30, 150], [150, 30], [100, 100]],
+    "methods": ["adf", "cjel", "perm"],
+    "curve_methods": ["maxt", "supt"],
+    "intervals": ["cjel", "adf", "maxt"],
+    "contrasts": [["cjel", "perm"], ["maxt", "supt"]],
+    "scenarios": {
+        "ln": {
+            "x": "lognormal(0.85, 0.6)",
+            "y": "lognormal(mu, sigma)",
+            "vary": {"mu": [0.7, 0.85, 1.0, 1.15], "sigma": [0.4, 0.6, 0.8]},
+            "baseline": {"mu": 0.85, "sigma": 0.6},
+        }
+    },
+}
+
+
 def large_report() -> Iterator[str]:
     """seconds for the commands `report` and `query --format csv` on 2,000 cells"""
     for name, study in LARGE_STUDIES.items():
-        with tempfile.TemporaryDirectory() as folder:
-            store = Path(folder, "study.zarr")
-            run_study(study | {"seed": 1, "replications": 100}, output=store, progress=False)
-            arguments = {"report": ["--out", "report.html"], "query": ["--format", "csv"]}
-            rivals = {
-                verb: partial(command, [BIN / "glorenz-sim", verb, store, *rest], Path(folder))
-                for verb, rest in arguments.items()
-            }
-            report, query = medians(rivals, 3).values()
-        yield f"{name}: report {report:.1f}, query {query:.1f} ({report / query:.1f} times)"
+        yield f"{name}: {_report_against_query(study)}"
 
 
-BENCHMARKS = {"large_report": large_report}
+def sweep_report() -> Iterator[str]:
+    """seconds for `report` and `query --format csv` on a sweep with every kind of result"""
+    yield f"12 scenarios, 4 sizes, 6 values of t: {_report_against_query(_SWEEP)}"
+
+
+def _report_against_query(study: dict[str, Any]) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "study.zarr")
+        run_study({"seed": 1, "replications": 100} | study, output=store, progress=False)
+        arguments = {"report": ["--out", "report.html"], "query": ["--format", "csv"]}
+        rivals = {
+            verb: partial(command, [BIN / "glorenz-sim", verb, store, *rest], Path(folder))
+            for verb, rest in arguments.items()
+        }
+        report, query = medians(rivals, 3).values()
+    return f"report {report:.1f}, query {query:.1f} ({report / query:.1f} times)"
+
+
+BENCHMARKS = {"large_report": large_report, "sweep_report": sweep_report}

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,9 +11,6 @@ from glorenz.errors import InputError, suggest
 from glorenz.output.files import write_file
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
 from glorenz.urls import shown, suffix_of
-
-if TYPE_CHECKING:
-    from glorenz.study.loading import Study
 
 _CONFIG = click.argument("config", type=click.Path())
 
@@ -102,15 +99,15 @@ def run(
             click.echo(line)
         return
 
-    from glorenz.runner.running import execute
+    from glorenz.runner.running import execute, outcome
 
-    cube, computed, seconds = execute(study, overwrite=overwrite, dashboard=dashboard)
+    finished = execute(study, overwrite=overwrite, dashboard=dashboard)
 
     from glorenz.results.tables.summary import sizes_in_brief
 
-    click.echo(_outcome(study, computed, seconds))
+    click.echo(outcome(study, finished))
     if study.part is None:
-        click.echo(sizes_in_brief(cube), nl=False)
+        click.echo(sizes_in_brief(finished.cube), nl=False)
         click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
     elif study.output == whole.output:
         click.echo("Once all parts are done: glorenz-sim merge OUT STORE...")
@@ -119,20 +116,6 @@ def run(
         start, _, end = str(part_store(whole.output, "*", study.part.of)).rpartition("*")
         stores = f"{shlex.quote(str(whole.output))} {shlex.quote(start)}*{end}"
         click.echo(f"Once all parts are done: glorenz-sim merge {stores}")
-
-
-def _outcome(study: "Study", computed: int, seconds: float) -> str:
-    from glorenz.output.words import counted
-    from glorenz.progress import duration
-    from glorenz.runner.parts import describe_choice
-
-    if study.part and not study.chosen:
-        return f"Part {study.part} has no cells, so {study.output} gets no results."
-    if not computed:
-        asked = "this study" if study.chosen is None else describe_choice(study)
-        return f"Nothing to compute: {study.output} already holds {asked}."
-    ran = f"Ran {counted(computed, 'replication')} in {duration(seconds)}, into {study.output}"
-    return ran if study.chosen is None else f"{ran}\nThat completes {describe_choice(study)}."
 
 
 @click.command()

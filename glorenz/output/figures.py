@@ -2,12 +2,10 @@
 
 import io
 import math
-import os
 import re
 from collections.abc import Iterable, Sequence
 from colorsys import hsv_to_rgb
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -18,6 +16,7 @@ from matplotlib.figure import Figure
 from glorenz.errors import InputError, shorten
 from glorenz.output.files import write_file
 from glorenz.output.lettering import TEXT_SIZE, Entry, legend_of
+from glorenz.urls import Place, shown, suffix_of
 
 PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches
 BAND: dict[str, Any] = {"color": "0.87", "linewidth": 0}
@@ -107,9 +106,11 @@ def add_legend(figure: Figure, entries: Iterable[Entry]) -> None:
     figure.set_figheight(figure.get_figheight() + max(extra_height, 0))
 
 
-def figure_format(path: str | os.PathLike[str]) -> str:
-    if (suffix := Path(path).suffix.lower().lstrip(".")) not in _UNDATED:
-        raise InputError(f"Cannot tell the format of {path}. End the name in .png, .svg or .pdf.")
+def figure_format(path: Place) -> str:
+    if (suffix := suffix_of(path).lstrip(".")) not in _UNDATED:
+        raise InputError(
+            f"Cannot tell the format of {shown(path)}. End the name in .png, .svg or .pdf."
+        )
     return suffix
 
 
@@ -120,11 +121,11 @@ def figure_bytes(figure: Figure, format: str, dpi: int = 300) -> bytes:
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save_figure(figure: Figure, path: Place) -> None:
     write_file(path, figure_bytes(figure, figure_format(path)))
 
 
-def save_pages(figures: Iterable[Figure], path: str | os.PathLike[str]) -> None:
+def save_pages(figures: Iterable[Figure], path: Place) -> None:
     """Write a PDF with a page for each figure."""
     from matplotlib.backends.backend_pdf import PdfPages  # slow to import
 

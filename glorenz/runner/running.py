@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from glorenz.cluster.connection import Connection, connect
 from glorenz.errors import Interrupted, RunError, VersionWarning
 from glorenz.output.words import counted
-from glorenz.progress import Reporter
-from glorenz.runner.parts import limited, part_attribute
+from glorenz.progress import Reporter, duration
+from glorenz.runner.parts import describe_choice, limited, part_attribute
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.folder import holds_store, locked
@@ -59,7 +59,7 @@ def run_study(
     overwrite : bool
         Whether to discard the store's results and start over.
     progress : bool
-        Whether to report on standard error.
+        Whether to report on standard error, or with a live bar in a notebook.
     dashboard : bool
         Whether to serve Dask's dashboard on loopback during the run, and print its address.
     where : dict, optional
@@ -98,9 +98,21 @@ def run_study(
         local=local,
     )
     study = limited(study, where, part, keeps_output=output is not None)
-    return execute(
-        study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
-    ).cube
+    run = execute(study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard)
+    Reporter(quiet=not progress).finish(f"Finished. {outcome(study, run)}")
+    return run.cube
+
+
+def outcome(study: Study, run: "Run") -> str:
+    """What a finished run has done, in a sentence or two."""
+    if study.part and not study.chosen:
+        return f"Part {study.part} has no cells, so {study.output} gets no results."
+    if not run.computed:
+        asked = "this study" if study.chosen is None else describe_choice(study)
+        return f"Nothing to compute: {study.output} already holds {asked}."
+    work = f"{counted(run.computed, 'replication')} in {duration(run.seconds)}"
+    ran = f"Ran {work}, into {study.output}"
+    return ran if study.chosen is None else f"{ran}\nThat completes {describe_choice(study)}."
 
 
 def execute(

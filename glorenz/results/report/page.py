@@ -29,6 +29,7 @@ from glorenz.results.tables.pivot import pivot
 from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import Labels, View, Views
 from glorenz.store.schema import all_families
+from glorenz.urls import shown, suffix_of
 
 _MOST_LINES = 20_000  # of the tables of one kind of result
 _MOST_TABLES = 40  # past this many scenarios, one table holds them all
@@ -66,8 +67,8 @@ def report(
 
         glorenz.report("results/paper.zarr", "report.html", labels={"jel": "JEL"})
     """
-    if not str(out).lower().endswith((".html", ".htm")):
-        raise InputError(f"The report is HTML. End its name in .html, unlike {out}.")
+    if suffix_of(out) not in (".html", ".htm"):
+        raise InputError(f"The report is HTML. End its name in .html, unlike {shown(out)}.")
     selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")
@@ -152,8 +153,8 @@ def _tables(view: View) -> tuple[list[Table], int]:
     if is_small:
         return list(usual_tables(view, style)), 0
     down = ["scenario", "n", "t"]
-    shown = rows[view.numbered(rows, down)[0] < _MOST_LINES]
-    return [pivot(view, shown, down, ["method"], style)], len(rows) - len(shown)
+    first = rows[view.numbered(rows, down)[0] < _MOST_LINES]
+    return [pivot(view, first, down, ["method"], style)], len(rows) - len(first)
 
 
 def _settings(by_subject: dict[str, View]) -> dict[str, str]:
