@@ -163,7 +163,13 @@ def choose(choice: Choice) -> contextlib.AbstractContextManager[None]:
 
 def announcing(say: Callable[[str], object]) -> contextlib.AbstractContextManager[None]:
     """Within a `with` block, call `say(COMPILING)` before the first kernel is compiled."""
-    return _setting(_announce, functools.cache(say))
+    is_said = threading.Lock()
+
+    def say_once(message: str) -> None:
+        if is_said.acquire(blocking=False):
+            say(message)
+
+    return _setting(_announce, say_once)
 
 
 def is_ready(work: Callable[[], object]) -> bool:

@@ -66,10 +66,7 @@ class Difference:
 
     @property
     def signed_square(self) -> Floats:
-        """z |z| for permutation tests: 0 if d is 0, and infinite if only the variance is."""
-        d = self.estimate
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.where(d == 0, 0, d * np.abs(d) / self.variance)
+        return signed_square(self.estimate, self.variance)
 
     def errors_alone(self) -> tuple[Floats, Floats]:
         """The standard errors of x's estimates and of y's."""
@@ -79,3 +76,9 @@ class Difference:
 
     def _without_noise(self, variance: Floats) -> Floats:
         return np.where(variance <= self._noise**2, 0, variance)
+
+
+def signed_square(d: Floats, variance: Floats) -> Floats:
+    """z |z| as permutation tests count it: 0 if d is 0, and infinite if only the variance is."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(d == 0, 0, d * np.abs(d) / variance)

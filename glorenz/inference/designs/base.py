@@ -80,6 +80,14 @@ class Covariance(NamedTuple):
         )
 
 
+class Linearisation(NamedTuple):
+    """A variance that is the sum of squares of some deviations, made from the units' totals."""
+
+    units: Integers  # of the samples' values, one sample after the other
+    number_of_units: int
+    deviations: Callable[[Floats], Floats]  # from totals by row and unit, by row
+
+
 class SamplingDesign(ABC):
     """How x and y were drawn."""
 
@@ -100,17 +108,20 @@ class SamplingDesign(ABC):
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         """The covariance of x - y, or of one side if the other is None."""
 
-    @abstractmethod
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         """The covariance of x - y, as the permutation test estimates it."""
+        return self.covariance(x, y)
 
     def for_samples(self, x: Sample, y: Sample) -> Self:
         """This design, with what only the samples show, such as whether they share a PSU."""
         return self
 
-    def for_guarded_draws(self, samples: Sequence[Sample]) -> "SamplingDesign":
-        """The design that gives the variance in each draw of the guarded test."""
-        return self
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation | None:
+        """The variance in a draw of the guarded test, for samples of one row.
+
+        None stands for that of independent values.
+        """
+        return None
 
     def psus(self, side: int, sample: Sample) -> Integers | None:
         """The PSU of each value of x (side 0) or y (side 1), or None if the design shows none."""

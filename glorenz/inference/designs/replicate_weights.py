@@ -4,7 +4,6 @@ A sample's `units` are its values' rows in the file.
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
@@ -12,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.cores import usable_cores
+from glorenz.cores import map_in_threads, usable_cores
 from glorenz.errors import InputError
-from glorenz.inference.designs.base import Covariance, either, sums_by, units_of
+from glorenz.inference.designs.base import Covariance, Linearisation, either, units_of
 from glorenz.inference.designs.survey import Survey
 from glorenz.inference.measures.base import Estimates
 from glorenz.inference.samples import Sample
@@ -54,12 +53,16 @@ class ReplicateWeights(Survey):
 
         return Covariance.of_deviations(lambda j: deviations()[None, :, j], either(x, y).points)
 
-    def for_guarded_draws(self, samples: Sequence[Sample]) -> "LinearisedReplicates":
-        rows = np.unique(np.hstack([units_of(sample) for sample in samples]))
-        position = np.zeros(len(self.main_weights), np.int64)
-        position[rows] = np.arange(len(rows))
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation:
+        """To first order, a replicate moves an estimate by the sum of (w_r / w - 1) p z.
+
+        Computing every replicate afresh in every draw would take too long.
+        """
+        file_rows = np.concatenate([units_of(sample)[0] for sample in samples])
+        rows, units = np.unique(file_rows, return_inverse=True)
         changes = self.weights[:, rows] / self.main_weights[rows] - 1
-        return LinearisedReplicates(position, changes.T * np.sqrt(self.factors))
+        changes = changes.T * np.sqrt(self.factors)
+        return Linearisation(units, len(rows), lambda totals: totals @ changes)
 
     def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
         """One more row of the file, which each replicate scales as it does the copied one."""
@@ -92,33 +95,9 @@ class ReplicateWeights(Survey):
             return side.under(weights[None])[0]
 
         if side not in self._known_shifts:
-            with ThreadPoolExecutor(usable_cores()) as pool:
-                estimates = list(pool.map(estimate, range(len(self.weights))))
+            estimates = list(map_in_threads(estimate, range(len(self.weights)), usable_cores()))
             self._known_shifts[side] = np.array(estimates) - side.estimate
         return self._known_shifts[side]
-
-
-@dataclass(frozen=True, eq=False)
-class LinearisedReplicates(Survey):
-    """Replicate weights to first order: a replicate moves an estimate by sum (w_r / w - 1) p z.
-
-    The guarded test uses this, as it cannot afford to compute every replicate in every draw.
-    """
-
-    position: Integers  # of each row of the file among the samples' rows
-    changes: Floats  # by those rows and replicate: (w_r / w - 1) times the root of its factor
-
-    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        def by_row(side: Estimates | None, j: int) -> Floats:
-            if side is None:
-                return np.zeros((1, 1))
-            rows = self.position[units_of(side.sample)]
-            return sums_by(rows, side.contributions(j), len(self.changes))
-
-        def deviations(j: int) -> Floats:
-            return (by_row(x, j) - by_row(y, j)) @ self.changes
-
-        return Covariance.of_deviations(deviations, either(x, y).points)
 
 
 def _rank(weights: Floats) -> int:

@@ -4,6 +4,7 @@ A sample is a domain of its design, and its `units` say where in the design each
 formulas are those of R's survey package; docs/methods.md gives them.
 """
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError
 from glorenz.inference.designs.base import (
     Covariance,
+    Linearisation,
     SamplingDesign,
     Unit,
     either,
@@ -48,8 +50,8 @@ class Survey(SamplingDesign):
         """The design of x, and that of y."""
         return self, self
 
-    def for_guarded_draws(self, samples: Sequence[Sample]) -> "Survey":
-        return self
+    @abstractmethod
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation: ...
 
     def units_holding(self, sample: Sample, enough: int) -> int:
         """In how many sampling units the sample lies. The count may stop at `enough`."""
@@ -104,26 +106,28 @@ class Stratified(Survey):
         holds_x[units_of(x)] = True
         return replace(self, are_apart=not holds_x[units_of(y)].any())
 
-    def for_guarded_draws(self, samples: Sequence[Sample]) -> Self:
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation:
         """No finite population correction. A stratum that is one PSU still adds no variance."""
         is_whole_psu = (self._sizes == 1) & ~self.is_lonely
-        return replace(self, sampled_share=is_whole_psu.astype(float))
+        uncorrected = replace(self, sampled_share=is_whole_psu.astype(float))
+        units = np.concatenate([units_of(sample)[0] for sample in samples])
+        return Linearisation(units, len(self.stratum), uncorrected._deviations)
 
     def psus(self, side: int, sample: Sample) -> Integers:
         return units_of(sample)
 
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        sizes, stratum = self._sizes, self.stratum
-        root_of_factor = np.sqrt(self._factors)[stratum]
-        # A lonely PSU is measured against the whole sample, whose mean total is 0.
-        share_of_mean = np.where(sizes > 1, 1 / sizes, 0)
-
         def deviations(j: int) -> Floats:
-            totals = unit_totals(x, y, j, len(stratum))
-            means = sums_by(stratum, totals, len(sizes)) * share_of_mean
-            return (totals - means[:, stratum]) * root_of_factor
+            return self._deviations(unit_totals(x, y, j, len(self.stratum)))
 
         return Covariance.of_deviations(deviations, either(x, y).points)
+
+    def _deviations(self, totals: Floats) -> Floats:
+        """By row and PSU, its total less its stratum's mean, times the root of the factor."""
+        sums = sums_by(self.stratum, totals, len(self._sizes))
+        # A lonely PSU is measured against the whole sample, whose mean total is 0.
+        means = sums * np.where(self._sizes > 1, 1 / self._sizes, 0)
+        return (totals - means[:, self.stratum]) * self._root_of_factors
 
     @cached_property
     def _sizes(self) -> Integers:
@@ -135,8 +139,8 @@ class Stratified(Survey):
         return np.ones(len(self._sizes)) if self.sampled_share is None else 1 - self.sampled_share
 
     @cached_property
-    def _factors(self) -> Floats:
-        """By stratum, the factor of its sum of squares."""
+    def _root_of_factors(self) -> Floats:
+        """By PSU, the root of the factor of its stratum's sum of squares."""
         sizes, is_lonely = self._sizes, self.is_lonely
         if is_lonely.all() or (is_lonely.any() and self.lonely == "fail"):
             raise InputError(
@@ -147,7 +151,7 @@ class Stratified(Survey):
         factors = self._unsampled * np.where(sizes > 1, sizes / (sizes - 1).clip(1), for_one_psu)
         if self.lonely == "average":  # the other strata stand in for the lonely ones
             factors /= 1 - is_lonely.mean()
-        return factors
+        return np.sqrt(factors)[self.stratum]
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,9 +177,17 @@ class TwoSurveys(Survey):
     def designs(self) -> tuple[Survey, Survey]:
         return self.x, self.y
 
-    def for_guarded_draws(self, samples: Sequence[Sample]) -> Self:
-        x, y = samples
-        return replace(self, x=self.x.for_guarded_draws([x]), y=self.y.for_guarded_draws([y]))
+    def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation:
+        """The units of y's survey come after those of x's."""
+        x, y = self.x.for_guarded_draws(samples[:1]), self.y.for_guarded_draws(samples[1:])
+        first_of_y = x.number_of_units
+
+        def deviations(totals: Floats) -> Floats:
+            of_x, of_y = totals[:, :first_of_y], totals[:, first_of_y:]
+            return np.hstack([x.deviations(of_x), y.deviations(of_y)])
+
+        units = np.append(x.units, first_of_y + y.units)
+        return Linearisation(units, first_of_y + y.number_of_units, deviations)
 
     def psus(self, side: int, sample: Sample) -> Integers | None:
         """x's PSUs get even numbers and y's odd ones, as the two surveys share none."""

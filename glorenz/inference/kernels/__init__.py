@@ -3,7 +3,7 @@
 Only `backend` imports this package, by the names in `has_twin`. Each twin has the name and the
 arguments of its plain function, and tests/inference/kernels holds it to that function's results.
 
-Every kernel works on `WIDTH` samples or permutations at once, one in each lane of a vector
+Most kernels work on `WIDTH` samples or permutations at once, one in each lane of a vector
 register (`simd/`). A lane's result never depends on its neighbours, so it does not matter how the
 work is batched.
 """

@@ -7,7 +7,6 @@ they were. It is this project's own construction, and its evidence is simulation
 has the steps, and docs/choosing-a-test.md the sizes.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,9 +14,19 @@ import numpy as np
 from scipy.special import ndtri
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.inference.designs.base import SamplingDesign
+from glorenz.cores import map_in_threads
+from glorenz.inference.backend import has_twin
+from glorenz.inference.designs.base import (
+    INDEPENDENT,
+    Covariance,
+    Linearisation,
+    SamplingDesign,
+    either,
+    unit_totals,
+)
 from glorenz.inference.hypotheses import Side
 from glorenz.inference.measures import Measure
+from glorenz.inference.measures.base import Estimates
 from glorenz.inference.resampling.null_distribution import (
     Exceedances,
     NullDistribution,
@@ -74,16 +83,14 @@ def guarded_test(
         way.statistic[:] = observed
 
     advance = averaged_over(rows, progress)
-    with ThreadPoolExecutor(threads) as executor:
-        for row, seed in enumerate(rng.integers(2**63, size=rows).tolist()):
-            frame = Frame(x.row(row), y.row(row), measure, design)
-            spans = slices(draws, _VALUES_PER_SEED // frame.n)
-            each = executor.map if min(threads, len(spans)) > 1 else map
-            work = partial(frame.statistics, t, seed)
-            for span, drawn_by_way in zip(spans, each(work, spans), strict=True):
-                for way, drawn in zip(ways, drawn_by_way, strict=True):
-                    way.add(row, span, drawn)
-                advance(span.stop - span.start)
+    for row, seed in enumerate(rng.integers(2**63, size=rows).tolist()):
+        frame = Frame(x.row(row), y.row(row), measure, design)
+        spans = slices(draws, _VALUES_PER_SEED // frame.n)
+        results = map_in_threads(partial(frame.statistics, t, seed), spans, threads)
+        for span, drawn_by_way in zip(spans, results, strict=True):
+            for way, drawn in zip(ways, drawn_by_way, strict=True):
+                way.add(row, span, drawn)
+            advance(span.stop - span.start)
     return ways
 
 
@@ -91,10 +98,11 @@ class Frame:
     """The rows of one x and then one y, with what stays in them, and the incomes to deal out."""
 
     def __init__(self, x: Sample, y: Sample, measure: Measure, design: SamplingDesign) -> None:
-        self._measure, self._design = measure, design.for_guarded_draws([x, y])
+        self._measure = measure
+        self._linearisation = design.for_guarded_draws([x, y])
         self._n1 = x.values.shape[1]
         self.n = self._n1 + y.values.shape[1]
-        self._units = None if x.units is None or y.units is None else np.append(x.units, y.units)
+        self._units = None if self._linearisation is None else self._linearisation.units
 
         values, weights = side_by_side(x, y, measure)
         order = values[0].argsort(kind="stable")
@@ -102,6 +110,7 @@ class Frame:
         self._weights_of_rows = None if weights is None else weights[0]
         self._weights_of_incomes = None if weights is None else weights[0, order]
         self._tied = np.flatnonzero(_is_tied(self._incomes))
+        _, self._tie = np.unique(self._incomes[self._tied], return_inverse=True)
 
         self._psu, correlations = np.zeros(self.n, np.int64), (0.0, 0.0)
         x_psus, y_psus = design.psus(0, x), design.psus(1, y)
@@ -116,11 +125,12 @@ class Frame:
         for_ranks, for_ties = (
             np.random.Generator(np.random.SFC64([seed, span.start, purpose])) for purpose in (0, 1)
         )
+        units = self._linearisation.number_of_units if self._linearisation else 0
         parts = []
-        for part in slices(span.stop - span.start, _VALUES_AT_ONCE // self.n):
+        for part in slices(span.stop - span.start, _VALUES_AT_ONCE // max(self.n, units)):
             row_at_rank = self.draw_ranks(for_ranks, part.stop - part.start)
             by_way = [
-                signed_squares(x, y, t, self._measure, self._design, as_in_perm=False)
+                drawn_statistics(x, y, t, self._measure, self._linearisation)
                 for x, y in self.deal(row_at_rank, for_ties)
             ]
             parts.append(by_way)
@@ -138,11 +148,12 @@ class Frame:
         """x and y by draw: with the weights in their rows, and with the weights on the incomes."""
         in_x = row_at_rank < self._n1
         moving_weights = self._weights_by_rank(rng, len(in_x))
+        first_places = np.arange(0, in_x.size, self.n)[:, None]  # of the draws, once flattened
         staying, moving = [], []
         for is_member in in_x, ~in_x:
             places = np.flatnonzero(is_member).reshape(len(in_x), -1)
             rows = row_at_rank.take(places)
-            incomes = self._incomes.take(places % self.n)
+            incomes = self._incomes.take(places - first_places)
             units = None if self._units is None else self._units.take(rows)
             if self._weights_of_rows is None or moving_weights is None:
                 staying.append(Sample(incomes, None, units))
@@ -155,11 +166,37 @@ class Frame:
         """By draw, the weight of each pooled income, with tied incomes in a random order."""
         if self._weights_of_incomes is None:
             return None
-        _, tie = np.unique(self._incomes[self._tied], return_inverse=True)
-        shuffled = (tie + rng.random((count, len(tie)))).argsort(axis=1)
+        shuffled = (self._tie + rng.random((count, len(self._tie)))).argsort(axis=1)
         weights = np.tile(self._weights_of_incomes, (count, 1))
         weights[:, self._tied] = self._weights_of_incomes[self._tied].take(shuffled)
         return weights
+
+
+def _seconds(x: Sample, y: Sample, t: Floats, *_: object) -> float:
+    return 3e-4 + (5e-8 + 5e-9 * len(t)) * (x.values.size + y.values.size)
+
+
+@has_twin("guarded", seconds=_seconds)
+def drawn_statistics(
+    x: Sample, y: Sample, t: Floats, measure: Measure, linearisation: Linearisation | None
+) -> Floats:
+    """z |z| by draw and t, with the lower quantile and the design's variance."""
+    design = INDEPENDENT if linearisation is None else _DesignOfDraws(linearisation)
+    return signed_squares(x, y, t, measure, design, as_in_perm=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _DesignOfDraws(SamplingDesign):
+    linearisation: Linearisation
+
+    noun = "the draws of the guarded test"
+    unit = None
+
+    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
+        _, count, deviations = self.linearisation
+        return Covariance.of_deviations(
+            lambda j: deviations(unit_totals(x, y, j, count)), either(x, y).points
+        )
 
 
 def within_psu_correlations(

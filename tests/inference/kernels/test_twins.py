@@ -100,8 +100,8 @@ def by_both(compute):
     return results
 
 
-def assert_twins_agree(name, case):
-    method, batch = METHODS[name], case.batch(name)
+def assert_twins_agree(name, case, **choices):
+    method, batch = replace(METHODS[name], **choices), case.batch(name)
     if method.obstacle(batch.measure, batch.design, batch.is_weighted):
         return
 
@@ -136,6 +136,21 @@ TWINNED = ["cjel", "perm", "maxt", "supt", "mint_reverse", "gini", "xu", "bdb_su
 @given(cases())
 def test_the_other_tests(name, case):
     assert_twins_agree(name, case)
+
+
+@pytest.mark.parametrize("name", ["perm", "gini"])
+@settings(max_examples=40)
+@given(cases())
+def test_the_guarded_test(name, case):
+    assert_twins_agree(name, case, resampling="guarded")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["perm", "maxt", "gini"])
+@settings(max_examples=300)
+@given(cases())
+def test_the_guarded_test_at_length(name, case):
+    assert_twins_agree(name, case, resampling="guarded")
 
 
 @pytest.mark.slow

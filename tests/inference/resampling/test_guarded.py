@@ -16,7 +16,7 @@ from glorenz.inference.difference import Difference
 from glorenz.inference.hypotheses import Side
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
 from glorenz.inference.resampling import guarded
-from glorenz.inference.resampling.guarded import Frame, within_psu_correlations
+from glorenz.inference.resampling.guarded import Frame, drawn_statistics, within_psu_correlations
 from glorenz.inference.samples import Grid, sorted_sample
 from tests import oracle
 
@@ -55,7 +55,7 @@ def z_squared(incomes, weights, n1, measure, t, variance_of):
 
 @pytest.mark.parametrize("measure", MEASURES)
 @pytest.mark.parametrize("design", ["strata", "replicates"])
-def test_without_correlation_it_is_a_fair_draw_from_all_orders(design, measure):
+def test_without_correlation_it_is_a_fair_draw_from_all_orders(design, measure, both_backends):
     """One row in each PSU makes every order equally likely. Two incomes tie."""
     incomes, weights = np.array([1, 4, 9.0, 3, 4, 6]), np.array([1, 5, 2.0, 30, 10, 25])
     if design == "strata":  # half of the PSUs were sampled, which only the observed z allows for
@@ -155,8 +155,8 @@ def test_two_surveys_are_one_survey_with_two_strata():
 def test_a_stratum_that_is_one_psu_adds_no_variance_to_a_draw():
     design = Stratified(np.array([0, 1, 1, 1]), sampled_share=np.array([1, 0.5]))
     x, y = samples(np.arange(1.0, 9), None, np.arange(8) % 4, 4)
-    drawn = Difference(x, y, T, GENERALIZED, design.for_guarded_draws([x, y]))
-    assert_allclose(drawn.variance, 2 * Difference(x, y, T, GENERALIZED, design).variance)
+    drawn = drawn_statistics(x, y, T, GENERALIZED, design.for_guarded_draws([x, y]))
+    assert_allclose(drawn, Difference(x, y, T, GENERALIZED, design).signed_square / 2)
 
 
 def test_p_values_and_the_band_take_the_more_cautious_way():

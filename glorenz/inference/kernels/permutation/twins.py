@@ -6,13 +6,13 @@ It has the same three steps: `pooling` merges the samples, `labels` draws the pe
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from glorenz.arrays import Floats
+from glorenz.cores import map_in_threads
 from glorenz.inference.designs.base import SamplingDesign, Unit
 from glorenz.inference.difference import ROUNDING
 from glorenz.inference.kernels.permutation.counting import count_extremes
@@ -46,8 +46,7 @@ def permute(
 ) -> Any:
     if measure not in (GENERALIZED, LORENZ, GINI):
         return NotImplemented
-    for kernel in draw_labels, count_extremes:  # the backend's choices do not reach other threads
-        kernel.load()
+    draw_labels.load()  # only large samples may need it, but a study's rehearsal should fetch it
 
     rows, n1, n2 = len(x.values), x.values.shape[1], y.values.shape[1]
     is_weighted = x.weights is not None or y.weights is not None
@@ -56,17 +55,16 @@ def permute(
 
     observed, counts = np.empty((rows, len(t))), np.zeros((rows, len(t), 3))
     extremes = np.empty((2, rows, spans[-1].stop))
-    with ThreadPoolExecutor(threads) as executor:
-        each = executor.map if min(threads, len(spans)) > 1 else map
-        for block in slices(rows, _VALUES_AT_ONCE // (n1 + n2)):
-            a, b = x.rows(block), y.rows(block)
-            pool = pooled(*side_by_side(a, b, measure), units_side_by_side(a, b, design.unit), n1)
-            s = observed[block] = statistics(pool, None)[:, 0, :, 0]
-            thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
-            work = partial(_count_span, pool, statistics, thresholds, extremes[:, block])
-            for span, more in zip(spans, each(work, states[:, block], spans), strict=True):
-                counts[block] += more
-                advance((span.stop - span.start) * len(s))
+    for block in slices(rows, _VALUES_AT_ONCE // (n1 + n2)):
+        a, b = x.rows(block), y.rows(block)
+        pool = pooled(*side_by_side(a, b, measure), units_side_by_side(a, b, design.unit), n1)
+        s = observed[block] = statistics(pool, None)[:, 0, :, 0]
+        thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
+        work = partial(_count_span, pool, statistics, thresholds, extremes[:, block])
+        results = map_in_threads(work, list(zip(states[:, block], spans, strict=True)), threads)
+        for span, more in zip(spans, results, strict=True):
+            counts[block] += more
+            advance((span.stop - span.start) * len(s))
     beyond, above, below = np.moveaxis(counts, -1, 0)
     return Exceedances(observed, beyond, above, below, highest=extremes[0], lowest=extremes[1])
 
@@ -76,10 +74,10 @@ def _count_span(
     statistics: _Statistics,
     thresholds: Floats,
     extremes: Floats,
-    states: Words,
-    span: slice,
+    states_and_span: tuple[Words, slice],
 ) -> Floats:
     """Write the extremes of the permutations in `span`, and return their counts."""
+    states, span = states_and_span
     counts, (highest, lowest) = np.zeros_like(thresholds), extremes
     bytes_a_round = pool.labels.shape[1] + 8 * WIDTH * thresholds.shape[1]
     at_once = max(_BYTES_AT_ONCE // bytes_a_round, 1) * WIDTH
