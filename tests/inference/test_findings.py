@@ -152,3 +152,10 @@ def test_long_lists_of_t_are_cut_short():
 def test_bad_choices_name_the_good_ones(options, message):
     with pytest.raises(InputError, match=message):
         ordinate_test([1, 2, 3], [2, 3, 5], 0.5, **options)
+
+
+@pytest.mark.parametrize("finding", [*Finding, *Verdict])
+def test_a_findings_own_sentence_suits_either_kind_of_curve(finding):
+    sentence = finding.sentence("men", "women")
+    assert "Lorenz" not in sentence
+    assert all(word in sentence for word in ("curve", " men", "women"))
