@@ -164,7 +164,7 @@ class Remote:
 
     def read_all(self, names: list[str]) -> dict[str, bytes]:
         """The content of those of the files that exist."""
-        with ThreadPoolExecutor(_CONNECTIONS) as pool:
+        with self._threads() as pool:
             contents = dict(zip(names, pool.map(self.read, names), strict=True))
         return {name: content for name, content in contents.items() if content is not None}
 
@@ -214,8 +214,7 @@ class Remote:
                 raise
 
     def write_all(self, contents: dict[str, bytes]) -> None:
-        # The clients of other systems, such as FTP, have one connection that threads cannot share.
-        with ThreadPoolExecutor(_CONNECTIONS if self._scheme in _OBJECT_STORES else 1) as pool:
+        with self._threads() as pool:
             list(pool.map(self.write, contents.values(), contents.keys()))
 
     def remove(self, names: set[str]) -> None:
@@ -223,6 +222,10 @@ class Remote:
             for name in sorted(names):
                 with contextlib.suppress(FileNotFoundError):
                     self._files.rm_file(self._address(name))
+
+    def _threads(self) -> ThreadPoolExecutor:
+        # The clients of other systems, such as FTP, have one connection that threads cannot share.
+        return ThreadPoolExecutor(_CONNECTIONS if self._scheme in _WEB + _OBJECT_STORES else 1)
 
     def _address(self, name: str) -> str:
         if self._scheme in _WEB:

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from glorenz import merge, open_results
+from glorenz import merge, open_results, query
 from glorenz.errors import IncompleteWarning, InputError, VersionWarning
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.parts import limited
@@ -223,6 +223,48 @@ def test_whole_curve_tests_on_two_grids_are_kept_apart():
     finished = run_by_hand(coarse, stored=merged)
     assert finished["curve_replications"].sum() == merged["curve_replications"].sum()
     assert_same_measures(finished, run_by_hand(coarse))
+
+
+def trimmed(x, y, trim):
+    return {"low": float(x.min() < trim), "high": float(y.max() > 20 * trim)}
+
+
+def mean_interval(x):
+    return x.mean() - 1, x.mean() + 1
+
+
+def swept(*values):
+    own = {"function": trimmed, "vectorized": False, "outputs": ["low", "high"]}
+    return [
+        own | {"vary": {"trim": list(values)}},
+        {"method": "gini", "vary": {"permutations": [9, 19]}},
+    ]
+
+
+def test_stores_without_t_and_with_swept_options_merge_with_others():
+    first = tiny(methods=[], curve_methods=swept(0.25, 0.5))
+    del first["t"]
+    configs = first, tiny(curve_methods=swept(0.5, 0.75), replications=4), tiny(methods="jel")
+    cubes = [run_by_hand(config) for config in configs]
+    whole = tiny(methods=["adf", "jel"], curve_methods=swept(0.25, 0.5, 0.75), replications=5)
+    for merged in in_memory(cubes), in_memory(cubes[::-1]):
+        assert_same_measures(merged, cubes[1])
+        assert set(query(merged, where="trim=0.25")["replications"]) == {3}
+        assert_same_measures(run_by_hand(whole, stored=merged), run_by_hand(whole))
+
+
+def test_the_parts_of_a_study_of_one_sample_merge_but_not_with_two_samples():
+    own = {"function": mean_interval, "vectorized": False, "measure": "mean"}
+    scenarios = {"null": {"x": "gamma(2)"}, "wide": {"x": "lognormal(0, 1)"}}
+    config = tiny(methods=[], intervals=["cjel", "gini", own], scenarios=scenarios, sizes=[8, 9])
+    parts = [part_of(config, part="1/2"), part_of(config, part="2/2"), part_of(config, where="n=9")]
+    merged = in_memory(parts)
+    assert merged.identical(run_by_hand(config))
+    with pytest.raises(InputError, match="samples: 2 in store 1, 1 in store 0"):
+        in_memory([merged, run_by_hand(tiny())])
+    of_gini = run_by_hand(config | {"intervals": [own | {"measure": "gini"}]})
+    with pytest.raises(InputError, match="interval 'mean_interval'.*two versions"):
+        in_memory([merged, of_gini])
 
 
 def test_a_merged_store_merges_again_and_keeps_what_is_known_of_each_null():

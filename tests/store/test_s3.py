@@ -84,13 +84,12 @@ def test_an_export_reads_back_with_glorenz_and_with_plain_xarray(s3, cube):
 
 
 def test_merge_plot_and_report_read_from_it_and_write_to_it(s3, cube):
-    for name in "null", "shift":
-        export(cube, f"{name}.zarr", where=f"scenario={name}")
-    export("null.zarr", "s3://results/null.zarr")
-    s3.put_file(shutil.make_archive("shift", "zip", "shift.zarr"), "results/shift.zip")
+    export(cube, "s3://results/small.zarr", where="n=10x15")
+    export(cube, "large.zarr", where="n=30x30")
+    s3.put_file(shutil.make_archive("large", "zip", "large.zarr"), "results/large.zip")
     whole = "s3://results/whole.zarr"
     for arguments in (
-        ["merge", whole, "s3://results/null.zarr", "s3://results/shift.zip"],
+        ["merge", whole, "s3://results/small.zarr", "s3://results/large.zip"],
         ["status", whole],
         ["export", whole, "s3://results/whole.nc"],
         ["plot", whole, "--out", "s3://results/size.png"],
@@ -109,7 +108,7 @@ def test_a_store_is_replaced_only_when_asked_and_a_lost_chunk_is_noticed(s3, cub
     export(cube, url)
     with pytest.raises(InputError, match="add --overwrite"):
         export(cube, url)
-    for where in "method=adf", "scenario=shift":
+    for where in "method=adf", "scenario=null":
         smaller = export(cube, url, where=where, overwrite=True)
         assert open_results(url).equals(smaller)
         assert_same_counts(open_plainly(url), smaller)
