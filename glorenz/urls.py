@@ -261,10 +261,8 @@ class Remote:
         library = {"http": "aiohttp", "https": "aiohttp", "s3": "s3fs", "s3a": "s3fs"}
         if self._scheme not in library:
             return f"A library is missing. fsspec says: {error}"
-        return (
-            f"It needs the library {library[self._scheme]}, which the extra `remote` installs: "
-            "pip install 'glorenz[remote]'"
-        )
+        name = library[self._scheme]
+        return f"It needs the library {name}, of the extra glorenz[remote]. Run: pip install {name}"
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

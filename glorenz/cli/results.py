@@ -1,5 +1,6 @@
 """`glorenz-sim status`, `query`, `plot`, `report`, `export` and `merge`. They only read stores."""
 
+import json
 import shlex
 import warnings
 from typing import Any
@@ -140,9 +141,13 @@ def merge(out: str, stores: tuple[str, ...], overwrite: bool) -> None:
         click.echo("No cell is missing.")
         return
     click.echo("\n".join(map(printable, missing)))
-    folder = "FOLDER" if is_url(out) else shlex.quote(out)
-    first = "merge into a folder, and " if is_url(out) else ""
-    click.echo(f"To finish them, {first}run: glorenz-sim run CONFIG --output {folder}")
+    # The parts may have been run with --replications, so the config alone may ask for fewer.
+    replications = json.loads(cube.attrs["config"])["replications"]
+    finishing = f"glorenz-sim run CONFIG --replications {replications} --output"
+    if is_url(out):
+        click.echo(f"To finish them, merge into a folder, and run: {finishing} FOLDER")
+    else:
+        click.echo(f"To finish them, run: {finishing} {shlex.quote(out)}")
 
 
 COMMANDS = [status, query, plot, report, export, merge]

@@ -94,15 +94,18 @@ def _upload(target: Remote, cube: xr.Dataset) -> None:
         ours = leftovers = present - {UPLOAD_MARK}
         before_commit, after_commit = chunks | copies, {}
         target.write(b"", UPLOAD_MARK)
+        present.add(UPLOAD_MARK)
 
     try:
         target.remove(leftovers)  # or Zarr would read one where a blank chunk has no file
         target.write_all(before_commit)
     except BaseException:
         with contextlib.suppress(InputError, RunError):  # the connection may be gone
-            target.remove(target.names() & before_commit.keys())
-            target.remove({UPLOAD_MARK})
+            uploaded = target.names()
+            target.remove(uploaded & before_commit.keys())
+            target.remove(uploaded & {UPLOAD_MARK})  # last, in case the other removals fail
         raise
     target.write(json.dumps(root).encode(), ROOT_FILE)  # the commit
     target.write_all(after_commit)
-    target.remove((ours - leftovers - copies.keys()) | {UPLOAD_MARK})
+    target.remove(ours - leftovers - copies.keys())
+    target.remove(present & {UPLOAD_MARK})

@@ -193,11 +193,12 @@ def test_no_command_takes_a_url_for_a_local_path(bucket, cube):
     assert "glorenz-sim export" in sim("run", config, "--output", f"{bucket}/a.zarr").stderr
     assert "is a URL" in compare_command(*[f"{bucket}/pay.csv"] * 2, "--value=pay").stderr
     for changes in (
-        {"methods": [{"function": f"{bucket}/mine.py:test"}]},
+        {"methods": [{"function": f"{bucket}/mine.py?token={SECRET}:test"}]},
         {"scenarios": {"a": {"x": f'resample("{bucket}/pay.csv", "pay")', "y": "chi2(4)"}}},
     ):
-        with pytest.raises(InputError, match="is a URL"):
+        with pytest.raises(InputError, match="is a URL") as caught:
             glorenz.run_study(small_config(**changes))
+        assert SECRET not in str(caught.value)
     with pytest.raises(InputError, match="lost a slash"):
         export(cube, Path(f"{bucket}/b.zarr"))
     assert set(Path().iterdir()) == before

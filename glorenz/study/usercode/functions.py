@@ -16,7 +16,7 @@ import cloudpickle
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
 from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
-from glorenz.urls import local_path
+from glorenz.urls import is_url, shown
 
 
 class WrongSignature(InputError):
@@ -96,6 +96,8 @@ def user_function(
     It may also name any of the `offered` keywords. `advice` ends the message if it does not fit.
     """
     label = reference if isinstance(reference, str) else getattr(reference, "__name__", "function")
+    if is_url(label):
+        raise InputError(f"{shown(label)} is a URL. Download the code, and give its path.")
     function: Callable[..., Any]
     try:
         cloudpickle.dumps((reference, dict(keywords)))
@@ -151,7 +153,7 @@ def _find(reference: str, folder: Path) -> tuple[_ImportedFunction, str]:
     if not place or not name.isidentifier():
         raise InputError("write it as file.py:function or package.module:function.")
     if place.endswith(".py"):
-        path = (folder / local_path(place, "Own code")).resolve()
+        path = (folder / Path(place).expanduser()).resolve()
         if not path.is_file():
             raise InputError(f"there is no file {path}. Paths start at the config's folder.")
         module = path.stem.replace(".", "_")
