@@ -21,7 +21,7 @@ from glorenz.inference.resampling.null_distribution import (
     StudentDistribution,
 )
 from glorenz.inference.resampling.permutation import permutation_test
-from glorenz.inference.samples import Grid, Sample, slices
+from glorenz.inference.samples import Grid, Sample, slices, with_ties_in_order
 
 Resampling: TypeAlias = Literal["standard", "guarded"]
 
@@ -42,7 +42,7 @@ class Batch:
     grid: Grid
     methods: Collection[str]  # the tests that will be asked for, which a kernel may do in one pass
     rng: Callable[[str], np.random.Generator]  # a generator for each named purpose
-    draws: int  # permutations, resamples or normal vectors
+    draws: int  # B, for any test that draws: of permutations, resamples or normal vectors
     progress: Progress | None = None
     threads: int = 1  # for large samples; the result is the same for any number
     measure: Measure = GENERALIZED
@@ -52,7 +52,7 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what holds local functions or kernels, so that a result can be pickled."""
-        derived = "difference", "perm_difference", "_normal_model"
+        derived = "difference", "upper_difference", "_normal_model"
         state = {name: value for name, value in vars(self).items() if name not in derived}
         return state | {"progress": None, "_kept": {}}
 
@@ -120,15 +120,15 @@ class Batch:
         return Difference(*self.samples, self.grid.t, self.measure, self.design)
 
     @cached_property
-    def perm_difference(self) -> Difference:
-        """x - y, with the upper quantile and the variance of `perm`."""
+    def upper_difference(self) -> Difference:
+        """x - y with the upper quantile, whose scores `cjel` takes, and whose variance `perm`."""
         return Difference(*self.samples, self.grid.t, self.measure, self.design, as_in_perm=True)
 
     @property
     def tested_difference(self) -> Difference:
         """The one of those two whose z has the `null_distribution`."""
         if self.resampling == "standard" and self.is_permuted:
-            return self.perm_difference
+            return self.upper_difference
         return self.difference
 
     @property
@@ -165,7 +165,7 @@ class Batch:
 
     def _guarded_distribution(self) -> GuardedDistribution:
         found = guarded_test(
-            *self.samples,
+            *map(with_ties_in_order, self.samples),
             self.grid.t[self.can_differ],
             self.difference.signed_square[:, self.can_differ],
             measure=self.measure,

@@ -16,7 +16,7 @@ class Difference:
     """The estimate d of x - y and its variance, by row and point, in multiples of `scale`.
 
     By default the variance is that of `adf`. With `as_in_perm` it is that of the permutation test,
-    which uses the upper quantile and the divisor m - 1.
+    which uses the upper quantile and the design's `permutation_covariance`.
     """
 
     def __init__(
@@ -39,7 +39,8 @@ class Difference:
             self._covariance = design.covariance(self.x, self.y)
 
         self.estimate = self.x.minus(self.y) + 0.0  # never -0.0
-        # Only independent generalized ordinates give an exact 0 wherever the true value is 0.
+        # Rounding could turn 0 / 0 into any z. Independent generalized ordinates are safe from
+        # that: their variance is exactly 0 where nothing varies, and equal quantiles then cancel.
         self._noise = np.zeros((1, 1))
         if measure != GENERALIZED or design != INDEPENDENT:
             self._noise = ROUNDING * np.maximum(self.x.magnitude, self.y.magnitude)

@@ -1,8 +1,9 @@
 """The random numbers of permutations, resamples and gamma variates. Changing them changes results.
 
 They come from eight of NumPy's SFC64 generators side by side, because a kernel can advance eight at
-once. Each step gives eight words of 64 bits. Read as halves, those are two rows of eight numbers b,
-and each b stands for the uniform number (b + 1/2) / 2**32.
+once. Each step gives eight words of 64 bits, one from each generator. Cut into halves, low half
+first, those are two rows of eight numbers b: the first row comes from generators 0 to 3, and the
+second from generators 4 to 7. Each b stands for the uniform number (b + 1/2) / 2**32.
 """
 
 import math

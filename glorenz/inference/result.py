@@ -100,7 +100,11 @@ class Result:
 
     @cached_property
     def standard_error(self) -> Floats:
-        """The standard error of the difference, as `adf` estimates it."""
+        """The standard error of the difference, as `adf` estimates it.
+
+        The standard permutation tests divide by a slightly different one, with the upper quantile
+        and m - 1. In small samples, their statistic can be far from (difference / this)^2.
+        """
         d = self._batch.difference
         return self._shape.per_t(d.standard_error * d.scale)
 

@@ -84,20 +84,41 @@ def sorted_sample(
     )
 
 
+def with_ties_in_order(sample: Sample) -> Sample:
+    """The sample with its tied values in the order of their weights, and then of their units.
+
+    NumPy's sort leaves ties in an order that depends on the processor and on the order of the data.
+    Random draws go by position, so they would depend on those too.
+    """
+    values, weights, units = sample
+    keys = [key for key in (units, weights) if key is not None]
+    if not keys or (values[:, 1:] > values[:, :-1]).all():
+        return sample
+    order = np.lexsort([*keys, values])
+    return Sample(
+        values,
+        None if weights is None else np.take_along_axis(weights, order, axis=1),
+        None if units is None else np.take_along_axis(units, order, axis=1),
+    )
+
+
 @has_twin("studies.sorting", seconds=lambda values: 1e-8 * values.size)
 def sort_rows(values: Floats) -> None:
     """Sort each row in place. There must be no NaN."""
     values.sort()
 
 
+SCALED_EXPONENT = 400
+
+
 def scale_of(*samples: Sample) -> Floats:
     """For each row, a power of two to divide by, so that no square overflows or underflows.
 
-    It takes the largest value to about 2**400. Dividing by a power of two changes no digit.
+    It takes the largest value to about 2**`SCALED_EXPONENT`. A power of two changes no digit.
     """
     ends = np.hstack([sample.values[:, [0, -1]] for sample in samples])
     _, exponent = np.frexp(np.abs(ends).max(axis=1, keepdims=True))
-    return np.ldexp(1.0, np.maximum(exponent - 400, -1000))
+    return np.ldexp(1.0, np.maximum(exponent - SCALED_EXPONENT, -1000))
 
 
 def slices(length: int, step: int) -> list[slice]:

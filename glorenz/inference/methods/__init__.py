@@ -138,6 +138,8 @@ def method_name(typed: object, among: Mapping[str, Method]) -> str:
         raise InputError(f"Unknown method {shorten(typed)}. {suggest(name, among)}")
     if name in POINTWISE:
         kind = "a pointwise test, for ordinate_test or `methods`"
+    elif METHODS[name].measure is not None:
+        kind = "a test of an index, for gini_test or `curve_methods`"
     else:
         kind = "a whole-curve test, for curve_test or `curve_methods`"
     raise InputError(f"{name!r} is {kind}. Here, choose from: {', '.join(among)}.")

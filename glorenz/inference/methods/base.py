@@ -67,7 +67,10 @@ class Method:
 
     @property
     def permutes(self) -> bool:
-        """Whether it uses `Batch.null_distribution`, and so has a guarded form."""
+        """Whether it uses `Batch.null_distribution`, and so has a guarded form.
+
+        In a survey whose PSUs cannot be permuted, its standard form uses Student's t instead.
+        """
         return self.rests_on == "permutations"
 
     @property

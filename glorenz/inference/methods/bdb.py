@@ -17,6 +17,7 @@ from glorenz.inference.methods.base import Outcome
 from glorenz.inference.random_streams import random_states
 from glorenz.inference.resampling.bootstrap import BootstrapErrors, Excess, bootstrap_errors
 from glorenz.inference.resampling.null_distribution import averaged_over, monte_carlo_pvalue
+from glorenz.inference.samples import with_ties_in_order
 
 
 def bdb_sup(batch: Batch, side: Side) -> Outcome:
@@ -47,7 +48,7 @@ def _errors(batch: Batch) -> BootstrapErrors:
     """One set of resamples serves both statistics and both directions."""
     rows = len(batch.x.values)
     return bootstrap_errors(
-        *batch.samples,
+        *map(with_ties_in_order, batch.samples),
         batch.grid.t[batch.can_differ],
         batch.difference.scale,
         random_states(batch.rng("bootstrap"), rows),

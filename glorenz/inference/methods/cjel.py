@@ -50,7 +50,7 @@ def cjel_statistic(batch: Batch) -> Floats:
 @has_twin("likelihood.twins", seconds=lambda batch, z: 15 * likelihood_seconds(batch))
 def cjel_limits(batch: Batch, z: float) -> Interval:
     """By row and t, the differences below and above the estimate at which the statistic is z^2."""
-    d = batch.perm_difference
+    d = batch.upper_difference
     estimate = estimate_where_it_varies(batch)
     normal_half_width = z * np.where(d.variance > 0, d.standard_error, np.nan)
     low, high = np.empty((2, *estimate.shape))
@@ -64,7 +64,7 @@ def cjel_limits(batch: Batch, z: float) -> Interval:
 
 def estimate_where_it_varies(batch: Batch) -> Floats:
     """d by row and t, in multiples of its scale, and NaN where it has no variance."""
-    d = batch.perm_difference
+    d = batch.upper_difference
     return np.where(d.variance > 0, d.estimate, np.nan)
 
 
@@ -81,7 +81,7 @@ class Scores(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, part: slice) -> "Scores":
-        d = batch.perm_difference
+        d = batch.upper_difference
         points = range(part.start, part.stop)
         if batch.design == PAIRED:
             pairs = batch.grid.n1

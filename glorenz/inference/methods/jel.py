@@ -54,8 +54,12 @@ def pseudo_values(
 ) -> Floats:
     """The paper's equation 10, V_k = n U_n - (n - 1) U_(n-1)^(-k), for x's values and then y's.
 
-    `a` and `b` are the scores less their own means, on the last axis, and `u` is U. The two samples
-    count as one of n = n1 + n2 values, as in Jing, Yuan and Zhou (2009). Leaving one out gives
+    `u` is U. `a` and `b` are the scores less their own means, on the last axis, so that the mean
+    of h(X_i, Y_j) over j is a_i + U, and its mean over i is U - b_j.
+
+    The two samples count as one of n = n1 + n2 values, as in Jing, Yuan and Zhou (2009), and
+    each value is in the share 2 / n of all pairs. So once a value is left out, the sum of h over
+    the remaining pairs is divided by n1 n2 (n - 2) / n, whichever sample the value came from:
 
         U^(-i) = n / (n - 2) [U - (a_i + U) / n1],    U^(-j) = n / (n - 2) [U - (U - b_j) / n2].
 

@@ -18,8 +18,8 @@ _NORMALS_AT_ONCE = 1 << 18
 class NormalModel:
     """The standardised differences and their correlation, by row.
 
-    A t at which neither sample's scores vary is left out, and where S is singular, so is the part
-    of d outside its range. `df` is the degrees of freedom of S under a survey design.
+    A t at which neither sample's scores vary is left out. If S is singular, the part of d outside
+    its range is left out too. `df` is the degrees of freedom of S under a survey design.
     """
 
     def __init__(self, difference: Difference, df: float | None = None) -> None:

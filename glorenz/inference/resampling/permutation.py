@@ -22,12 +22,16 @@ from glorenz.inference.random_streams import (
     random_states,
 )
 from glorenz.inference.resampling.null_distribution import Exceedances, Progress, averaged_over
-from glorenz.inference.samples import Sample, scale_of, slices, sorted_sample
+from glorenz.inference.samples import SCALED_EXPONENT, Sample, scale_of, slices, sorted_sample
 
 # These three are part of the random stream, so changing them changes results.
-VALUES_PER_STATE = 1 << 27  # a new state after so many, so that threads can share a large sample
-VALUES_PER_DRAW = 32  # eight permutations use up random numbers for a multiple of so many values
-PAIRS_PER_DRAW = 1024  # or of so many pairs
+
+# A new random state starts after so many permuted values, so that threads can share a large sample.
+VALUES_PER_STATE = 1 << 27
+# Permutations are drawn in rounds of eight. A round takes random numbers as if the values, or the
+# pairs, were padded to a multiple of these, and those for the padding go unused.
+VALUES_PADDED_TO = 32
+PAIRS_PADDED_TO = 1024
 
 LEAST_MEAN = 1e-13  # of a part of samples whose means are 1; a smaller one is 0 but for rounding
 _VALUES_AT_ONCE = 1 << 20  # over the permutations that are held in memory
@@ -137,8 +141,8 @@ def _divided_by_mean(sample: Sample) -> Floats:
     values = sample.values / scale_of(sample)
     incomes = values if sample.weights is None else values * sample.weights_of_mean_one
     mean = incomes.sum(axis=1, keepdims=True) / sample.sizes[:, None]
-    # On this scale the largest value is near 2**400, so a mean below 1 is as good as 0.
-    return values / np.where(mean > 1, mean, 2.0**400)
+    # On this scale the largest value is huge, so a mean below 1 is as good as 0.
+    return values / np.where(mean > 1, mean, 2.0**SCALED_EXPONENT)
 
 
 def units_side_by_side(x: Sample, y: Sample, unit: Unit | None) -> Integers | None:
@@ -205,9 +209,10 @@ def _select(streams: EightStreams, count: int, n: int, wanted: int) -> Booleans:
     """By permutation, `wanted` of n units chosen at random, by selection sampling.
 
     Each unit in turn is chosen with the probability (those still wanted) / (those still to come),
-    which makes every choice equally likely.
+    which makes every choice equally likely. In a round, unit i takes the i-th row of random
+    numbers, and each of the round's eight permutations takes one column.
     """
-    rounds, padded = -(-count // STREAMS), n + -n % VALUES_PER_DRAW
+    rounds, padded = -(-count // STREAMS), n + -n % VALUES_PADDED_TO
     bits = streams.halves(rounds * padded).reshape(rounds, padded, STREAMS)
     bits = bits.swapaxes(0, 1).reshape(padded, -1)[:n, :count]  # by unit and permutation
     still_to_come = np.arange(n, 0, -1)[:, None]
@@ -223,7 +228,7 @@ def _select(streams: EightStreams, count: int, n: int, wanted: int) -> Booleans:
 
 def _toss_coins(streams: EightStreams, count: int, pairs: int) -> Booleans:
     """By permutation and pair, a fair coin. A pair takes a byte, whose bits serve eight in turn."""
-    rounds, padded = -(-count // STREAMS), pairs + -pairs % PAIRS_PER_DRAW
+    rounds, padded = -(-count // STREAMS), pairs + -pairs % PAIRS_PADDED_TO
     words = streams.words(rounds * padded // (8 * STREAMS))
     random_bytes = words.view(np.uint8).reshape(rounds, padded)[:, :pairs]
     return np.unpackbits(random_bytes, axis=0, count=count, bitorder="little").astype(bool)

@@ -79,3 +79,15 @@ def test_a_result_can_be_pickled_and_keeps_its_permutations(test, options, limit
 
 def test_a_curve_can_be_pickled():
     assert_equal(pickle.loads(pickle.dumps(lorenz(X, T))).covariance, lorenz(X, T).covariance)
+
+
+@pytest.mark.parametrize("options", [{"resampling": "guarded"}, {"method": "bdb_sup"}])
+def test_the_order_of_tied_rows_does_not_reach_the_guarded_or_the_bootstrap_draws(options):
+    rng = np.random.default_rng(3)
+    (x, y), (wx, wy) = rng.integers(1, 8, (2, 100)), rng.lognormal(0, 0.7, (2, 100))
+    pvalues = {
+        curve_test(x[i], y[i], T, x_weights=wx[i], y_weights=wy[i], rng=1, **options).pvalue
+        for i in rng.permuted(np.tile(np.arange(100), (4, 1)), axis=1)
+    }
+    assert len(pvalues) == 1
+    assert 0.02 < pvalues.pop() < 0.98

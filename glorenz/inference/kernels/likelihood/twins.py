@@ -56,7 +56,7 @@ def cjel_limits(batch: Batch, z: float) -> Interval:
         limits = likelihood_limits(batch.x.values, batch.y.values, batch.grid, z)
         return Interval(limits[..., 0], limits[..., 1])
 
-    estimate, scale = estimate_where_it_varies(batch), batch.perm_difference.scale
+    estimate, scale = estimate_where_it_varies(batch), batch.upper_difference.scale
     offsets = np.empty((*estimate.shape, 2))
     for rows, j, scores in _scores(batch):
         of_scores = likelihood_limits(scores.x, scores.y, scores.grid, z * scores.copies**0.5)
@@ -109,7 +109,7 @@ def _scores(batch: Batch) -> Iterator[tuple[Integers, int, _Scores]]:
     two-sample kernel gives it when called on c and -c. That is because their pseudo-values are,
     up to a common factor, the points c + U (m - 1) / (2m - 1), each taken twice.
     """
-    d = batch.perm_difference
+    d = batch.upper_difference
     sizes = np.stack([batch.x.sizes, batch.y.sizes], axis=1)
     for n1, n2 in np.unique(sizes, axis=0).tolist():
         rows = np.flatnonzero((sizes == (n1, n2)).all(axis=1))

@@ -37,9 +37,9 @@ from glorenz.inference.kernels.simd.random_bits import (
     two_bounds,
 )
 from glorenz.inference.random_streams import Words
-from glorenz.inference.resampling.permutation import VALUES_PER_DRAW
+from glorenz.inference.resampling.permutation import VALUES_PADDED_TO
 
-_ROWS = VALUES_PER_DRAW // 2  # of random words; as bytes they are `PAIRS_PER_DRAW`
+_ROWS = VALUES_PADDED_TO // 2  # of random words; as bytes they are `PAIRS_PADDED_TO`
 
 
 class Draws(NamedTuple):
@@ -95,7 +95,7 @@ def read_two(selection: Selection, labels: Labels, i: int) -> tuple[Mask, Mask, 
 def end_round(selection: Selection, n: int, done: int, state: Words) -> None:
     """Leave the state where the next round begins, however few of the n were drawn."""
     generator = selection.generator
-    for _ in range(done, n + -n % VALUES_PER_DRAW, 2):
+    for _ in range(done, n + -n % VALUES_PADDED_TO, 2):
         generator = next_bits(generator)[1]
     suspend(generator, state)
 
