@@ -100,6 +100,12 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 )
 @_once("--alpha", "A", "The level of the finding and the intervals.  [default: 0.05]")
 @_once("--permutations", "B", "Permutations for the finding and perm.  [default: 999]")
+@_once(
+    "--resampling",
+    "auto|standard|guarded",
+    "The test behind the finding. auto (the default) is guarded in small surveys and for unlike "
+    "weights.",
+)
 @_once("--names", "A B", "What to call x and y.", nargs=2)
 @_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")
 @_many("--missing", "[COLUMN=]TEXT", "Marks a missing value, in one column or in all.")

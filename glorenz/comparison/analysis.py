@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from glorenz.arrays import Floats
-from glorenz.comparison.cautions import cautions_for
+from glorenz.comparison.cautions import about_the_guarded_test, about_the_tail, cautions_for
 from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
 from glorenz.comparison.result import Comparison, GiniComparison
+from glorenz.comparison.weaknesses import chosen_resampling, weaknesses_of
 from glorenz.cores import usable_cores
 from glorenz.data.formats.typed import is_frame
 from glorenz.data.groups import Group
@@ -30,6 +31,7 @@ from glorenz.inference.intervals import band
 from glorenz.inference.measures import GINI, curve_named
 from glorenz.inference.methods import METHODS, check_method
 from glorenz.inference.samples import Grid, Sample, sorted_sample
+from glorenz.inference.tail_check import index_rests_on_tail, twice
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
@@ -71,6 +73,7 @@ def compare(
     methods: str | Sequence[str] | None = None,
     alpha: float | None = None,
     permutations: int | None = None,
+    resampling: str | None = None,
     decimal: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     keep_labelled: bool | None = None,
@@ -140,6 +143,10 @@ def compare(
         "jel" or "ajel". The keyword `method` means the same.
     alpha, permutations
         The level (0.05), and the number of permutations (999).
+    resampling
+        The test behind the finding, the band and the permutation p-values: "standard", "guarded",
+        or "auto" (the default), which is guarded where the design or the weights make the standard
+        finding unreliable. The guarded test is glorenz's own, and its evidence is simulation.
     decimal, sheet, encoding
         The decimal mark ("point" or "comma"), the sheet, table or frame of a file with several,
         and the code page. Give them where the file leaves them in doubt.
@@ -201,11 +208,23 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     if "methods" not in recipe.model_fields_set:
         recipe = recipe.model_copy(update={"methods": [interval_method]})
     batch = _batch(recipe, samples, [*recipe.methods, interval_method], reporter)
+    weaknesses = weaknesses_of(batch)
+    batch = batch.of(resampling=chosen_resampling(recipe, weaknesses))
+    for name in batch.methods:
+        check_method(name, batch.measure, batch.design, bool(recipe.weight), batch.resampling)
+
     evidence = Evidence(batch, recipe.alpha)
+    finding = evidence.findings[0]
+    rests_on_tail = evidence.rests_on_tail(_log_of_twice if recipe.log else twice).item()
     curve_tests = _curve_tests(batch)
     maxt = curve_tests.iloc[0]
-    cautions = cautions_for(recipe, samples, batch)
-    for caution in cautions:
+
+    cautions = cautions_for(recipe, samples.names, batch, weaknesses)
+    about_the_test = [about_the_guarded_test(recipe)] if batch.resampling == "guarded" else []
+    about_the_top = [about_the_tail(finding, samples.names)] if rests_on_tail else []
+    # A test that the user asked for is described in the output, but is no cause for a warning.
+    unasked = about_the_test if recipe.resampling == "auto" else []
+    for caution in cautions + unasked + about_the_top:
         warnings.warn(caution, DataWarning, stacklevel=3)
     return Comparison(
         recipe=recipe,
@@ -216,8 +235,8 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         statistic=float(maxt["statistic"]),
         pvalue=float(maxt["pvalue"]),
         verdict=evidence.verdicts[0],
-        cautions=[*samples.cautions, *cautions],
-        finding=evidence.findings[0],
+        cautions=[*samples.cautions, *cautions, *about_the_test, *about_the_top],
+        finding=finding,
         conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
         gini=_gini(batch, recipe, reporter),
@@ -226,8 +245,15 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         interval_method=interval_method,
         df=batch.design.degrees_of_freedom,
         covariance=_covariance(batch) if batch.design.is_survey else None,
-        relabelled=batch.design.unit,
+        relabelled="value" if batch.resampling == "guarded" else batch.design.unit,
+        resampling=batch.resampling,
+        rests_on_tail=rests_on_tail,
+        finding_cautions=about_the_test + about_the_top,
     )
+
+
+def _log_of_twice(log_income: Floats) -> Floats:
+    return log_income + np.log(2)
 
 
 def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Reporter) -> Batch:
@@ -235,8 +261,6 @@ def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Repor
     x, y = map(_sample, samples.groups)
     curve = curve_named(recipe.curve)
     design = samples.sampling.for_samples(x, y)
-    for name in methods:
-        check_method(name, curve, design, recipe.weight is not None)
     for name, sample in zip(samples.names, (x, y), strict=True):
         check_mean(name, sample, curve)
     batch = Batch(
@@ -265,8 +289,8 @@ def _sample(group: Group) -> Sample:
 
 
 def _generator(seed: int, purpose: str) -> np.random.Generator:
-    """One stream for each purpose. That of the permutations matches `curve_test(rng=seed)`."""
-    key = () if purpose == PERMUTATIONS else (zlib.crc32(purpose.encode()),)
+    """One stream for each purpose. Those of the permutations match `curve_test(rng=seed)`."""
+    key = () if purpose in (PERMUTATIONS, "guarded") else (zlib.crc32(purpose.encode()),)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
@@ -352,10 +376,11 @@ def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison |
     difference = batch.difference
     # Permuting is slow in very large samples, and adds nothing there unless the tails are heavy.
     is_large = min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
-    is_normal = is_large and batch.design == INDEPENDENT and is_near_normal(difference)
+    is_plain = batch.design == INDEPENDENT and batch.resampling == "standard"
+    is_normal = is_large and is_plain and is_near_normal(difference)
     test = METHODS["adf" if is_normal else "gini"]
     assert test.interval is not None
-    pvalue = test.compute(batch).pvalues()
+    pvalue = test.compute(batch).pvalues().ravel()
     interval = test.interval(batch, 1 - recipe.alpha)
     x_error, y_error = difference.errors_alone()
     return GiniComparison(
@@ -368,5 +393,6 @@ def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison |
         interval_high=interval.high.item(),
         standard_error_x=x_error.item(),
         standard_error_y=y_error.item(),
-        method="perm" if test.permutes and batch.design.unit else "adf",
+        method="perm" if test.permutes and batch.is_permuted else "adf",
+        rests_on_tail=index_rests_on_tail(batch, pvalue, recipe.alpha).item(),
     )

@@ -5,39 +5,57 @@ from typing import Any
 import numpy as np
 
 from glorenz.arrays import Booleans
-from glorenz.comparison.loading.samples import Samples
 from glorenz.comparison.recipe import Recipe
+from glorenz.comparison.weaknesses import Weaknesses
 from glorenz.inference import BRADLEY
 from glorenz.inference.batch import Batch
-from glorenz.inference.designs.base import INDEPENDENT
-from glorenz.inference.designs.survey import Survey
 from glorenz.inference.diagnostics import (
     FEW_DEGREES,
-    FEW_UNITS,
     NEAR_ZERO,
     diagnose_jel,
-    effective_size,
     has_doubtful_mean,
-    has_unlike_weights,
     is_too_small,
 )
-from glorenz.inference.findings import runs_of
+from glorenz.inference.findings import Finding, runs_of
 from glorenz.inference.measures import GINI
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
 
 _TIE_SHIFT = 0.5  # ties distort a test if they move an ordinate by more standard errors
+_GUARDED_IS_SAFER = "With --resampling guarded, the finding is safer."
 
 
-def cautions_for(recipe: Recipe, samples: Samples, batch: Batch) -> list[str]:
+def cautions_for(
+    recipe: Recipe, names: list[str], batch: Batch, weaknesses: Weaknesses
+) -> list[str]:
     """Sentences for the user, each with its remedy."""
     return [
         *_about_the_paper(recipe, batch),
-        *_about_the_design(samples.names, batch),
-        *_about_effective_sizes(batch),
+        *_about_the_design(recipe, names, batch, weaknesses),
+        *_about_effective_sizes(recipe, batch, weaknesses),
+        *_about_unlike_weights(batch, weaknesses),
         *_about_unjudged_points(batch),
-        *_about_means(recipe, samples.names, batch),
+        *_about_means(recipe, names, batch),
     ]
+
+
+def about_the_guarded_test(recipe: Recipe) -> str:
+    because = ", as the standard test rejects too often on such data"
+    return (
+        "The finding, the band and the permutation p-values come from the guarded permutation "
+        f"test{because if recipe.resampling == 'auto' else ''}. It is glorenz's own test, and its "
+        "evidence rests on simulation. It has less power than the standard test, which "
+        "--resampling standard gives."
+    )
+
+
+def about_the_tail(finding: Finding, names: list[str]) -> str:
+    dominated = names[1] if finding is Finding.X_DOMINATES else names[0]
+    return (
+        f"This finding rests on the tail: with one more income in {dominated}, twice its largest, "
+        "the difference at t = 1 would not be significant. A sample often misses such people. To "
+        "claim nothing about the top, end --t below 1."
+    )
 
 
 def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
@@ -73,68 +91,97 @@ def _about_the_paper(recipe: Recipe, batch: Batch) -> list[str]:
     return cautions
 
 
-def _about_effective_sizes(batch: Batch) -> list[str]:
-    is_permuted = batch.design.unit is not None
-    if is_permuted and not batch.is_weighted:
-        return []
-    sizes = [effective_size(sample)[0] for sample in (batch.x, batch.y)]
-    is_off = batch.can_differ & is_too_small(min(sizes), batch.grid.t, batch.measure)
-    cautions = []
-    if is_off.any():
-        used = " and ".join(m for m in dict.fromkeys(batch.methods) if not METHODS[m].permutes)
-        which = "With these weights the effective" if batch.is_weighted else "The"
+def _about_the_design(
+    recipe: Recipe, names: list[str], batch: Batch, weaknesses: Weaknesses
+) -> list[str]:
+    if batch.resampling == "guarded":
+        remedy = "The finding, the band and --method perm allow for that."
+    elif batch.is_permuted:
+        remedy = "Rely on the finding, the band and --method perm, which permute whole PSUs."
+    elif recipe.is_paired:
         remedy = (
-            "The finding, the band and --method perm are safer."
-            if is_permuted
-            else "So can the finding and the band. Leave those points out with --t."
+            "The finding can be false more often than its level says, so treat it as tentative."
         )
-        cautions.append(
-            f"{which} sample sizes are {sizes[0]:,.0f} and {sizes[1]:,.0f}. That makes the "
-            f"p-values and intervals of {used} unreliable at t = {runs_of(batch.grid.t, is_off)}, "
-            f"where they can overstate the evidence. {remedy}"
-        )
-    if batch.design == INDEPENDENT and has_unlike_weights(batch.x, batch.y):
-        cautions.append(
-            f"One group has an effective size of only {min(sizes):,.0f}, and much less even "
-            "weights than the other. The finding and the band can then be false more often than "
-            "their level says, so trust them only if the p-values are far below it."
-        )
-    return cautions
-
-
-def _about_the_design(names: list[str], batch: Batch) -> list[str]:
-    survey = batch.design
-    if not isinstance(survey, Survey):
-        return []
-    df = survey.degrees_of_freedom or 0
+    else:
+        remedy = f"The finding can be false more often than its level says. {_GUARDED_IS_SAFER}"
+    df = batch.design.degrees_of_freedom
     cautions = []
-    remedy = (
-        "Rely on the finding, the band and --method perm, which permute whole PSUs."
-        if survey.unit
-        else "The finding can be false more often than its level says, so treat it as tentative."
-    )
-    if df < FEW_DEGREES:
+    if weaknesses.has_few_degrees:
         degrees = "degree" if df == 1 else "degrees"
         cautions.append(
-            f"The design has only {df:g} {degrees} of freedom. With fewer than "
-            f"{FEW_DEGREES}, p-values from t and F are often too small, and intervals too short. "
-            + remedy
+            f"The design has only {df:g} {degrees} of freedom. With fewer than {FEW_DEGREES}, "
+            f"p-values from t and F are often too small, and intervals too short. {remedy}"
         )
-    for name, design, sample in zip(names, survey.designs, (batch.x, batch.y), strict=True):
-        count = design.units_holding(sample, FEW_UNITS)
-        if count == 1 and not survey.unit:
+    for side, count in weaknesses.few_units.items():
+        if count == 1 and weaknesses.rests_on_student:
             cautions.append(
-                f"The group {name} lies in a single sampling unit, so the design shows no variance "
-                "for it, and every test treats its curve as known exactly. Do not quote the "
-                "finding or the p-values. Use a larger group."
+                f"The group {names[side]} lies in a single sampling unit, so the design shows no "
+                "variance for it, and the standard errors treat its curve as known exactly. Do not "
+                "quote the finding or the p-values. Use a larger group."
             )
-        elif count < FEW_UNITS and df >= FEW_DEGREES:
+        elif not weaknesses.has_few_degrees:
             cautions.append(
-                f"As far as the design shows, the group {name} lies in only {count} of the "
+                f"As far as the design shows, the group {names[side]} lies in only {count} of the "
                 "sampling units, so its standard errors have far fewer degrees of freedom than "
                 f"{df:g}. {remedy}"
             )
     return cautions
+
+
+def _about_effective_sizes(recipe: Recipe, batch: Batch, weaknesses: Weaknesses) -> list[str]:
+    if not weaknesses.is_unreliable.any():
+        return []
+    x_size, y_size = weaknesses.effective_sizes
+    used = [
+        name
+        for name in dict.fromkeys(batch.methods)
+        if not METHODS[name].permutes and METHODS[name].scope is not Scope.PAPER
+    ]
+    which = "With these weights the effective" if batch.is_weighted else "The"
+    points = runs_of(batch.grid.t, weaknesses.is_unreliable)
+    if not weaknesses.rests_on_student:
+        remedy = "The finding, the band and --method perm are safer."
+    elif batch.resampling == "guarded":
+        remedy = (
+            "So can the finding of the standard test. The guarded finding, its band and "
+            "--method perm are safer."
+        )
+    else:
+        remedy = f"So can the finding and the band. {_how_to_avoid_few_values(batch, weaknesses)}"
+        if not recipe.is_paired:
+            remedy += f" {_GUARDED_IS_SAFER}"
+    return [
+        f"{which} sample sizes are {x_size:,.0f} and {y_size:,.0f}. That makes the p-values and "
+        f"intervals of {' and '.join(used)} unreliable at t = {points}, where they can overstate "
+        f"the evidence. {remedy}"
+    ]
+
+
+def _how_to_avoid_few_values(batch: Batch, weaknesses: Weaknesses) -> str:
+    if (batch.can_differ & ~weaknesses.is_unreliable).any():
+        return "Leave those points out with --t."
+    if not is_too_small(min(weaknesses.effective_sizes), np.array([0.5]), batch.measure).any():
+        return "Choose points nearer to 0.5 with --t."
+    return "Every t needs an effective size of 50 or more, so use larger groups, or pool years."
+
+
+def _about_unlike_weights(batch: Batch, weaknesses: Weaknesses) -> list[str]:
+    if not weaknesses.has_unlike_weights:
+        return []
+    if batch.resampling == "guarded":
+        effect = (
+            "The finding and the band allow for that, unless the chance of being sampled depends "
+            "on the income in one group only."
+        )
+    else:
+        effect = (
+            "The finding and the band can then be false more often than their level says, so "
+            f"trust them only if the p-values are far below it. {_GUARDED_IS_SAFER}"
+        )
+    return [
+        f"One group has an effective size of only {min(weaknesses.effective_sizes):,.0f}, and much "
+        f"less even weights than the other. {effect}"
+    ]
 
 
 def _about_unjudged_points(batch: Batch) -> list[str]:

@@ -4,13 +4,14 @@
 and add the methods that call `reporting`. So the imports point one way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from glorenz.arrays import Floats
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group
+from glorenz.inference.batch import Resampling
 from glorenz.inference.designs.base import Unit
 from glorenz.inference.findings import Finding, Verdict
 from glorenz.inference.measures import Measure, curve_named
@@ -28,6 +29,7 @@ class GiniFields:
     standard_error_x: float
     standard_error_y: float
     method: str
+    rests_on_tail: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +53,9 @@ class ComparisonFields:
     df: float | None
     covariance: Floats | None
     relabelled: Unit | None
+    resampling: Resampling = "standard"
+    rests_on_tail: bool = False
+    finding_cautions: list[str] = field(default_factory=list)
 
     @property
     def n1(self) -> int:

@@ -173,6 +173,7 @@ class Recipe(DesignOptions):
     methods: Methods = Field(default_factory=lambda: ["cjel"])
     alpha: Level = 0.05
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 999
+    resampling: Annotated[str, BeforeValidator(one_of("auto", "standard", "guarded"))] = "auto"
     decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
     missing: Texts = Field(default_factory=list)
     keep_labelled: bool = False
@@ -219,6 +220,8 @@ class Recipe(DesignOptions):
         if not self.has_design:  # what a design allows is known only once its file is read
             for method in self.methods:
                 check_method(method, curve_named(self.curve), self.sampling, bool(self.weight))
+        if self.is_paired and self.resampling == "guarded":
+            raise ValueError("the guarded test has no form for pairs. Drop --resampling guarded.")
         if self.subsample and self.has_design:
             raise ValueError("a subsample of a survey does not have its design. Drop --subsample.")
         if self.subsample == 1:

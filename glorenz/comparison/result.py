@@ -20,6 +20,8 @@ class GiniComparison(GiniFields):
     """The Gini indices of x and y, with the test and interval of their difference.
 
     `method` is "perm" if those come from permutations, and "adf" if from the standard error.
+    `rests_on_tail` says that one more very rich person in the more equal group would undo a
+    significant difference. That is so for many true differences too.
     """
 
 
@@ -33,6 +35,10 @@ class Comparison(ComparisonFields):
         What the data show on the grid.
     conclusion : str
         The finding as a sentence.
+    resampling : {"standard", "guarded"}
+        The test behind the finding, the band and the permutation p-values.
+    rests_on_tail : bool
+        Whether it finds a dominance that one more very rich person would undo.
     ordinates : DataFrame
         For each t: both ordinates, their difference, standard errors, its interval and the band.
     tests : DataFrame
@@ -52,8 +58,8 @@ class Comparison(ComparisonFields):
         What was permuted for the finding. None means that it rests on Student's t.
     interval_method : str
         The test that the intervals invert.
-    cautions : list of str
-        Every warning about the data and the tests.
+    cautions, finding_cautions : list of str
+        Every warning about the data and the tests, and those that belong beside the finding.
     verdict : Verdict
         The sides of 0 on which the band lies. It does not show dominance.
     recipe, groups

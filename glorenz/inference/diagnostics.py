@@ -12,11 +12,12 @@ from glorenz.inference.arguments import check_samples
 from glorenz.inference.difference import Difference
 from glorenz.inference.measures import Measure
 from glorenz.inference.measures.generalized_lorenz import Ordinates
-from glorenz.inference.samples import Sample, lower_rank, scale_of
+from glorenz.inference.samples import Sample, lower_rank, position, scale_of
 
 # docs/choosing-a-test.md gives the sizes within these limits.
 FEW_DEGREES = 30  # of a survey's design
 FEW_UNITS = 15  # PSUs that hold one group
+FEW_VALUES = 20  # in a group: the smallest sample on that page
 NEAR_ZERO = 5  # standard errors of a mean that shares are divided by
 _FEW = 25  # effective values on one side of the quantile
 
@@ -33,6 +34,20 @@ def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
     # The top incomes enter a share at every t, but a generalized ordinate only at t = 1.
     at_the_top = size * (1 - t) < _FEW if measure.is_relative else (t == 1) & (size < 4 * _FEW)
     return (size * np.minimum(t, 0.5) < _FEW) | at_the_top
+
+
+def is_too_far_out(size: float, t: Floats, measure: Measure, *, with_adf: bool) -> Booleans:
+    """By t, whether `cjel`, or else `adf`, has a size above about 0.1 in unweighted samples.
+
+    That needs far fewer values than weighted samples do, except at the top of a Lorenz curve.
+    """
+    if size < FEW_VALUES:  # then no t is reliable, which is said apart
+        return np.zeros(len(t), bool)
+    below = position(int(size), t)
+    at_the_bottom = (below >= 1) & (below < (5 if with_adf else 2))  # with none, there is no test
+    # The further out in the tail, the more skewed are the incomes above the quantile.
+    at_the_top = size - below < np.where(t > 0.9, _FEW, 10)
+    return at_the_bottom | (at_the_top & measure.is_relative)
 
 
 def has_unlike_weights(x: Sample, y: Sample) -> bool:

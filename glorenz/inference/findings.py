@@ -126,7 +126,30 @@ class Evidence:
             unshown=named(self._is_unshown[side]),
         )
         sentence = _sentence(finding, x, y, batch.measure, places)
+        if finding in (Finding.X_HIGHER_SOMEWHERE, Finding.Y_HIGHER_SOMEWHERE):
+            sentence += self._where_curves_coincide(row)
         return f"{sentence} {_UNBOUNDED}" if self._is_unbounded[row] else sentence
+
+    def _where_curves_coincide(self, row: int) -> str:
+        """Two sentences if the curves are equal without any error at some t, and else nothing.
+
+        No sample, however large, shows dominance on such a grid, so they name one that can.
+        """
+        batch, t = self._batch, self._batch.grid.t
+        difference = batch.difference
+        is_equal = (difference.estimate[row] == 0) & (difference.variance[row] == 0)
+        coincide = batch.can_differ & is_equal
+        if not coincide.any():
+            return ""
+        if (difference.x.estimate[row, coincide] == 0).all():
+            reason = f"Both curves are 0 up to t = {t[coincide][-1]:g}, as so many have no income"
+        else:
+            reason = (
+                f"The curves are exactly equal at t = {runs_of(t, coincide)}, as happens where "
+                "both groups have the same minimum income"
+            )
+        others = runs_of(t, batch.can_differ & ~coincide)
+        return f" {reason}. Dominance can be shown only on the rest of the grid, t = {others}."
 
     def _dominates(self, side: Side) -> Booleans:
         return dominance(self._batch, side).pvalues() <= self._alpha

@@ -24,9 +24,12 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
         "finding": result.finding.value,
         "curve": result.curve.name,
     }
-    last = {"df": math.nan if result.df is None else result.df}
+    last: dict[str, Any] = {"df": math.nan if result.df is None else result.df}
     for name in "x", "y", "difference", "standard_error", "pvalue":
         last[f"gini_{name}"] = getattr(result.gini, name) if result.gini else math.nan
+    last["resampling"] = result.resampling
+    last["rests_on_tail"] = result.rests_on_tail
+    last["gini_rests_on_tail"] = bool(result.gini and result.gini.rests_on_tail)
     return rows.iloc[:, :cut].assign(**about_the_curves).join(rows.iloc[:, cut:]).assign(**last)
 
 
@@ -38,6 +41,8 @@ def notes_beside_csv(result: ComparisonFields) -> list[str]:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
             kept = f"kept {group.rows_kept:,} of {group.rows_read:,} rows"
             notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
+    if result.recipe.resampling == "guarded":  # else this was a warning
+        notes.append(result.finding_cautions[0])
     return [*notes, *result.adjustments, *result.design]
 
 
@@ -58,6 +63,8 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
     return {
         "finding": result.finding.value,
         "conclusion": result.conclusion,
+        "resampling": result.resampling,
+        "rests_on_tail": result.rests_on_tail,
         "n1": result.n1,
         "n2": result.n2,
         **result.recipe.model_dump(include=options),

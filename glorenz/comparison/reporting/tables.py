@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from glorenz.comparison.fields import ComparisonFields
+from glorenz.inference.diagnostics import FEW_VALUES
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
@@ -13,7 +14,6 @@ from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, pa
 
 Columns: TypeAlias = list[tuple[str, Sequence[str]]]
 
-_FEW_VALUES = 20  # the smallest sample in docs/choosing-a-test.md
 _P_HEADER = Typeset("p", "$p$")
 _SHOWN_BY_REJECTING = {
     Null.EQUAL: "the curves differ",
@@ -41,10 +41,15 @@ def for_reading(result: ComparisonFields, format: str) -> str:
     body = render(tables, format)
     if not result.gini:
         body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
-    if format == "table":  # the cautions were shown as warnings, and the top may scroll away
-        return "\n".join([finding, body, finding])
-    cautions = [_paragraph("Caution", caution, format) for caution in result.cautions]
-    return "\n".join([finding, *cautions, body])
+    beside = [_paragraph("Caution", caution, format) for caution in result.finding_cautions]
+    if format == "table":  # the other cautions were shown as warnings, and the top may scroll away
+        return "\n".join([finding, *beside, body, finding, *beside])
+    others = [
+        _paragraph("Caution", caution, format)
+        for caution in result.cautions
+        if caution not in result.finding_cautions
+    ]
+    return "\n".join([finding, *beside, *others, body])
 
 
 def _paragraph(label: str, text: str, format: str) -> str:
@@ -103,11 +108,12 @@ def _whole_grid(result: ComparisonFields) -> Table:
     ]
     count = f"{recipe.permutations:,}"
     seed = f"with the seed {recipe.seed}"
-    source = (
-        f"The p-values are from {count} {_PERMUTED[result.relabelled]}, {seed}."
-        if result.relabelled
-        else f"The p-values are from Student's t: for maxt and supt by {count} draws, {seed}."
-    )
+    if result.resampling == "guarded":
+        source = f"The p-values are from {count} draws of the guarded test, {seed}."
+    elif result.relabelled:
+        source = f"The p-values are from {count} {_PERMUTED[result.relabelled]}, {seed}."
+    else:
+        source = f"The p-values are from Student's t: for maxt and supt by {count} draws, {seed}."
     needs = "mint and maxt" if result.df else "mint, maxt, and a one-sided cjel at the last t"
     notes = [f"{source} A finding of dominance needs {needs}."]
     words = frozenset(header for header, _ in columns[:2])
@@ -125,9 +131,9 @@ def _pointwise(result: ComparisonFields) -> Table:
         notes.append("A dash: the test is undefined, as the difference has no variance at that t.")
     if result.recipe.t[0] == 0 and any(METHODS[m].scope is Scope.PAPER for m in methods):
         notes.append("At t = 0, jel and ajel compare the two minima, as in the paper.")
-    if min(result.n1, result.n2) < _FEW_VALUES and set(methods) != {"perm"}:
+    if min(result.n1, result.n2) < FEW_VALUES and set(methods) != {"perm"}:
         notes.append(
-            f"With fewer than {_FEW_VALUES} values in a group, tests other than perm can give "
+            f"With fewer than {FEW_VALUES} values in a group, tests other than perm can give "
             "p-values that are far too small, and the intervals can be far too short."
         )
     spans = [(method, 2) for method in methods]
@@ -167,7 +173,17 @@ def _gini(result: ComparisonFields) -> Table:
         (_P_HEADER, [_pvalue(gini.pvalue)]),
     ]
     unlogged = ", without the log" if result.recipe.log else ""
-    return Table(f"Gini indices of {result.incomes}{unlogged}{_weighted(result)}", columns)
+    notes = []
+    if result.resampling == "guarded":
+        notes.append("The interval and the p-value are from the guarded test.")
+    if gini.rests_on_tail:
+        more_equal = "x" if gini.difference < 0 else "y"
+        notes.append(
+            f"The difference rests on the tail: one more income in {more_equal}, twice its "
+            "largest, would leave it not significant. That is so for many true differences too."
+        )
+    title = f"Gini indices of {result.incomes}{unlogged}{_weighted(result)}"
+    return Table(title, columns, notes=notes)
 
 
 def _t_column(result: ComparisonFields) -> tuple[str, Sequence[str]]:
