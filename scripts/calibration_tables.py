@@ -56,6 +56,7 @@ def designs(folder: Path) -> Iterator[Table]:
     yield by("Pairs ignored", rates(folder / "pairs"), ["n"], ["unpaired"])
     methods = ["maxt", "adf", "joint", "unclustered"]
     yield by("Clusters", rates(folder / "clusters"), ["case", "n"], methods)
+    yield by("The guarded test", rates(folder / "guarded"), ["case", "n"], ["maxt", "guarded"])
 
 
 def plain(folder: Path) -> Iterator[Table]:

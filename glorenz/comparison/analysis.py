@@ -222,10 +222,7 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     cautions = cautions_for(recipe, samples.names, batch, weaknesses)
     about_the_test = [about_the_guarded_test(recipe)] if batch.resampling == "guarded" else []
     about_the_top = [about_the_tail(finding, samples.names)] if rests_on_tail else []
-    # A test that the user asked for is described in the output, but is no cause for a warning.
-    unasked = about_the_test if recipe.resampling == "auto" else []
-    for caution in cautions + unasked + about_the_top:
-        warnings.warn(caution, DataWarning, stacklevel=3)
+    _warn(cautions, about_the_test if recipe.resampling == "auto" else [], about_the_top)
     return Comparison(
         recipe=recipe,
         names=samples.names,
@@ -250,6 +247,13 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         rests_on_tail=rests_on_tail,
         finding_cautions=about_the_test + about_the_top,
     )
+
+
+def _warn(cautions: list[str], about_the_test: list[str], about_the_top: list[str]) -> None:
+    """Issue the warnings. The switch to the guarded test ends the last of those that explain it."""
+    messages = [*cautions[:-1], " ".join(cautions[-1:] + about_the_test), *about_the_top]
+    for message in filter(None, messages):
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _log_of_twice(log_income: Floats) -> Floats:

@@ -31,11 +31,11 @@ def cautions_for(
     """Sentences for the user, each with its remedy."""
     return [
         *_about_the_paper(recipe, batch),
+        *_about_unjudged_points(batch),
+        *_about_means(recipe, names, batch),
         *_about_the_design(recipe, names, batch, weaknesses),
         *_about_effective_sizes(recipe, batch, weaknesses),
         *_about_unlike_weights(batch, weaknesses),
-        *_about_unjudged_points(batch),
-        *_about_means(recipe, names, batch),
     ]
 
 

@@ -38,11 +38,12 @@ def identifiers(cells: Cells) -> Integers:
         _, ranks = np.unique(cells.column.codes, return_inverse=True)
         return np.where(is_missing, -1, ranks)
     names, index = cells.distinct
-    is_in_use = np.bincount(index, ~is_missing) > 0
+    rows = np.bincount(index[~is_missing], minlength=len(names))
+    is_in_use = rows > 0
     if _are_digits(names):
         _warn_of_equal_numbers(cells.place, names.filter(is_in_use))
     else:
-        _warn_of_stray_text(cells.place, names, np.bincount(index, ~is_missing))
+        _warn_of_stray_text(cells.place, names, rows)
         names = _tidied(names)
         _warn_of_similar_names(cells.place, names.filter(is_in_use).unique())
         names = pc.utf8_lower(names)
@@ -124,7 +125,7 @@ def _warn_of_similar_names(place: str, names: pa.Array) -> None:
         )
 
 
-def _warn_of_stray_text(place: str, names: pa.Array, rows: Floats) -> None:
+def _warn_of_stray_text(place: str, names: pa.Array, rows: Integers) -> None:
     """Warn of a single row whose name is a usual one with something around it, like `<b>North`."""
     single, usual = names.filter(rows == 1), names.filter(rows > 2)
     if len(single) > len(usual):  # single rows are then nothing unusual
