@@ -18,6 +18,10 @@ _HOW_TO_ADD = {
     "interval": "intervals. A line like `intervals: [cjel]` in the config adds them",
     "contrast": "contrasts. A line like `contrasts: [[adf, cjel]]` in the config adds them",
 }
+_ONLY_INTERVALS = (
+    "A study of one sample has only intervals. Query those with --what intervals, or plot them "
+    "with --kind coverage or --kind length."
+)
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,8 @@ def rows_of(
         frames.append(
             pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
         )
+    if not frames and kind != "interval" and cube.attrs["samples"] == 1:
+        raise InputError(_ONLY_INTERVALS)
     if not frames:
         raise InputError(f"The selection holds no {_HOW_TO_ADD[kind]}.")
     frame = pd.concat(frames).sort_values("_cell", kind="stable").drop(columns="_cell")

@@ -66,6 +66,18 @@ def _option_value(value: Any) -> Any:
     return value.item() if getattr(value, "shape", None) == () else value
 
 
+def _value_list(typed: Any) -> Any:
+    """In text like `0, 0.2`, the parts that read as numbers are numbers."""
+    values = comma_list(typed)
+    if isinstance(typed, str) and len(values) > 1:
+        for i, part in enumerate(values):
+            try:
+                values[i] = as_number(part)
+            except ValueError:
+                values[i] = part.strip()
+    return values
+
+
 def _distinct_labels(values: list[Any]) -> list[Any]:
     distinct([value_label(value) for value in values])
     return values
@@ -78,7 +90,7 @@ def _sweep_reader(name: Callable[[str], str], value: Callable[[Any], Any]) -> Pl
     Values: Any = Annotated[
         list[Item],
         Field(min_length=1),
-        BeforeValidator(comma_list),
+        BeforeValidator(_value_list),
         AfterValidator(_distinct_labels),
     ]
     one_grid = TypeAdapter(dict[Name, Values])

@@ -89,7 +89,20 @@ class Truth:
     @cached_property
     def _generalized(self) -> dict[str, Floats]:
         """Each population's generalized Lorenz curve at `_points`."""
-        return {key: true_curve(each, self._points) for key, each in self._populations.items()}
+        return {key: self._true_curve(each) for key, each in self._populations.items()}
+
+    def _true_curve(self, population: Population) -> Floats:
+        """The tails are integrated apart, as each point moves an integral's last digits.
+
+        Stored coverages rest on those digits, so the other points must stay as they are.
+        """
+        curve = np.full(len(self._points), np.nan)
+        main = np.union1d(self.t, TRUE_T)
+        curve[self._points.searchsorted(main)] = true_curve(population, main)
+        tails = np.setdiff1d(_TAILS, main)
+        if len(tails) and not np.isnan(curve[1:]).all():
+            curve[self._points.searchsorted(tails)] = true_curve(population, tails)
+        return curve
 
     def _curves(self, curve: Measure) -> Floats:
         """By scenario, population and `_points`."""

@@ -217,7 +217,8 @@ def test_a_miss_is_beyond_error_only_if_its_whole_exact_interval_is_outside_the_
 
 def test_a_study_of_intervals_alone_has_every_output(run):
     cube = run(methods=[], intervals="adf", sizes=20, replications=100, curve="lorenz")
-    assert "Try --what intervals" in sim("query", "study.zarr").stderr
+    assert "Coverage of 95% intervals" in sim("query", "study.zarr").stdout
+    assert "Try --what intervals" in sim("query", "study.zarr", "--what", "rates").stderr
     assert "Coverages of 95% intervals" in sizes_in_brief(cube)
     assert "Intervals:    adf" in sim("status", "study.zarr").stdout
     assert plot(cube).get_supylabel() == "Coverage of 95% intervals"

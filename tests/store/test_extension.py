@@ -19,9 +19,9 @@ def pieces(monkeypatch):
     """The pieces that the in-process worker runs."""
     seen, original = [], Experiment._run_piece
 
-    def spy(self, piece, deadline):
+    def spy(self, piece, *rest):
         seen.append(piece)
-        return original(self, piece, deadline)
+        return original(self, piece, *rest)
 
     monkeypatch.setattr(Experiment, "_run_piece", spy)
     return seen

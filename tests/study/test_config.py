@@ -146,6 +146,7 @@ def test_accents_as_macos_stores_them_give_the_same_store():
     assert load_study(small_config(name="cafe\u0301")).output.name == "cafe_.zarr"
 
 
+@pytest.mark.slow
 def test_accented_names_under_a_strict_ascii_locale():
     config = small_config(
         name="Étude", replications=1, scenarios={"é": {"x": "exp(1)", "y": "exp(1)"}}

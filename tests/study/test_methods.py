@@ -44,7 +44,7 @@ def in_any_pieces(study):
 
 
 def test_each_swept_option_is_a_test_that_can_be_selected():
-    vary = {"trim": [0, 0.2], "alternative": ["less", "greater"]}
+    vary = {"trim": "0, 0.2", "alternative": ["less", "greater"]}
     entry = {"name": "yuen", "function": "scipy.stats:ttest_ind", "options": {"equal_var": False}}
     cube = run_by_hand(config(entry | {"vary": vary}, "joint", replications=8))
     options = {"equal_var": False, "trim": 0.2, "alternative": "less"}
