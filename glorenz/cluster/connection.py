@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from glorenz.cluster.local import LIGHT_MONITORING, LOOPBACK, LocalWorkers
-from glorenz.cluster.process_wide import BRIEF_CHANGE, quiet_dask
+from glorenz.cluster.process_wide import BRIEF_CHANGE, quiet_dask, remove_from_path
 from glorenz.cluster.queues import QueueJobs
 from glorenz.cluster.remote import connect_to_scheduler
 from glorenz.cluster.settings import (
@@ -135,6 +135,7 @@ def _local(
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": dashboard},
         )
+    stack.callback(remove_from_path, cluster.scheduler.local_directory)
     stack.callback(cluster.close)
     workers.connect(cluster.scheduler_address)
     client = _client(stack, cluster)
@@ -155,6 +156,7 @@ def _local(
 def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool) -> Connection:
     stack.enter_context(quiet_dask())
     jobs = QueueJobs(settings, dashboard=dashboard)
+    stack.callback(remove_from_path, jobs.cluster.scheduler.local_directory)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
     count = settings.job_count

@@ -81,12 +81,13 @@ class LocalWorkers:
 
     def _spawn(self, name: str) -> subprocess.Popen[bytes]:
         path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+        ours = {"PYTHONPATH": path, "GLORENZ_SCRATCH": self._scratch}
         return subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, name, self._scratch, self._preload],
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
-            env={**WORKER_ENVIRONMENT, **os.environ, "PYTHONPATH": path},
+            env={**WORKER_ENVIRONMENT, **os.environ, **ours},
             start_new_session=True,  # Windows ignores this, and takes the flag below
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

@@ -6,6 +6,7 @@ another had set.
 
 import contextlib
 import logging
+import sys
 import threading
 from collections.abc import Iterator
 
@@ -39,3 +40,9 @@ def quiet_dask() -> Iterator[None]:
             for logger, level in _usual_levels.items():
                 if not _quiet_runs and logger.level == _SILENT:  # or else the user has set it
                     logger.setLevel(level)
+
+
+def remove_from_path(folder: str) -> None:
+    """A scheduler leaves its scratch folder on `sys.path` if another has been started since."""
+    with contextlib.suppress(ValueError):
+        sys.path.remove(folder)

@@ -1,6 +1,7 @@
 """The plan of a run in words, with its time estimated from a trial on this machine."""
 
 import math
+import threading
 import time
 from collections.abc import Iterator
 
@@ -13,9 +14,10 @@ from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
 from glorenz.runner.cell import Cell
 from glorenz.runner.failures import Setback, describe
+from glorenz.runner.hold_ups import describe_call, remedy
 from glorenz.runner.parts import describe_choice
 from glorenz.runner.running import prepare
-from glorenz.simulation.experiment import Experiment
+from glorenz.simulation.experiment import Experiment, OwnCall, Piece, PieceResult
 from glorenz.simulation.streams import block_length
 from glorenz.study.loading import Study
 from glorenz.study.overview import overview
@@ -24,6 +26,7 @@ _CELLS_TIMED = 24
 _BLOCKS_TIMED = 8  # in each
 _SECONDS_FOR_EACH = 0.05
 _SECONDS_FOR_ALL = 1.5
+_LONG_TRIAL = 9.0  # seconds after which the user is told which own code it waits for
 
 
 def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
@@ -75,7 +78,7 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
     for cell in dict.fromkeys([smallest, largest, *evenly_spaced]):
         stop = min(cell.end, _BLOCKS_TIMED * block_length(cell.values, 0))
         trial = cell.piece(cell.end - 1, cell.end)._replace(start=0, stop=stop)
-        (done,) = experiment.run([trial], _SECONDS_FOR_EACH)
+        done = _try(study, experiment, trial)
         if done.failure:
             raise RunError(
                 describe(study, cell.index, Setback(done.stop, done.stop + 1, done.failure))
@@ -88,3 +91,26 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
     guesses = np.interp([cell.values for cell in cells], means.index, means)
     pairs = zip(cells, guesses, strict=True)
     return sum(each.get(cell, guess) * (cell.end - cell.first) for cell, guess in pairs)
+
+
+def _try(study: Study, experiment: Experiment, trial: Piece) -> PieceResult:
+    """Run a piece in this process, and name any call of own code that holds it up."""
+    current: OwnCall | None = None
+    began = 0.0
+
+    def announce(call: tuple[int, int, int, int] | None) -> None:
+        nonlocal current, began
+        current, began = None if call is None else OwnCall(*call), time.monotonic()
+
+    def name_the_call() -> None:
+        if call := current:
+            what = describe_call(study, experiment.procedures, call, time.monotonic() - began)
+            Reporter().say(f"{what}. {remedy(experiment.procedures, call)}")
+
+    alarm = threading.Timer(_LONG_TRIAL, name_the_call)
+    alarm.start()
+    try:
+        (done,) = experiment.run([trial], _SECONDS_FOR_EACH, announce)
+    finally:
+        alarm.cancel()
+    return done

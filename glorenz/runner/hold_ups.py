@@ -128,22 +128,36 @@ class HoldUps:
             self._pool.recall([youngest.call])
 
     def _describe(self, thread: HeldThread) -> str:
-        _, cell, procedure, replications = self._held_call(thread)
-        first, last = replications[0], replications[-1]
-        scenario, n = self._study.cell_labels(cell)
-        culprit = procedure or "The sampler"
-        which = f"replications {first} to {last}" if last > first else f"replication {first}"
-        return printable(
-            f"{culprit} has not returned for {duration(thread.seconds)} from {which} of scenario "
-            f"{scenario!r}, n = {n}, on worker {thread.worker}."
-        )
+        call = OwnCall(*thread.own_call)
+        what = describe_call(self._study, self._procedures, call, thread.seconds)
+        return f"{what}, on worker {thread.worker}."
 
     def _remedy(self, thread: HeldThread) -> str:
-        if (timeout := self._timeout(thread)) is not None:
-            return f"It fails at its `timeout` of {timeout:g} s."
-        if self._held_call(thread).procedure is None:
-            return "If it hangs, stop the run and mend the sampler."
-        return (
-            "If it hangs, stop the run, and add a `timeout` in seconds to its entry in the config. "
-            "The next run then tells you how to replay the call."
-        )
+        return remedy(self._procedures, OwnCall(*thread.own_call))
+
+
+def describe_call(
+    study: Study, procedures: Sequence[Procedure], call: OwnCall, seconds: float
+) -> str:
+    """The test, the replications and the cell of a call that has gone on for so long."""
+    scenario, n = study.cell_labels(call.cell)
+    culprit = "The sampler" if call.procedure == SAMPLER else procedures[call.procedure]
+    first, last = call.start, call.stop - 1
+    which = f"replications {first} to {last}" if last > first else f"replication {first}"
+    return printable(
+        f"{culprit} has not returned for {duration(seconds)} from {which} of scenario "
+        f"{scenario!r}, n = {n}"
+    )
+
+
+def remedy(procedures: Sequence[Procedure], call: OwnCall) -> str:
+    """What the user can do about a call that does not return."""
+    own = None if call.procedure == SAMPLER else procedures[call.procedure].own
+    if own is None:
+        return "If it hangs, stop the run and mend the sampler."
+    if own.timeout is not None:
+        return f"It fails at its `timeout` of {own.timeout:g} s."
+    return (
+        "If it hangs, stop the run, and add a `timeout` in seconds to its entry in the config. "
+        "The next run then tells you how to replay the call."
+    )

@@ -19,7 +19,7 @@ from glorenz.runner.driver import Driver
 from tests.support import cluster_of, dask_worker, small_config
 
 MINE = """
-import warnings
+import multiprocessing, warnings
 
 def own(x, y, t, rng):
     warnings.warn("careful")
@@ -37,6 +37,7 @@ def state():
         "showwarning": repr(warnings.showwarning),
         "filters": repr(warnings.filters),
         "importers": repr(sys.meta_path),
+        "path": list(sys.path),
         "own modules": [name for name in sys.modules if name.startswith("_glorenz")],
         "policy": os.sched_getscheduler(0),
         "environment": dict(os.environ),
@@ -97,9 +98,11 @@ def settings_of_this_process():
         "levels": [logger.level for logger in loggers] + handlers,
         "warnings": (warnings.showwarning, list(warnings.filters)),
         "importers": list(sys.meta_path),
+        "path": list(sys.path),
     }
 
 
+@pytest.mark.slow
 def test_runs_that_overlap_in_threads_leave_the_users_settings(run, monkeypatch):
     """The first to begin is the first to end, which is the order that restores wrong values."""
     Path("mine.py").write_text(MINE)

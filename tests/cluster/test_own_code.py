@@ -17,8 +17,9 @@ from distributed import Client, LocalCluster
 from glorenz import open_results, replay, run_study
 from glorenz.cluster import monitor
 from glorenz.errors import Interrupted, RunError
-from glorenz.runner import driver, hold_ups, plan
+from glorenz.runner import driver, dry_run, hold_ups, plan
 from glorenz.runner.signals import StopRequest
+from glorenz.study.loading import load_study
 from tests.by_hand import run_by_hand
 from tests.support import (
     BIN,
@@ -40,6 +41,13 @@ HERE = pathlib.Path(__file__).parent
 def forks(x, y):
     with multiprocessing.Pool(1) as pool:
         return pool.apply(abs, (-0.5,))
+
+def half(number):
+    return number / 2
+
+def spawns(x, y):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(half, (1,))
 
 def waits_in_a_child(x, y):
     with multiprocessing.Pool(1) as pool:
@@ -69,7 +77,7 @@ def study(name, **entry):
     Path("mine.py").write_text(MINE)
     config = {
         "seed": 1,
-        "replications": 8 if name == "forks" else 1000,
+        "replications": {"forks": 8, "spawns": 1}.get(name, 1000),
         "t": 0.5,
         "sizes": [20],
         "methods": ["adf"],
@@ -128,11 +136,12 @@ def has_all_other_work():
     return bool((cube["replications"] == 1000).all() and own_in_b == 1000)
 
 
-def test_own_code_may_use_multiprocessing_on_local_workers():
-    study("forks")
+@pytest.mark.parametrize("name", ["forks", pytest.param("spawns", marks=pytest.mark.slow)])
+def test_own_code_may_use_multiprocessing_on_local_workers(name):
+    config = study(name)
     children = set(psutil.Process().children(recursive=True))
     cube = run_study("study.yaml", workers=1, progress=False)
-    assert (cube["curve_pvalue_counts"].sel(pvalue_edge=0.5) == 8).all()
+    assert (cube["curve_pvalue_counts"].sel(pvalue_edge=0.5) == config["replications"]).all()
     assert set(psutil.Process().children(recursive=True)) <= children
 
 
@@ -194,6 +203,18 @@ def test_a_hang_on_local_workers_leaves_no_other_work_undone_and_no_process(work
     assert are_gone(family)
     named = r"Method 'hangs' has not returned for .* from replication \d+ of scenario 'a'"
     assert re.search(named, Path("log.txt").read_text())
+
+
+def test_a_dry_run_names_a_hang(capsys, monkeypatch):
+    monkeypatch.setattr(dry_run, "_LONG_TRIAL", 1)
+    monkeypatch.setattr(dry_run, "_SECONDS_FOR_EACH", 90)
+    lines = dry_run.describe_plan(load_study(study("hangs")), overwrite=False)
+    trial = ThreadPoolExecutor(1).submit(list, lines)
+    wait_for_message(
+        capsys, f"from replication {FIRST_HANG} of scenario 'a', n = 20x20. If it hangs"
+    )
+    Path("released").touch()
+    assert trial.result(90)[-1].startswith("Time:")
 
 
 def assert_times_out(**options):

@@ -1,16 +1,20 @@
 """Python source that travels with a study, and is imported from memory wherever it lands.
 
 A bundle's modules live under a private package named after their content. So two versions of one
-file never meet on a long-lived worker, and a user's `random.py` shadows nothing. They
-stay in `sys.modules` only while a study needs them, and the import system is not changed.
+file never meet on a long-lived worker, and a user's `random.py` shadows nothing. They stay in
+`sys.modules` only while a study needs them.
 """
 
 import ast
 import builtins
+import contextlib
 import hashlib
 import importlib.util
 import linecache
+import os
+import shutil
 import sys
+import tempfile
 import threading
 import tokenize
 import weakref
@@ -27,6 +31,7 @@ from glorenz.errors import InputError
 MAX_BYTES = 5_000_000
 _import_lock = threading.RLock()
 _users: dict[str, set[int]] = defaultdict(set)  # by package, the ids of the bundles that loaded it
+_PROCESS_LIBRARIES = {"multiprocessing", "concurrent", "joblib"}
 
 
 class Source(NamedTuple):
@@ -51,7 +56,41 @@ class Bundle:
         if id(self) not in _users[package]:
             _users[package].add(id(self))
             weakref.finalize(self, _unload, package, id(self)).atexit = False
+            if self._starts_processes():
+                self._offer_to_new_processes(name)
         return _Importer(package, self.sources).load(name)
+
+    def _starts_processes(self) -> bool:
+        imported = (each for item in self.sources.items() for each in _imports(*item))
+        return any(name.partition(".")[0] in _PROCESS_LIBRARIES for name in imported)
+
+    def _offer_to_new_processes(self, name: str) -> None:
+        """Put a file on `sys.path` that stands for the package, for as long as this bundle lives.
+
+        A child process that is not forked, as on macOS and Windows, must import each function that
+        it is sent. Local workers are killed at the end, so the driver gives them a folder for it.
+        """
+        folder = tempfile.mkdtemp(prefix="glorenz-", dir=os.environ.get("GLORENZ_SCRATCH"))
+        sources = {key: tuple(source) for key, source in self.sources.items()}
+        code = (
+            f"from {__name__} import load_in_child\nload_in_child(__name__, {sources!r}, {name!r})"
+        )
+        Path(folder, f"{self.package}.py").write_text(code, encoding="utf-8")
+        sys.path.append(folder)
+        weakref.finalize(self, _withdraw, folder, os.getpid())
+
+
+def load_in_child(package: str, sources: dict[str, tuple[str, str, bool]], name: str) -> None:
+    """Replace the file that stands for a package by the package itself, with this module."""
+    del sys.modules[package]
+    _Importer(package, {key: Source(*fields) for key, fields in sources.items()}).load(name)
+
+
+def _withdraw(folder: str, owner: int) -> None:
+    with contextlib.suppress(ValueError):
+        sys.path.remove(folder)
+    if os.getpid() == owner:  # and not a forked child
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _unload(package: str, bundle: int) -> None:
