@@ -142,10 +142,7 @@ def _about_effective_sizes(recipe: Recipe, batch: Batch, weaknesses: Weaknesses)
     if not weaknesses.rests_on_student:
         remedy = "The finding, the band and --method perm are safer."
     elif batch.resampling == "guarded":
-        remedy = (
-            "So can the finding of the standard test. The guarded finding, its band and "
-            "--method perm are safer."
-        )
+        remedy = "So can the finding of the standard test. Rely on the band and --method perm."
     else:
         remedy = f"So can the finding and the band. {_how_to_avoid_few_values(batch, weaknesses)}"
         if not recipe.is_paired:

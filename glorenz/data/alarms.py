@@ -107,8 +107,10 @@ def negative_codes(values: Floats) -> list[float]:
         by_chance = 10 * _rows_at_each_amount(losses, amount)
         if amount > -100:  # small corrections of pay fall on whole amounts too, but are rare
             by_chance += len(values) / 2000
-        if not is_off_the_scale:  # real losses of 1 or 2 come with real gains of 1 or 2
-            by_chance += np.count_nonzero((positive == 1) | (positive == 2))
+        # On a small scale, real losses take most whole amounts up to 0, and go on as small gains.
+        reaches_zero = np.count_nonzero(amounts > amount) >= (-amount - 1) / 2
+        if reaches_zero and not is_off_the_scale:
+            by_chance += 2 * np.count_nonzero((positive == 1) | (positive == 2))
         return count >= 3 + by_chance
 
     # One row's amount is suspect only where no real loss is, which saves looking at each of many.

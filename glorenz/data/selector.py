@@ -88,6 +88,8 @@ class RowSelector:
             self.keep(passes | ~cells.missing(), f"{cells.name} is NA")
         if rule.excludes or rule.relation == "is not missing":
             self._flag_placeholders(cells, rule)
+        if rule.excludes and rule.numbers and column_key(cells.name) not in self._amounts:
+            self._note_numbers(cells, cells.amounts(as_codes=True).values)
         if rule.excludes:
 
             def wording(_: Booleans, count: str) -> str:
@@ -139,8 +141,13 @@ class RowSelector:
 
             self._if_kept.append(((rule.text, "labelled"), labelled, wording))
         if column_key(cells.name) not in self._amounts:
-            self.compared[cells.name] = np.where(labelled, np.nan, values)
+            self._note_numbers(cells, values)
         return COMPARISONS[rule.relation](values, rule.bound)
+
+    def _note_numbers(self, cells: Cells, values: Floats) -> None:
+        """Keep a filter's numbers for the search for codes. A label has a warning of its own."""
+        is_plain = np.isfinite(values) & ~cells.column.labelled
+        self.compared[cells.name] = np.where(is_plain, values, np.nan)
 
     def _numbers(self, cells: Cells, *, as_codes: bool) -> Floats:
         values = cells.amounts(as_codes=as_codes).read(self.kept)

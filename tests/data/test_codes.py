@@ -88,6 +88,7 @@ def test_a_small_code_shows_among_hourly_wages_but_not_among_small_gains_and_los
         ("size", 999, {"divide_by": "size"}, "count as divisors"),
         ("size", 999, {"count": "size"}, "count as counts"),
         ("age", -9, {"where": "age < 65"}, "pass the filters"),
+        ("size", -9, {"where": "size != 3"}, "pass the filters"),
         ("age", 999, {"where": "age >= 30"}, "pass the filters"),
     ],
 )
@@ -95,7 +96,10 @@ def test_codes_in_the_other_columns_of_numbers(column, code, options, effect):
     frame = with_cells(column, [code] * 6)
     assert re.search(f"{code} in 6 rows.*{effect}", only_caution(samples(frame, **options)))
     found = samples(frame, missing=f"{column}={code}", **options)
-    assert (found.groups[0].dropped[f"{column} is {code}"], found.cautions) == (3, [])
+    if "!=" in options.get("where", ""):  # which keeps missing values, and says so
+        assert "add the filter 'size is not missing'" in only_caution(found)
+    else:
+        assert (found.groups[0].dropped[f"{column} is {code}"], found.cautions) == (3, [])
 
 
 def test_a_code_that_a_filter_drops_raises_no_alarm():
