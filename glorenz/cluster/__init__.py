@@ -7,5 +7,5 @@ pool.py         sending tasks and taking in their results
 monitor.py      what is known of each worker
 tasks.py        what a task does on its worker
 activity.py     how a task shows what it is doing, even if it hangs
-internals.py    all that we use of Dask beyond its public calls
+internals.py    what we use of a Dask client or worker beyond its public calls
 """

@@ -78,11 +78,11 @@ def connect(
 
 
 def _find_dashboard(client: "Client") -> str:
-    """Dask's own link names the scheduler's host, on which our dashboards do not listen."""
-    scheduler = getattr(client.cluster, "scheduler", None)  # None unless it is in this process
-    server = getattr(scheduler, "http_server", None)
-    if server is not None and server.address == LOOPBACK:
-        return f"Dashboard: http://{LOOPBACK}:{server.port}/status"
+    from glorenz.cluster.internals import dashboard_socket
+
+    match dashboard_socket(client):
+        case (host, port) if host == LOOPBACK:
+            return f"Dashboard: http://{host}:{port}/status"
     return f"Dashboard, if this scheduler serves one: {client.dashboard_link}"
 
 

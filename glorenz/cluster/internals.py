@@ -1,4 +1,4 @@
-"""All that we use of Dask beyond its public calls, each with the reason.
+"""What we use of a Dask client or worker beyond its public calls, each with the reason.
 
 A new release of Dask may change these. tests/cluster/test_internals.py has a test for each.
 """
@@ -29,6 +29,16 @@ async def available_results(client: Client, keys: Collection[str]) -> dict[str, 
         if "data" in reply:
             return reply["data"]
         wanted -= set(reply["keys"])  # their workers have gone, or cannot be reached
+
+
+def dashboard_socket(client: Client) -> tuple[str, int] | None:
+    """The host and port on which it listens, if the scheduler is in this process.
+
+    `Client.dashboard_link` names the scheduler's host, on which our dashboards do not listen.
+    """
+    scheduler = getattr(client.cluster, "scheduler", None)
+    server = getattr(scheduler, "http_server", None)
+    return None if server is None else (server.address, server.port)
 
 
 def read_metadata(worker: Worker, key: str) -> Any:

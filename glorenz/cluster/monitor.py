@@ -45,7 +45,8 @@ _PAUSED = Ailment(
     "Give it more memory, or add a worker.",
 )
 _IN_OLD_CODE = Ailment(
-    "is inside own code that another run called", "If that code hangs, restart the worker."
+    "is inside a call of own code that this run does not need",
+    "If that code hangs, restart the worker.",
 )
 _BUSY = Ailment("is busy with other tasks", "Wait for those, or add a worker.")
 
@@ -95,16 +96,14 @@ class WorkerState:
 class WorkerMonitor:
     """Changed on the client's event loop only. Other threads may read it."""
 
-    def __init__(
-        self, client: Client, run: str, is_local: bool, say: Callable[[str], None]
-    ) -> None:
+    def __init__(self, client: Client, is_local: bool, say: Callable[[str], None]) -> None:
         self.patience = math.inf  # seconds after which a worker that returns nothing is stalled
         self.workers: dict[str, WorkerState] = {}
         self.healthy: list[str] = []
         self.threads = 0  # of the healthy workers, without those that own code holds
         self.takes_work = False
         self.has_met_unfit = False
-        self._client, self._run, self._is_local = client, run, is_local
+        self._client, self._is_local = client, is_local
         self._say, self._said = say, set[str]()
         self._pause = 0.05
         self._refreshed = 0.0
@@ -194,7 +193,7 @@ class WorkerMonitor:
         elif delay := reply.get("delay"):
             self._say_once(delay, delay)
 
-    def describe_wait(self) -> str:
+    def describe_wait(self, but_for: Container[str] = ()) -> str:
         """Which workers the run is waiting for, what they are doing, and what the user can do."""
         awaited = {
             address: worker
@@ -202,9 +201,9 @@ class WorkerMonitor:
             if (worker.keys or worker.has_late_results) and not worker.problem
         }
         ailments = {
-            address: ailment
+            address: self._ailment(worker)
             for address, worker in (awaited or self.workers).items()
-            if (ailment := self._ailment(worker))
+            if address not in but_for
         }
         if not ailments:
             return ""
@@ -263,12 +262,9 @@ class WorkerMonitor:
         # With no workers at all, tasks are what makes an adaptive cluster start some.
         self.takes_work = bool(self.healthy) or len(sound) == len(self.workers)
 
-    def _ailment(self, worker: WorkerState) -> Ailment | None:
-        """None if this run's own code holds the worker, as the caller can say more of that."""
+    def _ailment(self, worker: WorkerState) -> Ailment:
         if worker.problem:
             return Ailment(worker.problem, "Install the same versions there as here.")
-        if any(key.startswith(self._run) for key in worker.held):
-            return None
         if worker.held:
             return _IN_OLD_CODE
         if self.is_silent(worker):

@@ -96,7 +96,7 @@ class Pool:
         self._abandoned: set[str] = set()  # copies given up while own code might yet hold a thread
         self._held_up: list[Call] = []  # whose every copy is overdue
         self._is_recall_due = False
-        self.monitor = WorkerMonitor(self._client, self._run, connection.is_local, self._news.put)
+        self.monitor = WorkerMonitor(self._client, connection.is_local, self._news.put)
         self._watching = self._start(self._watch())
 
     @property

@@ -105,9 +105,21 @@ def forget(runs: Collection[str]) -> None:
     """Drop the jobs of these runs, which have ended, and free the threads that their code holds."""
     for run in runs:
         _jobs.pop(run, None)
-    for key, task in list(_running.items()):
-        if task.run in runs and _is_in_long_call(task.folder, key) and key in _running:
-            raise_in_thread(task.thread, _RunEnded)
+    tasks = {key: task for key, task in list(_running.items()) if task.run in runs}
+    if tasks:
+        threading.Thread(target=_interrupt_own_code, args=[tasks], daemon=True).start()
+
+
+def _interrupt_own_code(tasks: dict[str, _RunningTask]) -> None:
+    """Follow these tasks until each has ended by itself, or has been interrupted in a long call."""
+    while tasks:
+        for key, task in list(tasks.items()):
+            if _is_in_long_call(task.folder, key) and key in _running:
+                raise_in_thread(task.thread, _RunEnded)
+                del tasks[key]
+            elif key not in _running:
+                del tasks[key]
+        time.sleep(0.2)
 
 
 def _is_in_long_call(folder: str, key: str) -> bool:

@@ -159,7 +159,8 @@ class Driver:
         waited = time.monotonic() - self._waiting_since
         if waited <= self._reminder + monitor.patience:
             return
-        causes = self._hold_ups.describe_wait(), monitor.describe_wait()
+        held = {thread.worker for thread in self._pool.held_threads() if not thread.call.has_ended}
+        causes = self._hold_ups.describe_wait(), monitor.describe_wait(but_for=held)
         if any(causes):  # or else own code is about to be named as a hold-up
             self._remind(" ".join([f"No result for {duration(waited)}.", *filter(None, causes)]))
 

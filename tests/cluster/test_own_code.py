@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from glorenz import open_results, replay, run_study
-from glorenz.cluster import monitor
+from glorenz.cluster import connection, monitor
 from glorenz.errors import Interrupted, RunError
 from glorenz.runner import driver, dry_run, hold_ups, plan
 from glorenz.runner.signals import StopRequest
@@ -179,6 +179,21 @@ def test_a_hang_is_named_and_leaves_the_other_work_and_two_of_five_workers_free(
     )
     Path("released").touch()
     assert replay(config, scenario="a", replication=int(named[1])).x[0] > 16.4
+
+
+def test_a_worker_that_an_earlier_run_left_hanging_is_named(capsys, stop, monkeypatch):
+    monkeypatch.setattr(connection, "_tidy_workers", lambda _: None)  # as after a `kill -9`
+    study("hangs")
+    with cluster_of(1) as (_, own):
+        first = in_background(client=own)
+        wait_for_message(capsys, "No worker is free for the other work.")
+        stop.set()
+        assert isinstance(first.exception(30), Interrupted)
+        stop.clear()
+        second = in_background(client=own)
+        wait_for_message(capsys, "does not need. If that code hangs, restart the worker.")
+        Path("released").touch()
+        assert (second.result(90)["curve_replications"] == 1000).all()
 
 
 def test_one_held_thread_leaves_the_others_working_and_a_late_return_counts(client):
