@@ -214,9 +214,9 @@ class IncomeFile:
                 kept_rows[name].append(selector.kept)
         for name, (values, effect) in columns.items():
             rows = np.any(kept_rows[name], axis=0) & ~np.isnan(values)
-            people = self.numbers(factors.people)[rows].astype(int) if factors.people else None
-            if name == factors.people:
-                people = None
+            people = None
+            if factors.people and name != factors.people:
+                people = self.numbers(factors.people)[rows].astype(int)
             warn_of_codes(self.cells[name].place, name, values[rows], effect, people)
 
 

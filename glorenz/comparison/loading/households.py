@@ -15,7 +15,7 @@ import pandas as pd
 from glorenz.arrays import Floats, Integers
 from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
-from glorenz.data.groups import IncomeFile
+from glorenz.data.groups import Group, IncomeFile
 from glorenz.data.names import column_key
 from glorenz.errors import InputError
 
@@ -31,9 +31,15 @@ _HOUSEHOLD = re.compile(r"hh|hid|house|hshld|fam|serial|dwell|hogar|menage|haush
 _ANY_NUMBER = re.compile(r"^id|id$|^case")
 
 
-def warn_of_households(file: IncomeFile, column: str, index: Integers, weight: str | None) -> None:
-    """Warn if these rows of the file repeat their incomes as the members of households do."""
-    index = index[file.numbers(column)[index] != 0]  # unrelated people share an income of 0
+def warn_of_households(
+    file: IncomeFile, column: str, groups: list[Group], weight: str | None
+) -> None:
+    """Warn if these groups of one file repeat their incomes as the members of households do."""
+    group_of_row = np.full(len(file.rows), -1)
+    for number, group in enumerate(groups):
+        group_of_row[file.index_of(group)] = number
+    has_income = file.numbers(column) != 0  # unrelated people share an income of 0
+    index = np.flatnonzero((group_of_row >= 0) & has_income)
     if len(index) < _FEWEST_ROWS:
         return
     incomes = file.numbers(column)[index]
@@ -47,8 +53,8 @@ def warn_of_households(file: IncomeFile, column: str, index: Integers, weight: s
         or _repeat_although_precise(incomes[band])
     )
     # Rounded incomes in shuffled rows show no sign, but a household's own column still tells.
-    names = _likely_columns(file, any_name=has_sign)
-    household = _fitting_column(file, names, index, incomes)
+    names = _likely_columns(file, [column, weight or ""], any_name=has_sign)
+    household = _fitting_column(file, names, index, incomes, group_of_row[index])
     if household:
         warn(
             f"{file.path}: the rows with the same {household} share one {column}, as the members "
@@ -61,6 +67,20 @@ def warn_of_households(file: IncomeFile, column: str, index: Integers, weight: s
             "The tests count each row as an independent income, and so find differences that are "
             "not there. If these are households, give their column as --psu, or keep one row of "
             "each and weight it by its members."
+        )
+
+
+def warn_of_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
+    """Warn if a column of counts seems to count each household's members."""
+    counts = file.numbers_of(group, count).astype(int)
+    if counts.max() == 1 or not _are_small(counts):
+        return
+    is_named_so = re.search(r"size|member|hh|house|fam", column_key(count))
+    if is_named_so or _repeat_although_precise(group.values.repeat(counts)):
+        warn(
+            f"{file.path}: --count makes each of a row's {count} an independent income. If they "
+            "are the members of one household, the tests find differences that are not there. "
+            f"Then give {count}, times any sampling weight, as --weight instead."
         )
 
 
@@ -123,9 +143,9 @@ def _are_small(sizes: Integers) -> bool:
     return bool(sizes[sizes <= _MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
 
 
-def _likely_columns(file: IncomeFile, *, any_name: bool) -> list[str]:
+def _likely_columns(file: IncomeFile, amounts: list[str], *, any_name: bool) -> list[str]:
     """The columns that may number the households, with the likeliest names first."""
-    in_use = {column_key(name) for name in [*file.cells, *file.matched_by_patterns]}
+    in_use = {column_key(name) for name in amounts}
     keys = [column_key(name) for name in file.header]
     free = [
         (name, key)
@@ -141,7 +161,7 @@ def _likely_columns(file: IncomeFile, *, any_name: bool) -> list[str]:
 
 
 def _fitting_column(
-    file: IncomeFile, names: list[str], index: Integers, incomes: Floats
+    file: IncomeFile, names: list[str], index: Integers, incomes: Floats, groups: Integers
 ) -> str | None:
     """The column whose values gather the rows into households that each have one income."""
     if not names:
@@ -154,18 +174,27 @@ def _fitting_column(
     households = {}  # how many each fitting column makes
     for name in names:
         _, labels = others.cells[name].distinct
-        _, first, labels, sizes = np.unique(
-            labels[index], return_index=True, return_inverse=True, return_counts=True
-        )
-        has_one_income = np.mean(incomes == incomes[first][labels]) >= 0.98
-        is_repeated = len(sizes) <= (1 - _REPEATED) * len(index)
-        if not (has_one_income and is_repeated and _are_small(sizes)):
-            continue
-        if _is_an_amount(others.cells[name], index[first], incomes[first]):
-            continue
-        households[name] = len(sizes)
+        labels = labels[index].astype(np.int64)
+        # Two groups, such as two years, may use the same numbers for their households.
+        for keys in labels, 2 * labels + groups:
+            first_rows = _first_members(keys, incomes)
+            if first_rows is None:
+                continue
+            if not _is_an_amount(others.cells[name], index[first_rows], incomes[first_rows]):
+                households[name] = len(first_rows)
+            break
     # Only the household's own number tells apart two households with the same income.
     return max(households, key=households.__getitem__, default=None)
+
+
+def _first_members(keys: Integers, incomes: Floats) -> Integers | None:
+    """The first row of each household that these keys make. None if they make no households."""
+    _, first_rows, household, sizes = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    has_one_income = np.mean(incomes == incomes[first_rows][household]) >= 0.98
+    is_repeated = len(sizes) <= (1 - _REPEATED) * len(keys)
+    return first_rows if has_one_income and is_repeated and _are_small(sizes) else None
 
 
 def _is_an_amount(cells: Cells, index: Integers, incomes: Floats) -> bool:
@@ -176,5 +205,6 @@ def _is_an_amount(cells: Cells, index: Integers, incomes: Floats) -> bool:
         return False
     if (numbers % 1 > 0).any():
         return True
-    follows_income = abs(numbers.rank().corr(pd.Series(incomes).rank())) > 0.5
+    with np.errstate(invalid="ignore", divide="ignore"):  # all incomes may be the same
+        follows_income = abs(numbers.rank().corr(pd.Series(incomes).rank())) > 0.5
     return follows_income and not _HOUSEHOLD.search(column_key(cells.name))

@@ -12,7 +12,7 @@ import numpy as np
 
 from glorenz.comparison.loading.adjustments import adjusted
 from glorenz.comparison.loading.design import with_design
-from glorenz.comparison.loading.households import warn_of_households
+from glorenz.comparison.loading.households import warn_of_households, warn_of_members_as_counts
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
@@ -172,17 +172,18 @@ def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
 
 
 def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> None:
-    """Look for households, unless the design has its clusters, or the rows are a table's cells."""
-    if recipe.psu or recipe.replicate_weights or recipe.count:
+    """Look for households, unless the design has its clusters."""
+    if recipe.psu or recipe.replicate_weights:
         return
     x_column, y_column = recipe.columns
-    x_index, y_index = files[0].index_of(groups[0]), files[1].index_of(groups[1])
-    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
-        both = np.sort(np.concatenate([x_index, y_index]), kind="stable")
-        warn_of_households(files[0], x_column, both, recipe.weight)
+    if recipe.count:
+        for file, group in zip(files, groups, strict=True):
+            warn_of_members_as_counts(file, group, recipe.count)
+    elif files[0] is files[1] and x_column == y_column:  # a household may have members in both
+        warn_of_households(files[0], x_column, groups, recipe.weight)
     else:
-        warn_of_households(files[0], x_column, x_index, recipe.weight)
-        warn_of_households(files[1], y_column, y_index, recipe.weight)
+        warn_of_households(files[0], x_column, groups[:1], recipe.weight)
+        warn_of_households(files[1], y_column, groups[1:], recipe.weight)
 
 
 def _check_currencies(x: Group, y: Group) -> None:

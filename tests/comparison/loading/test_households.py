@@ -52,6 +52,20 @@ def test_without_such_a_column_the_advice_is_another():
     assert "give their column as --psu, or keep one row of each" in caution
 
 
+def test_two_years_may_use_the_same_numbers():
+    frame = pd.concat([persons(0).assign(g=2019), persons(1).assign(g=2023)])
+    assert only_caution(samples(frame)).endswith("Give --psu nr.")
+
+
+def test_a_count_of_members_repeats_an_income_too():
+    homes = persons().groupby(["nr", "g", "inc"]).size().reset_index(name="n")
+    assert "give n, times any sampling weight, as --weight" in only_caution(
+        samples(homes, count="n")
+    )
+    table = persons(digits=-3).groupby(["g", "inc"]).size().reset_index(name="n")
+    assert not samples(table, count="n").cautions
+
+
 def test_each_of_two_files_is_searched():
     found = samples(persons().drop_duplicates("nr"), persons(1), by=None)
     assert "--psu nr" in only_caution(found)
