@@ -110,7 +110,8 @@ def _method_lines(cube: xr.Dataset) -> Iterator[str]:
         names = [name for family in families(cube, kind) for name in cube[family.method_dim].data]
         if names:
             heading = f"{kind.title()}s:"
-            at = f" at {counted(cube.sizes['t'], 'value')} of t" if kind == "test" else ""
+            points = cube.sizes["t"]
+            at = f" at {counted(points, 'value')} of t" if kind == "test" and points else ""
             yield f"{heading:<14}{', '.join(dict.fromkeys(names))}{at}"
 
 

@@ -92,43 +92,48 @@ def _from_format_2(cube: xr.Dataset) -> xr.Dataset:
 def _judge_by_whole_curves(cube: xr.Dataset, family: Family) -> None:
     """Judge each own test that takes no t by the stored curves, where those are known."""
     dim = family.method_dim
-    tests = [i for i in range(cube.sizes[dim]) if _takes_no_t(cube, family, i)]
+    config = json.loads(cube.attrs["config"])
+    tests = [i for i in range(cube.sizes[dim]) if _takes_no_t(cube, config, family, i)]
     if not tests:
         return
-    config = json.loads(cube.attrs["config"])
     t, gaps = _stored_gaps(cube)
     is_free = ~curve_named(cube.attrs["curve"]).fixed(t)
     is_known = ~np.isnan(gaps).all(axis=1, where=is_free)
     states = cube[f"{family.prefix}null_state"].data.copy()
     differences = cube[family.true_difference].data.copy()
     for i in tests:
+        # Transposed, a pointwise test's scenarios come last, and one value stands for every t.
+        differences[..., i].T[..., is_known] = largest(gaps[is_known])
         if cube[f"{dim}_null"].data[i] not in list(Null):  # its null is not about the curves
             continue
         null = Null(cube[f"{dim}_null"].data[i])
         is_judged = is_known & ~_is_declared(cube, config, family, null, states[..., i])
-        # Transposed, a pointwise test's scenarios come last, and one value stands for every t.
         states[..., i].T[..., is_judged] = null_state(null, gaps[is_judged][:, is_free])
-        differences[..., i].T[..., is_known] = largest(gaps[is_known])
-    for name, values in (
-        (f"{family.prefix}null_state", states),
-        (family.true_difference, differences),
-    ):
-        cube[name] = cube[name].dims, values
+    dims = cube[family.true_difference].dims
+    cube[f"{family.prefix}null_state"] = dims, states
+    cube[family.true_difference] = dims, differences
 
 
-def _takes_no_t(cube: xr.Dataset, family: Family, i: int) -> bool:
+def _takes_no_t(cube: xr.Dataset, config: dict[str, Any], family: Family, i: int) -> bool:
     fingerprint = cube[f"{family.method_dim}_fingerprint"].data[i]
     if not fingerprint or built_in_of("", fingerprint):
         return False
     if family is WHOLE_CURVE:
         return bool(cube["curve_grid"].data[i] == "")
-    # Under `methods`, the store does not say. But such a test has one p-value for all t, so its
-    # histograms agree at every t, which no other test's do unless its p-values hardly vary.
+
+    # Under `methods`, only the config and the counts can tell.
+    entries = {entry["name"]: entry for entry in config["methods"] if isinstance(entry, dict)}
+    entry = entries.get(cube["method"].data[i], {})
+    if entry.get("function", "").startswith("scipy.stats"):
+        return True
+    if entry.get("vectorized") is not False:
+        return False
+    # A function of one pair that takes no t has one p-value for all t, so its histograms agree at
+    # every t. No other test's do, unless its p-values hardly vary.
     counts = cube["pvalue_counts"].data[..., i, :]
-    is_counted = counts.any(axis=(0, 1, 3))
-    counts = counts[:, :, is_counted]
+    counts = counts[:, :, counts.any(axis=(0, 1, 3))]  # at the t that have any
     is_varied = np.count_nonzero(counts.sum(axis=(0, 1, 2))) >= 10
-    return bool(is_counted.sum() > 1 and is_varied and (counts == counts[:, :, :1]).all())
+    return bool(counts.shape[2] > 1 and is_varied and (counts == counts[:, :, :1]).all())
 
 
 def _stored_gaps(cube: xr.Dataset) -> tuple[Floats, Floats]:

@@ -103,6 +103,11 @@ def _value_of(node: ast.expr, parameters: Parameters) -> Value:
             return value
         case ast.Name(name) if name in parameters.values:
             return parameters[name]
+        case ast.Name("n" | "n1" | "n2"):
+            raise InputError(
+                "a formula cannot use the config's sizes. Sweep a size under the scenario's "
+                "`vary`, like {m: [50, 200]}, and give the scenario `sizes: [[m, m]]`."
+            )
         case ast.Name(name):
             raise InputError(
                 f"the name {shorten(name)} must be listed under the scenario's `vary`. If it is "

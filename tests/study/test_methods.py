@@ -65,7 +65,9 @@ def test_each_swept_option_is_a_test_that_can_be_selected():
         selected("method=joint", "trim=0")
 
 
-@pytest.mark.parametrize("method", ["maxt", "xu", "gini", "bdb_sup"])
+@pytest.mark.parametrize(
+    "method", ["maxt", "gini", pytest.param("xu", marks=pytest.mark.slow), "bdb_sup"]
+)
 def test_a_built_in_method_has_its_own_permutations(method):
     swept = {"method": method, "vary": {"permutations": [9, 29]}}
     cube = run_by_hand(config(swept, permutations=19))

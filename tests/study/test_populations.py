@@ -134,6 +134,7 @@ def test_resampling_a_file_follows_its_content_and_weights():
         ("chi2(4, 5)", r"It takes \(df\)"),
         ("chi2(1e999)", "finite number"),
         ("chi2(2^3)", r"write a power with \*\*"),
+        ("chi2(4 + 1/sqrt(n))", "Sweep a size"),
         ("chi2(9**9**9**9)", "too large"),
         ("chi2(1/(2-2))", "divides by 0"),
         ("chi2(sqrt(-1))", "not a real, finite number"),
