@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -21,7 +22,8 @@ MOST_ROWS = 8
 _NARROWEST_PANEL, _LOWEST_PANEL = 0.62, 0.6
 _Y_AXIS = 0.85  # about what its label and ticks take
 _EDGE, _GAP = 0.05, 0.13  # around the figure, and between two panels
-_USUAL_HEIGHT = 6.2  # of all rows together, which leaves a page room for a caption
+_USUAL_HEIGHT = 5.8  # of all rows together, which leaves a page room for a caption
+_MOST_UPRIGHT = 2.5  # a panel's height over its width
 _LABEL_SIZE, _NOTE_SIZE = 9, 7
 _PANELS_SHARE = 0.43  # of the figure; the panels grow taller to reach it
 
@@ -85,12 +87,15 @@ class PanelGrid:
         for panel in self.panels[-columns:]:  # some stand above a spare place
             panel.tick_params(labelbottom=True)
 
-        # A low estimate, by which ticks and titles are fitted.
-        names = [fitted(name, self._usual_height()) for name in row_names]
-        margins = _Y_AXIS + max(map(text_height, names), default=0)
-        gap = _GAP + (0.35 if share_y == "none" else 0)
-        self.panel_width = (self._width - margins - (columns - 1) * gap) / columns
-        self._place(left=_Y_AXIS, panel_width=self.panel_width, gap=gap)
+        self._panel_height = max(
+            min(2.3, 0.8 * self._width / columns, _USUAL_HEIGHT / self._rows), _LOWEST_PANEL
+        )
+        self._fit_across(_Y_AXIS, _EDGE, _GAP + (0.35 if share_y == "none" else 0))
+
+    def measure_y_axes(self) -> None:
+        """Bring `panel_width` up to date once the y axes are set, for fitting the x axes to it."""
+        reaches = [self._overhang(panel, [panel.yaxis]) for panel in self.panels]
+        self._fit_margins([reach._replace(right=_EDGE) for reach in reaches], y_label_lines=1)
 
     def finish(self, captions: Captions) -> Figure:
         """Write the captions and the names, and fit the panels between them."""
@@ -98,41 +103,38 @@ class PanelGrid:
         title = fitted(captions.title, room, _LABEL_SIZE)
         x_label = fitted(captions.x_label, room - _Y_AXIS, _LABEL_SIZE)
         note = fitted(Prose(captions.note), room, _NOTE_SIZE)
+        reaches = [self._overhang(panel, [panel.xaxis, panel.yaxis]) for panel in self.panels]
         title_heights = self._write_titles()
 
-        # From the top down to the panels, and from the bottom up to them.
+        # From the top down to the panels, from the bottom up to them, and between their rows.
         legend_top = _EDGE + text_height(title, _LABEL_SIZE)
-        top = legend_top + self._write_legend(captions) + max(title_heights[: self._columns])
-        top += _EDGE
+        top = legend_top + self._write_legend(captions) + _EDGE
+        top += max(title_heights[: self._columns])
         label_bottom = _EDGE + text_height(note, _NOTE_SIZE) + (_EDGE if note else 0)
-        reaches = [self._overhang(panel) for panel in self.panels]
         bottom = label_bottom + text_height(x_label, _LABEL_SIZE) + _EDGE
         bottom += max(reach.below for reach in reaches[-self._columns :])
         row_gap = _GAP + max(title_heights[self._columns :], default=0)
         row_gap += max((reach.below for reach in reaches[: -self._columns]), default=0)
         taken = top + bottom + (self._rows - 1) * row_gap
-        panel_height = self._panel_height(taken)
+
+        tallest = max((PAGE_HEIGHT - taken) / self._rows, _LOWEST_PANEL)
+        self._panel_height = min(self._panel_height, tallest)
+        y_room = self._rows * (self._panel_height + row_gap) + 0.3
+        y_label = fitted(captions.y_label, y_room, _LABEL_SIZE)
+        self._fit_margins(reaches, y_label_lines=y_label.count("\n") + 1)
+        self._write_row_names()
+        panel_height = min(max(self._panel_height, self._filling_height(taken)), tallest)
         height = taken + self._rows * panel_height
-
-        # From the left and from the right.
-        y_label = fitted(captions.y_label, height - top - bottom + 0.4, _LABEL_SIZE)
-        left = 2 * _EDGE + text_height(y_label, _LABEL_SIZE)
-        left += max(reach.left for reach in reaches[:: self._columns])
-        right = _EDGE + max(self._write_row_names(panel_height), *(r.right for r in reaches))
-        inner = [reach.left for i, reach in enumerate(reaches) if i % self._columns]
-        gap = max(_GAP, max(inner, default=0) + max(reach.right for reach in reaches) + _EDGE)
-        panel_width = (self._width - left - right - (self._columns - 1) * gap) / self._columns
-
         figure.set_figheight(height)
-        self._place(left, panel_width, gap)
         self._cells.update(
             top=1 - top / height, bottom=bottom / height, hspace=row_gap / panel_height
         )
         self._move_panels()
-        middle_x = (left + self._width - right) / 2 / self._width
-        middle_y = (bottom + height - top) / 2 / height
-        figure.supxlabel(x_label, x=middle_x, y=label_bottom / height)
-        figure.supylabel(y_label, x=_EDGE / self._width, y=middle_y, multialignment="center")
+
+        edges = self._cells.get_subplot_params(figure)
+        figure.supxlabel(x_label, x=(edges.left + edges.right) / 2, y=label_bottom / height)
+        middle = (edges.bottom + edges.top) / 2
+        figure.supylabel(y_label, x=_EDGE / self._width, y=middle, multialignment="center")
         if title:
             figure.suptitle(title, y=1 - _EDGE / height)
         for legend in figure.legends:
@@ -142,10 +144,21 @@ class PanelGrid:
             figure.text(*corner, note, size=_NOTE_SIZE, color="0.25", va="bottom")
         return figure
 
-    def _place(self, left: float, panel_width: float, gap: float) -> None:
-        right = left + self._columns * (panel_width + gap) - gap
+    def _fit_margins(self, reaches: list[_Overhang], y_label_lines: int) -> None:
+        left = 2 * _EDGE + y_label_lines * text_height("y", _LABEL_SIZE)
+        left += max(reach.left for reach in reaches[:: self._columns])
+        right = max(reach.right for reach in reaches)
+        inner = [reach.left for i, reach in enumerate(reaches) if i % self._columns]
+        self._fit_across(left, _EDGE + right, max(_GAP, right + _EDGE + max(inner, default=0)))
+
+    def _fit_across(self, left: float, right: float, gap: float) -> None:
+        """Share out the width between these margins, or between `left` and the row names."""
+        if self._row_names:
+            right = max(right, _EDGE + 0.08 + max(map(text_height, self._fitted_row_names())))
+        gaps = (self._columns - 1) * gap
+        self.panel_width = max((self._width - left - right - gaps) / self._columns, 0.1)
         self._cells.update(
-            left=left / self._width, right=right / self._width, wspace=gap / panel_width
+            left=left / self._width, right=1 - right / self._width, wspace=gap / self.panel_width
         )
         self._move_panels()
 
@@ -154,18 +167,12 @@ class PanelGrid:
         for i, panel in enumerate(self.panels):
             panel.set_position(self._cells[i].get_position(self._figure))
 
-    def _usual_height(self) -> float:
-        """A panel is a little wider than tall, or lower still if there are many rows."""
-        shapely = min(2.3, 0.8 * self._width / self._columns)
-        return max(min(shapely, _USUAL_HEIGHT / self._rows), _LOWEST_PANEL)
-
-    def _panel_height(self, taken: float) -> float:
-        """`taken` is the height of all but the panels. Where that is much, they are made taller."""
+    def _filling_height(self, taken: float) -> float:
+        """That at which the panels fill their share, when all else takes the height `taken`."""
         width_share = len(self.panels) / self._rows * self.panel_width / self._width
         height_share = min(_PANELS_SHARE / width_share, 0.85)
         filling = taken * height_share / (1 - height_share) / self._rows
-        tallest = max((PAGE_HEIGHT - taken) / self._rows, _LOWEST_PANEL)
-        return min(max(self._usual_height(), filling), tallest)
+        return min(filling, _MOST_UPRIGHT * self.panel_width)
 
     def _write_titles(self) -> list[float]:
         """Returns the height of each."""
@@ -176,12 +183,12 @@ class PanelGrid:
             heights.append(text_height(title) + _EDGE if title else 0)
         return heights
 
-    def _write_row_names(self, panel_height: float) -> float:
-        """Returns the width that they take."""
-        names = [fitted(name, panel_height + _EDGE) for name in self._row_names]
-        for name, panel in zip(
-            names, self.panels[self._columns - 1 :: self._columns], strict=False
-        ):
+    def _fitted_row_names(self) -> list[str]:
+        return [fitted(name, self._panel_height + _EDGE) for name in self._row_names]
+
+    def _write_row_names(self) -> None:
+        last_column = self.panels[self._columns - 1 :: self._columns]
+        for name, panel in zip(self._fitted_row_names(), last_column, strict=False):
             panel.annotate(
                 name,
                 (1, 0.5),
@@ -193,7 +200,6 @@ class PanelGrid:
                 va="center",
                 multialignment="center",
             )
-        return max(map(text_height, names)) + 0.08 if names else 0
 
     def _write_legend(self, captions: Captions) -> float:
         """Returns its height."""
@@ -204,8 +210,8 @@ class PanelGrid:
         )
         return legend.get_window_extent(self._renderer).height / self._figure.dpi
 
-    def _overhang(self, panel: Axes) -> _Overhang:
-        measured = [axis.get_tightbbox(self._renderer) for axis in (panel.xaxis, panel.yaxis)]
+    def _overhang(self, panel: Axes, axes: list[Axis]) -> _Overhang:
+        measured = [axis.get_tightbbox(self._renderer) for axis in axes]
         boxes = [box for box in measured if box is not None]
         if not boxes:
             return _Overhang()

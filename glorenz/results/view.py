@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference.measures import CURVES
 from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
 from glorenz.results.options import SWEEP
@@ -24,6 +25,7 @@ from glorenz.results.sweeps import (
     unnamed_sweeps,
 )
 from glorenz.store.schema import all_families
+from glorenz.study.parameters import member_name
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
 
@@ -67,6 +69,14 @@ def _split(text: str, known: list[str]) -> tuple[str, str]:
     return name, text[len(name) + 1 :].strip()
 
 
+def _as_list(typed: Factors) -> list[str]:
+    return typed.split(",") if isinstance(typed, str) else list(map(str, typed or ()))
+
+
+def _is_set(option: Any) -> bool:
+    return not (pd.isna(option) or option == "")
+
+
 class View:
     """The factors are scenario, sweep, each parameter, n, n1, n2, t, method and alpha.
 
@@ -102,6 +112,8 @@ class View:
         if unnamed:
             self.parameters.append(UNNAMED)
             added[UNNAMED] = rows["scenario"].map(unnamed).astype(float)
+        self.options: list[str] = []  # those that `by_options` has made factors
+        self._name_swept_methods()
         self._indexes: dict[str, pd.Index] = {}
         self.rows = rows.assign(**added, method=self._methods(rows))
 
@@ -126,18 +138,42 @@ class View:
         view.rows = rows
         return view
 
-    def by_options(self) -> "View":
-        """The view with a swept method's members as one method, and their options as factors."""
-        if SWEEP not in self.rows:
+    def by_options(self, *choices: Factors) -> "View":
+        """The view in which each swept option that the user's `choices` name is a factor.
+
+        Members of a swept method that differ only in those options then count as one method.
+        """
+        typed = [name for choice in choices for name in _as_list(choice)]
+        keys = {name.strip().lower().replace("-", "_") for name in typed}
+        options = [name for name in self.selection.options if name.lower() in keys]
+        if not options or SWEEP not in self.rows:
             return self
-        view, sweeps = copy.copy(self), self.rows[SWEEP]
-        sweeps = sweeps.mask(
-            (self.rows["kind"] == "whole band") & (sweeps != ""), sweeps + WHOLE_BAND
-        )
-        view.rows = self.rows.assign(method=sweeps.where(sweeps != "", self.rows["method"]))
-        view.parameters = [*self.parameters, *self.selection.options]
-        view._indexes = {}
+        view = copy.copy(self)
+        view.options, view.names, view._indexes = options, dict(self.names), {}
+        kept = [name for name in self.selection.options if name not in options]
+        renamed: dict[str, str] = {}
+        for member, about in self.selection.swept_methods.to_dict("index").items():
+            values = {name: about[name] for name in kept if _is_set(about[name])}
+            if len(values) < sum(_is_set(about[name]) for name in self.selection.options):
+                name = member_name(about[SWEEP], values)
+                view.names[name] = self._with_options(about[SWEEP], values)
+                view.names[name + WHOLE_BAND] = view.names[name] + WHOLE_BAND
+                renamed |= {member: name, member + WHOLE_BAND: name + WHOLE_BAND}
+        levels = {name: self.rows[name].mask(self.rows[name] == "") for name in options}
+        view.rows = self.rows.assign(method=self.rows["method"].replace(renamed), **levels)
         return view
+
+    def _name_swept_methods(self) -> None:
+        """A member is shown like "maxt, permutations = 99", unless it is to be typed again."""
+        options = self.selection.options
+        for member, about in self.selection.swept_methods.to_dict("index").items():
+            values = {name: about[name] for name in options if _is_set(about[name])}
+            if self._letters or not self.names.keys().isdisjoint([about[SWEEP], *values]):
+                self.names.setdefault(member, self._with_options(about[SWEEP], values))
+
+    def _with_options(self, sweep: str, values: Mapping[str, Any]) -> str:
+        settings = [f"{self.header(name)} = {self.cell(name, v)}" for name, v in values.items()]
+        return ", ".join([self.name(sweep), *settings])
 
     def name(self, label: str) -> str:
         return self.names.get(label, label)
@@ -149,11 +185,19 @@ class View:
             return with_letters(readable(self.sweeps[name].description), letters)
         return readable(self._scenarios[name]["description"])
 
+    def about(self, rows: pd.DataFrame) -> str:
+        """What results without a t are about: the whole curve, or measures like gini."""
+        if "measure" not in rows or "measure" in self.selection.parameters:
+            return WHOLE_CURVE
+        names = (WHOLE_CURVE if name in CURVES else name for name in rows["measure"].unique())
+        return " and ".join(dict.fromkeys(names))
+
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
         """The factors in a user's list, or text with commas. "none" is the empty list."""
-        names = typed.split(",") if isinstance(typed, str) else list(typed or ())
         known = ["scenario", "sweep", *self.parameters, "n", "n1", "n2", "t", "method", *more]
-        chosen = [checked_key(name, [*known, "none"], action) for name in names]
+        if SWEEP in self.rows:
+            known += self.selection.options
+        chosen = [checked_key(name, [*known, "none"], action) for name in _as_list(typed)]
         return [factor for factor in dict.fromkeys(chosen) if factor != "none"]
 
     def ranks(self, rows: pd.DataFrame, factor: str) -> np.ndarray:
@@ -196,7 +240,7 @@ class View:
         own = {"n": sizes, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
         if factor in self.parameters and len(factor) == 1 and factor.isascii() and factor != "_":
             own = Typeset(factor, f"${factor}$")
-        elif factor in self.parameters:
+        elif factor in self.parameters or factor in self.selection.options:
             own = self._letters.get(factor, factor)
         return self.names.get(factor, own)
 
@@ -207,7 +251,7 @@ class View:
         if isinstance(level, str):
             return self.name(level)
         if math.isnan(level):
-            return "all" if factor == "t" else ""
+            return "all" if factor == "t" else "none" if factor in self.options else ""
         return number(level, ".10g")
 
     def label(self, factor: str, level: Any) -> str:
@@ -216,7 +260,7 @@ class View:
             about = self._scenarios[level]
             values = (self.label(p, about[p]) for p in self.parameters if p in about)
             return joined(filter(None, [self.name(about["sweep"]), *values]), ", ")
-        if isinstance(level, str) and factor != "n":
+        if isinstance(level, str) and factor != "n" and factor not in self.options:
             return self.name(level)
         if isinstance(level, float) and math.isnan(level):
             return WHOLE_CURVE if factor == "t" else ""

@@ -75,3 +75,21 @@ def crossed(study):
         replications=100,
     )
     return open_results(store)
+
+
+@pytest.fixture(scope="session")
+def options(study):
+    """A test whose option is swept, beside one that lacks the option."""
+    yuen = {"name": "yuen", "function": "scipy.stats:ttest_ind", "vary": {"trim": [0, 0.2]}}
+    shift = {"x": "lognormal(0, 0.7)", "y": "lognormal(mu, 0.7)", "vary": {"mu": [0, 0.4]}}
+    scenarios = {"shift": shift | {"baseline": {"mu": 0}}}
+    design = {"sizes": [[20, 20], [40, 40]], "methods": "cjel", "replications": 40}
+    return open_results(study(scenarios=scenarios, curve_methods=[yuen], **design))
+
+
+@pytest.fixture(scope="session")
+def one_sample(study):
+    """Intervals for two measures, on incomes in the tens of thousands."""
+    scenarios = {"ln": {"x": "lognormal(10, sigma)", "vary": {"sigma": [0.5, 1]}}}
+    design = {"methods": [], "intervals": ["adf", "cjel", "gini"], "replications": 40}
+    return open_results(study(scenarios=scenarios, sizes=[20, 60], **design))

@@ -207,6 +207,31 @@ def test_unlike_sizes_have_places_of_their_own_and_only_one_ratio_is_joined(cros
     assert line.get_ydata()[-1] == rows.loc["50x10", "rejection_rate"]
 
 
+def test_a_swept_option_can_be_the_x_axis(options):
+    where = {"mu": 0.4, "n": "20x20", "t": [0.5, "all"]}
+    figure = plot(options, x="trim", where=where)
+    unswept, swept = result_lines(figure.axes[0])
+    rows = query(options, where=where, alpha=0.05)
+    assert legend_labels(figure)[:2] == ["cjel", "yuen (whole curve)"]
+    np.testing.assert_array_equal(swept.get_xydata(), rows[["trim", "rejection_rate"]][1:])
+    assert set(unswept.get_ydata()) == {rows["rejection_rate"][0]}
+
+
+def test_lengths_of_different_measures_share_no_axis(one_sample):
+    figure = plot(one_sample, kind="length", where={"sigma": 1})
+    assert (row_names(figure), column_names(figure)[1]) == (["n = 20", "n = 60"], "gini")
+    assert figure.axes[0].get_ylim()[1] > 1000 > 1 > figure.axes[1].get_ylim()[1]
+    assert flaws(figure) == []
+
+
+def test_parameters_that_change_together_make_one_line(run):
+    vary = [{"a": 2, "b": 3}, {"a": 3, "b": 2}, {"a": 6, "b": 1}]
+    scenarios = {"tied": {"x": "gamma(2, 3)", "y": "gamma(a, b)", "vary": vary}}
+    figure = plot(run(scenarios=scenarios, t=0.5, sizes=10, replications=20))
+    assert len(figure.axes) == 1
+    assert figure.get_supxlabel() == "Parameter a, with b = 3, 2, 1"
+
+
 def test_only_a_parameter_is_set_as_a_greek_letter(run):
     vary = {"sigma": [1, 2], "sigma2": [1, 2]}
     scenarios = {"sigma": {"x": "gamma(2)", "y": "gamma(sigma, sigma2)", "vary": vary}}

@@ -137,6 +137,20 @@ def test_names_stay_text_in_latex(cube):
     assert "%" not in latex.replace(r"\%", "")
 
 
+def test_a_swept_option_can_run_across(options):
+    text = table(options, columns="trim", where=["mu=0.4", "method=yuen"], labels={"yuen": "Yuen"})
+    rates = query(options, where=["mu=0.4", "method=yuen", "n=20x20"], alpha=0.05)
+    assert re.search(r"trim = 0 +trim = 0.2\n", text)
+    assert "Yuen" in text
+    assert re.findall(r"\b[01]\.\d{3}\b", text)[:2] == [f"{r:.3f}" for r in rates["rejection_rate"]]
+
+
+def test_a_table_of_one_sample_names_its_measure_and_no_whole_curve(one_sample):
+    latex = table(one_sample, format="latex", where="method=gini")
+    assert "Coverage of 95\\% intervals for gini" in latex
+    assert "whole curve" not in latex
+
+
 def numbers(rows, columns):
     cells = [[f"{i}.{j:03}" for i in range(rows)] for j in range(columns)]
     return Table("Numbers", [(f"c{j}", each) for j, each in enumerate(cells)])

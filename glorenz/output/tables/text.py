@@ -12,6 +12,7 @@ from glorenz.output.tables.model import Table
 
 _GAP = 2
 _NARROWEST = 14  # a column of words is not wrapped to less
+_LONGEST_WORD = 28  # that is kept whole above a group of columns
 _LONGEST_LINE = 100  # of prose, however wide the terminal is
 
 
@@ -85,7 +86,9 @@ def _widths(table: Table, cap: int = 10**6) -> list[int]:
         widest = min(widest, cap) if name in table.words else widest
         widths.append(max(widest, min(cell_len(header), cap)) + _GAP)
     for name, columns in table.groups if table.stacked else ():
-        lacking = min(cell_len(name), cap) + _GAP - sum(widths[i] for i in columns)
+        longest_word = max(map(cell_len, name.split()), default=0)
+        needed = min(cell_len(name), max(cap, min(longest_word, _LONGEST_WORD)))
+        lacking = needed + _GAP - sum(widths[i] for i in columns)
         widths[columns[0]] += max(lacking, 0)
     return widths
 

@@ -9,7 +9,6 @@ import pandas as pd
 from glorenz.errors import InputError
 from glorenz.output.lettering import Formula
 from glorenz.results.plots.points import NO_SWEEP, NO_TRUTH, drawn, leave_out
-from glorenz.results.sweeps import UNNAMED
 from glorenz.results.view import View
 
 SWEPT = "swept parameter"  # as the x axis: in each sweep, the parameter with the most values
@@ -17,6 +16,8 @@ OWN = "own axis"  # the kind of plot draws curves against something that is not 
 SIZES = ("n", "n1", "n2")
 T_LABEL = Formula("Population share $t$")
 
+_ALIKE = 1.6  # how far the ratios of sizes that grow together may differ; the paper's do by 1.5
+_MOST_TIED_VALUES = 6  # that a label lists
 _ONE_SIZE = Formula("Sample size $n$")
 _EACH_SIZE = Formula("Size of each sample, $n_1 = n_2$")
 _BOTH_SIZES = Formula("Sample sizes $(n_1, n_2)$")
@@ -84,18 +85,24 @@ def place(
         return _by_size(view, points, x, factors, taken)
     if x == "true_difference":
         return _by_true_difference(view, points, factors, taken)
-    if x in ("scenario", "method"):
+    if x in view.options and points[x].dtype.kind == "f":
+        return XAxis(x, "numbers", {x: view.header(x)}, points.assign(_x=points[x]), others)
+    if x in ("scenario", "method", *view.options):
         position = view.numbered(points, [x])[0]
-        names = {level: view.label(x, level) for level in points[x].unique()}
+        name = view.cell if x in view.options else view.label
+        names = {level: name(x, level) for level in points[x].unique()}
         points = points.assign(_x=position, _series=position, _tick=points[x].map(names))
-        return XAxis(x, "names", {x: ""}, points, others)
+        return XAxis(x, "names", {x: view.header(x) if x in view.options else ""}, points, others)
     points = _by_parameter(view, points, x, taken)
-    labels = {name: _parameter_label(view, name) for name in drawn(points)["_axis"].unique()}
+    labels = {label: label for label in points["_axis"].unique()}
     return XAxis(x, "numbers", labels, points, factors)
 
 
 def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]) -> pd.DataFrame:
-    """The parameter on the axis is blanked, so that it tells no panels apart."""
+    """The parameter on the axis is blanked, so that it tells no panels apart.
+
+    Each sweep may have its own parameter there, so `_axis` holds the label itself.
+    """
     is_swept = points["sweep"].isin(view.sweeps)
     parts = [points[~is_swept].assign(_x=np.nan)]
     free = [name for name in view.parameters if name not in taken] or view.parameters
@@ -103,15 +110,28 @@ def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]
         name = max(free, key=lambda name: part[name].nunique()) if x == SWEPT else x
         if name in taken:
             raise InputError(f"{name} is on the x axis, so it cannot also tell the panels apart.")
-        parts.append(part.assign(_x=part[name], _axis=name, **{name: np.nan}))
+        # Where each of its values has one scenario, any other parameters change along with it.
+        is_tied = part[name].nunique() == part["scenario"].nunique()
+        tied = [other for other in free if is_tied and other != name and part[other].nunique() > 1]
+        blanks = dict.fromkeys([name, *tied], np.nan)
+        label = _parameter_label(view, part, name, tied)
+        parts.append(part.assign(_x=part[name], _axis=label, **blanks))
     points = pd.concat(parts)
     return leave_out(points, points["_x"].isna(), NO_SWEEP)
 
 
-def _parameter_label(view: View, name: str) -> str:
-    header = view.header(name)
-    is_letter = name not in view.names and (name == UNNAMED or len(header) == 1)
-    return f"Parameter {header}" if is_letter else header
+def _parameter_label(view: View, sweep: pd.DataFrame, name: str, tied: list[str]) -> str:
+    """Like "Parameter s", or "Parameter a, with b = 3, 1.5" in the order of the axis."""
+    label = view.header(name)
+    if name not in view.names and len(label) == 1:
+        label = f"Parameter {label}"
+    members = sweep.drop_duplicates(name).sort_values(name)
+    for other in tied:
+        values = [view.cell(other, value) for value in members[other]]
+        is_short = len(values) <= _MOST_TIED_VALUES
+        listed = ", ".join(values) if is_short else f"{values[0]}, ..., {values[-1]}"
+        label += f", with {view.header(other)} = {listed}"
+    return label
 
 
 def _by_true_difference(
@@ -126,12 +146,8 @@ def _by_true_difference(
         factors = [factor for factor in factors if factor not in ("scenario", "sweep")]
     x = "true_difference"
     points = leave_out(points.assign(_x=points[x], _axis=x), points[x].isna(), NO_TRUTH)
-    label = "True value" if _is_one_sample(points) else "True difference, x − y"
+    label = "True value" if view.is_one_sample else "True difference, x − y"
     return XAxis(x, "numbers", {x: label}, points, factors)
-
-
-def _is_one_sample(points: pd.DataFrame) -> bool:
-    return not points["n2"].any()
 
 
 def _by_size(
@@ -142,16 +158,23 @@ def _by_size(
     if x == "n" and ("n1" in taken or "n2" in taken):
         x = "n2" if "n1" in taken else "n1"
     pairs = points.drop_duplicates("n").set_index("n")[["n1", "n2"]].sort_values(["n1", "n2"])
-    if _is_one_sample(points):
+    if view.is_one_sample:
         return XAxis(x, "numbers", {x: _ONE_SIZE}, points.assign(_x=points["n1"], _axis=x), others)
 
     divisor = np.gcd(pairs["n1"], pairs["n2"])
     ratios = (pairs["n1"] // divisor).astype(str) + " : " + (pairs["n2"] // divisor).astype(str)
     points = points.assign(_axis=x, _ratio=points["n"].map("n₁ : n₂ = " + ratios))
-    do_grow_together = pairs["n2"].is_monotonic_increasing
+    quotients = pairs["n1"] / pairs["n2"]
+    are_alike = quotients.max() <= _ALIKE * quotients.min()
+    do_grow_together = are_alike and pairs["n2"].is_monotonic_increasing
+    varying = [size for size in ("n1", "n2") if pairs[size].nunique() > 1]
+    if x == "n" and len(varying) == 1:  # the other size is the same in every pair
+        x = varying[0]
+        points = points.assign(_axis=x)
     if x != "n":
         other_size = "n2" if x == "n1" else "n1"
-        if other_size in taken or not (do_grow_together and pairs[x].is_unique):
+        is_along = do_grow_together and other_size in varying and pairs[x].is_unique
+        if other_size in taken or not is_along:
             is_by_ratio = other_size not in taken and ratios.nunique() < pairs[other_size].nunique()
             others.insert(others.index("t"), "_ratio" if is_by_ratio else other_size)
         return XAxis(x, "numbers", {x: _SIZE_LABELS[x]}, points.assign(_x=points[x]), others)

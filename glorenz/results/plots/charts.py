@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from glorenz.results.plots.lines import Line, legend_entries
 from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import drawn, points_of
 from glorenz.results.tables.captions import quantity
-from glorenz.results.view import View, Views
+from glorenz.results.view import WHOLE_CURVE, View, Views
 from glorenz.store.schema import MOST_UNDEFINED
 
 _MOST_MARKED = 40  # points on a line; more markers and bars would run together
@@ -51,7 +52,12 @@ class Chart(Kind):
             rows = rows[rows["kind"] != "band"]  # only the whole band should cover at the level
         if self.value == "mean_length" and (rows["kind"] == "band").any():
             rows = rows[rows["kind"] != "whole band"]  # it only averages the lengths at each t
-        return view, points_of(rows, self.value, self.rate).assign(**self._limits(rows))
+        points = points_of(rows, self.value, self.rate).assign(**self._limits(rows))
+        if self.value == "mean_length":  # those of different measures do not belong on one axis
+            measures = {name: _measure(view, part) for name, part in rows.groupby("method")}
+            if len(set(measures.values())) > 1:
+                points = points.assign(_measure=points["method"].map(measures))
+        return view, points
 
     def x(self, view: View, points: pd.DataFrame) -> str | None:
         if self.own_x == SWEPT and not _has_sweep(view, points):
@@ -75,10 +81,14 @@ class Chart(Kind):
         return points["_y"].abs() if self.y_axis is _around_zero else None
 
     def share_y(self, view: View, layout: Layout) -> Sharing:
-        """Lengths are on the scale of each scenario's incomes."""
-        if self.value != "mean_length" or layout.points["sweep"].nunique() == 1:
+        """Lengths are on the scale of each measure and of each scenario's incomes."""
+        points = layout.points
+        scales = [factor for factor in ("sweep", "_measure") if factor in points]
+        if self.value != "mean_length" or view.count(points, scales) == 1:
             return "all"
-        return "row" if {"scenario", "sweep"} & set(layout.places.rows) else "none"
+        row = [*layout.places.rows, *chain(*layout.places.pages)]
+        has_one_scale = view.count(points, [*row, *scales]) == view.count(points, row)
+        return "row" if has_one_scale else "none"
 
     def draw(self, page: Page) -> Captions:
         points = page.points
@@ -109,6 +119,12 @@ class Chart(Kind):
         return {"_low": rows[self.value] - half, "_high": rows[self.value] + half}
 
 
+def _measure(view: View, rows: pd.DataFrame) -> str:
+    about = view.about(rows)
+    curve = "Lorenz curve" if view.is_lorenz else "generalized Lorenz curve"
+    return curve if about == WHOLE_CURVE else about
+
+
 def _has_sweep(view: View, points: pd.DataFrame) -> bool:
     members = drawn(points).groupby("sweep")["scenario"].nunique()
     return bool((members[members.index.isin(view.sweeps)] > 1).any())
@@ -122,15 +138,17 @@ def _draw_lines(page: Page) -> list[Line]:
     """Returns the lines as the legend should show them."""
     axis = page.layout.axis
     numbers = sorted(page.points["_line"].unique())
-    flat = sorted(page.points.loc[page.points["_is_whole"], "_line"].unique())
-    is_dodged = axis.scale == "names" and page.layout.places.lines != [axis.factor]
+    flat = sorted(page.points.loc[page.points["_is_flat"], "_line"].unique())
+    # On an axis of names, the lines' points stand side by side, so that none hides another.
+    abreast = [factor for factor in page.layout.places.lines if factor != axis.factor]
+    turn, turns = page.view.numbered(page.points, abreast)
+    shifts = pd.Series(_DODGE * ((turn + 0.5) / len(turns) - 0.5), page.points.index)
     joined = set()
     for panel, series in _each_line(page):
         number = series["_line"].iloc[0]
-        if is_dodged:
-            shift = _DODGE * ((numbers.index(number) + 0.5) / len(numbers) - 0.5)
-            series = series.assign(_x=series["_x"] + shift)
-        if axis.scale == "t" and number in flat:
+        if axis.scale == "names":
+            series = series.assign(_x=series["_x"] + shifts[series.index])
+        if axis.scale != "names" and number in flat:
             share = (flat.index(number) + 0.5) / len(flat)
             _draw_flat_line(panel, series, page.lines[number].style, share)
         else:
@@ -162,7 +180,7 @@ def _draw_line(panel: Axes, series: pd.DataFrame, style: dict[str, Any]) -> None
 
 
 def _draw_flat_line(panel: Axes, series: pd.DataFrame, style: dict[str, Any], share: float) -> None:
-    """A result that does not depend on t. Its one marker stands at that `share` of its length."""
+    """A result that is the same all along the axis, with one marker at that `share` of the way."""
     first, last = series["_x"].min(), series["_x"].max()
     marked = series.iloc[:1].assign(_x=first + share * (last - first))
     x = [first, marked["_x"].item(), last]

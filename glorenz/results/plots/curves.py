@@ -13,7 +13,7 @@ from glorenz.results.plots.axis import OWN, T_LABEL
 from glorenz.results.plots.layout import Layout
 from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import NO_TRUTH, drawn, leave_out
-from glorenz.results.plots.ticks import round_ticks
+from glorenz.results.sweeps import readable
 from glorenz.results.view import View, Views
 
 _SAME = "where the two populations are the same"
@@ -58,11 +58,12 @@ class TrueCurves(Kind):
                 panel.plot([0, 1], [0, 1], **REFERENCE)
             for side, curve in zip("xy", cube["true_curve"].data[scenario["_at"]], strict=True):
                 if np.isfinite(curve[1:]).any():
-                    keys[-1][side] = plot_text(f"{side}: {scenario[f'{side}_distribution']}")
+                    keys[-1][side] = plot_text(
+                        f"{side}: {readable(scenario[f'{side}_distribution'])}"
+                    )
                     finite = np.where(np.isinf(curve), np.nan, curve)
                     panel.plot(cube["true_t"], finite, label=keys[-1][side], **styles[side])
         page.panels[0][0].set_xlim(0, 1)
-        round_ticks(page.panels[0][0], page.panel_width)
 
         legend: list[Entry] = []
         if _has_room_for_keys(page, keys):

@@ -57,8 +57,8 @@ def plot(
     alpha : float, optional
         One level. By default, the stored level nearest to 0.05.
     x : str, optional
-        The factor on the x axis: t, n, n1, n2, scenario, method, true_difference or a swept
-        parameter. By default it is chosen from what varies.
+        The factor on the x axis: t, n, n1, n2, scenario, method, true_difference, or a swept
+        parameter or option. By default it is chosen from what varies.
     rows, columns : str or list of str, optional
         The factors of the grid's rows and columns, as for `table`. Given only one of the two, the
         other takes all else that varies. Given both, all else gives separate pages.

@@ -72,7 +72,10 @@ def arrange(view: View, points: pd.DataFrame, choices: Choices, x: str | None = 
         x = _chosen_x(view, points, choices.x, taken)
     x = x or usual_x(view, points, taken)
     if "t" in points:
-        points = repeated_along(points.assign(_is_whole=points["t"].isna()), "t")
+        points = points.assign(_is_whole=points["t"].isna())
+        points = points.assign(_is_flat=points[x].isna() if x in ("t", *view.options) else False)
+        for factor in "t", *view.options:
+            points = repeated_along(points, factor)
     axis = place(view, points, x, _factors(view, points, x, taken), taken)
     points = _with_gaps(view, axis)
     left_out, points = points[points["_reason"] != ""], drawn(points)
@@ -131,7 +134,8 @@ def _factors(view: View, points: pd.DataFrame, x: str, taken: list[str]) -> list
     sizes = ["n1", "n2"] if {"n1", "n2"} & set(taken) else ["n"]
     if x == OWN and "n" not in points:  # the true curves depend on the scenario alone
         return scenario
-    return [*scenario, *sizes, "t", "method"]
+    measure = ["_measure"] if "_measure" in points else []
+    return [*scenario, *sizes, "t", *view.options, *measure, "method"]
 
 
 def _on_this_axis(chosen: list[str] | None, axis: XAxis) -> list[str] | None:
@@ -142,7 +146,7 @@ def _on_this_axis(chosen: list[str] | None, axis: XAxis) -> list[str] | None:
     if axis.factor in SIZES:
         sizes = [factor for factor in axis.other_factors if factor in SIZES]
         rests["n"] = sizes[0] if sizes else "_ratio" if "_ratio" in axis.points else "n2"
-    elif axis.scale == "numbers" and "sweep" in axis.other_factors:
+    elif "sweep" in axis.other_factors and "scenario" not in axis.other_factors:
         rests["scenario"] = "sweep"
     return list(dict.fromkeys(rests.get(factor, factor) for factor in chosen))
 
@@ -221,14 +225,18 @@ def _by_panels(view: View, points: pd.DataFrame, axis: XAxis, panels: list[str])
     """The last of the factors runs across, and all that is not among them gets lines."""
     *down, across = _crossed_groups(view, points, panels) or [[]]
     lines = ["method", *_free_factors(view, points, axis, panels)]
-    per_panel = [factor for factor in lines if factor not in panels]
-    pages = []
-    if "t" in lines and view.count(points, per_panel) > _MOST_LINES:
-        pages = [["t"]]
-        lines.remove("t")
-        per_panel.remove("t")
-    if len(lines) > 1 and (count := view.count(points, per_panel)) > _MOST_LINES:
-        names = ", ".join(per_panel).replace("_ratio", "n")
+    pages: list[list[str]] = []
+
+    def per_panel() -> list[str]:
+        return [factor for factor in lines if factor not in (*panels, axis.factor)]
+
+    # If that gives too many lines, t makes pages, and so does the size that the x axis leaves over.
+    for factor in "t", "_ratio", "n1", "n2":
+        if factor in lines and view.count(points, per_panel()) > _MOST_LINES:
+            pages.append([factor])
+            lines.remove(factor)
+    if len(lines) > 1 and (count := view.count(points, per_panel())) > _MOST_LINES:
+        names = ", ".join(per_panel()).replace("_measure", "method")
         raise InputError(
             f"A panel would have {count:,} lines, past the limit of {_MOST_LINES}. Add to --panels "
             f"one of: {names}. Or narrow the plot with --where."

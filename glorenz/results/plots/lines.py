@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from glorenz.output.figures import series_style
 from glorenz.output.lettering import Entry
 from glorenz.results.plots.layout import Layout
-from glorenz.results.view import WHOLE_BAND, WHOLE_CURVE, View
+from glorenz.results.view import WHOLE_BAND, View
 from glorenz.store.schema import all_families
 
 # These look the same in every figure. Other methods take the looks that are left.
@@ -50,7 +50,8 @@ def lines_of(view: View, layout: Layout) -> tuple[np.ndarray, list[Line]]:
         label = view.labels(point, named)
         is_told = "t" in named or point["method"].endswith(WHOLE_BAND)
         if "method" in named and point["_is_whole"] and has_pointwise and not is_told:
-            label += f" ({WHOLE_CURVE})"
+            about = view.about(points.iloc[[first]])
+            label += "" if about == point["method"] else f" ({about})"
         lines.append(Line(label, style))
     return number, lines
 
@@ -70,4 +71,6 @@ def _stored_methods(view: View) -> list[str]:
     cube = view.selection.cube
     is_contrast = "first" in view.rows
     families = [f for f in all_families(cube) if (f.kind == "contrast") == is_contrast]
-    return [name for family in families for name in cube[family.method_dim].data]
+    names = [name for family in families for name in cube[family.method_dim].data]
+    members = view.selection.swept_methods.index if view.options else ()
+    return [name for name in names if name not in members]

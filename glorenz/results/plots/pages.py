@@ -18,7 +18,7 @@ from glorenz.results.plots import notes
 from glorenz.results.plots.axis import SIZES
 from glorenz.results.plots.layout import Choices, Layout, arrange, middle_page
 from glorenz.results.plots.lines import Line, lines_of
-from glorenz.results.plots.ticks import label_x, y_ticks
+from glorenz.results.plots.ticks import label_x, round_ticks, y_ticks
 from glorenz.results.view import View, Views
 
 MOST_PAGES = 50  # of a PDF
@@ -81,7 +81,10 @@ class Plot:
         if kind.what in SUBJECTS:
             latest, grid_note = on_latest_grid(views.selection, [SUBJECTS[kind.what]])
             views = Views(latest, views.names) if grid_note else views
-        self.view, points = kind.select(views, adjusted)
+        view, points = kind.select(views, adjusted)
+        self.view = view.by_options(choices.x, choices.rows, choices.columns, choices.panels)
+        regrouped = ["method", *self.view.options]
+        points = points.assign(**self.view.rows.loc[points.index, regrouped])
         x = None if choices.x else kind.x(self.view, points)
         layout = arrange(self.view, points, choices, x)
         line, self._lines = lines_of(self.view, layout) if "t" in points else (0, [])
@@ -132,22 +135,21 @@ class Plot:
             Page(view, layout, points, panels, self._lines, grid.panel_width)
         )
 
-        for i, panel in enumerate(grid.panels):
+        for panel in grid.panels:
             y_ticks(panel, rows)
-            if i not in place.array:
-                text = fitted("nothing to show", grid.panel_width, 7)
-                panel.text(0.5, 0.5, text, transform=panel.transAxes, **_REMARK)
-                panel.xaxis.set_visible(not has_own_x)
-        if has_own_x:
-            labels = [label_x([p], layout.axis, part, grid.panel_width) for p, part in panels]
-            if len(set(labels)) == 1:
-                captions = captions._replace(x_label=labels[0])
-            else:
-                for (panel, _), label in zip(panels, labels, strict=True):
-                    panel.set_xlabel(fitted(label, grid.panel_width))
-        elif layout.axis.scale != "own":
-            ticked = self._with_gaps(points)
-            label = label_x(grid.panels, layout.axis, ticked, grid.panel_width)
+        grid.measure_y_axes()
+        for i in sorted(set(range(len(grid.panels))) - set(place)):
+            panel = grid.panels[i]
+            text = fitted("nothing to show", grid.panel_width, _REMARK["size"])
+            panel.text(0.5, 0.5, text, transform=panel.transAxes, **_REMARK)
+            panel.xaxis.set_visible(not has_own_x)
+
+        if layout.axis.scale == "own":
+            round_ticks(grid.panels[0], grid.panel_width)
+        elif has_own_x:
+            captions = captions._replace(x_label=self._label_each_x(panels, grid.panel_width))
+        else:
+            label = label_x(grid.panels, layout.axis, self._with_gaps(points), grid.panel_width)
             captions = captions._replace(x_label=label)
         title = notes.shared_levels(view, layout, points)
         note = " ".join([note, *self.notes]).strip()
@@ -164,6 +166,8 @@ class Plot:
             titles += [""] * (columns * (len(row_names) - 1))
         else:
             columns = even_share(len(titles), layout.most_across)
+            if (len(titles), columns) == (3, 2):  # a quarter of the figure would be empty
+                columns = 1
             row_names = []
         share_y = self._kind.share_y(view, layout)
         grid = PanelGrid(
@@ -176,12 +180,22 @@ class Plot:
         places = self.layout.places
         if "sweep" not in (*places.rows, *places.columns):
             return False
-        if self.layout.axis.scale != "numbers" or self.layout.axis.factor in SIZES:
+        unswept = [*SIZES, *self.view.options]
+        if self.layout.axis.scale != "numbers" or self.layout.axis.factor in unswept:
             return False
         by_sweep = points.groupby("sweep")["_x"]
         do_meet = by_sweep.min().max() <= by_sweep.max().min()
         is_difference = self.layout.axis.factor == "true_difference"
         return points["_axis"].nunique() > 1 or not (do_meet or is_difference)
+
+    def _label_each_x(self, panels: list[tuple[Axes, pd.DataFrame]], room: float) -> str:
+        """Give each panel its own ticks. Returns their label if they all have the same."""
+        labels = [label_x([panel], self.layout.axis, part, room) for panel, part in panels]
+        if len(set(labels)) == 1:
+            return labels[0]
+        for (panel, _), label in zip(panels, labels, strict=True):
+            panel.set_xlabel(fitted(label, room))
+        return ""
 
     def _with_gaps(self, points: pd.DataFrame) -> pd.DataFrame:
         """The points, and those left out between them, which should have a tick too."""

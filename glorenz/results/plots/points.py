@@ -25,7 +25,7 @@ def points_of(rows: pd.DataFrame, value: str, rate: str | None = None) -> pd.Dat
             "Any two curves are equal at t = 0, and Lorenz curves at t = 1, so plots leave those "
             "out. Select other t."
         )
-    points = rows.assign(_y=rows[value], _reason="")
+    points = rows.assign(_y=rows[value], _reason="", _stored_method=rows["method"])
     points = leave_out(points, rows["trivial"], TRIVIAL)
     if rate == "power":  # a rate of unknown kind stays
         points = leave_out(points, rows["kind"] == "size", TRUE_NULL)
@@ -39,11 +39,25 @@ def points_of(rows: pd.DataFrame, value: str, rate: str | None = None) -> pd.Dat
             f"The selection has no results where the null is {truth}. Try --kind {other}, or other "
             f"scenarios than: {', '.join(rows['scenario'].unique()[:10])}."
         )
+    if "baseline" in rows:
+        points = _without_withheld(points)
     points = leave_out(points, rows[value].isna(), NO_RESULT)
     if drawn(points).empty:
         raise InputError(
             f"The selection has no {value.replace('_', ' ')} to draw: no work is done, or "
             "the true difference is unknown. See `glorenz-sim status`."
+        )
+    return points
+
+
+def _without_withheld(points: pd.DataFrame) -> pd.DataFrame:
+    reasons = [reason for reason in drawn(points)["withheld"].unique() if reason]
+    for reason in reasons:
+        points = leave_out(points, points["withheld"] == reason, f"where {reason}")
+    if drawn(points).empty:
+        raise InputError(
+            f"There is no size-adjusted power to draw, as {', or '.join(reasons)}. Draw the "
+            "unadjusted rates, with --kind power."
         )
     return points
 
@@ -61,7 +75,8 @@ def drawn(points: pd.DataFrame) -> pd.DataFrame:
 def repeated_along(points: pd.DataFrame, factor: str) -> pd.DataFrame:
     """Repeat the points that have no level of `factor` at each level that others are drawn at.
 
-    So a whole-curve test stands beside the pointwise tests, whichever t a panel shows.
+    So a whole-curve test stands beside the pointwise tests, whichever t a panel shows, and a
+    method that lacks a swept option stands beside those that have it.
     """
     levels = drawn(points)[factor].dropna().unique()
     has_none = points[factor].isna()

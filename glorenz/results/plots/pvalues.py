@@ -15,7 +15,6 @@ from glorenz.results.plots.charts import monte_carlo_band
 from glorenz.results.plots.lines import legend_entries
 from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import points_of
-from glorenz.results.plots.ticks import round_ticks
 from glorenz.results.view import View, Views
 from glorenz.store.performance import rate_and_error
 from glorenz.store.schema import family_of
@@ -48,7 +47,6 @@ class Calibration(Kind):
                 panel.plot(levels, sizes, markevery=marked, **page.lines[point["_line"]].style)
         first = page.panels[0][0]
         first.set(xlim=(0, _LARGEST_LEVEL), ylim=(0, None))
-        round_ticks(first, page.panel_width)
         return Captions(
             "Nominal level",
             "Share of p-values at or below it",
@@ -87,7 +85,6 @@ class SizeAgainstPower(Kind):
                 widest = max(widest, 1.1 * sizes[nominal])
         first = page.panels[0][0]
         first.set(xlim=(0, widest), ylim=(0, 1.02))
-        round_ticks(first, page.panel_width)
         return Captions(
             f"True size in the baseline (markers: the nominal level {alpha:g})",
             "Power",
@@ -101,7 +98,7 @@ def _rates(view: View, point: dict[str, Any], scenario: str) -> Floats:
     cube = view.selection.cube
     family = family_of("test", point["_is_whole"])
     labels = {"scenario": scenario, "n": point["n"], "t": point["t"]}
-    labels[family.method_dim] = point["method"]
+    labels[family.method_dim] = point["_stored_method"]
     at = tuple(cube.xindexes[dim].to_pandas_index().get_loc(labels[dim]) for dim in family.dims)
     counts = cube.variables[f"{family.prefix}pvalue_counts"].data[at]
     done = cube.variables[f"{family.prefix}replications"].data[at]

@@ -24,7 +24,7 @@ from glorenz.results.bradley import (
 )
 from glorenz.results.tables.cells import main_statistics
 from glorenz.results.tables.summary import level_summary
-from glorenz.results.view import View
+from glorenz.results.view import WHOLE_CURVE, View
 from glorenz.store.schema import MOST_UNDEFINED
 
 _WORST_SHOWN = 5
@@ -156,7 +156,8 @@ def _mean_power(
     first = next(iter(parts.values()))
     are_powers = all((part["kind"] == "power").all() for part in parts.values())
     what = "power" if are_powers else "rejection rate"
-    where = "for the whole curve" if first["t"].isna().all() else "at single t"
+    about = view.about(pd.concat(parts.values())).replace(WHOLE_CURVE, f"the {WHOLE_CURVE}")
+    where = f"for {about}" if first["t"].isna().all() else "at single t"
     means = {method: part["rejection_rate"].mean() for method, part in parts.items()}
     sentence = f"over {counted(len(first), 'case')} {where} is {_ranked(view, means)}."
     adjusted_cases = {len(adjusted_rates.get(method, ())) for method in parts}

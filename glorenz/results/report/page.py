@@ -85,7 +85,7 @@ def report(
     )
     environment.filters["html"] = lambda table: Markup(as_html(table, frozenset(MISSES)))
     with warnings.catch_warnings(action="ignore", category=GlorenzWarning):  # the page says it
-        adjusted = _adjusted(views)
+        adjusted, withheld = _adjusted(views)
         tables = {what: _tables(view) for what, view in by_subject.items()}
         if adjusted:
             tables["size-adjusted power"] = _tables(adjusted)
@@ -99,6 +99,8 @@ def report(
             by_subject=by_subject,
             found=found,
             grid_note=grid_note,
+            withheld=withheld,
+            is_one_sample=cube.attrs["samples"] == 1,
             other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
             figures=figures_of(views, found, has_adjusted=adjusted is not None),
@@ -118,14 +120,19 @@ def report(
     write_file(out, page.encode())
 
 
-def _adjusted(views: Views) -> View | None:
-    """The size-adjusted powers, if any scenario has a baseline."""
+def _adjusted(views: Views) -> tuple[View | None, list[str]]:
+    """The size-adjusted powers, if any, and a sentence for each reason to withhold some."""
     try:
         view = views.of("rates", adjusted=True)
-    except InputError:
-        return None
-    rows = view.rows[(view.rows["kind"] != "size") & view.rows["rejection_rate"].notna()]
-    return view.narrowed(rows) if len(rows) else None
+    except InputError:  # no scenario has a baseline
+        return None, []
+    powers = view.rows[view.rows["kind"] != "size"]
+    sentences = []
+    for reason, rows in powers[powers["withheld"] != ""].groupby("withheld"):
+        names = ", ".join(map(view.name, rows["method"].unique()))
+        sentences.append(f"No size-adjusted power is given for {names} where {reason}.")
+    powers = powers[powers["rejection_rate"].notna()]
+    return view.narrowed(powers) if len(powers) else None, sentences
 
 
 def _other_levels(views: Views) -> list[Table]:
@@ -170,7 +177,8 @@ def _settings(by_subject: dict[str, View]) -> dict[str, str]:
     for what, each in by_subject.items():
         names = [each.name(name) for name in each.rows["method"].unique()]
         settings["Tests" if what == "rates" else what.title()] = ", ".join(names)
-    return settings | {"Replications": span(view.rows["replications"])}
+    settings["Replications"] = span(view.rows["replications"])
+    return {term: text for term, text in settings.items() if text}
 
 
 def _listed(texts: list[str]) -> str:

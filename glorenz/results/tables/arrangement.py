@@ -53,9 +53,9 @@ def table(
     format : {"table", "markdown", "latex", "csv", "json"}
         The kind of text.
     rows, columns : str or list of str, optional
-        The factors that run down and across: scenario, sweep, n, n1, n2, t, method, alpha or a
-        swept parameter. Given only one of the two, the other takes all else that varies. Given
-        both, all else gives separate tables.
+        The factors that run down and across: scenario, sweep, n, n1, n2, t, method, alpha, or a
+        swept parameter or option. Given only one of the two, the other takes all else that varies.
+        Given both, all else gives separate tables.
     show : str or list of str, optional
         The columns of `query` that fill the cells, like `["rate", "se"]`.
     digits : int, optional
@@ -89,7 +89,7 @@ def table(
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         return NotebookText(as_data(frame, format))
-    view = View(selection, frame, labels, greek=format == "latex")
+    view = View(selection, frame, labels, greek=format == "latex").by_options(rows, columns)
     style = Style(format, checked_statistics(show, frame), digits and int(digits))
     more = ["alpha"] if "alpha" in frame else []
     down = None if rows is None else view.factors(rows, "lay out the rows by", more)

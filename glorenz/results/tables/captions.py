@@ -7,7 +7,7 @@ import pandas as pd
 from glorenz.output.tables import joined
 from glorenz.output.words import counted, span
 from glorenz.results.bradley import is_withheld
-from glorenz.results.view import View
+from glorenz.results.view import WHOLE_CURVE, View
 from glorenz.store.schema import MOST_UNDEFINED
 
 _MOST_DESCRIBED = 12
@@ -41,8 +41,12 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
         parts += [shown, ": ", view.describe(name)]
     levels = {f: rows[f].iloc[rows[f].notna().argmax()] for f in constant}
     levels = {f: level for f, level in levels.items() if f in ("n", "t", "method")}
-    if levels:
-        parts += ["; " if name else ": ", view.labels(levels, levels)]
+    labels = [view.label(factor, level) for factor, level in levels.items()]
+    if WHOLE_CURVE in labels and (about := view.about(rows)) != WHOLE_CURVE:
+        labels.remove(WHOLE_CURVE)
+        parts[0] += f" for {about}"
+    if labels:
+        parts += ["; " if name else ": ", joined(labels, ", ")]
     curve = "Lorenz curves, " if view.is_lorenz else ""
     state = "" if rows["complete"].all() else ", incomplete"
     plural = "s" if rows["replications"].max() != 1 else ""

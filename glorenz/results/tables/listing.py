@@ -37,8 +37,8 @@ _CONTRAST_NOTE = (
 
 def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     if view.selection.named.keys() & {"n", "t", "method"}:
-        keys = ["n", "t", "method"]
-        rows = rows.iloc[np.argsort(view.numbered(rows, keys)[0], kind="stable")]
+        place = view.numbered(rows, ["n", "t", "method"])[0]
+        rows = rows.iloc[np.argsort(place, kind="stable")]
     if "coverage" in rows:
         usual = _INTERVALS
     elif "difference" in rows:
@@ -55,6 +55,9 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
         ),
         *((h, cells_of(name, rows, form_of(name, rows, style.digits))) for h, name in shown),
     ]
+    if not view.selection.cube.sizes["t"]:
+        del columns[1]
+    keys = len(columns) - len(shown)
     notes = undefined_notes(view, rows)
     if usual is _RATES:
         form = form_of("rejection_rate", rows, style.digits)
@@ -72,7 +75,7 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     widths = (max(map(len, [header, *cells])) + 2 for header, cells in columns)
     if style.format == "table" and sum(widths) - 2 > terminal_width():
         columns = [column for column in columns if column[0] != _WILSON]  # the s.e. says as much
-    return Table(title(view, rows), columns, _WORDS, notes=notes, keys=3)
+    return Table(title(view, rows), columns, _WORDS, notes=notes, keys=keys)
 
 
 def _interval_note(rows: pd.DataFrame) -> str:

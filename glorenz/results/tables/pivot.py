@@ -178,5 +178,5 @@ def _notes(
     is_whole = rows["t"].isna()
     if is_folded and is_whole.any() and not is_whole.all():
         names = ", ".join(map(view.name, rows.loc[is_whole, "method"].unique()))
-        notes.append(f"For the whole curve, not at one t: {names}.")
+        notes.append(f"Not at one t: {names} ({view.about(rows[is_whole])}).")
     return notes + undefined_notes(view, rows) + scenario_notes(view, rows)
