@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import cached_property
@@ -16,11 +17,6 @@ from glorenz.inference.hypotheses import Side
 from glorenz.inference.measures import Measure
 from glorenz.inference.methods.dominance import dominance, one_sided_pvalues
 from glorenz.inference.tail_check import Doubling, dominance_rests_on_tail, twice
-
-_UNBOUNDED = (
-    "The band is unbounded, so no difference could have been shown. The usual cause is that too "
-    "few distinct incomes lie below the first t."
-)
 
 
 class Finding(StrEnum):
@@ -128,7 +124,20 @@ class Evidence:
         sentence = _sentence(finding, x, y, batch.measure, places)
         if finding in (Finding.X_HIGHER_SOMEWHERE, Finding.Y_HIGHER_SOMEWHERE):
             sentence += self._where_curves_coincide(row)
-        return f"{sentence} {_UNBOUNDED}" if self._is_unbounded[row] else sentence
+        if self._is_unbounded[row]:
+            sentence += " The band is unbounded, so no difference could have been shown. "
+            sentence += self._why_unbounded()
+        return sentence
+
+    def _why_unbounded(self) -> str:
+        draws = self._batch.draws
+        if self._alpha >= 1 / (draws + 1):
+            return "The usual cause is that too few distinct incomes lie below the first t."
+        needed = math.ceil(round(1 / self._alpha, 6)) - 1
+        return (
+            f"With {draws:,} permutations, no p-value is as small as {self._alpha:g}. Use at least "
+            f"{needed:,}, and better ten times as many."
+        )
 
     def _where_curves_coincide(self, row: int) -> str:
         """Two sentences if the curves are equal without any error at some t, and else nothing.

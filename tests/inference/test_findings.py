@@ -159,3 +159,10 @@ def test_a_findings_own_sentence_suits_either_kind_of_curve(finding):
     sentence = finding.sentence("men", "women")
     assert "Lorenz" not in sentence
     assert all(word in sentence for word in ("curve", " men", "women"))
+
+
+def test_a_level_that_the_permutations_cannot_reach_is_named_as_the_cause():
+    x, y = np.random.default_rng(1).lognormal(size=(2, 50))
+    result = curve_test(x + 100, y, [0.5, 1], rng=1)
+    assert "no p-value is as small as 0.0005. Use at least 1,999" in result.conclusion(0.0005)
+    assert "unbounded" not in result.conclusion(0.001)
