@@ -18,6 +18,7 @@ from glorenz.study.procedures import Procedure
 from glorenz.study.usercode import describe_exception
 
 GRACE = 5.0  # seconds beyond the pool's patience, after which a call is said to hold up its cell
+_FIRST_CALL = 60.0  # seconds for which code that has never returned is taken to be slow
 _MOST_NAMED = 5
 
 
@@ -36,7 +37,7 @@ class HoldUps:
         self._plan, self._pool, self._say = plan, pool, say
         self._current: list[HeldThread] = []
         self._set_aside: set[Call] = set()
-        self._named: set[tuple[int, Procedure | None]] = set()  # by cell and procedure
+        self._named: set[tuple[int | None, Procedure | None]] = set()  # by cell and procedure
         self._longest_ended = 0.0  # seconds, of the calls that were ended to free a worker
 
     def review(self) -> bool:
@@ -107,7 +108,8 @@ class HoldUps:
         if not self._plan.set_aside(call):
             self._pool.recall([thread.call])
         self._pool.recall_waiting()  # they were cut before, and would take the test to more workers
-        place = call.cell, call.procedure
+        # A test that is slow holds up every cell at first, which is worth saying only once.
+        place = (None if self._plan.is_first_call(call) else call.cell), call.procedure
         if place not in self._named and len(self._named) < _MOST_NAMED:
             self._named.add(place)
             self._say(f"{self._describe(thread)} The run waits for it. {self._remedy(thread)}")
@@ -122,9 +124,11 @@ class HoldUps:
         if not endless or not self._plan.has_untried_work:
             return
         youngest = min(endless, key=lambda thread: thread.seconds)
-        if youngest.seconds > 2 * self._longest_ended:
+        call = self._held_call(youngest)
+        allowed = max(2 * self._longest_ended, _FIRST_CALL if self._plan.is_first_call(call) else 0)
+        if youngest.seconds > allowed:
             self._longest_ended = youngest.seconds
-            self._plan.put_last(self._held_call(youngest))
+            self._plan.put_last(call)
             self._pool.recall([youngest.call])
 
     def _describe(self, thread: HeldThread) -> str:

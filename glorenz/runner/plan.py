@@ -69,6 +69,7 @@ class Plan:
         self._risky: set[Procedure] = set()  # that have held up a cell
         self._parts: dict[int, list[Cell]] = {}  # of the cells that are split
         self._has_turns = False
+        self._computed_columns: set[int] = set()  # of which some task has returned counts
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
         self._longest = 0.0  # the seconds of the slowest recent task; 0 until one is timed
@@ -174,6 +175,7 @@ class Plan:
             if cell is None:
                 continue
             self._review(cell, cell.receive(piece, done))
+            self._computed_columns.update(piece.columns)
             if cell.seconds_each:
                 self._seconds_per_value = cell.seconds_each / cell.values
         self._longest = max(0.9 * self._longest, sum(done.seconds for done in results))
@@ -201,6 +203,13 @@ class Plan:
                     self._split(each, columns)
             self._risky.add(call.procedure)
         return cell is not None and cell.needs(call.replications.start, columns)
+
+    def is_first_call(self, call: HeldCall) -> bool:
+        """Whether its code is not known to have returned yet, and so may just be slow."""
+        starts_task = call.replications.start == call.task.pieces[0].start
+        return starts_task and self._computed_columns.isdisjoint(
+            self._columns_needing(call.procedure)
+        )
 
     def wait_for(self, calls: Iterable[HeldCall]) -> None:
         """Hand out no more work of the cells that these calls, and only these, hold up."""

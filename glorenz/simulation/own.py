@@ -121,8 +121,7 @@ class OwnCalls:
         After an exception it gets the rows one at a time, to find those at fault.
         """
         all_rows = slice(0, len(self.samples.x))
-        self.announce(first, stop)
-        returned, error = self._attempt(all_rows, "own method", caught)
+        returned, error = self._attempt(all_rows, range(first, stop), "own method", caught)
         if error is None:
             return self._record(returned, all_rows, caught)
         if depends_on_machine(error):
@@ -137,8 +136,7 @@ class OwnCalls:
     def one_row(self, row: int, caught: list[str]) -> ProcedureFailure | None:
         """Call the function on one replication."""
         rows = slice(row, row + 1)
-        self.announce(row, row + 1)
-        returned, error = self._attempt(rows, f"own method {row}", caught)
+        returned, error = self._attempt(rows, range(row, row + 1), f"own method {row}", caught)
         if error is None:
             return self._record(returned, rows, caught)
         return self._record_exception(error, row, caught)
@@ -197,11 +195,16 @@ class OwnCalls:
         return None if self._has_raised else block_failure
 
     def _attempt(
-        self, rows: slice, purpose: str, caught: list[str]
+        self, rows: slice, counted: range, purpose: str, caught: list[str]
     ) -> tuple[Any, BaseException | None]:
         """What the function returned, or else its exception."""
+
+        def call() -> tuple[Any, BaseException | None]:
+            self.announce(counted.start, counted.stop)  # again if the check repeats the call
+            return self._call(rows, purpose, caught)
+
         try:
-            return self.generator_check.call(self._name, partial(self._call, rows, purpose, caught))
+            return self.generator_check.call(self._name, call)
         except CallTimeout as error:
             return None, error
 

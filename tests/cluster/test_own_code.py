@@ -65,6 +65,11 @@ def hangs(x, y):
             time.sleep(0.05)
     return y[0] % 1
 
+def is_slow(x, y, t, rng):
+    note_process()
+    time.sleep(4)
+    return x[:, 0] % 1
+
 def keeps_the_lock(x, y):
     if x[0] > 16.4:
         note_process()
@@ -230,6 +235,16 @@ def test_a_dry_run_names_a_hang(capsys, monkeypatch):
     )
     Path("released").touch()
     assert trial.result(90)[-1].startswith("Time:")
+
+
+@pytest.mark.slow
+def test_a_test_that_is_only_slow_is_named_once_and_keeps_its_worker(capsys, monkeypatch):
+    monkeypatch.setattr(plan.Plan, "longest_task", lambda self, _: max(0.3, self._longest))
+    study("is_slow", vectorized=True)
+    cube = run_study("study.yaml", workers=1, replications=256)
+    assert (cube["curve_replications"] == 256).all()
+    assert len(set(hung())) == 1
+    assert capsys.readouterr().err.count("The run waits for it.") == 1
 
 
 def assert_times_out(**options):
