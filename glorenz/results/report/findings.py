@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.inference import BRADLEY
+from glorenz.inference.measures import CURVES
 from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted
 from glorenz.results.bradley import (
@@ -59,7 +60,8 @@ def _done(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _place(view: View, row: pd.Series) -> str:
-    return view.labels(row, ["scenario", "n", "t"])
+    is_about_a_number = isinstance(row.get("measure"), str) and row["measure"] not in CURVES
+    return view.labels(row, ["scenario", "n"] if is_about_a_number else ["scenario", "n", "t"])
 
 
 def _levels(view: View) -> Section:
