@@ -66,8 +66,8 @@ def plain_code() -> Iterator[str]:
     for form in FORMS[0], FORMS[1], FORMS[2], FORMS[4]:
         test = data.ours(form, 199)
 
-        rivals = {"plain": partial(_in_plain_code, test), "kernels": test}
-        slow, quick = cpu_medians(rivals, 5).values()
+        plain = partial(_in_plain_code, test)
+        slow, quick = cpu_medians({"plain": plain, "kernels": test}, 5).values()
         yield f"{form}: {1e6 * slow / 32:,.0f} microseconds ({slow / quick:.0f} times the kernels)"
 
 

@@ -164,8 +164,10 @@ class Batch:
         return PermutationDistribution.of(found, self.can_differ, self.is_defined)
 
     def _guarded_distribution(self) -> GuardedDistribution:
+        x, y = self.samples
         found = guarded_test(
-            *map(with_ties_in_order, self.samples),
+            with_ties_in_order(x),
+            with_ties_in_order(y),
             self.grid.t[self.can_differ],
             self.difference.signed_square[:, self.can_differ],
             measure=self.measure,

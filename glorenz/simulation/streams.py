@@ -13,7 +13,7 @@ import numpy as np
 
 def block_length(n1: int, n2: int) -> int:
     """A power of two from 8 to 256, such that a block of samples fits the processor's cache."""
-    values_per_replication = 2 ** (n1 + n2).bit_length()  # rounded up to a power of two
+    values_per_replication = 2 ** (n1 + n2).bit_length()  # the next power of two above it
     return max(8, min(256, 2**16 // values_per_replication))
 
 

@@ -18,6 +18,8 @@ from glorenz.study.usercode import describe_exception
 # Arrays with a row for each t, or one row for the whole curve. A name that is absent is blank.
 Counts: TypeAlias = dict[str, Any]
 
+_INFINITE = -2  # the bin of infinite statistics, after which comes only that of NaN
+
 
 class Bins:
     """The histogram's right-closed bins, for p-values and for chi-square statistics.
@@ -104,11 +106,9 @@ class RejectionTally(Tally):
         (outcome,) = results
         statistic = outcome.statistic[first:].reshape(-1, self._width)
         if outcome.pvalue is None:
-            infinite_and_nan = self._by_statistic[:, -2:]
-            before = infinite_and_nan.tobytes()
             self._bins.of_statistics.add(statistic, self._by_statistic)
-            if infinite_and_nan.tobytes() == before:
-                return  # this block has none, so there is no need to search for them
+            if not np.count_nonzero(self._by_statistic[:, _INFINITE:]):
+                return  # none is infinite or NaN so far, so there is no need to search for them
             is_undefined = np.isnan(statistic)
         else:
             pvalue = outcome.pvalue[first:].reshape(-1, self._width)
@@ -118,9 +118,11 @@ class RejectionTally(Tally):
         self._mark("infinite", np.isinf(statistic), start)
 
     def counts(self) -> Counts:
+        by_pvalue = self._by_pvalue[:, :_INFINITE]
+        by_finite_statistic = self._by_statistic[:, :_INFINITE]
         # A larger statistic has a smaller p-value, so the bins of statistics are read backwards.
-        histogram = self._by_pvalue[:, :-2] + self._by_statistic[:, -3::-1]
-        histogram[:, 0] += self._by_statistic[:, -2]  # an infinite statistic has the p-value 0
+        histogram = by_pvalue + by_finite_statistic[:, ::-1]
+        histogram[:, 0] += self._by_statistic[:, _INFINITE]  # its p-value is 0
         return self._counts | {"pvalue_counts": histogram}
 
 

@@ -1,7 +1,8 @@
-"""How well each method performs, from the stored counts and sums, with Monte Carlo errors.
+"""A study's performance measures, from the stored counts and sums, with Monte Carlo errors.
 
 Rejection rates, coverage, length and bias are means over replications. The RMSE is the root of such
-a mean, and its standard error comes from the delta method.
+a mean, and its standard error comes from the delta method. A replication in which a test is
+undefined stays in the denominator, and so counts as one that did not reject.
 """
 
 from collections.abc import Mapping

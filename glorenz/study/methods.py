@@ -196,7 +196,7 @@ class MethodSettings(Settings):
             del options["resampling"]
         else:  # this refuses a method that has no guarded form
             resampling_named(options["resampling"], built_in)
-        if options and (context.is_one_sample or not method.resamples):
+        if options and (context.is_one_sample or not method.is_random):
             raise InputError(
                 f"{built_in!r} does not resample here, so it takes no `{min(options)}`."
             )

@@ -124,4 +124,4 @@ def built_in_of(name: str, fingerprint: str) -> Method | None:
 def rests_on_permutations(name: str, fingerprint: str) -> bool:
     """Whether a stored test or interval takes its number of draws from the study's key."""
     method = built_in_of(name, fingerprint)
-    return method is not None and method.resamples and "permutations=" not in fingerprint
+    return method is not None and method.is_random and "permutations=" not in fingerprint

@@ -74,8 +74,8 @@ class Method:
         return self.rests_on == "permutations"
 
     @property
-    def resamples(self) -> bool:
-        """Whether its cost grows with `Batch.draws`."""
+    def is_random(self) -> bool:
+        """Whether it makes `Batch.draws` random draws of any kind."""
         return self.rests_on is not None
 
     def compute(self, batch: Batch) -> Outcome:

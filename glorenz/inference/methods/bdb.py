@@ -46,9 +46,11 @@ def _bootstrap_test(batch: Batch, side: Side, kind: Literal["supremum", "integra
 
 def _errors(batch: Batch) -> BootstrapErrors:
     """One set of resamples serves both statistics and both directions."""
-    rows = len(batch.x.values)
+    x, y = batch.samples
+    rows = len(x.values)
     return bootstrap_errors(
-        *map(with_ties_in_order, batch.samples),
+        with_ties_in_order(x),
+        with_ties_in_order(y),
         batch.grid.t[batch.can_differ],
         batch.difference.scale,
         random_states(batch.rng("bootstrap"), rows),

@@ -113,7 +113,7 @@ def assert_twins_agree(name, case, **choices):
 
     (statistic, pvalue, limits), twins = by_both(results)
     assert_allclose(twins[0], statistic, rtol=1e-6, atol=1e-9)
-    if method.resamples:
+    if method.is_random:
         assert_array_equal(twins[1], pvalue)
     else:
         assert_allclose(twins[1], pvalue, rtol=1e-6, atol=1e-7)
