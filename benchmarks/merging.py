@@ -8,12 +8,18 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
-from distributed import Client, LocalCluster
+import xarray as xr
 
 from benchmarks.reports import LARGE_STUDIES
 from benchmarks.timing import BIN, command, medians
 from glorenz import run_study
+from glorenz.runner.parts import cells_of_part
+from glorenz.store.blank import blank_cube
+from glorenz.store.schema import POINTWISE
+from glorenz.store.writing import StoreWriter
+from glorenz.study.loading import Part, Study, load_study
 
 _SIM = BIN / "glorenz-sim"
 _PARTS = 20
@@ -21,11 +27,13 @@ _PARTS = 20
 
 def merge() -> Iterator[str]:
     """the commands `merge` of 20 parts and `query --format csv` of the whole, on 2,000 cells"""
-    for name, study in LARGE_STUDIES.items():
+    for name, grid in LARGE_STUDIES.items():
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            config = study | {"seed": 1, "replications": 100}
-            parts = _run_in_parts(config, folder, _PARTS)
+            config = grid | {"seed": 1, "replications": 100}
+            study = load_study(config)
+            whole = run_study(config, output=folder / "one.zarr", progress=False)
+            parts = _cut(whole, study, folder, _PARTS)
             merging = [_SIM, "merge", "--overwrite", "whole.zarr"]
             querying = [_SIM, "query", "whole.zarr", "--format", "csv"]
             rivals = {
@@ -34,21 +42,24 @@ def merge() -> Iterator[str]:
             }
             merged, queried = medians(rivals, 3).values()
             # The same cells in fewer parts, so that only the number of parts differs.
-            few = _peak_megabytes([*merging, *_run_in_parts(config, folder, 4)], folder)
+            few = _peak_megabytes([*merging, *_cut(whole, study, folder, 4)], folder)
             many = _peak_megabytes([*merging, *parts], folder)
         yield f"{name}: merge {merged:.1f} s, query {queried:.1f} s ({merged / queried:.1f} times)"
         yield f"  peak memory: {few:.0f} MB for 4 parts, {many:.0f} MB for {_PARTS}"
 
 
-def _run_in_parts(config: dict[str, object], folder: Path, count: int) -> list[Path]:
-    stores = [folder / f"{number}-of-{count}.zarr" for number in range(1, count + 1)]
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, processes=False, protocol="tcp", **loopback) as cluster,  # type: ignore[arg-type]
-        Client(cluster, set_as_default=False) as client,
-    ):
-        for number, store in enumerate(stores, 1):
-            run_study(config, part=(number, count), output=store, client=client, progress=False)
+def _cut(whole: xr.Dataset, study: Study, folder: Path, count: int) -> list[Path]:
+    """The stores that `run --part` would write, cut from the whole to spare so many runs."""
+    stores = []
+    for number in range(1, count + 1):
+        cells = list(cells_of_part(study, Part(number, count)))
+        own = np.unravel_index(cells, (whole.sizes["scenario"], whole.sizes["n"]))
+        part = blank_cube(study).assign_attrs(whole.attrs)
+        for name in POINTWISE.variables:
+            part[name].data[own] = whole[name].data[own]
+        part["target_replications"] = whole["target_replications"]
+        stores.append(folder / f"{number}-of-{count}.zarr")
+        StoreWriter(stores[-1], part).close()
     return stores
 
 
