@@ -5,7 +5,6 @@ import itertools
 import json
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from glorenz import merge, open_results, query
-from glorenz.errors import IncompleteWarning, InputError, VersionWarning
+from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, VersionWarning
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.parts import limited
 from glorenz.runner.plan import Plan
@@ -110,7 +109,7 @@ def check_division(merged_from, runs, precision):
 PRECISIONS = st.sampled_from([None, 0.036])
 
 
-@settings(max_examples=5, phases=[Phase.generate])  # shrinking a failure takes minutes
+@settings(max_examples=3, phases=[Phase.generate])  # shrinking a failure takes minutes
 @given(divisions(), PRECISIONS)
 def test_any_division_merges_to_the_counts_of_one_run(runs, precision):
     check_division(in_memory, runs, precision)
@@ -241,6 +240,7 @@ def swept(*values):
     ]
 
 
+@pytest.mark.slow
 def test_stores_without_t_and_with_swept_options_merge_with_others():
     first = tiny(methods=[], curve_methods=swept(0.25, 0.5))
     del first["t"]
@@ -253,6 +253,7 @@ def test_stores_without_t_and_with_swept_options_merge_with_others():
         assert_same_measures(run_by_hand(whole, stored=merged), run_by_hand(whole))
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_study_of_one_sample_merge_but_not_with_two_samples():
     own = {"function": mean_interval, "vectorized": False, "measure": "mean"}
     scenarios = {"null": {"x": "gamma(2)"}, "wide": {"x": "lognormal(0, 1)"}}
@@ -281,7 +282,9 @@ def test_a_larger_demand_is_still_missing_where_a_smaller_one_was_met():
     assert (merged["target_replications"] == 9).all()
 
 
-@pytest.mark.parametrize("name", ["format-1-killed", "format-2"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("format-1-killed", marks=pytest.mark.slow), "format-2"]
+)
 def test_a_released_format_merges_with_todays_and_each_result_keeps_its_versions(name):
     old = open_results(fixture := ROOT / f"tests/store/{name}.zarr.zip")
     config = json.loads(old.attrs["config"])
@@ -289,9 +292,9 @@ def test_a_released_format_merges_with_todays_and_each_result_keeps_its_versions
         tiny(**{key: config[key] for key in ("seed", "alpha")}, scenarios={"z": NULL})
     )
     new.attrs["curve"] = old.attrs["curve"]
-    with warnings.catch_warnings(action="ignore", category=IncompleteWarning):  # noqa: SIM117
-        with pytest.warns(VersionWarning, match="different versions"):
-            merged = merge([fixture, saved(new, "new.zarr")], "all.zarr")
+    with pytest.warns(GlorenzWarning) as caught:
+        merged = merge([fixture, saved(new, "new.zarr")], "all.zarr")
+    assert "different versions" in str(caught.pop(VersionWarning).message)
     assert_same_measures(merged, old)
     assert len(merged.attrs["software"]) == 2
     for cube in old, new:

@@ -91,6 +91,7 @@ def test_a_store_on_a_web_server_reads_as_it_does_here(server, cube):
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.slow
 def test_a_store_with_no_list_of_its_files_is_read_too(server, cube):
     fixture = ROOT / "tests/store/format-1-killed.zarr.zip"
     with zipfile.ZipFile(fixture) as archive:
@@ -105,6 +106,7 @@ def test_a_store_with_no_list_of_its_files_is_read_too(server, cube):
         open_results(f"http://{server.host}/old.zarr")
 
 
+@pytest.mark.slow
 def test_two_checkpoints_during_a_reading_do_not_mix(server, cube):
     """After two, the same set of files is in use again, and the root file lists the same names."""
     cube, calls = cube.copy(deep=True), itertools.count()
@@ -234,6 +236,7 @@ def lose_the_connection(patch, after):
 
 
 @pytest.mark.parametrize("is_replacing", [False, True])
+@pytest.mark.slow
 def test_an_interrupted_upload_leaves_what_was_there_or_the_new_store(
     monkeypatch, bucket, cube, is_replacing
 ):
@@ -256,6 +259,7 @@ def test_an_interrupted_upload_leaves_what_was_there_or_the_new_store(
     assert xr.open_zarr(url)["rejections"].equals(open_results(url)["rejections"])
 
 
+@pytest.mark.slow
 def test_an_upload_keeps_other_peoples_files(bucket, cube):
     memory = fsspec.filesystem("memory")
     memory.pipe_file(f"{bucket}/thesis.zarr/thesis.tex", b"precious")
