@@ -145,7 +145,7 @@ class PanelGrid:
         return figure
 
     def _fit_margins(self, reaches: list[_Overhang], y_label_lines: int) -> None:
-        left = 2 * _EDGE + y_label_lines * text_height("y", _LABEL_SIZE)
+        left = 2.5 * _EDGE + y_label_lines * text_height("y", _LABEL_SIZE)
         left += max(reach.left for reach in reaches[:: self._columns])
         right = max(reach.right for reach in reaches)
         inner = [reach.left for i, reach in enumerate(reaches) if i % self._columns]

@@ -11,7 +11,7 @@ _FRAME = """<div class="glorenz tex2jax_ignore mathjax_ignore"><style>
 .glorenz.glorenz .w {{ text-align: left; }} .glorenz.glorenz .s {{ text-align: center; }}
 .glorenz .first {{ border-top: 1px solid #aaa; }} .glorenz .scroll {{ overflow-x: auto; }}
 .glorenz.glorenz p {{ margin: 0.4em 0; }} .glorenz.glorenz .title {{ margin-top: 1.2em; }}
-.glorenz .note {{ font-size: 0.9em; }}
+.glorenz .m {{ display: inline-block; width: 0; }} .glorenz .note {{ font-size: 0.9em; }}
 </style>
 {}</div>"""
 

@@ -232,6 +232,13 @@ def test_parameters_that_change_together_make_one_line(run):
     assert figure.get_supxlabel() == "Parameter a, with b = 3, 2, 1"
 
 
+def test_sizes_that_follow_a_parameter_make_no_panels(run):
+    local = {"x": "exp(1)", "y": "exp(1 + 2/sqrt(m))", "vary": {"m": [10, 40]}}
+    figure = plot(run(scenarios={"local": local | {"sizes": [["m", "m"]]}}, t=0.5, replications=20))
+    assert result_lines(*figure.axes)[0].get_xdata().tolist() == [10, 40]
+    assert flat(figure.get_supxlabel()).endswith("with (n1, n2) = (10, 10), (40, 40)")
+
+
 def test_only_a_parameter_is_set_as_a_greek_letter(run):
     vary = {"sigma": [1, 2], "sigma2": [1, 2]}
     scenarios = {"sigma": {"x": "gamma(2)", "y": "gamma(sigma, sigma2)", "vary": vary}}

@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from glorenz import report
+from glorenz import plot, report
+from glorenz.errors import InputError
 from glorenz.study.loading import load_study
 from tests.results.pages import Page
-from tests.support import NAMES
+from tests.support import NAMES, quietly
 
 
 def page_of(results, **options):
@@ -33,7 +34,7 @@ def test_the_report_is_self_contained_and_has_a_figure_for_each_finding(cube):
     captions = [image["alt"] for image in images]
     assert len(set(captions)) == len(captions)
     subjects = [caption.split()[0] for caption in captions]
-    assert subjects == ["Size.", "Power.", "Size-adjusted", "Coverage.", "Differences"]
+    assert subjects == ["Size.", "Power.", "Coverage.", "Differences"]
     names = [found.get("id", tag) for tag, found in page.tags]
     assert names.index("level") < names.index("img") < names.index("power")
 
@@ -64,7 +65,21 @@ def test_the_report_leads_with_findings_covers_the_store_and_is_repeatable(cube,
 def test_the_report_says_when_a_figure_is_one_page_of_several(cube, monkeypatch):
     monkeypatch.setattr("glorenz.results.plots.layout.MOST_ROWS", 1)
     _, _, images = page_of(cube, where={"scenario": ["null", NAMES[0]], "method": "cjel"})
-    assert "2 pages, this is the one with the size that is furthest" in images[0]["alt"]
+    assert "2 pages, that with the size that is furthest" in images[0]["alt"]
+
+
+def test_the_report_says_why_it_gives_no_adjusted_power(run, no_figures):
+    """Where the curves are equal, dominance is far from the edge of its null."""
+    scenarios = {
+        "equal": {"x": "chi2(4)", "y": "chi2(4)"},
+        "higher": {"x": "chi2(6)", "y": "chi2(4)", "baseline": "equal"},
+    }
+    design = {"methods": [], "curve_methods": "dominance", "permutations": 19, "sizes": 10}
+    cube = run(scenarios=scenarios, replications=40, **design)
+    _, text, _ = page_of(cube)
+    assert "given for dominance where the baseline is not the hardest case" in text
+    with quietly(), pytest.raises(InputError, match="as the baseline is not the hardest case"):
+        plot(cube, adjusted=True)
 
 
 def test_a_size_of_76_in_1000_is_not_called_liberal(run, no_figures):

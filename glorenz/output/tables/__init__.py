@@ -4,7 +4,16 @@ from collections.abc import Iterable
 
 from glorenz.output.tables.html import as_html, with_title
 from glorenz.output.tables.latex import as_latex, floats_of
-from glorenz.output.tables.model import T_HEADER, Columns, Table, Typeset, interval, joined, number
+from glorenz.output.tables.model import (
+    T_HEADER,
+    Columns,
+    Table,
+    Typeset,
+    interval,
+    joined,
+    marked,
+    number,
+)
 from glorenz.output.tables.text import as_markdown, as_text, blocks, paragraph, terminal_width
 
 __all__ = [
@@ -15,6 +24,7 @@ __all__ = [
     "as_html",
     "interval",
     "joined",
+    "marked",
     "number",
     "paragraph",
     "pieces",
@@ -32,5 +42,5 @@ def render(tables: Iterable[Table], format: str) -> str:
 
 
 def pieces(table: Table, format: str) -> int:
-    """In how many floats or blocks the table comes out. Markdown and HTML count as a page does."""
+    """In how many floats or blocks the table comes out. Markdown counts as a page does."""
     return len(blocks(table) if format == "table" else floats_of(table))

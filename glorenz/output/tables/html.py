@@ -3,7 +3,7 @@
 from collections.abc import Set
 
 from glorenz.output.escaping import html_text
-from glorenz.output.tables.model import Table
+from glorenz.output.tables.model import Marked, Table
 
 
 def as_html(table: Table, stressed: Set[str] = frozenset()) -> str:
@@ -19,7 +19,7 @@ def as_html(table: Table, stressed: Set[str] = frozenset()) -> str:
     lines.append(f"<tr>{''.join(headers)}</tr></thead><tbody>")
     columns = []
     for (_, cells), class_ in zip(table.columns, classes, strict=True):
-        written = {cell: f"<td{class_}>{html_text(cell)}</td>" for cell in set(cells)}
+        written = {cell: f"<td{class_}>{_cell(cell)}</td>" for cell in set(cells)}
         columns.append(map(written.__getitem__, cells))
     for i, (row, html) in enumerate(zip(table.rows, zip(*columns, strict=True), strict=True)):
         names = [] if stressed.isdisjoint(row) else ["fails"]
@@ -29,6 +29,12 @@ def as_html(table: Table, stressed: Set[str] = frozenset()) -> str:
         lines.append(f"{opening}{''.join(html)}</tr>")
     lines.append("</tbody></table></div>")
     return "\n".join([*lines, *(f'<p class="note">{html_text(note)}</p>' for note in table.notes)])
+
+
+def _cell(text: str) -> str:
+    if isinstance(text, Marked):
+        return f'{html_text(text[:-1])}<span class="m">{html_text(text[-1])}</span>'
+    return html_text(text)
 
 
 def with_title(table: Table) -> list[str]:

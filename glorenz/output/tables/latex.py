@@ -15,7 +15,7 @@ from itertools import count
 from typing import NamedTuple
 
 from glorenz.output.escaping import printable
-from glorenz.output.tables.model import Table, Typeset, in_latex
+from glorenz.output.tables.model import Marked, Table, Typeset, in_latex
 
 # Of Computer Modern's characters, rounded up. Other letters take 0.53.
 _EMS = {
@@ -99,12 +99,9 @@ def _label(text: str) -> str:
 
 
 def _ems(text: str) -> float:
-    if not isinstance(text, Typeset):
-        lines = [text]
-    elif text.endswith(" ") or r"\rlap" in text.latex:  # a mark hangs in the padding
-        lines = [text[:-1]]
-    else:
-        lines = text.split("\n")
+    if isinstance(text, Marked):
+        text = text[:-1]  # the mark hangs in the padding
+    lines = text.split("\n") if isinstance(text, Typeset) else [text]
     return max(sum(_EMS.get(c, 0.53 if c.isascii() else 0.8) for c in line) for line in lines)
 
 

@@ -22,11 +22,21 @@ class Typeset(str):
         return typeset
 
 
+class Marked(Typeset):
+    """A number whose last character is a mark or a space. It hangs, so the digits stay aligned."""
+
+
 T_HEADER = Typeset("t", "$t$")
 
 
 def in_latex(text: str) -> str:
     return text.latex if isinstance(text, Typeset) else latex_text(text)
+
+
+def marked(cell: str, mark: str, latex: str) -> Marked:
+    """The cell with a `mark` of one character, or none. `latex` sets it as a superscript."""
+    hanging = rf"\rlap{{$^{{{latex}}}$}}" if mark else ""
+    return Marked(cell + (mark or " "), in_latex(cell) + hanging)
 
 
 def joined(parts: Iterable[str], separator: str = "") -> str:

@@ -99,7 +99,7 @@ def place(
 
 
 def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]) -> pd.DataFrame:
-    """The parameter on the axis is blanked, so that it tells no panels apart.
+    """The parameter on the axis is blanked, like any factor that changes along with it.
 
     Each sweep may have its own parameter there, so `_axis` holds the label itself.
     """
@@ -110,14 +110,20 @@ def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]
         name = max(free, key=lambda name: part[name].nunique()) if x == SWEPT else x
         if name in taken:
             raise InputError(f"{name} is on the x axis, so it cannot also tell the panels apart.")
-        # Where each of its values has one scenario, any other parameters change along with it.
-        is_tied = part[name].nunique() == part["scenario"].nunique()
-        tied = [other for other in free if is_tied and other != name and part[other].nunique() > 1]
+        others = [other for other in free if other != name]
+        if set(SIZES).isdisjoint(taken):
+            others.append("n")
+        tied = [other for other in others if _follows(part, other, name)]
         blanks = dict.fromkeys([name, *tied], np.nan)
         label = _parameter_label(view, part, name, tied)
         parts.append(part.assign(_x=part[name], _axis=label, **blanks))
     points = pd.concat(parts)
     return leave_out(points, points["_x"].isna(), NO_SWEEP)
+
+
+def _follows(sweep: pd.DataFrame, factor: str, parameter: str) -> bool:
+    """Whether `factor` changes in a sweep, and has one level at each value of `parameter`."""
+    return sweep[factor].nunique() > 1 and sweep.groupby(parameter)[factor].nunique().max() == 1
 
 
 def _parameter_label(view: View, sweep: pd.DataFrame, name: str, tied: list[str]) -> str:

@@ -173,16 +173,19 @@ def _free_factors(view: View, points: pd.DataFrame, axis: XAxis, placed: list[st
 
 
 def _crossed_groups(view: View, points: pd.DataFrame, factors: list[str]) -> list[list[str]]:
-    """Join a factor to the one before it if a grid of the two would be at least half empty.
+    """Join a factor to an earlier one if a grid of the two would be at least half empty.
 
     That is so for parameters that change together, and for scenarios with sizes of their own.
     """
+
+    def is_sparse(group: list[str], factor: str) -> bool:
+        places = view.count(points, group) * view.count(points, [factor])
+        return 2 * view.count(points, [*group, factor]) <= places
+
     groups: list[list[str]] = []
     for factor in factors:
-        before = groups[-1] if groups else []
-        filled = view.count(points, [*before, factor])
-        if before and 2 * filled <= view.count(points, before) * view.count(points, [factor]):
-            before.append(factor)
+        if group := next((group for group in groups if is_sparse(group, factor)), None):
+            group.append(factor)
         else:
             groups.append([factor])
     return groups

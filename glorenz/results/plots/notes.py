@@ -86,16 +86,16 @@ def _which(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
 
 
 def _cases(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
-    """Like "null", "supt at a and b", or "some results at a"."""
+    """Like "null", "supt in a and b", or "some results in a"."""
     cases = ["scenario", "method"]
     every_case = left_out["scenario"].nunique() * left_out["method"].nunique()
     is_complete = len(left_out.drop_duplicates(cases)) == every_case
     is_complete &= left_out[cases].drop_duplicates().merge(points[cases]).empty
     which = _scenarios(view, left_out)
     if not points["method"].isin(left_out["method"].unique()).all():
-        which = f"{_all_listed(view, left_out, 'method')} at {which}"
+        which = f"{_all_listed(view, left_out, 'method')} in {which}"
         return which if is_complete else f"some results of {which}"
-    return which if is_complete else f"some results at {which}"
+    return which if is_complete else f"some results in {which}"
 
 
 def _scenarios(view: View, points: pd.DataFrame) -> str:

@@ -29,17 +29,14 @@ class _Wanted(NamedTuple):
     section: str
     kind: str
     caption: str
-    adjusted: bool = False
 
 
-def figures_of(
-    views: Views, sections: Collection[str], *, has_adjusted: bool
-) -> dict[str, list[Picture]]:
+def figures_of(views: Views, sections: Collection[str]) -> dict[str, list[Picture]]:
     """By the section of the findings that they belong to."""
     pictures: dict[str, list[Picture]] = {section: [] for section in sections}
-    for wanted in _wanted(views, sections, has_adjusted):
+    for wanted in _wanted(views, sections):
         try:
-            plot = Plot(KINDS[wanted.kind], views, Choices(), adjusted=wanted.adjusted)
+            plot = Plot(KINDS[wanted.kind], views, Choices())
         except InputError:  # such as sizes that are all from inside a null
             continue
         if len(plot.layout.points) > 1:
@@ -47,15 +44,12 @@ def figures_of(
     return pictures
 
 
-def _wanted(views: Views, sections: Collection[str], has_adjusted: bool) -> Iterator[_Wanted]:
+def _wanted(views: Views, sections: Collection[str]) -> Iterator[_Wanted]:
     if "level" in sections:
         yield _Wanted("level", "size", f"Size. An exact test {_BAND}")
     if "power" in sections:
         kind = "effect" if shows_a_sweep(views.of("rates")) else "power"
         yield _Wanted("power", kind, "Power. A liberal test has an unfair advantage here.")
-        if has_adjusted:
-            caption = "Size-adjusted power. Each test has the nominal size in the baseline."
-            yield _Wanted("power", kind, caption, adjusted=True)
     if "intervals" in sections:
         yield _Wanted("intervals", "coverage", f"Coverage. An exact interval {_BAND}")
         if not views.selection.families("test"):  # intervals are what this study is about
@@ -69,7 +63,7 @@ def _picture(plot: Plot, wanted: _Wanted) -> Picture:
         figure = plot.main_figure()
     caption = wanted.caption
     if (count := plot.layout.page_count) > 1:
-        which = f"the one with {_WORST[wanted.kind]}" if wanted.kind in _WORST else "a middle one"
-        caption += f" Of this plot's {count:,} pages, this is {which}."
+        which = f", that with {_WORST[wanted.kind]}" if wanted.kind in _WORST else ""
+        caption += f" This is one of the plot's {count:,} pages{which}."
     image = base64.b64encode(figure_bytes(figure, "svg")).decode()
     return Picture(image, caption, round(figure.get_figwidth(), 1))

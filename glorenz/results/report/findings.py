@@ -164,7 +164,7 @@ def _mean_power(
     sentence = f"over {counted(len(first), 'case')} {where} is {_ranked(view, means)}."
     adjusted_cases = {len(adjusted_rates.get(method, ())) for method in parts}
     if len(adjusted_cases) == 1 and (cases := adjusted_cases.pop()):
-        part_of = "" if cases == len(first) else f", over the {cases:,} with a baseline"
+        part_of = "" if cases == len(first) else f", over the {cases:,} where that can be done"
         means = {method: adjusted_rates[method].mean() for method in parts}
         sentence += f" Adjusted for size{part_of}, it is {_ranked(view, means)}."
     return Finding(f"The mean {what}", sentence)

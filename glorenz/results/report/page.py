@@ -103,7 +103,7 @@ def report(
             is_one_sample=cube.attrs["samples"] == 1,
             other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
-            figures=figures_of(views, found, has_adjusted=adjusted is not None),
+            figures=figures_of(views, found),
             kinds=PLOTS,
             tables=tables,
             settings=_settings(by_subject),
@@ -173,7 +173,7 @@ def _settings(by_subject: dict[str, View]) -> dict[str, str]:
     }
     for name in (name for name in selection.parameters if name in view.parameters):
         values = sorted(view.rows[name].dropna().unique().tolist())
-        settings[f"Values of {view.name(name)}"] = _listed([view.cell(name, v) for v in values])
+        settings[f"Values of {view.header(name)}"] = _listed([view.cell(name, v) for v in values])
     for what, each in by_subject.items():
         names = [each.name(name) for name in each.rows["method"].unique()]
         settings["Tests" if what == "rates" else what.title()] = ", ".join(names)

@@ -203,6 +203,12 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
     options = [(each, [*extra, "method"]) for each in styles for extra in moved]
     if len(rows) > _MOST_TRIED:
         return [pivot(view, rows, factors, ["method"], style)]
+    if style.format == "html":  # it has no pages to fit
+        parts = [rows] if "t" not in factors else [p for _, p in rows.groupby(rows["t"].isna())]
+        return [
+            pivot(view, part, view.varying(part, factors) or factors, ["method"], style)
+            for part in parts
+        ]
     choices: list[tuple[float, list[Table]]] = []  # each with its cost
     for each, across in options:
         down = [factor for factor in factors if factor not in across]

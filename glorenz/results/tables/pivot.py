@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from glorenz.output.tables import Columns, Table, Typeset, joined, number
+from glorenz.output.tables import Columns, Table, Typeset, joined, marked, number
 from glorenz.results.bradley import bradley_range, error_levels
 from glorenz.results.tables.captions import label, scenario_notes, title, undefined_notes
 from glorenz.results.tables.cells import Style, cells_of, form_of, header_of, main_statistics
@@ -43,9 +43,9 @@ def pivot(
     has_value = main_statistics(rows)[0] in shown
     marks = _marks(rows, mark_sizes=needs_marks) if has_value else np.full(len(rows), "")
     forms = {name: form_of(name, rows, style.digits) for name in (*shown, *_problem_counts(rows))}
-    marked = rows.assign(_line=line, _mark=marks)
+    placed = rows.assign(_line=line, _mark=marks)
     groups = []
-    for _, part in marked.groupby(column):
+    for _, part in placed.groupby(column):
         names = [*shown, *([] if style.shown else _problem_counts(part))]
         groups.append([_column(part, name, forms[name], len(firsts)) for name in names])
     columns, spans = _headed(view, rows.iloc[tops], across, groups)
@@ -137,14 +137,10 @@ def _marks(rows: pd.DataFrame, *, mark_sizes: bool) -> np.ndarray:
 
 
 def _marked(cells: list[str], marks: np.ndarray) -> list[str]:
-    """A mark hangs to the right, so that the digits stay aligned."""
     if not marks.any():
         return cells
-    hanging = {m: Typeset(m, rf"\rlap{{$^{{{_IN_LATEX.get(m, m)}}}$}}") for m in set(marks)}
-    hanging[""] = Typeset(" ", "")
-    pairs = list(zip(cells, marks, strict=True))
-    written = {(cell, mark): joined([cell, hanging[mark]]) for cell, mark in set(pairs)}
-    return [written[pair] for pair in pairs]
+    pairs = zip(cells, marks, strict=True)
+    return [marked(cell, mark, _IN_LATEX.get(mark, mark)) for cell, mark in pairs]
 
 
 def _notes(
