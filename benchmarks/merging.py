@@ -65,7 +65,9 @@ def _cut(whole: xr.Dataset, study: Study, folder: Path, count: int) -> list[Path
 
 def _peak_megabytes(arguments: list[object], folder: Path) -> float:
     """The largest resident size that is seen in the command."""
-    running = psutil.Popen(list(map(str, arguments)), cwd=folder, stdout=subprocess.DEVNULL)
+    running = psutil.Popen(
+        list(map(str, arguments)), cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     peak = 0
     while running.poll() is None:
         with contextlib.suppress(psutil.Error):

@@ -30,8 +30,7 @@ class Program(click.Group):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except click.UsageError as error:  # Click prints it, and may quote an argument
-            error.message = hide_secrets(error.message)
-            raise
+            raise click.UsageError(hide_secrets(error.format_message()), error.ctx) from None
         except InputError as error:
             message, status = f"Error: {error}", 2
         except RunError as error:

@@ -109,7 +109,7 @@ class Merger:
             own_bits = bits.copy()
             bits[...] = 0
             for i, versions in enumerate(own_software):
-                has_worked = own_bits & software_bit(i) != 0
+                has_worked = (own_bits & software_bit(i)) != 0
                 bits[has_worked] |= software_bit(self._software.index(versions))
 
     def _make_room_for(self, cube: xr.Dataset, name: str) -> xr.Dataset:
