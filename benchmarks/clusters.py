@@ -23,6 +23,8 @@ from glorenz.simulation.experiment import Experiment
 from glorenz.simulation.streams import block_length
 from glorenz.study.loading import load_study
 
+_WORKERS = 100
+_SECONDS = 60  # of work for each worker
 _PAUSE = 0.5  # seconds for each block
 _SIZES = [10, 11, 12, 13]
 _SLEEPER = f"""
@@ -46,46 +48,35 @@ def _config(blocks: int, methods: list[str]) -> dict[str, Any]:
     }
 
 
-def _measure(
-    commands: list[list[object]], workers: int, threads: int, seconds: int
-) -> Iterator[str]:
-    """Start workers by commands that take the scheduler's address, and give each thread work."""
+def workers() -> Iterator[str]:
+    """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "sleeper.py").write_text(_SLEEPER)
         cluster = LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_ON_LOOPBACK)
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         stack.callback(logging.disable, logging.NOTSET)
-        for command in commands:
-            process = subprocess.Popen(
-                [*map(str, command), cluster.scheduler_address],
-                stderr=subprocess.DEVNULL,
-                env=WORKER_ENVIRONMENT
-                | dict(os.environ)
-                | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
-                start_new_session=True,
-            )
-            stack.callback(process.wait)
-            stack.callback(os.killpg, process.pid, signal.SIGKILL)
-        stack.callback(logging.disable)  # the scheduler would report each worker that is killed
-        client.wait_for_workers(workers, 300)
-        config = _config(
-            int(workers * threads * seconds / _PAUSE), [f"{folder}/sleeper.py:sleeper"]
+        process = subprocess.Popen(
+            [sys.executable, "-m", __name__, str(_WORKERS), cluster.scheduler_address],
+            stderr=subprocess.DEVNULL,
+            env={**WORKER_ENVIRONMENT, **os.environ, "DASK_TEMPORARY_DIRECTORY": str(folder)},
+            start_new_session=True,
         )
+        stack.callback(process.wait)
+        stack.callback(os.killpg, process.pid, signal.SIGKILL)
+        stack.callback(logging.disable)  # the scheduler would report each worker that is killed
+        client.wait_for_workers(_WORKERS, 300)
+
+        config = _config(int(_WORKERS * _SECONDS / _PAUSE), [f"{folder}/sleeper.py:sleeper"])
         psutil.cpu_times_percent()
         began, used = time.perf_counter(), time.process_time()
         cube = run_study(config, client=client, output=folder / "a.zarr", progress=False)
         took, used = time.perf_counter() - began, time.process_time() - used
         stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
     assert (cube["replications"] == config["replications"]).all()
-    yield f"{took:.1f} s ({seconds / took:.1%} efficiency)"
+    yield f"{took:.1f} s ({_SECONDS / took:.1%} efficiency)"
     yield f"the driver and its scheduler used {used / took:.0%} of a core"
     yield f"a virtual machine's host withheld {stolen:.0f}% of the processor time"
-
-
-def workers() -> Iterator[str]:
-    """100 single-threaded worker processes: 4 cells, 60 s of work for each"""
-    return _measure([[sys.executable, "-m", __name__, 100]], 100, 1, 60)
 
 
 def _fork_workers(count: int, address: str) -> None:
