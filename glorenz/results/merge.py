@@ -12,7 +12,6 @@ from glorenz.results.status import missing_lines
 from glorenz.store.merging import merged_cube
 from glorenz.store.saving import check_target, save_store
 from glorenz.urls import Place, locate, shown, suffix_of
-from glorenz.versions import differences
 
 
 def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr.Dataset:
@@ -66,9 +65,7 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
     cube = merged_cube(sources)
     save_store(target, cube)
 
-    software = cube.attrs["software"]
-    changes = "; ".join(filter(None, (differences(software[0], other) for other in software[1:])))
-    if changes:
+    if changes := _differing_versions(cube.attrs["software"]):
         warnings.warn(
             f"{target} holds results from different versions: {changes}. The store records which "
             "made which, but a fresh run may give other counts.",
@@ -79,3 +76,13 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
         lines = [f"{target} is incomplete. Run the study into it to finish it.", *missing]
         warnings.warn("\n".join(map(printable, lines)), IncompleteWarning, stacklevel=2)
     return cube
+
+
+def _differing_versions(software: list[dict[str, str]]) -> str:
+    """Like "numpy 2.1.0 and 2.2.0". It is empty if each package had one version throughout."""
+    differing = []
+    for package in dict.fromkeys(package for versions in software for package in versions):
+        used = dict.fromkeys(versions[package] for versions in software if package in versions)
+        if len(used) > 1:
+            differing.append(f"{package} {' and '.join(used)}")
+    return ", ".join(differing)

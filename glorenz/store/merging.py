@@ -114,7 +114,9 @@ class Merger:
 
     def _make_room_for(self, cube: xr.Dataset, name: str) -> xr.Dataset:
         """Give the merged cube this one's labels too. Returns what is to be copied of this one."""
-        old, cube = _without_redefined(self._cube, cube)
+        old = _freed_from_grids(self._cube, cube)
+        cube = _freed_from_grids(cube, old)
+        old, cube = _without_redefined(old, cube)
         labels = joint_labels(old, cube)
         try:
             check_limits(labels)
@@ -165,6 +167,25 @@ def _plain_grid(cube: xr.Dataset) -> str:
 def _with_grids_named(cube: xr.Dataset) -> xr.Dataset:
     """Label each result that rests on a grid `name@grid`, which means the same in every store."""
     return with_long_names(label_grids(cube, ""))
+
+
+def _freed_from_grids(cube: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """Take the grid from results whose very code rests on none in the other cube.
+
+    Format 2 gave a grid to all own code that takes t, even if it never reads it.
+    """
+    for family in all_families(cube):
+        dim, grid_name = family.method_dim, f"{family.prefix}grid"
+        if grid_name not in cube.coords or dim not in other.dims:
+            continue
+        labels, grids = cube[dim].data.copy(), cube[grid_name].data.copy()
+        others = _fingerprints(other, dim)  # only those without a grid have plain names here
+        for i, fingerprint in enumerate(cube[f"{dim}_fingerprint"].data):
+            name = labels[i].removesuffix(f"@{grids[i]}")
+            if name not in labels and others.get(name) == fingerprint:
+                labels[i], grids[i] = name, ""
+        cube = cube.assign_coords({dim: labels, grid_name: (dim, grids)})
+    return cube
 
 
 def _without_redefined(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

@@ -224,6 +224,15 @@ def test_whole_curve_tests_on_two_grids_are_kept_apart():
     assert_same_measures(finished, run_by_hand(coarse))
 
 
+def test_own_code_that_format_2_tied_to_a_grid_joins_its_results_without_one():
+    old, new = run_by_hand(tiny(**mine(halves))), run_by_hand(tiny(sizes=9, **mine(halves)))
+    old.coords["curve_grid"] = "curve_method", np.array(["0.2,0.5"], object)
+    for cubes in itertools.permutations([old, new]):
+        merged = in_memory(cubes)
+        assert merged["curve_test"].data.tolist() == ["mine"]
+        assert (merged["curve_replications"] == 3).all()
+
+
 def trimmed(x, y, trim):
     return {"low": float(x.min() < trim), "high": float(y.max() > 20 * trim)}
 
