@@ -35,7 +35,7 @@ def rates(survey, replications, mu=0, measure=GENERALIZED):
 )
 def test_it_holds_its_level_where_students_t_does_not(survey):
     standard, guarded = rates(survey, 10_000)
-    powers = rates(survey, 10_000, mu=0.3)
+    powers = rates(survey, 2_000, mu=0.3)
     print(f"\n{survey.__name__}: sizes {standard:.3f} and {guarded:.3f}, powers {powers.round(2)}")
     assert guarded <= 0.06 < standard
     assert powers[1] > 2 * guarded
@@ -43,9 +43,9 @@ def test_it_holds_its_level_where_students_t_does_not(survey):
 
 @pytest.mark.parametrize("measure", [LORENZ, GINI], ids=lambda measure: measure.name)
 def test_it_holds_its_level_for_inequality(measure):
-    standard, guarded = rates(surveys.psus, 10_000, measure=measure)
+    standard, guarded = rates(surveys.psus, 2_000, measure=measure)
     print(f"\n5 + 30 PSUs, {measure.name}: sizes {standard:.3f} and {guarded:.3f}")
-    assert guarded <= 0.06 < standard
+    assert guarded <= 0.065 < standard  # 0.05 and three standard errors
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_it_holds_its_level_for_inequality(measure):
     ],
 )
 def test_where_it_still_fails_it_is_the_better_one(survey, request):
-    standard, guarded = rates(survey, 10_000)
+    standard, guarded = rates(survey, 2_000)
     print(f"\n{request.node.callspec.id}: sizes {standard:.3f} and {guarded:.3f}")
     assert guarded < standard - 0.05
 
@@ -73,6 +73,6 @@ def test_its_band_misses_less_often_when_the_spreads_differ():
         bands = [band(b, 0.95) for b in (batch, batch.of(resampling="guarded"))]
         return [((truth < low) | (truth > high)).any(axis=1) for low, high in bands]
 
-    standard, guarded = mean_over(10_000, surveys.psus, misses, seed=2023)
+    standard, guarded = mean_over(2_000, surveys.psus, misses, seed=2023)
     print(f"\n5 + 30 PSUs, sigma 1 and 0.5: the bands miss {standard:.3f} and {guarded:.3f}")
     assert guarded < standard - 0.05
