@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from glorenz.runner.sample_size import solve
     from glorenz.store.reading import open_results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Comparison",
