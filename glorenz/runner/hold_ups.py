@@ -36,7 +36,7 @@ class HoldUps:
         self._study, self._procedures = study, procedures
         self._plan, self._pool, self._say = plan, pool, say
         self._current: list[HeldThread] = []
-        self._set_aside: set[Call] = set()
+        self._set_aside: set[tuple[Call, Procedure | None]] = set()
         self._named: set[tuple[int | None, Procedure | None]] = set()  # by cell and procedure
         self._longest_ended = 0.0  # seconds, of the calls that were ended to free a worker
 
@@ -101,10 +101,10 @@ class HoldUps:
         self._pool.recall_waiting()
 
     def _set_aside_once(self, thread: HeldThread) -> None:
-        if thread.call in self._set_aside:
-            return
-        self._set_aside.add(thread.call)
         call = self._held_call(thread)
+        if (thread.call, call.procedure) in self._set_aside:
+            return
+        self._set_aside.add((thread.call, call.procedure))
         if not self._plan.set_aside(call):
             self._pool.recall([thread.call])
         self._pool.recall_waiting()  # they were cut before, and would take the test to more workers
