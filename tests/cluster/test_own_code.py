@@ -186,6 +186,7 @@ def test_a_hang_is_named_and_leaves_the_other_work_and_two_of_five_workers_free(
     assert replay(config, scenario="a", replication=int(named[1])).x[0] > 16.4
 
 
+@pytest.mark.slow
 def test_a_worker_that_an_earlier_run_left_hanging_is_named(capsys, stop, monkeypatch):
     monkeypatch.setattr(connection, "_tidy_workers", lambda _: None)  # as after a `kill -9`
     study("hangs")
@@ -201,6 +202,7 @@ def test_a_worker_that_an_earlier_run_left_hanging_is_named(capsys, stop, monkey
         assert (second.result(90)["curve_replications"] == 1000).all()
 
 
+@pytest.mark.slow
 def test_one_held_thread_leaves_the_others_working_and_a_late_return_counts(client):
     config = study("hangs")
     with cluster_of(1, threads=4) as (_, own):
