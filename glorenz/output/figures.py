@@ -43,8 +43,6 @@ _STYLE = {
     "lines.markersize": 3.5,
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
-    "legend.handlelength": 3,
-    "legend.columnspacing": 1.5,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "glorenz",
 }

@@ -88,7 +88,7 @@ class PanelGrid:
             panel.tick_params(labelbottom=True)
 
         self._panel_height = max(
-            min(2.3, 0.8 * self._width / columns, _USUAL_HEIGHT / self._rows), _LOWEST_PANEL
+            min(2.3, 0.85 * self._width / columns, _USUAL_HEIGHT / self._rows), _LOWEST_PANEL
         )
         self._fit_across(_Y_AXIS, _EDGE, _GAP + (0.35 if share_y == "none" else 0))
 

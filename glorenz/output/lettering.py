@@ -21,7 +21,7 @@ from glorenz.output.escaping import plot_text
 Entry: TypeAlias = tuple[str, Any]  # of a legend: a label, and the artist that it explains
 
 TEXT_SIZE = 8
-_HANDLE = 0.55  # of an entry in the legend, with the space around its label
+_NARROW_FIGURE = 4.5  # its legend has shorter lines, and less space between its columns
 _MOST_LINES = 8  # of one name
 _KEEP = "\N{NO-BREAK SPACE}"
 _SHORT_BRACKETS = re.compile(r"\([^()]{,14}\)")
@@ -106,24 +106,28 @@ def legend_of(
     If all do not fit in one row, the `guides` start a row of their own.
     """
     room = figure.get_figwidth() - 0.15
+    line, space = (2, 1) if room < _NARROW_FIGURE else (3, 1.5)  # in ems
+    handle = (line + space + 0.5) * TEXT_SIZE / 72  # what an entry takes beside its label
     groups = [
-        [(fitted(text, room - _HANDLE), artist) for text, artist in group]
+        [(fitted(text, room - handle), artist) for text, artist in group]
         for group in (entries, guides)
     ]
     rows = [groups[0] + groups[1]]
     for columns in range(max(map(len, groups)), 0, -1):
-        if _legend_width(rows) <= room:
+        if _legend_width(rows, handle) <= room:
             break
         rows = _in_rows(groups, columns)
     # Matplotlib fills a legend column by column.
     by_column = [entry for column in zip(*rows, strict=True) for entry in column]
     labels, handles = zip(*by_column, strict=True)
-    return figure.legend(handles, labels, ncols=len(rows[0]), **placement)
+    return figure.legend(
+        handles, labels, ncols=len(rows[0]), handlelength=line, columnspacing=space, **placement
+    )
 
 
-def _legend_width(rows: list[list[Entry]]) -> float:
+def _legend_width(rows: list[list[Entry]], handle: float) -> float:
     columns = zip(*rows, strict=True)
-    return sum(_HANDLE + max(text_width(label) for label, _ in column) for column in columns)
+    return sum(handle + max(text_width(label) for label, _ in column) for column in columns)
 
 
 def _in_rows(groups: list[list[Entry]], most: int) -> list[list[Entry]]:

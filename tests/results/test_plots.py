@@ -168,9 +168,19 @@ def test_a_pdf_has_every_page_up_to_a_limit(crossed, monkeypatch):
 def test_more_rows_than_fit_go_on_to_further_pages(sweep):
     where = {"n1": [10, 40], "method": "adf"}
     figure = one_page(sweep, x="n", rows="s", where=where)
-    assert row_names(figure) == [f"s = {3 + i / 4:g}" for i in range(6)]
-    assert note(figure).startswith("Not shown: s = 4.5, 4.75, 5, 5.25, 5.5 and 7.")
+    assert row_names(figure) == [f"s = {3 + i / 2:g}" for i in range(6)]
+    assert note(figure).startswith("Not shown: s = 3.25, 3.75, 4.25, 4.75, 5.25 and 7.")
     assert figure.get_figheight() <= 9
+
+
+def test_many_long_names_on_the_x_axis_stay_legible(run):
+    names = [f"scenario number {i} of the study" for i in range(37)]
+    scenarios = {
+        name: {"x": f"chi2({i + 1})", "y": f"exp({i + 2})"} for i, name in enumerate(names)
+    }
+    figure = plot(run(scenarios=scenarios, t=0.5, sizes=10, replications=5, methods="adf"))
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == names
+    assert flaws(figure) == []
 
 
 def test_no_line_crosses_a_point_that_is_left_out(crossed):

@@ -22,7 +22,9 @@ from glorenz.results.view import Factors, View
 
 _MOST_LINES = 24
 _NAME_WIDTH = 0.15  # inches on the x axis, for a name that stands upright
+_FEW_NAMES = 8  # on the x axis; more get the page's whole width
 _WRAPPED_COLUMNS, _WRAPPED_ROWS = 4, 5
+_WRAPPED_WIDTH, _CHARACTER = 1.35, 0.085  # inches, of a panel that wraps and of a letter
 
 
 class Choices(NamedTuple):
@@ -59,35 +61,19 @@ class Layout(NamedTuple):
 
 def arrange(view: View, points: pd.DataFrame, choices: Choices, x: str | None = None) -> Layout:
     """Lay out the points. `x` is the kind of plot's own choice of axis, if it has one."""
-    rows = _chosen(view, points, choices.rows, "lay out the rows by")
-    columns = _chosen(view, points, choices.columns, "lay out the columns by")
-    panels = _chosen(view, points, choices.panels, "make panels by")
-    if panels is not None and (rows is not None or columns is not None):
-        raise InputError("Give either --panels, or --rows and --columns.")
-    if twice := set(rows or ()) & set(columns or ()):
-        raise InputError(f"{twice.pop()} cannot run both down and across. Name it once.")
+    rows, columns, panels = _chosen_places(view, points, choices)
     taken = [*(rows or ()), *(columns or ()), *(panels or ())]
-
     if choices.x is not None:
         x = _chosen_x(view, points, choices.x, taken)
-    x = x or usual_x(view, points, taken)
-    if "t" in points:
-        points = points.assign(_is_whole=points["t"].isna())
-        points = points.assign(_is_flat=points[x].isna() if x in ("t", *view.options) else False)
-        for factor in "t", *view.options:
-            points = repeated_along(points, factor)
-    axis = place(view, points, x, _factors(view, points, x, taken), taken)
-    points = _with_gaps(view, axis)
-    left_out, points = points[points["_reason"] != ""], drawn(points)
+    axis = _x_axis(view, points, x or usual_x(view, points, taken), taken)
+    every = _with_gaps(view, axis)
+    points, left_out = drawn(every), every[every["_reason"] != ""]
     if points.empty:
         raise InputError("Nothing in the selection has a place on that x axis. Choose another --x.")
 
-    names_across = _most_names(choices.width)
-    if axis.scale == "names":  # close the ranks where a name has nothing to show
-        points = points.assign(_x=np.unique(points["_x"], return_inverse=True)[1])
-        names_across = even_share(points["_x"].nunique(), names_across)
-    needed_width = names_across * _NAME_WIDTH if axis.scale == "names" else 0
-    across = most_columns(choices.width, needed_width)
+    points, name_count = _with_names_in_parts(points, axis, choices.width)
+    width = choices.width or (PAGE_WIDTH if name_count > _FEW_NAMES else None)
+    across = most_columns(width, name_count * _NAME_WIDTH)
 
     rows, columns, panels = (_on_this_axis(each, axis) for each in (rows, columns, panels))
     if panels is not None:
@@ -100,10 +86,21 @@ def arrange(view: View, points: pd.DataFrame, choices: Choices, x: str | None = 
         points = points.assign(t=points["t"].mask(points["_is_whole"]))
         points = points.drop_duplicates([*axis.other_factors, "_x", "_series"])
     if not places.rows:
-        across = min(across, _WRAPPED_COLUMNS, int((choices.width or PAGE_WIDTH) / 1.35))
-    name_part = points["_x"] // names_across if axis.scale == "names" else 0 * points["_series"]
-    page = _page_numbers(view, points, places, across, name_part.to_numpy())
-    return Layout(axis, places, points.assign(_page=page), left_out, across, choices.width)
+        across = min(across, _wrapped_columns(view, points, places.columns, width))
+    points = points.assign(_page=_page_numbers(view, points, places, across))
+    return Layout(axis, places, points, left_out, across, width)
+
+
+def _chosen_places(view: View, points: pd.DataFrame, choices: Choices) -> list[list[str] | None]:
+    """The factors that the user has chosen for the rows, the columns and the panels."""
+    rows = _chosen(view, points, choices.rows, "lay out the rows by")
+    columns = _chosen(view, points, choices.columns, "lay out the columns by")
+    panels = _chosen(view, points, choices.panels, "make panels by")
+    if panels is not None and (rows is not None or columns is not None):
+        raise InputError("Give either --panels, or --rows and --columns.")
+    if twice := [factor for factor in rows or () if factor in (columns or ())]:
+        raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
+    return [rows, columns, panels]
 
 
 def _chosen(view: View, points: pd.DataFrame, typed: Factors, action: str) -> list[str] | None:
@@ -122,6 +119,16 @@ def _chosen_x(view: View, points: pd.DataFrame, typed: str, taken: list[str]) ->
     if x in taken and x != "n":
         raise InputError(f"{x} is on the x axis, so it cannot also tell the panels apart.")
     return x
+
+
+def _x_axis(view: View, points: pd.DataFrame, x: str, taken: list[str]) -> XAxis:
+    """Results without a t, or without a swept option, are first repeated at each of its values."""
+    if "t" in points:
+        is_flat = points[x].isna() if x in ("t", *view.options) else False
+        points = points.assign(_is_whole=points["t"].isna(), _is_flat=is_flat)
+        for factor in "t", *view.options:
+            points = repeated_along(points, factor)
+    return place(view, points, x, _factors(view, points, x, taken), taken)
 
 
 def _factors(view: View, points: pd.DataFrame, x: str, taken: list[str]) -> list[str]:
@@ -247,23 +254,43 @@ def _by_panels(view: View, points: pd.DataFrame, axis: XAxis, panels: list[str])
     return Places([factor for group in down for factor in group], across, pages, lines)
 
 
-def _most_names(width: float | None) -> int:
-    return math.floor(((width or PAGE_WIDTH) - 1.3) / _NAME_WIDTH)
+def _with_names_in_parts(
+    points: pd.DataFrame, axis: XAxis, width: float | None
+) -> tuple[pd.DataFrame, int]:
+    """Split an axis of names into parts that fit a page. Also returns the names in each part."""
+    if axis.scale != "names":
+        return points.assign(_names_part=0), 0
+    # The names that have nothing to show leave no empty place.
+    positions, position = np.unique(points["_x"], return_inverse=True)
+    most = math.floor(((width or PAGE_WIDTH) - 1.3) / _NAME_WIDTH)
+    each = even_share(len(positions), most)
+    return points.assign(_x=position, _names_part=position // each), each
 
 
-def _page_numbers(
-    view: View, points: pd.DataFrame, places: Places, across: int, name_part: np.ndarray
-) -> np.ndarray:
+def _wrapped_columns(
+    view: View, points: pd.DataFrame, factors: list[str], width: float | None
+) -> int:
+    """How many panels of a lone factor run across. Each name should fit on about two lines."""
+    levels = points.iloc[view.numbered(points, factors)[1]][factors].to_dict("records")
+    longest = max((len(view.labels(level, factors)) for level in levels), default=0)
+    panel_width = max(_WRAPPED_WIDTH, longest * _CHARACTER / 2)
+    return max(min(int((width or PAGE_WIDTH) / panel_width), _WRAPPED_COLUMNS), 1)
+
+
+def _page_numbers(view: View, points: pd.DataFrame, places: Places, across: int) -> np.ndarray:
     """A page for each level of the pages' factors, and more if its grid does not fit on one."""
 
     def part(factors: list[str], most: int) -> np.ndarray:
+        """Numbers are dealt out in turn, so that each page spans their range."""
         number, firsts = view.numbered(points, factors)
+        if len(factors) == 1 and points[factors[0]].dtype.kind in "if":
+            return number % math.ceil(len(firsts) / most)
         return number // even_share(len(firsts), most)
 
     keys = [view.numbered(points, group)[0] for group in places.pages]
     keys.append(part(places.rows, MOST_ROWS))
     keys.append(part(places.columns, across if places.rows else across * _WRAPPED_ROWS))
-    keys.append(name_part)
+    keys.append(points["_names_part"].to_numpy())
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
 
 

@@ -129,6 +129,8 @@ def _listed(view: View, levels: pd.DataFrame, factors: list[str], chosen: list[i
     else:
         neighbours = groupby(enumerate(chosen), lambda pair: pair[1] - pair[0])
         runs = [[i for _, i in run] for _, run in neighbours]
+        if len(runs) > _MOST_LEVELS:  # then the few that are shown say more
+            return f"{len(chosen):,} other values of {', '.join(map(view.header, factors))}"
         names = [f"{name(run[0])} to {name(run[-1])}" if run[1:] else name(run[0]) for run in runs]
     return _and(names) if is_plain or not any("," in n for n in names) else "; ".join(names)
 

@@ -69,7 +69,7 @@ def round_ticks(panel: Axes, room: float) -> None:
 
 def y_ticks(panel: Axes, rows: int) -> None:
     """Fewer ticks in a grid of many `rows`, and no common factor printed above the axis."""
-    bins = {1: 6, 2: 6, 3: 5, 4: 5}.get(rows, 3)
+    bins = {1: 7, 2: 6, 3: 5, 4: 5}.get(rows, 3)
     panel.yaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     if 1e-3 < np.abs(panel.get_ylim()).max() < 1e7:
         panel.ticklabel_format(axis="y", style="plain", useOffset=False)
