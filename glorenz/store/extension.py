@@ -19,6 +19,7 @@ from glorenz.store.schema import (
     ALIASES,
     FAMILIES,
     Family,
+    NullState,
     all_families,
     families,
     family_of,
@@ -57,6 +58,7 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     positions = positions_in(stored, cube)
     positions["scenario"] = _follow_renamed_scenarios(stored, cube, positions["scenario"])
     copy_truth(stored, cube, positions)
+    _forget_outdated_truth(stored, cube, positions)
     copy_truth(planned, cube, positions_in(planned, cube))
     for family in all_families(stored):
         notes += _drop_edited_methods(stored, cube, family, positions)
@@ -327,6 +329,25 @@ def copy_truth(old: xr.Dataset, new: xr.Dataset, positions: Positions) -> None:
         in_old, in_new = shared_entries(positions, source.dims)
         values = source.data[in_old]
         target.data[in_new] = np.where(np.isnan(values), target.data[in_new], values)
+
+
+def _forget_outdated_truth(stored: xr.Dataset, cube: xr.Dataset, positions: Positions) -> None:
+    """Make unknown what was true of a method under its earlier `measure` or `hypothesis`.
+
+    The config gives the new truth only for its own scenarios and t, and the store may have others.
+    """
+    for family in *families(stored, "test"), *families(stored, "interval"):
+        dim = family.method_dim
+        for new, old in enumerate(positions[dim]):
+            if old == ABSENT:
+                continue
+            has_new_measure = cube[f"{dim}_measure"].data[new] != stored[f"{dim}_measure"].data[old]
+            if has_new_measure:
+                cube[family.true_difference].data[..., new] = np.nan
+            if family.kind == "test":
+                has_new_null = cube[f"{dim}_null"].data[new] != stored[f"{dim}_null"].data[old]
+                if has_new_measure or has_new_null:
+                    cube[f"{family.prefix}null_state"].data[..., new] = NullState.UNKNOWN
 
 
 def copy_results(old: xr.Dataset, new: xr.Dataset, family: Family, positions: Positions) -> None:

@@ -63,6 +63,8 @@ class RangeSettings(Settings):
         """By default from `step` to 1."""
         start = self.step if self.start is None else self.start
         end = 1 if self.to is None else self.to
+        if start > end:
+            raise ValueError(f"no t lies from {start:g} to {end:g}. Change `from`, `to` or `step`.")
         steps = (end - start) / self.step + 1e-9  # 0.3 / 0.1 is 2.9999999999999996
         if steps >= MAX_T:
             raise ValueError(
@@ -70,9 +72,7 @@ class RangeSettings(Settings):
                 "Make it larger."
             )
         values = [_without_noise(start + i * self.step) for i in range(math.floor(steps) + 1)]
-        if not values:
-            raise ValueError(f"no t lies from {start:g} to {end:g}. Change `from`, `to` or `step`.")
-        return values
+        return [min(t, end) for t in values]  # three steps of 0.3333333334 end just past 1
 
 
 def _without_noise(t: float) -> float:

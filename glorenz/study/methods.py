@@ -41,7 +41,15 @@ from glorenz.study.procedures import (
 from glorenz.study.sizes import Sizes
 from glorenz.study.usercode import WrongSignature, user_function
 from glorenz.study.usercode.fingerprints import with_options
-from glorenz.userinput.settings import Label, Number, Settings, comma_list, distinct, one_of
+from glorenz.userinput.settings import (
+    Label,
+    Number,
+    Settings,
+    comma_list,
+    distinct,
+    one_of,
+    plain_key,
+)
 
 MAX_PERMUTATIONS = 99_999
 
@@ -114,6 +122,11 @@ class MethodSettings(Settings):
             raise ValueError("name your own method as file.py:function or module:function.")
         elif not isinstance(value, Mapping):
             value = {"name": value}
+        if "permutations" in map(plain_key, value):
+            raise ValueError(
+                "`permutations` is an option here. Write `options: {permutations: 99}`, or "
+                "`vary: {permutations: [99, 999]}`."
+            )
         return cls._with_names(cls.keys_of(value))
 
     @classmethod
@@ -141,8 +154,13 @@ class MethodSettings(Settings):
             raise ValueError("`resampling` is for built-in methods. Put yours under `options`.")
         if self.outputs and self.kind == "interval":
             raise ValueError("only a test has `outputs`. Give each interval an entry of its own.")
-        if both := self.options.keys() & set(swept_names(self.vary)):
+        fixed, swept = set(self.options), set(swept_names(self.vary))
+        if self.method:
+            fixed, swept = set(map(str.lower, fixed)), set(map(str.lower, swept))
+        if both := fixed & swept:
             raise ValueError(f"{min(both)!r} is under both `options` and `vary`. Keep one.")
+        if "resampling" in self.model_fields_set and "resampling" in fixed | swept:
+            raise ValueError("`resampling` is given both as a key and as an option. Keep one.")
         # Users' configs may hold their own bootstrap tests from before we had any by these names.
         is_taken = self.name.lower() in self.built_ins and not self.name.lower().startswith("bdb_")
         if self.name != self.method and is_taken:
@@ -189,9 +207,8 @@ class MethodSettings(Settings):
                 f"{built_in!r} needs two samples, and no scenario has a `y`. Choose from: "
                 f"{', '.join(ONE_SAMPLE_INTERVALS)}."
             )
-        typed = {"resampling": self.resampling, **self.options, **swept}
-        options = {name: _built_in_option(name, value) for name, value in typed.items()}
-        swept = {name: options[name] for name in swept}
+        swept = _built_in_options(swept)
+        options = {"resampling": self.resampling} | _built_in_options(self.options) | swept
         if options["resampling"] == "standard":
             del options["resampling"]
         else:  # this refuses a method that has no guarded form
@@ -318,6 +335,11 @@ def _is_scipys(function: Any) -> bool:
     inner = function.func if isinstance(function, partial) else function
     home = inner if isinstance(inner, str) else getattr(inner, "__module__", "")
     return str(home).strip().startswith("scipy.stats")
+
+
+def _built_in_options(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Their names may be in any letter case, like the config's keys."""
+    return {name.lower(): _built_in_option(name.lower(), value) for name, value in typed.items()}
 
 
 def _built_in_option(name: str, typed: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError
-from glorenz.inference.measures import GENERALIZED, Measure
+from glorenz.inference.measures import GENERALIZED, GINI, LORENZ, Measure
 from glorenz.study.measures import MEAN, OwnMeasure, StudyMeasure
 from glorenz.study.populations.base import NO_POPULATION, Population, true_curve, true_gini
 from glorenz.study.procedures import Procedure
@@ -61,6 +61,8 @@ class Truth:
             if procedure.own or self._is_one_sample:
                 self._check_finite(measure, procedure)
             return self._difference_in(measure)
+        if self._is_one_sample and (measure.is_relative or 1 in self.t):
+            self._check_means(procedure)
         points = self._points if procedure.is_about_whole_curve else self.t
         if only_free:
             points = points[~measure.fixed(points)]
@@ -134,11 +136,28 @@ class Truth:
             population = self._populations[key]
             if population.is_known and population is not NO_POPULATION and not np.isfinite(value):
                 state = "infinite" if np.isinf(value) else "infinite or undefined"
-                raise InputError(
-                    f"{procedure} is about the measure {measure.name!r}, which is {state} for "
-                    f"{population.label}. Choose a population in which it is finite, such as one "
-                    "with a lighter tail."
-                )
+                raise self._no_true_value(procedure, population, state)
+
+    def _check_means(self, procedure: Procedure) -> None:
+        """A curve's value at t = 1 is the mean, and a Lorenz curve is divided by it."""
+        is_relative = procedure.measure == LORENZ
+        for key, population in self._populations.items():
+            mean = self._generalized[key][-1]
+            if np.isinf(mean) or (is_relative and mean <= 0):
+                state = "undefined" if is_relative else "infinite at t = 1"
+                raise self._no_true_value(procedure, population, state)
+
+    def _no_true_value(
+        self, procedure: Procedure, population: Population, state: str
+    ) -> InputError:
+        measure = procedure.measure
+        remedy = "in which it is finite, such as one with a lighter tail"
+        if measure in (GINI, LORENZ) and self._generalized[population.identity][-1] <= 0:
+            remedy = "whose mean is above 0"
+        return InputError(
+            f"{procedure} is about the measure {measure.name!r}, which is {state} for "
+            f"{population.label}. Choose a population {remedy}."
+        )
 
     def _difference_in(self, measure: StudyMeasure) -> Floats:
         if measure not in self._differences:

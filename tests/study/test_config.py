@@ -60,6 +60,7 @@ def test_what_people_type():
         ({"t": {"from": 0, "to": 0.3, "step": 0.1}}, [0, 0.1, 0.2, 0.3]),
         ({"t": {"from": 0.1, "to": 0.6, "step": 0.2}}, [0.1, 0.3, 0.5]),
         ({"t": {"step": "1/3"}}, [0.333333333333333, 0.666666666666667, 1]),
+        ({"t": {"step": 0.3333333334}}, [0.3333333334, 0.6666666668, 1]),
         ({"t": {"step": 0.001}}, [i / 1000 for i in range(1, 1001)]),
     ],
 )
@@ -98,6 +99,7 @@ def test_numpy_values_from_python():
         ("[0.5, .1]", "{step: 1e-300}", "limit of 1,000 values of t"),
         ("[0.5, .1]", "{step: 0}", "t.step: should be greater than 0"),
         ("[0.5, .1]", "{step: 0.1, from: 0.5, to: 0.2}", "no t lies from 0.5 to 0.2"),
+        ("[0.5, .1]", "{step: 1e-320, from: 0.5, to: 0.2}", "no t lies from 0.5 to 0.2"),
         ("[0.5, .1]", "{by: 0.1}", "t.by: unknown key.*step, from, to"),
         ("sizes: [[20, 30], 50, 40x60]", "", "sizes: this is required"),
         ("[[20, 30], 50, 40x60]", "[20, 30]", r"ambiguous. Write \[\[20, 30\]\]"),

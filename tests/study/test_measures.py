@@ -95,6 +95,8 @@ def test_a_population_answers_as_scipys_would():
         ("pareto(0.9)", theil, r"pareto\(0.9, 1\)"),
         ("pareto(0.9)", "mean", "'mean', which is infinite"),
         ("pareto(0.9)", "gini", "infinite or undefined"),
+        ("scipy.norm(-1, 1)", "gini", "whose mean is above 0"),
+        ("round(exp(1))", theil, r"as x \* log\(x\) is at 0"),
         ("pareto(1.01)", theil, "cannot be integrated .* too far out in a tail"),
         ("scipy.norm(3, 1)", theil, "cannot be integrated .* NaN"),
         ("scipy.cauchy()", lambda p: p.expect(), "opposite directions"),
@@ -109,6 +111,21 @@ def test_a_measure_without_a_true_value_is_explained(x, measure, message):
     interval = one_pair(lambda x: (0, 1), measure=measure)
     with pytest.raises(InputError, match=message):
         run_by_hand(config(scenarios={"s": {"x": x}}, intervals=[interval]))
+
+
+@pytest.mark.parametrize(
+    ("x", "curve", "t", "message"),
+    [
+        ("pareto(0.5)", "generalized", [0.5, 1], "infinite at t = 1 for pareto"),
+        ("pareto(0.5)", "lorenz", 0.5, "undefined for pareto.*lighter tail"),
+        ("shift(exp(1), -2)", "lorenz", 0.5, "whose mean is above 0"),
+    ],
+)
+def test_one_samples_curve_needs_a_true_value(x, curve, t, message):
+    study = config(scenarios={"s": {"x": x}}, intervals="adf")
+    with pytest.raises(InputError, match=message):
+        run_by_hand(study | {"curve": curve, "t": t})
+    assert np.isfinite(run_by_hand(study | {"t": 0.5})["true_difference"]).all()
 
 
 def kinds(**changes):
@@ -211,3 +228,31 @@ def test_a_new_measure_restarts_an_interval_but_not_a_test():
     assert fresh["curve_interval_coverage"].data.ravel().tolist() == [1, 0]
     assert fresh["curve_interval_bias"].isnull().all()  # it returns no estimate
     assert_same_measures(run_by_hand(json.loads(fresh.attrs["config"])), fresh)
+
+
+@pytest.mark.parametrize(
+    ("change", "difference"), [({"measure": "gini"}, np.nan), ({"hypothesis": "y-dominates"}, -4)]
+)
+def test_a_scenario_that_left_the_config_is_not_judged_by_an_earlier_null(change, difference):
+    """In `richer`, the curves differ, but both of the new nulls hold."""
+    test = one_pair(lambda x, y: 0.5)
+    stored = run_by_hand(config(curve_methods=[test]))
+
+    def richer_after(entry):
+        study = config(curve_methods=[entry], scenarios={"crossing": CROSSING})
+        return query(run_by_hand(study, stored=stored), where="scenario=richer").iloc[0]
+
+    assert richer_after(test)["kind"] == "power"
+    row = richer_after(test | change)
+    assert (row["kind"], row["replications"]) == ("unknown", 12)
+    assert_allclose(row["true_difference"], difference)
+
+
+def test_an_unknown_true_value_is_not_taken_from_an_earlier_measure():
+    study = config(scenarios={"heavy": {"x": "pareto(0.5)", "y": "exp(1)"}}, t=0.5)
+    before, after = (
+        study | {"methods": [one_pair(lambda x, y, t: t, measure=measure)]}
+        for measure in ("generalized", "lorenz")
+    )
+    extended = run_by_hand(after, stored=run_by_hand(before))
+    assert extended["method_true_difference"].isnull().all()

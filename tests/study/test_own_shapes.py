@@ -248,6 +248,9 @@ def test_slow_one_pair_code_stops_by_the_replication(monkeypatch):
         ({"function": stats.ks_2samp, "hypothesis": "same"}, "Choose from: equal"),
         ({"function": stats.ks_2samp, "on_error": "skip"}, "stop, undefined"),
         ({"name": "adf", "options": {"trim": 1}}, "built-in methods have no option 'trim'"),
+        ({"method": "perm", "permutations": 9}, "Write `options: {permutations: 99}`"),
+        ({"method": "perm", "options": {"Permutations": 9}, "vary": {"permutations": 19}}, "both"),
+        ({"method": "perm", "resampling": "guarded", "vary": {"resampling": "standard"}}, "both"),
         ({"name": "cjel", "method": "adf"}, "is a built-in method"),
     ],
 )

@@ -81,7 +81,7 @@ def _half(function: Function) -> tuple[float, float]:
     if len(stages) > 1 and stages[-1] >= 0.999 * stages[-2] and stages[-1] > 1e-8 * size:
         return float(np.copysign(np.inf, total)), 0  # the stages do not shrink
     if len(stages) < 3:
-        raise NoIntegral("the function is NaN or infinite at some incomes")
+        raise NoIntegral("the function is NaN or infinite at some incomes, as x * log(x) is at 0")
     if stages[-1] > 1e-8 * size:
         raise NoIntegral("it rests on incomes too far out in a tail")
     if unsettled > 1e-6 * size:
