@@ -15,7 +15,7 @@ scenarios:
     clusters: {size: 15, correlation: 0.3}
     vary: {mu: [0, 0.3]}
     baseline: {mu: 0}
-  # The same samples, tested as in a stratified survey, whose clusters cannot be relabelled.
+  # The same samples, tested as in a stratified survey, whose clusters cannot be permuted.
   stratified:
     x: lognormal(0, 0.7)
     y: lognormal(mu, 0.7)
