@@ -72,7 +72,7 @@ class _Copy:
     computed: float | None = None  # since when its result has waited on the worker
 
 
-class Pool:
+class WorkerPool:
     """Calls `job.run` on workers, and gives news for the user to `say`."""
 
     def __init__(

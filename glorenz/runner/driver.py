@@ -8,7 +8,7 @@ from pathlib import Path
 
 from glorenz.cluster.connection import Connection
 from glorenz.cluster.monitor import NO_ANSWER
-from glorenz.cluster.pool import SCHEDULER_TIMEOUT, Call, Pool
+from glorenz.cluster.pool import SCHEDULER_TIMEOUT, Call, WorkerPool
 from glorenz.errors import RunError
 from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
@@ -40,7 +40,12 @@ class _Every:
 
 class Driver:
     def __init__(
-        self, plan: Plan, pool: Pool, hold_ups: HoldUps, connection: Connection, reporter: Reporter
+        self,
+        plan: Plan,
+        pool: WorkerPool,
+        hold_ups: HoldUps,
+        connection: Connection,
+        reporter: Reporter,
     ) -> None:
         self._plan, self._pool, self._hold_ups = plan, pool, hold_ups
         self._connection, self._reporter = connection, reporter

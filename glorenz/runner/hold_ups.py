@@ -6,7 +6,7 @@ waiting for the call, but lets nothing else wait for it.
 
 from collections.abc import Callable, Sequence
 
-from glorenz.cluster.pool import Call, HeldThread, Pool
+from glorenz.cluster.pool import Call, HeldThread, WorkerPool
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted
 from glorenz.progress import duration
@@ -30,7 +30,7 @@ class HoldUps:
         study: Study,
         procedures: Sequence[Procedure],
         plan: Plan,
-        pool: Pool,
+        pool: WorkerPool,
         say: Callable[[str], None],
     ) -> None:
         self._study, self._procedures = study, procedures

@@ -206,14 +206,14 @@ class Session:
             self.reporter.say(f"Running {study.name} on {place}, into {study.output}")
             if connection.dashboard:
                 Reporter().say(connection.dashboard)  # it was asked for, even in a quiet run
-        from glorenz.cluster.pool import Pool
+        from glorenz.cluster.pool import WorkerPool
         from glorenz.runner.driver import Driver
         from glorenz.runner.hold_ups import HoldUps
         from glorenz.store.writing import StoreWriter
 
         self._stop.defer()
         experiment = Experiment.of(study, ledger.edges)
-        pool = Pool(connection, experiment, study.name, self.reporter.say)
+        pool = WorkerPool(connection, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
             writer = StoreWriter(study.output, ledger.cube)
             ledger.take_changes()  # the writer has just saved them

@@ -11,13 +11,13 @@ from distributed import Client, get_worker
 from distributed.core import Status
 
 from glorenz.cluster.connection import Connection
-from glorenz.cluster.pool import Call, Pool
+from glorenz.cluster.pool import Call, WorkerPool
 from tests.support import cluster_of, pause, wait_until
 
 
 def pool_of(client, job):
     connection = Connection(client, "a test's cluster", "", math.inf)
-    return contextlib.closing(Pool(connection, job, "test", print))
+    return contextlib.closing(WorkerPool(connection, job, "test", print))
 
 
 class Hog:
@@ -106,7 +106,7 @@ def test_own_code_is_repeated_only_when_allowed_and_the_first_answer_counts():
 
 def test_a_closed_pool_leaves_nothing_running_on_the_client(client):
     async def leftovers():
-        ours = "coro=<Pool.", "coro=<WorkerMonitor."
+        ours = "coro=<WorkerPool.", "coro=<WorkerMonitor."
         return [task for task in asyncio.all_tasks() if any(name in repr(task) for name in ours)]
 
     for step in range(40):  # so as to close it at each point of its first requests

@@ -22,6 +22,7 @@ PEOPLE = pd.DataFrame(
         "p": np.arange(ROWS) // 10 + 1001,
     }
 )
+PEOPLE["cases"] = PEOPLE["size"] + 20  # Counts as small as a household raise an alarm of their own.
 DESIGN = {"weight": "w", "strata": "s", "psu": "p"}
 every_format = pytest.mark.parametrize("form", FORMATS)
 
@@ -86,7 +87,7 @@ def test_a_small_code_shows_among_hourly_wages_but_not_among_small_gains_and_los
     [
         ("w", 9999, {"weight": "w"}, "count as weights"),
         ("size", 999, {"divide_by": "size"}, "count as divisors"),
-        ("size", 999, {"count": "size"}, "count as counts"),
+        ("cases", 999, {"count": "cases"}, "count as counts"),
         ("age", -9, {"where": "age < 65"}, "pass the filters"),
         ("size", -9, {"where": "size != 3"}, "pass the filters"),
         ("age", 999, {"where": "age >= 30"}, "pass the filters"),

@@ -242,7 +242,7 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
         archive.extractall("study.zarr")
     config = json.loads(open_plainly("study.zarr").attrs["config"])
     stored = open_results("study.zarr")
-    assert stored.attrs["format_version"] == 2
+    assert stored.attrs["format_version"] == 3
     assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
     noted = ["first_undefined", "first_infinite"]  # which format 1 did not keep
     assert_same_counts(run("fresh.zarr", **config), stored.drop_vars(noted))
