@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-OwnCall = tuple[int, int, int, int]  # the job's own numbers for a call of a user's code
+CallNumbers = tuple[int, int, int, int]  # by which the job knows a call of own code
 
 _SUFFIX = ".activity"
 _RECORD = struct.Struct("qdq4q")  # the process, when the stage began, the stage, and any own call
@@ -26,7 +26,7 @@ _NO_CALL = (0, 0, 0, 0)
 class Activity(NamedTuple):
     seconds: float  # for which it has gone on
     is_loading: bool  # the job, which may compile its tests
-    own_call: OwnCall | None
+    own_call: CallNumbers | None
 
 
 class ActivityFile:
@@ -36,7 +36,7 @@ class ActivityFile:
         self._memory, self._process = memory, os.getpid()
         _RECORD.pack_into(memory, 0, self._process, time.monotonic(), _LOADING, *_NO_CALL)
 
-    def announce(self, own_call: OwnCall | None) -> None:
+    def announce(self, own_call: CallNumbers | None) -> None:
         """Note that this call of own code begins or, with None, that our code is computing."""
         stage = _COMPUTING if own_call is None else _IN_OWN_CODE
         numbers = own_call or _NO_CALL
@@ -73,12 +73,13 @@ def read_activities(folder: str) -> dict[str, tuple[Any, ...]] | None:
             process, began, stage, *numbers = _RECORD.unpack(path.read_bytes())
         except (OSError, struct.error):  # the task is just beginning or ending
             continue
-        if not process:
+        if not process:  # the record is still blank
             continue
         if not _is_alive(process):
             return None
         own_call = tuple(numbers) if stage == _IN_OWN_CODE else None
-        activities[path.stem] = (time.monotonic() - began, stage == _LOADING, own_call)
+        seconds = time.monotonic() - began
+        activities[path.stem] = (seconds, stage == _LOADING, own_call)
     return activities
 
 

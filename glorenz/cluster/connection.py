@@ -20,6 +20,7 @@ from glorenz.cluster.settings import (
     SchedulerSettings,
 )
 from glorenz.errors import InputError
+from glorenz.output.words import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -118,8 +119,7 @@ def _close(client: "Client") -> None:
 def _local(
     settings: LocalSettings, stack: contextlib.ExitStack, preload: str, dashboard: bool
 ) -> Connection:
-    count = settings.cores
-    workers = LocalWorkers(count, preload)
+    workers = LocalWorkers(settings.cores, preload)
     stack.callback(workers.close)
     stack.enter_context(quiet_dask())
     import dask
@@ -140,7 +140,7 @@ def _local(
     workers.connect(cluster.scheduler_address)
     client = _client(stack, cluster)
     stack.callback(workers.close)  # first of all, so that nothing waits for their tasks
-    description = f"{count} local {'worker' if count == 1 else 'workers'}"
+    description = counted(settings.cores, "local worker")
     advice = "The local workers do not start; any error of theirs is printed above."
     return Connection(
         client,
@@ -159,8 +159,7 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool
     stack.callback(remove_from_path, jobs.cluster.scheduler.local_directory)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
-    count = settings.job_count
-    description = f"{count} {settings.type.upper()} {'job' if count == 1 else 'jobs'}"
+    description = counted(settings.job_count, f"{settings.type.upper()} job")
     advice = (
         "The jobs may still be queued. If they have left the queue, read their logs: a job must "
         f"be able to run this Python, and to reach {jobs.cluster.scheduler_address}."

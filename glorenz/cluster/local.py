@@ -49,22 +49,23 @@ class LocalWorkers:
         self._preload = preload
         self._scratch = tempfile.mkdtemp(prefix="glorenz-")
         self._address: str | None = None
-        self._names = map(str, itertools.count())
-        self._processes = {name: self._spawn(name) for name in itertools.islice(self._names, count)}
+        self._numbers = itertools.count()
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}  # by the worker's name
+        for _ in range(count):
+            self._start_worker()
 
     def connect(self, address: str) -> None:
         self._address = address
         for process in self._processes.values():
-            self._tell(process)
+            self._send_address(process)
 
     def replace(self, name: str) -> None:
         """End this worker, if it is still there, and start another."""
         if old := self._processes.pop(name, None):
             _kill_with_children(old.pid)
             _reap(old)
-            new_name = next(self._names)
-            self._processes[new_name] = self._spawn(new_name)
-            self._tell(self._processes[new_name])
+            new = self._start_worker()
+            self._send_address(new)
 
     def replace_dead(self) -> None:
         for name, process in list(self._processes.items()):
@@ -72,17 +73,19 @@ class LocalWorkers:
                 self.replace(name)
 
     def close(self) -> None:
-        processes, self._processes = self._processes.values(), {}
+        processes = self._processes.values()
+        self._processes = {}
         for process in processes:
             _kill_with_children(process.pid)  # a worker holds nothing that needs saving
         for process in processes:
             _reap(process)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _spawn(self, name: str) -> subprocess.Popen[bytes]:
+    def _start_worker(self) -> subprocess.Popen[bytes]:
+        name = str(next(self._numbers))
         path = os.pathsep.join(entry or os.curdir for entry in sys.path)
         ours = {"PYTHONPATH": path, "GLORENZ_SCRATCH": self._scratch}
-        return subprocess.Popen(
+        process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, name, self._scratch, self._preload],
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
@@ -91,8 +94,10 @@ class LocalWorkers:
             start_new_session=True,  # Windows ignores this, and takes the flag below
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self._processes[name] = process
+        return process
 
-    def _tell(self, process: subprocess.Popen[bytes]) -> None:
+    def _send_address(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
         with contextlib.suppress(OSError):  # it has died, and will be replaced
             process.stdin.write(f"{self._address}\n".encode())

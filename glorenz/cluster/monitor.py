@@ -6,7 +6,7 @@ import math
 import pkgutil
 import platform
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from glorenz.versions import differences
 NO_ANSWER = 5.0  # seconds after which a silent worker or scheduler is reported
 _HEARTBEATS = 4  # that show a worker to be alive, although a question to it has no answer
 _INQUIRY = 2.0  # seconds in which a worker or its nanny must say what its tasks are doing
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0  # seconds between two questions to the scheduler
 
 
 class Ailment(NamedTuple):
@@ -92,6 +93,10 @@ class WorkerState:
         has_waited = time.monotonic() - self.unanswered_since > NO_ANSWER
         return has_waited and self.heartbeats_unanswered >= _HEARTBEATS
 
+    def stop_awaiting_answer(self) -> None:
+        self.unanswered_since = math.inf
+        self.heartbeats_unanswered = 0
+
 
 class WorkerMonitor:
     """Changed on the client's event loop only. Other threads may read it."""
@@ -103,9 +108,11 @@ class WorkerMonitor:
         self.threads = 0  # of the healthy workers, without those that own code holds
         self.takes_work = False
         self.has_met_unfit = False
-        self._client, self._is_local = client, is_local
-        self._say, self._said = say, set[str]()
-        self._pause = 0.05
+        self._client = client
+        self._is_local = is_local
+        self._say = say
+        self._said: set[str] = set()
+        self._pause = _SHORTEST_PAUSE
         self._refreshed = 0.0
         self._asked_scheduler = math.inf  # when, if its answer is still to come
 
@@ -145,10 +152,11 @@ class WorkerMonitor:
         with_late_results = {address for addresses in holders.values() for address in addresses}
         if self.scheduler_silence > NO_ANSWER:
             self.close()  # the questions to the workers were held up too, by no fault of theirs
-        self._asked_scheduler, self._refreshed = math.inf, time.monotonic()
+        self._asked_scheduler = math.inf
+        self._refreshed = time.monotonic()
 
         is_settled = len(identities) == len(self.workers)
-        self._pause = min(1.2 * self._pause, 1) if is_settled else 0.05
+        self._pause = min(1.2 * self._pause, _LONGEST_PAUSE) if is_settled else _SHORTEST_PAUSE
         for address in self.workers.keys() - identities.keys():
             _stop_asking(self.workers[address])
         self.workers = {
@@ -168,7 +176,7 @@ class WorkerMonitor:
             else:
                 worker.activities = None
         self._count()
-        return self._pause + len(identities) / 200
+        return self._pause + len(identities) / 200  # a long list of workers costs the scheduler
 
     async def running_keys(self) -> set[str]:
         """Ask every worker which tasks it has begun. One that does not say may have begun any."""
@@ -200,19 +208,17 @@ class WorkerMonitor:
             for address, worker in self.workers.items()
             if (worker.keys or worker.has_late_results) and not worker.problem
         }
-        ailments = {
-            address: self._ailment(worker)
-            for address, worker in (awaited or self.workers).items()
-            if address not in but_for
-        }
-        if not ailments:
+        by_ailment: dict[Ailment, list[str]] = defaultdict(list)
+        for address, worker in (awaited or self.workers).items():
+            if address not in but_for:
+                by_ailment[self._ailment(worker)].append(address)
+        if not by_ailment:
             return ""
-        examples = {ailment: address for address, ailment in reversed(ailments.items())}
         causes = []
-        for ailment, count in Counter(ailments.values()).items():
-            others = f" (and {count - 1:,} more)" if count > 1 else ""
-            causes.append(f"worker {examples[ailment]}{others}, which {ailment.cause}")
-        remedies = [ailment.remedy for ailment in reversed(examples) if ailment.remedy]
+        for ailment, (first, *others) in by_ailment.items():
+            more = f" (and {len(others):,} more)" if others else ""
+            causes.append(f"worker {first}{more}, which {ailment.cause}")
+        remedies = [ailment.remedy for ailment in by_ailment if ailment.remedy]
         return " ".join([f"Waiting for {'; '.join(causes)}.", *remedies])
 
     def close(self) -> None:
@@ -229,7 +235,8 @@ class WorkerMonitor:
     ) -> None:
         now = time.monotonic()
         if identity["last_seen"] != worker.heartbeat:
-            worker.heard, worker.heartbeat = now, identity["last_seen"]
+            worker.heartbeat = identity["last_seen"]
+            worker.heard = now
             if worker.unanswered_since < now:
                 worker.heartbeats_unanswered += 1
         worker.is_running = identity["status"] == "running"
@@ -241,9 +248,11 @@ class WorkerMonitor:
 
         keys = frozenset(key for key in tasks if key in ours)
         had_nothing_to_do = worker.keys <= worker.held.keys()
-        if had_nothing_to_do or worker.keys - keys:
+        has_finished_one = bool(worker.keys - keys)
+        if had_nothing_to_do or has_finished_one:
             worker.moved = now
-        worker.keys, worker.tasks = keys, frozenset(tasks)
+        worker.keys = keys
+        worker.tasks = frozenset(tasks)
 
         is_late = now - worker.moved > self.patience
         is_full = len(worker.held) >= worker.threads
@@ -301,14 +310,16 @@ class WorkerMonitor:
         """
         with contextlib.suppress(Exception):  # it has gone, or is greeted again at the next refresh
             python = await self._ask(address, platform.python_version)
-            worker.unanswered_since, worker.heartbeats_unanswered = math.inf, 0
+            worker.stop_awaiting_answer()
             if not worker.problem:
-                self.hear(await self._check_software(address, python) | {"worker": address})
+                reply = await self._check_software(address, python)
+                self.hear(reply | {"worker": address})
             worker.is_greeted = True
 
     async def _check_software(self, address: str, python: str) -> dict[str, Any]:
         """A reply like that of a task, which is empty if all is well."""
-        found = {"Python": ".".join(python.split(".")[:2])}
+        major, minor, *_ = python.split(".")
+        found = {"Python": f"{major}.{minor}"}
         try:
             if not differences(software(), found):
                 found = await self._ask(address, call_by_name(software))
@@ -383,4 +394,4 @@ def _stop_asking(worker: WorkerState) -> None:
     for question in worker.greeting, worker.inquiry:
         if question is not None:
             question.cancel()
-    worker.unanswered_since, worker.heartbeats_unanswered = math.inf, 0
+    worker.stop_awaiting_answer()

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 from distributed import Future, KilledWorker
 
-from glorenz.cluster.activity import OwnCall
+from glorenz.cluster.activity import CallNumbers
 from glorenz.cluster.connection import Connection
 from glorenz.cluster.internals import available_results, event_loop
 from glorenz.cluster.monitor import WorkerMonitor, WorkerState
@@ -44,7 +44,7 @@ class Call:
     arguments: tuple[Any, ...]
     is_alone: bool  # it gets a worker to itself, and so answers for that worker's death
     result: Any = None  # stays None if the call is given back
-    worker: str | None = None  # that returned the result
+    worker: str = ""  # that returned the result
     deaths: int = 0  # of workers that held it
     has_ended: bool = False
     keys: set[str] = field(default_factory=set)  # of its copies
@@ -56,7 +56,7 @@ class HeldThread(NamedTuple):
     call: Call
     worker: str
     seconds: float
-    own_call: OwnCall
+    own_call: CallNumbers
     is_worker_silent: bool  # as when compiled code keeps Python's lock
 
 
@@ -79,8 +79,10 @@ class WorkerPool:
         self, connection: Connection, job: Job, name: str, say: Callable[[str], None]
     ) -> None:
         self.may_repeat_own_code = False  # the caller allows it once it has no other work
-        self._connection, self._client = connection, connection.client
-        self._say, self._payload = say, cloudpickle.dumps(job)
+        self._connection = connection
+        self._client = connection.client
+        self._say = say
+        self._payload = cloudpickle.dumps(job)
         # Dask groups tasks by their leading words. A key used before would return the old result.
         words = re.findall("[A-Za-z]{1,30}", name)[:4]
         self._run = _new_key("-".join(["glorenz", *words]))
@@ -121,7 +123,8 @@ class WorkerPool:
         if calls:
             self._calls.update(calls)
             are_all_usable = len(self.monitor.usable) == len(self.monitor.workers)
-            self._start(self._send(calls, None if are_all_usable else self.monitor.healthy))
+            workers = None if are_all_usable else self.monitor.healthy
+            self._start(self._send(calls, workers))
 
     def poll(self, timeout: float) -> list[Call]:
         """Wait up to `timeout` for news, and return the calls that have ended."""
@@ -146,10 +149,11 @@ class WorkerPool:
             for key, activity in worker.held.items():
                 copy = self._copies.get(key)
                 if copy and copy.computed is None and activity.own_call:
-                    seconds, is_silent = activity.seconds, self.monitor.is_silent(worker)
-                    found.append(
-                        HeldThread(copy.call, address, seconds, activity.own_call, is_silent)
+                    is_silent = self.monitor.is_silent(worker)
+                    thread = HeldThread(
+                        copy.call, address, activity.seconds, activity.own_call, is_silent
                     )
+                    found.append(thread)
         return found
 
     def recall(self, calls: list[Call] | None = None) -> None:
@@ -160,10 +164,10 @@ class WorkerPool:
         """Give back the calls that no worker has begun."""
         self._is_recall_due = True
 
-    def replace_worker(self, address: str | None) -> None:
+    def replace_worker(self, address: str) -> None:
         """End the worker's process and start another, if it is one that we started."""
-        worker = self.monitor.workers.get(address or "")
-        if address and worker and self._connection.replace and address not in self._replaced:
+        worker = self.monitor.workers.get(address)
+        if worker and self._connection.replace and address not in self._replaced:
             self._replaced.add(address)
             self._connection.replace(address, worker.name)
 
@@ -220,7 +224,8 @@ class WorkerPool:
         )
         for key, call, future in zip(keys, calls, futures, strict=True):
             call.keys.add(key)
-            self._copies[key] = _Copy(call, workers, is_probe, future, self._start(self._wait(key)))
+            waiting = self._start(self._wait(key))
+            self._copies[key] = _Copy(call, workers, is_probe, future, waiting)
 
     async def _wait(self, key: str) -> None:
         copy = self._copies.get(key)
@@ -251,11 +256,14 @@ class WorkerPool:
 
     async def _fetch(self) -> None:
         """Fetch a batch of replies. A frozen worker can hold up this batch, but not the next."""
-        await asyncio.sleep(min(len(self._copies) / 10_000, 0.3))
-        keys, self._ready = self._ready, []
+        time_to_fill_batch = min(len(self._copies) / 10_000, 0.3)
+        await asyncio.sleep(time_to_fill_batch)
+        keys = self._ready
+        self._ready = []
         replies = await available_results(self._client, self._copies.keys() & keys)
         for key in keys:
-            await self._take(key, pickle.loads(replies[key]) if key in replies else {})
+            reply = pickle.loads(replies[key]) if key in replies else {}
+            await self._take(key, reply)
 
     async def _take(self, key: str, reply: dict[str, Any]) -> None:
         self.monitor.hear(reply)
@@ -274,11 +282,12 @@ class WorkerPool:
         elif not copy.call.has_ended:
             await self._send([copy.call], [reply["worker"]], probe=False)
 
-    def _end(
-        self, call: Call, result: Any = None, *, worker: str | None = None, deaths: int = 0
-    ) -> None:
+    def _end(self, call: Call, result: Any = None, *, worker: str = "", deaths: int = 0) -> None:
         if not call.has_ended:
-            call.result, call.worker, call.deaths, call.has_ended = result, worker, deaths, True
+            call.result = result
+            call.worker = worker
+            call.deaths = deaths
+            call.has_ended = True
             self._news.put(call)
         # Keep the overdue copies of an answered call. Without them, Dask would think that their
         # stalled workers are idle, and send those more tasks.
@@ -306,7 +315,8 @@ class WorkerPool:
         calls = {copy.call for copy in self._copies.values() if not copy.call.has_ended}
         begun = await self.monitor.running_keys()
         begun |= {key for key, copy in self._copies.items() if copy.computed is not None}
-        await self._recall([call for call in calls if call.keys and call.keys.isdisjoint(begun)])
+        waiting = [call for call in calls if call.keys and call.keys.isdisjoint(begun)]
+        await self._recall(waiting)
 
     async def _close(self) -> None:
         self.monitor.close()
@@ -378,7 +388,8 @@ class WorkerPool:
             if len(call.keys) < MOST_COPIES:
                 await self._send([call], self.monitor.healthy)
                 idle_threads -= 1
-                own_repeats -= is_own_code
+                if is_own_code:
+                    own_repeats -= 1
 
     def _drop_idle_copy(self, call: Call) -> None:
         """Make room for another copy, if one of the call's is known to hold no thread."""

@@ -37,9 +37,14 @@ def quiet_dask() -> Iterator[None]:
     finally:
         with _counting:
             _quiet_runs.remove(this_run)
-            for logger, level in _usual_levels.items():
-                if not _quiet_runs and logger.level == _SILENT:  # or else the user has set it
-                    logger.setLevel(level)
+            if not _quiet_runs:
+                _restore_levels()
+
+
+def _restore_levels() -> None:
+    for logger, level in _usual_levels.items():
+        if logger.level == _SILENT:  # or else the user has set it meanwhile
+            logger.setLevel(level)
 
 
 def remove_from_path(folder: str) -> None:

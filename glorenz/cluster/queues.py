@@ -87,16 +87,16 @@ class QueueJobs:
 
     async def _tend(self) -> str | None:
         """Returns what went wrong, if a job could not be submitted."""
-        scheduler, spec = self.cluster.scheduler, self.cluster.new_spec
+        scheduler = self.cluster.scheduler
+        address = scheduler.contact_address or scheduler.address
+        spec = self.cluster.new_spec
         present = {job for w in scheduler.workers.values() for job in _job_names(str(w.name))}
         await self._cancel(list(self._started - present))
         self._started = present & self._jobs.keys()
         deadline = time.monotonic() + 0.5  # the run has other things to do
         while len(self._jobs) < self._count and self._not_before < time.monotonic() < deadline:
             name = f"glorenz{self._submitted}"
-            job = spec["cls"](
-                scheduler.contact_address or scheduler.address, name=name, **spec["options"]
-            )
+            job = spec["cls"](address, name=name, **spec["options"])
             try:
                 await job.start()
             except FileNotFoundError as error:
@@ -199,6 +199,7 @@ def _walltime(given: Any, queue: str) -> Any:
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     hours += 24 * days
     if queue == "lsf":
-        hours, minutes = divmod(60 * hours + minutes + math.ceil(seconds / 60), 60)
+        all_minutes = 60 * hours + minutes + math.ceil(seconds / 60)
+        hours, minutes = divmod(all_minutes, 60)
         return f"{hours:02}:{minutes:02}"
     return f"{hours:02}:{minutes:02}:{seconds:02}"

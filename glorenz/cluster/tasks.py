@@ -96,8 +96,11 @@ def run_task(run: str, key: str, request: bytes) -> bytes:
         reply = _check_software(versions) or _load(worker, run)
         if reply is None:
             activity.announce(None)
-            task = _RunningTask(run, threading.get_ident(), worker.local_directory)
-            reply = _call(task, key, arguments, activity) if arguments else _wait_for_others(run)
+            if arguments is None:
+                reply = _wait_for_others(run)
+            else:
+                task = _RunningTask(run, threading.get_ident(), worker.local_directory)
+                reply = _call(task, key, arguments, activity)
     return pickle.dumps(reply | {"worker": worker.address})
 
 
@@ -152,7 +155,8 @@ def _load(worker: Worker, run: str) -> dict[str, Any] | None:
                 payload = _payload(worker, run)
                 if not payload:
                     return {"lacks_job": True}
-                job = _jobs[run] = pickle.loads(payload)
+                job = pickle.loads(payload)
+                _jobs[run] = job
                 for old_run in list(_jobs)[:-_JOBS_KEPT]:
                     _jobs.pop(old_run, None)
                 if delay := job.delay():
@@ -176,7 +180,8 @@ def _call(task: _RunningTask, key: str, arguments: bytes, activity: ActivityFile
         return {"lacks_job": True}
     try:
         _running[key] = task
-        return {"result": job.run(*pickle.loads(arguments), announce=activity.announce)}
+        result = job.run(*pickle.loads(arguments), announce=activity.announce)
+        return {"result": result}
     except _RunEnded:
         return {"lacks_job": True}
     except Exception as error:

@@ -17,10 +17,10 @@ from glorenz.runner.plan import Plan
 from glorenz.runner.signals import StopRequest
 
 CHECKPOINT_SECONDS = 3.0
-_TICK = 0.2
+_TICK = 0.2  # seconds between two looks at the cluster
 _FIRST_REMINDER = 5.0  # seconds of waiting; the reminders then thin out
 _LONGEST_REMINDER_GAP = 900
-_GRACE = 3.0  # for a good worker to appear, when all so far have the wrong software
+_WAIT_FOR_FIT_WORKER = 3.0  # seconds, when all workers so far have the wrong software
 _USUAL_COMPILING = 120  # seconds for which a worker may compile the tests without a reminder
 _FAILURES_SHOWN = 5
 
@@ -29,7 +29,8 @@ class _Every:
     """True once in each period."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._next = seconds, time.monotonic() + seconds
+        self._seconds = seconds
+        self._next = time.monotonic() + seconds
 
     def __call__(self) -> bool:
         is_due = time.monotonic() >= self._next
@@ -47,8 +48,11 @@ class Driver:
         connection: Connection,
         reporter: Reporter,
     ) -> None:
-        self._plan, self._pool, self._hold_ups = plan, pool, hold_ups
-        self._connection, self._reporter = connection, reporter
+        self._plan = plan
+        self._pool = pool
+        self._hold_ups = hold_ups
+        self._connection = connection
+        self._reporter = reporter
         now = time.monotonic()
         self._waiting_since = now  # for a result, from workers that are ready to compute
         self._last_usable_worker = now
@@ -59,18 +63,20 @@ class Driver:
 
     def run(self, save: Callable[[], None], stop: StopRequest) -> None:
         """Until the plan is finished, or an error or a signal ends the run."""
-        to_save, to_tend, to_report = _Every(CHECKPOINT_SECONDS), _Every(1), _Every(_TICK)
+        is_time_to_save = _Every(CHECKPOINT_SECONDS)
+        is_time_to_tend = _Every(1)
+        is_time_to_report = _Every(_TICK)
         self._pool.tend()
         try:
             while not self._plan.is_finished:
                 self._hand_out()
-                if to_save():  # now, while the workers have their hands full
+                if is_time_to_save():  # now, while the workers have their hands full
                     save()
                 self._take_in()
                 stop.check()
-                if to_tend():
+                if is_time_to_tend():
                     self._pool.tend()
-                if to_report():
+                if is_time_to_report():
                     if self._hold_ups.review():
                         self._put_off_reminder()  # the user has just been told the cause
                     self._watch_cluster()
@@ -84,7 +90,8 @@ class Driver:
         threads = max(pool.monitor.threads, 1)
         pool.monitor.patience = 2 * plan.longest_task(threads)
         calls: list[Call] = []
-        for _ in range(pool.room(plan.backlog(threads))):
+        room = pool.room(plan.backlog(threads))
+        for _ in range(room):
             task = plan.next_task(threads, is_idle=not calls and pool.is_idle)
             if task is None:
                 break
@@ -111,9 +118,8 @@ class Driver:
         if workers := len(self._pool.monitor.usable):
             done, total = plan.progress()
             replications = f"{plan.computed:,} of {plan.expected:,} replications"
-            self._reporter.update(
-                done / max(total, 1), f"{replications}, {counted(workers, 'worker')}"
-            )
+            share_done = done / max(total, 1)
+            self._reporter.update(share_done, f"{replications}, {counted(workers, 'worker')}")
         for failure in plan.failures[self._failures_shown : _FAILURES_SHOWN]:
             self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1
@@ -150,7 +156,7 @@ class Driver:
         unfit = monitor.unfit
         if not unfit or len(unfit) < len(monitor.workers):
             self._last_not_all_unfit = time.monotonic()
-        elif time.monotonic() - self._last_not_all_unfit > _GRACE:
+        elif time.monotonic() - self._last_not_all_unfit > _WAIT_FOR_FIT_WORKER:
             address, problem = unfit.popitem()
             raise RunError(
                 f"No worker can run the study: {address} {problem}. "
@@ -165,9 +171,11 @@ class Driver:
         if waited <= self._reminder + monitor.patience:
             return
         held = {thread.worker for thread in self._pool.held_threads() if not thread.call.has_ended}
-        causes = self._hold_ups.describe_wait(), monitor.describe_wait(but_for=held)
-        if any(causes):  # or else own code is about to be named as a hold-up
-            self._remind(" ".join([f"No result for {duration(waited)}.", *filter(None, causes)]))
+        of_own_code = self._hold_ups.describe_wait()
+        of_workers = monitor.describe_wait(but_for=held)
+        causes = f"{of_own_code} {of_workers}".strip()
+        if causes:  # or else own code is about to be named as a hold-up
+            self._remind(f"No result for {duration(waited)}. {causes}")
 
     def _wait_for_workers(self) -> None:
         monitor, connection = self._pool.monitor, self._connection
@@ -184,7 +192,8 @@ class Driver:
             self._remind(f"Waiting for workers: none for {duration(waited)}. {advice}")
 
     def _restart_wait(self) -> None:
-        self._waiting_since, self._reminder = time.monotonic(), _FIRST_REMINDER
+        self._waiting_since = time.monotonic()
+        self._reminder = _FIRST_REMINDER
 
     def _remind(self, message: str) -> None:
         self._reporter.say(message)

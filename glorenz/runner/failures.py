@@ -35,10 +35,10 @@ class Failures:
 
     def end_of(self, column: int) -> float:
         """The replication from which the column cannot be computed."""
-        causes = None, *map(str, self._study.columns[column].sources)
-        return min(
-            (self._earliest[c].start for c in causes if c in self._earliest), default=math.inf
-        )
+        sources = self._study.columns[column].sources
+        causes = [None, *map(str, sources)]  # None is the sampling, on which every column rests
+        starts = [self._earliest[cause].start for cause in causes if cause in self._earliest]
+        return min(starts, default=math.inf)
 
     def take_reached(self, position: int) -> list[Setback]:
         """Those that are known to be the earliest, as all the work before them is done."""
@@ -56,8 +56,10 @@ class Failures:
 
 def describe(study: Study, cell: int, setback: Setback) -> str:
     """The failure, where it happened, and what the user can do."""
-    (start, stop, failure), (scenario, n) = setback, study.cell_labels(cell)
-    length = block_length(*study.settings.sizes[cell % len(study.settings.sizes)])
+    start, stop, failure = setback
+    scenario, n = study.cell_labels(cell)
+    sizes = study.settings.sizes[cell % len(study.settings.sizes)]
+    length = block_length(*sizes)
     first, last = start // length, (stop - 1) // length
     blocks = f"block {first}" if first == last else f"blocks {first} to {last}"
     which = f", at replication {start}" if failure.is_exact else f" (from replication {start})"

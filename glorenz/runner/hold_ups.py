@@ -33,8 +33,11 @@ class HoldUps:
         pool: WorkerPool,
         say: Callable[[str], None],
     ) -> None:
-        self._study, self._procedures = study, procedures
-        self._plan, self._pool, self._say = plan, pool, say
+        self._study = study
+        self._procedures = procedures
+        self._plan = plan
+        self._pool = pool
+        self._say = say
         self._current: list[HeldThread] = []
         self._set_aside: set[tuple[Call, Procedure | None]] = set()
         self._named: set[tuple[int | None, Procedure | None]] = set()  # by cell and procedure
@@ -91,12 +94,14 @@ class HoldUps:
         return timeout is not None and thread.seconds > timeout and thread.is_worker_silent
 
     def _fail(self, thread: HeldThread) -> None:
-        procedure, timeout = self._held_call(thread).procedure, self._timeout(thread)
+        call = self._held_call(thread)
+        procedure = call.procedure
+        timeout = self._timeout(thread)
         assert procedure is not None
         assert timeout is not None
         message = describe_exception(CallTimeout(timeout))
         failure = Failure(str(procedure), message, is_exact=procedure.is_one_pair, is_timeout=True)
-        self._plan.fail(self._held_call(thread), failure)
+        self._plan.fail(call, failure)
         self._pool.recall([thread.call])
         self._pool.recall_waiting()
 
@@ -105,11 +110,13 @@ class HoldUps:
         if (thread.call, call.procedure) in self._set_aside:
             return
         self._set_aside.add((thread.call, call.procedure))
-        if not self._plan.set_aside(call):
+        is_still_wanted = self._plan.set_aside(call)
+        if not is_still_wanted:
             self._pool.recall([thread.call])
-        self._pool.recall_waiting()  # they were cut before, and would take the test to more workers
+        self._pool.recall_waiting()  # those tasks still have the test, and might hang in it too
         # A test that is slow holds up every cell at first, which is worth saying only once.
-        place = (None if self._plan.is_first_call(call) else call.cell), call.procedure
+        cell = None if self._plan.is_first_call(call) else call.cell
+        place = cell, call.procedure
         if place not in self._named and len(self._named) < _MOST_NAMED:
             self._named.add(place)
             self._say(f"{self._describe(thread)} The run waits for it. {self._remedy(thread)}")
@@ -125,7 +132,9 @@ class HoldUps:
             return
         youngest = min(endless, key=lambda thread: thread.seconds)
         call = self._held_call(youngest)
-        allowed = max(2 * self._longest_ended, _FIRST_CALL if self._plan.is_first_call(call) else 0)
+        allowed = 2 * self._longest_ended
+        if self._plan.is_first_call(call):
+            allowed = max(allowed, _FIRST_CALL)
         if youngest.seconds > allowed:
             self._longest_ended = youngest.seconds
             self._plan.put_last(call)

@@ -42,7 +42,7 @@ class Ledger:
             for family, column in zip(self._families, study.columns, strict=True)
         ]
         self._software_bit = 0
-        self._cautioned: set[str] = set()
+        self._warned_of: set[str] = set()  # own functions that draw from a global generator
         self._changed: set[tuple[int, int]] = set()
 
     @property
@@ -95,7 +95,8 @@ class Ledger:
             arrays, at = self._locate(piece.cell, column, t)
             is_due = arrays["replications"][at] == piece.start
             where = _narrowed(at, is_due)
-            _add_counts(arrays, where, {name: values[is_due] for name, values in tally.items()})
+            due_counts = {name: values[is_due] for name, values in tally.items()}
+            _add_counts(arrays, where, due_counts)
             arrays["replications"][where] = piece.stop
             arrays["software"][where] |= bit
         for family in {self._families[column] for column in counts}:
@@ -115,8 +116,8 @@ class Ledger:
 
     def caution(self, drawing_globally: tuple[str, ...]) -> None:
         """Warn once of each function that workers have seen draw from a global generator."""
-        for name in sorted(set(drawing_globally) - self._cautioned):
-            self._cautioned.add(name)
+        for name in sorted(set(drawing_globally) - self._warned_of):
+            self._warned_of.add(name)
             warnings.warn(
                 f"{name} draws from a global generator (numpy.random or random), so its results "
                 "will not repeat, resume or replay. Give it the parameter rng, and draw from that.",
@@ -126,7 +127,8 @@ class Ledger:
 
     def take_changes(self) -> set[tuple[int, int]]:
         """The (scenario, n) that have changed since the last call."""
-        changed, self._changed = self._changed, set()
+        changed = self._changed
+        self._changed = set()
         return changed
 
     def _locate(self, cell: int, column: int, t: Any = None) -> tuple[dict[str, Any], Any]:
@@ -140,7 +142,8 @@ class Ledger:
         return self._arrays[family], (*self._cells[cell], self._t if t is None else t, place)
 
     def _record_software(self) -> int:
-        attributes, ours = self.cube.attrs, computing_versions()
+        attributes = self.cube.attrs
+        ours = computing_versions()
         if ours not in attributes["software"]:
             attributes["software"] = [*attributes["software"], ours]
         attributes["versions"] = all_versions()
@@ -157,7 +160,9 @@ def _narrowed(index: Any, is_kept: Booleans) -> Any:
 def _add_counts(arrays: dict[str, Any], where: Any, tally: Counts) -> None:
     """Add a tally. The notes go first, because they need the counts as they were before."""
     if "failed" in arrays:  # forget a failure that stopped an earlier run
-        tally = {"first_failed": np.full((len(where[2]), NOTED), np.nan), "first_error": ""} | tally
+        results = len(where[2])
+        no_failure = {"first_failed": np.full((results, NOTED), np.nan), "first_error": ""}
+        tally = no_failure | tally
     for name in tally.keys() & _FIRST_REPLICATIONS:
         # Slot k holds the (k + 1)th such replication, so the new ones follow those counted so far.
         so_far = arrays[_FIRST_REPLICATIONS[name]][where]

@@ -183,7 +183,8 @@ class Session:
             StoreWriter(study.output, ledger.cube).close()
         if plan.failures:
             resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
-            raise RunError(f"{plan.failures[0]}\n{_more_failures(len(plan.failures) - 1)}{resume}")
+            first, *others = plan.failures
+            raise RunError(f"{first}\n{_more_failures(len(others))}{resume}")
         return Run(ledger.cube, plan.computed, time.monotonic() - began)
 
     def _connect(self) -> Connection:
@@ -264,7 +265,9 @@ def _more_failures(count: int) -> str:
 
 
 def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> str:
-    again = "run the same command again" + (", without --overwrite" if overwrite else "")
+    again = "run the same command again"
+    if overwrite:
+        again += ", without --overwrite"
     return f"Finished work is saved in {study.output}. {when}, {again}."
 
 

@@ -15,7 +15,8 @@ class StopRequest:
     """A signal raises `KeyboardInterrupt` at once or, after `defer`, at the next `check`."""
 
     def __init__(self) -> None:
-        self._is_deferred = self._is_requested = False
+        self._is_deferred = False
+        self._is_requested = False
 
     def defer(self) -> None:
         self._is_deferred = True
@@ -38,10 +39,12 @@ def stop_request() -> Iterator[StopRequest]:
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
-                if (number := getattr(signal, name, None)) is None:  # each system lacks one
+                number = getattr(signal, name, None)
+                if number is None:  # each system lacks one
                     continue
                 previous = signal.getsignal(number)
-                if previous is not None and (name, previous) != ("SIGHUP", signal.SIG_IGN):
+                is_under_nohup = name == "SIGHUP" and previous == signal.SIG_IGN
+                if previous is not None and not is_under_nohup:
                     stack.callback(signal.signal, number, previous)
                     signal.signal(number, request.handle)
         yield request

@@ -96,7 +96,8 @@ class GlobalGeneratorCheck:
         if name in self._checked:
             return function()
         self._checked.add(name)
-        numpy_before, random_before = _numpy_state(), random.getstate()
+        numpy_before = _numpy_state()
+        random_before = random.getstate()
         result = function()
         numpy_after = _numpy_state()
         # Dask's own threads draw from `random`, so a change there needs a second, closer look.

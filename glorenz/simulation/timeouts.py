@@ -47,7 +47,8 @@ def call_within(seconds: float, function: Callable[[], T]) -> T:
     try:
         thread.join(min(seconds, threading.TIMEOUT_MAX))
         # Compiled code can keep this thread from waking until it returns, so the clock decides.
-        if not outcome.done() or time.monotonic() - began > seconds:
+        is_late = time.monotonic() - began > seconds
+        if is_late or not outcome.done():
             raise CallTimeout(seconds).with_traceback(_traceback_of(thread))
     finally:
         if not outcome.done():
