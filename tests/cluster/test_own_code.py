@@ -21,6 +21,7 @@ from glorenz.runner import driver, dry_run, hold_ups, plan
 from glorenz.runner.signals import StopRequest
 from glorenz.study.loading import load_study
 from tests.by_hand import run_by_hand
+from tests.cluster.helpers import STORE, wait_for_message
 from tests.support import (
     BIN,
     LOOPBACK_CLUSTER,
@@ -31,7 +32,6 @@ from tests.support import (
     wait_until,
 )
 
-STORE = "results/study.zarr"
 FIRST_HANG = 218  # the first replication of the scenario `a` in which x[0] > 16.4
 MINE = """
 import ctypes, multiprocessing, os, pathlib, time
@@ -126,12 +126,6 @@ def in_background(**options):
 def hung():
     """The process of each call that has hung."""
     return list(map(int, Path("hung").read_text().split())) if Path("hung").exists() else []
-
-
-def wait_for_message(capsys, text):
-    said = []
-    wait_until(lambda: said.append(capsys.readouterr().err) or text in "".join(said))
-    return "".join(said)
 
 
 def has_all_other_work():

@@ -159,14 +159,17 @@ def test_the_scripts_from_init_pass_the_config_as_text_and_resume_when_requeued(
 
 
 @pytest.mark.parametrize("has_progress", [False, True])
-def test_the_slurm_script_requeues_only_a_run_that_made_progress(has_progress, stand_in):
-    assert sim("init", "slurm").exit_code == 0
+@pytest.mark.parametrize("name", ["slurm", "slurm-array"])
+def test_the_slurm_scripts_requeue_only_a_run_that_made_progress(name, has_progress, stand_in):
+    assert sim("init", name).exit_code == 0
     stand_in("scontrol", 'echo "$@" > asked')
     note = 'echo yes > "$GLORENZ_PROGRESS_FILE";' if has_progress else ""
     stand_in(
         "glorenz-sim", f"trap '{note} exit 130' TERM; touch begun; while sleep 0.1; do :; done"
     )
-    with process("./slurm.sh", "study.yaml", env=os.environ | {"SLURM_JOB_ID": "41"}) as job:
+    environment = {"SLURM_JOB_ID": "41", "SLURM_ARRAY_JOB_ID": "41"}
+    environment |= {f"SLURM_ARRAY_TASK_{key}": "1" for key in ("ID", "MIN", "MAX", "COUNT")}
+    with process(f"./{name}.sh", "study.yaml", env=os.environ | environment) as job:
         wait_until(Path("begun").exists)
         job.send_signal(signal.SIGUSR1)
         assert job.wait(30) == (0 if has_progress else 1)

@@ -9,6 +9,7 @@ import pytest
 from distributed import LocalCluster, Security
 
 from glorenz import open_results, run_study
+from tests.cluster.helpers import STORE
 from tests.support import (
     BIN,
     LOOPBACK_CLUSTER,
@@ -23,8 +24,6 @@ from tests.support import (
     wait_until,
     write_config,
 )
-
-STORE = "results/study.zarr"
 
 
 @contextlib.contextmanager

@@ -23,6 +23,7 @@ from glorenz.cluster import monitor, tasks
 from glorenz.errors import RunError
 from glorenz.runner import driver, plan
 from glorenz.simulation.experiment import Experiment
+from tests.cluster.helpers import STORE, wait_for_message
 from tests.support import (
     assert_same_counts,
     cluster_of,
@@ -34,8 +35,6 @@ from tests.support import (
     unpace,
     wait_until,
 )
-
-STORE = "results/study.zarr"
 
 
 @pytest.fixture(autouse=True)
@@ -70,12 +69,6 @@ def someone_elses_task(client, worker):
         yield task
     finally:
         released.touch()
-
-
-def wait_for_message(capsys, text):
-    said = []
-    wait_until(lambda: said.append(capsys.readouterr().err) or text in "".join(said))
-    return "".join(said)
 
 
 class Spy(SchedulerPlugin):

@@ -5,7 +5,6 @@ They work on copies of their folders, and leave the installed ones as they are.
 """
 
 import contextlib
-import json
 import shutil
 import subprocess
 import sys
@@ -14,10 +13,10 @@ from pathlib import Path
 
 import pytest
 
-from glorenz import open_results, run_study
+from tests.cluster.helpers import assert_laptop_counts
 from tests.cluster.namespaces import new_host
 from tests.known import ROOT
-from tests.support import assert_same_counts, has_progress, paced_study, unpace, wait_until
+from tests.support import has_progress, paced_study, unpace, wait_until
 
 pytestmark = pytest.mark.sge
 
@@ -25,7 +24,6 @@ HOST = "node"
 SGE_ROOT = Path("/var/lib/gridengine")
 SGE = f"SGE_ROOT={SGE_ROOT}", "SGE_CELL=default"
 USER = "nobody"  # Grid Engine takes no jobs from root
-STORE = "results/study.zarr"
 PARALLEL_ENVIRONMENT = """\
 pe_name smp
 slots 8
@@ -122,12 +120,6 @@ def sge(grid_engine, monkeypatch):
     monkeypatch.chdir(tempfile.mkdtemp(dir=grid_engine.host.folder))
     yield grid_engine
     grid_engine.cancel_jobs()
-
-
-def assert_laptop_counts():
-    config = json.loads(Path("study.yaml").read_text()) | {"cluster": None}
-    laptop = run_study(config, output="laptop.zarr", workers=1, progress=False)
-    assert_same_counts(open_results(STORE), laptop)
 
 
 def test_the_script_from_init_runs_and_resumes_when_it_is_rescheduled(sge):

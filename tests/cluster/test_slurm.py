@@ -1,6 +1,5 @@
 """On a real one-node SLURM, started here on loopback. See `make test-slurm`."""
 
-import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +11,11 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client
 
 from glorenz import open_results, run_study
+from tests.cluster.helpers import STORE, assert_laptop_counts
 from tests.cluster.slurm import jobs, output
 from tests.support import (
     BIN,
     are_gone,
-    assert_same_counts,
     has_progress,
     paced_study,
     process,
@@ -28,7 +27,6 @@ from tests.support import (
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
 
-STORE = "results/study.zarr"
 BLOCK = {
     "type": "slurm",
     "memory": "1GB",
@@ -36,12 +34,6 @@ BLOCK = {
     "scheduler_options": {"host": "127.0.0.1"},
     "worker_extra_args": ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"],
 }
-
-
-def assert_laptop_counts():
-    config = json.loads(Path("study.yaml").read_text()) | {"cluster": None}
-    laptop = run_study(config, output="laptop.zarr", progress=False)
-    assert_same_counts(open_results(STORE), laptop)
 
 
 @pytest.mark.parametrize(

@@ -69,9 +69,8 @@ def test_a_task_requeues_only_itself_and_a_cancelled_array_resumes_when_submitte
     unpace()
     left = [200_000 - int(open_results(store)["replications"].max()) for store in stores]
     logs = logs_when_done(submit("1-2", "study.yaml"))
-    assert [
-        f"Ran {count:,} replications" in log for count, log in zip(left, logs, strict=True)
-    ] == [True] * 2
+    for count, log in zip(left, logs, strict=True):
+        assert f"Ran {count:,} replications" in log
     assert sim("merge", "whole.zarr", *stores).stdout == "No cell is missing.\n"
     one_run = run_study("study.yaml", output="one.zarr", local=True, progress=False)
     assert_same_counts(open_results("whole.zarr"), one_run)

@@ -1,0 +1,29 @@
+"""What the tests of clusters share."""
+
+import json
+from pathlib import Path
+
+from glorenz import open_results, run_study
+from tests.support import assert_same_counts, wait_until
+
+STORE = "results/study.zarr"
+
+
+def wait_for_message(capsys, text):
+    """All that has gone to standard error, once it has this text."""
+    said = ""
+
+    def is_said():
+        nonlocal said
+        said += capsys.readouterr().err
+        return text in said
+
+    wait_until(is_said)
+    return said
+
+
+def assert_laptop_counts():
+    """The store has the counts that study.yaml gives without its `cluster:` block."""
+    config = json.loads(Path("study.yaml").read_text()) | {"cluster": None}
+    laptop = run_study(config, output="laptop.zarr", workers=1, progress=False)
+    assert_same_counts(open_results(STORE), laptop)
