@@ -6,7 +6,8 @@ CALIBRATION := dominance dominance-nulls bootstrap inequality weights pairs clus
 INSTALLED := .venv/.installed
 TOOLS := .venv/.installed-tools
 SEAWEEDFS := $(CURDIR)/.venv/seaweedfs
-APT_INSTALL := apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends
+APT_INSTALL := apt-get update && DEBIAN_FRONTEND=noninteractive \
+	apt-get install --yes --no-install-recommends --option DPkg::Lock::Timeout=600
 
 .PHONY: install tools run test test-slow test-slurm test-sge test-hosts test-s3 lint bench paper calibration
 
@@ -35,11 +36,13 @@ test: tools
 test-slow: tools
 	$(BIN)/pytest -m slow -s
 
+# The next three need root, and install Debian's packages if those are missing. SLURM listens on
+# loopback. The other two start everything in network namespaces that have no route out.
 test-slurm: tools
+	command -v slurmctld >/dev/null && command -v slurmd >/dev/null \
+	|| { $(APT_INSTALL) slurmctld slurmd slurm-client munge; }
 	$(BIN)/pytest -m slurm
 
-# These two need root. They install Debian's packages if those are missing, and start everything in
-# network namespaces that have no route out.
 test-sge: tools
 	command -v sge_execd >/dev/null && command -v ip >/dev/null \
 	|| { $(APT_INSTALL) gridengine-master gridengine-exec gridengine-client iproute2 python3-venv; }
