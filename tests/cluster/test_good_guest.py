@@ -19,7 +19,7 @@ from glorenz.runner.driver import Driver
 from tests.support import cluster_of, dask_worker, small_config
 
 MINE = """
-import multiprocessing, warnings
+import warnings
 
 def own(x, y, t, rng):
     warnings.warn("careful")

@@ -65,6 +65,14 @@ def hangs(x, y):
             time.sleep(0.05)
     return y[0] % 1
 
+def interval_hangs(x, y):
+    return -1, hangs(x, y)
+
+def draw(rng, size):
+    while not (HERE / "released").exists():
+        time.sleep(0.05)
+    return rng.gamma(2, size=size)
+
 def is_slow(x, y, t, rng):
     note_process()
     time.sleep(4)
@@ -221,6 +229,18 @@ def test_a_hang_on_local_workers_leaves_no_other_work_undone_and_no_process(work
     assert re.search(named, Path("log.txt").read_text())
 
 
+def test_a_sampler_that_hangs_is_named_and_leaves_the_other_scenario_to_finish(capsys):
+    config = study("hangs") | {"curve_methods": []}
+    config["scenarios"]["a"]["x"] = 'sampler("mine.py:draw")'
+    Path("study.yaml").write_text(json.dumps(config))
+    with cluster_of(2) as (_, own):
+        run = in_background(client=own)
+        said = wait_for_message(capsys, "All other work is done.")
+        Path("released").touch()
+        assert (run.result(90)["replications"] == 1000).all()
+    assert re.search("The sampler has not returned .* of scenario 'a'.*mend the sampler", said)
+
+
 def test_a_dry_run_names_a_hang(capsys, monkeypatch):
     monkeypatch.setattr(dry_run, "_LONG_TRIAL", 1)
     monkeypatch.setattr(dry_run, "_SECONDS_FOR_EACH", 90)
@@ -259,6 +279,14 @@ def test_a_timeout_frees_a_worker_that_is_not_ours_and_leaves_it_running():
         workers = set(cluster.scheduler.workers)
         assert_times_out(client=own)
         assert set(cluster.scheduler.workers) == workers
+
+
+def test_an_own_interval_may_have_a_timeout_too():
+    entry = {"function": "mine.py:interval_hangs", "measure": "gini", "vectorized": False}
+    config = study("hangs") | {"curve_methods": [], "intervals": [entry | {"timeout": 2}]}
+    failure = f"'interval_hangs' failed .* at replication {FIRST_HANG}: .*`timeout` of 2 s"
+    with cluster_of(1) as (_, own), pytest.raises(RunError, match=failure):
+        run_study(config, client=own, output=STORE, progress=False)
 
 
 @pytest.mark.slow

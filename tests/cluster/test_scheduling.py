@@ -142,6 +142,24 @@ def test_a_study_ends_though_a_worker_is_frozen_with_its_tasks(client):
     assert_fresh_counts(client)
 
 
+@pytest.mark.slow
+def test_a_frozen_worker_is_named_with_the_remedy_and_its_work_counts_if_it_thaws(client, capsys):
+    paced_study(0.1, replications=40_000, sizes=10)
+    with cluster_of(0) as (cluster, own), dask_worker(cluster.scheduler_address, "a") as worker:
+        own.wait_for_workers(1, 90)
+        (address,) = cluster.scheduler.workers
+        run = in_background(own)
+        wait_until(has_progress)
+        worker.send_signal(signal.SIGSTOP)
+        said = wait_for_message(capsys, f"{address}, which does not answer, and may be frozen")
+        unpace()
+        worker.send_signal(signal.SIGCONT)
+        run.result(90)
+    assert "restart it or add a worker" in said
+    assert "firewall" not in said
+    assert_fresh_counts(client)
+
+
 def test_a_run_says_what_it_is_waiting_for(client, capsys):
     paced_study(0, sizes=10)
     with cluster_of(1) as (cluster, own):
