@@ -4,44 +4,77 @@ import shlex
 
 import numpy as np
 
-from glorenz.arrays import Floats, Integers
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.cautions import warn
 from glorenz.output.words import counted
 
 # 999, 9998, 99999.99 and the like. Surveys use the last digit for the reason, such as "refused".
-_NINES = np.array(
-    sorted(
-        float("9" * digits + ending)
-        for digits in range(2, 13)
-        for ending in ("5", "6", "7", "8", "9", "9.9", "9.98", "9.99")
-    )
-)
+_NINES = [
+    float("9" * digits + ending)
+    for digits in range(2, 13)
+    for ending in ("5", "6", "7", "8", "9", "9.9", "9.98", "9.99")
+]
+# A column of small numbers, such as a household's size or years of schooling, has short codes.
+_SHORT = [77, 88, 95, 96, 97, 98, 99, 99.9, 99.99, 777, 888]
+_HIGH = np.sort(_SHORT + _NINES)
 _LONG = 99_990  # a code above this is seldom an income by chance
-_FAR_OUT = 5  # a shorter code is suspect if it is this many times the largest other income
+_FAR_OUT = 4  # a shorter code is suspect if it is this many times the largest other value
 
 _NEGATIVE = -np.concatenate(
     [
         np.arange(1, 26),
-        [95, 96, 97, 98, 99, 9.99, 99.9, 99.99],
-        _NINES,
+        [9.99],
+        _HIGH,
         [int(digit * length) for digit in "12345678" for length in range(2, 10)],  # like 8888
         [int(first + "9" * length) for first in "12345678" for length in range(3, 9)],  # like 19999
         [int(first + "9" * length + "8") for first in "12345678" for length in range(2, 8)],
     ]
 )
 _SMALL_SCALE = 500  # with a median below this, as for hourly wages, -9 may be a real amount
+_SMALLEST_TOTAL = 30  # a smaller count is too often the sum of the others by chance
 
 
-def warn_of_total(place: str, values: Floats, rows: Integers) -> None:
+def warn_of_total(place: str, values: Floats, rows: Integers) -> bool:
+    """Warn if the largest income is the sum of those above or below it, and say whether it is."""
     top = int(values.argmax())
     with np.errstate(over="ignore", invalid="ignore"):
         parts = values[:top], values[top + 1 :]
         sums = [part.sum() for part in parts if np.count_nonzero(part) > 3]
-        is_sum = np.isclose(values[top], sums, 1e-6, 0).any()
+        is_sum = np.isclose(values[top], sums, rtol=1e-6, atol=0).any()
     if is_sum:
         warn(
             f"{place}, row {rows[top]:,}: {values[top]:,} is the sum of the values "
             "above or below it. If that row is a total, remove it or filter it out."
+        )
+    return bool(is_sum)
+
+
+def warn_of_total_people(
+    place: str, people: Floats, incomes: Floats, rows: Integers, *, kept: Booleans, chosen: Booleans
+) -> None:
+    """Warn if a row's count or weight is the sum of the others, as in a table's row "Total".
+
+    The arrays cover the whole file. `kept` marks the group's rows, and `chosen` also those that it
+    lost for their income, which a total still counts.
+    """
+    top = int(np.where(kept, people, 0).argmax())
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_other = np.isfinite(people) & (people > 0)
+        is_other[top] = False
+        parts = is_other & kept, is_other & chosen, is_other
+        sums = [people[part].sum() for part in parts if np.count_nonzero(part) > 2]
+        is_sum = np.isclose(people[top], sums, rtol=1e-9, atol=0).any()
+        if not is_sum or people[top] < _SMALLEST_TOTAL:
+            return
+        # Half of a group may really have the minimum wage or the top code. A total's cell of
+        # income holds a mean, a sum or 0 instead.
+        other_incomes = incomes[is_other & kept]
+        is_minimum_wage = 0 < incomes[top] < other_incomes.min(initial=np.inf)
+        is_top_code = other_incomes.max(initial=0) < incomes[top] < 0.999 * other_incomes.sum()
+    if not (is_minimum_wage or is_top_code):
+        warn(
+            f"{place}, row {rows[top]:,}: {people[top]:,.15g} is the sum of the other rows. If "
+            "that row is a total, it counts everyone again, so remove it or filter it out."
         )
 
 
@@ -68,12 +101,12 @@ def warn_of_codes(
 
 
 def high_codes(values: Floats) -> list[float]:
-    """The rows of nines that lie far above the other values, or are too frequent for chance."""
-    nearest = _NINES[np.searchsorted(_NINES, values).clip(max=len(_NINES) - 1)]
-    is_nines = nearest == values
-    if not is_nines.any():
+    """The codes like 99 or 99999 that lie far above the rest, or are too frequent for chance."""
+    nearest = _HIGH[np.searchsorted(_HIGH, values).clip(max=len(_HIGH) - 1)]
+    is_code_like = nearest == values
+    if not is_code_like.any():
         return []
-    others = values[~is_nines]
+    others = values[~is_code_like]
     highest = others.max(initial=0)
 
     def is_suspect(code: float, count: int) -> bool:
@@ -82,7 +115,7 @@ def high_codes(values: Floats) -> list[float]:
         fewest = 1 if code > 10 * _LONG else 3
         return bool(code > highest or count >= fewest + 10 * _rows_at_each_amount(others, code))
 
-    codes, counts = np.unique(values[is_nines], return_counts=True)
+    codes, counts = np.unique(values[is_code_like], return_counts=True)
     return [code for code, count in zip(codes, counts, strict=True) if is_suspect(code, count)]
 
 

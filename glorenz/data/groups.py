@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.data.alarms import warn_of_codes, warn_of_total
+from glorenz.data.alarms import warn_of_codes, warn_of_total, warn_of_total_people
 from glorenz.data.cautions import RowWarnings
 from glorenz.data.cells import Cells
 from glorenz.data.columns import MAX_ROWS, ReadOptions
@@ -144,9 +144,26 @@ class IncomeFile:
                 dropped=selector.dropped,
                 currency=selector.currency(name),
             )
-            warn_of_total(str(self.path), group.values, group.rows)
+            self._warn_of_total(group, values, selector, factors)
             groups.append(group)
         return groups
+
+    def _warn_of_total(
+        self, group: Group, incomes: Floats, selector: RowSelector, factors: Factors
+    ) -> None:
+        """Look for a row that adds up the others: in its income, or else in its count or weight."""
+        # A table of counts has a few round incomes, and one of them may be such a sum by chance.
+        if not factors.people and warn_of_total(str(self.path), group.values, group.rows):
+            return
+        if name := factors.people or factors.weight:
+            warn_of_total_people(
+                self.cells[name].place,
+                self.numbers(name),
+                incomes,
+                self.rows,
+                kept=selector.kept,
+                chosen=selector.chosen,
+            )
 
     def _weights(self, selector: RowSelector, name: str) -> Floats:
         weights = selector.amounts(name)

@@ -36,6 +36,7 @@ class RowSelector:
         # These warnings wait for the last step, because they concern only rows that are kept.
         self._if_kept: list[tuple[Topic, Booleans, Wording]] = []
         self.kept = np.ones(len(cells[incomes[0]].column.cells), bool)
+        self.chosen = self.kept.copy()  # the rows that pass the filters on all but the amounts
         self.dropped: dict[str, int] = {}
         self.compared: dict[str, Floats] = {}  # the unlabelled numbers that only filters look at
 
@@ -53,6 +54,8 @@ class RowSelector:
             else:
                 passes = self._match(cells, rule, is_first=rule is filters[0])
             self.keep(passes, rule.reason or f"fails {rule.text}")
+            if not self._is_amount(cells):
+                self.chosen &= passes
 
     def amounts(self, name: str) -> Floats:
         """A column of incomes or of factors. The rows that have none are dropped."""
@@ -78,8 +81,11 @@ class RowSelector:
             )
         return self.kept
 
+    def _is_amount(self, cells: Cells) -> bool:
+        return column_key(cells.name) in self._amounts
+
     def _match(self, cells: Cells, rule: Filter, *, is_first: bool) -> Booleans:
-        passes = passing(cells, rule, is_amount=column_key(cells.name) in self._amounts)
+        passes = passing(cells, rule, is_amount=self._is_amount(cells))
         # Rows with no label get reasons of their own, but only from the first filter on the
         # groups' column. By the second, a row with NA may belong to the other group.
         if rule.reason and is_first:
@@ -88,7 +94,7 @@ class RowSelector:
             self.keep(passes | ~cells.missing(), f"{cells.name} is NA")
         if rule.excludes or rule.relation == "is not missing":
             self._flag_placeholders(cells, rule)
-        if rule.excludes and rule.numbers and column_key(cells.name) not in self._amounts:
+        if rule.excludes and rule.numbers and not self._is_amount(cells):
             self._note_numbers(cells, cells.amounts(as_codes=True).values)
         if rule.excludes:
 
@@ -130,7 +136,7 @@ class RowSelector:
         # Where most values have labels, they are ordered answers, like levels of schooling.
         # Where few have, those few are likely codes for "no answer".
         is_ordinal = np.count_nonzero(labelled) * 2 >= np.count_nonzero(~np.isnan(values))
-        if as_codes and not is_ordinal and column_key(cells.name) not in self._amounts:
+        if as_codes and not is_ordinal and not self._is_amount(cells):
 
             def wording(rows: Booleans, count: str) -> str:
                 return (
@@ -140,7 +146,7 @@ class RowSelector:
                 )
 
             self._if_kept.append(((rule.text, "labelled"), labelled, wording))
-        if column_key(cells.name) not in self._amounts:
+        if not self._is_amount(cells):
             self._note_numbers(cells, values)
         return COMPARISONS[rule.relation](values, rule.bound)
 

@@ -87,6 +87,11 @@ def test_a_small_code_shows_among_hourly_wages_but_not_among_small_gains_and_los
     [
         ("w", 9999, {"weight": "w"}, "count as weights"),
         ("size", 999, {"divide_by": "size"}, "count as divisors"),
+        ("w", 99, {"weight": "w"}, "count as weights"),
+        ("size", 99, {"divide_by": "size"}, "count as divisors"),
+        ("size", 88, {"divide_by": "size"}, "count as divisors"),
+        ("size", 98, {"where": "size > 1"}, "pass the filters"),
+        ("size", 99, {"where": "size != 3"}, "pass the filters"),
         ("cases", 999, {"count": "cases"}, "count as counts"),
         ("age", -9, {"where": "age < 65"}, "pass the filters"),
         ("size", -9, {"where": "size != 3"}, "pass the filters"),
@@ -101,6 +106,11 @@ def test_codes_in_the_other_columns_of_numbers(column, code, options, effect):
         assert "add the filter 'size is not missing'" in only_caution(found)
     else:
         assert (found.groups[0].dropped[f"{column} is {code}"], found.cautions) == (3, [])
+
+
+def test_an_age_or_a_price_level_of_99_is_no_code():
+    assert not samples(with_cells("age", [99] * 6), where="age >= 30").cautions
+    assert not samples(PEOPLE.assign(prices=PEOPLE["size"] + 94), divide_by="prices").cautions
 
 
 def test_a_code_that_a_filter_drops_raises_no_alarm():

@@ -1,0 +1,54 @@
+"""A row "Total" in a table of counts or weights, and the large counts that are no totals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.data.helpers import only_caution, samples
+
+BRACKETS = [(5_000, 140), (15_000, 200), (25_000, 310), (35_000, 250), (80_000, 100)]
+
+
+def table(rows):
+    """Group a has these incomes and counts, and b has the plain brackets."""
+    labelled = [("a", *row) for row in rows] + [("b", *row) for row in BRACKETS]
+    return pd.DataFrame(labelled, columns=["g", "inc", "people"])
+
+
+@pytest.mark.parametrize("income", [0, 28_200, 160_000, 28_200_000], ids=str)
+def test_a_total_is_named_whatever_its_income_and_place(income):
+    for place in 0, 3, 5:
+        rows = [*BRACKETS[:place], (income, 1_000), *BRACKETS[place:]]
+        caution = only_caution(samples(table(rows), count="people"))
+        assert f"column people, row {place + 1}: 1,000 is the sum of the other rows" in caution
+
+
+def test_a_total_of_weights():
+    found = samples(table([*BRACKETS, (28_200, 1_000)]), weight="people", where="inc != 80000")
+    assert "1,000 is the sum" in only_caution(found)
+
+
+def test_a_total_also_counts_the_rows_that_are_dropped_for_their_income():
+    rows = [(np.nan, 70), (0, 30), *BRACKETS, (28_200, 1_100)]
+    assert "1,100 is the sum" in only_caution(samples(table(rows), count="people", where="inc > 0"))
+
+
+def test_the_total_of_the_whole_file():
+    frame = table(BRACKETS)
+    frame.loc[len(frame)] = "Total", 28_200, 2_000
+    found = samples(frame, count="people", by=None, x_where="g = a", y_where="g != a")
+    assert "2,000 is the sum" in only_caution(found)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        BRACKETS,  # whose last income is the sum of the others
+        [(4_000, 1_000), *BRACKETS],
+        [*BRACKETS, (100_000, 1_000)],
+        [(5_000, 2), (15_000, 3), (25_000, 20), (35_000, 15)],
+    ],
+    ids=["round incomes", "minimum wage", "top code", "small counts"],
+)
+def test_other_sums_raise_no_alarm(rows):
+    assert not samples(table(rows), count="people").cautions
