@@ -8,11 +8,13 @@ sign here counts only the repeats that those cannot explain.
 import re
 import shlex
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from glorenz.arrays import Floats, Integers
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.groups import Group, IncomeFile
@@ -31,43 +33,72 @@ _HOUSEHOLD = re.compile(r"hh|hid|house|hshld|fam|serial|dwell|hogar|menage|haush
 _ANY_NUMBER = re.compile(r"^id|id$|^case")
 
 
-def warn_of_households(
-    file: IncomeFile, column: str, groups: list[Group], weight: str | None
-) -> None:
+class _Rows(NamedTuple):
+    """The rows that are searched for households."""
+
+    index: Integers  # into the file's columns
+    incomes: Floats
+    groups: Integers  # 0 or 1
+    psus: Integers
+
+
+def warn_of_households(file: IncomeFile, column: str, groups: list[Group], recipe: Recipe) -> None:
     """Warn if these groups of one file repeat their incomes as the members of households do."""
     group_of_row = np.full(len(file.rows), -1)
     for number, group in enumerate(groups):
         group_of_row[file.index_of(group)] = number
-    has_income = file.numbers(column) != 0  # unrelated people share an income of 0
+    incomes = file.numbers(column)
+    has_income = incomes != 0  # unrelated people share an income of 0
     index = np.flatnonzero((group_of_row >= 0) & has_income)
-    if len(index) < _FEWEST_ROWS:
+    if not _are_often_repeated(incomes[index]):
         return
-    incomes = file.numbers(column)[index]
-    band = _middle_band(incomes)
-    if _share_repeated(incomes[band]) < _REPEATED:
+    psus = _psus(file, recipe)
+    # A design allows for the repeats within a PSU. But a column that only numbers persons leaves
+    # the members of a household in different PSUs.
+    apart = index[~_is_repeat(incomes[index], psus[index])] if recipe.psu else index
+    if recipe.psu and _psus_hold_the_repeats(incomes, psus, index, apart):
         return
-    weights = file.numbers(weight)[index[band]] if weight else None
-    has_sign = (
-        _repeat_in_neighbouring_rows(incomes[:_MOST_ROWS])
-        or (weights is not None and _repeat_with_their_weights(incomes[band], weights))
-        or _repeat_although_precise(incomes[band])
-    )
+    weights = file.numbers(recipe.weight) if recipe.weight else None
+    has_sign = _show_households(incomes, weights, index)
+
     # Rounded incomes in shuffled rows show no sign, but a household's own column still tells.
-    names = _likely_columns(file, [column, weight or ""], any_name=has_sign)
-    household = _fitting_column(file, names, index, incomes, group_of_row[index])
+    in_use = [name for name in (column, recipe.weight, recipe.psu) if name]
+    names = _likely_columns(file, in_use, any_name=has_sign)
+    rows = _Rows(index, incomes[index], group_of_row[index], psus[index])
+    household = _fitting_column(file, names, rows)
+    if recipe.psu:
+        has_sign = has_sign and _show_households(incomes, weights, apart)
+    if household or has_sign:
+        warn(f"{file.path}: {_about_households(column, household, recipe)}")
+
+
+def _about_households(column: str, household: str | None, recipe: Recipe) -> str:
+    """What was seen, the harm that it does, and a remedy that the recipe's other options allow."""
     if household:
-        warn(
-            f"{file.path}: the rows with the same {household} share one {column}, as the members "
-            "of a household do. The tests count each row as an independent income, and so find "
-            f"differences that are not there. Give --psu {shlex.quote(household)}."
+        seen = f"the rows with the same {household} share one {column}"
+        remedy = f"Give --psu {shlex.quote(household)}."
+    else:
+        seen = f"many rows repeat another's {column}"
+        remedy = (
+            "If these are households, give their column as --psu, or keep one row of each and "
+            "weight it by its members."
         )
-    elif has_sign:
-        warn(
-            f"{file.path}: many rows repeat another's {column}, as the members of a household do. "
-            "The tests count each row as an independent income, and so find differences that are "
-            "not there. If these are households, give their column as --psu, or keep one row of "
-            "each and weight it by its members."
-        )
+    if recipe.psu:
+        harm = f"With {recipe.psu} as the PSU, the tests count them as independent incomes"
+    else:
+        harm = "The tests count each row as an independent income"
+    changes = []
+    if recipe.subsample:
+        changes.append("--subsample 0")
+    # adf is the one test at each t that has a form for every design.
+    if "methods" in recipe.model_fields_set and recipe.methods != ["adf"]:
+        changes.append("--method adf")
+    if changes:
+        remedy += f" PSUs do not go with every option, so also give {' '.join(changes)}."
+    return (
+        f"{seen}, as the members of a household do. {harm}, and so find differences that are not "
+        f"there. {remedy}"
+    )
 
 
 def warn_of_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
@@ -84,6 +115,45 @@ def warn_of_members_as_counts(file: IncomeFile, group: Group, count: str) -> Non
         )
 
 
+def _are_often_repeated(incomes: Floats) -> bool:
+    if len(incomes) < _FEWEST_ROWS:
+        return False
+    return _share_repeated(incomes[_middle_band(incomes)]) >= _REPEATED
+
+
+def _show_households(incomes: Floats, weights: Floats | None, index: Integers) -> bool:
+    """Whether the rows at `index` show any of the three signs of households."""
+    band = index[_middle_band(incomes[index])]
+    return (
+        _repeat_in_neighbouring_rows(incomes[index[:_MOST_ROWS]])
+        or (weights is not None and _repeat_with_their_weights(incomes[band], weights[band]))
+        or _repeat_although_precise(incomes[band])
+    )
+
+
+def _psus(file: IncomeFile, recipe: Recipe) -> Integers:
+    """A number for each row's PSU. Without --psu, each row is its own."""
+    if not recipe.psu:
+        return np.arange(len(file.rows))
+    _, psus = file.cells[recipe.psu].distinct
+    if not recipe.strata:
+        return psus
+    strata_names, strata = file.cells[recipe.strata].distinct
+    return psus.astype(np.int64) * len(strata_names) + strata
+
+
+def _psus_hold_the_repeats(
+    incomes: Floats, psus: Integers, index: Integers, apart: Integers
+) -> bool:
+    """Whether equal incomes mostly share a PSU. `apart` has one row for each income in each PSU."""
+    if not _are_often_repeated(incomes[apart]):
+        return True
+    # Rounded incomes repeat across PSUs too, but then seldom in neighbouring rows.
+    repeats_neighbour = np.diff(incomes[index]) == 0
+    shares_psu = np.diff(psus[index]) == 0
+    return bool(repeats_neighbour.any() and shares_psu[repeats_neighbour].mean() > 0.9)
+
+
 def _middle_band(incomes: Floats) -> Integers:
     """The rows with middling incomes. A household lies wholly inside this band, or outside."""
     share = min(_MOST_ROWS / len(incomes), 1)
@@ -91,9 +161,14 @@ def _middle_band(incomes: Floats) -> Integers:
     return np.flatnonzero((low <= incomes) & (incomes <= high))
 
 
-def _share_repeated(*columns: Floats) -> float:
-    """The share of the rows that equal an earlier row in all these columns."""
-    return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
+def _is_repeat(*columns: Floats | Integers) -> Booleans:
+    """The rows that equal an earlier row in all these columns."""
+    table = pd.DataFrame(dict(enumerate(columns)))
+    return table.duplicated().to_numpy()
+
+
+def _share_repeated(*columns: Floats | Integers) -> float:
+    return float(_is_repeat(*columns).mean())
 
 
 def _repeat_in_neighbouring_rows(incomes: Floats) -> bool:
@@ -143,14 +218,14 @@ def _are_small(sizes: Integers) -> bool:
     return bool(sizes[sizes <= _MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
 
 
-def _likely_columns(file: IncomeFile, amounts: list[str], *, any_name: bool) -> list[str]:
+def _likely_columns(file: IncomeFile, in_use: list[str], *, any_name: bool) -> list[str]:
     """The columns that may number the households, with the likeliest names first."""
-    in_use = {column_key(name) for name in amounts}
+    taken = {column_key(name) for name in in_use}
     keys = [column_key(name) for name in file.header]
     free = [
         (name, key)
         for name, key in zip(file.header, keys, strict=True)
-        if key not in in_use and keys.count(key) == 1
+        if key not in taken and keys.count(key) == 1
     ]
     names = [name for name, key in free if _HOUSEHOLD.search(key)]
     names += [name for name, key in free if _ANY_NUMBER.search(key)]
@@ -160,10 +235,8 @@ def _likely_columns(file: IncomeFile, amounts: list[str], *, any_name: bool) -> 
     return list(dict.fromkeys(names))[:most]
 
 
-def _fitting_column(
-    file: IncomeFile, names: list[str], index: Integers, incomes: Floats, groups: Integers
-) -> str | None:
-    """The column whose values gather the rows into households that each have one income."""
+def _fitting_column(file: IncomeFile, names: list[str], rows: _Rows) -> str | None:
+    """The column that gathers the rows into households with one income, which the PSUs split."""
     if not names:
         return None
     try:
@@ -173,14 +246,17 @@ def _fitting_column(
         return None
     households = {}  # how many each fitting column makes
     for name in names:
-        _, labels = others.cells[name].distinct
-        labels = labels[index].astype(np.int64)
+        cells = others.cells[name]
+        _, labels = cells.distinct
+        labels = labels[rows.index].astype(np.int64)
         # Two groups, such as two years, may use the same numbers for their households.
-        for keys in labels, 2 * labels + groups:
-            first_rows = _first_members(keys, incomes)
+        for keys in labels, 2 * labels + rows.groups:
+            first_rows = _first_members(keys, rows.incomes)
             if first_rows is None:
                 continue
-            if not _is_an_amount(others.cells[name], index[first_rows], incomes[first_rows]):
+            is_split = _share_repeated(keys, rows.psus) < _share_repeated(keys) / 2
+            is_amount = _is_an_amount(cells, rows.index[first_rows], rows.incomes[first_rows])
+            if is_split and not is_amount:
                 households[name] = len(first_rows)
             break
     # Only the household's own number tells apart two households with the same income.

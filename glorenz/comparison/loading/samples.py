@@ -172,18 +172,20 @@ def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
 
 
 def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> None:
-    """Look for households, unless the design has its clusters."""
-    if recipe.psu or recipe.replicate_weights:
+    """Look for households that the design does not allow for."""
+    if recipe.replicate_weights:
         return
     x_column, y_column = recipe.columns
-    if recipe.count:
+    if recipe.count and not recipe.psu:  # a PSU holds all the people of its rows
         for file, group in zip(files, groups, strict=True):
             warn_of_members_as_counts(file, group, recipe.count)
-    elif files[0] is files[1] and x_column == y_column:  # a household may have members in both
-        warn_of_households(files[0], x_column, groups, recipe.weight)
+    if recipe.count:
+        return
+    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
+        warn_of_households(files[0], x_column, groups, recipe)
     else:
-        warn_of_households(files[0], x_column, groups[:1], recipe.weight)
-        warn_of_households(files[1], y_column, groups[1:], recipe.weight)
+        warn_of_households(files[0], x_column, groups[:1], recipe)
+        warn_of_households(files[1], y_column, groups[1:], recipe)
 
 
 def _check_currencies(x: Group, y: Group) -> None:

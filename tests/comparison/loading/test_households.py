@@ -6,6 +6,7 @@ import pytest
 
 from glorenz import Finding, compare
 from tests.data.helpers import FORMATS, only_caution, samples, saved_as
+from tests.support import compare_command
 
 
 def persons(seed=0, households=120, digits=2):
@@ -57,6 +58,43 @@ def test_two_years_may_use_the_same_numbers():
     assert only_caution(samples(frame)).endswith("Give --psu nr.")
 
 
+@pytest.mark.parametrize("psu", ["person", "member"])
+@pytest.mark.parametrize("digits", [2, -3])
+def test_a_psu_that_numbers_persons_keeps_the_alarm(psu, digits):
+    frame = persons(digits=digits)
+    frame = frame.assign(person=frame.index, member=frame.groupby("nr").cumcount())
+    caution = only_caution(samples(frame, psu=psu))
+    assert f"With {psu} as the PSU" in caution
+    assert caution.endswith("Give --psu nr.")
+
+
+@pytest.mark.parametrize("digits", [2, -3])
+def test_psus_that_hold_whole_households_raise_no_alarm(digits):
+    frame = persons(digits=digits).rename(columns={"nr": "hhid"})
+    frame = frame.assign(village=frame["hhid"] % 4)
+    for rows in frame, frame.sample(frac=1, random_state=0), frame.sort_values("inc"):
+        assert not samples(rows, psu="hhid", weight="w").cautions
+        assert not samples(rows, psu="village", strata="region", weight="w").cautions
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        ("--subsample 50", "--subsample 0"),
+        ("--method cjel", "--method adf"),
+        ("--method perm,jel --subsample 50", "--subsample 0 --method adf"),
+    ],
+)
+def test_the_advice_can_be_followed_with_other_options(flags, advice):
+    command = [saved_as("csv", persons()), "--value", "inc", "--by", "g", "--permutations", "19"]
+    warned = compare_command(*command, *flags.split())
+    assert "Give --psu nr." in warned.stderr
+    assert f"also give {advice}." in warned.stderr
+    followed = compare_command(*command, *flags.split(), "--psu", "nr", *advice.split())
+    assert followed.exit_code == 0
+    assert "household" not in followed.stderr
+
+
 def test_a_count_of_members_repeats_an_income_too():
     homes = persons().groupby(["nr", "g", "inc"]).size().reset_index(name="n")
     assert "give n, times any sampling weight, as --weight" in only_caution(
@@ -100,4 +138,6 @@ def test_other_ties_raise_no_alarm_in_any_order(ties):
         frame = pd.DataFrame({"id": range(rows), "inc": incomes, "w": rng.integers(50, 99, rows)})
         frame = frame.assign(g=rng.integers(2, size=rows), town=rng.integers(rows // 10, size=rows))
         for order in ["id"], ["inc"], ["g", "inc"], ["town", "inc"]:
-            assert not samples(frame.sort_values(order), weight="w").cautions, (rows, order)
+            for psu in None, "town":
+                found = samples(frame.sort_values(order), weight="w", psu=psu)
+                assert not found.cautions, (rows, order, psu)
