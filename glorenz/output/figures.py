@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from glorenz.errors import InputError, shorten
 from glorenz.output.files import write_file
-from glorenz.output.lettering import TEXT_SIZE, Entry, legend_of
+from glorenz.output.lettering import LABEL_SIZE, TEXT_SIZE, Entry, legend_of
 from glorenz.urls import Place, shown, suffix_of
 
 PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches
@@ -34,8 +34,9 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 _STYLE = {
     "font.size": TEXT_SIZE,
     "axes.titlesize": TEXT_SIZE,
-    "figure.labelsize": 9,
-    "figure.titlesize": 9,
+    "figure.labelsize": LABEL_SIZE,
+    "figure.titlesize": LABEL_SIZE,
+    "text.hinting": "no_hinting",  # or else the width of text would change with the resolution
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from glorenz.output.figures import PAGE_HEIGHT, PAGE_WIDTH, NotebookFigure
-from glorenz.output.lettering import Entry, Prose, fitted, legend_of, text_height
+from glorenz.output.lettering import LABEL_SIZE, Entry, Prose, fitted, legend_of, text_height
 
 Sharing: TypeAlias = Literal["all", "row", "none"]  # which panels have the same axis
 
@@ -22,9 +22,10 @@ MOST_ROWS = 8
 _NARROWEST_PANEL, _LOWEST_PANEL = 0.62, 0.6
 _Y_AXIS = 0.85  # about what its label and ticks take
 _EDGE, _GAP = 0.05, 0.13  # around the figure, and between two panels
+_BETWEEN_AXES = 0.1  # so that the tick labels of two panels do not read as one
 _USUAL_HEIGHT = 5.8  # of all rows together, which leaves a page room for a caption
 _MOST_UPRIGHT = 2.5  # a panel's height over its width
-_LABEL_SIZE, _NOTE_SIZE = 9, 7
+_NOTE_SIZE = 7
 _PANELS_SHARE = 0.43  # of the figure; the panels grow taller to reach it
 
 
@@ -87,10 +88,11 @@ class PanelGrid:
         for panel in self.panels[-columns:]:  # some stand above a spare place
             panel.tick_params(labelbottom=True)
 
-        self._panel_height = max(
-            min(2.3, 0.85 * self._width / columns, _USUAL_HEIGHT / self._rows), _LOWEST_PANEL
-        )
-        self._fit_across(_Y_AXIS, _EDGE, _GAP + (0.35 if share_y == "none" else 0))
+        # These are first guesses, which `finish` corrects once the text can be measured.
+        usual_height = min(2.3, 0.85 * self._width / columns, _USUAL_HEIGHT / self._rows)
+        self._panel_height = max(usual_height, _LOWEST_PANEL)
+        inner_ticks = 0.35 if share_y == "none" else 0
+        self._fit_across(_Y_AXIS, _EDGE, _GAP + inner_ticks)
 
     def measure_y_axes(self) -> None:
         """Bring `panel_width` up to date once the y axes are set, for fitting the x axes to it."""
@@ -100,18 +102,18 @@ class PanelGrid:
     def finish(self, captions: Captions) -> Figure:
         """Write the captions and the names, and fit the panels between them."""
         figure, room = self._figure, self._width - 2 * _EDGE
-        title = fitted(captions.title, room, _LABEL_SIZE)
-        x_label = fitted(captions.x_label, room - _Y_AXIS, _LABEL_SIZE)
+        title = fitted(captions.title, room, LABEL_SIZE)
+        x_label = fitted(captions.x_label, room - _Y_AXIS, LABEL_SIZE)
         note = fitted(Prose(captions.note), room, _NOTE_SIZE)
         reaches = [self._overhang(panel, [panel.xaxis, panel.yaxis]) for panel in self.panels]
         title_heights = self._write_titles()
 
         # From the top down to the panels, from the bottom up to them, and between their rows.
-        legend_top = _EDGE + text_height(title, _LABEL_SIZE)
+        legend_top = _EDGE + text_height(title, LABEL_SIZE)
         top = legend_top + self._write_legend(captions) + _EDGE
         top += max(title_heights[: self._columns])
         label_bottom = _EDGE + text_height(note, _NOTE_SIZE) + (_EDGE if note else 0)
-        bottom = label_bottom + text_height(x_label, _LABEL_SIZE) + _EDGE
+        bottom = label_bottom + text_height(x_label, LABEL_SIZE) + _EDGE
         bottom += max(reach.below for reach in reaches[-self._columns :])
         row_gap = _GAP + max(title_heights[self._columns :], default=0)
         row_gap += max((reach.below for reach in reaches[: -self._columns]), default=0)
@@ -120,7 +122,7 @@ class PanelGrid:
         tallest = max((PAGE_HEIGHT - taken) / self._rows, _LOWEST_PANEL)
         self._panel_height = min(self._panel_height, tallest)
         y_room = self._rows * (self._panel_height + row_gap) + 0.3
-        y_label = fitted(captions.y_label, y_room, _LABEL_SIZE)
+        y_label = fitted(captions.y_label, y_room, LABEL_SIZE)
         self._fit_margins(reaches, y_label_lines=y_label.count("\n") + 1)
         self._write_row_names()
         panel_height = min(max(self._panel_height, self._filling_height(taken)), tallest)
@@ -145,11 +147,12 @@ class PanelGrid:
         return figure
 
     def _fit_margins(self, reaches: list[_Overhang], y_label_lines: int) -> None:
-        left = 2.5 * _EDGE + y_label_lines * text_height("y", _LABEL_SIZE)
+        left = 2.5 * _EDGE + y_label_lines * text_height("y", LABEL_SIZE)
         left += max(reach.left for reach in reaches[:: self._columns])
         right = max(reach.right for reach in reaches)
         inner = [reach.left for i, reach in enumerate(reaches) if i % self._columns]
-        self._fit_across(left, _EDGE + right, max(_GAP, right + _EDGE + max(inner, default=0)))
+        gap = right + _BETWEEN_AXES + max(inner, default=0)
+        self._fit_across(left, _EDGE + right, max(gap, _GAP))
 
     def _fit_across(self, left: float, right: float, gap: float) -> None:
         """Share out the width between these margins, or between `left` and the row names."""

@@ -20,7 +20,7 @@ from glorenz.output.escaping import plot_text
 
 Entry: TypeAlias = tuple[str, Any]  # of a legend: a label, and the artist that it explains
 
-TEXT_SIZE = 8
+TEXT_SIZE, LABEL_SIZE = 8, 9  # the larger is for the title and the labels of the axes
 _NARROW_FIGURE = 4.5  # its legend has shorter lines, and less space between its columns
 _MOST_LINES = 8  # of one name
 _KEEP = "\N{NO-BREAK SPACE}"
@@ -67,7 +67,7 @@ def wrapped(text: str, width: int) -> str:
             kept = _with_kept_spaces(part)
             fits = max(map(len, kept.split(" "))) <= width
             lines += textwrap.wrap(kept if fits else part, width, max_lines=_MOST_LINES)
-    return "\n".join(plot_text(line.replace(_KEEP, " ")) for line in lines)
+    return _as_label(lines)
 
 
 def fitted(text: str, room: float, size: float = TEXT_SIZE) -> str:
@@ -85,7 +85,11 @@ def fitted(text: str, room: float, size: float = TEXT_SIZE) -> str:
 
 def _filled(text: str, width: int) -> str:
     kept = _with_kept_spaces(text).replace(" = ", f"{_KEEP}={_KEEP}")
-    return "\n".join(plot_text(line.replace(_KEEP, " ")) for line in textwrap.wrap(kept, width))
+    return _as_label(textwrap.wrap(kept, width, break_on_hyphens=False))
+
+
+def _as_label(lines: list[str]) -> str:
+    return "\n".join(plot_text(line.replace(_KEEP, " ")) for line in lines)
 
 
 def _with_kept_spaces(text: str) -> str:

@@ -113,7 +113,8 @@ def result_rows(
 
 def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = False) -> pd.DataFrame:
     """`query` of the rates, for a checked selection."""
-    selection = with_baselines(selection) if adjusted else selection
+    if adjusted and selection.families("test"):  # without tests, a baseline would not help
+        selection = with_baselines(selection)
     return rows_of(
         selection, "test", lambda entries: _rate_columns(entries, alphas, adjusted), alphas
     )
@@ -132,6 +133,13 @@ def baselines(cube: xr.Dataset) -> np.ndarray:
     return np.where((named < 0) & np.isin(own, named), own, named)
 
 
+def without_baseline(selection: Selection) -> list[str]:
+    """The names of the selected scenarios that have no baseline."""
+    chosen = selection.positions["scenario"]
+    lacking = chosen[baselines(selection.cube)[chosen] < 0]
+    return selection.cube["scenario"].data[lacking].tolist()
+
+
 def with_baselines(selection: Selection) -> Selection:
     """The selection, less the scenarios that have no baseline."""
     chosen = selection.positions["scenario"]
@@ -148,7 +156,7 @@ def with_baselines(selection: Selection) -> Selection:
             "naming a null scenario, and run again; nothing is recomputed."
         )
     if not has.all():
-        names = ", ".join(selection.cube["scenario"].data[chosen[~has]][:10])
+        names = ", ".join(without_baseline(selection)[:10])
         warnings.warn(f"Left out, for lack of a baseline: {names}.", GlorenzWarning, stacklevel=2)
     return selection.of_scenarios(chosen[has])
 

@@ -81,7 +81,7 @@ class View:
     """The factors are scenario, sweep, each parameter, n, n1, n2, t, method and alpha.
 
     In `rows`, a scenario outside any sweep is a sweep of its own, and a contrast is a method.
-    With `greek`, a parameter like mu is shown as its letter.
+    With `typeset`, names are for reading and not for typing again: mu is shown as its letter.
     """
 
     def __init__(
@@ -91,9 +91,10 @@ class View:
         labels: Labels = None,
         *,
         least_sweep: int = _LEAST_SWEEP,
-        greek: bool = False,
+        typeset: bool = False,
     ) -> None:
-        self._letters = GREEK if greek else {}
+        self._is_typeset = typeset
+        self._letters = GREEK if typeset else {}
         self.selection, self.names = selection, display_names(labels, selection)
         self.is_lorenz = selection.cube.attrs["curve"] == "lorenz"
         self.is_one_sample = selection.cube.attrs["samples"] == 1
@@ -119,11 +120,10 @@ class View:
 
     def _methods(self, rows: pd.DataFrame) -> pd.Series:
         if "first" in rows:
+            minus = Typeset(" − " if self._is_typeset else " - ", " $-$ ")
             for first, second in set(zip(rows["first"], rows["second"], strict=True)):
-                shown = Typeset(" - ", " $-$ ")
-                self.names.setdefault(
-                    f"{first} - {second}", joined([self.name(first), shown, self.name(second)])
-                )
+                shown = joined([self.name(first), minus, self.name(second)])
+                self.names.setdefault(f"{first} - {second}", shown)
             return rows["first"] + " - " + rows["second"]
         is_whole = rows["kind"] == "whole band"  # the same name also stands for the band at each t
         for band in rows.loc[is_whole, "method"].unique():
@@ -168,7 +168,7 @@ class View:
         options = self.selection.options
         for member, about in self.selection.swept_methods.to_dict("index").items():
             values = {name: about[name] for name in options if _is_set(about[name])}
-            if self._letters or not self.names.keys().isdisjoint([about[SWEEP], *values]):
+            if self._is_typeset or not self.names.keys().isdisjoint([about[SWEEP], *values]):
                 self.names.setdefault(member, self._with_options(about[SWEEP], values))
 
     def _with_options(self, sweep: str, values: Mapping[str, Any]) -> str:
@@ -285,7 +285,7 @@ class Views:
             self._rows[key] = self._make(what, adjusted)
         if (*key, least_sweep) not in self._views:
             rows = self._rows[key]
-            view = View(self.selection, rows, self.names, least_sweep=least_sweep, greek=True)
+            view = View(self.selection, rows, self.names, least_sweep=least_sweep, typeset=True)
             self._views[*key, least_sweep] = view
         return self._views[*key, least_sweep]
 

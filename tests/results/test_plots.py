@@ -1,16 +1,19 @@
 """Plots: their numbers, their grid, what they say is left out, and names staying text."""
 
+import io
 import re
 from pathlib import Path
 
+import matplotlib.image
 import matplotlib.text
 import numpy as np
 import pytest
 
 from glorenz import plot, query
 from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.figures import series_style
+from glorenz.output.figures import journal_style, series_style
 from glorenz.output.formats import PLOT_KINDS
+from glorenz.output.grid import Captions, PanelGrid
 from tests.results.figures import (
     column_names,
     flat,
@@ -191,6 +194,54 @@ def test_no_line_crosses_a_point_that_is_left_out(crossed):
     assert note(figure) == "Not shown where the null is true: (μ = 0.85, σ = 0.6)."
 
 
+def test_a_note_fits_a_notebooks_picture_and_keeps_names_whole():
+    text = (
+        "Not shown inside the null, where a test may rightly reject less often: dominance_reverse "
+        "in dp-cross and top; dominance_reverse in ln-null and dp-null."
+    )
+    for shift in range(4):
+        with journal_style():
+            figure = PanelGrid([""], 1, width=7).finish(Captions("", "", note=text[shift:]))
+        assert note(figure) == text[shift:].strip()
+        pixels = matplotlib.image.imread(io.BytesIO(figure._repr_png_()))
+        assert (pixels[:, -3:] == 1).all()  # the right edge is white
+
+
+def test_the_tick_labels_of_two_panels_stand_apart(crossed):
+    figure = plot(crossed, kind="curves")
+    last = figure.axes[-2].get_xticklabels()[-1].get_window_extent()
+    first = figure.axes[-1].get_xticklabels()[0].get_window_extent()
+    assert (first.x0 - last.x1) / figure.dpi > 0.08
+
+
+@pytest.mark.parametrize("choices", [{"kind": "size-power"}, {"kind": "power", "adjusted": True}])
+def test_a_note_names_the_scenarios_that_have_no_baseline(cube, choices):
+    where = {"scenario": ["shift", NAMES[3]], "t": 0.5, "n1": 30, "method": "adf"}
+    figure = one_page(cube, where=where, labels={NAMES[3]: "crossing"}, **choices)
+    assert note(figure) == "Not shown for lack of a baseline: crossing."
+
+
+def test_a_note_says_some_results_only_if_others_are_drawn_and_names_a_method_once(run):
+    shift = {"x": "chi2(4)", "y": "chi2(k)", "vary": {"k": [3, 4, 5]}}
+    design = {"methods": "adf", "permutations": 19, "sizes": 10, "replications": 10}
+    cube = run(scenarios={"shift": shift}, curve_methods=["supt", "dominance"], **design)
+    figure = plot(cube, kind="size", where={"method": ["adf", "supt"]})
+    assert note(figure).startswith("Not shown where the null is false: k = 3 and k = 5.")
+    figure = plot(cube, kind="size", where={"method": ["adf", "dominance"]})
+    assert "less often: dominance in k = 4 and k = 5." in note(figure)
+
+
+def test_a_contrast_is_named_with_a_minus_sign(crossed):
+    figure = plot(crossed, kind="contrast", where={"mu": 1, "sigma": 0.6, "n1": 30})
+    assert legend_labels(figure)[0] == "adf − cjel"
+
+
+def test_one_sample_has_no_key_to_its_curve_and_is_not_asked_for_a_baseline(one_sample):
+    assert legend_labels(plot(one_sample, kind="curves")) == []
+    with pytest.raises(InputError, match="one sample has only intervals"):
+        plot(one_sample, kind="size-power")
+
+
 def test_a_whole_curve_test_is_a_flat_line_against_t(crossed):
     where = {"mu": 1, "sigma": 0.8, "n": "30x30"}
     *_, line = result_lines(plot(crossed, kind="power", where=where).axes[0])
@@ -268,7 +319,7 @@ def test_the_legend_has_only_what_is_drawn(cube):
     """The curves cross at this t, so adf has a size there, and no power."""
     where = {"scenario": NAMES[3], "t": [0.5, "all"], "method": ["adf", "maxt"]}
     figure = plot(cube, kind="power", where=where)
-    assert legend_labels(figure) == ["maxt", "95% interval"]
+    assert legend_labels(figure) == ["maxt", "95% Monte Carlo interval"]
     assert note(figure).startswith("Not shown where the null is true: ")
 
 

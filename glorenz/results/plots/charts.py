@@ -96,7 +96,8 @@ class Chart(Kind):
         guides = self.y_axis(page)
         if "_low" in points:
             has_bars = any(len(series) <= _MOST_MARKED for _, series in _each_line(page))
-            guides.append(("95% interval", Line2D([], [], **_BAR) if has_bars else Patch(**BAND)))
+            mark = Line2D([], [], **_BAR) if has_bars else Patch(**BAND)
+            guides.append(("95% Monte Carlo interval", mark))
         if _is_often_undefined(points).any():
             guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_CROSS)))
         y_label = self._y_label(page.layout.points)
@@ -141,8 +142,9 @@ def _draw_lines(page: Page) -> list[Line]:
     flat = sorted(page.points.loc[page.points["_is_flat"], "_line"].unique())
     # On an axis of names, the lines' points stand side by side, so that none hides another.
     abreast = [factor for factor in page.layout.places.lines if factor != axis.factor]
-    turn, turns = page.view.numbered(page.points, abreast)
-    shifts = pd.Series(_DODGE * ((turn + 0.5) / len(turns) - 0.5), page.points.index)
+    position, firsts = page.view.numbered(page.points, abreast)
+    from_centre = (position + 0.5) / len(firsts) - 0.5
+    shifts = pd.Series(_DODGE * from_centre, page.points.index)
     joined = set()
     for panel, series in _each_line(page):
         number = series["_line"].iloc[0]

@@ -58,9 +58,8 @@ class TrueCurves(Kind):
                 panel.plot([0, 1], [0, 1], **REFERENCE)
             for side, curve in zip("xy", cube["true_curve"].data[scenario["_at"]], strict=True):
                 if np.isfinite(curve[1:]).any():
-                    keys[-1][side] = plot_text(
-                        f"{side}: {readable(scenario[f'{side}_distribution'])}"
-                    )
+                    population = readable(scenario[f"{side}_distribution"])
+                    keys[-1][side] = plot_text(f"{side}: {population}")
                     finite = np.where(np.isinf(curve), np.nan, curve)
                     panel.plot(cube["true_t"], finite, label=keys[-1][side], **styles[side])
         page.panels[0][0].set_xlim(0, 1)
@@ -69,7 +68,7 @@ class TrueCurves(Kind):
         if _has_room_for_keys(page, keys):
             for panel, _ in page.panels:
                 panel.legend(loc="upper left", handlelength=2, fontsize=_KEY_SIZE)
-        else:
+        elif not page.view.is_one_sample:  # a lone curve needs no key
             sides = [side for side in "xy" if any(side in key for key in keys)]
             legend = [(f"population {side}", Line2D([], [], **styles[side])) for side in sides]
         guides = [("perfect equality", Line2D([], [], **REFERENCE))] if is_lorenz else []

@@ -5,9 +5,10 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from glorenz.output.words import counted
+from glorenz.output.words import counted, in_series
 from glorenz.results.plots.layout import Layout
 from glorenz.results.plots.points import FALSE_NULL, INSIDE_NULL, NO_SWEEP, TRUE_NULL
+from glorenz.results.queries import without_baseline
 from glorenz.results.view import View
 
 _MOST_LEVELS = 8  # that are listed one by one
@@ -31,8 +32,8 @@ def shared_levels(view: View, layout: Layout, shown: pd.DataFrame) -> str:
         return levels
     scenario = first[names[0]]
     name, populations = view.label(names[0], scenario), view.describe(scenario)
-    is_told = scenario in view.names or populations == name
-    if is_told or len(populations) > _LONGEST_DESCRIPTION:
+    is_name_enough = scenario in view.names or populations == name
+    if is_name_enough or len(populations) > _LONGEST_DESCRIPTION:
         return f"{name}, {levels}" if levels else name
     return f"{name}: {populations}\n{levels}".strip()
 
@@ -77,25 +78,43 @@ def left_out_notes(view: View, layout: Layout, quantity: str) -> list[str]:
     return notes
 
 
+def baseline_note(view: View) -> str:
+    """A sentence on the scenarios that a plot of size-adjusted power has to do without."""
+    names = without_baseline(view.selection) if "baseline" in view.rows else []
+    if not names:
+        return ""
+    is_long = len(names) > _MOST_SCENARIOS
+    which = counted(len(names), "scenario") if is_long else in_series(map(view.name, names))
+    return f"Not shown for lack of a baseline: {which}."
+
+
 def _which(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
     """The values of t or the scenarios of points that are left out, and any particular methods."""
     if "t" in points and left_out["t"].notna().all() and not left_out["t"].isin(points["t"]).any():
         return _all_listed(view, left_out, "t")
-    is_absent = ~left_out["scenario"].isin(points["scenario"].unique())
-    return "; ".join(_cases(view, part, points) for _, part in left_out.groupby(~is_absent))
+    if _are_whole_cases(left_out, points):
+        return _cases(view, left_out, points)
+    is_scenario_drawn = left_out["scenario"].isin(points["scenario"].unique())
+    return "; ".join(_cases(view, part, points) for _, part in left_out.groupby(is_scenario_drawn))
+
+
+def _are_whole_cases(left_out: pd.DataFrame, points: pd.DataFrame) -> bool:
+    """Whether each of these methods is left out of each of these scenarios altogether."""
+    cases = left_out[["scenario", "method"]].drop_duplicates()
+    is_crossed = len(cases) == cases["scenario"].nunique() * cases["method"].nunique()
+    return is_crossed and cases.merge(points[["scenario", "method"]]).empty
 
 
 def _cases(view: View, left_out: pd.DataFrame, points: pd.DataFrame) -> str:
     """Like "null", "supt in a and b", or "some results in a"."""
-    cases = ["scenario", "method"]
-    every_case = left_out["scenario"].nunique() * left_out["method"].nunique()
-    is_complete = len(left_out.drop_duplicates(cases)) == every_case
-    is_complete &= left_out[cases].drop_duplicates().merge(points[cases]).empty
-    which = _scenarios(view, left_out)
-    if not points["method"].isin(left_out["method"].unique()).all():
-        which = f"{_all_listed(view, left_out, 'method')} in {which}"
-        return which if is_complete else f"some results of {which}"
-    return which if is_complete else f"some results in {which}"
+    scenarios = _scenarios(view, left_out)
+    are_whole = _are_whole_cases(left_out, points)
+    has_every_method = points["method"].isin(left_out["method"].unique()).all()
+    if not has_every_method:
+        cases = f"{_all_listed(view, left_out, 'method')} in {scenarios}"
+        return cases if are_whole else f"some results of {cases}"
+    is_any_drawn = left_out["scenario"].isin(points["scenario"].unique()).any()
+    return f"some results in {scenarios}" if is_any_drawn else scenarios
 
 
 def _scenarios(view: View, points: pd.DataFrame) -> str:
@@ -106,7 +125,7 @@ def _scenarios(view: View, points: pd.DataFrame) -> str:
     if view.rows["sweep"].nunique() == 1:  # the title names the sweep
         sweep = view.name(firsts["sweep"].iloc[0])
         names = [name.removeprefix(f"{sweep}, ") for name in names]
-    return _and([f"({name})" if "," in name else name for name in names])
+    return in_series(f"({name})" if "," in name else name for name in names)
 
 
 def _all_listed(view: View, points: pd.DataFrame, factor: str) -> str:
@@ -124,6 +143,9 @@ def _listed(view: View, levels: pd.DataFrame, factors: list[str], chosen: list[i
             return view.cell(factors[0], records[i][factors[0]])
         return view.labels(records[i], factors)
 
+    def name_of_run(run: list[int]) -> str:
+        return f"{name(run[0])} to {name(run[-1])}" if len(run) > 1 else name(run[0])
+
     if len(chosen) <= _MOST_LEVELS:
         names = [name(i) for i in chosen]
     else:
@@ -131,14 +153,11 @@ def _listed(view: View, levels: pd.DataFrame, factors: list[str], chosen: list[i
         runs = [[i for _, i in run] for _, run in neighbours]
         if len(runs) > _MOST_LEVELS:  # then the few that are shown say more
             return f"{len(chosen):,} other values of {', '.join(map(view.header, factors))}"
-        names = [f"{name(run[0])} to {name(run[-1])}" if run[1:] else name(run[0]) for run in runs]
-    return _and(names) if is_plain or not any("," in n for n in names) else "; ".join(names)
-
-
-def _and(names: list[str]) -> str:
-    *most, last = names
-    return f"{', '.join(most)} and {last}" if most else last
+        names = [name_of_run(run) for run in runs]
+    have_commas = not is_plain and any("," in each for each in names)
+    return "; ".join(names) if have_commas else in_series(names)
 
 
 def _rounded(value: float) -> str:
-    return (f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}").replace("-", "−")
+    text = f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+    return text.replace("-", "−")

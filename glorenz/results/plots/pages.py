@@ -90,8 +90,11 @@ class Plot:
         line, self._lines = lines_of(self.view, layout) if "t" in points else (0, [])
         self.layout = layout._replace(points=layout.points.assign(_line=line))
         self._quantity = kind.quantity(layout.points)
-        self.notes = notes.left_out_notes(self.view, layout, self._quantity)  # for every page
-        self.notes.append(grid_note)
+        self._notes = [  # for every page
+            *notes.left_out_notes(self.view, layout, self._quantity),
+            notes.baseline_note(self.view),
+            grid_note,
+        ]
 
     @property
     def main_page(self) -> int:
@@ -152,7 +155,7 @@ class Plot:
             label = label_x(grid.panels, layout.axis, self._with_gaps(points), grid.panel_width)
             captions = captions._replace(x_label=label)
         title = notes.shared_levels(view, layout, points)
-        note = " ".join([note, *self.notes]).strip()
+        note = " ".join(filter(None, [note.strip(), *self._notes]))
         return grid.finish(captions._replace(title=title, note=note))
 
     def _grid(self, points: pd.DataFrame, share_x: Sharing) -> tuple[PanelGrid, int, pd.Series]:

@@ -89,7 +89,7 @@ def table(
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         return NotebookText(as_data(frame, format))
-    view = View(selection, frame, labels, greek=format == "latex").by_options(rows, columns)
+    view = View(selection, frame, labels, typeset=format == "latex").by_options(rows, columns)
     style = Style(format, checked_statistics(show, frame), digits and int(digits))
     more = ["alpha"] if "alpha" in frame else []
     down = None if rows is None else view.factors(rows, "lay out the rows by", more)
