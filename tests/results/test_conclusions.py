@@ -59,7 +59,8 @@ def test_an_exact_rate_stays_in_the_grey_band_19_times_in_20(level):
 def test_the_report_names_only_the_side_of_a_miss_that_is_more_than_chance():
     """Among 100 sizes of 0.025, one of 14 in 1,000 is to be expected."""
     assert "conservative" not in sentence_on_size([200, 14, *[25] * 98], 1000)
-    assert sentence_on_size([200, 14], 1000).endswith("it is liberal and conservative.")
+    both = sentence_on_size([200, 14], 1000)
+    assert both.endswith("it is liberal in some cases and conservative in others.")
     assert sentence_on_size([0], 147).endswith("its level: it is conservative.")
 
 

@@ -54,12 +54,21 @@ def test_the_report_leads_with_findings_covers_the_store_and_is_repeatable(cube,
         "Sizes at level 0.01",
     ):
         assert words in findings
+    assert findings.index("is 0.025 to 0.075") < findings.index("outside the range")
+    assert "coverage of 95% intervals is 0.925 to 0.975" in findings
+    assert "cases adjusted" in findings  # some scenarios have no baseline
     assert "glorenz-sim replay study.yaml --scenario==1+1 --n " in text
     assert f"numpy {np.__version__}" in text
     Path("again.yaml").write_text(next(p for p in page.text if "scenarios:\n" in p), "utf-8")
     again = load_study("again.yaml")
     assert [s.name for s in again.scenarios] == list(cube["scenario"].data)
     assert (again.settings.seed, again.settings.permutations) == (7, 19)
+
+
+def test_names_with_commas_are_listed_with_semicolons(options, no_figures):
+    _, text, _ = page_of(options)
+    assert "; and 0." in text.partition("for yuen, trim = ")[2][:12]
+    assert "cases adjusted" not in text
 
 
 def test_the_report_says_when_a_figure_is_one_page_of_several(cube, monkeypatch):

@@ -13,7 +13,7 @@ import pandas as pd
 from glorenz.inference import BRADLEY
 from glorenz.inference.measures import CURVES
 from glorenz.output.tables import Columns, Table, number
-from glorenz.output.words import counted
+from glorenz.output.words import counted, in_series
 from glorenz.results.bradley import (
     MISSES,
     SIGNIFICANCE,
@@ -100,9 +100,11 @@ def _missed(misses: pd.DataFrame, cases: int, case: str, aim: str) -> str:
     errors = done - misses["covered"] if "coverage" in misses else misses["rejections"]
     pvalues = miss_pvalue(errors, done, error_levels(misses))
     sure = set(misses["bradley"][pvalues <= SIGNIFICANCE / cases])  # Bonferroni's rule
-    if sides := [word for miss, word in miss_words(misses).items() if miss in sure]:
-        return f"{sentence}, so it does not hold its {aim}: it is {' and '.join(sides)}."
-    return f"{sentence}, but among {cases:,} cases that can still be chance."
+    sides = [word for miss, word in miss_words(misses).items() if miss in sure]
+    if not sides:
+        return f"{sentence}, but among {cases:,} cases that can still be chance."
+    verdict = sides[0] if len(sides) == 1 else f"{sides[0]} in some cases and {sides[1]} in others"
+    return f"{sentence}, so it does not hold its {aim}: it is {verdict}."
 
 
 def _held(rows: pd.DataFrame, case: str, aim: str) -> str:
@@ -162,8 +164,9 @@ def _mean_power(
     where = f"for {about}" if first["t"].isna().all() else "at single t"
     means = {method: part["rejection_rate"].mean() for method, part in parts.items()}
     sentence = f"over {counted(len(first), 'case')} {where} is {_ranked(view, means)}."
-    adjusted_cases = {len(adjusted_rates.get(method, ())) for method in parts}
-    if len(adjusted_cases) == 1 and (cases := adjusted_cases.pop()):
+    counts = [len(adjusted_rates.get(method, ())) for method in parts]
+    cases = max(counts)
+    if cases and cases == min(counts):
         part_of = "" if cases == len(first) else f", over the {cases:,} where that can be done"
         means = {method: adjusted_rates[method].mean() for method in parts}
         sentence += f" Adjusted for size{part_of}, it is {_ranked(view, means)}."
@@ -184,14 +187,17 @@ def _power_summary(
     if adjusted_rates:
         means = {method: each.mean() for method, each in adjusted_rates.items()}
         cells = [number(means.get(method, np.nan), ".3f") for method in parts]
+        counts = [len(adjusted_rates.get(method, ())) for method in parts]
+        if counts != [len(each) for each in rates]:  # then the two means are not comparable
+            columns.append(("cases adjusted", [f"{count:,}" for count in counts]))
         columns.append(("mean, size-adjusted", cells))
     return Table("", columns, frozenset({"method"}))
 
 
 def _ranked(view: View, means: dict[str, float]) -> str:
     order = sorted(means, key=means.__getitem__, reverse=True)
-    *most, last = (f"{means[method]:.3f} for {view.name(method)}" for method in order)
-    return f"{', '.join(most)} and {last}" if most else last
+    items = [f"{means[method]:.3f} for {view.name(method)}" for method in order]
+    return in_series(items, "; " if any("," in item for item in items) else ", ")
 
 
 def _contrast(view: View, rows: pd.DataFrame) -> Finding:
@@ -202,7 +208,8 @@ def _contrast(view: View, rows: pd.DataFrame) -> Finding:
         return Finding(
             first, f"and {second} differ by no more than Monte Carlo error, over {cases}."
         )
-    more, less = ((sign * sure["difference"] > 0).sum() for sign in (1, -1))
+    more = (sure["difference"] > 0).sum()
+    less = (sure["difference"] < 0).sum()
     sides = [
         f"{word} often than {second} in {count:,}"
         for word, count in (("more", more), ("less", less))

@@ -94,7 +94,9 @@ def report(
             name=cube.attrs["name"],
             curves="Lorenz" if cube.attrs["curve"] == "lorenz" else "generalized Lorenz",
             alpha=f"{level:g}",
-            bradley=bradley_range(level),
+            size_range=bradley_range(level),
+            confidence=f"{100 * cube.attrs['confidence']:g}",
+            coverage_range=bradley_range(1 - cube.attrs["confidence"], of_coverage=True),
             incomplete=sum(int((~view.rows["complete"]).sum()) for view in by_subject.values()),
             by_subject=by_subject,
             found=found,
@@ -132,7 +134,9 @@ def _adjusted(views: Views) -> tuple[View | None, list[str]]:
         names = ", ".join(map(view.name, rows["method"].unique()))
         sentences.append(f"No size-adjusted power is given for {names} where {reason}.")
     powers = powers[powers["rejection_rate"].notna()]
-    return view.narrowed(powers) if len(powers) else None, sentences
+    if powers.empty:
+        return None, sentences
+    return view.narrowed(powers), sentences
 
 
 def _other_levels(views: Views) -> list[Table]:
