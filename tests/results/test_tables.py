@@ -175,6 +175,17 @@ def test_a_long_narrow_table_stands_side_by_side_before_it_splits():
     assert re.findall(r"^(\d+)\.000 ", latex, re.M) == list(map(str, range(100)))
 
 
+def test_each_scenarios_populations_start_a_line_of_the_notes(cube):
+    latex = table(cube, format="latex", where={"t": 0.5, "n1": 30, "method": "adf"})
+    assert latex.count(r".\par ") >= 3
+
+
+def test_a_folded_header_keeps_an_option_with_its_value():
+    headers = [f"maxt, permutations = {count}" for count in range(10, 22)]
+    latex = render([Table("", [(header, ["0" * 18]) for header in headers])], "latex")
+    assert r"maxt,\\permutations = 19" in latex
+
+
 def test_each_float_has_its_own_label_and_none_forces_a_page_break(cube, sweep):
     latex = table(cube, format="latex") + table(cube, format="latex", what="intervals")
     labels = re.findall(r"\\label\{(tab:[a-z0-9-]+)\}", latex)

@@ -29,6 +29,7 @@ _USUAL_PADDING, _LEAST_PADDING = 1.2, 0.7  # of a column, on both sides together
 _BETWEEN_PARTS = 1.5  # of a long table that stand side by side
 _RULE = 0.6  # its height
 _CAPTION_LINE, _NOTE_LINE = 68, 80  # characters
+_HANGING = r"\raggedright\leftskip=1em\parindent=-1em\relax"  # a note's further lines
 _FEW_FLOATS = 10  # LaTeX can keep some dozens waiting, and has to be told of more
 
 
@@ -128,7 +129,7 @@ def _folded(table: Table, longest: int) -> Table:
     def fold(text: str, place: str = "b", side: str = "c") -> str:
         if len(text) <= longest:
             return text
-        lines = textwrap.wrap(printable(text), longest)
+        lines = _wrapped(printable(text), longest)
         stack = r"\\".join(map(in_latex, lines))
         latex = rf"\begin{{tabular}}[{place}]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
         return Typeset("\n".join(lines), latex)
@@ -140,6 +141,14 @@ def _folded(table: Table, longest: int) -> Table:
     spans = [(fold(name), width) for name, width in table.spans]
     words = frozenset(map(fold, table.words))
     return dataclasses.replace(table, columns=columns, spans=spans, words=words)
+
+
+def _wrapped(text: str, longest: int) -> list[str]:
+    """A setting like "trim = 0.1" stays on one line if it fits on one."""
+    kept = text.replace(" = ", "\0=\0")  # printable text has no null character of its own
+    if max(map(len, kept.split(" "))) > longest:
+        return textwrap.wrap(text, longest)
+    return [line.replace("\0", " ") for line in textwrap.wrap(kept, longest)]
 
 
 def _row_heights(table: Table) -> list[float]:
@@ -155,8 +164,23 @@ def _frame_height(table: Table) -> float:
     caption = 1.5 * math.ceil((len(table.title) + 22) / _CAPTION_LINE) + 2
     header_rows = [row for row in (table.spans, table.columns) if row]
     headers = sum(1 + _RULE + max(name.count("\n") for name, _ in row) for row in header_rows)
-    notes = math.ceil(sum(map(len, table.notes)) / _NOTE_LINE)
+    notes = sum(math.ceil(_length(notes) / _NOTE_LINE) for notes in _note_paragraphs(table))
     return caption + headers + notes + _RULE
+
+
+def _length(notes: list[str]) -> int:
+    return sum(map(len, notes))
+
+
+def _note_paragraphs(table: Table) -> list[list[str]]:
+    """Notes share a line as long as they fit on it. Any other note starts a new one."""
+    paragraphs: list[list[str]] = []
+    for note in table.notes:
+        if paragraphs and _length([*paragraphs[-1], note]) <= _NOTE_LINE:
+            paragraphs[-1].append(note)
+        else:
+            paragraphs.append([note])
+    return paragraphs
 
 
 def _parts(table: Table) -> list[range]:
@@ -223,9 +247,10 @@ def _lines(float_: _Float, sizing: list[str], label: str, *, is_continued: bool)
     else:
         lines.append(rf"\begin{{tabular}}{{{alignment}}}")
         lines += [*_body(table, float_.parts[0]), r"\end{tabular}"]
-    if notes := " ".join(map(in_latex, table.notes)):
-        if sum(map(len, table.notes)) > _NOTE_LINE:  # centred lines would be hard to read
-            notes = rf"\parbox{{\linewidth}}{{\raggedright {notes}}}"
+    if table.notes:
+        notes = r"\par ".join(" ".join(map(in_latex, each)) for each in _note_paragraphs(table))
+        if _length(table.notes) > _NOTE_LINE:  # centred lines would be hard to read
+            notes = rf"\parbox{{\linewidth}}{{{_HANGING} {notes}}}"
         size = _SCRIPT if any(_SCRIPT.command in line for line in sizing) else _FOOTNOTE
         lines.append(rf"\par\smallskip{size.command} {notes}")
     return [*lines, r"\end{table}"]

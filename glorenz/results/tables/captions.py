@@ -75,8 +75,7 @@ def scenario_notes(view: View, rows: pd.DataFrame) -> list[str]:
     if not 1 < len(names) <= _MOST_DESCRIBED:
         return []
     described = (name for name in names if view.name(name) != view.describe(name))
-    text = " ".join(f"{view.name(name)}: {view.describe(name)}." for name in described)
-    return [text] if text else []
+    return [f"{view.name(name)}: {view.describe(name)}." for name in described]
 
 
 def undefined_notes(view: View, rows: pd.DataFrame) -> list[str]:
