@@ -20,7 +20,7 @@ _REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
     """The last value of an option, with a warning if it was given several that differ."""
     if len(set(given)) > 1:
-        shown = [" ".join(value) if isinstance(value, tuple) else value for value in given]
+        values = [" ".join(value) if isinstance(value, tuple) else value for value in given]
         hint = {
             "value": " To compare two columns, give --x-value and --y-value.",
             "weight": " For replicate weights, give --replicate-weights.",
@@ -29,8 +29,8 @@ def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...
             "method": " Put commas between several methods.",
         }.get(str(option.name), "")
         problem = (
-            f"{option.opts[0]} is given more than once ({', '.join(shown)}), and only the last, "
-            f"{shown[-1]}, is used. Give it once.{hint}"
+            f"{option.opts[0]} is given more than once ({', '.join(values)}), and only the last, "
+            f"{values[-1]}, is used. Give it once.{hint}"
         )
         warnings.warn(problem, DataWarning, stacklevel=2)
         context.meta.setdefault(_REPEATED, []).append(problem)

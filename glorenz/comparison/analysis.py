@@ -251,7 +251,8 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
 
 def _warn(cautions: list[str], about_the_test: list[str], about_the_top: list[str]) -> None:
     """Issue the warnings. The switch to the guarded test ends the last of those that explain it."""
-    messages = [*cautions[:-1], " ".join(cautions[-1:] + about_the_test), *about_the_top]
+    last_with_the_switch = " ".join(cautions[-1:] + about_the_test)
+    messages = [*cautions[:-1], last_with_the_switch, *about_the_top]
     for message in filter(None, messages):
         warnings.warn(message, DataWarning, stacklevel=4)
 
@@ -358,7 +359,8 @@ def _ordinates(batch: Batch, samples: Samples, interval_method: str, level: floa
     if batch.design.is_survey:
         pairs = [group.rows.argsort() for group in samples.groups] if samples.is_paired else None
         columns["design_effect"] = design_effect(difference, pairs)
-    return pd.DataFrame({"t": batch.grid.t} | {name: rows[0] for name, rows in columns.items()})
+    only_row = {name: rows[0] for name, rows in columns.items()}  # the batch has one comparison
+    return pd.DataFrame({"t": batch.grid.t} | only_row)
 
 
 def _covariance(batch: Batch) -> Floats:

@@ -40,10 +40,11 @@ def cautions_for(
 
 
 def about_the_guarded_test(recipe: Recipe) -> str:
-    because = ", as the standard test rejects too often on such data"
+    is_automatic = recipe.resampling == "auto"
+    because = ", as the standard test rejects too often on such data" if is_automatic else ""
     return (
         "The finding, the band and the permutation p-values come from the guarded permutation "
-        f"test{because if recipe.resampling == 'auto' else ''}. It is glorenz's own test, and its "
+        f"test{because}. It is glorenz's own test, and its "
         "evidence rests on simulation. It has less power than the standard test, which "
         "--resampling standard gives."
     )

@@ -82,7 +82,7 @@ Patterns = Annotated[
     Field(max_length=MAX_REPLICATES),
     BeforeValidator(comma_list),
 ]
-Factors = Annotated[
+ReplicateFactors = Annotated[
     list[Annotated[Number, Field(ge=0, allow_inf_nan=False)]],
     Field(max_length=MAX_REPLICATES),
     BeforeValidator(comma_list),
@@ -101,7 +101,7 @@ class DesignOptions(Settings):
     replicate_type: Annotated[str, BeforeValidator(one_of(*REPLICATE_TYPES))] | None = None
     fay: Annotated[Number, Field(ge=0, lt=1)] | None = None
     replicate_scale: Positive | None = None
-    replicate_factors: Factors = Field(default_factory=list)
+    replicate_factors: ReplicateFactors = Field(default_factory=list)
     replicate_centre: Annotated[str, BeforeValidator(one_of("full", "mean"))] = "full"
     replicate_multipliers: bool = False
     df: Annotated[Number, Field(ge=1, allow_inf_nan=False)] | None = None

@@ -47,6 +47,7 @@ _FILTER = re.compile(
 _MISSING = re.compile(r"(?P<column>.+) (?P<relation>is (?:not )?missing)", re.IGNORECASE)
 _QUOTES = "\"'`"
 _MOST_LABELS = 2_000  # a column with more is not searched for misspellings, which is slow
+_MOST_SPELLINGS = 100_000  # nor is a column with more than these searched for stray marks
 
 
 @dataclass(frozen=True)
@@ -203,10 +204,10 @@ def _report_absent(cells: Cells, value: str, rule: Filter) -> None:
 
 def _warn_of_merged_codes(cells: Cells, match: Booleans) -> None:
     """Warn that 10.1 and 10.10 match alike, since as codes of industries they would differ."""
-    codes = {
-        label_key(t): t.strip() for t in cells.counts(match) if re.fullmatch(r"\s*\d[\d.,]*\s*", t)
-    }
-    if len(codes) > 1 and cells.column.codes is None and any(key.strip("0.,") for key in codes):
+    texts = [text.strip() for text in cells.counts(match)]
+    codes = {label_key(text): text for text in texts if re.fullmatch(r"\d[\d.,]*", text)}
+    is_zero = not any(key.strip("0.,") for key in codes)
+    if len(codes) > 1 and cells.column.codes is None and not is_zero:
         first, second, *_ = codes.values()
         warn(
             f"{cells.place}: {shorten(first)} and {shorten(second)} are the same number, and "
@@ -218,7 +219,7 @@ def _warn_of_near_labels(
     cells: Cells, value: str, match: Booleans, matched: Booleans, rule: Filter
 ) -> None:
     """Warn of labels that differ from the wanted one by a stray mark, or by a rare misspelling."""
-    if len(cells.spellings[0]) > _MOST_LABELS * 50:
+    if len(cells.spellings[0]) > _MOST_SPELLINGS:
         return
     wanted = _bare(cells.text(int(match.argmax())))
     if not wanted:

@@ -86,13 +86,16 @@ def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
         numbers = np.full(len(names), np.nan)
         numbers[index] = cells.column.codes
     is_negative = numbers < 0
-    if np.count_nonzero(is_negative) >= np.count_nonzero(numbers > 0) / 2 > 1:
+    positives = np.count_nonzero(numbers > 0)
+    if positives > 2 and np.count_nonzero(is_negative) >= positives / 2:
         is_negative[:] = False  # so many are negative that they are ordinary names
-    is_code = is_word | is_negative | np.isin(numbers, _codes_above(numbers[numbers >= 0]))
+    is_high_code = np.isin(numbers, _codes_above(numbers[numbers >= 0]))
+    is_code = is_word | is_negative | is_high_code
     rows = is_code[index] & is_named
     if rows.any():
-        first = cells.text(int(rows.argmax()))
-        count = np.count_nonzero(rows & (index == index[rows.argmax()]))
+        first_row = int(rows.argmax())
+        first = cells.text(first_row)
+        count = np.count_nonzero(rows & (index == index[first_row]))
         warn(
             f"{cells.place}: {shorten(first)}, in {counted(count, 'row')}, counts as a name like "
             "any other. If it stands for a missing value, the design is wrong: fill in those "
@@ -101,7 +104,7 @@ def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
 
 
 def _codes_above(numbers: Floats) -> list[float]:
-    """Rows of nines far above the other names. In a plain count, 999999 may well be the last."""
+    """Codes like 99 far above the other names. In a plain count, 999999 may well be the last."""
     codes = high_codes(numbers)
     highest = numbers[~np.isin(numbers, codes)].max(initial=0)
     return [code for code in codes if code > 2 * highest]

@@ -34,8 +34,9 @@ def _has_effect(typed: str, cells: Cells) -> bool:
 
 def _advice(prefix: str, text: str) -> str:
     codes = [code for code in re.split(r"[,;| ]+", text.strip("[]() ")) if code]
-    is_list = len(codes) > 1 and (re.search(r"[,;|]", text) or not re.search(r"[^\W\d]", text))
-    if is_list:
+    has_separator = re.search(r"[,;|]", text)
+    has_letter = re.search(r"[^\W\d]", text)  # a space may then part the words of one marker
+    if len(codes) > 1 and (has_separator or not has_letter):
         options = " ".join(f"--missing {shlex.quote(prefix + code)}" for code in codes[:10])
         return f"For several codes, repeat the option: {options}."
     if re.search(r"[<>]|\d ?(?:\.\.|:|/| to | thru ) ?-?\d", text):

@@ -36,7 +36,7 @@ _ANY_NUMBER = re.compile(r"^id|id$|^case")
 class _Rows(NamedTuple):
     """The rows that are searched for households."""
 
-    index: Integers  # into the file's columns
+    positions: Integers  # in the file's columns
     incomes: Floats
     groups: Integers  # 0 or 1
     psus: Integers
@@ -178,7 +178,8 @@ def _repeat_in_neighbouring_rows(incomes: Floats) -> bool:
     by_chance = np.mean(incomes[_MOST_MEMBERS:] == incomes[:-_MOST_MEMBERS])
     if is_repeat.mean() - 2 * by_chance < _REPEATED:
         return False
-    run_lengths = np.bincount(np.append(0, np.cumsum(~is_repeat)))
+    run_of_row = np.append(0, np.cumsum(~is_repeat))
+    run_lengths = np.bincount(run_of_row)
     if len(run_lengths) < 10 or not _are_small(run_lengths):
         return False
     # In a random order, the incomes turn from rising to falling or back at 2 steps in 3.
@@ -194,7 +195,8 @@ def _repeat_with_their_weights(incomes: Floats, weights: Floats) -> bool:
     incomes, weights = incomes[order], weights[order]
     _, rank_of_amount = np.unique(incomes, return_inverse=True)
     window = rank_of_amount // _WINDOW
-    shuffled = np.lexsort([np.random.default_rng(0).random(len(incomes)), window])
+    lottery = np.random.default_rng(0).random(len(incomes))
+    shuffled = np.lexsort([lottery, window])  # a random order within each window
     by_chance = _share_repeated(incomes, weights[shuffled])
     return _share_repeated(incomes, weights) - 2 * by_chance >= _REPEATED
 
@@ -248,14 +250,14 @@ def _fitting_column(file: IncomeFile, names: list[str], rows: _Rows) -> str | No
     for name in names:
         cells = others.cells[name]
         _, labels = cells.distinct
-        labels = labels[rows.index].astype(np.int64)
+        labels = labels[rows.positions].astype(np.int64)
         # Two groups, such as two years, may use the same numbers for their households.
         for keys in labels, 2 * labels + rows.groups:
             first_rows = _first_members(keys, rows.incomes)
             if first_rows is None:
                 continue
             is_split = _share_repeated(keys, rows.psus) < _share_repeated(keys) / 2
-            is_amount = _is_an_amount(cells, rows.index[first_rows], rows.incomes[first_rows])
+            is_amount = _is_an_amount(cells, rows.positions[first_rows], rows.incomes[first_rows])
             if is_split and not is_amount:
                 households[name] = len(first_rows)
             break
@@ -282,5 +284,6 @@ def _is_an_amount(cells: Cells, index: Integers, incomes: Floats) -> bool:
     if (numbers % 1 > 0).any():
         return True
     with np.errstate(invalid="ignore", divide="ignore"):  # all incomes may be the same
-        follows_income = abs(numbers.rank().corr(pd.Series(incomes).rank())) > 0.5
+        rank_correlation = numbers.rank().corr(pd.Series(incomes).rank())
+    follows_income = abs(rank_correlation) > 0.5
     return follows_income and not _HOUSEHOLD.search(column_key(cells.name))

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
-from glorenz.comparison.loading.strata import FileDesign
+from glorenz.comparison.loading.strata import FileDesign, range_in_words
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cautions import warn
 from glorenz.data.groups import IncomeFile
@@ -35,15 +35,17 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
     replicates = _read(file, used, main.mark)
     has_codes = _check_codes(file, replicates, used)
     has_odd_column = _check_odd_columns(file, replicates)
-    is_other_kind = _check_multipliers(file, recipe, replicates.mean(axis=0)[used], weights[used])
+    row_means = replicates.mean(axis=0)
+    is_other_kind = _check_multipliers(file, recipe, row_means[used], weights[used])
     if recipe.replicate_multipliers:
         replicates *= weights
     if not (has_codes or has_odd_column or is_other_kind):  # each of which explains the totals
-        _check_totals(file, recipe, replicates @ used / weights[used].sum())
+        totals = replicates @ used
+        _check_totals(file, recipe, totals / weights[used].sum())
     _check_weightless_rows(file, recipe, replicates, main.values == 0)
     factors, kind = _factors(file, recipe, replicates, weights)
 
-    span = " to ".join(dict.fromkeys(f"{f:.4g}" for f in (factors.min(), factors.max())))
+    span = range_in_words(factors, "{:.4g}")
     on_mean = recipe.replicate_centre == "mean"
     noun = f"multipliers of {recipe.weight}" if recipe.replicate_multipliers else "weights"
     lines = [
@@ -70,7 +72,7 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
             raise amounts.error(
                 int(blank.argmax()),
                 "is no replicate weight. Write 0 where a replicate leaves a row out, or narrow "
-                "--replicate-weights if this column is not one of them. If the file says apart "
+                "--replicate-weights if this column is not one of them. If other columns say "
                 "how often each replicate drew a row, each weight must be multiplied by that too.",
             )
         replicates[number] = values
@@ -104,7 +106,9 @@ def _check_codes(file: IncomeFile, replicates: Floats, used: Booleans) -> bool:
     if lowest[used].min() >= 0:
         return False
     highest = replicates.max(axis=0)
-    is_code = used & (lowest < 0) & ((highest <= 0) | (lowest < -highest.max()))
+    is_never_positive = highest <= 0
+    is_far_below = lowest < -highest.max()
+    is_code = used & (lowest < 0) & (is_never_positive | is_far_below)
     if is_code.any():
         first = int(is_code.argmax())
         warn(
@@ -119,7 +123,7 @@ def _check_totals(file: IncomeFile, recipe: Recipe, totals: Floats) -> None:
     """Warn unless the replicates' totals, as shares of the main weight's, scatter around 1."""
     standard_error = totals.std(ddof=1) / np.sqrt(len(totals))
     if abs(totals.mean() - 1) > max(_OFF_TOTAL, 4 * standard_error):
-        span = " to ".join(dict.fromkeys(f"{share:,.0%}" for share in (totals.min(), totals.max())))
+        span = range_in_words(totals, "{:,.0%}")
         warn(
             f"{file.path}: the replicate weights total {span} of {recipe.weight}, but should total "
             f"about as much. Check that they belong to {recipe.weight}. If other columns say how "

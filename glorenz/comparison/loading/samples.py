@@ -67,8 +67,8 @@ def _open_files(
     frames = frames or [None]
     x_name, y_name = recipe.files[0], recipe.files[-1]
     x_frame, y_frame = frames[0], frames[-1]
-    x_path = folder / local_path(x_name, "An income file") if x_frame is None else Path(x_name)
-    y_path = folder / local_path(y_name, "An income file") if y_frame is None else Path(y_name)
+    x_path = _path(folder, x_name, x_frame)
+    y_path = _path(folder, y_name, y_frame)
     x_columns = _needed_columns(recipe, recipe.columns[0], recipe.x_where)
     y_columns = _needed_columns(recipe, recipe.columns[1], recipe.y_where)
 
@@ -88,6 +88,11 @@ def _open_files(
         file = opened(x_path, x_columns + y_columns, x_frame)
         return [file, file]
     return [opened(x_path, x_columns, x_frame), opened(y_path, y_columns, y_frame)]
+
+
+def _path(folder: Path, name: str, frame: Any) -> Path:
+    """Where a file is. A frame has only a name, for messages."""
+    return folder / local_path(name, "An income file") if frame is None else Path(name)
 
 
 def _needed_columns(recipe: Recipe, income: str, own_filters: list[Filter]) -> list[str]:
@@ -176,12 +181,11 @@ def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Gr
     if recipe.replicate_weights:
         return
     x_column, y_column = recipe.columns
-    if recipe.count and not recipe.psu:  # a PSU holds all the people of its rows
-        for file, group in zip(files, groups, strict=True):
-            warn_of_members_as_counts(file, group, recipe.count)
     if recipe.count:
-        return
-    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
+        if not recipe.psu:  # a PSU holds all the people of its rows
+            for file, group in zip(files, groups, strict=True):
+                warn_of_members_as_counts(file, group, recipe.count)
+    elif files[0] is files[1] and x_column == y_column:  # a household may have members in both
         warn_of_households(files[0], x_column, groups, recipe)
     else:
         warn_of_households(files[0], x_column, groups[:1], recipe)
@@ -221,7 +225,9 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
 def _warn_of_missing_as_group(cells: Cells) -> None:
     """Warn if one of a column's two labels is NA, a placeholder such as `.`, or a code like -9."""
     usual = cells.labels(~cells.missing())
-    suspects = [label for label in cells.labels() if label not in usual] if len(usual) == 1 else []
+    suspects = []
+    if len(usual) == 1:  # the other label is then NA, or one that --missing names
+        suspects += [label for label in cells.labels() if label not in usual]
     placeholders = cells.labels(cells.placeholders() & ~cells.missing())
     if len(placeholders) == 1:  # two, such as + and -, are the groups' names
         suspects += placeholders
@@ -282,7 +288,8 @@ def _sorted(group: Group) -> Group:
     """Sort the incomes, and their ties too, so that the order of the file's rows cannot matter."""
     values, weights = group.values, group.weights
     ties = [key for key in (group.units, weights) if key is not None]
-    return group.take(np.lexsort([*ties, values]) if ties else values.argsort())
+    order = np.lexsort([*ties, values]) if ties else values.argsort()
+    return group.take(order)
 
 
 def _subsample(group: Group, size: int, seed: np.random.SeedSequence) -> Group:

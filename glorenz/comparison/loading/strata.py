@@ -50,9 +50,10 @@ def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     psu = identifiers(file.cells[recipe.psu]) if recipe.psu else np.arange(count)
     people = _people(file, recipe.count)
     inside = (stratum >= 0) & (psu >= 0) & (people > 0)
-    for name, ranks, noun in (recipe.strata, stratum, "stratum"), (recipe.psu, psu, "PSU"):
-        if name and (ranks < 0).any():
-            _check_unsampled(file, recipe, file.cells[name], (ranks < 0) & (people > 0), noun)
+    if recipe.strata:
+        _check_unsampled(file, recipe, recipe.strata, (stratum < 0) & (people > 0), "stratum")
+    if recipe.psu:
+        _check_unsampled(file, recipe, recipe.psu, (psu < 0) & (people > 0), "PSU")
 
     # A PSU is known by its stratum and its name together, as surveys reuse names in each stratum.
     name_count = int(psu.max()) + 1
@@ -62,7 +63,7 @@ def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     psu_strata, psu_names = np.divmod(psu_keys, name_count)
     _, stratum_of_psu = np.unique(psu_strata, return_inverse=True)
     has_unit_for_each_person = bool(recipe.count and not recipe.psu)
-    if has_unit_for_each_person:
+    if has_unit_for_each_person:  # a row's people are consecutive PSUs, and it points to the first
         people_in_unit = np.bincount(units[inside], people[inside]).astype(int)
         first_person = people_in_unit.cumsum() - people_in_unit
         units[inside] = first_person[units[inside]]
@@ -105,12 +106,13 @@ def _summary(recipe: Recipe, size: int, sizes: Integers) -> str:
 
 
 def _check_unsampled(
-    file: IncomeFile, recipe: Recipe, cells: Cells, blank: Booleans, noun: str
+    file: IncomeFile, recipe: Recipe, column: str, blank: Booleans, noun: str
 ) -> None:
     """Refuse a blank stratum or PSU, unless its row has no weight, as after nonresponse."""
     if recipe.weight:
         blank = blank & (file.numbers(recipe.weight) > 0)
     if blank.any():
+        cells = file.cells[column]
         text = cells.text(int(blank.argmax())).strip()
         what = "blank or NA" if text.lower() in ALWAYS_MISSING else f"missing ({shorten(text)})"
         raise InputError(
@@ -161,9 +163,15 @@ def _sampled_shares(
             f"{cells.place}: the strata were sampled at different rates, but with no --weight "
             "every row counts the same. Give the survey's weights with --weight."
         )
-    span = " to ".join(dict.fromkeys(f"{100 * s:.3g}%" for s in (shares.min(), shares.max())))
+    span = range_in_words(100 * shares, "{:.3g}%")
     meaning = "the share of PSUs sampled" if is_share else "the population's number of PSUs"
     return shares, f"The fpc ({cells.name}) is read as {meaning}: {span} were sampled."
+
+
+def range_in_words(values: Floats, form: str) -> str:
+    """Like "57% to 68%", or one number if both ends look the same."""
+    low, high = form.format(values.min()), form.format(values.max())
+    return low if low == high else f"{low} to {high}"
 
 
 def _lonely_lines(

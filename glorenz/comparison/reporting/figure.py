@@ -39,8 +39,11 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
     ]
     with journal_style():
         compared = "(a)" if result.curve.is_relative else "(b)"
-        titles = ["(a) Lorenz curves", "(b) Generalized Lorenz curves"]
-        titles.append(f"(c) Difference in {compared}, x − y")
+        titles = [
+            "(a) Lorenz curves",
+            "(b) Generalized Lorenz curves",
+            f"(c) Difference in {compared}, x − y",
+        ]
         figure, (shares, levels, gap) = side_by_side(titles, sharex=True)
         shares.plot([0, 1], [0, 1], **REFERENCE)
         for i, (side, name, curve) in enumerate(zip("xy", result.names, curves, strict=True)):

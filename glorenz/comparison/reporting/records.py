@@ -30,7 +30,9 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
     last["resampling"] = result.resampling
     last["rests_on_tail"] = result.rests_on_tail
     last["gini_rests_on_tail"] = bool(result.gini and result.gini.rests_on_tail)
-    return rows.iloc[:, :cut].assign(**about_the_curves).join(rows.iloc[:, cut:]).assign(**last)
+    left = rows.iloc[:, :cut].assign(**about_the_curves)
+    right = rows.iloc[:, cut:].assign(**last)
+    return left.join(right)
 
 
 def notes_beside_csv(result: ComparisonFields) -> list[str]:
@@ -50,12 +52,12 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
     groups = [
         {
             "name": name,
-            "file": str(g.file),
-            "rows_read": g.rows_read,
-            "rows_kept": g.rows_kept,
-            "dropped": g.dropped,
+            "file": str(group.file),
+            "rows_read": group.rows_read,
+            "rows_kept": group.rows_kept,
+            "dropped": group.dropped,
         }
-        for name, g in zip(result.names, result.groups, strict=True)
+        for name, group in zip(result.names, result.groups, strict=True)
     ]
     options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
     options |= {"price_index", "divide_by", "count"}

@@ -40,7 +40,7 @@ LENIENT = "glorenz-windows-1252"  # an error handler for bytes that are not UTF-
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"  # for a single column, whose numbers may hold commas
-BLANKS = " \t\r\n\xa0\x1a\0\ufeff"
+_BLANKS = " \t\r\n\xa0\x1a\0\ufeff"
 SPACE = " "  # as a separator, any number of them
 _END = "\x1e"  # appended as a last line; if it does not come back, a quote was never closed
 _BLOCK = 1 << 21  # characters
@@ -103,7 +103,7 @@ def _find_header(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, i
 
     `text` is the start of the file, and `is_cut` says that more follows.
     """
-    if not text.strip(BLANKS):
+    if not text.strip(_BLANKS):
         raise WrongTable("it is empty. Check that it was saved in full.")
     if text.count("\0") > len(text) / 20:
         raise WrongTable("it is not a table in a known format. Save it as CSV.")
@@ -118,9 +118,9 @@ def _find_header(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, i
     if _has_row_names(text, separator, names, data):
         return separator, header.row, ["", *names], len(names) + 1
     # Some programs end every row of data with a separator, which makes a further, blank field.
-    data = [row for row in data if not is_blank(row)]
+    data = [row for row in data if not _is_blank(row)]
     lengths = {len(row) for row in data}
-    is_padded = len(lengths) == 1 and all(is_blank(row[len(names) :]) for row in data)
+    is_padded = len(lengths) == 1 and all(_is_blank(row[len(names) :]) for row in data)
     width = max(len(names), *lengths) if is_padded else len(names)
     return separator, header.row, names, width
 
@@ -200,11 +200,11 @@ def _has_row_names(text: str, separator: str, header: list[str], data: list[list
     One field too many is not proof enough, because an unquoted `45,640.24` in every row gives that
     too. So the names must also be distinct, and quoted or numbered.
     """
-    rows = [row for row in data if not is_blank(row)]
+    rows = [row for row in data if not _is_blank(row)]
     names = [row[0] for row in rows]
     if {len(row) for row in rows} != {len(header) + 1} or len(set(names)) < len(names):
         return False
-    if is_blank([row[-1] for row in rows]):
+    if _is_blank([row[-1] for row in rows]):
         return False
     quoted_header = separator.join(f'"{cell}"' for cell in header)
     is_quoted = quoted_header in text and all(f'\n"{name}"{separator}' in text for name in names)
@@ -232,8 +232,8 @@ def records(lines: Iterable[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def is_blank(record: list[str]) -> bool:
-    return not "".join(record).strip(BLANKS)
+def _is_blank(record: list[str]) -> bool:
+    return not "".join(record).strip(_BLANKS)
 
 
 def read_rows(text: IO[str], layout: Layout, done: int) -> Iterator[Chunk]:
@@ -287,12 +287,12 @@ def _rows_by_arrow(block: str, layout: Layout) -> tuple[int, Integers, list[pa.A
     count = len(table) - 1
     empty = np.ones(count, bool)
     for column in cells:
-        empty &= np.asarray(pc.equal(pc.utf8_trim(column[:-1], BLANKS), ""))
+        empty &= np.asarray(pc.equal(pc.utf8_trim(column[:-1], _BLANKS), ""))
         if not empty.any():
             return count, np.arange(count), [c[:-1] for c in cells]
     lines = raw.splitlines()  # they show whether the other columns are empty too
     unsure = (lines[i].decode() for i in np.flatnonzero(empty))
-    empty[empty] = [is_blank(record) for record in records(unsure, layout.separator)]
+    empty[empty] = [_is_blank(record) for record in records(unsure, layout.separator)]
     return count, np.flatnonzero(~empty), [c[:-1].filter(~empty) for c in cells]
 
 
@@ -325,7 +325,7 @@ def _rows_by_csv(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Ch
             if parsed.line_num > lines_read + 1:
                 _warn_of_swallowed_rows(record, done, layout)
             lines_read = parsed.line_num
-            if not is_blank(record):
+            if not _is_blank(record):
                 if len(record) != layout.named:
                     record = _fitted(record, done, layout)
                 numbers.append(done)
@@ -358,7 +358,7 @@ def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
             f"row {row:,} has {len(record)} fields, and the header {named}. Spaces cannot show "
             "which cell is empty. Write NA in it, or save the file as CSV."
         )
-    has_extra = not is_blank(record[named:])
+    has_extra = not _is_blank(record[named:])
     if len(record) > layout.width or (has_extra and _SPLIT_NUMBER.search("\n".join(record))):
         raise InputError(
             f"row {row:,} has {len(record)} fields, and the header {named}: {shorten(record)}. "

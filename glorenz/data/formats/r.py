@@ -67,12 +67,14 @@ def _choose(objects: dict[str, Any], wanted: Sequence[str], sheet: str | None) -
     if not names:
         raise InputError(f"there is no data frame {shorten(sheet)}. {suggest(str(sheet), known)}")
     keys = set(map(column_key, wanted))
-    lacking = {n: len(keys - set(map(column_key, _strings(known[n], "names")))) for n in names}
+    headers = {name: _strings(known[name], "names") for name in names}
+    lacking = {name: len(keys - set(map(column_key, headers[name]))) for name in names}
     fitting = [name for name in names if not lacking[name]]
     # A frame that stands by itself comes first, as a fitted model is a list that holds its data.
     fitting = [name for name in fitting if name in frames] or fitting
     if not fitting:
-        return known[min(names, key=lambda name: (lacking[name], -len(known[name].value)))]
+        nearest = min(names, key=lambda name: (lacking[name], -len(known[name].value)))
+        return known[nearest]  # so that the error lists its columns
     if len(fitting) == 1:
         return known[fitting[0]]
     if fitting[0] in frames:
