@@ -146,7 +146,8 @@ def test_uneven_weights_in_the_small_group_alone_get_a_caution(uneven):
     [((20, 20), None), ((5, 5), "only 9 degrees of freedom"), ((4, 40), "a lies in only 4 of")],
 )
 def test_few_clusters_get_a_caution(clusters, message):
-    x, y = (np.random.default_rng(count).lognormal(size=5 * count) for count in clusters)
+    rng = np.random.default_rng(0)
+    x, y = (rng.lognormal(size=5 * count) for count in clusters)
     write(x, y, psu=np.arange(sum(clusters)).repeat(5))
     with quietly():
         result = compare("pay.csv", value="pay", by="group", psu="psu")
