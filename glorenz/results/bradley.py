@@ -62,10 +62,10 @@ def verdicts(rows: pd.DataFrame) -> np.ndarray:
     """The column `bradley` for people: a miss within Monte Carlo error has a question mark."""
     verdict = rows["bradley"].to_numpy(object)
     unclear = np.isin(verdict, MISSES) & ~rows["beyond_error"].to_numpy()
-    return np.where(is_withheld(rows), "withheld", np.where(unclear, verdict + "?", verdict))
+    return np.where(lacks_verdict(rows), "withheld", np.where(unclear, verdict + "?", verdict))
 
 
-def is_withheld(rows: pd.DataFrame) -> np.ndarray:
+def lacks_verdict(rows: pd.DataFrame) -> np.ndarray:
     """Where there would be a verdict, but for the undefined results."""
     is_due = rows["kind"].isin(["size", "interval", "whole band"]) & ("baseline" not in rows)
     is_due &= ~rows["trivial"] & (rows["bradley"] == "")

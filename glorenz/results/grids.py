@@ -9,10 +9,11 @@ from collections.abc import Collection
 
 import numpy as np
 
+from glorenz.output.formats import SUBJECTS
 from glorenz.output.words import counted
 from glorenz.results.selection import Selection
 
-_KINDS = ("test", "interval", "contrast")
+_KINDS = tuple(SUBJECTS.values())
 _LONGEST_LIST = 120  # characters
 
 
@@ -27,9 +28,10 @@ def on_latest_grid(selection: Selection, kinds: Collection[str] = _KINDS) -> tup
     for kind in kinds:
         kept, left_out = {}, []
         for family in selection.families(kind):
-            dim, grid = family.method_dim, f"{family.prefix}grid"
+            dim = family.method_dim
             labels = selection.labels(dim)
-            grids = selection.labels(grid) if grid in cube.coords else [""] * len(labels)
+            name = f"{family.prefix}grid"
+            grids = selection.labels(name) if name in cube.coords else [""] * len(labels)
             is_earlier = [
                 bool(grid) and label.endswith(f"@{grid}") and label not in named
                 for label, grid in zip(labels, grids, strict=True)
@@ -39,7 +41,8 @@ def on_latest_grid(selection: Selection, kinds: Collection[str] = _KINDS) -> tup
         if any(map(len, kept.values())):
             positions |= kept
             earlier += left_out
-    return dataclasses.replace(selection, positions=positions), _note(list(dict.fromkeys(earlier)))
+    latest = dataclasses.replace(selection, positions=positions)
+    return latest, _note(list(dict.fromkeys(earlier)))
 
 
 def _note(labels: list[str]) -> str:

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ _WITHHELD = {
 }
 
 _LEADING_COLUMNS = ("coverage", "coverage_se", "mean_length", "bias", "rmse")
+_INTERVAL_COUNTS = ("replications", "covered", "too_low", "too_high", "undefined", "infinite")
 
 
 def query(
@@ -107,20 +109,19 @@ def result_rows(
     if adjusted:
         raise InputError(f"--adjusted goes with rates, not with {what}.")
     if what == "intervals":
-        return interval_rows(selection)
-    return contrast_rows(selection, alphas)
+        return rows_of(selection, "interval", _interval_columns)
+    return rows_of(selection, "contrast", partial(_contrast_columns, alphas=alphas), alphas)
 
 
 def rate_rows(selection: Selection, alphas: list[float], *, adjusted: bool = False) -> pd.DataFrame:
     """`query` of the rates, for a checked selection."""
     if adjusted and selection.families("test"):  # without tests, a baseline would not help
         selection = with_baselines(selection)
-    return rows_of(
-        selection, "test", lambda entries: _rate_columns(entries, alphas, adjusted), alphas
-    )
+    columns_of = partial(_rate_columns, alphas=alphas, adjusted=adjusted)
+    return rows_of(selection, "test", columns_of, alphas)
 
 
-def kind_of_rate(state: Any) -> Any:
+def _kind_of_rate(state: Any) -> Any:
     """Whether a rate is a size or a power, from its `null_state`."""
     cases = [state == NullState.UNKNOWN, state == NullState.FALSE]
     return np.select(cases, ["unknown", "power"], "size")
@@ -164,10 +165,11 @@ def with_baselines(selection: Selection) -> Selection:
 def _rate_columns(entries: Entries, alphas: list[float], adjusted: bool) -> dict[str, Any]:
     done, undefined, state = entries["replications"], entries["undefined"], entries["null_state"]
     levels = entries.selection.cube.indexes["pvalue_edge"].get_indexer(alphas)
-    rejections = entries["pvalue_counts"][..., : levels.max() + 1].cumsum(axis=-1)[..., levels]
+    histogram = entries["pvalue_counts"][..., : levels.max() + 1]
+    rejections = histogram.cumsum(axis=-1)[..., levels]
     rate, error = rate_and_error(rejections, done)
     low, high = wilson_interval(rate, done)
-    alpha, kind = entries.along("alpha", alphas), kind_of_rate(state)
+    alpha, kind = entries.along("alpha", alphas), _kind_of_rate(state)
     verdict = bradley_verdict(
         rejections,
         undefined,
@@ -265,11 +267,6 @@ def _adjusted(entries: Entries, base: Entries, alphas: list[float]) -> dict[str,
     }
 
 
-def interval_rows(selection: Selection) -> pd.DataFrame:
-    """`query` of the intervals, for a checked selection."""
-    return rows_of(selection, "interval", _interval_columns)
-
-
 def _interval_columns(entries: Entries) -> dict[str, Any]:
     cube, names = entries.selection.cube, entries.pick(entries.family.method_dim)
     sums = {name: entries[name] for name, about in COUNTED["interval"].items() if not about.extra}
@@ -296,22 +293,12 @@ def _interval_columns(entries: Entries) -> dict[str, Any]:
         "wilson_high": high,
         "kind": kind,
         **verdict,
-        **{
-            n: sums[n]
-            for n in ("replications", "covered", "too_low", "too_high", "undefined", "infinite")
-        },
+        **{name: sums[name] for name in _INTERVAL_COUNTS},
         "true_difference": entries.true_difference,
         **entries.cell_columns(),
         "trivial": entries.is_trivial,
         **entries.problem_columns(),
     }
-
-
-def contrast_rows(selection: Selection, alphas: list[float]) -> pd.DataFrame:
-    """`query` of the contrasts, for a checked selection."""
-    return rows_of(
-        selection, "contrast", lambda entries: _contrast_columns(entries, alphas), alphas
-    )
 
 
 def _contrast_columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
@@ -322,7 +309,7 @@ def _contrast_columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
     tests = {
         side: entries.pick(f"{entries.family.method_dim}_{side}") for side in ("first", "second")
     }
-    first, second = (kind_of_rate(_null_states(entries, names)) for names in tests.values())
+    first, second = (_kind_of_rate(_null_states(entries, names)) for names in tests.values())
     pvalue = np.where(done > 0, _mcnemar(*only.values()), np.nan)
     return {
         **entries.keys(),
@@ -343,7 +330,8 @@ def _contrast_columns(entries: Entries, alphas: list[float]) -> dict[str, Any]:
 def _mcnemar(first: Any, second: Any) -> Any:
     """The exact two-sided p-value for equal rates: each disagreement is the toss of a fair coin."""
     fewer, more = np.minimum(first, second), np.maximum(first, second)
-    return np.where(more > 0, np.minimum(2 * betainc(more.clip(1), fewer + 1, 0.5), 1), 1)
+    one_tail = betainc(more.clip(1), fewer + 1, 0.5)
+    return np.where(more > 0, np.minimum(2 * one_tail, 1), 1)
 
 
 def _null_states(entries: Entries, tests: Any) -> Any:

@@ -178,7 +178,8 @@ def _choices(cube: xr.Dataset, swept: pd.DataFrame, key: str) -> list[Any]:
     labels = [
         label for name in sources if name in cube.coords for label in cube[name].data.tolist()
     ]
-    if (column := SWEEP if key == "method" else key) in swept:
+    column = SWEEP if key == "method" else key
+    if column in swept:
         labels = [*swept[column].tolist(), *labels]
     # A scenario outside a sweep has the sweep "", and NaN (unequal to itself) for its parameters.
     return [label for label in dict.fromkeys(labels) if label != "" and label == label]
@@ -211,10 +212,16 @@ def _parse(where: Where, cube: xr.Dataset, swept: pd.DataFrame) -> dict[str, lis
 def checked_key(typed: str, keys: list[str], action: str) -> str:
     """The one of `keys` that the user means, in any letter case."""
     known = {key.lower(): key for key in keys}
-    name = str(typed).strip().lower().replace("-", "_")
-    if (key := known.get(name, known.get(_SAME_AS.get(name, "")))) is None:
-        raise InputError(f"Cannot {action} {shorten(typed)}. {suggest(name, keys)}")
-    return key
+    name = plain_key(typed)
+    for candidate in name, _SAME_AS.get(name):
+        if candidate in known:
+            return known[candidate]
+    raise InputError(f"Cannot {action} {shorten(typed)}. {suggest(name, keys)}")
+
+
+def plain_key(typed: str) -> str:
+    """A key as it is compared: in small letters, and with underscores for hyphens."""
+    return str(typed).strip().lower().replace("-", "_")
 
 
 def _values(value: Any, labels: list[str]) -> list[Any]:
@@ -233,14 +240,16 @@ def _matching(key: str, values: list[Any], labels: list[Any], holder: str) -> li
     """The labels that `values` name, in the order of `values`."""
     if values and not labels:
         raise InputError(f"The {holder} has no values of {key}. Leave it out of the selection.")
-    is_text, found = all(isinstance(label, str) for label in labels), []
+    is_text = all(isinstance(label, str) for label in labels)
     known = {label if is_text else f"{label:.15g}": label for label in labels}
+    found = []
     for value in values:
         text = str(value) if is_text else f"{_number(key, value):.15g}"
         if not is_text and text not in known:
             text = f"{as_meant(float(text), max(map(abs, labels))):.15g}"
         similar = (known[name] for name in known if name.casefold() == text.strip().casefold())
-        if not (matches := [known[text]] if text in known else list(similar)):
+        matches = [known[text]] if text in known else list(similar)
+        if not matches:
             hint = suggest(text, known) if is_text else f"Choose from: {', '.join(known)}."
             raise InputError(f"The {holder} has no {key} {shorten(text)}. {hint}")
         found += matches

@@ -3,7 +3,7 @@
 import copy
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
 from glorenz.results.options import SWEEP
 from glorenz.results.queries import result_rows
-from glorenz.results.selection import Selection, checked_key
+from glorenz.results.selection import Selection, checked_key, plain_key
 from glorenz.results.sweeps import (
     UNNAMED,
     Sweep,
@@ -49,7 +49,8 @@ def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
     if not isinstance(labels, Mapping):
         texts = [labels] if isinstance(labels, str) else labels
         labels = dict(_split(text, known) for text in texts)
-    folded, names = {name.casefold(): name for name in known}, {}
+    folded = {name.casefold(): name for name in known}
+    names = {}
     for typed, shown in labels.items():
         name = typed if typed in known else folded.get(typed.strip().casefold())
         if name is None:
@@ -73,8 +74,18 @@ def _as_list(typed: Factors) -> list[str]:
     return typed.split(",") if isinstance(typed, str) else list(map(str, typed or ()))
 
 
-def _is_set(option: Any) -> bool:
-    return not (pd.isna(option) or option == "")
+def check_apart(down: list[str] | None, across: list[str] | None) -> None:
+    """The rows and the columns of a table or a plot can share no factor."""
+    if twice := [factor for factor in down or () if factor in (across or ())]:
+        raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
+
+
+def _swept_members(selection: Selection) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each member of a swept method: its name, the method's name, and its options' values."""
+    for member, about in selection.swept_methods.to_dict("index").items():
+        sweep = about.pop(SWEEP)
+        values = {name: value for name, value in about.items() if pd.notna(value) and value != ""}
+        yield member, sweep, values
 
 
 class View:
@@ -115,7 +126,7 @@ class View:
             added[UNNAMED] = rows["scenario"].map(unnamed).astype(float)
         self.options: list[str] = []  # those that `by_options` has made factors
         self._name_swept_methods()
-        self._indexes: dict[str, pd.Index] = {}
+        self._orders: dict[str, pd.Index] = {}  # each factor's levels, once they are wanted
         self.rows = rows.assign(**added, method=self._methods(rows))
 
     def _methods(self, rows: pd.DataFrame) -> pd.Series:
@@ -143,20 +154,20 @@ class View:
 
         Members of a swept method that differ only in those options then count as one method.
         """
-        typed = [name for choice in choices for name in _as_list(choice)]
-        keys = {name.strip().lower().replace("-", "_") for name in typed}
+        keys = {plain_key(name) for choice in choices for name in _as_list(choice)}
         options = [name for name in self.selection.options if name.lower() in keys]
         if not options or SWEEP not in self.rows:
             return self
         view = copy.copy(self)
-        view.options, view.names, view._indexes = options, dict(self.names), {}
-        kept = [name for name in self.selection.options if name not in options]
+        view.options = options
+        view.names = dict(self.names)
+        view._orders = {}
         renamed: dict[str, str] = {}
-        for member, about in self.selection.swept_methods.to_dict("index").items():
-            values = {name: about[name] for name in kept if _is_set(about[name])}
-            if len(values) < sum(_is_set(about[name]) for name in self.selection.options):
-                name = member_name(about[SWEEP], values)
-                view.names[name] = self._with_options(about[SWEEP], values)
+        for member, sweep, values in _swept_members(self.selection):
+            kept = {name: value for name, value in values.items() if name not in options}
+            if len(kept) < len(values):
+                name = member_name(sweep, kept)
+                view.names[name] = self._with_options(sweep, kept)
                 view.names[name + WHOLE_BAND] = view.names[name] + WHOLE_BAND
                 renamed |= {member: name, member + WHOLE_BAND: name + WHOLE_BAND}
         levels = {name: self.rows[name].mask(self.rows[name] == "") for name in options}
@@ -165,11 +176,10 @@ class View:
 
     def _name_swept_methods(self) -> None:
         """A member is shown like "maxt, permutations = 99", unless it is to be typed again."""
-        options = self.selection.options
-        for member, about in self.selection.swept_methods.to_dict("index").items():
-            values = {name: about[name] for name in options if _is_set(about[name])}
-            if self._is_typeset or not self.names.keys().isdisjoint([about[SWEEP], *values]):
-                self.names.setdefault(member, self._with_options(about[SWEEP], values))
+        for member, sweep, values in _swept_members(self.selection):
+            is_relabelled = any(name in self.names for name in (sweep, *values))
+            if self._is_typeset or is_relabelled:
+                self.names.setdefault(member, self._with_options(sweep, values))
 
     def _with_options(self, sweep: str, values: Mapping[str, Any]) -> str:
         settings = [f"{self.header(name)} = {self.cell(name, v)}" for name, v in values.items()]
@@ -204,24 +214,29 @@ class View:
         """Each row's place in the order of `--where`, or else in the store's or by size."""
         if factor not in self.rows:  # one that a plot has made
             return pd.factorize(rows[factor])[0]
-        if factor not in self._indexes:
-            levels = pd.Index(self.rows[factor].unique())
-            levels = levels.sort_values() if levels.dtype.kind in "if" else levels
-            named = self.selection.named.get("scenario" if factor == "sweep" else factor, [])
-            if factor == "sweep":
-                named = [self._scenarios.get(s, {}).get("sweep") or s for s in named]
-            first = pd.Index([level for level in dict.fromkeys(named) if level in levels])
-            self._indexes[factor] = (
-                first.append(levels[~levels.isin(first)]) if len(first) else levels
-            )
-        return self._indexes[factor].get_indexer(rows[factor])
+        if factor not in self._orders:
+            self._orders[factor] = self._levels_in_order(factor)
+        return self._orders[factor].get_indexer(rows[factor])
+
+    def _levels_in_order(self, factor: str) -> pd.Index:
+        levels = pd.Index(self.rows[factor].unique())
+        if levels.dtype.kind in "if":
+            levels = levels.sort_values()
+        named = self.selection.named.get("scenario" if factor == "sweep" else factor, [])
+        if factor == "sweep":
+            named = [self._scenarios.get(s, {}).get("sweep") or s for s in named]
+        first = pd.Index([level for level in dict.fromkeys(named) if level in levels])
+        if first.empty:
+            return levels
+        return first.append(levels[~levels.isin(first)])
 
     def numbered(self, rows: pd.DataFrame, factors: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Each row's number among the combinations of `factors`, and a row of each combination."""
         code = np.zeros(len(rows), np.int64)
         for factor in factors:
             ranks = self.ranks(rows, factor) + 1
-            code = np.unique(code * (ranks.max(initial=0) + 1) + ranks, return_inverse=True)[1]
+            combined = code * (ranks.max(initial=0) + 1) + ranks
+            _, code = np.unique(combined, return_inverse=True)  # without gaps, so it stays small
         return code, np.unique(code, return_index=True)[1]
 
     def count(self, rows: pd.DataFrame, factors: Sequence[str]) -> int:
@@ -250,9 +265,11 @@ class View:
             return level if self.is_one_sample else f"({level.replace('x', ', ')})"
         if isinstance(level, str):
             return self.name(level)
-        if math.isnan(level):
-            return "all" if factor == "t" else "none" if factor in self.options else ""
-        return number(level, ".10g")
+        if not math.isnan(level):
+            return number(level, ".10g")
+        if factor == "t":
+            return "all"
+        return "none" if factor in self.options else ""
 
     def label(self, factor: str, level: Any) -> str:
         """A level that stands alone, like "t = 0.5". It is empty for an unused parameter."""
@@ -276,24 +293,21 @@ class Views:
 
     def __init__(self, selection: Selection, labels: Labels = None) -> None:
         self.selection, self.names = selection, display_names(labels, selection)
-        self._rows: dict[tuple[str, bool], pd.DataFrame] = {}
         self._views: dict[tuple[str, bool, int], View] = {}
 
     def of(self, what: str, *, adjusted: bool = False, least_sweep: int = _LEAST_SWEEP) -> View:
         """`what` is as for `query`, or "scenarios" for a row of labels for each scenario."""
-        if (key := (what, adjusted)) not in self._rows:
-            self._rows[key] = self._make(what, adjusted)
-        if (*key, least_sweep) not in self._views:
-            rows = self._rows[key]
+        key = what, adjusted, least_sweep
+        if key not in self._views:
+            rows = self._rows(what, adjusted)
             view = View(self.selection, rows, self.names, least_sweep=least_sweep, typeset=True)
-            self._views[*key, least_sweep] = view
-        return self._views[*key, least_sweep]
+            self._views[key] = view
+        return self._views[key]
 
-    def _make(self, what: str, adjusted: bool) -> pd.DataFrame:
+    def _rows(self, what: str, adjusted: bool) -> pd.DataFrame:
         selection = self.selection
         if what != "scenarios":
             return result_rows(selection, what, [selection.usual_alpha], adjusted)
         names = (str(n) for n, c in selection.cube.coords.items() if c.dims == ("scenario",))
-        return pd.DataFrame({name: selection.labels(name) for name in names}).assign(
-            method="", kind=""
-        )
+        scenarios = pd.DataFrame({name: selection.labels(name) for name in names})
+        return scenarios.assign(method="", kind="")

@@ -153,10 +153,8 @@ def _wrapped(text: str, longest: int) -> list[str]:
 
 def _row_heights(table: Table) -> list[float]:
     """With the rule above a row that starts a group."""
-    return [
-        1 + max(cell.count("\n") for cell in row) + _RULE * (i in table.breaks)
-        for i, row in enumerate(table.rows)
-    ]
+    heights = [1.0 + max(cell.count("\n") for cell in row) for row in table.rows]
+    return [height + _RULE if i in table.breaks else height for i, height in enumerate(heights)]
 
 
 def _frame_height(table: Table) -> float:
@@ -195,7 +193,8 @@ def _parts(table: Table) -> list[range]:
     room = max((_SCRIPT.height if is_wide else _CONTINUED_HEIGHT) - frame, 10)
     fewest = max(len(list(_filled(heights, table.breaks, room))), 2)
     for least_room in range(math.ceil(sum(heights) / fewest), math.floor(room) + 1):
-        if len(parts := list(_filled(heights, table.breaks, least_room))) <= fewest:
+        parts = list(_filled(heights, table.breaks, least_room))
+        if len(parts) <= fewest:
             return parts
     return list(_filled(heights, table.breaks, room))
 
@@ -270,6 +269,7 @@ def _body(table: Table, rows: range) -> list[str]:
         row = [cells[i] for _, cells in table.columns]
         if i == rows.start and i not in table.breaks:  # its group began in an earlier part
             for j, (_, cells) in enumerate(table.columns[: table.key_count]):
-                row[j] = next(filter(None, reversed(cells[: i + 1])), "")
+                named = [cell for cell in cells[: i + 1] if cell]
+                row[j] = named[-1] if named else ""
         lines.append(" & ".join(map(in_latex, row)) + r" \\")
     return [*lines, r"\bottomrule"]

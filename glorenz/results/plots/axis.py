@@ -68,7 +68,13 @@ def has_several_sizes(points: pd.DataFrame) -> bool:
 def _line_length(view: View, points: pd.DataFrame, parameter: str) -> int:
     """The most values that a parameter takes while all the others stay fixed."""
     others = ["sweep", *(name for name in view.parameters if name != parameter)]
-    return int(points[parameter].groupby(view.numbered(points, others)[0]).nunique().max())
+    line, _ = view.numbered(points, others)
+    return int(points[parameter].groupby(line).nunique().max())
+
+
+def check_free(x: str, taken: Sequence[str]) -> None:
+    if x in taken:
+        raise InputError(f"{x} is on the x axis, so it cannot also tell the panels apart.")
 
 
 def place(
@@ -108,8 +114,7 @@ def _by_parameter(view: View, points: pd.DataFrame, x: str, taken: Sequence[str]
     free = [name for name in view.parameters if name not in taken] or view.parameters
     for _, part in points[is_swept].groupby("sweep", sort=False):
         name = max(free, key=lambda name: part[name].nunique()) if x == SWEPT else x
-        if name in taken:
-            raise InputError(f"{name} is on the x axis, so it cannot also tell the panels apart.")
+        check_free(name, taken)
         others = [other for other in free if other != name]
         if set(SIZES).isdisjoint(taken):
             others.append("n")
@@ -163,10 +168,11 @@ def _by_size(
     others = [factor for factor in factors if factor not in SIZES]
     if x == "n" and ("n1" in taken or "n2" in taken):
         x = "n2" if "n1" in taken else "n1"
-    pairs = points.drop_duplicates("n").set_index("n")[["n1", "n2"]].sort_values(["n1", "n2"])
     if view.is_one_sample:
         return XAxis(x, "numbers", {x: _ONE_SIZE}, points.assign(_x=points["n1"], _axis=x), others)
 
+    pairs = points.drop_duplicates("n").set_index("n")
+    pairs = pairs[["n1", "n2"]].sort_values(["n1", "n2"])
     divisor = np.gcd(pairs["n1"], pairs["n2"])
     ratios = (pairs["n1"] // divisor).astype(str) + " : " + (pairs["n2"] // divisor).astype(str)
     points = points.assign(_axis=x, _ratio=points["n"].map("n₁ : n₂ = " + ratios))

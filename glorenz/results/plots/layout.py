@@ -15,10 +15,10 @@ from glorenz.errors import InputError
 from glorenz.output.figures import PAGE_WIDTH
 from glorenz.output.grid import MOST_ROWS, most_columns
 from glorenz.output.lettering import even_share
-from glorenz.results.plots.axis import OWN, SIZES, SWEPT, XAxis, place, usual_x
+from glorenz.results.plots.axis import OWN, SIZES, SWEPT, XAxis, check_free, place, usual_x
 from glorenz.results.plots.points import drawn, repeated_along
 from glorenz.results.sweeps import UNNAMED
-from glorenz.results.view import Factors, View
+from glorenz.results.view import Factors, View, check_apart
 
 _MOST_LINES = 24
 _NAME_WIDTH = 0.15  # inches on the x axis, for a name that stands upright
@@ -67,7 +67,8 @@ def arrange(view: View, points: pd.DataFrame, choices: Choices, x: str | None = 
         x = _chosen_x(view, points, choices.x, taken)
     axis = _x_axis(view, points, x or usual_x(view, points, taken), taken)
     every = _with_gaps(view, axis)
-    points, left_out = drawn(every), every[every["_reason"] != ""]
+    points = drawn(every)
+    left_out = every.drop(points.index)
     if points.empty:
         raise InputError("Nothing in the selection has a place on that x axis. Choose another --x.")
 
@@ -98,8 +99,7 @@ def _chosen_places(view: View, points: pd.DataFrame, choices: Choices) -> list[l
     panels = _chosen(view, points, choices.panels, "make panels by")
     if panels is not None and (rows is not None or columns is not None):
         raise InputError("Give either --panels, or --rows and --columns.")
-    if twice := [factor for factor in rows or () if factor in (columns or ())]:
-        raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
+    check_apart(rows, columns)
     return [rows, columns, panels]
 
 
@@ -116,8 +116,8 @@ def _chosen_x(view: View, points: pd.DataFrame, typed: str, taken: list[str]) ->
     (x,) = view.factors([typed], "put on the x axis", ["true_difference"]) or ["none"]
     if x == "sweep" or x not in points or drawn(points)[x].isna().all():
         raise InputError(f"These results have no {typed} to put on the x axis. Leave out --x.")
-    if x in taken and x != "n":
-        raise InputError(f"{x} is on the x axis, so it cannot also tell the panels apart.")
+    if x != "n":  # the panels can take what the axis leaves over of a pair of sizes
+        check_free(x, taken)
     return x
 
 
@@ -151,8 +151,9 @@ def _on_this_axis(chosen: list[str] | None, axis: XAxis) -> list[str] | None:
         return None
     rests = {}
     if axis.factor in SIZES:
-        sizes = [factor for factor in axis.other_factors if factor in SIZES]
-        rests["n"] = sizes[0] if sizes else "_ratio" if "_ratio" in axis.points else "n2"
+        other_sizes = (factor for factor in axis.other_factors if factor in SIZES)
+        otherwise = "_ratio" if "_ratio" in axis.points else "n2"
+        rests["n"] = next(other_sizes, otherwise)
     elif "sweep" in axis.other_factors and "scenario" not in axis.other_factors:
         rests["scenario"] = "sweep"
     return list(dict.fromkeys(rests.get(factor, factor) for factor in chosen))
@@ -204,7 +205,11 @@ def _by_default(view: View, points: pd.DataFrame, axis: XAxis, across: int) -> P
         return Places([], groups[0] if groups else [], [], ["method"])
 
     def is_named(group: list[str]) -> bool:
-        keys = {*group, *(SIZES if "n" in group else ()), *(["scenario"] * ("sweep" in group))}
+        keys = set(group)
+        if "n" in group:
+            keys.update(SIZES)
+        if "sweep" in group:
+            keys.add("scenario")
         return not keys.isdisjoint(view.selection.named)
 
     in_view = sorted(groups, key=is_named, reverse=True)[:2]  # what --where names comes first
@@ -274,7 +279,8 @@ def _wrapped_columns(
     levels = points.iloc[view.numbered(points, factors)[1]][factors].to_dict("records")
     longest = max((len(view.labels(level, factors)) for level in levels), default=0)
     panel_width = max(_WRAPPED_WIDTH, longest * _CHARACTER / 2)
-    return max(min(int((width or PAGE_WIDTH) / panel_width), _WRAPPED_COLUMNS), 1)
+    fitting = int((width or PAGE_WIDTH) / panel_width)
+    return max(min(fitting, _WRAPPED_COLUMNS), 1)
 
 
 def _page_numbers(view: View, points: pd.DataFrame, places: Places, across: int) -> np.ndarray:
@@ -291,7 +297,8 @@ def _page_numbers(view: View, points: pd.DataFrame, places: Places, across: int)
     keys.append(part(places.rows, MOST_ROWS))
     keys.append(part(places.columns, across if places.rows else across * _WRAPPED_ROWS))
     keys.append(points["_names_part"].to_numpy())
-    return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+    _, pages = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
+    return pages.ravel()
 
 
 def middle_page(view: View, layout: Layout) -> int:

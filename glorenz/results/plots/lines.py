@@ -48,10 +48,12 @@ def lines_of(view: View, layout: Layout) -> tuple[np.ndarray, list[Line]]:
             colour = {"color": style["color"]} if colour_is_method else {}
             style = series_style(int(other_number[first]), **colour)
         label = view.labels(point, named)
-        is_told = "t" in named or point["method"].endswith(WHOLE_BAND)
-        if "method" in named and point["_is_whole"] and has_pointwise and not is_told:
+        # Beside pointwise results, a result without a t says what it is about.
+        has_said_so = "t" in named or point["method"].endswith(WHOLE_BAND)
+        if "method" in named and point["_is_whole"] and has_pointwise and not has_said_so:
             about = view.about(points.iloc[[first]])
-            label += "" if about == point["method"] else f" ({about})"
+            if about != point["method"]:
+                label += f" ({about})"
         lines.append(Line(label, style))
     return number, lines
 

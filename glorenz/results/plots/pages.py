@@ -87,8 +87,11 @@ class Plot:
         points = points.assign(**self.view.rows.loc[points.index, regrouped])
         x = None if choices.x else kind.x(self.view, points)
         layout = arrange(self.view, points, choices, x)
-        line, self._lines = lines_of(self.view, layout) if "t" in points else (0, [])
-        self.layout = layout._replace(points=layout.points.assign(_line=line))
+        self._lines: list[Line] = []
+        if "t" in points:  # the true curves have no methods, and choose their own lines
+            line, self._lines = lines_of(self.view, layout)
+            layout = layout._replace(points=layout.points.assign(_line=line))
+        self.layout = layout
         self._quantity = kind.quantity(layout.points)
         self._notes = [  # for every page
             *notes.left_out_notes(self.view, layout, self._quantity),
@@ -126,7 +129,8 @@ class Plot:
         beyond = self.not_shown(range(count), f"Past the limit of {MOST_PAGES} pages")
         for page in range(count):
             opening = f"Page {page + 1} of {count}. Not on this page"
-            yield self._figure(page, f"{self.not_shown(range(page, page + 1), opening)} {beyond}")
+            elsewhere = self.not_shown(range(page, page + 1), opening)
+            yield self._figure(page, f"{elsewhere} {beyond}")
 
     def _figure(self, number: int, note: str) -> Figure:
         view, layout = self.view, self.layout
@@ -134,9 +138,8 @@ class Plot:
         has_own_x = self._do_x_axes_differ(points)
         grid, rows, place = self._grid(points, "none" if has_own_x else "all")
         panels = [(grid.panels[i], part) for i, part in points.groupby(place)]
-        captions = self._kind.draw(
-            Page(view, layout, points, panels, self._lines, grid.panel_width)
-        )
+        page = Page(view, layout, points, panels, self._lines, grid.panel_width)
+        captions = self._kind.draw(page)
 
         for panel in grid.panels:
             y_ticks(panel, rows)

@@ -30,7 +30,7 @@ def label_x(panels: Sequence[Axes], axis: XAxis, points: pd.DataFrame, room: flo
 
     values = firsts["_x"].to_numpy(float)
     is_log = axis.factor != "true_difference" and _suits_log_scale(values)
-    number_ticks(panels[0], values, room, is_log=is_log)
+    _number_ticks(panels[0], values, room, is_log=is_log)
     if axis.scale == "totals":
         pairs = [n.replace("x", ",\n") for n in firsts["n"]]
         label = Formula("Total sample size $n_1 + n_2$")
@@ -50,7 +50,7 @@ def t_ticks(panel: Axes, room: float) -> None:
     panel.set_xlim(-0.03, 1.05)
 
 
-def number_ticks(panel: Axes, values: Floats, room: float, *, is_log: bool = False) -> None:
+def _number_ticks(panel: Axes, values: Floats, room: float, *, is_log: bool) -> None:
     """A tick at each of the ascending `values` if their labels fit, and else at round numbers."""
     if is_log:
         panel.set_xscale("log")
@@ -59,12 +59,13 @@ def number_ticks(panel: Axes, values: Floats, room: float, *, is_log: bool = Fal
         ends = np.log(values[[0, -1]]) if is_log else values[[0, -1]]
         limits = ends + np.array([-_MARGIN, _MARGIN]) * np.ptp(ends)
         panel.set_xlim(*(np.exp(limits) if is_log else limits))
-    _first_that_fit(panel, [values, *_round_numbers(panel, values)], room)
+    are_whole = bool((values % 1 == 0).all())
+    _first_that_fit(panel, [values, *_round_numbers(panel, are_whole=are_whole)], room)
 
 
 def round_ticks(panel: Axes, room: float) -> None:
     """Ticks at round numbers, on an axis whose limits are set."""
-    _first_that_fit(panel, list(_round_numbers(panel, np.array([0.5]))), room)
+    _first_that_fit(panel, list(_round_numbers(panel)), room)
 
 
 def y_ticks(panel: Axes, rows: int) -> None:
@@ -85,20 +86,20 @@ def _suits_log_scale(values: Floats) -> bool:
     return bool(log_steps.std() < steps.std())
 
 
-def _round_numbers(panel: Axes, values: Floats) -> Iterator[Floats]:
+def _round_numbers(panel: Axes, *, are_whole: bool = False) -> Iterator[Floats]:
     """Ever sparser ticks within the axis's limits."""
     low, high = panel.get_xlim()
     choices: list[Locator]
     if panel.get_xscale() == "log":
         choices = [LogLocator(subs=steps, numticks=99) for steps in ((1, 2, 5), (1, 3), (1,))]
     else:
-        are_whole = bool((values % 1 == 0).all())
         choices = [MaxNLocator(n, steps=[1, 2, 5, 10], integer=are_whole) for n in (7, 5, 3, 2)]
     for locator in choices:
         ticks = np.asarray(locator.tick_values(low, high))
         ticks = ticks[(low <= ticks) & (ticks <= high + 1e-9 * (high - low))]
         if len(ticks) > 1:
-            yield np.where(np.abs(ticks) < 1e-9 * np.abs(ticks).max(), 0, ticks)
+            is_zero = np.abs(ticks) < 1e-9 * np.abs(ticks).max()  # but for rounding
+            yield np.where(is_zero, 0, ticks)
 
 
 def _first_that_fit(panel: Axes, choices: list[Floats], room: float) -> None:

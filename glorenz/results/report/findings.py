@@ -18,8 +18,8 @@ from glorenz.results.bradley import (
     MISSES,
     SIGNIFICANCE,
     error_levels,
-    is_withheld,
     judged,
+    lacks_verdict,
     miss_pvalue,
     miss_words,
 )
@@ -74,7 +74,7 @@ def _level(view: View, rows: pd.DataFrame) -> Finding:
     subject = view.name(rows["method"].iloc[0])
     is_coverage = "coverage" in rows
     case = "case" if is_coverage else "null case"
-    withheld = is_withheld(rows)
+    withheld = lacks_verdict(rows)
     aside = (
         f"in {counted(withheld.sum(), case)}, as more than {MOST_UNDEFINED:.0%} of its results "
         "there are undefined."

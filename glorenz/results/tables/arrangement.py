@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from glorenz.results.selection import Results, Where, select
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
 from glorenz.results.tables.pivot import pivot
-from glorenz.results.view import Factors, Labels, View
+from glorenz.results.view import Factors, Labels, View, check_apart
 
 _MOST_COLUMNS = 500
 _MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
@@ -84,13 +85,15 @@ def table(
     grid_note = ""
     if not is_data:
         selection, grid_note = on_latest_grid(selection, [SUBJECTS[what]])
-    levels = selection.alphas or (selection.labels("alpha") if is_data else [selection.usual_alpha])
+    usual_levels = selection.labels("alpha") if is_data else [selection.usual_alpha]
+    levels = selection.alphas or usual_levels
     frame = result_rows(selection, what, levels, adjusted)
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         return NotebookText(as_data(frame, format))
-    view = View(selection, frame, labels, typeset=format == "latex").by_options(rows, columns)
-    style = Style(format, checked_statistics(show, frame), digits and int(digits))
+    view = View(selection, frame, labels, typeset=format == "latex")
+    view = view.by_options(rows, columns)
+    style = Style(format, checked_statistics(show, frame), None if digits is None else int(digits))
     more = ["alpha"] if "alpha" in frame else []
     down = None if rows is None else view.factors(rows, "lay out the rows by", more)
     across = None if columns is None else view.factors(columns, "lay out the columns by", more)
@@ -137,8 +140,7 @@ def completed(
     """The factors down, across and of separate tables, with all that varies placed somewhere."""
     rows = view.rows
     placed = [*(down or ()), *(across or ())]
-    if twice := [factor for factor in down or () if factor in (across or ())]:
-        raise InputError(f"{twice[0]} cannot run both down and across. Name it once.")
+    check_apart(down, across)
     is_swept = bool({"sweep", *view.parameters} & set(placed)) or bool(view.selection.parameters)
     by_parameter = is_swept and "scenario" not in placed
     scenario = ["sweep", *view.parameters] if by_parameter else ["scenario"]
@@ -169,10 +171,10 @@ def _blocks(view: View, style: Style, levels: list[str]) -> Iterator[pd.DataFram
     is_shared = rows["sweep"].isin(shared)
     others = rows.loc[~is_shared, "scenario"].nunique()
     is_small = lines <= 2 or rows["t"].isna().all()
-    are_pooled = (lines <= 4 and others > 8) or (
-        style.format == "latex" and is_small and others > 2
-    )
-    block = rows["sweep"].where(is_shared, "" if are_pooled else rows["scenario"])
+    are_many = lines <= 4 and others > 8
+    would_waste_floats = style.format == "latex" and is_small and others > 2
+    are_merged = are_many or would_waste_floats
+    block = rows["sweep"].where(is_shared, "" if are_merged else rows["scenario"])
     order = view.ranks(rows, "scenario")
     first = pd.Series(order).groupby(block.to_numpy()).transform("min").to_numpy()
     return (part for _, part in rows.groupby([first, *levels]))
@@ -197,10 +199,6 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
         factors = ["scenario", *size_and_t]
     else:  # a sweep that was spelt out has names worth showing
         factors = [*size_and_t, *swept, *(["scenario"] if sweep.values else [])]
-    value, _, *more = main_statistics(rows)
-    styles = [style] if style.shown else [style, style._replace(shown=(value, *more))]
-    moved = [[], *([factor] for factor in (*size_and_t[::-1], *swept[:-1]))]
-    options = [(each, [*extra, "method"]) for each in styles for extra in moved]
     if len(rows) > _MOST_TRIED:
         return [pivot(view, rows, factors, ["method"], style)]
     if style.format == "html":  # it has no pages to fit
@@ -209,8 +207,14 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
             pivot(view, part, view.varying(part, factors) or factors, ["method"], style)
             for part in parts
         ]
+
+    value, _, *more = main_statistics(rows)
+    without_errors = style._replace(shown=(value, *more))
+    styles = [style] if style.shown else [style, without_errors]
+    movable = [*reversed(size_and_t), *swept[:-1]]  # one of these may join the methods across
+    ways_across = [["method"], *([factor, "method"] for factor in movable)]
     choices: list[tuple[float, list[Table]]] = []  # each with its cost
-    for each, across in options:
+    for each, across in product(styles, ways_across):
         down = [factor for factor in factors if factor not in across]
         table = pivot(view, rows, down, across, each)
         cost: float = pieces(table, style.format)
@@ -243,7 +247,8 @@ def records(
         numbers = (
             n for n in frame if frame[n].dtype.kind == "f" and n not in (*labels, "confidence")
         )
-        frame = frame.round({name: style.digits + name.endswith("_se") for name in numbers})
+        digits = style.digits
+        frame = frame.round({n: digits + 1 if n.endswith("_se") else digits for n in numbers})
     return frame.assign(**{n: frame[n].map(view.name) for n in _NAMED if n in frame})
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from glorenz.output.tables import joined
 from glorenz.output.words import counted, span
-from glorenz.results.bradley import is_withheld
+from glorenz.results.bradley import lacks_verdict
 from glorenz.results.view import WHOLE_CURVE, View
 from glorenz.store.schema import MOST_UNDEFINED
 
@@ -23,6 +23,14 @@ def quantity(rows: pd.DataFrame) -> str:
     return f"Difference in {what}" if "difference" in rows else what.capitalize()
 
 
+def _shared_scenario(rows: pd.DataFrame) -> str:
+    """The scenario or the sweep that all the rows belong to. It is empty if there is none."""
+    for factor in "scenario", "sweep":
+        if rows[factor].nunique() == 1:
+            return rows[factor].iloc[0]
+    return ""
+
+
 def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     """A table's title. It names the levels of `constant`, the factors that the table leaves out."""
     first = rows.iloc[0]
@@ -35,12 +43,11 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     parts = [what]
     if "alpha" in rows and rows["alpha"].nunique() == 1:
         parts.append(f" at level {first['alpha']:g}")
-    name = next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), None)
+    name = _shared_scenario(rows)
     if name:
         shown = "" if name == view.describe(name) == view.name(name) else f" in {view.name(name)}"
         parts += [shown, ": ", view.describe(name)]
     levels = {f: rows[f].iloc[rows[f].notna().argmax()] for f in constant}
-    levels = {f: level for f, level in levels.items() if f in ("n", "t", "method")}
     labels = [view.label(factor, level) for factor, level in levels.items()]
     if WHOLE_CURVE in labels and (about := view.about(rows)) != WHOLE_CURVE:
         labels.remove(WHOLE_CURVE)
@@ -60,7 +67,7 @@ def label(view: View, rows: pd.DataFrame, constant: Sequence[str]) -> str:
     if "baseline" in rows:
         words.append("adjusted")
     words.append("coverage" if "coverage" in rows else quantity(rows))
-    words.append(next((first[f] for f in ("scenario", "sweep") if rows[f].nunique() == 1), ""))
+    words.append(_shared_scenario(rows))
     for factor in constant:
         levels = rows[factor].dropna()
         words.append(str(levels.iloc[0]) if len(levels) else "whole")
@@ -89,7 +96,7 @@ def undefined_notes(view: View, rows: pd.DataFrame) -> list[str]:
     listed = ", ".join(f"{view.name(name)} in up to {share:.0%}" for name, share in shares.items())
     effect = "covers nothing" if "coverage" in rows else "does not reject"
     note = f"Undefined: {listed} of the replications. An undefined result {effect}."
-    if count := is_withheld(rows).sum():
+    if count := lacks_verdict(rows).sum():
         note += f" So {counted(count, 'case')} with more than {MOST_UNDEFINED:.0%} undefined"
         note += f" {'is' if count == 1 else 'are'} not judged."
     return [note]
