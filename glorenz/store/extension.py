@@ -43,6 +43,7 @@ def extend(stored: xr.Dataset, study: Study) -> tuple[xr.Dataset, list[str]]:
     planned = blank_cube(study)
     _refuse_conflicts(stored, planned, study)
     stored = label_grids(stored, grid_label(study.settings.t))
+    stored = freed_from_grids(stored, planned)
     stored, notes = _drop_misjudged(stored, study)
     is_search = study.only is not None  # a round of `solve`, which runs only a few of the cells
 
@@ -215,6 +216,26 @@ def label_grids(cube: xr.Dataset, grid: str) -> xr.Dataset:
                 is_plain = own_grid == grid and name not in without_grid
                 labels[i] = name if is_plain else f"{name}@{own_grid}"
         cube = cube.assign_coords({family.method_dim: np.array(labels, dtype=object)})
+    return cube
+
+
+def freed_from_grids(cube: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """Turn `name@grid` into `name` where the same code rests on no grid in the other cube.
+
+    Format 2 gave a grid to all own code that takes t, even if it never reads it.
+    """
+    for family in all_families(cube):
+        dim, grid_name = family.method_dim, f"{family.prefix}grid"
+        if grid_name not in cube.coords or dim not in other.dims:
+            continue
+        others = _coordinate_table(other, dim)
+        without_grid = others.loc[others[grid_name] == "", f"{dim}_fingerprint"]
+        labels, grids = cube[dim].data.copy(), cube[grid_name].data.copy()
+        for i, fingerprint in enumerate(cube[f"{dim}_fingerprint"].data):
+            name = labels[i].removesuffix(f"@{grids[i]}")
+            if name not in labels and without_grid.get(name) == fingerprint:
+                labels[i], grids[i] = name, ""
+        cube = cube.assign_coords({dim: labels, grid_name: (dim, grids)})
     return cube
 
 

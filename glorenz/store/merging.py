@@ -22,6 +22,7 @@ from glorenz.store.extension import (
     check_limits,
     copy_results,
     copy_truth,
+    freed_from_grids,
     has_results,
     joint_labels,
     label_grids,
@@ -46,7 +47,7 @@ class Demand(NamedTuple):
 
 def merged_cube(stores: Sequence[Path | Remote]) -> xr.Dataset:
     """The cube of all the stores' results. Raises `InputError` if any two must not be mixed."""
-    # The order is the stores' own, so that the caller's has no effect. The last one's config is
+    # The stores are sorted, so that the caller's order has no effect. The last one's config is
     # kept, and its labels come first: that is the most demanding store, or else the first by name.
     by_name = sorted(stores, key=str, reverse=True)
     demands = [(_demand_of(store), store) for store in by_name]
@@ -59,7 +60,8 @@ def merged_cube(stores: Sequence[Path | Remote]) -> xr.Dataset:
 def _demand_of(store: Path | Remote) -> Demand:
     config = json.loads(read_attributes(store).get("config", "{}"))
     precision = config.get("precision")
-    return Demand(config.get("replications", 0), 1 / precision if precision else math.inf)
+    inverse_precision = 1 / precision if precision else math.inf
+    return Demand(config.get("replications", 0), inverse_precision)
 
 
 class Merger:
@@ -68,7 +70,7 @@ class Merger:
     _cube: xr.Dataset
 
     def __init__(self) -> None:
-        self._grounds = _Grounds()
+        self._definitions = _Definitions()
         self._attributes: dict[str, Any] = {}
         self._software: list[dict[str, str]] = []
         self._grid = ""  # of the whole-curve results that get plain names
@@ -76,7 +78,7 @@ class Merger:
 
     def add(self, cube: xr.Dataset, name: str, demand: Demand) -> None:
         """Take in a cube, which is changed by it. `name` is its store's, for messages."""
-        self._grounds.add(cube, name)
+        self._definitions.add(cube, name)
         self._grid = _plain_grid(cube) or self._grid
         self._take_attributes(cube)
         cube = _with_grids_named(cube)
@@ -92,7 +94,7 @@ class Merger:
         cube = with_long_names(label_grids(self._cube, self._grid))
         update_all_performance(cube)
         joint = {"software": self._software, "parameters": cube.attrs["parameters"]}
-        cube.attrs = self._attributes | self._grounds.settings | joint
+        cube.attrs = self._attributes | self._definitions.settings | joint
         return cube
 
     def _take_attributes(self, cube: xr.Dataset) -> None:
@@ -114,8 +116,8 @@ class Merger:
 
     def _make_room_for(self, cube: xr.Dataset, name: str) -> xr.Dataset:
         """Give the merged cube this one's labels too. Returns what is to be copied of this one."""
-        old = _freed_from_grids(self._cube, cube)
-        cube = _freed_from_grids(cube, old)
+        old = freed_from_grids(self._cube, cube)
+        cube = freed_from_grids(cube, old)
         old, cube = _without_redefined(old, cube)
         labels = joint_labels(old, cube)
         try:
@@ -169,32 +171,15 @@ def _with_grids_named(cube: xr.Dataset) -> xr.Dataset:
     return with_long_names(label_grids(cube, ""))
 
 
-def _freed_from_grids(cube: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
-    """Take the grid from results whose very code rests on none in the other cube.
-
-    Format 2 gave a grid to all own code that takes t, even if it never reads it.
-    """
-    for family in all_families(cube):
-        dim, grid_name = family.method_dim, f"{family.prefix}grid"
-        if grid_name not in cube.coords or dim not in other.dims:
-            continue
-        labels, grids = cube[dim].data.copy(), cube[grid_name].data.copy()
-        others = _fingerprints(other, dim)  # only those without a grid have plain names here
-        for i, fingerprint in enumerate(cube[f"{dim}_fingerprint"].data):
-            name = labels[i].removesuffix(f"@{grids[i]}")
-            if name not in labels and others.get(name) == fingerprint:
-                labels[i], grids[i] = name, ""
-        cube = cube.assign_coords({dim: labels, grid_name: (dim, grids)})
-    return cube
-
-
 def _without_redefined(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Where one name stands for two things, take it out of the cube that has no results under it.
 
-    `_Grounds` has made sure that they do not both have any. If neither has, the new cube keeps it.
+    `_Definitions` has made sure that at most one has any. If neither has, the new cube keeps it.
     """
     dims = ["scenario", *(family.method_dim for family in all_families(new))]
-    for dim in filter(old.sizes.get, dims):
+    for dim in dims:
+        if not old.sizes.get(dim):
+            continue
         old_fingerprints = _fingerprints(old, dim)
         is_used = np.zeros(old.sizes[dim], bool)
         for family in all_families(old):
@@ -217,8 +202,8 @@ def _fingerprints(cube: xr.Dataset, dim: str) -> dict[str, Any]:
     return dict(zip(cube[dim].data, values, strict=True))
 
 
-class _Grounds:
-    """What the results so far rest on. Each thing stands with the first store that had it."""
+class _Definitions:
+    """The settings, scenarios and methods behind the results so far, each with its first store."""
 
     def __init__(self) -> None:
         self._first: dict[tuple[str, ...], tuple[Any, str]] = {}

@@ -19,6 +19,7 @@ from glorenz.runner.parts import limited
 from glorenz.runner.plan import Plan
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.blank import blank_cube
+from glorenz.store.extension import extend
 from glorenz.store.merging import Demand, Merger
 from glorenz.store.schema import all_families
 from glorenz.store.writing import StoreWriter
@@ -231,6 +232,14 @@ def test_own_code_that_format_2_tied_to_a_grid_joins_its_results_without_one():
         merged = in_memory(cubes)
         assert merged["curve_test"].data.tolist() == ["mine"]
         assert (merged["curve_replications"] == 3).all()
+
+
+def test_such_code_also_keeps_its_results_when_a_run_changes_t():
+    old = run_by_hand(tiny(**mine(halves)))
+    old.coords["curve_grid"] = "curve_method", np.array(["0.2,0.5"], object)
+    extended, _ = extend(old, load_study(tiny(t=0.8, **mine(halves))))
+    assert extended["curve_test"].data.tolist() == ["mine"]
+    assert (extended["curve_replications"] == 3).all()
 
 
 def trimmed(x, y, trim):
