@@ -121,15 +121,15 @@ def _is_formula(call: ast.Call, takes_distributions: bool) -> bool:
     """`exp` and `log` are both functions and distributions, so their place tells which is meant.
 
     Where a distribution may stand, `exp(2)` is the exponential, and `log` is a distribution if it
-    is taken of one.
+    is taken of one. Anywhere else, every call is part of a formula.
     """
+    if not takes_distributions:
+        return True
     name = call.func.id.lower() if isinstance(call.func, ast.Name) else ""
-    if name not in FUNCTIONS or (takes_distributions and name == "exp"):
-        return False
-    if takes_distributions and name == "log":
+    if name == "log":
         inner = [*call.args, *(keyword.value for keyword in call.keywords)]
         return all(not isinstance(each, ast.Call) or _is_formula(each, True) for each in inner)
-    return True
+    return name in FUNCTIONS and name != "exp"
 
 
 def _construct(
