@@ -55,7 +55,8 @@ def export(
     _warn_of_lost_baselines(selection)
     cube = _selected(selection)
     if suffix == ".nc":
-        write_file(out, bytes(_for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT")))
+        content = _for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT")
+        write_file(out, bytes(content))
         return cube
     sources = [] if isinstance(results, xr.Dataset) else [locate(results)]
     check_target(target, sources, "exported", overwrite=overwrite)
@@ -65,9 +66,8 @@ def export(
 
 def _warn_of_lost_baselines(selection: Selection) -> None:
     kept = set(selection.labels("scenario"))
-    lost = [
-        name for name in dict.fromkeys(selection.labels("baseline")) if name and name not in kept
-    ]
+    baselines = dict.fromkeys(selection.labels("baseline"))
+    lost = [name for name in baselines if name and name not in kept]
     if lost:
         warnings.warn(
             f"The export lacks the baseline {', '.join(lost[:10])}, so it cannot give "

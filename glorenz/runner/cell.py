@@ -57,7 +57,7 @@ class Cell:
         self.index = index
         self._study = study
         self._ledger = ledger
-        sizes = study.settings.sizes[index % len(study.settings.sizes)]
+        sizes = study.cell_sizes(index)
         self.values = sum(sizes)  # drawn in one replication
         self.seconds_each: float | None = None  # of a replication, once one has been timed
 
@@ -133,8 +133,10 @@ class Cell:
         columns = tuple(i for i, at_t in lacking.items() if at_t.any())
         t = np.zeros(len(self._study.settings.t), bool)
         for i in columns:
-            needs_all = any(source.needs_every_t for source in self._study.columns[i].sources)
-            t |= True if needs_all else lacking[i]
+            if any(source.needs_every_t for source in self._study.columns[i].sources):
+                t[:] = True
+            else:
+                t |= lacking[i]
         return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
 
     def receive(self, piece: Piece, done: PieceResult) -> str | None:

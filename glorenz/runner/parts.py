@@ -36,8 +36,7 @@ def limited(study: Study, where: "Where", part: Any, *, keeps_output: bool) -> S
 
 def asked_cells(study: Study) -> list[int]:
     """The cells of the config. A scenario with sizes of its own lacks the others."""
-    count = len(study.scenarios) * len(study.settings.sizes)
-    return [cell for cell in range(count) if study.columns_of(cell)]
+    return [cell for cell in range(study.cell_count) if study.columns_of(cell)]
 
 
 def part_store(whole: Path, number: int | str, of: int) -> Path:
@@ -65,18 +64,18 @@ def cells_of_part(study: Study, part: Part) -> set[int]:
     The cost is a whole number that follows from the sample sizes. Nothing is timed, so every
     machine finds the same parts.
     """
-    sizes = study.settings.sizes
 
     def cost(cell: int) -> int:
-        return sum(sizes[cell % len(sizes)]) + _OVERHEAD
+        return sum(study.cell_sizes(cell)) + _OVERHEAD
 
-    def turn(cell: int) -> int:
+    def tie_break(cell: int) -> int:
         """Each size starts at another scenario, so that a slow one is shared between parts."""
-        scenario, size = divmod(cell, len(sizes))
+        scenario, size = divmod(cell, len(study.settings.sizes))
         return (scenario + size) % len(study.scenarios)
 
-    cells = sorted(asked_cells(study), key=lambda cell: (-cost(cell), turn(cell)))
-    loads = [(0, number) for number in range(1, min(part.of, len(cells)) + 1)]  # a heap
+    cells = sorted(asked_cells(study), key=lambda cell: (-cost(cell), tie_break(cell)))
+    parts_with_cells = min(part.of, len(cells))
+    loads = [(0, number) for number in range(1, parts_with_cells + 1)]  # a heap
     own = set()
     for cell in cells:
         load, number = loads[0]
@@ -104,7 +103,9 @@ def _cells_where(study: Study, where: "Where") -> set[int]:
     from glorenz.store.blank import blank_cube
 
     selection = select(blank_cube(study), where, holder="config")
-    keys = {*selection.named, *(["alpha"] if selection.alphas else [])}
+    keys = set(selection.named)
+    if selection.alphas:
+        keys.add("alpha")
     cell_keys = ["scenario", "n", "n1", "n2", *selection.parameters]
     if others := sorted(keys.difference(cell_keys)):
         raise InputError(

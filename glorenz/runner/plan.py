@@ -48,10 +48,10 @@ class HeldCall(NamedTuple):
     replications: range
 
 
-class _Turn(IntEnum):
-    """Once own code has held up a cell, work is done in this order, from the safest."""
+class _Risk(IntEnum):
+    """How likely a cell's work is to hang, once own code has held one up. The safest goes first."""
 
-    FIRST = 0
+    NONE = 0
     WITH_THAT_CODE = 1
     ENDED_BEFORE = 2  # a call for it was ended, to free a worker
 
@@ -60,15 +60,14 @@ class Plan:
     """What is left to do. How it is cut has no effect on any count."""
 
     def __init__(self, study: Study, ledger: Ledger) -> None:
-        count = len(study.scenarios) * len(study.settings.sizes)
-        self.cells = [Cell(index, study, ledger) for index in range(count)]
+        self.cells = [Cell(index, study, ledger) for index in range(study.cell_count)]
         self.failures: list[str] = []
         self._study, self._ledger = study, ledger
-        self._unfinished = {cell: _Turn.FIRST for cell in self.cells if not cell.is_finished}
+        self._unfinished = {cell: _Risk.NONE for cell in self.cells if not cell.is_finished}
         self._held_up: set[Cell] = set()  # they get no more work, as it might hang too
         self._risky: set[Procedure] = set()  # that have held up a cell
-        self._parts: dict[int, list[Cell]] = {}  # of the cells that are split
-        self._has_turns = False
+        self._splits: dict[int, list[Cell]] = {}  # by index, what each split cell has become
+        self._has_risks = False
         self._computed_columns: set[int] = set()  # of which some task has returned counts
         self._suspects: set[Cell] = set()
         self._seconds_per_value = _FIRST_GUESS
@@ -77,8 +76,8 @@ class Plan:
         self._timed = 0  # tasks
         # By cell, the work not yet handed out: in seconds once it is timed, and before in values.
         self._places = {cell: place for place, cell in enumerate(self.cells)}
-        self._seconds_left = np.zeros(count)
-        self._values_left = np.zeros(count)
+        self._seconds_left = np.zeros(study.cell_count)
+        self._values_left = np.zeros(study.cell_count)
         for cell in self.cells:
             self._note_work_left(cell)
 
@@ -94,8 +93,7 @@ class Plan:
     @property
     def has_untried_work(self) -> bool:
         """Whether some work is left that has never held up a worker."""
-        turns = (turn for cell, turn in self._unfinished.items() if cell not in self._held_up)
-        return any(turn < _Turn.ENDED_BEFORE for turn in turns)
+        return any(risk < _Risk.ENDED_BEFORE for risk in self._free_cells().values())
 
     @property
     def has_added_counts(self) -> bool:
@@ -153,7 +151,7 @@ class Plan:
         """Pieces of the first cells that have work, until they add up to about these seconds."""
         task = Task([], [], [], limit, is_suspect=False)
         budget = seconds
-        for cell in self._cells_in_turn():
+        for cell in self._safest_cells():
             while cell.has_work and not cell.is_suspect:
                 taken = self._take(cell, budget, threads)
                 if taken is None:
@@ -198,7 +196,8 @@ class Plan:
         cell, columns = self._cell_with(call), self._columns_needing(call.procedure)
         if call.procedure is not None:
             # Code that hangs in one cell may hang in any, so its other cells are split too.
-            for each in [cell] if call.procedure in self._risky else list(self._unfinished):
+            to_split = [cell] if call.procedure in self._risky else list(self._unfinished)
+            for each in to_split:
                 if each in self._unfinished:
                     self._split(each, columns)
             self._risky.add(call.procedure)
@@ -207,9 +206,8 @@ class Plan:
     def is_first_call(self, call: HeldCall) -> bool:
         """Whether its code is not known to have returned yet, and so may just be slow."""
         starts_task = call.replications.start == call.task.pieces[0].start
-        return starts_task and self._computed_columns.isdisjoint(
-            self._columns_needing(call.procedure)
-        )
+        columns = self._columns_needing(call.procedure)
+        return starts_task and self._computed_columns.isdisjoint(columns)
 
     def wait_for(self, calls: Iterable[HeldCall]) -> None:
         """Hand out no more work of the cells that these calls, and only these, hold up."""
@@ -219,8 +217,8 @@ class Plan:
         """Leave the cell of this call until all other work is done."""
         cell = self._cell_with(call)
         if cell in self._unfinished:
-            self._unfinished[cell] = _Turn.ENDED_BEFORE
-            self._has_turns = True
+            self._unfinished[cell] = _Risk.ENDED_BEFORE
+            self._has_risks = True
 
     def fail(self, call: HeldCall, failure: Failure) -> None:
         """Take in the failure of a call from which its task will not return."""
@@ -241,12 +239,16 @@ class Plan:
         position = self._piece_with(call)
         return None if position is None else call.task.cells[position]
 
-    def _cells_in_turn(self) -> Iterable[Cell]:
-        if not self._has_turns and not self._held_up:
+    def _safest_cells(self) -> Iterable[Cell]:
+        if not self._has_risks and not self._held_up:
             return self._unfinished
-        turns = {cell: turn for cell, turn in self._unfinished.items() if cell not in self._held_up}
-        earliest = min(turns.values(), default=_Turn.FIRST)
-        return [cell for cell, turn in turns.items() if turn == earliest]
+        risks = self._free_cells()
+        lowest = min(risks.values(), default=_Risk.NONE)
+        return [cell for cell, risk in risks.items() if risk == lowest]
+
+    def _free_cells(self) -> dict[Cell, _Risk]:
+        """The unfinished cells that own code does not hold up."""
+        return {cell: risk for cell, risk in self._unfinished.items() if cell not in self._held_up}
 
     def _columns_needing(self, procedure: Procedure | None) -> set[int]:
         """The columns that rest on this procedure's function. All rest on the sampler, or None."""
@@ -260,27 +262,27 @@ class Plan:
     def _split(self, cell: Cell, risky_columns: set[int]) -> None:
         """Let the cell's other columns go first."""
         if rest := cell.split(risky_columns):
-            self._parts.setdefault(cell.index, [cell]).append(rest)
+            self._splits.setdefault(cell.index, [cell]).append(rest)
             self._add(rest, self._unfinished[cell])
         if cell.needs(cell.position, risky_columns):
-            self._unfinished[cell] = max(self._unfinished[cell], _Turn.WITH_THAT_CODE)
-            self._has_turns = True
+            self._unfinished[cell] = max(self._unfinished[cell], _Risk.WITH_THAT_CODE)
+            self._has_risks = True
 
     def _rejoin(self, index: int) -> None:
         """`precision` stops all of a cell's columns at one point, so some may have to go on."""
-        parts = self._parts.pop(index)
+        split = self._splits.pop(index)
         if self._study.settings.precision:
-            setbacks = [setback for part in parts for setback in part.failures]
+            setbacks = [setback for cell in split for setback in cell.failures]
             whole = Cell(index, self._study, self._ledger, setbacks=setbacks)
             whole.first = self.cells[index].first
             self.cells[index] = whole
-            self._add(whole, _Turn.WITH_THAT_CODE)
+            self._add(whole, _Risk.WITH_THAT_CODE)
 
-    def _add(self, cell: Cell, turn: _Turn) -> None:
+    def _add(self, cell: Cell, risk: _Risk) -> None:
         self._places[cell] = len(self._places)
         self._seconds_left = np.append(self._seconds_left, 0)
         self._values_left = np.append(self._values_left, 0)
-        self._unfinished[cell] = turn
+        self._unfinished[cell] = risk
         self._review(cell, None)
 
     def _take(self, cell: Cell, seconds: float, threads: int) -> tuple[Piece, int] | None:
@@ -313,12 +315,12 @@ class Plan:
 
     def _review(self, cell: Cell, problem: str | None) -> None:
         self._note_work_left(cell)
-        if problem and problem not in self.failures:  # two parts of a cell may meet the same
+        if problem and problem not in self.failures:  # a split cell may meet it twice
             self.failures.append(problem)
         if cell.is_finished:
             self._unfinished.pop(cell, None)
-            parts = self._parts.get(cell.index, [])
-            if parts and all(part.is_finished for part in parts):
+            split = self._splits.get(cell.index, [])
+            if split and all(each.is_finished for each in split):
                 self._rejoin(cell.index)
         elif cell.is_suspect:
             self._suspects.add(cell)

@@ -17,7 +17,8 @@ def remarks(cube: xr.Dataset, study: Study, *, has_computed: bool) -> Iterator[s
     """Lines for the end of a run."""
     said = set()  # the outputs of one call share their exceptions and warnings
     for procedure in study.procedures:
-        if procedure.own and (lines := tuple(_incidents(cube, study, procedure))) not in said:
+        lines = tuple(_incidents(cube, study, procedure)) if procedure.own else ()
+        if lines not in said:
             said.add(lines)
             yield from map(printable, lines)
         if _may_lack_a_measure(procedure, study):
@@ -70,7 +71,7 @@ def _incidents(cube: xr.Dataset, study: Study, procedure: Procedure) -> Iterator
                 f"{procedure} raised {counted(counts.sum(), noun)}{fate}. The first was "
                 f"in scenario {scenario!r}, n = {n}, {text.rstrip('.')}."
             )
-            replication = int(text.split()[1].rstrip(":"))
+            replication = int(text.split()[1].rstrip(":"))  # it starts like "replication 17:"
             yield f"To replay it: {study.replay_command(scenario, n, replication)}"
 
 

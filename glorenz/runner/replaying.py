@@ -22,7 +22,7 @@ from glorenz.study.config import MAX_REPLICATIONS
 from glorenz.study.designs import Samples
 from glorenz.study.loading import Config, Study, load_study
 from glorenz.study.parameters import as_meant, split_name
-from glorenz.study.procedures import Procedure
+from glorenz.study.procedures import OwnCode, Procedure
 from glorenz.study.scenarios import Scenario
 from glorenz.study.sizes import SingleSize, SizePair, size_label
 from glorenz.study.usercode import describe_exception
@@ -160,22 +160,34 @@ def replay(
             samples = simulator.samples(block)
     except (Exception, SystemExit) as error:
         raise InputError(f"The samples cannot be drawn: {describe_exception(error)}") from error
-    own_row: Any = (None if part is None else part[row].copy() for part in samples)
-    result = Replay(chosen.name, checked.replication, t, *own_row, chosen.design.is_paired)  # type: ignore[call-arg]
-    built_in = [procedure for procedure in study.procedures if not procedure.own]
-    # Own code runs by itself, so that its failure keeps no other result from being shown.
-    done: dict[Procedure, BlockResults] = {}
-    groups = [built_in] if built_in else []
-    for own in dict.fromkeys(procedure.own for procedure in study.procedures if procedure.own):
-        groups.append([procedure for procedure in study.procedures if procedure.own is own])
-    for group in groups:
-        unsorted = Samples(samples.x.copy(), samples.y.copy(), *samples[2:])
+
+    drawn: dict[str, Any] = {
+        name: None if values is None else values[row].copy()
+        for name, values in samples._asdict().items()
+    }
+    replayed = Replay(
+        chosen.name, checked.replication, t, **drawn, is_paired=chosen.design.is_paired
+    )
+    _run_methods(replayed, study.procedures, simulator, samples)
+    return replayed
+
+
+def _run_methods(
+    replayed: Replay, procedures: list[Procedure], simulator: CellSimulator, samples: Samples
+) -> None:
+    """Fill in each procedure's results, given the samples of the replication's block."""
+    block, row = divmod(replayed.replication, simulator.block_length)
+    # Each own function runs by itself, so that its failure keeps no other result from being shown.
+    groups: dict[OwnCode | None, list[Procedure]] = {}  # the built-in methods are under None
+    for procedure in procedures:
+        groups.setdefault(procedure.own, []).append(procedure)
+    done: dict[OwnCode | None, BlockResults] = {}
+    for own, group in groups.items():
+        unsorted = samples._replace(x=samples.x.copy(), y=samples.y.copy())
         with backend.choose(backend.Choice.KERNELS):
-            evaluated = simulator.evaluate(block, unsorted, group, range(row, row + 1))
-        done |= dict.fromkeys(group, evaluated)
-    for procedure in study.procedures:
-        _record(result, procedure, done[procedure], row)
-    return result
+            done[own] = simulator.evaluate(block, unsorted, group, range(row, row + 1))
+    for procedure in procedures:
+        _record(replayed, procedure, done[procedure.own], row)
 
 
 def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int) -> None:
@@ -190,9 +202,9 @@ def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int
         low, high, estimate = map(take, found if isinstance(found, Limits) else [None] * 3)
         replayed.intervals[name], replayed.estimates[name] = Interval(low, high), estimate
     elif not isinstance(found, Limits):
-        replayed.pvalues[name] = take(found and found.pvalues())
+        replayed.pvalues[name] = take(found.pvalues() if found else None)
         if not procedure.own:
-            replayed.statistics[name] = take(found and found.statistic)
+            replayed.statistics[name] = take(found.statistic if found else None)
     if done.failure and str(done.failure.procedure) == str(procedure):
         replayed.errors[name] = done.failure.error
     if own := done.own.get(procedure):
@@ -207,18 +219,22 @@ def _scenario(study: Study, name: str | None) -> Scenario:
     names = [scenario.name for scenario in study.scenarios]
     if name is None:
         return _only(study.scenarios, "--scenario", names)
+    for scenario in study.scenarios:
+        if scenario.name == name:
+            return scenario
+
+    # A swept value may be spelt in another way, or with its rounding error.
     sweep, values = split_name(name)
     members = [
         s for s in study.scenarios if s.sweep == sweep and s.parameters.keys() == values.keys()
     ]
     largest = {key: max((abs(s.parameters[key]) for s in members), default=0) for key in values}
     meant = {key: as_meant(value, largest[key]) for key, value in values.items()}
-    for scenario in study.scenarios:
-        if scenario.name == name:
-            return scenario
     for scenario in members:
         if scenario.parameters in (values, meant):
             return scenario
+
+    # `solve` adds these scenarios to a store.
     for twin in (scenario.against_itself() for scenario in study.scenarios):
         if twin.name == name:
             return twin

@@ -120,7 +120,9 @@ class CellSimulator:
             if procedure.own:
                 outputs.setdefault(procedure.own, []).append(procedure)
         calls = [self._own_calls(of_call, block, samples) for of_call in outputs.values()]
-        stop, failure = call_own_code(calls, rows, deadline) if calls else (rows.stop, None)
+        stop, failure = rows.stop, None
+        if calls:
+            stop, failure = call_own_code(calls, rows, deadline)
         self.announce(None, 0, 0)
         own = {results.procedure: results for each in calls for results in each.results}
         if stop == rows.start:
@@ -211,10 +213,9 @@ class CellSimulator:
         assert isinstance(measure, Measure)
         if isinstance(batch, OneSampleBatch):
             one = batch.of(measure)
-            interval = (
-                one.likelihood_interval if procedure.built_in == "cjel" else one.normal_interval
-            )
-            return Limits(*interval(confidence), one.estimate)
+            if procedure.built_in == "cjel":
+                return Limits(*one.likelihood_interval(confidence), one.estimate)
+            return Limits(*one.normal_interval(confidence), one.estimate)
         if procedure.kind == "test" or method.interval is None:
             return method.compute(batch)
         return Limits(*method.interval(batch, confidence), batch.of(measure).estimate)
@@ -234,7 +235,8 @@ def _own_result(
         pvalues = own.values[0, :stop]
         return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
     low, high, estimate = own.values[:, :stop]
-    if batch is not None and isinstance(measure := own.procedure.measure, Measure):
+    measure = own.procedure.measure
+    if batch is not None and isinstance(measure, Measure):  # ours stands in for no estimate
         estimate = np.where(own.has_estimate[:stop, None], estimate, batch.of(measure).estimate)
     return Limits(low, high, estimate)
 

@@ -32,7 +32,7 @@ from glorenz.simulation.tally import (
 )
 from glorenz.simulation.timeouts import CallTimeout
 from glorenz.study.designs import Design
-from glorenz.study.procedures import Column, Procedure
+from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.usercode import describe_exception
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
@@ -158,15 +158,19 @@ class Experiment:
     @cached_property
     def procedures(self) -> list[Procedure]:
         """Each test and interval once, in an order that the driver and its workers share."""
-        return list(dict.fromkeys(source for column in self.columns for source in column.sources))
+        return procedures_of(self.columns)
 
     def _rehearse(self) -> None:
         """Run each built-in step of this study on a tiny sample, which fetches its kernels."""
         rehearse_sampling_and_counting()
+        _, n2 = self.sizes[0]
+        if n2 == 0:  # the intervals for one sample have no kernels
+            return
         curve = curve_named(self.settings.curve)
         designs = {process.design.in_words(): process.design for process in self.processes}.values()
         for procedure in self.procedures:
-            if (method := procedure.method) is None or not self.sizes[0][1]:  # one sample has none
+            method = procedure.method
+            if method is None:
                 continue
             is_interval = procedure.kind == "interval"
             for design in [Design()] if procedure.ignores_design else designs:
@@ -194,8 +198,7 @@ class Experiment:
             self.settings, process, sizes, t, self._generator_check, announce_call
         )
         tallies = {column: self._new_tally(column, scenario, piece.t) for column in piece.columns}
-        # A test that enters several columns, as in a contrast, is run once.
-        procedures = list(dict.fromkeys(p for i in piece.columns for p in self.columns[i].sources))
+        procedures = procedures_of(self.columns[column] for column in piece.columns)
 
         replication, failure = piece.start, None
         while replication < piece.stop and not failure:

@@ -145,10 +145,10 @@ class OwnCalls:
         """`one_row` for each of these rows in turn, with as little work as can be between calls."""
         # The first call may be watched for its use of global generators, and a timed call needs a
         # thread of its own. Those go the long way.
-        with_care = rows if self.own.timeout else rows[:1]
-        for row in with_care:
+        watched = rows if self.own.timeout else rows[:1]
+        for row in watched:
             yield self.one_row(row, caught)
-        rest = rows[len(with_care) :]
+        rest = rows[len(watched) :]
         copies = [sample[rest.start : rest.stop].copy() for sample in self._samples]
         function, keywords = self._function, self._keywords
         keywords_vary = bool(self.own.function.named.keys() & {"t", "rng", *self._arrays})
@@ -274,7 +274,9 @@ class OwnCalls:
         return None
 
     def _keep_warnings(self, rows: slice, caught: list[str]) -> None:
-        for results in self.results if caught else ():
+        if not caught:
+            return
+        for results in self.results:
             results.warnings[rows.start] = rows.stop - rows.start, caught.copy()
         caught.clear()
 

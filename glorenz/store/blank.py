@@ -68,9 +68,8 @@ def empty_cube(labels: Labels, attributes: dict[str, Any]) -> xr.Dataset:
         name for name, values in labels["scenario"].items() if not isinstance(values, list)
     ]
     attributes = {"glorenz_store": True, "format_version": FORMAT_VERSION} | attributes
-    return with_long_names(
-        xr.Dataset(variables, coordinates, attributes | {"parameters": parameters})
-    )
+    attributes["parameters"] = parameters
+    return with_long_names(xr.Dataset(variables, coordinates, attributes))
 
 
 def _has_own_code(family: Family, labels: Labels) -> bool:

@@ -36,10 +36,13 @@ def fetch_files(store: Path | Remote) -> Files:
 
 def fetch_root(store: Path | Remote) -> Root:
     """Only the root file, where it can be had without the others."""
-    root = parse_root(store.read(ROOT_FILE) or b"") if isinstance(store, Remote) else None
-    if isinstance(store, Path) and store.is_dir():
-        root = root_metadata(store)
-    return _checked(root, store) if root else json.loads(fetch_files(store)[ROOT_FILE])
+    if isinstance(store, Remote):
+        root = parse_root(store.read(ROOT_FILE) or b"")
+    else:
+        root = root_metadata(store) if store.is_dir() else None
+    if root:
+        return _checked(root, store)
+    return json.loads(fetch_files(store)[ROOT_FILE])  # a zip file, or else this says what is wrong
 
 
 def _checked(root: Root | None, store: Path | Remote, *, exists: bool = True) -> Root:

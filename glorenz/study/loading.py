@@ -22,9 +22,9 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
 from glorenz.study.config import StudySettings, check_grid, settings_for
 from glorenz.study.methods import Context, check_fit
-from glorenz.study.procedures import Column, Procedure
+from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.scenarios import Scenario, build_scenarios
-from glorenz.study.sizes import Sizes, size_label
+from glorenz.study.sizes import Sizes, size_entry, size_label
 from glorenz.study.truth import Truth
 from glorenz.urls import is_url, local_path
 from glorenz.userinput.settings import overridden, plain_key, validate
@@ -72,11 +72,19 @@ class Study:
 
     @property
     def procedures(self) -> list[Procedure]:
-        return list(dict.fromkeys(source for column in self.columns for source in column.sources))
+        return procedures_of(self.columns)
 
     @property
     def size_labels(self) -> list[str]:
         return [size_label(sizes) for sizes in self.settings.sizes]
+
+    @property
+    def cell_count(self) -> int:
+        """Every scenario at every size, whether or not it asks for that size."""
+        return len(self.scenarios) * len(self.settings.sizes)
+
+    def cell_sizes(self, cell: int) -> Sizes:
+        return self.settings.sizes[cell % len(self.settings.sizes)]
 
     def columns_of(self, cell: int) -> tuple[int, ...]:
         """The columns to compute. A cell has none if its scenario does not ask for its sizes."""
@@ -115,6 +123,39 @@ def load_study(
     local: bool = False,
 ) -> Study:
     """Read and check a config file or dict. The keywords override it."""
+    document, path = _read(config)
+    if isinstance(document.data, Mapping):
+        options = {"output": output, "replications": replications}
+        given = {key: value for key, value in options.items() if value is not None}
+        document = overridden(document, given)
+    settings = validate(settings_for(document.data), document)
+    cluster = _chosen_cluster(settings.cluster, workers, scheduler, local)
+    settings = settings.model_copy(update={"cluster": cluster})
+    _check_output(settings, document)
+    _check_samples(settings, document)
+
+    name = settings.name or (_as_text(path.stem) if path else "study")
+    folder = path.parent if path else Path()
+    scenarios = build_scenarios(settings.scenarios, document, folder)
+    procedures = load_procedures(settings, document, folder)
+    resolved = _resolved(settings, scenarios, procedures) | {"name": name}
+
+    usual_sizes = settings.sizes
+    all_sizes = _all_sizes(usual_sizes, scenarios, document)
+    settings = settings.model_copy(update={"sizes": all_sizes})
+    columns = build_columns(settings, [p for entry in procedures.values() for p in entry], document)
+    check_designs(settings, usual_sizes, scenarios, procedures, document)
+
+    if settings.output:
+        store = Path(_file_name(settings.output)).expanduser()
+    else:
+        store = _default_store(name)
+    truth = truth_of(scenarios, settings)
+    return Study(name, store, path, settings, usual_sizes, scenarios, columns, truth, resolved)
+
+
+def _read(config: Config) -> tuple[Document, Path | None]:
+    """The config's content, and its file if it has one."""
     if isinstance(config, Mapping):
         document, path = Document(config, "config"), None
     elif isinstance(config, str | os.PathLike):
@@ -122,44 +163,27 @@ def load_study(
         document = read_yaml(path)
     else:
         raise InputError(f"config must be a path or a dict, not {shorten(config)}.")
-    if isinstance(document.data, Mapping):
-        if "value" in document.data and "scenarios" not in document.data:
-            raise document.error((), "this is a recipe. Run it with `glorenz compare`.")
-        options = {"output": output, "replications": replications}
-        document = overridden(document, {k: v for k, v in options.items() if v is not None})
-    settings = validate(settings_for(document.data), document)
-    if local:
-        if scheduler is not None:
-            raise InputError("--local does not go with --scheduler. Give one of them.")
-        settings = settings.model_copy(update={"cluster": LocalSettings()})
-    if (block := _cluster(settings.cluster, workers, scheduler)) is not None:
-        cluster = validate(settings_class(block), Document(block, "option"))
-        settings = settings.model_copy(update={"cluster": cluster})
+    keys = document.data if isinstance(document.data, Mapping) else ()
+    if "value" in keys and "scenarios" not in keys:
+        raise document.error((), "this is a recipe. Run it with `glorenz compare`.")
+    return document, path
+
+
+def _check_output(settings: StudySettings, document: Document) -> None:
     if "://" in (settings.output or "") or is_url(settings.output):
         raise document.error(
             ("output",),
             "must be a folder on a file system, not a URL. Run into a folder, and then copy the "
             "store there with `glorenz-sim export STORE URL`.",
         )
-    name = settings.name or (_as_text(path.stem) if path else "study")
-    folder = path.parent if path else Path()
+
+
+def _check_samples(settings: StudySettings, document: Document) -> None:
+    """Either every scenario has a y, or none has."""
     lacking = [key for key, entry in settings.scenarios.items() if entry.y is None]
     if lacking and settings.samples == 2:
         problem = "this is required, as other scenarios have a `y`. Add it, or split the study."
         raise document.error(("scenarios", lacking[0], "y"), problem)
-    scenarios = build_scenarios(settings.scenarios, document, folder)
-    procedures = load_procedures(settings, document, folder)
-    resolved = _resolved(settings, scenarios, procedures) | {"name": name}
-    usual_sizes = settings.sizes
-    settings = settings.model_copy(update={"sizes": _all_sizes(usual_sizes, scenarios, document)})
-    columns = build_columns(settings, [p for entry in procedures.values() for p in entry], document)
-    check_designs(settings, usual_sizes, scenarios, procedures, document)
-    if settings.output:
-        store = Path(_file_name(settings.output)).expanduser()
-    else:
-        store = _default_store(name)
-    truth = truth_of(scenarios, settings)
-    return Study(name, store, path, settings, usual_sizes, scenarios, columns, truth, resolved)
 
 
 def _all_sizes(usual: list[Sizes], scenarios: list[Scenario], document: Document) -> list[Sizes]:
@@ -207,7 +231,21 @@ def _file_name(text: str) -> str:
     return text
 
 
-def _cluster(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
+def _chosen_cluster(
+    base: ClusterSettings, workers: int | None, scheduler: str | None, local: bool
+) -> ClusterSettings:
+    """The config's cluster, as these options change it."""
+    if local:
+        if scheduler is not None:
+            raise InputError("--local does not go with --scheduler. Give one of them.")
+        base = LocalSettings()
+    block = _cluster_block(base, workers, scheduler)
+    if block is None:
+        return base
+    return validate(settings_class(block), Document(block, "option"))
+
+
+def _cluster_block(base: ClusterSettings, workers: int | None, scheduler: str | None) -> Any:
     """The `cluster:` block that these options call for, or None for the config's own."""
     if scheduler is not None and workers is not None:
         raise InputError("--workers does not go with --scheduler, which has workers of its own.")
@@ -231,7 +269,7 @@ def _resolved(
 ) -> dict[str, Any]:
     """The config with its defaults filled in, less the keys that the study has no use for."""
     config = settings.model_dump(exclude={"output", "cluster", "scenarios", "methods"})
-    config["sizes"] = [(n1, n2) if n2 else n1 for n1, n2 in settings.sizes]
+    config["sizes"] = [size_entry(sizes) for sizes in settings.sizes]
     for key in METHOD_LISTS:
         entries = enumerate(getattr(settings, key))
         config[key] = [entry.resolved(procedures[key, i][0]) for i, entry in entries]
@@ -290,17 +328,20 @@ def build_columns(
     known = {plain_key(name): p for name, p in tests.items()} | tests
     contrasts: dict[str, Column] = {}
     for i, names in enumerate(settings.contrasts):
-        if unlisted := [n for n in names if n not in known and plain_key(n) not in known]:
+        unlisted = [name for name in names if name not in known and plain_key(name) not in known]
+        if unlisted:
             problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`. Add it."
             raise document.error(("contrasts", i), f"{problem} {suggest(unlisted[0], tests)}")
         first, second = (known.get(name) or known[plain_key(name)] for name in names)
-        if first is second or (name := f"{first.name} - {second.name}") in contrasts:
+        name = f"{first.name} - {second.name}"
+        if first is second or name in contrasts:
             raise document.error(("contrasts", i), "name two different tests, and each pair once.")
         is_whole = first.is_whole and second.is_whole
         contrasts[name] = Column("contrast", name, is_whole, (first, second))
     columns += contrasts.values()
+    results_per_cell = sum(1 if column.is_whole else len(settings.t) for column in columns)
     try:
-        check_grid(settings.cells, sum(1 if c.is_whole else len(settings.t) for c in columns))
+        check_grid(settings.cells, results_per_cell)
     except ValueError as error:
         raise document.error((), str(error)) from None
     return columns
@@ -314,11 +355,13 @@ def check_designs(
     document: Document,
 ) -> None:
     """Refuse sizes and procedures that do not fit a scenario's design."""
+    # Of the scenarios that share a design and sizes, only the first needs checking.
     unlike = {(s.design.in_words("identity"), s.sizes): s for s in reversed(scenarios)}
     for scenario in unlike.values():
         design, sizes = scenario.design, scenario.sizes or usual_sizes
-        if problem := next(filter(None, (design.obstacle(*n) for n in sizes)), None):
-            raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
+        for n1, n2 in sizes:
+            if problem := design.obstacle(n1, n2):
+                raise document.error(("scenarios", scenario.sweep or scenario.name), problem)
         which = f"in scenario {scenario.name!r}, " if design.in_words() else ""
         for location, of_entry in procedures.items():
             try:

@@ -45,12 +45,17 @@ class OwnMeasure:
             problem = describe_exception(error).rstrip(".")
             raise InputError(
                 f"{subject} failed for {population.label}: {problem}. It gets one population, "
-                "with the methods ppf, cdf, mean and expect."
+                "with the methods ppf, cdf, mean, median, var, std and expect."
             ) from None
-        is_number = isinstance(returned, int | float | np.number | np.ndarray)
-        if not is_number or np.size(returned) != 1 or np.asarray(returned).dtype.kind not in "iuf":
+        if not _is_one_number(returned):
             raise InputError(f"{subject} returned {shorten(returned, 40)}. Return one number.")
         return float(np.ravel(returned)[0])
+
+
+def _is_one_number(value: Any) -> bool:
+    if not isinstance(value, int | float | np.number | np.ndarray):
+        return False
+    return np.size(value) == 1 and np.asarray(value).dtype.kind in "iuf"
 
 
 StudyMeasure: TypeAlias = Measure | OwnMeasure
@@ -114,8 +119,11 @@ class Distribution:
     ) -> float:
         """E[func(income)] over the incomes from `lb` to `ub`, or given that, if `conditional`."""
 
+        lowest = -np.inf if lb is None else lb
+        highest = np.inf if ub is None else ub
+
         def is_within(x: Floats) -> Any:
-            return (x >= (-np.inf if lb is None else lb)) & (x <= (np.inf if ub is None else ub))
+            return (x >= lowest) & (x <= highest)
 
         def integrand(x: Floats) -> Floats:
             values = np.where(np.isnan(x), np.nan, 0)
@@ -124,15 +132,17 @@ class Distribution:
             return values
 
         total = np.float64(self._population.expect(integrand))
-        return (
-            total / self._population.expect(lambda x: 1.0 * is_within(x)) if conditional else total
-        )
+        if not conditional:
+            return total
+        probability = self._population.expect(lambda x: 1.0 * is_within(x))
+        return total / probability
 
 
 def _at_each(function: Callable[[Any], Any], incomes: Floats) -> Any:
     """SciPy gives `func` one number at a time, so it need not take an array. Most do."""
     try:
-        if np.shape(values := function(incomes.copy())) == incomes.shape:
+        values = function(incomes.copy())
+        if np.shape(values) == incomes.shape:
             return values
     except (TypeError, ValueError):
         pass

@@ -180,9 +180,9 @@ class MethodSettings(Settings):
             return [
                 self._built_in(self.method, swept, context) for swept in combinations(self.vary)
             ]
-        measure = (
-            context.curve if self.measure is None else load_measure(self.measure, context.folder)
-        )
+        measure: StudyMeasure = context.curve
+        if self.measure is not None:
+            measure = load_measure(self.measure, context.folder)
         return [
             procedure
             for swept in combinations(self.vary)
@@ -254,9 +254,7 @@ class MethodSettings(Settings):
         if self.ignore_design and own.function.named.keys() & set(_OF_DESIGN):
             ways.append(IGNORING)
         if not is_test and measure != context.curve:  # coverage is counted against the measure
-            ways.append(
-                measure.function.fingerprint if isinstance(measure, OwnMeasure) else measure.name
-            )
+            ways.append(_identity(measure))
 
         whole_call = Procedure(
             own.name,
@@ -274,13 +272,13 @@ class MethodSettings(Settings):
         )
         if not self.outputs:
             yield whole_call
-        for output in self.outputs:
-            name = f"{self.name}.{output.strip()}"
+        for output in map(str.strip, self.outputs):
+            name = f"{self.name}.{output}"
             yield dataclasses.replace(
                 whole_call,
                 name=member_name(name, swept),
-                fingerprint=with_options(whole_call.fingerprint, [output.strip()], {}),
-                output=output.strip(),
+                fingerprint=with_options(whole_call.fingerprint, [output], {}),
+                output=output,
                 sweep=name if swept else "",
             )
 
@@ -330,6 +328,10 @@ class IntervalSettings(MethodSettings):
         return name
 
 
+def _identity(measure: StudyMeasure) -> str:
+    return measure.function.fingerprint if isinstance(measure, OwnMeasure) else measure.name
+
+
 def _is_scipys(function: Any) -> bool:
     """SciPy's tests take one pair of samples."""
     inner = function.func if isinstance(function, partial) else function
@@ -347,7 +349,8 @@ def _built_in_option(name: str, typed: Any) -> Any:
         if name == "resampling":
             return _resampling(typed)
         if name == "permutations":
-            if (count := read_number(typed)) % 1 or not 1 <= count <= MAX_PERMUTATIONS:
+            count = read_number(typed)
+            if count % 1 or not 1 <= count <= MAX_PERMUTATIONS:
                 raise ValueError(f"give a whole number from 1 to {MAX_PERMUTATIONS:,}.")
             return int(count)
     except ValueError as error:

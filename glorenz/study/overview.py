@@ -74,7 +74,7 @@ def _procedure(procedure: Procedure, curve: Measure) -> str:
         remarks.append(f"measure: {procedure.measure.name}")
     if procedure.is_about_whole_curve and procedure.null not in (SAME_DISTRIBUTION, UNKNOWN):
         remarks.append("judged by the whole curves")
-    if procedure.own and procedure.is_one_pair:
+    if procedure.own and not procedure.own.vectorized:
         remarks.append(f"one {'pair' if 'y' in procedure.own.positional else 'sample'} at a time")
     if "draws" in procedure.choices and "permutations" not in procedure.swept:
         remarks.append(f"{procedure.choices['draws']:,} permutations")

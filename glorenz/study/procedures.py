@@ -5,7 +5,7 @@ from procedures: a test's rejections, an interval's coverage, or the contrast of
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -105,6 +105,11 @@ class Column:
     def fingerprint(self) -> str:
         parts = [source.fingerprint for source in self.sources]
         return " - ".join(parts) if any(parts) else ""
+
+
+def procedures_of(columns: Iterable[Column]) -> list[Procedure]:
+    """Each test and interval once, even if it enters several columns, as in a contrast."""
+    return list(dict.fromkeys(source for column in columns for source in column.sources))
 
 
 # Own code has a digest for its fingerprint. A built-in method has none if it is just what its name

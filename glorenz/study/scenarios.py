@@ -30,6 +30,7 @@ from glorenz.study.sizes import (
     Sizes,
     list_of_pairs,
     single_size,
+    size_entry,
     size_pair,
 )
 from glorenz.userinput.settings import Settings, Text, as_list, distinct
@@ -110,7 +111,7 @@ class Scenario(NamedTuple):
             "x": self.x.label,
             "y": self.y.label or None,
             "baseline": self.baseline,
-            "sizes": [(n1, n2) if n2 else n1 for n1, n2 in self.sizes] or None,
+            "sizes": [size_entry(sizes) for sizes in self.sizes] or None,
             "correlation": design.correlation,
             "weights": design.weights
             and {"x": design.weights[0].label, "y": design.weights[1].label},
@@ -240,18 +241,20 @@ class _Reader(NamedTuple):
             of_x, of_y = (self.population(getattr(entry.weights, s), "weights") for s in "xy")
             if correlation is not None and of_x.identity != of_y.identity:
                 raise self.error("a pair has one weight. Give one distribution.", "weights")
-            if bad := next((w for w in (of_x, of_y) if w.can_be_zero_or_less), None):
-                problem = f"{bad.label} can be 0 or less. Use, for example, lognormal(0, 0.7)."
-                raise self.error(problem, "weights")
+            for each in of_x, of_y:
+                if each.can_be_zero_or_less:
+                    problem = f"{each.label} can be 0 or less. Use, for example, lognormal(0, 0.7)."
+                    raise self.error(problem, "weights")
             weights = of_x, of_y
         if given := entry.clusters:
             size = self.whole_number(given.size, 1, MAX_SAMPLE_SIZE, "clusters", "size")
             within = self.number(given.correlation, 0, 1, "clusters", "correlation")
             clusters = Clusters(size, float(within), given.relabel)
         design = Design(correlation, weights, clusters)
-        if design.has_copula and (unknown := next((p for p in (x, y) if not p.is_known), None)):
+        samplers = [population.label for population in (x, y) if not population.is_known]
+        if design.has_copula and samplers:
             raise self.error(
-                f"pairs and clusters need the quantiles of {unknown.label}, which a sampler does "
+                f"pairs and clusters need the quantiles of {samplers[0]}, which a sampler does "
                 "not give. Use a named distribution, or resample(...) from a file of its draws."
             )
         return design

@@ -24,6 +24,12 @@ def size_label(sizes: Sizes) -> str:
     return f"{n1}x{n2}" if n2 else str(n1)
 
 
+def size_entry(sizes: Sizes) -> Sizes | int:
+    """As a config has it: a pair, or one number for one sample."""
+    n1, n2 = sizes
+    return (n1, n2) if n2 else n1
+
+
 def list_of_pairs(value: Any) -> Any:
     """The entries of `sizes` in a study of two samples."""
     sizes = as_list(value)

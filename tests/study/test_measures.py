@@ -101,7 +101,7 @@ def test_a_population_answers_as_scipys_would():
         ("scipy.norm(3, 1)", theil, "cannot be integrated .* NaN"),
         ("scipy.cauchy()", lambda p: p.expect(), "opposite directions"),
         ("gamma(2)", lambda p: p.expect(lambda x: 1 / abs(x - 1.3)), "has a pole"),
-        ("gamma(2)", lambda p: p.pdf(1), "AttributeError.*ppf, cdf, mean and expect"),
+        ("gamma(2)", lambda p: p.pdf(1), "AttributeError.*ppf, cdf, mean, .* and expect"),
         ("gamma(2)", lambda p: p.ppf([0.1, 0.2]), "Return one number"),
         ("gamma(2)", lambda p, q: 1, "takes one population"),
         ("gamma(2)", "theil", "Choose from: generalized, lorenz, gini, mean. Or name your own"),
