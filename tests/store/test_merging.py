@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from glorenz import merge, open_results, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, VersionWarning
 from glorenz.runner.ledger import Ledger
-from glorenz.runner.parts import limited
+from glorenz.runner.parts import limited, part_attribute
 from glorenz.runner.plan import Plan
 from glorenz.simulation.experiment import Experiment
 from glorenz.store.blank import blank_cube
@@ -160,6 +160,20 @@ def test_the_command_takes_any_order_changes_no_input_and_says_what_is_missing()
         assert (refused.exit_code, message in refused.stderr) == (2, True), refused.stderr
     assert before.items() <= contents(".").items()
     assert not Path("new.zarr").exists()
+
+
+def test_a_part_is_not_replaced_when_the_new_stores_name_is_left_out():
+    config = small_config(replications=5)
+    for number in 1, 2:
+        study = limited(load_study(config), None, (number, 2), keeps_output=True)
+        cube = part_of(config, part=(number, 2)).assign_attrs(part_attribute(study))
+        saved(cube, f"part-{number}.zarr")
+    before = contents(".")
+    for options in [], ["--overwrite"]:
+        refused = sim("merge", "part-1.zarr", "part-2.zarr", *options)
+        assert refused.exit_code == 2
+        assert "part-1.zarr is one part of a study" in refused.stderr
+    assert contents(".") == before
 
 
 def halves(x, y):
