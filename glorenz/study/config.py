@@ -46,7 +46,7 @@ from glorenz.userinput.settings import (
 MAX_REPLICATIONS = 10**12
 MAX_METHODS = 100  # in each of `methods`, `curve_methods` and `intervals`
 MAX_CELLS = 20_000
-MAX_ENTRIES = 500_000  # cells times values of t times methods
+MAX_RESULTS = 500_000  # cells times values of t times methods
 
 
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)]
@@ -226,12 +226,12 @@ def settings_for(data: Any) -> type[StudySettings]:
     return OneSampleSettings
 
 
-def check_grid(cells: int, entries_per_cell: int) -> None:
+def check_grid(cells: int, results_per_cell: int) -> None:
     """Refuse a cube past the limits."""
-    if cells > MAX_CELLS or cells * entries_per_cell > MAX_ENTRIES:
+    if cells > MAX_CELLS or cells * results_per_cell > MAX_RESULTS:
         raise ValueError(
             f"{cells:,} cells (scenarios, with `vary` expanded, times sizes) with "
-            f"{entries_per_cell:,} tests each (t times methods, intervals and contrasts) "
-            f"pass the limit of {MAX_CELLS:,} cells or {MAX_ENTRIES:,} tests in one store. "
+            f"{results_per_cell:,} results each (t times methods, intervals and contrasts) "
+            f"pass the limit of {MAX_CELLS:,} cells or {MAX_RESULTS:,} results in one store. "
             "Split the study."
         )

@@ -124,7 +124,7 @@ def test_a_bad_config_names_file_key_and_remedy(old, new, message):
 
 def test_a_grid_past_the_limit_is_refused():
     config = small_config(sizes=list(range(2, 1002)), t=[i / 1000 for i in range(1000)])
-    with pytest.raises(InputError, match="limit of 20,000 cells or 500,000 tests"):
+    with pytest.raises(InputError, match="limit of 20,000 cells or 500,000 results"):
         load_study(config)
 
 
