@@ -19,7 +19,7 @@ from glorenz.output.lettering import LABEL_SIZE, Entry, Prose, fitted, legend_of
 Sharing: TypeAlias = Literal["all", "row", "none"]  # which panels have the same axis
 
 MOST_ROWS = 8
-_NARROWEST_PANEL, _LOWEST_PANEL = 0.62, 0.6
+_NARROWEST_PANEL, _LOWEST_PANEL = 0.7, 0.6
 _Y_AXIS = 0.85  # about what its label and ticks take
 _EDGE, _GAP = 0.05, 0.13  # around the figure, and between two panels
 _BETWEEN_AXES = 0.1  # so that the tick labels of two panels do not read as one

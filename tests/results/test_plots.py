@@ -207,6 +207,12 @@ def test_a_note_fits_a_notebooks_picture_and_keeps_names_whole():
         assert (pixels[:, -3:] == 1).all()  # the right edge is white
 
 
+def test_a_grid_turns_round_to_fit_one_column_of_a_journal(crossed):
+    figure = one_page(crossed, width="85mm")
+    assert (row_names(figure), column_names(figure)) == (SIZES, ["σ = 0.6", "σ = 0.8"])
+    assert flaws(figure) == []
+
+
 def test_the_tick_labels_of_two_panels_stand_apart(crossed):
     figure = plot(crossed, kind="curves")
     last = figure.axes[-2].get_xticklabels()[-1].get_window_extent()
@@ -219,6 +225,10 @@ def test_a_note_names_the_scenarios_that_have_no_baseline(cube, choices):
     where = {"scenario": ["shift", NAMES[3]], "t": 0.5, "n1": 30, "method": "adf"}
     figure = one_page(cube, where=where, labels={NAMES[3]: "crossing"}, **choices)
     assert note(figure) == "Not shown for lack of a baseline: crossing."
+
+
+def test_the_true_curves_need_no_baseline(cube):
+    assert note(plot(cube, kind="curves", where={"scenario": NAMES[3]})) == ""
 
 
 def test_a_note_says_some_results_only_if_others_are_drawn_and_names_a_method_once(run):
@@ -319,7 +329,7 @@ def test_the_legend_has_only_what_is_drawn(cube):
     """The curves cross at this t, so adf has a size there, and no power."""
     where = {"scenario": NAMES[3], "t": [0.5, "all"], "method": ["adf", "maxt"]}
     figure = plot(cube, kind="power", where=where)
-    assert legend_labels(figure) == ["maxt", "95% Monte Carlo interval"]
+    assert legend_labels(figure) == ["maxt", "95% error bar"]
     assert note(figure).startswith("Not shown where the null is true: ")
 
 

@@ -96,8 +96,10 @@ class Chart(Kind):
         guides = self.y_axis(page)
         if "_low" in points:
             has_bars = any(len(series) <= _MOST_MARKED for _, series in _each_line(page))
-            mark = Line2D([], [], **_BAR) if has_bars else Patch(**BAND)
-            guides.append(("95% Monte Carlo interval", mark))
+            if has_bars:
+                guides.append(("95% error bar", Line2D([], [], **_BAR)))
+            else:
+                guides.append(("95% error band", Patch(**BAND)))
         if _is_often_undefined(points).any():
             guides.append((f"over {MOST_UNDEFINED:.0%} undefined", Line2D([], [], **_CROSS)))
         y_label = self._y_label(page.layout.points)

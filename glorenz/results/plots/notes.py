@@ -80,7 +80,8 @@ def left_out_notes(view: View, layout: Layout, quantity: str) -> list[str]:
 
 def baseline_note(view: View) -> str:
     """A sentence on the scenarios that a plot of size-adjusted power has to do without."""
-    names = without_baseline(view.selection) if "baseline" in view.rows else []
+    is_adjusted = "unadjusted_rate" in view.rows
+    names = without_baseline(view.selection) if is_adjusted else []
     if not names:
         return ""
     is_long = len(names) > _MOST_SCENARIOS
