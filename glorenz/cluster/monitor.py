@@ -148,8 +148,7 @@ class WorkerMonitor:
         self._asked_scheduler = min(self._asked_scheduler, time.monotonic())
         identities = await worker_identities(self._client)
         processing = await self._client.processing()
-        holders = await self._client.who_has(list(late_results)) if late_results else {}
-        with_late_results = {address for addresses in holders.values() for address in addresses}
+        with_late_results = await self._holders(late_results)
         if self.scheduler_silence > NO_ANSWER:
             self.close()  # the questions to the workers were held up too, by no fault of theirs
         self._asked_scheduler = math.inf
@@ -225,6 +224,13 @@ class WorkerMonitor:
         """Give up all questions to the workers."""
         for worker in self.workers.values():
             _stop_asking(worker)
+
+    async def _holders(self, results: Collection[Future[Any]]) -> set[str]:
+        """The workers that hold these results."""
+        # One that has arrived in the meantime is released, and Dask raises if asked about it.
+        awaited = [result for result in results if not result.cancelled()]
+        holders = await self._client.who_has(awaited) if awaited else {}
+        return {address for addresses in holders.values() for address in addresses}
 
     def _update(
         self,

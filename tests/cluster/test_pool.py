@@ -11,6 +11,7 @@ from distributed import Client, get_worker
 from distributed.core import Status
 
 from glorenz.cluster.connection import Connection
+from glorenz.cluster.monitor import WorkerMonitor
 from glorenz.cluster.pool import Call, WorkerPool
 from tests.support import cluster_of, pause, wait_until
 
@@ -102,6 +103,22 @@ def test_own_code_is_repeated_only_when_allowed_and_the_first_answer_counts():
         pool.may_repeat_own_code = True
         (call,) = wait_until(lambda: pool.poll(0.2))
     assert call.result == "counts"
+
+
+def test_a_late_result_may_arrive_while_the_scheduler_is_asked_about_it():
+    with cluster_of(2) as (_, own):
+        first, second = own.nthreads()
+        arrived = own.submit(abs, -1, workers=[first])
+        awaited = own.submit(abs, -2, workers=[second])
+        own.gather([arrived, awaited])
+        arrived.release()
+        wait_until(arrived.cancelled)
+
+        monitor = WorkerMonitor(own, is_local=False, say=print)
+        own.sync(monitor.refresh, ours=(), late_results=[arrived, awaited])
+        own.loop.add_callback(monitor.close)
+    is_late = {address: worker.has_late_results for address, worker in monitor.workers.items()}
+    assert is_late == {first: False, second: True}
 
 
 def test_a_closed_pool_leaves_nothing_running_on_the_client(client):
