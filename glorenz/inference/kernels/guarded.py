@@ -34,12 +34,12 @@ def drawn_statistics(
     draws, count = len(x.values), linearisation.number_of_units if linearisation else 1
     if measure not in (GENERALIZED, LORENZ, GINI) or draws * count * len(t) > _MOST_TOTALS:
         return NotImplemented
-    totals = np.zeros((draws, count, len(t)))
+    totals = np.zeros((count, draws, len(t)))
     a, b = _add(x, 1.0, t, measure, totals), _add(y, -1.0, t, measure, totals)
     if linearisation is None:
-        variance = totals[:, 0]
+        variance = totals[0]
     else:
-        deviations = linearisation.deviations(totals.swapaxes(1, 2).reshape(-1, count))
+        deviations = linearisation.deviations(totals.reshape(count, -1).T)
         variance = np.einsum("ri,ri->r", deviations, deviations).reshape(draws, len(t))
 
     d = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall)
@@ -60,7 +60,7 @@ def _magnitude(part: _Part, t: Floats, measure: Measure) -> Floats:
 
 
 def _add(sample: Sample, sign: float, t: Floats, measure: Measure, totals: Floats) -> _Part:
-    """Add sign p z to the totals by draw, unit and t or, if there are no units, its square."""
+    """Add sign p z to the totals by unit, draw and t or, if there are no units, its square."""
     values, (draws, m) = np.ascontiguousarray(sample.values), sample.values.shape
     weights = np.ones((1, m)) if sample.weights is None else np.ascontiguousarray(sample.weights)
     units = np.empty((draws, 0), np.int64) if sample.units is None else sample.units
@@ -127,7 +127,7 @@ def add_curve(
         factor = sign / (weight * divisor)
         for i in range(m):
             income, p = s[i], w[i] * factor
-            total = totals[r, units[r, i] if has_units else 0]
+            total = totals[units[r, i] if has_units else 0, r]
             for j in range(len(t)):
                 term = p * (min(income - q[j], 0.0) + c[j] - ordinates[j] * (income - mean))
                 total[j] += term if has_units else term * term
@@ -168,7 +168,7 @@ def add_gini(
             p = w[i] * per_weight
             term = sign * p * (distance * per_mean - gini * (1 + s[i] * per_mean))
             if has_units:
-                totals[r, units[r, i], 0] += term
+                totals[units[r, i], r, 0] += term
             else:
-                totals[r, 0, 0] += term * term
+                totals[0, r, 0] += term * term
             below += p
