@@ -309,7 +309,8 @@ def test_a_timeout_replaces_a_local_worker(name, monkeypatch):
 def test_a_nanny_tells_of_a_call_that_keeps_pythons_lock(monkeypatch):
     monkeypatch.setattr(monitor, "NO_ANSWER", 3)
     study("keeps_the_lock", timeout=2)
-    options = LOOPBACK_CLUSTER | {"processes": True, "n_workers": 3, "threads_per_worker": 1}
+    # Each of the call's three copies may hold a worker for good, and the rest needs one more.
+    options = LOOPBACK_CLUSTER | {"processes": True, "n_workers": 4, "threads_per_worker": 1}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as own:
         try:
             assert_times_out(client=own)
