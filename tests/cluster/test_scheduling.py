@@ -82,6 +82,7 @@ class Spy(SchedulerPlugin):
             self.restricted += bool(task.worker_restrictions or task.resource_restrictions)
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again(
     client, monkeypatch
 ):
@@ -230,6 +231,7 @@ def test_a_run_that_compiles_says_so_and_nothing_of_waiting(client, monkeypatch,
     assert (said.count("Compiling."), said.count("No result")) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
     paced_study(0.05, replications=100_000, sizes=10)
     with cluster_of(0) as (cluster, own):
@@ -296,6 +298,7 @@ def another_python():
     pytest.skip("no other Python is installed")
 
 
+@pytest.mark.slow
 def test_a_worker_on_another_python_is_named_once_and_not_harmed(client, capsys):
     python, version = another_python()
 
