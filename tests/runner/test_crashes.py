@@ -55,7 +55,7 @@ def assert_resumes(client):
     assert_same_counts(open_results(STORE), fresh)
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(20, id="twenty_kills", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [4, pytest.param(20, id="twenty_kills", marks=pytest.mark.slow)])
 def test_kills_at_random_moments_lose_nothing(client, kills):
     paced_study(0.02, replications=60_000, curve_methods="joint")
     chance, root, before = random.Random(1), Path(STORE, "zarr.json"), 0
