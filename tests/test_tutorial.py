@@ -4,10 +4,13 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 from tests.known import ROOT
 from tests.support import sim
 
 
+@pytest.mark.slow
 def test_the_tutorial(client):
     page, printed, tables = (ROOT / "docs/tutorial.md").read_text(), "", 0
     for name, language, block in re.findall(

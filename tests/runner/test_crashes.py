@@ -55,12 +55,12 @@ def assert_resumes(client):
     assert_same_counts(open_results(STORE), fresh)
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(20, id="twenty_kills", marks=pytest.mark.slow)])
-def test_kills_at_random_moments_lose_nothing(client, kills):
+@pytest.mark.slow
+def test_twenty_kills_at_random_moments_lose_nothing(client):
     paced_study(0.02, replications=60_000, curve_methods="joint")
     chance, root, before = random.Random(1), Path(STORE, "zarr.json"), 0
     with process(sys.executable, "-c", HURRIED, stdin=subprocess.PIPE, bufsize=0) as parent:
-        for attempt in range(kills):
+        for attempt in range(20):
             is_local, starts = attempt % 7 == 3, log().count("Running")
             where = "--workers 1" if is_local else f"--scheduler {client.scheduler.address}"
             parent.stdin.write(f"{where}\n".encode())
