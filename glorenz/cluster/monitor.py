@@ -227,7 +227,8 @@ class WorkerMonitor:
 
     async def _holders(self, results: Collection[Future[Any]]) -> set[str]:
         """The workers that hold these results."""
-        # One that has arrived in the meantime is released, and Dask raises if asked about it.
+        # Leave out the results that have arrived in the meantime. The pool has released those, so
+        # Dask counts them as cancelled, and raises an error if asked where they are.
         awaited = [result for result in results if not result.cancelled()]
         holders = await self._client.who_has(awaited) if awaited else {}
         return {address for addresses in holders.values() for address in addresses}

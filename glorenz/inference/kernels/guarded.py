@@ -39,7 +39,9 @@ def drawn_statistics(
     if linearisation is None:
         variance = totals[0]
     else:
-        deviations = linearisation.deviations(totals.reshape(count, -1).T)
+        # A row for each draw and t, and a column for each unit. With units first, this is no copy.
+        totals_by_row = totals.reshape(count, -1).T
+        deviations = linearisation.deviations(totals_by_row)
         variance = np.einsum("ri,ri->r", deviations, deviations).reshape(draws, len(t))
 
     d = t * (a.quantile - b.quantile) - (a.shortfall - b.shortfall)
