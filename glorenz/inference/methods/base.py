@@ -59,6 +59,9 @@ class Method:
     scope: Scope = Scope.ANY
     limits: Callable[[Batch, float, Side], Interval] | None = None
     rests_on: Literal["permutations", "resamples", "normals"] | None = None  # random draws
+    # The method's identity in stored results. Raise it whenever the same samples would give
+    # other results, so that counts of the old definition are never added to those of the new.
+    revision: int = 1
 
     # Where these are None, the batch decides.
     measure: Measure | None = None
