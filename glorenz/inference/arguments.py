@@ -1,9 +1,6 @@
 """From the arguments of a library call to sorted samples and a grid, or to a clear error."""
 
-import inspect
 import math
-import traceback
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.errors import InputError, shorten
 from glorenz.inference.measures import Measure
 from glorenz.inference.measures.inequality import sign_of_mean
 from glorenz.inference.samples import Sample, sorted_sample
@@ -224,27 +221,20 @@ def _sorted(
 
 
 def aligned(name: str, values: Any, model_name: str, model: Any) -> Any:
-    """`values` in the order of `model`, if both are pandas Series."""
+    """`values` in the order of `model`, if both are pandas Series that share their labels."""
     if not (hasattr(values, "reindex") and hasattr(model, "reindex")) or values.ndim != 1:
         return values
     if values.index.equals(model.index) or len(values) != len(model):
         return values
-    is_reordered = model.index.is_unique and bool(model.index.isin(values.index).all())
-    how = (
-        "index. To match them by position, pass `.to_numpy()` of each."
-        if is_reordered
-        else "position. If that is right, pass `.to_numpy()` of each; if not, give them one index."
+    is_shared = model.index.isin(values.index)
+    if not is_shared.any():  # only the positions can then match them
+        return values
+    if is_shared.all() and model.index.is_unique:
+        return values.reindex(model.index)
+    problem = (
+        "repeat their labels in another order" if is_shared.all() else "share only some labels"
     )
-    message = (
-        f"The indexes of {model_name} and {name} differ, so their values were matched by {how}"
+    raise InputError(
+        f"The indexes of {model_name} and {name} {problem}, so it is unclear which values belong "
+        "together. Give them one index, or pass `.to_numpy()` of each to match them by position."
     )
-    warnings.warn(message, DataWarning, stacklevel=_depth_of_caller())
-    return values.reindex(model.index) if is_reordered else values
-
-
-def _depth_of_caller() -> int:
-    """The stack level of the first frame outside this package."""
-    for level, (frame, _) in enumerate(traceback.walk_stack(inspect.currentframe())):
-        if not frame.f_globals.get("__name__", "").startswith("glorenz."):
-            return level
-    return 1

@@ -126,13 +126,13 @@ def test_a_mean_of_0_or_below_is_named():
 
 def test_series_are_matched_by_their_index():
     d = pd.DataFrame({"x": X, "y": Y, "w": W})
-    with pytest.warns(DataWarning, match="matched by index") as caught:
-        found = generalized_lorenz(d.x.sort_values(), 1, weights=d.w)
-    assert caught[0].filename == __file__
+    found = generalized_lorenz(d.x.sort_values(), 1, weights=d.w)
     assert_allclose(found.ordinate, np.average(X, weights=W))
-    with pytest.warns(DataWarning, match="matched by index"):
-        found = ordinate_test(d.x, d.y.sort_values(), T, paired=True, y_weights=d.w[::-1])
+    found = ordinate_test(d.x, d.y.sort_values(), T, paired=True, y_weights=d.w[::-1])
     assert_allclose(found.statistic, ordinate_test(X, Y, T, paired=True, x_weights=W).statistic)
-    with pytest.warns(DataWarning, match="matched by position"):
-        found = gini(d.x[30:], weights=d.w[30:].reset_index(drop=True))
+    with pytest.raises(InputError, match=r"share only some labels.*\.to_numpy\(\)"):
+        ordinate_test(d.x[1:], d.y[:-1], T, paired=True)
+    with pytest.raises(InputError, match="repeat their labels in another order"):
+        gini(d.x.set_axis(d.index // 2), weights=d.w.set_axis(d.index // 2)[::-1])
+    found = gini(d.x[30:], weights=d.w[30:].set_axis(-d.index[30:]))
     assert found.estimate == gini(d.x[30:], weights=d.w[30:]).estimate
