@@ -6,10 +6,11 @@ CALIBRATION := dominance dominance-nulls bootstrap inequality weights pairs clus
 INSTALLED := .venv/.installed
 TOOLS := .venv/.installed-tools
 SEAWEEDFS := $(CURDIR)/.venv/seaweedfs
+LOWEST := .venv/lowest
 APT_INSTALL := apt-get update && DEBIAN_FRONTEND=noninteractive \
 	apt-get install --yes --no-install-recommends --option DPkg::Lock::Timeout=600
 
-.PHONY: install tools run test test-slow test-slurm test-sge test-hosts test-s3 lint bench paper calibration
+.PHONY: install tools run test test-slow test-lowest test-slurm test-sge test-hosts test-s3 lint bench paper calibration
 
 # What a user needs, with the README's wage data.
 install: $(INSTALLED)
@@ -35,6 +36,14 @@ test: tools
 
 test-slow: tools
 	$(BIN)/pytest -m slow -s
+
+# The quick tests, in an environment of their own with exactly the lower bounds of pyproject.toml.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[A-Za-z0-9._-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt \
+	--editable '.[hpc,remote,examples,dev]'
+	$(LOWEST)/bin/pytest -n 3 --dist worksteal
 
 # The next three need root, and install Debian's packages if those are missing. SLURM listens on
 # loopback. The other two start everything in network namespaces that have no route out.
