@@ -12,5 +12,7 @@
 #PBS -j oe
 #PBS -V
 set -eu
+# The job starts in a login shell, which resets PATH in spite of -V. This is the submitter's.
+export PATH="${PBS_O_PATH:-$PATH}"
 cd "$PBS_O_WORKDIR"
 exec "${GLORENZ_SIM:-glorenz-sim}" run "${CONFIG:?Name the config: qsub -v CONFIG=study.yaml}"

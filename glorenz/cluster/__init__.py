@@ -2,6 +2,8 @@
 
 settings.py     the `cluster:` block of a config
 connection.py   a client for any kind of cluster: local.py, queues.py or remote.py
+keys.py         the throwaway key for TLS, without which our clusters let nobody in
+servers.py      Dask's scheduler and worker, without their open web pages
 process_wide.py the few settings of the user's process that a run changes, and puts back
 pool.py         sending tasks and taking in their results
 monitor.py      what is known of each worker

@@ -4,14 +4,16 @@ import asyncio
 import contextlib
 import dataclasses
 import importlib.util
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from glorenz.cluster.keys import key_file, security_of
 from glorenz.cluster.local import LIGHT_MONITORING, LOOPBACK, LocalWorkers
 from glorenz.cluster.process_wide import BRIEF_CHANGE, quiet_dask, remove_from_path
-from glorenz.cluster.queues import QueueJobs
+from glorenz.cluster.queues import KEY_REMEDIES, QueueJobs, shared_key_file
 from glorenz.cluster.remote import connect_to_scheduler
 from glorenz.cluster.settings import (
     ClusterSettings,
@@ -35,7 +37,7 @@ class Connection:
     advice: str  # for a long wait with no workers
     worker_timeout: float
     tend: Callable[[], None] = lambda: None  # called every second, to replace lost workers
-    dashboard: str | None = None  # where to find it, if it was asked for
+    dashboard: str | None = None  # a sentence on where to find it, if it was asked for
     # Ends the worker of this address and name, and starts another. None for others' workers.
     replace: Callable[[str, str], None] | None = None
     is_local: bool = False  # whether the workers are on this machine
@@ -71,20 +73,22 @@ def connect(
             connection = _local(settings, stack, preload, dashboard)
         else:
             connection = _queue(settings, stack, dashboard)
-        if dashboard:
-            connection.dashboard = _find_dashboard(connection.client)
         if connection.replace is None:
+            if dashboard:
+                link = connection.client.dashboard_link
+                connection.dashboard = f"Dashboard, if this scheduler serves one: {link}"
             stack.callback(_tidy_workers, connection)
         yield connection
 
 
-def _find_dashboard(client: "Client") -> str:
-    from glorenz.cluster.internals import dashboard_socket
+def _find_dashboard(cluster: Any) -> str | None:
+    url = cluster.scheduler.dashboard_url
+    return f"Dashboard: {url}" if url else None
 
-    match dashboard_socket(client):
-        case (host, port) if host == LOOPBACK:
-            return f"Dashboard: http://{host}:{port}/status"
-    return f"Dashboard, if this scheduler serves one: {client.dashboard_link}"
+
+def _private_scratch(folder: Path | str) -> dict[str, str]:
+    """A scheduler puts its scratch folder on `sys.path`. Dask's usual one may be another user's."""
+    return {"temporary-directory": str(folder)}
 
 
 def _tidy_workers(connection: Connection) -> None:
@@ -123,21 +127,27 @@ def _local(
     stack.callback(workers.close)
     stack.enter_context(quiet_dask())
     import dask
-    from distributed import LocalCluster, Security
+    from distributed import SpecCluster
 
-    with BRIEF_CHANGE, dask.config.set(LIGHT_MONITORING):  # the scheduler reads them as it starts
-        cluster = LocalCluster(
-            n_workers=0,
-            host=LOOPBACK,
-            protocol="tcp",
-            security=Security(require_encryption=False),  # whatever is set for a real cluster
-            silence_logs=False,
-            dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": dashboard},
-        )
+    from glorenz.cluster.servers import PrivateScheduler
+
+    key = stack.enter_context(key_file(workers.scratch)) if settings.security else None
+    security = security_of(key)
+    options = {
+        "host": LOOPBACK,
+        "port": 0,
+        "protocol": "tls" if key else "tcp",
+        "security": security,
+        "dashboard": dashboard,
+        "dashboard_address": f"{LOOPBACK}:0",
+    }
+    # The scheduler reads these as it starts.
+    with BRIEF_CHANGE, dask.config.set(LIGHT_MONITORING | _private_scratch(workers.scratch)):
+        scheduler = {"cls": PrivateScheduler, "options": options}
+        cluster = SpecCluster(scheduler=scheduler, security=security)
     stack.callback(remove_from_path, cluster.scheduler.local_directory)
     stack.callback(cluster.close)
-    workers.connect(cluster.scheduler_address)
+    workers.connect(cluster.scheduler_address, key)
     client = _client(stack, cluster)
     stack.callback(workers.close)  # first of all, so that nothing waits for their tasks
     description = counted(settings.cores, "local worker")
@@ -148,6 +158,7 @@ def _local(
         advice,
         settings.worker_timeout,
         workers.replace_dead,
+        _find_dashboard(cluster),
         replace=lambda _, name: workers.replace(name),
         is_local=True,
     )
@@ -155,7 +166,12 @@ def _local(
 
 def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool) -> Connection:
     stack.enter_context(quiet_dask())
-    jobs = QueueJobs(settings, dashboard=dashboard)
+    import dask
+
+    key = stack.enter_context(shared_key_file(settings)) if settings.security else None
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="glorenz-"))
+    with BRIEF_CHANGE, dask.config.set(_private_scratch(scratch)):
+        jobs = QueueJobs(settings, key, dashboard=dashboard)
     stack.callback(remove_from_path, jobs.cluster.scheduler.local_directory)
     stack.callback(jobs.close)
     client = _client(stack, jobs.cluster)
@@ -164,12 +180,15 @@ def _queue(settings: QueueSettings, stack: contextlib.ExitStack, dashboard: bool
         "The jobs may still be queued. If they have left the queue, read their logs: a job must "
         f"be able to run this Python, and to reach {jobs.cluster.scheduler_address}."
     )
+    if key:
+        advice += f" It must also read the run's key in {key.parent}. {KEY_REMEDIES}"
     return Connection(
         client,
         description,
         advice,
         settings.worker_timeout,
         jobs.tend,
+        _find_dashboard(jobs.cluster),
         replace=partial(jobs.replace, client),
     )
 

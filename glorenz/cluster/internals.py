@@ -31,16 +31,6 @@ async def available_results(client: Client, keys: Collection[str]) -> dict[str, 
         wanted -= set(reply["keys"])  # their workers have gone, or cannot be reached
 
 
-def dashboard_socket(client: Client) -> tuple[str, int] | None:
-    """The host and port on which it listens, if the scheduler is in this process.
-
-    `Client.dashboard_link` names the scheduler's host, on which our dashboards do not listen.
-    """
-    scheduler = getattr(client.cluster, "scheduler", None)
-    server = getattr(scheduler, "http_server", None)
-    return None if server is None else (server.address, server.port)
-
-
 def read_metadata(worker: Worker, key: str) -> Any:
     """What `Client.set_metadata` has stored, or None. This is for the thread of a task.
 

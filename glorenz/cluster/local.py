@@ -11,6 +11,7 @@ import contextlib
 import gc
 import importlib
 import itertools
+import json
 import logging
 import os
 import queue
@@ -20,8 +21,11 @@ import subprocess
 import sys
 import tempfile
 import threading
+from pathlib import Path
 
 import psutil
+
+from glorenz.cluster.keys import security_of
 
 LOOPBACK = "127.0.0.1"
 # Dask's usual monitoring would take time from the workers' cores.
@@ -47,17 +51,19 @@ class LocalWorkers:
 
     def __init__(self, count: int, preload: str) -> None:
         self._preload = preload
-        self._scratch = tempfile.mkdtemp(prefix="glorenz-")
-        self._address: str | None = None
+        # Only the user can enter it. The workers remove it even if the driver is killed.
+        self.scratch = Path(tempfile.mkdtemp(prefix="glorenz-"))
+        self._invitation = b""
         self._numbers = itertools.count()
         self._processes: dict[str, subprocess.Popen[bytes]] = {}  # by the worker's name
         for _ in range(count):
             self._start_worker()
 
-    def connect(self, address: str) -> None:
-        self._address = address
+    def connect(self, address: str, key: Path | None) -> None:
+        """Tell the workers the scheduler's address, and the file of its key."""
+        self._invitation = json.dumps([address, key and str(key)]).encode()
         for process in self._processes.values():
-            self._send_address(process)
+            self._invite(process)
 
     def replace(self, name: str) -> None:
         """End this worker, if it is still there, and start another."""
@@ -65,7 +71,7 @@ class LocalWorkers:
             _kill_with_children(old.pid)
             _reap(old)
             new = self._start_worker()
-            self._send_address(new)
+            self._invite(new)
 
     def replace_dead(self) -> None:
         for name, process in list(self._processes.items()):
@@ -79,14 +85,14 @@ class LocalWorkers:
             _kill_with_children(process.pid)  # a worker holds nothing that needs saving
         for process in processes:
             _reap(process)
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _start_worker(self) -> subprocess.Popen[bytes]:
         name = str(next(self._numbers))
         path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-        ours = {"PYTHONPATH": path, "GLORENZ_SCRATCH": self._scratch}
+        ours = {"PYTHONPATH": path, "GLORENZ_SCRATCH": str(self.scratch)}
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, name, self._scratch, self._preload],
+            [sys.executable, "-P", "-m", __name__, name, self.scratch, self._preload],
             stdin=subprocess.PIPE,
             stdout=2,  # a user's method may print, and standard output is for results
             bufsize=0,
@@ -97,10 +103,10 @@ class LocalWorkers:
         self._processes[name] = process
         return process
 
-    def _send_address(self, process: subprocess.Popen[bytes]) -> None:
+    def _invite(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin
         with contextlib.suppress(OSError):  # it has died, and will be replaced
-            process.stdin.write(f"{self._address}\n".encode())
+            process.stdin.write(self._invitation)
 
 
 def _reap(process: subprocess.Popen[bytes]) -> None:
@@ -135,22 +141,22 @@ def _take_standard_input() -> int:
 
 
 def _work(name: str, scratch: str, preload: str) -> None:
-    """A worker's whole life. The driver's only message is the scheduler's address."""
+    """A worker's whole life. The driver's only message says how to reach the scheduler."""
     pipe = _take_standard_input()
-    addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
+    invitations: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def follow_driver() -> None:
-        while message := os.read(pipe, 1000):
-            addresses.put(message.decode().strip())
+        while message := os.read(pipe, 2**16):
+            invitations.put(message)
         shutil.rmtree(scratch, ignore_errors=True)
         _end_this_worker()
 
-    async def serve(address: str) -> None:
-        async with Worker(
+    async def serve(address: str, key: str | None) -> None:
+        async with PrivateWorker(
             address,
             name=name,
             nthreads=1,
-            security=Security(require_encryption=False),
+            security=security_of(Path(key) if key else None),
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             dashboard=False,
@@ -162,7 +168,8 @@ def _work(name: str, scratch: str, preload: str) -> None:
     threading.Thread(target=follow_driver, daemon=True).start()
     gc.disable()  # the collector would go through the libraries again and again as they load
     import dask
-    from distributed import Security, Worker
+
+    from glorenz.cluster.servers import PrivateWorker
 
     importlib.import_module(preload)
     gc.freeze()
@@ -170,7 +177,7 @@ def _work(name: str, scratch: str, preload: str) -> None:
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     dask.config.set(LIGHT_MONITORING)
     with contextlib.suppress(OSError):  # the driver has gone
-        asyncio.run(serve(addresses.get()))
+        asyncio.run(serve(*json.loads(invitations.get())))
     _end_this_worker()
 
 

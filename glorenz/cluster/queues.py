@@ -1,14 +1,18 @@
 """Workers in the jobs of SLURM, PBS, SGE or LSF, through dask-jobqueue."""
 
 import asyncio
+import contextlib
 import math
+import os
 import re
 import shlex
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from glorenz.cluster.keys import key_file, security_of
 from glorenz.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
 from glorenz.cluster.settings import QueueSettings
 from glorenz.errors import GlorenzWarning, InputError, RunError
@@ -27,6 +31,30 @@ _LIST_OPTIONS = (
 _LEAST_MEMORY = 10**6  # bytes; a smaller number is one whose unit was forgotten
 # Without this, a nanny's worker is a daemon, in which own code cannot use `multiprocessing`.
 _JOB_ENVIRONMENT = WORKER_ENVIRONMENT | {"DASK_DISTRIBUTED__WORKER__DAEMON": "False"}
+# `dask worker` always opens an HTTP port, which TLS does not cover. These keep it on loopback, and
+# leave it no page to serve.
+_NO_DASHBOARD = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+_NO_PAGES = "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'"
+
+KEY_REMEDIES = (
+    "In the `cluster:` block, set `shared_temp_directory` to a folder that this machine and all "
+    "nodes see. Or set `security: false`, which lets anyone on the network run code as you."
+)
+
+
+@contextlib.contextmanager
+def shared_key_file(settings: QueueSettings) -> Iterator[Path]:
+    """A throwaway key in a folder that the nodes should see, by default the user's home."""
+    named = str(option(settings, "shared_temp_directory") or "~")
+    folder = Path(os.path.expandvars(named)).expanduser().absolute()
+    with contextlib.ExitStack() as stack:
+        try:
+            key = stack.enter_context(key_file(folder))
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep the run's key in {folder}: {error.strerror or error}. {KEY_REMEDIES}"
+            ) from None
+        yield key
 
 
 class QueueJobs:
@@ -36,7 +64,12 @@ class QueueJobs:
     own does not replace a job whose walltime ends.
     """
 
-    def __init__(self, settings: QueueSettings, *, dashboard: bool) -> None:
+    def __init__(self, settings: QueueSettings, key: Path | None, *, dashboard: bool) -> None:
+        from glorenz.cluster.servers import PrivateScheduler
+
+        self._key = key
+        self._complaint = _complaint_file(key) if key else None
+        self._has_had_workers = False
         self._count = settings.job_count
         self._jobs: dict[str, Any] = {}
         self._started: set[str] = set()  # jobs whose workers have been seen
@@ -50,11 +83,16 @@ class QueueJobs:
             scheduler |= option(settings, "scheduler_options") or {}
             if dashboard:
                 scheduler["dashboard"] = True
+            options = job_options(settings, key)
+            if key:
+                _check_protocol(options | scheduler)
             self.cluster = settings.cluster_class(
                 job_cls=job_class(settings),
+                scheduler_cls=PrivateScheduler,
+                security=security_of(key) if key else None,
                 scheduler_options=scheduler,
                 silence_logs=False,
-                **job_options(settings),
+                **options,
             )
         except (ValueError, TypeError, RuntimeError, ImportError, OSError) as error:
             cause = str(error.__cause__ or error).rstrip(".")
@@ -68,6 +106,7 @@ class QueueJobs:
             self._not_before = time.monotonic() + _RETRY_SECONDS
             message = f"Could not submit one more job; trying again each minute. {problem}"
             warnings.warn(message, GlorenzWarning, stacklevel=1)
+        self._hear_complaint()
 
     def replace(self, client: "Client", address: str, name: str) -> None:
         """Have a worker's nanny restart it. With no nanny, end its job, which `tend` replaces."""
@@ -83,16 +122,31 @@ class QueueJobs:
     def close(self) -> None:
         """Cancel every job, queued or running."""
         self.cluster.sync(self._cancel, list(self._jobs))
+        if self._complaint:
+            with contextlib.suppress(OSError):
+                self._complaint.unlink()
         self.cluster.close()
+
+    def _hear_complaint(self) -> None:
+        """Stop if a job cannot read the key, unless other jobs have shown that they can."""
+        if self._key and self._complaint and self._complaint.exists():
+            self._complaint.unlink()
+            message = _cannot_read(self._key)
+            if not self._has_had_workers:
+                raise RunError(message)
+            warnings.warn(message, GlorenzWarning, stacklevel=1)
 
     async def _tend(self) -> str | None:
         """Returns what went wrong, if a job could not be submitted."""
         scheduler = self.cluster.scheduler
         address = scheduler.contact_address or scheduler.address
+        if self._key:  # a user's contact address may have another scheme, or none
+            address = f"tls://{address.rpartition('://')[2]}"
         spec = self.cluster.new_spec
         present = {job for w in scheduler.workers.values() for job in _job_names(str(w.name))}
         await self._cancel(list(self._started - present))
         self._started = present & self._jobs.keys()
+        self._has_had_workers |= bool(present)
         deadline = time.monotonic() + 0.5  # the run has other things to do
         while len(self._jobs) < self._count and self._not_before < time.monotonic() < deadline:
             name = f"glorenz{self._submitted}"
@@ -115,6 +169,35 @@ class QueueJobs:
             await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)
 
 
+def _check_protocol(options: dict[str, Any]) -> None:
+    protocol = str(options.get("protocol") or "tls")
+    if protocol.removesuffix("://") != "tls":
+        raise ValueError(f"`protocol: {protocol}` has no TLS. Remove it, or set `security: false`")
+
+
+def _complaint_file(key: Path) -> Path:
+    """A job that cannot read the key cannot tell the scheduler so. It makes this file instead.
+
+    A node that does not see the home folder mostly does see the one from which it was submitted.
+    """
+    return Path.cwd() / key.with_suffix(".unreadable").name
+
+
+def _cannot_read(key: Path) -> str:
+    return f"A job cannot read the run's key in {key.parent} from its node. {KEY_REMEDIES}"
+
+
+def _key_check(key: Path) -> list[str]:
+    """Lines of shell that end a job which cannot read the key, and tell its log and the driver."""
+    return [
+        f"if ! test -r {shlex.quote(str(key))}; then",
+        f"    printf '%s\\n' {shlex.quote(_cannot_read(key))} >&2",
+        f"    touch {shlex.quote(str(_complaint_file(key)))} 2>/dev/null",
+        "    exit 1",
+        "fi",
+    ]
+
+
 def _job_names(worker: str) -> set[str]:
     """A job's only worker has the job's name. Several workers are named JOB-0, JOB-1 and so on."""
     return {worker, worker.rpartition("-")[0]}
@@ -130,7 +213,7 @@ def option(settings: QueueSettings, key: str) -> Any:
     return dask.config.get(f"jobqueue.{section}.{key}", None) if value is None else value
 
 
-def job_options(settings: QueueSettings) -> dict[str, Any]:
+def job_options(settings: QueueSettings, key: Path | None) -> dict[str, Any]:
     """By default, a job has a single-threaded worker and 2 GB for each of its cores."""
     from dask.utils import parse_bytes
 
@@ -141,16 +224,15 @@ def job_options(settings: QueueSettings) -> dict[str, Any]:
         "processes": settings.processes or settings.cores,
         "memory": option(settings, "memory") or f"{2 * settings.cores}GB",
         "walltime": _walltime(option(settings, "walltime"), settings.type),
-        "security": options.get("security") or None,  # dask-jobqueue takes False for keys
     }
     if (memory := parse_bytes(options["memory"])) < _LEAST_MEMORY:
         raise ValueError(f"`memory` is only {memory:,} bytes. Give it a unit, like 16GB.")
-    for key in _LIST_OPTIONS:  # dask-jobqueue would take each letter of a text for an entry
-        if isinstance(options.get(key), str):
-            options[key] = [options[key]]
+    for name in _LIST_OPTIONS:  # dask-jobqueue would take each letter of a text for an entry
+        if isinstance(options.get(name), str):
+            options[name] = [options[name]]
 
-    def listed(key: str) -> list[str]:
-        return list(options.get(key) or option(settings, key) or [])
+    def listed(name: str) -> list[str]:
+        return list(options.get(name) or option(settings, name) or [])
 
     directives = listed("job_extra_directives")
     requested = " ".join(map(str, [*directives, option(settings, "resource_spec")]))
@@ -160,13 +242,24 @@ def job_options(settings: QueueSettings) -> dict[str, Any]:
             directives.append(directive)
     exports = [f"export {name}=${{{name}:-{value}}}" for name, value in _JOB_ENVIRONMENT.items()]
     prologue = listed("job_script_prologue") or listed("env_extra")  # the latter is its old name
-    return options | {"job_extra_directives": directives, "job_script_prologue": exports + prologue}
+    arguments = listed("worker_extra_args") or listed("extra")  # likewise
+    key_check = _key_check(key) if key else []  # last, as the user's lines may mount its folder
+    return options | {
+        "job_extra_directives": directives,
+        "job_script_prologue": [*exports, _NO_PAGES, *prologue, *key_check],
+        "worker_extra_args": _NO_DASHBOARD + arguments,
+    }
 
 
 def job_class(settings: QueueSettings) -> Any:
     base: Any = settings.cluster_class.job_cls
 
     class Job(base):
+        def __init__(self, *arguments: Any, security: Any = None, **options: Any) -> None:
+            if security:  # dask-jobqueue puts the key file's name into the script without quotes
+                security = security_of(Path(shlex.quote(security.tls_worker_key)))
+            super().__init__(*arguments, security=security, **options)
+
         async def _submit_job(self, script: str) -> str:
             """As dask-jobqueue does, but without discarding the errors of `bsub`."""
             if not getattr(self, "use_stdin", False):

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from glorenz.errors import shorten, suggest
 from glorenz.userinput.settings import Number, Settings, Text, WholeNumber, plain_key
@@ -19,13 +19,23 @@ Seconds = Annotated[Number, Field(gt=0)]
 
 # The variables in which SLURM, PBS, SGE and LSF tell a job how many cores it has.
 _CORES_OF_A_JOB = ("SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
-_CLUSTER_OPTIONS = ["scheduler_options", "security", "shared_temp_directory", "protocol"]
+_CLUSTER_OPTIONS = ["scheduler_options", "shared_temp_directory", "protocol"]
 _SHELL_OPTIONS = ("job_script_prologue", "job_script_epilogue")  # lines of shell, by design
+
+
+def _true_or_false(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("write `security: true` or `security: false`.")
+    return value
+
+
+UsesTLS = Annotated[bool, BeforeValidator(_true_or_false)]
 
 
 class LocalSettings(Settings):
     type: str = "local"
     workers: Count | None = None
+    security: UsesTLS = True
     worker_timeout: Seconds = 300
 
     @property
@@ -70,6 +80,7 @@ class QueueSettings(Settings):
     cores: Count = 1
     processes: Count | None = None
     parallel_environment: Annotated[Text, Field(pattern=r"^\S+$")] = "smp"  # SGE's, for the cores
+    security: UsesTLS = True
     worker_timeout: Seconds = float("inf")
 
     @field_validator("type")
@@ -83,8 +94,6 @@ class QueueSettings(Settings):
             raise ValueError("give `jobs` or `workers`, not both.")
         if (self.processes or 1) > self.cores:
             raise ValueError("`processes` is more than `cores`. Give each process a core.")
-        if isinstance((self.model_extra or {}).get("security"), str | list | Mapping):
-            raise ValueError("write `security: true` or `security: false`.")
         known = self._accepted_keys()
         for key, value in (self.model_extra or {}).items():
             if key not in known:

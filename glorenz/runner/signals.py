@@ -1,10 +1,16 @@
-"""Stopping at a safe point on Ctrl-C, SIGTERM or a closed terminal."""
+"""Stopping at a safe point on Ctrl-C, SIGTERM, a closed terminal or a queue's time limit."""
 
 import contextlib
 import signal
 import threading
 from collections.abc import Iterator
 from typing import Any
+
+_REQUESTS_TO_STOP = "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"
+# LSF sends SIGUSR2 at a job's time limit, and Grid Engine SIGUSR1 at its soft one. A limit on
+# processor time, as login nodes have, sends SIGXCPU. Each would end the process on the spot, but a
+# user's program may have given it another meaning.
+_FATAL_UNLESS_HANDLED = "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGQUIT"
 
 
 class StoppedSafely(KeyboardInterrupt):
@@ -38,13 +44,14 @@ def stop_request() -> Iterator[StopRequest]:
     request = StopRequest()
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
+            for name in _REQUESTS_TO_STOP + _FATAL_UNLESS_HANDLED:
                 number = getattr(signal, name, None)
-                if number is None:  # each system lacks one
+                if number is None:  # each system lacks some
                     continue
                 previous = signal.getsignal(number)
                 is_under_nohup = name == "SIGHUP" and previous == signal.SIG_IGN
-                if previous is not None and not is_under_nohup:
+                has_other_use = name in _FATAL_UNLESS_HANDLED and previous != signal.SIG_DFL
+                if previous is not None and not is_under_nohup and not has_other_use:
                     stack.callback(signal.signal, number, previous)
                     signal.signal(number, request.handle)
         yield request

@@ -1,5 +1,7 @@
 """What the tests of clusters share."""
 
+import contextlib
+import http.client
 import json
 from pathlib import Path
 
@@ -20,6 +22,24 @@ def wait_for_message(capsys, text):
 
     wait_until(is_said)
     return said
+
+
+def keys_in(folder):
+    return list(Path(folder).rglob(".glorenz-key-*"))
+
+
+def page_at(port, path):
+    """What a port on loopback gives for this path, which is nothing if it is no web page."""
+    connection = http.client.HTTPConnection("127.0.0.1", int(port), timeout=30)
+    with (
+        contextlib.closing(connection),
+        contextlib.suppress(ConnectionError, http.client.BadStatusLine),
+    ):
+        connection.request("GET", path)
+        answer = connection.getresponse()
+        if answer.status != 404:
+            return str(answer.headers).encode() + answer.read()
+    return b""
 
 
 def assert_laptop_counts():

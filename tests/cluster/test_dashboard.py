@@ -1,20 +1,22 @@
 import re
 import sys
-import urllib.request
 from pathlib import Path
 
 import psutil
 
+from tests.cluster.helpers import page_at
 from tests.support import BIN, paced_study, process, sim, wait_until, write_config
 
 
-def test_the_dashboard_is_served_at_the_printed_address_and_on_loopback_only():
+def test_the_dashboard_is_served_at_the_printed_address_alone_and_on_loopback():
     paced_study(0.2, replications=40_000)
     with process(BIN / "glorenz-sim", "run", "study.yaml", "--workers", 1, "--dashboard") as driver:
-        pattern = r"Dashboard: (http://127\.0\.0\.1:\d+/status)\n"
-        found = wait_until(lambda: re.search(pattern, Path("log.txt").read_text()))
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(found[1]) as page:
-            assert b"Bokeh.embed" in page.read()
+        pattern = r"Dashboard: http://127\.0\.0\.1:(\d+)(/\w{32})/status\n"
+        port, secret = wait_until(lambda: re.search(pattern, Path("log.txt").read_text())).groups()
+        assert b"Bokeh.embed" in page_at(port, f"{secret}/status")
+        assert b"Scheduler" in page_at(port, f"{secret}/json/identity.json")
+        for path in "/", "/status", "/sitemap.json", "/json/identity.json", f"{secret[:-1]}/status":
+            assert page_at(port, path) == b""
         sockets = psutil.Process(driver.pid).net_connections("inet")
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 

@@ -6,7 +6,6 @@ from distributed import get_worker
 
 from glorenz.cluster.internals import (
     available_results,
-    dashboard_socket,
     event_loop,
     read_metadata,
     worker_identities,
@@ -35,13 +34,6 @@ def test_a_missing_result_does_not_hold_up_the_others(client):
     future = client.submit(abs, -3)
     future.result(30)
     assert client.sync(available_results, client, [future.key, "lost"]) == {future.key: 3}
-
-
-def test_the_dashboards_socket_is_known_in_the_schedulers_process(client):
-    assert dashboard_socket(client) == (
-        "127.0.0.1",
-        client.scheduler_info()["services"]["dashboard"],
-    )
 
 
 def test_a_task_reads_metadata_without_a_client_of_its_own(client):

@@ -12,7 +12,10 @@ import pytest
 from glorenz.cluster.queues import job_class, job_options
 from glorenz.errors import InputError, RunError
 from glorenz.study.loading import load_study
+from tests.known import ROOT
 from tests.support import process, sim, small_config, wait_until, write_config
+
+pytestmark = pytest.mark.usefixtures("home")
 
 HOSTILE = "my $(touch made) 'study'.yaml"
 
@@ -26,22 +29,10 @@ COMMANDS = {
 ON_LOOPBACK = {"scheduler_options": {"host": "127.0.0.1"}}
 
 
-@pytest.fixture
-def stand_in(monkeypatch):
-    """Makes a command of a queue system from a few lines of shell."""
-    Path("mock").mkdir()
-    monkeypatch.setenv("PATH", f"{Path('mock').resolve()}{os.pathsep}{os.environ['PATH']}")
-
-    def make(name, lines):
-        Path("mock", name).write_text(f"#!/bin/sh\n{lines}")
-        Path("mock", name).chmod(0o755)
-
-    return make
-
-
 def script_of(**block):
     settings = load_study(small_config(name=HOSTILE, cluster=block)).settings.cluster
-    return job_class(settings)("tcp://127.0.0.1:1", name="w", **job_options(settings)).job_script()
+    options = job_options(settings, key=None)
+    return job_class(settings)("tcp://127.0.0.1:1", name="w", **options).job_script()
 
 
 @pytest.mark.parametrize(
@@ -56,19 +47,20 @@ def script_of(**block):
         ("lsf", ["#BSUB -q short", "#BSUB -n 8", "#BSUB -W 01:00", "#BSUB -o glorenz-%J.out"]),
     ],
 )
-def test_the_documented_block_is_submitted_and_cancelled(kind, lines, stand_in):
+def test_the_documented_block_is_submitted_and_cancelled(kind, lines, stand_in, home):
     submit, cancel = COMMANDS[kind]
     stand_in(submit, 'cat "$@" > job.sh; echo "Job <41> is submitted"')
     stand_in(cancel, 'echo "$@" > cancelled')
     block = {"type": kind, "cores": 8, "memory": "16GiB", "queue": "short", "walltime": "01:00:00"}
-    block |= {"security": False, "worker_timeout": 0.1} | ON_LOOPBACK
+    block |= {"worker_timeout": 0.1} | ON_LOOPBACK
     result = sim("run", write_config(cluster=block))
     assert (result.exit_code, "No workers for" in result.stderr) == (1, True), result.stderr
     script = Path("job.sh").read_text()
     assert set(lines) <= set(script.splitlines())
-    for part in "tcp://127.0.0.1:", "--nworkers 8", "--nthreads 1":
+    for part in "tls://127.0.0.1:", "--nworkers 8", "--nthreads 1":
         assert part in script
     assert Path("cancelled").read_text() == "41\n"
+    assert not any(home.iterdir())
 
 
 @pytest.mark.parametrize(
@@ -107,13 +99,15 @@ def test_a_users_own_requests_replace_those_for_sge():
         ({"memory": "plenty"}, "plenty"),
         ({"processes": 2}, "`processes` is more than `cores`"),
         ({"security": "maybe"}, "security: true"),
-        ({"security": True, "shared_temp_directory": "absent"}, "absent"),
+        ({"shared_temp_directory": "absent"}, "absent: No such file"),
+        ({"protocol": "tcp://"}, "has no TLS"),
         ({"log_directory": "study.yaml/logs"}, "study.yaml/logs"),
     ],
 )
-def test_a_bad_block_is_explained(block, message):
+def test_a_bad_block_is_explained(block, message, home):
     result = sim("run", write_config(cluster={"type": "slurm"} | ON_LOOPBACK | block))
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+    assert not any(home.iterdir())
 
 
 def test_a_line_break_cannot_smuggle_a_command_into_a_job_script():
@@ -189,11 +183,40 @@ def test_a_run_tells_a_job_script_whether_it_has_added_counts(run, monkeypatch):
         Path("progress").unlink(missing_ok=True)
 
 
-def test_the_sge_script_finds_the_program_on_the_submitters_path(stand_in):
-    assert sim("init", "sge").exit_code == 0
+@pytest.mark.parametrize("name", ["sge", "pbs"])
+def test_in_a_login_shell_a_script_finds_the_program_on_the_submitters_path(name, stand_in):
+    assert sim("init", name).exit_code == 0
     stand_in("glorenz-sim", "exit 7")
-    environment = {"PATH": "/usr/bin:/bin", "SGE_O_PATH": os.environ["PATH"], "CONFIG": "a.yaml"}
-    assert subprocess.run(["./sge.sh"], env=environment).returncode == 7
+    environment = {"PATH": "/usr/bin:/bin", "PBS_O_WORKDIR": ".", "CONFIG": "a.yaml"}
+    environment[f"{name.upper()}_O_PATH"] = os.environ["PATH"]
+    assert subprocess.run([f"./{name}.sh"], env=environment).returncode == 7
+
+
+def array_task(task, tasks, *arguments, **environment):
+    """The array's script as SLURM starts it, with `echo` in place of glorenz-sim."""
+    numbers = {"ID": task, "MIN": min(tasks), "MAX": max(tasks), "COUNT": len(tasks)}
+    environment |= {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in numbers.items()}
+    command = ["bash", ROOT / "jobs/slurm-array.sh", "my study.yaml", *arguments]
+    environment = os.environ | {"GLORENZ_SIM": "echo"} | environment
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    return done.stdout.strip() if done.returncode == 0 else done.stderr
+
+
+def test_the_array_script_never_guesses_the_number_of_parts():
+    four = range(1, 5)
+    assert array_task(3, four) == "run my study.yaml --local --part 3/4"
+    assert "GLORENZ_PARTS" in array_task(3, [3])
+    assert "GLORENZ_PARTS" in array_task(3, [1, 3])
+    assert "one store" in array_task(3, four, "--output=a.zarr")
+    assert "--overwrite" in array_task(1, four, "--overwrite")
+    assert "--overwrite" not in array_task(1, four, "--overwrite", SLURM_RESTART_COUNT="1")
+
+
+@pytest.mark.parametrize("array", [range(1, 5)])
+def test_a_task_of_the_array_that_is_resumed_alone_runs_the_part_that_it_first_did(array):
+    at_first = [array_task(task, array) for task in array]
+    assert sorted(command[-3:] for command in at_first) == ["1/4", "2/4", "3/4", "4/4"]
+    assert [array_task(task, [task], GLORENZ_PARTS="4") for task in array] == at_first
 
 
 def test_a_jobs_workers_get_our_environment_unless_the_user_has_set_it():

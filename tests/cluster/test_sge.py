@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cluster.helpers import assert_laptop_counts
+from tests.cluster.helpers import assert_laptop_counts, keys_in
 from tests.cluster.namespaces import new_host
 from tests.known import ROOT
 from tests.support import has_progress, paced_study, unpace, wait_until
@@ -138,10 +138,14 @@ def test_the_script_from_init_runs_and_resumes_when_it_is_rescheduled(sge):
     assert_laptop_counts()
 
 
-def test_the_cluster_block_runs_workers_in_jobs_and_leaves_none(sge):
+def test_the_cluster_block_runs_workers_in_jobs_and_leaves_no_job_or_key(sge):
     block = {"type": "sge", "jobs": 1, "cores": 2, "walltime": "00:10:00", "memory": "2GB"}
     block["scheduler_options"] = {"host": "127.0.0.1"}
     paced_study(0, replications=20_000, cluster=block | {"worker_timeout": 240})
     assert "Ran 40,000" in sge.user("glorenz-sim", "run", "study.yaml", timeout=600)
     wait_until(lambda: not sge.jobs())
+    assert "Start worker at: tls://" in " ".join(
+        next(Path().glob("glorenz.o*")).read_text().split()
+    )
+    assert not keys_in(".")  # which is also the user's home
     assert_laptop_counts()

@@ -11,10 +11,11 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client
 
 from glorenz import open_results, run_study
-from tests.cluster.helpers import STORE, assert_laptop_counts
+from tests.cluster.helpers import STORE, assert_laptop_counts, keys_in
 from tests.cluster.slurm import jobs, output
 from tests.support import (
     BIN,
+    ON_LOOPBACK,
     are_gone,
     has_progress,
     paced_study,
@@ -25,28 +26,29 @@ from tests.support import (
     write_config,
 )
 
-pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm")]
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("slurm", "home")]
 
 BLOCK = {
     "type": "slurm",
     "memory": "1GB",
     "walltime": "00:10:00",
     "scheduler_options": {"host": "127.0.0.1"},
-    "worker_extra_args": ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"],
+    "worker_extra_args": ["--host", "127.0.0.1"],
 }
 
 
 @pytest.mark.parametrize(
     "shape",
-    [{"jobs": 2}, {"jobs": 1, "cores": 2, "security": True, "shared_temp_directory": "."}],
-    ids=["plain", "grouped, with TLS"],
+    [{"jobs": 2}, {"jobs": 1, "cores": 2, "security": False}],
+    ids=["by default", "grouped, without TLS"],
 )
-def test_the_cluster_block_replaces_jobs_whose_walltime_ends(shape):
+def test_the_cluster_block_replaces_jobs_whose_walltime_ends(shape, home):
     paced_study(0.2, replications=200_000, cluster=BLOCK | shape)
     with process(BIN / "glorenz-sim", "run", "study.yaml") as driver:
         wait_until(has_progress)
         first = set(jobs())
         assert len(first) == shape["jobs"]
+        assert len(keys_in(home)) == shape.get("security", True)
         for job in first:
             output("scontrol", "update", f"JobId={job}", "EndTime=now")
         wait_until(lambda: len(now := set(jobs())) == len(first) and not now & first, 150)
@@ -55,10 +57,11 @@ def test_the_cluster_block_replaces_jobs_whose_walltime_ends(shape):
     assert "TIME LIMIT" in Path(f"slurm-{min(first)}.out").read_text()
     assert "Traceback" not in Path("log.txt").read_text()
     wait_until(lambda: not jobs(), 30)
+    assert not keys_in(home.parent)
     assert_laptop_counts()
 
 
-def test_ctrl_c_leaves_no_job_running_or_queued():
+def test_ctrl_c_leaves_no_job_running_or_queued_and_no_key(home):
     paced_study(0.2, replications=200_000, cluster=BLOCK | {"jobs": 4})
     with process(BIN / "glorenz-sim", "run", "study.yaml") as driver:
         wait_until(has_progress)
@@ -67,12 +70,27 @@ def test_ctrl_c_leaves_no_job_running_or_queued():
         assert driver.wait(30) == 130
     wait_until(lambda: not jobs(), 30)
     assert "Traceback" not in Path("log.txt").read_text()
+    assert not keys_in(home.parent)
+
+
+def test_jobs_that_do_not_see_the_home_folder_stop_the_run_until_it_names_another(home):
+    # Each job's shell has mounts of its own, in which the home folder is an empty one.
+    hidden = 'unshare --mount sh -c \'mount -t tmpfs none "$HOME"; . "$0"\' "$0"'
+    block = BLOCK | {"job_script_prologue": f'[ -n "$HID" ] || HID=1 exec {hidden}'}
+    refused = sim("run", write_config(cluster=block))
+    assert (refused.exit_code, "cannot read the run's key" in refused.stderr) == (1, True)
+    assert "shared_temp_directory" in next(Path().glob("slurm-*.out")).read_text()
+    done = sim("run", write_config(cluster=block | {"shared_temp_directory": "."}))
+    assert done.exit_code == 0, done.stderr
+    wait_until(lambda: not jobs(), 30)
+    assert not keys_in(home.parent)
 
 
 def test_an_adaptive_cluster_grows_from_no_job_and_gives_all_back():
     paced_study(0.2, replications=200_000)
     options = {key: value for key, value in BLOCK.items() if key != "type"}
     options["scheduler_options"] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["worker_extra_args"] = ON_LOOPBACK
     with SLURMCluster(cores=1, **options) as cluster, Client(cluster, set_as_default=False) as own:
         cluster.adapt(minimum=0, maximum=2)
         assert not jobs()

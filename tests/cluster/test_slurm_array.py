@@ -51,25 +51,28 @@ def test_the_papers_study_as_an_array_of_four_merges_to_the_counts_of_make_run()
     assert open_results("results/paper.zarr").equals(open_results("one.zarr"))
 
 
-def test_a_task_requeues_only_itself_and_a_cancelled_array_resumes_when_submitted_again():
+def test_a_task_requeues_only_itself_and_a_cancelled_array_resumes_when_submitted_again(
+    monkeypatch,
+):
     """The config's own cluster must go unused, because an array needs no connection."""
     elsewhere = {"type": "scheduler", "scheduler_file": "absent.json"}
     paced_study(0.2, replications=200_000, cluster=elsewhere)
     stores = [f"results/study.part-{number}-of-2.zarr" for number in (1, 2)]
 
-    first = submit("1-2", "study.yaml")
+    first = submit("0-1", "study.yaml")
     wait_until(lambda: all(map(has_progress, stores)), 200)
     # The last task has the array's own job number. SLURM sends this signal before the time is up.
-    output("scancel", "--batch", "--signal=USR1", f"{first}_2")
-    wait_until(lambda: "Restarts=1" in output("scontrol", "show", "job", f"{first}_2"))
-    assert "Restarts=0" in output("scontrol", "show", "job", f"{first}_1")
+    output("scancel", "--batch", "--signal=USR1", f"{first}_1")
+    wait_until(lambda: "Restarts=1" in output("scontrol", "show", "job", f"{first}_1"))
+    assert "Restarts=0" in output("scontrol", "show", "job", f"{first}_0")
     output("scancel", first)
     wait_until(lambda: not jobs())
 
     unpace()
     left = [200_000 - int(open_results(store)["replications"].max()) for store in stores]
-    logs = logs_when_done(submit("1-2", "study.yaml"))
-    for count, log in zip(left, logs, strict=True):
+    monkeypatch.setenv("GLORENZ_PARTS", "2")
+    for task, count in zip((1, 0), left, strict=True):
+        (log,) = logs_when_done(submit(task, "study.yaml"))
         assert f"Ran {count:,} replications" in log
     assert sim("merge", "whole.zarr", *stores).stdout == "No cell is missing.\n"
     one_run = run_study("study.yaml", output="one.zarr", local=True, progress=False)
