@@ -14,9 +14,7 @@ from glorenz.output.escaping import printable
 from glorenz.output.formats import PLOT_KINDS, PLOTS, SUBJECTS
 from glorenz.urls import is_url, shown
 
-_OVERWRITE = click.option(
-    "--overwrite", is_flag=True, help="Replace a store that is already at OUT."
-)
+_OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace what is already at OUT.")
 _FACTORS = "F[,F...]"
 _KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
 

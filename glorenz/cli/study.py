@@ -1,5 +1,6 @@
 """`glorenz-sim init`, `run`, `replicate`, `solve` and `replay`: the commands that take a config."""
 
+import contextlib
 import shlex
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ import click
 
 from glorenz.cli import options
 from glorenz.errors import InputError, suggest
-from glorenz.output.files import write_file
+from glorenz.output.files import check_is_free, write_file
+from glorenz.output.inputs import check_is_no_input, files_opened
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
 from glorenz.urls import shown, suffix_of
 
@@ -167,8 +169,9 @@ def solve(config: str, format: str, **choices: Any) -> None:
 @click.option("--n", metavar="N1xN2", help="The sample sizes, like 20x30.")
 @click.option("--replication", required=True, metavar="I", help="Its number, counting from 0.")
 @click.option("--out", metavar="FILE.csv", help="Save the samples, a row for each income.")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is already at --out.")
 @options.format_
-def replay(config: str, out: str | None, format: str, **choices: Any) -> None:
+def replay(config: str, out: str | None, overwrite: bool, format: str, **choices: Any) -> None:
     """Draw one replication of the study in CONFIG again, and run every method on it.
 
     It needs no store. --scenario and --n may be left out if the config has only one.
@@ -179,7 +182,12 @@ def replay(config: str, out: str | None, format: str, **choices: Any) -> None:
 
     if out is not None and suffix_of(out) != ".csv":
         raise InputError(f"--out writes CSV. Give a name that ends in .csv, not {shown(out)!r}.")
-    replayed = replaying.replay(config, **choices)
+    with files_opened() as inputs, contextlib.chdir("."):  # own code may change the folder
+        replayed = replaying.replay(config, **choices)
+    if out is not None:
+        check_is_no_input(out, inputs)
+        if not overwrite:
+            check_is_free(out)
     click.echo(replay_text(replayed, format), nl=False)
     click.echo(incidents_text(replayed), nl=False, err=True)
     if out is not None:

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import GlorenzWarning, InputError
-from glorenz.output.files import write_file
+from glorenz.output.files import check_is_free, write_file
+from glorenz.output.inputs import check_is_no_input
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.store.performance import update_performance
 from glorenz.store.saving import check_target, save_store
@@ -34,7 +35,7 @@ def export(
     out : path or URL
         A NetCDF file if it ends in .nc. A store, which every command reads, if it ends in .zarr.
     overwrite : bool
-        Replace a store that is already at `out`.
+        Replace a file or a store that is already at `out`. A part or `results` is never replaced.
 
     Returns
     -------
@@ -55,6 +56,9 @@ def export(
     _warn_of_lost_baselines(selection)
     cube = _selected(selection)
     if suffix == ".nc":
+        check_is_no_input(out, [results])
+        if not overwrite:
+            check_is_free(out)
         content = _for_netcdf(cube).to_netcdf(engine="scipy", format="NETCDF3_64BIT")
         write_file(out, bytes(content))
         return cube

@@ -3,14 +3,12 @@
 import os
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 import xarray as xr
 
 from glorenz.errors import IncompleteWarning, InputError, VersionWarning, shorten
 from glorenz.output.escaping import printable
 from glorenz.results.status import missing_lines
-from glorenz.store.folder import root_metadata
 from glorenz.store.merging import merged_cube
 from glorenz.store.saving import check_target, save_store
 from glorenz.urls import Place, locate, shown, suffix_of
@@ -30,7 +28,7 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
     out : path or URL
         The new store. It is written whole or not at all.
     overwrite : bool
-        Replace a store that is already at `out`. The folder of a part is never replaced.
+        Replace a store that is already at `out`. A part or one of `stores` is never replaced.
 
     Returns
     -------
@@ -62,12 +60,6 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
             f"A merged store is a folder, so it cannot be {shown(out)}. End the name in .zarr. "
             "`export` then gives NetCDF."
         )
-    if isinstance(target, Path) and _holds_part(target):
-        # The shell puts the first part there if the name of the new store is left out.
-        raise InputError(
-            f"{target} is one part of a study, and merging into it would discard its results. "
-            "Name a new store first, as in: glorenz-sim merge OUT STORE..."
-        )
     check_target(target, sources, "merged", overwrite=overwrite)
 
     cube = merged_cube(sources)
@@ -84,11 +76,6 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
         lines = [f"{target} is incomplete. Run the study into it to finish it.", *missing]
         warnings.warn("\n".join(map(printable, lines)), IncompleteWarning, stacklevel=2)
     return cube
-
-
-def _holds_part(folder: Path) -> bool:
-    root = root_metadata(folder)
-    return root is not None and "part" in root["attributes"]
 
 
 def _differing_versions(software: list[dict[str, str]]) -> str:

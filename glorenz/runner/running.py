@@ -177,7 +177,8 @@ class Session:
         for note in notes:
             self.reporter.say(note)
         if not plan.is_finished:
-            self._compute(study, ledger, plan)
+            with contextlib.chdir("."):  # own code may move this process, if a worker lives in it
+                self._compute(study, ledger, plan)
         elif stored is None or not stored.identical(ledger.cube):
             self._stop.defer()
             StoreWriter(study.output, ledger.cube).close()

@@ -10,7 +10,8 @@ import os
 import socket
 import time
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ ROOT_FILE = "zarr.json"
 # The key of the writer's list of chunk files. The list lies within the root file's consolidated
 # metadata, so a program that chunks the arrays anew also drops the list.
 CHUNK_FILES = "chunk_files"
+# The key of the checksum of those files, beside the list. It also makes the root file differ after
+# each checkpoint, which is how a reader at a URL can tell that one came.
+CHECKSUM = "checksum"
 # An empty file that lies at a URL while a new store is uploaded. It tells the remains of an
 # interrupted upload from someone else's files.
 UPLOAD_MARK = ".glorenz-upload"
@@ -60,6 +64,15 @@ def parse_root(content: bytes) -> dict[str, Any] | None:
         return None
 
 
+def checksum_of(chunks: Mapping[str, bytes]) -> int:
+    """The CRC-32 of the chunk files' contents, in the order of their names."""
+    checksum = 0
+    for name in sorted(chunks):
+        checksum = zlib.crc32(chunks[name], checksum)
+    return checksum
+
+
+_LOCK_NOTE = b"process "  # what a lock file starts with, unless it is empty
 _LOCK_WAIT_SECONDS = 1.0  # because `status` holds the lock for an instant
 _NO_LINKS = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks it
 
@@ -68,6 +81,7 @@ _NO_LINKS = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks it
 def locked(store: Path) -> Iterator[None]:
     """Hold the store's lock, or refuse if a run does. The system frees it if its holder dies."""
     path = _lock_path(store)
+    _refuse_a_foreign_lock(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _acquire(path, store)
@@ -79,7 +93,7 @@ def locked(store: Path) -> Iterator[None]:
     try:
         with contextlib.suppress(OSError):  # the note only serves other runs' messages
             os.ftruncate(descriptor, 0)
-            os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+            os.write(descriptor, _LOCK_NOTE + f"{os.getpid()} on {socket.gethostname()}".encode())
         yield
     finally:
         with contextlib.suppress(OSError):
@@ -101,6 +115,17 @@ def lock_holder(store: Path) -> str | None:
 
 def _lock_path(store: Path) -> Path:
     return Path(f"{store.resolve()}.lock")
+
+
+def _refuse_a_foreign_lock(path: Path) -> None:
+    """The lock file is removed in the end, so it must not be a user's own, like `uv.lock`."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        # After a power cut, a note may read as zeros.
+        if not _LOCK_NOTE.startswith(file.read(len(_LOCK_NOTE)).rstrip(b"\0")):
+            raise InputError(
+                f"{path} is where the store's lock would go, and glorenz did not write it. Move "
+                "it, or choose another name for the store."
+            )
 
 
 def _acquire(path: Path, store: Path) -> int:

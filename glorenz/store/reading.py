@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ import xarray as xr
 
 from glorenz.errors import InputError
 from glorenz.store.fetching import Files, fetch_files, fetch_root
-from glorenz.store.folder import CHUNK_FILES, ROOT_FILE
+from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of
 from glorenz.store.migration import current
 from glorenz.store.schema import POINTWISE, WHOLE_CURVE, families
 from glorenz.urls import Remote, locate
@@ -27,7 +27,7 @@ def open_results(path: StorePath) -> xr.Dataset:
     ----------
     path : path or URL
         The store's folder, or a zip file of it. A URL, like "https://..." or "s3://...", needs the
-        extra `remote`. A store that has lost a file raises `InputError`.
+        extra `remote`. A store with a lost or stale file raises `InputError`.
 
     Returns
     -------
@@ -54,9 +54,7 @@ def read_store(store: Path | Remote) -> xr.Dataset:
     """`open_results` for a store that has been located."""
     with _reporting_damage(store):
         files = fetch_files(store)
-        if problem := missing_file(json.loads(files[ROOT_FILE]), files):
-            raise _damaged(store, problem)
-        cube = _decode(files)
+        cube = _decode(_verified(files, store))
         if problem := contradiction(cube):
             raise _damaged(store, problem)
     return current(cube)
@@ -81,7 +79,8 @@ def _reporting_damage(store: Path | Remote) -> Iterator[None]:
 def _damaged(store: Path | Remote, problem: str) -> InputError:
     return InputError(
         f"The store {store} is damaged ({problem}). If it is a copy, copy it again while no "
-        "run writes to it. Otherwise rerun the study with --overwrite."
+        "run writes to it, and clear any cache that serves it. Otherwise rerun the study with "
+        "--overwrite."
     )
 
 
@@ -104,11 +103,19 @@ def _decode(files: Files) -> xr.Dataset:
 # Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
 
 
-def missing_file(root: dict[str, Any], files: Container[str]) -> str | None:
-    """The first chunk that the root metadata lists and `files` lacks."""
-    listed = root["consolidated_metadata"].get(CHUNK_FILES, {})
-    paths = (f"{array}/{name}" for array, names in listed.items() for name in names)
-    return next((f"the file {path} is missing" for path in paths if path not in files), None)
+def _verified(files: Files, store: Path | Remote) -> Files:
+    """Just the files that the root file lists, which must all be there and have its checksum."""
+    consolidated = json.loads(files[ROOT_FILE])["consolidated_metadata"]
+    if CHUNK_FILES not in consolidated:
+        return files
+    listed = consolidated[CHUNK_FILES]
+    paths = [f"{array}/{name}" for array, names in listed.items() for name in names]
+    if missing := [path for path in paths if path not in files]:
+        raise _damaged(store, f"the file {missing[0]} is missing")
+    chunks = {path: files[path] for path in paths}
+    if CHECKSUM in consolidated and consolidated[CHECKSUM] != checksum_of(chunks):
+        raise _damaged(store, "its checksum is wrong, so a file is changed or out of date")
+    return {ROOT_FILE: files[ROOT_FILE]} | chunks
 
 
 def contradiction(cube: xr.Dataset) -> str | None:

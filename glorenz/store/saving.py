@@ -13,26 +13,52 @@ from typing import Any
 import xarray as xr
 
 from glorenz.errors import InputError, RunError
-from glorenz.store.folder import ROOT_FILE, UPLOAD_MARK, holds_store, locked, parse_root
+from glorenz.output.files import write_file
+from glorenz.output.inputs import lies_in
+from glorenz.store.folder import (
+    ROOT_FILE,
+    UPLOAD_MARK,
+    holds_store,
+    locked,
+    parse_root,
+    root_metadata,
+)
 from glorenz.store.writing import EncodedCube, StoreWriter, is_in_set, unused_set
-from glorenz.urls import Remote
+from glorenz.urls import Remote, partial_name
 
 
 def check_target(
     target: Path | Remote, sources: Sequence[Path | Remote], action: str, *, overwrite: bool
 ) -> None:
     """Refuse a place whose content must be kept. `action` is what is done with the sources."""
+    is_source = InputError(f"{target} is the store that is being {action}. Choose another name.")
     for source in sources:
-        if _lies_in(target, source) and _lies_in(source, target):
-            raise InputError(f"{target} is the store that is being {action}. Choose another name.")
-        if _lies_in(target, source):
+        if lies_in(target, source) and lies_in(source, target):
+            raise is_source
+        if lies_in(target, source):
             raise InputError(
                 f"{target} lies within {source}, which is being {action}. Choose another place."
             )
-    if _holds_store(target) and not overwrite:
+        if lies_in(source, target):
+            raise InputError(
+                f"{target} holds {source}, which is being {action}. Choose another place."
+            )
+    root = _store_at(target)
+    if root is None:
+        return
+    if "part" in root["attributes"]:
+        # The shell puts the first part there if the name of the new store is left out.
+        example = "merge OUT STORE..." if action == "merged" else "export STORE OUT"
+        raise InputError(
+            f"{target} is one part of a study, and writing there would discard its results. "
+            f"Name a new store, as OUT in: glorenz-sim {example}"
+        )
+    if not overwrite:
         raise InputError(
             f"{target} already holds a store. Choose another name, or add --overwrite."
         )
+    if _is_among(target, sources):
+        raise is_source
 
 
 def save_store(target: Path | Remote, cube: xr.Dataset) -> None:
@@ -46,28 +72,46 @@ def save_store(target: Path | Remote, cube: xr.Dataset) -> None:
             writer.close()
 
 
-def _lies_in(inner: Path | Remote, outer: Path | Remote) -> bool:
-    """Whether the one is the other, or lies within it."""
-    if isinstance(inner, Remote) or isinstance(outer, Remote):
-        return isinstance(inner, Remote) and isinstance(outer, Remote) and outer.contains(inner)
-    if not outer.exists():
-        return False
-    inner = inner.resolve()
-    return any(path.exists() and path.samefile(outer) for path in (inner, *inner.parents))
-
-
-def _holds_store(target: Path | Remote) -> bool:
-    """True for our store, False where one can be made. Anything else there is an error."""
+def _store_at(target: Path | Remote) -> dict[str, Any] | None:
+    """The root metadata of our store, or None where one can be made. Anything else is an error."""
     if isinstance(target, Remote):
         names = target.names()
-        if _root_at(target, names) is not None:
-            return True
-        if not names or UPLOAD_MARK in names:
-            return False
+        root = _root_at(target, names)
+        if root or not names or UPLOAD_MARK in names:
+            return root
     else:
         with contextlib.suppress(InputError):
-            return holds_store(target)
+            return root_metadata(target) if holds_store(target) else None
     raise InputError(f"{target} exists and is not a glorenz store. Choose another name.")
+
+
+def _is_among(target: Path | Remote, sources: Sequence[Path | Remote]) -> bool:
+    """Whether a source is the target by another way, as when a web server shows its folder.
+
+    The names cannot tell, so a file is put into the target and looked for in each source.
+    """
+    others = [each for each in sources if isinstance(each, Remote) or isinstance(target, Remote)]
+    if not others:
+        return False
+    name = partial_name()
+    mark = name.encode()
+    if isinstance(target, Remote):
+        target.write(mark, name)
+    else:
+        write_file(target / name, mark)
+    try:
+        return any(_content_of(source, name) == mark for source in others)
+    finally:
+        if isinstance(target, Remote):
+            target.remove({name})
+        else:
+            (target / name).unlink()
+
+
+def _content_of(store: Path | Remote, name: str) -> bytes | None:
+    with contextlib.suppress(InputError, OSError):  # a zip file has no files to be asked for
+        return store.read(name) if isinstance(store, Remote) else (store / name).read_bytes()
+    return None
 
 
 def _root_at(target: Remote, names: set[str]) -> dict[str, Any] | None:
@@ -105,7 +149,20 @@ def _upload(target: Remote, cube: xr.Dataset) -> None:
             target.remove(uploaded & before_commit.keys())
             target.remove(uploaded & {UPLOAD_MARK})  # last, in case the other removals fail
         raise
-    target.write(json.dumps(root).encode(), ROOT_FILE)  # the commit
+    _commit(target, json.dumps(root).encode())
     target.write_all(after_commit)
     target.remove(ours - leftovers - copies.keys())
     target.remove(present & {UPLOAD_MARK})
+
+
+def _commit(target: Remote, root: bytes) -> None:
+    """Write the root file and read it back, because some storage keeps the old one in silence.
+
+    Both sets of chunks stay after a failure, as it is not known which root file will last.
+    """
+    target.write(root, ROOT_FILE)
+    if target.read(ROOT_FILE) != root:
+        raise RunError(
+            f"Cannot write {target}: the storage did not replace its root file. Any store that "
+            "was there is intact. Remove it first, or choose another name."
+        )

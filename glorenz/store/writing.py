@@ -15,7 +15,6 @@ import math
 import os
 import re
 import shutil
-import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,8 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from glorenz.errors import RunError
-from glorenz.store.folder import CHUNK_FILES, ROOT_FILE, root_metadata
+from glorenz.output.files import rename_over
+from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of, root_metadata
 
 # The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
@@ -143,7 +143,7 @@ class StoreWriter:
             if durable:  # network file systems report a full disk only now
                 stream.flush()
                 os.fsync(stream.fileno())
-        partial.replace(file)
+        rename_over(partial, file)
 
     @contextlib.contextmanager
     def _reporting_failure(self) -> Iterator[None]:
@@ -231,8 +231,7 @@ class EncodedCube:
                 "must_understand": False,
                 "metadata": arrays,
                 CHUNK_FILES: chunk_files,
-                # A reader at a URL can tell that a checkpoint came only if the root file differs.
-                "checksum": self._checksum(),
+                CHECKSUM: checksum_of(self.files(file_set)),
             },
         }
 
@@ -262,12 +261,6 @@ class EncodedCube:
                 if self.content(chunk) != before:
                     changed.add(chunk)
         return changed
-
-    def _checksum(self) -> int:
-        checksum = 0
-        for chunk in sorted(self._files):
-            checksum = zlib.crc32(self._files[chunk].as_numpy_array(), checksum)
-        return checksum
 
     def _create(self, store: MemoryStore, name: str) -> Any:
         variable = self._cube.variables[name]

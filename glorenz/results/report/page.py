@@ -13,6 +13,7 @@ from ruamel.yaml import YAML
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import write_file
 from glorenz.output.formats import PLOTS, SUBJECTS
+from glorenz.output.inputs import check_is_no_input
 from glorenz.output.tables import Table, as_html
 from glorenz.output.words import span
 from glorenz.results.bradley import MISSES, bradley_range
@@ -69,6 +70,7 @@ def report(
     """
     if suffix_of(out) not in (".html", ".htm"):
         raise InputError(f"The report is HTML. End its name in .html, unlike {shown(out)}.")
+    check_is_no_input(out, [results])
     selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")

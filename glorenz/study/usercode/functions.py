@@ -1,15 +1,19 @@
 """Finding the function that a config names, as `file.py:function` or `module:function`."""
 
+import contextlib
 import dis
 import importlib
 import importlib.util
 import inspect
+import os
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 
@@ -38,11 +42,13 @@ class UserFunction:
     def load(self) -> Callable[..., Any]:
         """The function itself. This imports its file, if this process has not done so yet."""
         function = self.function
-        return function.target if isinstance(function, _ImportedFunction) else function
+        return function.ready if isinstance(function, _ImportedFunction) else function
 
     def reads(self, argument: str, positional: tuple[str, ...]) -> bool:
         """Whether it may use one of its arguments. Only a plain Python function can be cleared."""
-        function = self.load()
+        function = self.function
+        if isinstance(function, _ImportedFunction):
+            function = function.target
         while isinstance(function, partial) and not function.args:
             function = function.func
         if not inspect.isfunction(function):
@@ -59,6 +65,10 @@ class UserFunction:
         return any(argument in (each if isinstance(each, tuple) else [each]) for each in loaded)
 
 
+# Where a module went with `os.chdir` when it was imported. Its functions may count on that folder.
+_working_folders: WeakKeyDictionary[ModuleType, Path] = WeakKeyDictionary()
+
+
 @dataclass(frozen=True)
 class _ImportedFunction:
     """A function in a bundle or, without one, in a package that the workers must have."""
@@ -66,20 +76,52 @@ class _ImportedFunction:
     bundle: Bundle | None
     module: str
     name: str
+    is_on_worker: bool = False
+
+    @cached_property
+    def _imported(self) -> ModuleType:
+        load = self.bundle.load if self.bundle else importlib.import_module
+        if self.is_on_worker:
+            return load(self.module)
+        # The paths of the store and of every other file start at the driver's working folder.
+        start = Path.cwd()
+        with contextlib.chdir(start):
+            module = load(self.module)
+            if Path.cwd() != start:
+                _working_folders[module] = Path.cwd()
+        return module
 
     @cached_property
     def target(self) -> Callable[..., Any]:
-        module = (self.bundle.load if self.bundle else importlib.import_module)(self.module)
+        module = self._imported
         if not callable(function := getattr(module, self.name, None)):
             known = [name for name, value in vars(module).items() if inspect.isfunction(value)]
             raise InputError(f"it has no function {self.name!r}. {suggest(self.name, known)}")
         return function
 
+    @cached_property
+    def ready(self) -> Callable[..., Any]:
+        """The target, to be run in the working folder that its module chose."""
+        folder = _working_folders.get(self._imported)
+        if folder is None:
+            return self.target
+        if self.is_on_worker:  # one within the driver's process, which has imported it already
+            os.chdir(folder)
+            return self.target
+        return partial(_call_in, folder, self.target)
+
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.target(*arguments, **keywords)
+        return self.ready(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _ImportedFunction, (self.bundle, self.module, self.name)
+        return _ImportedFunction, (self.bundle, self.module, self.name, True)
+
+
+def _call_in(
+    folder: Path, function: Callable[..., Any], /, *arguments: Any, **keywords: Any
+) -> Any:
+    with contextlib.chdir(folder):
+        return function(*arguments, **keywords)
 
 
 def user_function(
