@@ -13,6 +13,7 @@ from glorenz.output.files import check_is_free, write_file
 from glorenz.output.inputs import check_is_no_input
 from glorenz.results.selection import Results, Selection, Where, select
 from glorenz.store.performance import update_performance
+from glorenz.store.privacy import publishable
 from glorenz.store.saving import check_target, save_store
 from glorenz.store.schema import all_families
 from glorenz.urls import locate, shown, suffix_of
@@ -54,7 +55,7 @@ def export(
         raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
     selection = select(results, where, alpha)
     _warn_of_lost_baselines(selection)
-    cube = _selected(selection)
+    cube = publishable(_selected(selection))
     if suffix == ".nc":
         check_is_no_input(out, [results])
         if not overwrite:

@@ -9,7 +9,10 @@ import xarray as xr
 from glorenz.errors import IncompleteWarning, InputError, VersionWarning, shorten
 from glorenz.output.escaping import printable
 from glorenz.results.status import missing_lines
+from glorenz.store import disclosure
 from glorenz.store.merging import merged_cube
+from glorenz.store.privacy import publishable
+from glorenz.store.reading import read_attributes
 from glorenz.store.saving import check_target, save_store
 from glorenz.urls import Place, locate, shown, suffix_of
 
@@ -63,6 +66,9 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
     check_target(target, sources, "merged", overwrite=overwrite)
 
     cube = merged_cube(sources)
+    if any(disclosure.ATTRIBUTE not in read_attributes(source) for source in sources):
+        cube.attrs.pop(disclosure.ATTRIBUTE, None)  # some of its true values are an older store's
+    cube = publishable(cube)
     save_store(target, cube)
 
     if changes := _differing_versions(cube.attrs["software"]):

@@ -4,6 +4,7 @@ Dask, xarray and Zarr are imported late, so that local workers can start while t
 """
 
 import contextlib
+import json
 import os
 import time
 import warnings
@@ -211,9 +212,11 @@ class Session:
         from glorenz.cluster.pool import WorkerPool
         from glorenz.runner.driver import Driver
         from glorenz.runner.hold_ups import HoldUps
+        from glorenz.store.privacy import message_masker
         from glorenz.store.writing import StoreWriter
 
         self._stop.defer()
+        mask_messages = message_masker(study)
         experiment = Experiment.of(study, ledger.edges)
         pool = WorkerPool(connection, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
@@ -222,6 +225,7 @@ class Session:
 
             def save() -> None:
                 if changed := ledger.take_changes():
+                    mask_messages(ledger.cube)
                     writer.checkpoint(changed)
 
             hold_ups = HoldUps(study, experiment.procedures, plan, pool, self.reporter.say)
@@ -285,15 +289,19 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
     """Read any store, check that the config fits it, and plan the rest. Nothing is written."""
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
-    from glorenz.store.blank import blank_cube
+    from glorenz.store.blank import blank_cube, config_text
     from glorenz.store.extension import extend
+    from glorenz.store.privacy import message_masker, publishable, with_slow_fingerprints
     from glorenz.store.reading import open_results
 
     stored = open_results(study.output) if holds_store(study.output) and not overwrite else None
     if stored is None:
         cube, notes = blank_cube(study), list[str]()
     else:
-        cube, notes = extend(stored, study)
+        # An older store does not know the options of a method that its latest config lacked.
+        kept = with_slow_fingerprints(publishable(stored), json.loads(config_text(study)))
+        cube, notes = extend(kept, study)
+        message_masker(study)(cube)
     cube.attrs |= part_attribute(study)
     ledger = Ledger(cube, study)
     plan = Plan(study, ledger)

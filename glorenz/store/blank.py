@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from glorenz.store.disclosure import withhold_incomes
+from glorenz.store.privacy import without_secrets
 from glorenz.store.schema import (
     FAMILIES,
     FORMAT_VERSION,
@@ -39,13 +41,14 @@ def blank_cube(study: Study) -> xr.Dataset:
         "samples": settings.samples,
         "curve": settings.curve,
         "confidence": settings.confidence,
-        "config": json.dumps(study.config, ensure_ascii=False, skipkeys=True, default=_as_json),
+        "config": config_text(study),
         "versions": all_versions(),
         "software": [],
     }
     cube = empty_cube(_study_labels(study), attributes)
     record_truth(cube, study)
-    return cube
+    withhold_incomes(cube, study)
+    return without_secrets(cube)
 
 
 def empty_cube(labels: Labels, attributes: dict[str, Any]) -> xr.Dataset:
@@ -78,6 +81,11 @@ def _has_own_code(family: Family, labels: Labels) -> bool:
         return False
     fingerprints = labels[family.method_dim][f"{family.method_dim}_fingerprint"]
     return any(fingerprint and not built_in_of("", fingerprint) for fingerprint in fingerprints)
+
+
+def config_text(study: Study) -> str:
+    """The study's config as JSON, with its secrets still in it."""
+    return json.dumps(study.config, ensure_ascii=False, skipkeys=True, default=_as_json)
 
 
 def _as_json(value: Any) -> Any:

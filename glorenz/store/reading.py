@@ -14,6 +14,7 @@ from glorenz.errors import InputError
 from glorenz.store.fetching import Files, fetch_files, fetch_root
 from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of
 from glorenz.store.migration import current
+from glorenz.store.privacy import without_secrets
 from glorenz.store.schema import POINTWISE, WHOLE_CURVE, families
 from glorenz.urls import Remote, locate
 
@@ -57,7 +58,7 @@ def read_store(store: Path | Remote) -> xr.Dataset:
         cube = _decode(_verified(files, store))
         if problem := contradiction(cube):
             raise _damaged(store, problem)
-    return current(cube)
+    return without_secrets(current(cube))
 
 
 def read_attributes(store: Path | Remote) -> dict[str, Any]:

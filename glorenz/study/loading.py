@@ -22,6 +22,7 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
 from glorenz.study.config import StudySettings, check_grid, settings_for
 from glorenz.study.methods import Context, check_fit
+from glorenz.study.parameters import member_name
 from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.scenarios import Scenario, build_scenarios
 from glorenz.study.sizes import Sizes, size_entry, size_label
@@ -325,7 +326,8 @@ def build_columns(
     bands = (p for p in procedures if p.is_band)
     columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
     tests = {p.name: p for p in procedures if p.kind == "test"}
-    known = {plain_key(name): p for name, p in tests.items()} | tests
+    typed = {_typed_name(p): p for p in tests.values()} | tests
+    known = {plain_key(name): p for name, p in typed.items()} | typed
     contrasts: dict[str, Column] = {}
     for i, names in enumerate(settings.contrasts):
         unlisted = [name for name in names if name not in known and plain_key(name) not in known]
@@ -345,6 +347,14 @@ def build_columns(
     except ValueError as error:
         raise document.error((), str(error)) from None
     return columns
+
+
+def _typed_name(procedure: Procedure) -> str:
+    """Its name with the values of swept secrets, which its own name masks."""
+    if procedure.own is None or not procedure.swept:
+        return procedure.name
+    values = {option: procedure.own.options[option] for option in procedure.swept}
+    return member_name(procedure.sweep, values)
 
 
 def check_designs(

@@ -38,6 +38,7 @@ from glorenz.study.procedures import (
     Procedure,
     built_in_fingerprint,
 )
+from glorenz.study.secrets import Masker, refuse_masks
 from glorenz.study.sizes import Sizes
 from glorenz.study.usercode import WrongSignature, user_function
 from glorenz.study.usercode.fingerprints import with_options
@@ -241,7 +242,10 @@ class MethodSettings(Settings):
     def _own(
         self, swept: Mapping[str, Any], measure: StudyMeasure, context: Context
     ) -> Iterator[Procedure]:
-        own = self._own_code(member_name(self.name, swept), {**self.options, **swept}, context)
+        options = {**self.options, **swept}
+        refuse_masks(options)
+        swept = Masker().sweep(swept)  # as names show them
+        own = self._own_code(member_name(self.name, swept), options, context)
         is_test = self.kind == "test"
         is_whole = self.built_ins is WHOLE_CURVE or not measure.is_curve
         if is_test and not own.takes_t and not context.has_t:

@@ -1,5 +1,6 @@
 """`report`: gathering the parts of the page."""
 
+import dataclasses
 import io
 import json
 import os
@@ -29,6 +30,7 @@ from glorenz.results.tables.cells import Style
 from glorenz.results.tables.pivot import pivot
 from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import Labels, View, Views
+from glorenz.store.privacy import publishable
 from glorenz.store.schema import all_families
 from glorenz.urls import shown, suffix_of
 
@@ -74,6 +76,7 @@ def report(
     selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")
+    selection = dataclasses.replace(selection, cube=publishable(selection.cube))
     selection, grid_note = on_latest_grid(selection)
     cube, level = selection.cube, selection.usual_alpha
     views = Views(selection, labels)

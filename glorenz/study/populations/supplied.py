@@ -99,13 +99,18 @@ class Sampler(Population):
     ) -> None:
         if not isinstance(function, str) and not callable(function):
             raise InputError('name the function in quotes, like sampler("my_file.py:draw").')
+        # Late, because workers start sooner without the config's libraries.
+        from glorenz.study.secrets import Masker, refuse_masks
+
+        refuse_masks(parameters)
         self._function = user_function(function, folder, ("rng", "size"), parameters)
         self._parameters = dict(sorted(parameters.items()))
         # The label names the function, and the identity has its fingerprint in that place.
         self.describe("sampler", self._function.fingerprint, **self._parameters)
         identity = self.identity
         self.describe("sampler", self._function.reference, **self._parameters)
-        self.identity = identity
+        self.label = Masker().population(self.label)
+        self.identity = identity  # it seeds the draws, so it is masked only when it is stored
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
         returned = self._function(rng, size, **self._parameters)

@@ -1,0 +1,108 @@
+"""Withholding the true values from which single incomes of a `resample()` file could be read.
+
+The slope of a generalized Lorenz curve is the income at that rank. So such a curve is stored only
+at equal steps of t that span at least `LEAST_ROWS` rows each. The steps depend on the population
+alone, so that no later run can add a point close to a stored one. Nulls and coverage are judged by
+the exact values, which stay in memory.
+"""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from glorenz.arrays import Booleans, Floats
+from glorenz.store.schema import families
+from glorenz.study.loading import Study
+from glorenz.study.populations.base import Population
+from glorenz.study.populations.derived import Mixture, Transformed
+from glorenz.study.populations.supplied import Resample
+
+LEAST_ROWS = 10
+ATTRIBUTE = "least_rows_per_step"  # older stores lack it, and hold every true value
+
+_STEP_COUNTS = 1000, 200, 100, 50, 20, 10, 5, 4, 2, 1  # their steps end at round values of t
+_UNLIMITED = -1  # in place of a count of steps, for a population that has no file
+_ROUNDING = 1e-9  # of a cumulative share
+# Measures that average over all rows. Any other, like a quantile or an own one, may be an income.
+_AVERAGES = re.compile(r"mean|gini|theil|(atkinson|entropy)\(.*\)")
+
+
+def withhold_incomes(cube: xr.Dataset, study: Study) -> None:
+    """Blank those true values, in a cube that has just the study's scenarios."""
+    populations = {each.identity: each for s in study.scenarios for each in (s.x, s.y)}
+    counts = {identity: _step_count(each) for identity, each in populations.items()}
+    for i, scenario in enumerate(study.scenarios):
+        _withhold(cube, i, counts[scenario.x.identity], counts[scenario.y.identity])
+    cube.attrs[ATTRIBUTE] = LEAST_ROWS
+
+
+def without_older_incomes(cube: xr.Dataset) -> xr.Dataset:
+    """A cube that may be written out. An older one does not say how many rows its files had.
+
+    So it keeps only their means and indices, until a run of its config restores the safe steps.
+    """
+    if ATTRIBUTE in cube.attrs:
+        return cube
+    truths = [name for name in cube if str(name).endswith(("true_difference", "true_curve"))]
+    cube = cube.assign({name: cube[name].copy() for name in truths})
+    identities = zip(cube["x_fingerprint"].data, cube["y_fingerprint"].data, strict=True)
+    for i, pair in enumerate(identities):
+        _withhold(cube, i, *(1 if "resample(" in each else _UNLIMITED for each in pair))
+    return cube.assign_attrs({ATTRIBUTE: LEAST_ROWS})
+
+
+def _step_count(population: Population) -> int:
+    """Into how many equal steps the curve may be cut. It is 0 if even the mean has too few rows."""
+    if not population.is_known or "resample(" not in population.identity:
+        return _UNLIMITED
+    safe = (n for n in _STEP_COUNTS if _spans_enough_rows(population, np.arange(n + 1) / n))
+    return next(safe, 0)
+
+
+def _spans_enough_rows(population: Population, t: Floats) -> bool:
+    """Whether each step between these shares holds enough whole rows of each of its files."""
+    if isinstance(population, Transformed):  # it keeps the incomes' order
+        return _spans_enough_rows(population.base, t)
+    if isinstance(population, Mixture):
+        cuts = population.quantile(t[1:-1])
+        return all(
+            _spans_enough_rows(part, np.concatenate([[0], part.cdf(cuts), [1]]))
+            for part in population.parts
+        )
+    if not isinstance(population, Resample):
+        return True
+    borders = np.unique(population.cumulative)  # a row of weight 0 does not count
+    first = borders.searchsorted(t[:-1] - _ROUNDING)
+    last = borders.searchsorted(t[1:] + _ROUNDING) - 1
+    return bool((last - first >= LEAST_ROWS).all())
+
+
+def _ends_a_step(t: Floats, count: int) -> Booleans:
+    if count == _UNLIMITED:
+        return np.ones(len(t), bool)
+    return np.isin(t, np.arange(count + 1) / max(count, 1))
+
+
+def _withhold(cube: xr.Dataset, scenario: int, x_count: int, y_count: int) -> None:
+    """Blank one scenario's values. A difference of 0 tells of no income, and stays."""
+    if x_count == y_count == _UNLIMITED:
+        return
+    curves = cube.variables["true_curve"].data[scenario]
+    for curve, count in zip(curves, (x_count, y_count), strict=True):
+        curve[~_ends_a_step(cube["true_t"].data, count)] = np.nan
+
+    t, differences = cube["t"].data, cube.variables["true_difference"].data[scenario]
+    is_safe = _ends_a_step(t, x_count) & _ends_a_step(t, y_count)
+    differences[~is_safe & (differences != 0)] = np.nan
+
+    # A method's value may be that at any t, such as the largest. It stays if it tells nothing new.
+    with np.errstate(invalid="ignore"):  # infinite means
+        gaps = curves[0] if cube.attrs["samples"] == 1 else curves[0] - curves[1]
+    told = [0, *differences, *gaps]
+    has_averages = 0 not in (x_count, y_count)
+    for family in *families(cube, "test"), *families(cube, "interval"):
+        measures = cube.variables[f"{family.method_dim}_measure"].data
+        is_average = np.array([bool(_AVERAGES.fullmatch(name)) for name in measures], bool)
+        values = cube.variables[family.true_difference].data[scenario]
+        values[~(np.isin(values, told) | (is_average & has_averages))] = np.nan
