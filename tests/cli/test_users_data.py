@@ -108,7 +108,7 @@ def test_export_replaces_a_netcdf_file_only_when_asked_to(store, url, is_remote)
 
 def test_no_file_replaces_the_store_that_it_is_made_from(store):
     zipped = Path(shutil.make_archive("copy", "zip", store))
-    for name in "zipped.nc", "zipped.html":
+    for name in "zipped.nc", "zipped.html", "zipped.pdf":
         shutil.copy(zipped, name)
     for name in "root.nc", "root.html", "root.png":
         Path(name).symlink_to(f"{store}/zarr.json")
@@ -116,6 +116,7 @@ def test_no_file_replaces_the_store_that_it_is_made_from(store):
     for command in [
         ("export", "zipped.nc", "./zipped.nc", "--overwrite"),
         ("report", "zipped.html", "--out", "zipped.html"),
+        ("plot", "zipped.pdf", "--out", "zipped.pdf"),
         ("export", store, "root.nc", "--overwrite"),
         ("report", store, "--out", "root.html"),
         ("plot", store, "--out", "root.png"),

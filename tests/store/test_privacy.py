@@ -259,6 +259,12 @@ def test_no_single_number_is_an_income(run):
     assert run(two, "two.zarr")["curve_true_difference"].isnull().all()
 
 
+def test_the_plot_of_a_small_files_curve_joins_the_stored_points(run):
+    write_incomes(60)
+    (line,) = glorenz.plot(run(study_of(FILE, [0.5])), kind="curves").axes[0].lines
+    assert line.get_xdata().tolist() == [0, 0.2, 0.4, 0.6, 0.8, 1]
+
+
 def test_a_file_of_fewer_than_ten_rows_leaves_no_true_value(run):
     write_incomes(9)
     cube = run(study_of(FILE, [1], intervals=["adf", "gini"]))

@@ -1,5 +1,7 @@
 """The populations' true curves: the paper's Figure 2."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
@@ -32,7 +34,7 @@ class TrueCurves(Kind):
         view = views.of("scenarios")
         cube, at = views.selection.cube, views.selection.positions["scenario"]
         points = view.rows.assign(_at=at, _y=np.nan, _reason="")
-        is_unknown = np.isnan(cube["true_curve"].data[at, :, 1:]).all(axis=(1, 2))
+        is_unknown = np.isnan(cube["true_curve"].data[at, :, 1:-1]).all(axis=(1, 2))
         points = leave_out(points, pd.Series(is_unknown), NO_TRUTH)
         if drawn(points).empty:
             raise InputError(
@@ -57,11 +59,14 @@ class TrueCurves(Kind):
             if is_lorenz:
                 panel.plot([0, 1], [0, 1], **REFERENCE)
             for side, curve in zip("xy", cube["true_curve"].data[scenario["_at"]], strict=True):
-                if np.isfinite(curve[1:]).any():
+                if np.isfinite(curve[1:-1]).any():
                     population = readable(scenario[f"{side}_distribution"])
                     keys[-1][side] = plot_text(f"{side}: {population}")
-                    finite = np.where(np.isinf(curve), np.nan, curve)
-                    panel.plot(cube["true_t"], finite, label=keys[-1][side], **styles[side])
+                    is_drawn = np.isfinite(curve)
+                    t = cube["true_t"].data[is_drawn]
+                    # A small file's curve is stored at a few t only, and dots show which.
+                    dots: dict[str, Any] = {"marker": "."} if np.isnan(curve[1:-1]).any() else {}
+                    panel.plot(t, curve[is_drawn], label=keys[-1][side], **styles[side] | dots)
         page.panels[0][0].set_xlim(0, 1)
 
         legend: list[Entry] = []

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.figures import figure_format, inches, journal_style, save_figure, save_pages
 from glorenz.output.formats import PLOT_KINDS, check_choice
+from glorenz.output.inputs import check_is_no_input
 from glorenz.results.bradley import at_nominal_level
 from glorenz.results.plots.axis import OWN
 from glorenz.results.plots.charts import CHARTS
@@ -84,6 +85,8 @@ def plot(
         glorenz.plot("results/paper.zarr", kind="power", x="n", where={"t": 0.5}, out="power.pdf")
     """
     is_pdf = out is not None and figure_format(out) == "pdf"
+    if out is not None:
+        check_is_no_input(out, [results])
     choices = Choices(x, rows, columns, panels, inches(width))
     selection = select(results, where, alpha)
     if len(selection.alphas or ()) > 1:
