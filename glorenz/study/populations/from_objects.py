@@ -1,6 +1,7 @@
 """Populations given as Python objects: a sampling function, or a distribution of SciPy's."""
 
 import hashlib
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError
-from glorenz.study.populations.from_scipy import SciPyFamily, SciPyPopulation
+from glorenz.study.populations.from_scipy import SciPyFamily, SciPyPopulation, with_time_limit
 from glorenz.study.populations.supplied import Sampler
 from glorenz.study.usercode import describe_exception, parameter_names
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from glorenz.study.populations.base import Population
 
 _PROBES = 1000
+_MOST_STEPS = 10**6  # that are summed; more are so fine that integration does as well
 
 
 def is_population_object(value: object) -> bool:
@@ -36,35 +38,94 @@ def population_from_object(given: Any, parameters: "Parameters") -> "Population"
         values = [np.asarray(value).tolist() for value in (*given.args, *given.kwds.values())]
         keywords = dict(zip(given.kwds, values[len(given.args) :], strict=True))
         return SciPyFamily(name, *values[: len(given.args)], **keywords)
-    return _ByInversion(given)
+    probes = _probes(given)
+    # SciPy's new discrete distributions, like `Binomial`, have a `pdf` too, and no public class
+    # tells them from its continuous ones. Their quantiles do.
+    if (probes == np.floor(probes)).all():
+        return _OnWholeNumbers(given, probes)
+    return _ByInversion(given, probes)
 
 
 def _has_quantiles(value: object) -> bool:
     return hasattr(value, "cdf") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
 
 
+def _quantiles(distribution: Any, u: Floats) -> Floats:
+    inverse = getattr(distribution, "ppf", None) or distribution.icdf
+    return np.asarray(inverse(u), dtype=float)
+
+
+def _name_of(distribution: Any) -> str:
+    return getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
+
+
+def _probes(distribution: Any) -> Floats:
+    """Quantiles that span all of the distribution but a billionth of each tail."""
+    tail = np.geomspace(1e-9, 1e-3, 13)
+    body = (np.arange(_PROBES) + 0.5) / _PROBES
+    try:
+        probes = _quantiles(distribution, np.r_[tail, body, 1 - tail])
+    except Exception as error:
+        raise InputError(
+            f"{_name_of(distribution)} has no quantiles ({describe_exception(error)}). Give one "
+            "distribution with its parameters, like scipy.stats.gamma(2, scale=3)."
+        ) from None
+    if np.isnan(probes).any():
+        raise InputError(f"the parameters of {_name_of(distribution)} are not valid.")
+    return probes
+
+
 class _ByInversion(SciPyPopulation):
     """Any other distribution, discrete ones too. Its quantiles identify it, and give its draws."""
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: Any, probes: Floats) -> None:
         self._frozen = distribution
-        name = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
-        try:
-            tail = np.geomspace(1e-9, 1e-3, 13)
-            probes = self.quantile(np.r_[tail, (np.arange(_PROBES) + 0.5) / _PROBES, 1 - tail])
-        except Exception as error:
-            raise InputError(
-                f"{name} has no quantiles ({describe_exception(error)}). Give one distribution "
-                "with its parameters, like scipy.stats.gamma(2, scale=3)."
-            ) from None
-        if np.isnan(probes).any():
-            raise InputError(f"the parameters of {name} are not valid.")
+        self._is_discrete = not hasattr(distribution, "pdf")
         digest = hashlib.sha256(" ".join(f"{q:.9g}" for q in probes).encode()).hexdigest()
-        self.label = self.identity = f"{name}({digest[:16]})"
+        self.label = self.identity = f"{_name_of(distribution)}({digest[:16]})"
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
         return self.quantile(rng.random(size).clip(2.0**-53))
 
     def quantile(self, u: Floats) -> Floats:
-        inverse = getattr(self._frozen, "ppf", None) or self._frozen.icdf
-        return np.asarray(inverse(u), dtype=float)
+        return _quantiles(self._frozen, u)
+
+
+class _OnWholeNumbers(_ByInversion):
+    """A distribution of counts. Its quantile function has steps, so its integrals are sums."""
+
+    def __init__(self, distribution: Any, probes: Floats) -> None:
+        super().__init__(distribution, probes)
+        self._is_discrete = True
+        self._least, self._greatest = probes.min(), probes.max()
+
+    def cdf(self, x: Floats) -> Floats:
+        # Between two whole numbers, the `cdf` of SciPy's `Binomial` rises smoothly.
+        return super().cdf(np.floor(x))
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        # For a small p, `iccdf` fails in the distributions that `make_distribution` has made.
+        return super().upper_quantile(p) if hasattr(self._frozen, "isf") else self.quantile(1 - p)
+
+    def curve(self, t: Floats) -> Floats:
+        if self._corners is None:
+            return super().curve(t)
+        return np.where(t < 1, np.interp(t, *self._corners), self._frozen.mean())
+
+    def area(self) -> float:
+        if self._corners is None:
+            return super().area()
+        t, ordinates = self._corners
+        return float(np.trapezoid(ordinates, t) + (1 - t[-1]) * ordinates[-1])
+
+    @cached_property
+    def _corners(self) -> tuple[Floats, Floats] | None:
+        """The t at which the quantile steps up, and GL there, or None if they are too many."""
+        if self._greatest - self._least > _MOST_STEPS:
+            return None
+        values = np.arange(self._least, self._greatest + 1)
+        try:
+            t = np.append(0, with_time_limit(self.cdf)(values))
+        except TimeoutError:
+            return None
+        return t, np.append(0, np.cumsum(values * np.diff(t)))

@@ -21,6 +21,7 @@ _TIME_LIMIT = 10  # seconds for one integral
 
 class SciPyPopulation(Population):
     _frozen: Any
+    _is_discrete = False
 
     def cdf(self, x: Floats) -> Floats:
         return self._frozen.cdf(x)
@@ -33,7 +34,7 @@ class SciPyPopulation(Population):
         return self.quantile(1 - p) if inverse is None else np.asarray(inverse(p), dtype=float)
 
     def expect(self, function: Function) -> float:
-        halves = _with_time_limit(self.quantile), _with_time_limit(self.upper_quantile)
+        halves = with_time_limit(self.quantile), with_time_limit(self.upper_quantile)
         try:
             return expectation(function, *halves)
         except TimeoutError:
@@ -53,15 +54,15 @@ class SciPyPopulation(Population):
     ) -> Floats:
         """NaN if the quantiles come from a numerical inverse that fails, or is too slow."""
         # Across a wide panel, the even steps of a discrete distribution would pass for a line.
-        panels = 8 if hasattr(self._frozen, "pdf") else 2048
+        panels = 2048 if self._is_discrete else 8
         try:
-            integral = integrate_quantile(_with_time_limit(function), t, panels=panels)
+            integral = integrate_quantile(with_time_limit(function), t, panels=panels)
             return integral if to_one is None else np.where(t < 1, integral, to_one())
         except (ValueError, RuntimeError, OverflowError, TimeoutError):
             return np.full(len(t), np.nan)
 
 
-def _with_time_limit(function: Function) -> Function:
+def with_time_limit(function: Function) -> Function:
     """The function, which raises `TimeoutError` once its time is up. It starts on a few values."""
     deadline = time.monotonic() + _TIME_LIMIT
 
