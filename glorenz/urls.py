@@ -5,10 +5,12 @@ or a token, so a message shows it only through `shown`.
 """
 
 import contextlib
+import io
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
@@ -19,8 +21,9 @@ from glorenz.errors import InputError, RunError, shorten
 Place: TypeAlias = str | os.PathLike[str]  # a path or a URL
 
 _WEB = ("http", "https")
+_S3 = ("s3", "s3a")
 # Here a file appears only when all of it has arrived, and there are no folders to make.
-_OBJECT_STORES = ("s3", "s3a", "gs", "gcs", "az", "abfs", "abfss")
+_OBJECT_STORES = (*_S3, "gs", "gcs", "az", "abfs", "abfss")
 
 # One letter is a drive of Windows. fsspec chains schemes, as in `simplecache::s3://`.
 _SCHEME = r"(?:[a-z][a-z0-9+.-]{1,30}::){0,5}[a-z][a-z0-9+.-]{1,30}"
@@ -117,6 +120,14 @@ def locate(place: Place) -> "Path | Remote":
 
 _CONNECTIONS = 4  # at once; a small web server turns more away
 _CONNECT_SECONDS, _SILENT_SECONDS = 30, 60
+_BUSY = (429, 502, 503, 504)  # the statuses with which a web server asks us to come back
+_PAUSES = (0.5, 1, 2, 4, 8, 16)  # seconds before each new try, unless the server names more
+MOST_BYTES = 4e9  # of a store, whether it is downloaded or unzipped
+
+
+class Forbidden(InputError):
+    """A server refuses a file. S3 and CloudFront do so for a missing one, too, unless the reader
+    has the right to list its folder."""
 
 
 class Remote:
@@ -136,7 +147,7 @@ class Remote:
             # Only what a URL cannot hold is escaped, because a signature covers the exact text.
             credentials = f"{quote(user, safe='%:')}@" if user else ""
             host, slash, path = address.partition("/")
-            url = start.lower() + credentials + host + slash + _escaped(path)
+            url = f"{self._scheme}://" + credentials + host + slash + _escaped(path)
             self._query = f"?{_escaped(query)}" if query else ""
         elif self._scheme in _OBJECT_STORES and (":" in user or query):
             raise InputError(
@@ -158,25 +169,43 @@ class Remote:
 
     def read(self, name: str = "") -> bytes | None:
         """The content of a file, or None if there is no such file."""
+        address = self._address(name)
+
+        def copy(files: Any) -> bytes:
+            self._check_size(files.size(address) or 0)
+            return bytes(files.cat_file(address))
+
         with self._reading(), contextlib.suppress(FileNotFoundError, IsADirectoryError):
-            return bytes(self._files.cat_file(self._address(name)))
+            if self._scheme in _WEB:
+                return _patiently(lambda: self._download(address))
+            return self._with_keys_or_without(copy)
+        return None
+
+    def read_if_there(self, name: str) -> bytes | None:
+        """As `read`, for a file that may well be missing, so that a refusal counts as that."""
+        with contextlib.suppress(Forbidden):
+            return self.read(name)
         return None
 
     def read_all(self, names: list[str]) -> dict[str, bytes]:
-        """The content of those of the files that exist."""
+        """The content of those of the files that are there."""
+        found, size = {}, 0
         with self._threads() as pool:
-            contents = dict(zip(names, pool.map(self.read, names), strict=True))
-        return {name: content for name, content in contents.items() if content is not None}
-
-    def size(self) -> int:
-        """The bytes of the file at the URL, or 0 if the server does not say."""
-        with self._reading(), contextlib.suppress(FileNotFoundError):
-            return self._files.size(self._address("")) or 0
-        return 0
+            try:
+                for name, content in zip(names, pool.map(self.read_if_there, names), strict=True):
+                    if content is not None:
+                        found[name] = content
+                        size += len(content)
+                        self._check_size(size)
+            finally:
+                pool.shutdown(cancel_futures=True)
+        return found
 
     def is_folder(self) -> bool:
+        if self._scheme in _WEB:
+            return False
         with self._reading():
-            return self._scheme not in _WEB and self._files.isdir(self._path)
+            return self._with_keys_or_without(lambda files: files.isdir(self._path))
 
     def names(self) -> set[str]:
         """All the files in the folder, at any depth. It holds "" if the URL itself is a file."""
@@ -208,6 +237,12 @@ class Remote:
             try:
                 self._files.pipe_file(partial, content)
                 self._files.mv(partial, address)
+                self._files.invalidate_cache()
+                if self._files.exists(partial):  # WebHDFS reports no error for this
+                    raise OSError(
+                        "this storage does not replace a file, so remove the old one or choose "
+                        "another name"
+                    )
             except BaseException:
                 with contextlib.suppress(Exception):
                     self._files.rm_file(partial)
@@ -222,6 +257,37 @@ class Remote:
             for name in sorted(names):
                 with contextlib.suppress(FileNotFoundError):
                     self._files.rm_file(self._address(name))
+
+    def _download(self, address: str) -> bytes:
+        """A web server need not say how long a file is, so its bytes are counted as they come."""
+        from fsspec.callbacks import Callback
+
+        def check(announced: int | None, received: int) -> None:
+            self._check_size(max(announced or 0, received))
+
+        content = io.BytesIO()
+        self._files.get_file(address, content, callback=Callback(hooks={"check": check}))
+        return content.getvalue()
+
+    def _check_size(self, size: int) -> None:
+        if size > MOST_BYTES:
+            raise InputError(f"{self} has more than 4 GB, which no store does. Check the address.")
+
+    def _with_keys_or_without(self, read: Callable[[Any], Any]) -> Any:
+        """A public bucket of S3 takes unsigned requests, which s3fs does not try by itself."""
+        if self._scheme not in _S3:
+            return read(self._files)
+        import fsspec
+        from botocore.exceptions import NoCredentialsError
+
+        try:
+            return read(self._files)
+        except (NoCredentialsError, PermissionError) as with_keys:
+            unsigned, _ = fsspec.url_to_fs(f"{self._scheme}://", **self._s3_options(anon=True))
+            try:
+                return read(unsigned)
+            except PermissionError:
+                raise PermissionError(str(with_keys)) from None  # it says what the keys lack
 
     def _threads(self) -> ThreadPoolExecutor:
         # The clients of other systems, such as FTP, have one connection that threads cannot share.
@@ -243,19 +309,17 @@ class Remote:
             )
         with self._reading():
             try:
-                return fsspec.url_to_fs(url, **self._options())
+                if self._scheme in _WEB:  # `url_to_fs` would cut `http://[::1]` at its `::`
+                    return fsspec.filesystem("http", **_web_options()), url
+                return fsspec.url_to_fs(url, **self._s3_options())
             except ImportError as error:
                 raise InputError(f"Cannot reach {self}. {self._how_to_install(error)}") from None
 
-    def _options(self) -> dict[str, Any]:
-        if self._scheme not in _WEB:
+    def _s3_options(self, **more: Any) -> dict[str, Any]:
+        """By default s3fs answers from its last listing, and misses a file written since."""
+        if self._scheme not in _S3:
             return {}
-        import aiohttp
-
-        # aiohttp's own limit is on the whole transfer, which would cut off a large, slow file.
-        timeout = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_SILENT_SECONDS)
-        session = {"timeout": timeout, "trust_env": True}  # the environment may name a proxy
-        return {self._scheme: {"encoded": True, "client_kwargs": session}}
+        return {self._scheme: {"use_listings_cache": False, **more}}
 
     def _how_to_install(self, error: ImportError) -> str:
         library = {"http": "aiohttp", "https": "aiohttp", "s3": "s3fs", "s3a": "s3fs"}
@@ -271,6 +335,11 @@ class Remote:
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each library under fsspec has errors of its own
+            if isinstance(error, PermissionError) or getattr(error, "status", None) == 403:
+                raise Forbidden(
+                    f"Cannot read {self}: {self._cause(error)}. Check your credentials, and the "
+                    "address too, as some servers answer so for a file that does not exist."
+                ) from None
             raise InputError(
                 f"Cannot read {self}: {self._cause(error)}. Check the address, the connection and "
                 "your credentials."
@@ -300,6 +369,35 @@ class Remote:
             for spelling in secret, unquote(secret), quote(secret):
                 text = text.replace(spelling, _HIDDEN)
         return text.rstrip(".")
+
+
+def _web_options() -> dict[str, Any]:
+    import aiohttp
+
+    # aiohttp's own limit is on the whole transfer, which would cut off a large, slow file.
+    timeout = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_SILENT_SECONDS)
+    session = {
+        "timeout": timeout,
+        "trust_env": True,  # the environment may name a proxy
+        "requote_redirect_url": False,  # a redirect may lead to a signed link
+    }
+    return {"encoded": True, "client_kwargs": session}
+
+
+def _patiently(request: Callable[[], bytes]) -> bytes:
+    """Ask again while a web server says that it is busy, for as long as it is worth waiting."""
+    import aiohttp
+
+    for pause in _PAUSES:
+        try:
+            return request()
+        except aiohttp.ClientResponseError as error:
+            named = error.headers.get("Retry-After", "") if error.headers else ""
+            seconds = max(pause, int(named)) if named.isdecimal() else pause
+            if error.status not in _BUSY or seconds > _SILENT_SECONDS:
+                raise
+            time.sleep(seconds)
+    return request()
 
 
 def _escaped(text: str) -> str:

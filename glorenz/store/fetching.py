@@ -15,13 +15,12 @@ from glorenz.errors import InputError
 from glorenz.store.folder import CHUNK_FILES, ROOT_FILE, UPLOAD_MARK, parse_root, root_metadata
 from glorenz.store.migration import READABLE_FORMATS
 from glorenz.store.schema import FORMAT_VERSION
-from glorenz.urls import Remote
+from glorenz.urls import MOST_BYTES, Remote
 
 Files: TypeAlias = dict[str, bytes]  # by their names within the store, like `rejections/c.0.0.0`
 Root: TypeAlias = dict[str, Any]  # the content of the root file
 
 _FOLDER_ATTEMPTS, _URL_ATTEMPTS = 50, 10
-_MOST_BYTES = 4e9  # of a zip file's content
 _MOST_FILES = 100_000  # at a URL
 
 
@@ -37,7 +36,7 @@ def fetch_files(store: Path | Remote) -> Files:
 def fetch_root(store: Path | Remote) -> Root:
     """Only the root file, where it can be had without the others."""
     if isinstance(store, Remote):
-        root = parse_root(store.read(ROOT_FILE) or b"")
+        root = parse_root(store.read_if_there(ROOT_FILE) or b"")
     else:
         root = root_metadata(store) if store.is_dir() else None
     if root:
@@ -93,7 +92,7 @@ def _from_zip(zipped: Path | io.BytesIO, store: Path | Remote) -> Files:
     """The zip may hold the store's folder, or only its content."""
     with zipfile.ZipFile(zipped) as archive:
         members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
-        if sum(member.file_size for member in members.values()) > _MOST_BYTES:
+        if sum(member.file_size for member in members.values()) > MOST_BYTES:
             raise InputError(f"{store} unzips to more than 4 GB, which no store does.")
         roots = {}
         for name, member in members.items():
@@ -114,11 +113,11 @@ def _from_url(store: Remote) -> Files:
     """The files are read again if a run or an upload changes the root file meanwhile."""
     if store.suffix == ".zip":  # a link that is signed for this one file is refused for any other
         return _from_file_at(store)
-    content = store.read(ROOT_FILE)
+    content = store.read_if_there(ROOT_FILE)
     for _ in range(_URL_ATTEMPTS):
         root = parse_root(content or b"")
         if content is None or root is None:
-            if store.read(UPLOAD_MARK) == b"":
+            if store.read_if_there(UPLOAD_MARK) == b"":
                 raise InputError(
                     f"{store} is an upload that was interrupted, or is still going on. Wait for "
                     "it, or write it again."
@@ -128,19 +127,23 @@ def _from_url(store: Remote) -> Files:
         if len(names) > _MOST_FILES:
             raise InputError(f"{store} has more than {_MOST_FILES:,} files, which no store does.")
         files = {ROOT_FILE: content} | store.read_all(names)
+        # A refusal is an error here, or a link that has expired meanwhile would give blank chunks.
         content = store.read(ROOT_FILE)
         if content == files[ROOT_FILE]:
+            missing = [name for name in names if name not in files]
+            if missing and CHUNK_FILES in root["consolidated_metadata"]:
+                store.read(missing[0])  # it must be there, so say if it is refused
             return files
     raise _changes_too_fast(store)
 
 
 def _from_file_at(store: Remote) -> Files:
     """A URL that is no store's folder may be a zip file, whatever its name."""
-    if store.size() > _MOST_BYTES:
-        raise InputError(f"{store} has more than 4 GB, which no store does.")
     content = store.read()
     zipped = io.BytesIO(content or b"")
     if not zipfile.is_zipfile(zipped):
+        if store.suffix != ".zip":
+            store.read(ROOT_FILE)  # if this is refused, there may be a store after all
         _checked(None, store, exists=content is not None or store.is_folder())
     return _from_zip(zipped, store)
 

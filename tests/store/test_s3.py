@@ -17,7 +17,7 @@ import fsspec
 import pytest
 import xarray as xr
 
-from glorenz import export, open_results
+from glorenz import export, open_results, table
 from glorenz.errors import InputError
 from tests.by_hand import cube_of
 from tests.support import BIN, assert_same_counts, open_plainly, process, sim, wait_until
@@ -45,7 +45,7 @@ def is_listening():
 
 @pytest.fixture(scope="module")
 def s3():
-    """fsspec's view of the server, which has the bucket `results`."""
+    """fsspec's view of the server, which has the buckets `results` and `public`."""
     interfaces = [name for _, name in socket.if_nameindex()]
     assert interfaces == ["lo"], "Run this with `make test-s3`, which cuts it off from the network."
     assert shutil.which("weed"), "Install SeaweedFS, which conda-forge has as seaweedfs."
@@ -56,7 +56,8 @@ def s3():
             patch.setenv(name, value)
         credentials = [{"accessKey": KEY, "secretKey": SECRET}]
         user = {"name": "test", "credentials": credentials, "actions": ["Admin"]}
-        Path(home, "users.json").write_text(json.dumps({"identities": [user]}))
+        anyone = {"name": "anonymous", "actions": ["Read:public"]}  # but may not list it
+        Path(home, "users.json").write_text(json.dumps({"identities": [user, anyone]}))
         options = ["-ip=127.0.0.1", "-ip.bind=127.0.0.1", f"-dir={home}", "-master.peers=none"]
         options += ["-master.volumeSizeLimitMB=64", "-volume.max=20"]
         options += ["-s3", f"-s3.port={PORT}", f"-s3.config={home}/users.json"]
@@ -64,6 +65,7 @@ def s3():
             wait_until(is_listening)
             files = fsspec.filesystem("s3", use_listings_cache=False)
             files.mkdir("results")
+            files.mkdir("public")
             yield files
 
 
@@ -129,6 +131,52 @@ def test_an_upload_that_is_killed_is_no_store_and_can_be_made_again(s3, cube):
     with pytest.raises(FileNotFoundError):
         xr.open_zarr(url)
     export(cube, url)
+    assert open_results(url).equals(cube)
+
+
+# The made-up keys stay in the environment. This hides them from the client, which then looks
+# nowhere else.
+HIDE_THE_KEYS = """
+import aiobotocore.session
+
+async def none(session):
+    return None
+
+aiobotocore.session.AioSession.get_credentials = none
+"""
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize(
+    ("prelude", "environment", "refusal"),
+    [(HIDE_THE_KEYS, {}, "locate credentials"), ("", {"AWS_ACCESS_KEY_ID": "other"}, "Forbidden")],
+    ids=["no keys", "keys for another server"],
+)
+def test_a_public_bucket_needs_no_keys(s3, cube, prelude, environment, refusal):
+    for bucket in "public", "results":
+        export(cube, f"s3://{bucket}/shared.zarr", overwrite=True)
+    cube.to_zarr("copy.zarr")  # it has no files for its blank chunks, and no list that says so
+    s3.put("copy.zarr/", "public/copy.zarr", recursive=True)
+
+    def query(url):
+        script = f"{prelude}\nfrom glorenz.cli.main import glorenz_sim\nglorenz_sim()"
+        command = sys.executable, "-c", script, "query", url, "--format=csv"
+        with process(*command, env=os.environ | environment) as program:
+            return program.wait(120), Path("log.txt").read_text()
+
+    for name in "shared.zarr", "copy.zarr":
+        assert query(f"s3://public/{name}") == (0, table(cube, format="csv"))
+    status, message = query("s3://results/shared.zarr")
+    assert (status, refusal in message) == (2, True), message
+
+
+def test_a_store_that_another_process_has_replaced_is_read_anew(s3, cube):
+    url = "s3://results/changing.zarr"
+    export(cube, url, where="method=adf")
+    fsspec.filesystem("s3").find(url)  # as the user's own code may, which caches the listing
+    export(cube, "a.zarr")
+    with process(BIN / "glorenz-sim", "export", "a.zarr", url, "--overwrite") as upload:
+        assert upload.wait(120) == 0
     assert open_results(url).equals(cube)
 
 

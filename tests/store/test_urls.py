@@ -1,13 +1,17 @@
 """Stores at URLs: on a web server on loopback, and in fsspec's memory. test_s3.py has real S3."""
 
 import base64
+import contextlib
 import functools
 import http.server
+import io
 import itertools
 import shutil
+import socket
 import sys
 import threading
 import traceback
+import types
 import zipfile
 from pathlib import Path
 
@@ -17,7 +21,7 @@ import xarray as xr
 from fsspec.implementations.memory import MemoryFileSystem
 
 import glorenz
-from glorenz import export, merge, open_results, query
+from glorenz import export, merge, open_results, query, urls
 from glorenz.errors import InputError, RunError
 from glorenz.store.writing import StoreWriter
 from glorenz.urls import shown
@@ -32,7 +36,8 @@ class Handler(http.server.SimpleHTTPRequestHandler):
     """Serves the test's folder, and lists nothing. What lies in private/ needs both secrets."""
 
     def do_GET(self):
-        self.server.before_each(self.path)
+        if answer := self.server.before_each(self.path):
+            return self.answer(*answer)
         login = base64.b64encode(f"ann:{SECRET}".encode()).decode()
         is_known = self.headers["Authorization"] == f"Basic {login}"
         has_token = self.path.endswith(f"?token={SECRET}%2F")
@@ -40,6 +45,15 @@ class Handler(http.server.SimpleHTTPRequestHandler):
             self.send_error(403)
         else:
             super().do_GET()
+
+    def answer(self, status, headers, body=()):
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        with contextlib.suppress(ConnectionError):  # the client may hang up
+            for piece in body:
+                self.wfile.write(piece)
 
     def list_directory(self, path):
         self.send_error(404)
@@ -49,11 +63,23 @@ class Handler(http.server.SimpleHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def server(tmp_path, monkeypatch, request):
+    """A test may set `before_each`, which may return an answer in place of the usual one."""
+    host = getattr(request, "param", "127.0.0.1")
+    monkeypatch.setenv("no_proxy", "*")
     handler = functools.partial(Handler, directory=tmp_path)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        server.host = f"127.0.0.1:{server.server_port}"
+
+    class Server(http.server.ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+    try:
+        server = Server((host.strip("[]"), 0), handler)
+    except OSError:
+        if ":" in host:
+            pytest.skip("This machine has no IPv6.")
+        raise
+    with server:
+        server.host = f"{host}:{server.server_port}"
         server.before_each = lambda path: None
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
@@ -63,6 +89,21 @@ def server(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def cube():
     return cube_of(replications=30)
+
+
+@pytest.fixture(scope="module")
+def zipped(cube, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("zipped")
+    export(cube, folder / "a.zarr")
+    return Path(shutil.make_archive(folder / "a", "zip", folder / "a.zarr")).read_bytes()
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The seconds for which a reading would have waited."""
+    asked = []
+    monkeypatch.setattr(urls, "time", types.SimpleNamespace(sleep=asked.append))
+    return asked
 
 
 @pytest.fixture
@@ -121,6 +162,90 @@ def test_two_checkpoints_during_a_reading_do_not_mix(server, cube):
 
     server.before_each = checkpoint_twice
     assert open_results(f"http://{server.host}/study.zarr").equals(cube)
+
+
+def test_a_redirect_to_a_signed_link_is_followed_letter_for_letter(server, cube, zipped):
+    signed = "/files/a%7Eb?Credential=key%2F2026%2Fs3&Signature=a%2Bb%3D&name=%27a%3A%27"
+    answers = {"/a.zip": (302, {"Location": signed}), signed: (200, {}, [zipped])}
+    server.before_each = lambda path: answers.get(path, (403, {}))
+    assert open_results(f"http://{server.host}/a.zip").equals(cube)
+
+
+@pytest.mark.parametrize("server", ["[::1]"], indirect=True)
+def test_a_server_may_have_an_ipv6_address(server, cube, zipped):
+    Path("a.zip").write_bytes(zipped)
+    assert open_results(f"http://{server.host}/a.zip").equals(cube)
+
+
+def forbid_the_missing(path):
+    return None if Path(path[1:]).is_file() else (403, {})
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_server_may_answer_403_for_a_missing_file(server, cube, zipped):
+    server.before_each = forbid_the_missing
+    Path("download").write_bytes(zipped)
+    assert open_results(f"http://{server.host}/download").equals(cube)
+    cube.to_zarr("copy.zarr")  # it has no files for its blank chunks, and no list that says so
+    assert open_results(f"http://{server.host}/copy.zarr").equals(cube)
+    with pytest.raises(InputError, match="403.*a file that does not exist"):
+        open_results(f"http://{server.host}/absent.zarr")
+
+    # A link that expires during the reading must not leave chunks blank.
+    calls = itertools.count()
+    server.before_each = lambda path: (403, {}) if next(calls) > 20 else forbid_the_missing(path)
+    with pytest.raises(InputError, match="403"):
+        open_results(f"http://{server.host}/copy.zarr")
+
+
+@pytest.mark.parametrize("refused", ["/zarr.json", "/c."])
+def test_a_file_that_is_there_but_refused_is_not_called_missing(server, zipped, refused):
+    zipfile.ZipFile(io.BytesIO(zipped)).extractall("a.zarr")
+    server.before_each = lambda path: (403, {}) if refused in path else None
+    with pytest.raises(InputError, match="403. Check your credentials"):
+        open_results(f"http://{server.host}/a.zarr")
+
+
+def test_a_busy_server_is_asked_again_when_it_says(server, cube, zipped, pauses):
+    answers = [(429, {"Retry-After": "7"}), (503, {}), (200, {}, [zipped])]
+    server.before_each = lambda path: answers.pop(0)
+    assert open_results(f"http://{server.host}/a.zip").equals(cube)
+    assert pauses == [7, 1]
+
+
+@pytest.mark.parametrize(
+    ("status", "headers", "waits"), [(429, {}, 6), (429, {"Retry-After": "3600"}, 0), (500, {}, 0)]
+)
+def test_a_server_that_stays_busy_is_given_up(server, pauses, status, headers, waits):
+    server.before_each = lambda path: (status, headers)
+    with pytest.raises(InputError, match=f"status {status}"):
+        open_results(f"http://{server.host}/a.zip")
+    assert len(pauses) == waits
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.zarr"])
+def test_a_download_of_unknown_length_is_cut_off_at_the_limit(server, monkeypatch, name):
+    monkeypatch.setattr(urls, "MOST_BYTES", 10**6)
+    pieces = itertools.repeat(bytes(10**6), 200)
+    server.before_each = lambda path: (200, {}, pieces)
+    with pytest.raises(InputError, match="more than 4 GB"):
+        open_results(f"http://{server.host}/{name}")
+    assert len(list(pieces)) > 100
+
+
+def test_the_limit_holds_for_an_announced_length_and_for_all_files_together(
+    server, monkeypatch, bucket
+):
+    server.before_each = lambda path: (200, {"Content-Length": 5 * 10**9})
+    with pytest.raises(InputError, match="more than 4 GB"):
+        open_results(f"http://{server.host}/a.zip")
+    monkeypatch.setattr(urls, "MOST_BYTES", 10)
+    folder = urls.Remote(bucket)
+    folder.write_all({"a": bytes(6), "b": bytes(6), "c": bytes(11)})
+    assert folder.read_all(["a", "absent"]) == {"a": bytes(6)}
+    for names in ["a", "b"], ["c"]:
+        with pytest.raises(InputError, match="more than 4 GB"):
+            folder.read_all(names)
 
 
 def test_a_password_and_a_token_are_sent_and_never_shown(server, cube):
