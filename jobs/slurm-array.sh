@@ -33,11 +33,18 @@ refuse() {
 first=$SLURM_ARRAY_TASK_MIN
 tasks=$SLURM_ARRAY_TASK_COUNT
 if [[ -n ${GLORENZ_PARTS:-} ]]; then
-    part=$SLURM_ARRAY_TASK_ID/$GLORENZ_PARTS
+    parts=$GLORENZ_PARTS
 elif ((first <= 1 && SLURM_ARRAY_TASK_MAX - first + 1 == tasks)); then
-    part=$((SLURM_ARRAY_TASK_ID - first + 1))/$tasks # the array may count from 0
+    parts=$tasks
 else
     refuse "This array is not 1-N, so the number of parts is unknown. Set GLORENZ_PARTS to it."
+fi
+# A task runs the part of its own number, whichever tasks are submitted with it. In an array that
+# counts from 0, that leaves the last part for task 0.
+if ((SLURM_ARRAY_TASK_ID == 0)); then
+    part=$parts/$parts
+else
+    part=$SLURM_ARRAY_TASK_ID/$parts
 fi
 
 arguments=()

@@ -212,7 +212,7 @@ def test_the_array_script_never_guesses_the_number_of_parts():
     assert "--overwrite" not in array_task(1, four, "--overwrite", SLURM_RESTART_COUNT="1")
 
 
-@pytest.mark.parametrize("array", [range(1, 5)])
+@pytest.mark.parametrize("array", [range(4), range(1, 5)], ids=["from 0", "from 1"])
 def test_a_task_of_the_array_that_is_resumed_alone_runs_the_part_that_it_first_did(array):
     at_first = [array_task(task, array) for task in array]
     assert sorted(command[-3:] for command in at_first) == ["1/4", "2/4", "3/4", "4/4"]

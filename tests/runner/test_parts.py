@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -96,27 +95,6 @@ def test_a_bad_choice_is_explained(option, message):
     done = sim("run", write_config(), option)
     assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
     assert not Path("results").exists()
-
-
-def array_task(task, first, last, count, *arguments, **environment):
-    """The script as SLURM starts it, with `echo` in place of glorenz-sim."""
-    numbers = {"ID": task, "MIN": first, "MAX": last, "COUNT": count}
-    environment |= {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in numbers.items()}
-    command = ["bash", ROOT / "jobs/slurm-array.sh", "my study.yaml", *arguments]
-    environment = os.environ | {"GLORENZ_SIM": "echo"} | environment
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    return done.stdout.strip() if done.returncode == 0 else done.stderr
-
-
-def test_the_array_script_never_guesses_the_number_of_parts():
-    assert array_task(3, 1, 4, 4) == "run my study.yaml --local --part 3/4"
-    assert array_task(0, 0, 3, 4).endswith("--part 1/4")
-    assert "GLORENZ_PARTS" in array_task(3, 3, 3, 1)
-    assert "GLORENZ_PARTS" in array_task(3, 1, 3, 2)
-    assert array_task(3, 3, 3, 1, GLORENZ_PARTS="4").endswith("--part 3/4")
-    assert "one store" in array_task(3, 1, 4, 4, "--output=a.zarr")
-    assert "--overwrite" in array_task(1, 1, 4, 4, "--overwrite")
-    assert "--overwrite" not in array_task(1, 1, 4, 4, "--overwrite", SLURM_RESTART_COUNT="1")
 
 
 @pytest.mark.slow
