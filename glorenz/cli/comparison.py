@@ -1,7 +1,6 @@
 """`glorenz compare`."""
 
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,13 @@ import click
 
 import glorenz
 from glorenz.cli import options
-from glorenz.errors import DataWarning, InputError, shorten
+from glorenz.errors import InputError, shorten
 from glorenz.output.escaping import printable
 from glorenz.urls import shown
 
-_REPEATED = "glorenz.repeated"  # the key of the warnings about repeated options
 
-
-def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
-    """The last value of an option, with a warning if it was given several that differ."""
+def _only(context: click.Context, option: click.Parameter, given: tuple[Any, ...]) -> Any:
+    """The one value of an option. Several that differ are refused."""
     if len(set(given)) > 1:
         values = [" ".join(value) if isinstance(value, tuple) else value for value in given]
         hint = {
@@ -28,19 +25,16 @@ def _last(context: click.Context, option: click.Parameter, given: tuple[Any, ...
             "t": " Put commas between several values.",
             "method": " Put commas between several methods.",
         }.get(str(option.name), "")
-        problem = (
-            f"{option.opts[0]} is given more than once ({', '.join(values)}), and only the last, "
-            f"{values[-1]}, is used. Give it once.{hint}"
+        raise InputError(
+            f"{option.opts[0]} is given more than once ({', '.join(values)}). Give it once.{hint}"
         )
-        warnings.warn(problem, DataWarning, stacklevel=2)
-        context.meta.setdefault(_REPEATED, []).append(problem)
     return given[-1] if given else None
 
 
 def _once(name: str, metavar: str, help: str, nargs: int = 1) -> Callable[..., Any]:
-    """An option with one value. It warns if repeated, as Click would silently keep the last."""
+    """An option with one value. If it is repeated, Click would silently keep the last."""
     return click.option(
-        name, metavar=metavar, help=help, nargs=nargs, multiple=True, callback=_last
+        name, metavar=metavar, help=help, nargs=nargs, multiple=True, callback=_only
     )
 
 
@@ -68,8 +62,8 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
     help="Compare natural logs of the incomes. The Gini indices stay those of the incomes.",
 )
 @_once("--weight", "COLUMN", "Sampling weights.")
-@_once("--strata", "COLUMN", "A survey's strata.")
-@_once("--psu", "COLUMN", "Its primary sampling units, or any clusters.")
+@_many("--strata", "COLUMN", "A survey's strata. Several columns stand for their combinations.")
+@_many("--psu", "COLUMN", "Its primary sampling units, or any clusters.")
 @_once("--fpc", "COLUMN", "The PSUs in each stratum's population, or the share sampled.")
 @_once(
     "--lonely-psu",
@@ -108,14 +102,17 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 )
 @_once("--names", "A B", "What to call x and y.", nargs=2)
 @_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")
-@_many("--missing", "[COLUMN=]TEXT", "Marks a missing value, in one column or in all.")
+@_many("--missing", "[COLUMN=]TEXT", "Marks a missing value. A number alone is for the incomes.")
 @click.option(
     "--keep-labelled/--no-keep-labelled",
     default=None,
     help="Count an income with a value label, such as a top code, as its code.",
 )
 @_once("--sheet", "NAME", "The sheet of a workbook, the table in a zip, or the frame in an R file.")
-@_once("--encoding", "NAME", "A code page other than windows-1252.")
+@_once("--encoding", "NAME", "The code page of a file that is not UTF-8, like cp1252.")
+@_many(
+    "--as-is", "KIND", "Accept a kind of doubt that a refusal names: the file means what it says."
+)
 @_once("--data", "FOLDER", "Where a recipe's files are.  [default: beside it]")
 @options.format_
 @_once("--plot", "FILE", "Draw the curves to a .png, .svg or .pdf file.")
@@ -137,12 +134,10 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
         from glorenz.output.figures import figure_format
 
         figure_format(plot)
-    if patterns := choices.pop("replicate_weights"):
-        choices["replicate_weights"] = ",".join(patterns)
+    for name in "replicate_weights", "as_is":
+        choices[name] = ",".join(choices[name]) or None
     given = {name: value for name, value in choices.items() if value != ()}
     comparison = glorenz.compare(*files, **given)
-    about_repeated_options = click.get_current_context().meta.get(_REPEATED, [])
-    comparison.cautions[:0] = about_repeated_options
     click.echo(comparison.table(format), nl=False)
     if format == "csv":
         from glorenz.comparison.reporting.records import notes_beside_csv

@@ -50,8 +50,8 @@ def compare(
     x_where: str | Sequence[str] | None = None,
     y_where: str | Sequence[str] | None = None,
     weight: str | None = None,
-    strata: str | None = None,
-    psu: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    psu: str | Sequence[str] | None = None,
     fpc: str | None = None,
     lonely_psu: str | None = None,
     replicate_weights: str | Sequence[str] | None = None,
@@ -79,6 +79,7 @@ def compare(
     keep_labelled: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    as_is: str | Sequence[str] | None = None,
     data: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **other_spellings: Any,
@@ -107,7 +108,8 @@ def compare(
         The column of sampling weights.
     strata, psu, fpc
         The columns of a survey's strata, its primary sampling units, and each stratum's number of
-        PSUs in the population (or the share of them sampled).
+        PSUs in the population (or the share of them sampled). Several columns of strata or PSUs
+        stand for their combinations.
     lonely_psu
         For a stratum with one PSU: "fail" (the default), "adjust", "average" or "certainty".
     replicate_weights
@@ -149,9 +151,13 @@ def compare(
         finding unreliable. The guarded test is glorenz's own, and its evidence is simulation.
     decimal, sheet, encoding
         The decimal mark ("point" or "comma"), the sheet, table or frame of a file with several,
-        and the code page. Give them where the file leaves them in doubt.
+        and the code page of a file that is not UTF-8.
     missing
-        What stands for a missing value, like "n/a" in every column or "inc=9999999" in one.
+        What stands for a missing value, like "n/a" in every column, 9999999 among the incomes, or
+        "age=999" in one column.
+    as_is
+        The kinds of doubt to accept, like "codes", where the file means what it says. A file that
+        may be misread is refused, and the message names the kind.
     keep_labelled
         Whether an income with a value label, such as a top code, counts as its code.
     data
@@ -232,12 +238,13 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         statistic=float(maxt["statistic"]),
         pvalue=float(maxt["pvalue"]),
         verdict=evidence.verdicts[0],
-        cautions=[*samples.cautions, *cautions, *about_the_test, *about_the_top],
+        cautions=[*cautions, *about_the_test, *about_the_top],
         finding=finding,
         conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
         gini=_gini(batch, recipe, reporter),
         is_paired=samples.is_paired,
+        remarks=samples.remarks,
         design=samples.design_lines,
         interval_method=interval_method,
         df=batch.design.degrees_of_freedom,

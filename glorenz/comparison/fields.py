@@ -48,6 +48,7 @@ class ComparisonFields:
     curve_tests: pd.DataFrame
     gini: GiniFields | None
     is_paired: bool
+    remarks: list[str]
     design: list[str]
     interval_method: str
     df: float | None

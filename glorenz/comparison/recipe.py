@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.data.columns import decimal_mark
+from glorenz.data.doubts import kind_named
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.names import column_key, label_key
 from glorenz.errors import InputError, shorten
@@ -33,6 +34,7 @@ from glorenz.userinput.settings import (
     overridden,
     validate,
 )
+from glorenz.userinput.text import codec_named
 from glorenz.userinput.yamlfile import Document, read_yaml
 
 REPLICATE_TYPES = ("fay", "brr", "bootstrap", "jackknife", "sdr")
@@ -64,7 +66,11 @@ def _curve(name: Any) -> str:
     return curve_named(name).name
 
 
-Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(as_list)]
+def _entries(value: Any) -> Any:
+    return [] if value is None else as_list(value)
+
+
+Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(_entries)]
 Pair = Annotated[Texts, BeforeValidator(_two)]
 Filters = Annotated[
     list[Annotated[Any, BeforeValidator(_filter)]], Field(max_length=100), BeforeValidator(as_list)
@@ -75,6 +81,7 @@ Methods = Annotated[
     BeforeValidator(comma_list),
     AfterValidator(distinct),
 ]
+Kinds = Annotated[list[Annotated[str, BeforeValidator(kind_named)]], BeforeValidator(comma_list)]
 Positive = Annotated[Number, Field(gt=0, allow_inf_nan=False)]
 Prices = Annotated[list[Positive], BeforeValidator(_two), BeforeValidator(comma_list)]
 Patterns = Annotated[
@@ -93,8 +100,8 @@ class DesignOptions(Settings):
     """The options that describe a survey's design."""
 
     weight: Text | None = None
-    strata: Text | None = None
-    psu: Text | None = None
+    strata: Texts = Field(default_factory=list)  # with several columns, their combinations
+    psu: Texts = Field(default_factory=list)
     fpc: Text | None = None
     lonely_psu: Annotated[str, BeforeValidator(one_of(*LONELY_RULES))] = "fail"
     replicate_weights: Patterns = Field(default_factory=list)
@@ -178,7 +185,8 @@ class Recipe(DesignOptions):
     missing: Texts = Field(default_factory=list)
     keep_labelled: bool = False
     sheet: Text | None = None
-    encoding: Text | None = None
+    encoding: Annotated[Text, AfterValidator(codec_named)] | None = None
+    as_is: Kinds = Field(default_factory=list)
 
     @property
     def columns(self) -> tuple[str, str]:
@@ -222,6 +230,11 @@ class Recipe(DesignOptions):
                 check_method(method, curve_named(self.curve), self.sampling, bool(self.weight))
         if self.is_paired and self.resampling == "guarded":
             raise ValueError("the guarded test has no form for pairs. Drop --resampling guarded.")
+        if self.log and self.curve == "lorenz":
+            raise ValueError(
+                "--log with --curve lorenz measures the inequality of the logs, which changes with "
+                "the currency and is not the inequality of the incomes. Leave out --log."
+            )
         if self.subsample and self.has_design:
             raise ValueError("a subsample of a survey does not have its design. Drop --subsample.")
         if self.subsample == 1:
@@ -264,7 +277,7 @@ def load_recipe(
         folder = Path()
     else:
         path = local_path(files[0], "A recipe")
-        document = read_yaml(path)
+        document = read_yaml(path, numbers_as_typed=True)
         folder = path.parent
         if len(files) > 1:
             raise InputError(

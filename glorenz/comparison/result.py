@@ -51,6 +51,8 @@ class Comparison(ComparisonFields):
         What x and y are called, their sizes, and whether their rows are pairs.
     adjustments : list of str
         What `divide_by`, `price_index` and `count` did to the incomes.
+    remarks : list of str
+        Each doubt that `as_is` accepted, and what was noticed but cannot change a result.
     design, df, covariance
         A survey's design in words, its degrees of freedom, and the covariance matrix of the
         differences. Without a design, the first is empty and the others are None.
@@ -59,7 +61,7 @@ class Comparison(ComparisonFields):
     interval_method : str
         The test that the intervals invert.
     cautions, finding_cautions : list of str
-        Every warning about the data and the tests, and those that belong beside the finding.
+        Every warning about the tests on these data, and those that belong beside the finding.
     verdict : Verdict
         The sides of 0 on which the band lies. It does not show dominance.
     recipe, groups

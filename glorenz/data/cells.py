@@ -1,5 +1,6 @@
 """One column of a file, seen as labels or as amounts."""
 
+import shlex
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,19 +11,23 @@ import pyarrow.compute as pc
 from glorenz.arrays import Booleans, Integers
 from glorenz.data.amounts import Amounts, matching
 from glorenz.data.columns import Columns, ReadOptions, as_text
-from glorenz.data.missing import ALWAYS_MISSING, PLACEHOLDER, Markers
-from glorenz.data.names import as_number, label_key, plain_label, split_prefix
+from glorenz.data.missing import ALWAYS_MISSING, PLACEHOLDER, WORD_FOR_MISSING, Markers
+from glorenz.data.names import as_number, folded, label_key, plain_label, split_prefix
 from glorenz.errors import InputError, shorten
+from glorenz.userinput.text import NAME_THE_ENCODING, UNDECODED
 
 
 class Cells:
     """The cells of one column. `place` names the file and the column, for messages."""
 
-    def __init__(self, place: str, table: Columns, name: str, options: ReadOptions) -> None:
+    def __init__(
+        self, place: str, table: Columns, name: str, options: ReadOptions, *, is_income: bool
+    ) -> None:
         self.place = place
         self.name = name
         self.column = table.by_name[name]
-        self.markers = Markers.of(name, options.missing)
+        self.markers = Markers.of(name, options.missing, is_income=is_income)
+        self.doubts = options.doubts
         self._table = table
         self._decimal = options.decimal
         self._amounts: dict[tuple[bool, Markers, str | None], Amounts] = {}
@@ -40,7 +45,7 @@ class Cells:
             typed = self.column.codes if as_codes else self.column.typed
             absent = self.missing(markers) if has_codes else None
             self._amounts[key] = Amounts(
-                self.place, self._table, self.name, typed, markers, decimal, absent
+                self.place, self._table, self.name, typed, markers, decimal, self.doubts, absent
             )
         return self._amounts[key]
 
@@ -50,7 +55,7 @@ class Cells:
         texts, index = self.distinct
         trimmed = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
         if self.column.codes is not None:
-            named = [self.having_code_or_label(text) for text in markers.own + markers.shared]
+            named = [self.having_code_or_label(text) for text in markers.given]
             return np.any([_among(trimmed, ALWAYS_MISSING)[index], *named], axis=0)
         is_missing = _among(trimmed, markers.texts)
         if numbers := markers.numbers:
@@ -61,7 +66,7 @@ class Cells:
 
     def marked_by(self, marker: str) -> Booleans:
         """The cells that one of the user's markers makes missing."""
-        is_marked = self.missing(Markers((marker,), ())) & ~self.missing(Markers((), ()))
+        is_marked = self.missing(Markers((marker,))) & ~self.missing(Markers())
         if (number := as_number(marker)) is not None:
             for amounts in self._amounts.values():  # only they know that ($9.00) is -9
                 is_marked |= amounts.unmarked == number
@@ -72,6 +77,40 @@ class Cells:
         texts, index = self.distinct
         return matching(pc.utf8_trim_whitespace(texts), PLACEHOLDER)[index]
 
+    def labelled_as_no_answer(self) -> Booleans:
+        """The codes with a label like 'Refused' or 'N/A'."""
+        texts, index = self.distinct
+        is_word = matching(pc.replace_substring(texts, " ", ""), WORD_FOR_MISSING)
+        is_word = is_word & ~matching(
+            texts, "(?i)^(none|nil)$"
+        )  # which are answers: an amount of 0
+        return self.column.labelled & (is_word[index] | self.placeholders())
+
+    def labelled_as_no_number(self) -> Booleans:
+        """The codes whose labels state no amount, unlike a top code's '250,000 or more'."""
+        texts, index = self.distinct
+        is_limit = matching(texts, r"(?i)\d.*(\+|\pL)|\pL.*\d|top.?cod")
+        return self.column.labelled & ~is_limit[index]
+
+    @property
+    def how_to_drop_codes(self) -> str:
+        marker = shlex.quote(f"{self.name}=CODE")
+        return f"If a code means that there is no answer, drop it with --missing {marker}."
+
+    def check_decoded(self) -> None:
+        """Doubt a column with letters that were lost, as its labels would merge or be missed."""
+        texts = self.column.cells
+        if not pa.types.is_large_string(texts.type) or pc.all(pc.string_is_ascii(texts)).as_py():
+            return
+        first = pc.index(pc.match_substring(texts, UNDECODED), True).as_py()
+        if first >= 0:
+            self.doubts.add(
+                f"{self.place}, row {self._table.rows[first]:,}: {shorten(self.text(first))} has "
+                "bytes that do not decode.",
+                NAME_THE_ENCODING,
+                "encoding",
+            )
+
     def blank(self) -> Booleans:
         texts, index = self.distinct
         return _among(pc.utf8_trim_whitespace(texts), [""])[index]
@@ -81,6 +120,10 @@ class Cells:
         """The distinct texts in the order of their first rows, and each row's index into them."""
         texts, index = self.distinct
         return texts.to_pylist(), index
+
+    @cached_property
+    def folded_spellings(self) -> list[str]:
+        return list(map(folded, self.spellings[0]))
 
     def counts(self, rows: Booleans) -> dict[str, int]:
         """How many of these rows have each text."""
@@ -96,14 +139,10 @@ class Cells:
 
     def unambiguous(self, label: str) -> str:
         """How a filter must spell one of the labels to get just its rows."""
-        if (number := as_number(label)) is None:
+        if (number := as_number(label)) is None or self.column.codes is None:
             return label
-        if self.column.codes is not None:
-            is_other = (self.column.codes == number) & ~self.having_label(label)
-            return f"label:{label}" if is_other.any() else label
-        numbers = [as_number(other) for other in self.labels()]
-        is_shared = numbers.count(number) > 1
-        return f"label:{label}" if is_shared else label
+        is_other = (self.column.codes == number) & ~self.having_label(label)
+        return f"label:{label}" if is_other.any() else label
 
     def having_label(self, label: str) -> Booleans:
         _, index = self.distinct

@@ -2,13 +2,14 @@
 
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.data.doubts import Doubts
 from glorenz.errors import InputError, shorten
 
 MAX_ROWS = 50_000_000
@@ -17,7 +18,7 @@ MAX_BYTES = 4_000_000_000  # unpacked
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The user's options for reading a file."""
+    """The user's options for reading a file, and the place for the doubts about it."""
 
     decimal: str | None = None  # "." or ","
     sheet: str | None = None
@@ -26,6 +27,7 @@ class ReadOptions:
     progress: Callable[[float], None] = lambda share: None
     patterns: Sequence[str] = ()  # for further columns to read, like `rw*`
     keep_labelled: bool = False  # whether a labelled income or weight counts as its code
+    doubts: Doubts = field(default_factory=Doubts)
 
 
 class Column(NamedTuple):
@@ -35,6 +37,9 @@ class Column(NamedTuple):
     typed: Floats | None = None  # the cells that the file stores as numbers; NaN for the others
     codes: Floats | None = None  # as `typed`, and also the numbers behind labels
     is_date: bool = False  # whether those labels are dates
+    exact_below: float = 2.0**53  # from this number on, the column's type loses last digits
+    currencies: pa.Array | None = None  # the symbols that a workbook shows beside its numbers
+    is_merged: Booleans | None = None  # the cells that a workbook has merged with the one above
 
     @property
     def labelled(self) -> Booleans:
@@ -59,6 +64,8 @@ class Columns(NamedTuple):
     rows: Integers  # each row's number, as a spreadsheet would show it
     header: Sequence[str]  # the names of all the file's columns
     separator: str = ""
+    is_hidden: Booleans | None = None  # the rows that a workbook does not show
+    saved_weight: str | None = None  # the column by which SPSS weighted the rows when it saved them
 
 
 def decimal_mark(typed: str) -> str:

@@ -3,10 +3,8 @@
 A filter is parsed, never evaluated as code.
 """
 
-import difflib
 import operator
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from glorenz.arrays import Booleans, Floats
-from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.names import as_number, folded, label_key, split_prefix
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.output.words import counted
+from glorenz.output.words import in_series
 
 MAX_LENGTH = 10_000
 
@@ -46,8 +43,7 @@ _FILTER = re.compile(
 )
 _MISSING = re.compile(r"(?P<column>.+) (?P<relation>is (?:not )?missing)", re.IGNORECASE)
 _QUOTES = "\"'`"
-_MOST_LABELS = 2_000  # a column with more is not searched for misspellings, which is slow
-_MOST_SPELLINGS = 100_000  # nor is a column with more than these searched for stray marks
+_YEARS = 1900, 2100  # a date is never compared with a count of days or months between these
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class Filter:
     def numbers(self) -> list[float]:
         """The values, if all are numbers that the relation compares as such."""
         numbers = [number for number in map(as_number, self.values) if number is not None]
-        is_numbers = "contains" not in self.relation and len(numbers) == len(self.values)
+        is_numbers = not self.has_keywords and len(numbers) == len(self.values)
         return numbers if is_numbers else []
 
     @property
@@ -79,15 +75,9 @@ class Filter:
         """Whether the filter names what to drop, and so keeps whatever else a cell holds."""
         return self.relation in ("!=", "not contains")
 
-    def finds_keyword(self, label: str) -> bool:
-        """Whether the label has a keyword. A space at a keyword's end marks the edge of a word."""
-        padded = f" {folded(label)} "
-        for value in self.values:
-            before = " " if value.startswith(" ") else ""
-            after = " " if value.endswith(" ") else ""
-            if before + folded(value) + after in padded:
-                return True
-        return False
+    @property
+    def has_keywords(self) -> bool:
+        return self.relation.endswith("contains")
 
 
 def parse_filter(typed: str) -> Filter:
@@ -129,23 +119,52 @@ def passing(cells: Cells, rule: Filter, *, is_amount: bool) -> Booleans:
     """The rows that pass a filter other than a comparison. `is_amount` marks incomes or weights."""
     if rule.relation.endswith("missing"):
         return cells.missing() == (rule.relation == "is missing")
-    if rule.relation.endswith("contains"):
-        texts, index = cells.spellings
-        has_keyword = np.array([rule.finds_keyword(text) for text in texts])[index]
-        passes = ~has_keyword if rule.excludes else has_keyword
-        if rule.excludes and passes.all():
-            warn(f"{cells.place}: no row fails {rule.text}.")
-        return passes
-    matches = [_having(cells, value, rule) for value in rule.values]
-    matched = np.any(matches, axis=0)
+    matches = [having(cells, value, rule, is_amount=is_amount) for value in rule.values]
     for value, match in zip(rule.values, matches, strict=True):
-        if not match.any():
-            _report_absent(cells, value, rule)
-        elif not rule.numbers:
-            _warn_of_near_labels(cells, value, match, matched, rule)
-        elif not is_amount:
-            _warn_of_merged_codes(cells, match)
+        if rule.relation == "=" and not match.any():
+            problem = f"no row has {rule.column} = {shorten(value)}."
+            raise InputError(f"{cells.place}: {problem} {choices(cells, value)}")
+    matched = np.any(matches, axis=0)
     return ~matched if rule.excludes else matched
+
+
+def having(cells: Cells, value: str, rule: Filter, *, is_amount: bool) -> Booleans:
+    """The rows that have one of a filter's labels, numbers or keywords."""
+    if rule.has_keywords:
+        # A space at a keyword's end marks the edge of a word.
+        before = " " if value.startswith(" ") else ""
+        after = " " if value.endswith(" ") else ""
+        keyword = before + folded(value) + after
+        _, index = cells.spellings
+        return np.array([keyword in f" {text} " for text in cells.folded_spellings])[index]
+    if cells.column.codes is not None:
+        return cells.having_code_or_label(value)
+    if rule.numbers:
+        is_equal = cells.amounts(markers=cells.markers.without_numbers()).values == float(value)
+        return is_equal if is_amount else _as_spelt(cells, value, is_equal)
+    found = cells.having_label(value)
+    kind, text = split_prefix(value)
+    return cells.having_label(text) if kind and not found.any() else found
+
+
+def choices(cells: Cells, value: str) -> str:
+    """The labels that a column has in place of this one."""
+    labels = cells.labels()
+    return suggest(value, labels, most=50) if labels else "It is blank. Choose another column."
+
+
+def _as_spelt(cells: Cells, value: str, is_equal: Booleans) -> Booleans:
+    """Keep apart codes that are equal only as numbers, like 0110 and 110, or 10.1 and 10.10."""
+    texts = [text.strip() for text in cells.counts(is_equal)]
+    codes = {label_key(text): text for text in texts if re.fullmatch(r"\d[\d.,]*", text)}
+    are_zero_amounts = all(re.fullmatch(r"0([.,]0*)?", key) for key in codes)
+    if len(codes) < 2 or are_zero_amounts:
+        return is_equal
+    spellings = in_series(map(shorten, codes.values()))
+    if label_key(value) not in codes:
+        raise InputError(f"{cells.place}: {value} may mean any of {spellings}. Write one of them.")
+    cells.doubts.remark(f"In the column {cells.name}, {spellings} count as different labels.")
+    return cells.having_label(value)
 
 
 def compares_codes(cells: Cells, rule: Filter) -> bool:
@@ -154,6 +173,13 @@ def compares_codes(cells: Cells, rule: Filter) -> bool:
     codes = cells.column.codes
     if kind or codes is None:
         return kind != "label"
+    if cells.column.is_date and _YEARS[0] <= rule.bound <= _YEARS[1]:
+        cells.doubts.add(
+            f"{cells.place}: {rule.text} would compare with Stata's count of periods since 1960, "
+            f"and not with the year ({cells.listed(cells.column.labelled)}).",
+            f"Write that count, like code:{np.nanmin(codes):.15g}, or choose years with "
+            f"'{rule.column} contains 2019 | 2020'.",
+        )
     texts, index = cells.spellings
     labels = np.array(list(map(as_number, texts)), float)[index]
     coded = cells.column.labelled & ~np.isnan(labels) & ~cells.missing()
@@ -169,89 +195,9 @@ def compares_codes(cells: Cells, rule: Filter) -> bool:
     as_codes = distance(codes) <= distance(labels)
     is_clear = (distance(codes) == 0) != (distance(labels) == 0)  # only one range holds the bound
     if not is_clear:
-        used, other = ("code", "label") if as_codes else ("label", "code")
-        warn(
-            f"{cells.place}: {rule.text} is applied to the {used}s, and the {other}s would give "
-            f"other rows ({cells.listed(differs)}). Say which you mean, with "
-            f"{used}:{rule.values[0]} or {other}:{rule.values[0]}."
+        cells.doubts.add(
+            f"{cells.place}: {rule.text} gives other rows for the codes than for their labels "
+            f"({cells.listed(differs)}).",
+            f"Say which you mean, with code:{rule.values[0]} or label:{rule.values[0]}.",
         )
     return as_codes
-
-
-def _having(cells: Cells, value: str, rule: Filter) -> Booleans:
-    if cells.column.codes is not None:
-        return cells.having_code_or_label(value)
-    if rule.numbers:
-        return cells.amounts(markers=cells.markers.without_numbers()).values == float(value)
-    found = cells.having_label(value)
-    kind, text = split_prefix(value)
-    return cells.having_label(text) if kind and not found.any() else found
-
-
-def _report_absent(cells: Cells, value: str, rule: Filter) -> None:
-    """Report a value that no row has as a likely typo, unless it is a number to leave out."""
-    if rule.excludes and rule.numbers and not (cells.column.labelled | cells.blank()).all():
-        return
-    labels = cells.labels()
-    problem = f"{cells.place}: no row has {rule.column} = {shorten(value)}. "
-    problem += suggest(value, labels, most=50) if labels else "It is blank. Choose another column."
-    if not "".join(labels).isascii():
-        problem += " If they look garbled, give --encoding."
-    if not rule.excludes:
-        raise InputError(problem)
-    warn(problem)
-
-
-def _warn_of_merged_codes(cells: Cells, match: Booleans) -> None:
-    """Warn that 10.1 and 10.10 match alike, since as codes of industries they would differ."""
-    texts = [text.strip() for text in cells.counts(match)]
-    codes = {label_key(text): text for text in texts if re.fullmatch(r"\d[\d.,]*", text)}
-    is_zero = not any(key.strip("0.,") for key in codes)
-    if len(codes) > 1 and cells.column.codes is None and not is_zero:
-        first, second, *_ = codes.values()
-        warn(
-            f"{cells.place}: {shorten(first)} and {shorten(second)} are the same number, and "
-            f"count as one. If they are different codes, write label:{first} or label:{second}."
-        )
-
-
-def _warn_of_near_labels(
-    cells: Cells, value: str, match: Booleans, matched: Booleans, rule: Filter
-) -> None:
-    """Warn of labels that differ from the wanted one by a stray mark, or by a rare misspelling."""
-    if len(cells.spellings[0]) > _MOST_SPELLINGS:
-        return
-    wanted = _bare(cells.text(int(match.argmax())))
-    if not wanted:
-        return
-    others = cells.counts(~matched)
-    place = "--x-where or --y-where, in place of --by" if rule.reason else "the filter"
-    rare = np.count_nonzero(match) / 10 if len(others) <= _MOST_LABELS else 0
-    for label, count in others.items():
-        bare = _bare(label)
-        if bare == wanted or (count <= rare and _is_misspelling(bare, wanted)):
-            warn(
-                f"{cells.place}: the label {shorten(label)}, in {counted(count, 'row')}, "
-                f"is close to {shorten(value)} but does not "
-                f"count as it. If it is the same, correct it, or name both in {place}: "
-                f"{shorten(f'{rule.column} {rule.relation} {value} | {label.strip()}', 200)}."
-            )
-
-
-def _bare(label: str) -> str:
-    """The label without accents and punctuation. The marks and signs of numbers stay."""
-    text = unicodedata.normalize("NFD", label_key(label))
-    return re.sub(r"[\u0300-\u036f]|[.,;:!?*'\"`_()\-](?!\d)", "", text)
-
-
-def _is_misspelling(label: str, wanted: str) -> bool:
-    """Whether one letter is dropped, added, changed or moved.
-
-    A changed last letter does not count, because 'Group B' and 'Group C' differ on purpose.
-    """
-    if min(len(label), len(wanted)) < 4 or re.sub(r"\D", "", label) != re.sub(r"\D", "", wanted):
-        return False
-    if label[:-1] == wanted[:-1] or abs(len(label) - len(wanted)) > 1:
-        return False
-    blocks = difflib.SequenceMatcher(None, label, wanted).get_matching_blocks()
-    return sum(block.size for block in blocks) >= max(len(label), len(wanted)) - 1

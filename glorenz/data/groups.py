@@ -1,5 +1,6 @@
 """From a file's rows to a group's incomes, accounting for every row that is left out."""
 
+import contextlib
 import shlex
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,16 +9,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.data.alarms import warn_of_codes, warn_of_total, warn_of_total_people
-from glorenz.data.cautions import RowWarnings
 from glorenz.data.cells import Cells
+from glorenz.data.codes import check_codes
 from glorenz.data.columns import MAX_ROWS, ReadOptions
+from glorenz.data.filter_checks import check_kept_rows, check_spelling
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.formats.opening import read_columns
 from glorenz.data.markers import check_markers
+from glorenz.data.names import column_key
 from glorenz.data.selector import RowSelector
+from glorenz.data.totals import check_total, check_total_of_people
 from glorenz.errors import InputError
 
 IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses no data
@@ -27,7 +31,8 @@ IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses
 class Group:
     """One group's incomes, with the numbers of their `rows` in the file.
 
-    `dropped` counts the other rows of the file, each under the first reason that applies.
+    `dropped` counts the other rows of the file, each under the first reason that applies, and
+    `noted` counts those that were used although they stand out, such as a workbook's hidden rows.
     `units` has each value's sampling unit: the number of its pair, or its index into a survey's
     design.
     """
@@ -38,6 +43,7 @@ class Group:
     rows: Integers
     rows_read: int
     dropped: dict[str, int]
+    noted: dict[str, int]
     currency: str
     units: Integers | None = None
 
@@ -55,8 +61,9 @@ class Group:
 
 
 class Selection(NamedTuple):
-    """The rows that pass every filter and have every income. Each income makes a group."""
+    """A file's rows that pass every filter and have every income. Each income makes a group."""
 
+    file: "IncomeFile"
     incomes: Sequence[str]
     filters: Sequence[Filter]
 
@@ -69,32 +76,80 @@ class Factors(NamedTuple):
     people: str | None = None  # the count of those whom the row stands for
 
 
+def select(
+    selections: Sequence[Selection], factors: Factors, clusters: Sequence[str] = ()
+) -> list[Group]:
+    """The groups of all selections, in order. Rows that agree in `clusters` may share an income."""
+    files = list(dict.fromkeys(selection.file for selection in selections))
+    # A label or a code may well occur in only one of two files, so these checks see both.
+    columns_of_rule = defaultdict[Filter, dict[Cells, None]](dict)
+    for file, _, filters in selections:
+        for rule in filters:
+            columns_of_rule[rule][file.cells[rule.column]] = None
+    named = [value for rule in columns_of_rule for value in rule.values]
+    for rule, columns in columns_of_rule.items():
+        check_spelling(rule, list(columns), named)
+    groups = []
+    try:
+        for file in files:
+            groups += file.groups([s for s in selections if s.file is file], factors, clusters)
+    finally:  # also before an error, which a marker with no effect may explain
+        in_use = [cells for file in files for cells in file.cells.values()]
+        check_markers(files[0].options.missing, in_use, files[0].doubts)
+    return groups
+
+
 class IncomeFile:
     """The named columns of a file, or of a frame that goes by the name `path`."""
 
     def __init__(
-        self, path: Path, columns: Sequence[str], options: ReadOptions, frame: Any = None
+        self,
+        path: Path,
+        incomes: Sequence[str],
+        others: Sequence[str],
+        options: ReadOptions,
+        frame: Any = None,
     ) -> None:
         self.path = path
-        self._options = options
+        self.options = options
+        self.doubts = options.doubts
         self._frame = frame
-        table = read_columns(path, list(dict.fromkeys(columns)), options, frame)
+        self._incomes = incomes
+        self._others: dict[str, Cells] = {}
+        names = list(dict.fromkeys([*incomes, *others]))
+        with self.doubts.about(path):
+            self._table = table = read_columns(path, names, options, frame)
         if not len(table.rows):
             raise InputError(
                 f"{path} has no rows below its header. Check that it was saved in full."
             )
         self.rows = table.rows
         self.header = [name.strip() for name in table.header if name.strip()]
-        self.cells = {n: Cells(f"{path}, column {n}", table, n, options) for n in table.by_name}
-        self.matched_by_patterns = [name for name in table.by_name if name not in columns]
+        self.matched_by_patterns = [name for name in table.by_name if name not in names]
+        income_keys = set(map(column_key, incomes))
+        self.cells: dict[str, Cells] = {}
+        for name in table.by_name:
+            is_income = column_key(name) in income_keys
+            place = f"{path}, column {name}"
+            self.cells[name] = Cells(place, table, name, options, is_income=is_income)
+        for name in names:
+            self.cells[name].check_decoded()
 
-    def with_columns(self, columns: Sequence[str]) -> "IncomeFile":
-        """The same file, read again for other columns."""
-        return IncomeFile(self.path, columns, replace(self._options, patterns=()), self._frame)
+    def other_columns(self, names: Sequence[str]) -> dict[str, Cells]:
+        """Further columns, which the user did not ask for. So they raise no doubts or errors."""
+        known = self.cells | self._others
+        if unread := [name for name in names if name not in known]:
+            options = ReadOptions(sheet=self.options.sheet, encoding=self.options.encoding)
+            with contextlib.suppress(InputError):  # such as a column of lists
+                file = IncomeFile(self.path, self._incomes, unread, options, self._frame)
+                if np.array_equal(file.rows, self.rows):  # so it found the same table
+                    self._others |= file.cells
+        known = self._others | self.cells
+        return {name: known[name] for name in names if name in known}
 
     def numbers(self, name: str) -> Floats:
         """A whole column of incomes or of factors. `groups` checks the rows that it keeps."""
-        return self.cells[name].amounts(as_codes=self._options.keep_labelled).values
+        return self.cells[name].amounts(as_codes=self.options.keep_labelled).values
 
     def numbers_of(self, group: Group, name: str) -> Floats:
         """A column's number for each of a group's values."""
@@ -104,24 +159,46 @@ class IncomeFile:
         """Where each of a group's values lies in this file's columns."""
         return self.rows.searchsorted(group.rows)
 
-    def groups(self, selections: Sequence[Selection], factors: Factors) -> list[Group]:
-        """The groups of all selections, in order. Warnings count the rows of all together."""
-        row_warnings = RowWarnings()
+    def combinations(self, names: Sequence[str]) -> Integers:
+        """A number for each row, which is the same where the rows agree in all these columns."""
+        numbers = np.zeros(len(self.rows), np.int64)
+        for name in names:
+            texts, index = self.cells[name].distinct
+            numbers, _ = pd.factorize(numbers * len(texts) + index)
+        return numbers
+
+    def groups(
+        self, selections: Sequence[Selection], factors: Factors, clusters: Sequence[str]
+    ) -> list[Group]:
+        """The groups of this file's selections. A doubt counts the rows of all together."""
+        self._check_saved_weight(factors)
         amounts = [name for selection in selections for name in selection.incomes]
         amounts += [name for name in factors if name]
-        keep_labelled = self._options.keep_labelled
         groups: list[Group] = []
         selectors = []
-        try:
-            for incomes, filters in selections:
-                selector = RowSelector(self.cells, incomes, amounts, keep_labelled, row_warnings)
-                selector.apply(filters)
-                groups += self._selected_groups(selector, incomes, factors)
-                selectors.append(selector)
-        finally:
-            row_warnings.issue()  # also before an error, which they may explain
-        self._warn_of_codes(selections, selectors, factors)
+        for _, incomes, filters in selections:
+            selector = RowSelector(self.cells, amounts, self.options.keep_labelled)
+            selector.apply(filters)
+            groups += self._selected_groups(selector, incomes, factors)
+            selectors.append(selector)
+        kept_by_rule = defaultdict[Filter, list[Booleans]](list)
+        for selection, selector in zip(selections, selectors, strict=True):
+            for rule in selection.filters:
+                kept_by_rule[rule].append(selector.kept)
+        for rule, kept in kept_by_rule.items():
+            cells = self.cells[rule.column]
+            check_kept_rows(rule, cells, np.any(kept, axis=0), is_amount=selector.is_amount(cells))
+        self._check_codes(selections, selectors, factors, clusters)
         return groups
+
+    def _check_saved_weight(self, factors: Factors) -> None:
+        name = self._table.saved_weight
+        if name and not (factors.weight or factors.people):
+            self.doubts.add(
+                f"{self.path} was saved with its cases weighted by {name}, which is not in use.",
+                f"Give --weight {shlex.quote(name)}, or --count if it counts sampled people.",
+                "weights",
+            )
 
     def _selected_groups(
         self, selector: RowSelector, incomes: Sequence[str], factors: Factors
@@ -135,6 +212,8 @@ class IncomeFile:
         kept = selector.finish(str(self.path), counts)
         groups = []
         for name, values in columns.items():
+            self._check_merged(name, kept)
+            self._check_totals(name, values, selector, factors)
             group = Group(
                 file=self.path,
                 values=values[kept],
@@ -142,42 +221,56 @@ class IncomeFile:
                 rows=self.rows[kept],
                 rows_read=len(kept),
                 dropped=selector.dropped,
+                noted=self._noted(name, kept),
                 currency=selector.currency(name),
             )
-            self._warn_of_total(group, values, selector, factors)
             groups.append(group)
         return groups
 
-    def _warn_of_total(
-        self, group: Group, incomes: Floats, selector: RowSelector, factors: Factors
-    ) -> None:
-        """Look for a row that adds up the others: in its income, or else in its count or weight."""
-        # A table of counts has a few round incomes, and one of them may be such a sum by chance.
-        if not factors.people and warn_of_total(str(self.path), group.values, group.rows):
-            return
-        if name := factors.people or factors.weight:
-            warn_of_total_people(
-                self.cells[name].place,
-                self.numbers(name),
-                incomes,
-                self.rows,
-                kept=selector.kept,
-                chosen=selector.chosen,
+    def _noted(self, income: str, kept: Booleans) -> dict[str, int]:
+        noted = {}
+        if self._table.is_hidden is not None:
+            noted["hidden in the workbook"] = kept & self._table.is_hidden
+        cells = self.cells[income]
+        if (labelled := kept & cells.column.labelled).any():
+            used = "code" if self.options.keep_labelled else "label"
+            noted[f"read from the {used}: {cells.listed(labelled)}"] = labelled
+        return {what: int(rows.sum()) for what, rows in noted.items() if rows.any()}
+
+    def _check_merged(self, income: str, kept: Booleans) -> None:
+        cells = self.cells[income]
+        if cells.column.is_merged is not None and (merged := kept & cells.column.is_merged).any():
+            self.doubts.add(
+                f"{cells.place}, row {self.rows[merged][0]:,}: the income is merged with the cell "
+                "above, so it may be each row's or their sum.",
+                "Unmerge the cells, and give each row its own income.",
+                topic=(cells.place, "merged"),
             )
 
+    def _check_totals(
+        self, income: str, values: Floats, selector: RowSelector, factors: Factors
+    ) -> None:
+        """Look for a row that adds up the others: in its income, or else in its count or weight."""
+        scope = {"kept": selector.kept, "chosen": selector.chosen}
+        # A table of counts has a few round incomes, and one of them may be such a sum by chance.
+        if not factors.people and check_total(self.cells[income], values, self.rows, **scope):
+            return
+        if name := factors.people or factors.weight:
+            check_total_of_people(self.cells[name], self.numbers(name), values, self.rows, **scope)
+
     def _weights(self, selector: RowSelector, name: str) -> Floats:
-        weights = selector.amounts(name)
-        self._refuse(name, selector.kept & (weights < 0), "a negative weight", ">= 0")
+        weights = selector.amounts(name, is_scale_free=True)
+        self._refuse(selector, name, weights < 0, "a negative weight", ">= 0")
         selector.keep(weights > 0, f"{name} is 0")
         return weights
 
     def _check_divisors(self, selector: RowSelector, name: str) -> None:
         divisors = selector.amounts(name)
-        self._refuse(name, selector.kept & (divisors <= 0), "no number to divide by", "> 0")
+        self._refuse(selector, name, divisors <= 0, "no number to divide by", "> 0")
 
     def _counts(self, selector: RowSelector, name: str) -> Floats:
         counts = selector.amounts(name)
-        self._refuse(name, selector.kept & (counts < 0), "a negative count", ">= 0")
+        self._refuse(selector, name, counts < 0, "a negative count", ">= 0")
         selector.keep(counts > 0, f"{name} is 0")
         self.check_counts(name, selector.kept)
         return counts
@@ -199,42 +292,70 @@ class IncomeFile:
                 f"the limit of {MAX_ROWS:,}. Compare smaller groups. {remedy}"
             )
 
-    def _refuse(self, name: str, is_bad: Booleans, what: str, condition: str) -> None:
+    def _refuse(
+        self, selector: RowSelector, name: str, is_impossible: Booleans, what: str, condition: str
+    ) -> None:
         """Refuse the rows with an impossible factor, and name the filter that leaves them out."""
+        is_bad = selector.kept & is_impossible
         if not is_bad.any():
             return
         first, count = int(is_bad.argmax()), int(is_bad.sum())
         others = f", one of {count:,}" if count > 1 else ""
-        raise InputError(
-            f"{self.cells[name].place}, row {self.rows[first]:,}: {self.numbers(name)[first]:g} is "
-            f"{what}{others}. Correct it, or leave out such rows with "
-            f"--where {shlex.quote(f'{name} {condition}')}."
+        place = self.cells[name].place
+        rule = shlex.quote(f"{name} {condition}")
+        self.doubts.add(
+            f"{place}, row {self.rows[first]:,}: {self.numbers(name)[first]:g} is {what}{others}.",
+            f"Correct it, or leave out such rows with --where {rule}.",
+            topic=(place, what),
         )
+        selector.keep(~is_bad, f"{name} is {what}")
 
-    def _warn_of_codes(
-        self, selections: Sequence[Selection], selectors: list[RowSelector], factors: Factors
+    def _check_codes(
+        self,
+        selections: Sequence[Selection],
+        selectors: list[RowSelector],
+        factors: Factors,
+        clusters: Sequence[str],
     ) -> None:
         """Look for codes like -9 in each column of numbers, in the rows that some group keeps."""
         columns: dict[str, tuple[Floats, str]] = {}  # the numbers, and what a code does there
         kept_rows = defaultdict[str, list[Booleans]](list)
         for selection, selector in zip(selections, selectors, strict=True):
-            used = {
-                name: (values, "pass the filters") for name, values in selector.compared.items()
-            }
-            for name, role in zip(factors, ("weights", "divisors", "counts"), strict=True):
-                if name:
-                    used[name] = self.numbers(name), f"count as {role}"
+            used = {}
+            for name, values in selector.compared.items():  # `check_kept_rows` sees to the labels
+                unlabelled = np.where(self.cells[name].column.labelled, np.nan, values)
+                used[name] = unlabelled, "pass the filters"
+            for factor, role in zip(factors, ("weights", "divisors", "counts"), strict=True):
+                if factor:
+                    used[factor] = self._unexplained(factor, selector.kept), f"count as {role}"
             for name in selection.incomes:
-                used[name] = self.numbers(name), "count as incomes"
+                used[name] = self._unexplained(name, selector.kept), "count as incomes"
             columns |= used
             for name in used:
                 kept_rows[name].append(selector.kept)
+        cluster_of_row = self.combinations(clusters) if clusters else None
         for name, (values, effect) in columns.items():
-            rows = np.any(kept_rows[name], axis=0) & ~np.isnan(values)
+            rows = np.any(kept_rows[name], axis=0) & np.isfinite(values)
             people = None
             if factors.people and name != factors.people:
                 people = self.numbers(factors.people)[rows].astype(int)
-            warn_of_codes(self.cells[name].place, name, values[rows], effect, people)
+            in_clusters = None if cluster_of_row is None else cluster_of_row[rows]
+            check_codes(self.cells[name], values[rows], effect, people, in_clusters)
+
+    def _unexplained(self, name: str, kept: Booleans) -> Floats:
+        """A column's numbers, less those whose labels say what they are. 'Refused' is a doubt."""
+        cells, values = self.cells[name], self.numbers(name)
+        if cells.column.codes is None or not self.options.keep_labelled:
+            return values
+        no_answer = cells.labelled_as_no_answer() & ~np.isnan(values)
+        if (kept & no_answer).any():
+            self.doubts.add(
+                f"{cells.place}: --keep-labelled takes {cells.listed(no_answer)} for amounts.",
+                cells.how_to_drop_codes,
+                "codes",
+            )
+        is_top_code = cells.column.labelled & ~cells.labelled_as_no_number() & (values > 0)
+        return np.where(no_answer | is_top_code, np.nan, values)
 
 
 def read_column(
@@ -246,11 +367,9 @@ def read_column(
 ) -> Group:
     """One filtered column of one file."""
     filters = [parse_filter(text) for text in where]
-    names = [column, weight] if weight else [column]
-    names += [rule.column for rule in filters]
-    file = IncomeFile(path, names, options)
-    try:
-        (group,) = file.groups([Selection([column], filters)], Factors(weight))
-    finally:
-        check_markers(options.missing, list(file.cells.values()))
+    others = [weight] if weight else []
+    others += [rule.column for rule in filters]
+    with options.doubts:
+        file = IncomeFile(path, [column], others, options)
+        (group,) = select([Selection(file, [column], filters)], Factors(weight))
     return group

@@ -13,10 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.data.alarms import high_codes
 from glorenz.data.amounts import matching
-from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
+from glorenz.data.codes import high_codes
 from glorenz.data.missing import WORD_FOR_MISSING
 from glorenz.data.names import WHOLE_WITH_ZEROS
 from glorenz.errors import shorten
@@ -32,8 +31,9 @@ def identifiers(cells: Cells) -> Integers:
 
     The ranks depend neither on the order of the rows nor on the format of the file.
     """
-    is_missing = cells.missing(cells.markers.without_shared_numbers()) | cells.placeholders()
-    _warn_of_codes(cells, ~is_missing)
+    is_missing = cells.missing() | cells.placeholders()
+    _check_precision(cells, ~is_missing)
+    _check_codes(cells, ~is_missing)
     if cells.column.codes is not None:
         _, ranks = np.unique(cells.column.codes, return_inverse=True)
         return np.where(is_missing, -1, ranks)
@@ -41,15 +41,16 @@ def identifiers(cells: Cells) -> Integers:
     rows = np.bincount(index[~is_missing], minlength=len(names))
     is_in_use = rows > 0
     if _are_digits(names):
-        _warn_of_equal_numbers(cells.place, names.filter(is_in_use))
+        _check_equal_numbers(cells, names.filter(is_in_use))
     else:
-        _warn_of_stray_text(cells.place, names, rows)
+        _check_stray_text(cells, names, rows)
         names = _tidied(names)
-        _warn_of_similar_names(cells.place, names.filter(is_in_use).unique())
-        names = pc.utf8_lower(names)
+        _check_similar_names(cells, names.filter(is_in_use).unique())
     # Shorter names sort first, so that 9 comes before 10.
     widths = pc.utf8_lpad(pc.utf8_length(names).cast(names.type), 6, "0")
-    keys = pc.binary_join_element_wise(widths, names, pa.scalar("", names.type))
+    keys = pc.binary_join_element_wise(
+        widths, pc.utf8_lower(names), names, pa.scalar("", names.type)
+    )
     ranks = pc.rank(keys, tiebreaker="dense").to_numpy().astype(np.int64) - 1
     return np.where(is_missing, -1, ranks[index])
 
@@ -68,8 +69,23 @@ def _tidied(names: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(names, WHOLE_WITH_ZEROS, r"\1")
 
 
-def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
-    """Warn of a name like -9, 9999 or 'unknown', which gathers rows that have nothing in common."""
+def _check_precision(cells: Cells, is_named: Booleans) -> None:
+    """Doubt numbers that are too long for the column's type, which makes different ids the same."""
+    numbers = cells.column.typed if cells.column.codes is None else cells.column.codes
+    if numbers is None:
+        return
+    is_rounded = is_named & (abs(numbers) >= cells.column.exact_below)
+    if is_rounded.any():
+        cells.doubts.add(
+            f"{cells.place}: ids like {numbers[is_rounded][0]:.0f} have more digits than their "
+            "type of number keeps, so different ids may have become the same.",
+            "Store the ids in full, as text or in double precision, from the original data.",
+            "ids",
+        )
+
+
+def _check_codes(cells: Cells, is_named: Booleans) -> None:
+    """Doubt a name like -9, 9999 or 'unknown', which gathers rows that have nothing in common."""
     names, index = cells.distinct
     if _are_digits(names):
         is_word = np.zeros(len(names), bool)
@@ -96,10 +112,12 @@ def _warn_of_codes(cells: Cells, is_named: Booleans) -> None:
         first_row = int(rows.argmax())
         first = cells.text(first_row)
         count = np.count_nonzero(rows & (index == index[first_row]))
-        warn(
+        cells.doubts.add(
             f"{cells.place}: {shorten(first)}, in {counted(count, 'row')}, counts as a name like "
-            "any other. If it stands for a missing value, the design is wrong: fill in those "
-            "cells, or remove their rows from the file."
+            "any other.",
+            "If it stands for a missing value, the design is wrong: fill in those cells, or remove "
+            "their rows from the file.",
+            "ids",
         )
 
 
@@ -110,26 +128,31 @@ def _codes_above(numbers: Floats) -> list[float]:
     return [code for code in codes if code > 2 * highest]
 
 
-def _warn_of_similar_names(place: str, names: pa.Array) -> None:
-    """Warn of names that differ only in letter case, in a stray mark, or in a number's spelling."""
+def _check_similar_names(cells: Cells, names: pa.Array) -> None:
+    """Doubt names that differ only in letter case, in a stray mark, or in a number's spelling."""
     if pair := _with_same_key(names, pc.utf8_lower(names)):
-        warn(f"{place}: {pair} count as one. If they differ, number them apart.")
+        _doubt_pair(cells, pair)
     lowered = pc.utf8_lower(names).unique()
     unmarked = pc.replace_substring_regex(lowered, r"^[^\pL\pN-]+|[^\pL\pN]+$", "")
     if pair := _with_same_key(lowered, unmarked):
-        warn(f"{place}: {pair} count as two. If they are one, correct it.")
-    _warn_of_equal_numbers(place, lowered)
+        _doubt_pair(cells, pair)
+    _check_equal_numbers(cells, lowered)
     cut = names.filter(matching(names, _CUT_BY_EXCEL))
     if len(cut):
-        warn(
-            f"{place}: {shorten(cut[0].as_py())} looks like a long number whose last digits a "
-            "spreadsheet has cut off, which makes different names the same. Save the column as "
-            "text, from the original file."
+        cells.doubts.add(
+            f"{cells.place}: {shorten(cut[0].as_py())} looks like a long number whose last digits "
+            "a spreadsheet has cut off, which makes different names the same.",
+            "Save the column as text, from the original file.",
+            "ids",
         )
 
 
-def _warn_of_stray_text(place: str, names: pa.Array, rows: Integers) -> None:
-    """Warn of a single row whose name is a usual one with something around it, like `<b>North`."""
+def _doubt_pair(cells: Cells, pair: str) -> None:
+    cells.doubts.add(f"{cells.place}: {pair} count as two.", "If they are one, correct it.", "ids")
+
+
+def _check_stray_text(cells: Cells, names: pa.Array, rows: Integers) -> None:
+    """Doubt a single row whose name is a usual one with something around it, like `<b>North`."""
     single, usual = names.filter(rows == 1), names.filter(rows > 2)
     if len(single) > len(usual):  # single rows are then nothing unusual
         return
@@ -140,7 +163,7 @@ def _warn_of_stray_text(place: str, names: pa.Array, rows: Integers) -> None:
             other = by_words.get(words[start:end])
             if other and words[start:end] != words:
                 pair = f"{shorten(name)}, in 1 row, and {shorten(other)}"
-                warn(f"{place}: {pair} count as two. If they are one, correct it.")
+                _doubt_pair(cells, pair)
                 return
 
 
@@ -149,14 +172,14 @@ def _words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"\x1b\[[\d;]*m|[^\W_]+(?:[.,]\d+)?", name.casefold()))
 
 
-def _warn_of_equal_numbers(place: str, names: pa.Array) -> None:
-    """Warn of 01001 beside 1001, or of 1,001 or 1.001e3, as two exports may spell one number."""
+def _check_equal_numbers(cells: Cells, names: pa.Array) -> None:
+    """Doubt 01001 beside 1001, or of 1,001 or 1.001e3, as two exports may spell one number."""
     if _are_digits(names):
         numbers = pc.utf8_ltrim(names, "0")
     else:
         numbers = pa.array(map(_as_digits, names.to_pylist()), names.type)
     if pair := _with_same_key(names, numbers):
-        warn(f"{place}: {pair} are the same number, but count as two. If they are one, correct it.")
+        _doubt_pair(cells, f"{pair} are the same number, but")
 
 
 def _as_digits(name: str) -> str:

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.userinput.text import NAME_THE_ENCODING, UNDECODED
 
 WHOLE_WITH_ZEROS = r"^(-?\d+)[.,]0{1,2}$"  # programs often save the code 1 as 1.0
 
@@ -103,7 +104,11 @@ def _pattern_meant(typed: str, header: Sequence[str], in_use: set[int]) -> str |
 
 
 def _choices(name: str, header: Sequence[str]) -> str:
-    return suggest(name, [" ".join(cell.split())[:60] for cell in header if cell.strip()], most=100)
+    names = [" ".join(cell.split())[:60] for cell in header if cell.strip()]
+    choices = suggest(name, names, most=100)
+    if any(UNDECODED in cell for cell in header):
+        return f"{choices} Some of these have bytes that do not decode. {NAME_THE_ENCODING}"
+    return choices
 
 
 def _find_column(name: str, header: Sequence[str]) -> int:

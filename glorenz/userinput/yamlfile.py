@@ -14,7 +14,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from glorenz.errors import InputError, shorten
-from glorenz.userinput.text import read_text
+from glorenz.userinput.text import UNDECODED, decoded
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -52,12 +52,16 @@ class Document:
         return InputError(f"{where}: {key[1:201]}: {problem}" if key else f"{where}: {problem}")
 
 
-def read_yaml(path: Path) -> Document:
-    """The one YAML document in a file."""
-    lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
+def read_yaml(path: Path, *, numbers_as_typed: bool = False) -> Document:
+    """The one YAML document in a file.
+
+    With `numbers_as_typed`, numbers stay text, so that the label 0110 does not become 110.
+    """
+    lines = _lines(path)
     text = "\n".join(_protect_calls(_plain_spaces(line)) for line in lines)
     try:
-        return _Builder(YAML(typ="safe", pure=True).parse(text), str(path)).document()
+        stream = YAML(typ="safe", pure=True).parse(text)
+        return _Builder(stream, str(path), numbers_as_typed).document()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = min(mark.line, len(lines) - 1)
@@ -69,7 +73,22 @@ def read_yaml(path: Path) -> Document:
         raise InputError(f"{path}, line {line + 1}: not YAML: {error.problem}. {remedy}") from None
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
         problem = str(error).splitlines()[0]
-        raise InputError(f"{path}: not YAML: {problem}. Save it as plain text.") from None
+        raise InputError(f"{path}: not YAML: {problem}. Save it as UTF-8 text.") from None
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_BYTES:,} bytes. "
+            "Check that it is the right file, or split it."
+        )
+    text, _ = decoded(raw)
+    return re.split(r"\r\n?|\n", text)
 
 
 def _plain_spaces(line: str) -> str:
@@ -96,13 +115,13 @@ def _protect_calls(line: str) -> str:
     return "".join([*parts, line[start:]])
 
 
-def _scalar(event: events.ScalarEvent) -> Any:
+def _scalar(event: events.ScalarEvent, numbers_as_typed: bool) -> Any:
     text = event.value.translate(_RESTORE)
     if event.style or event.tag is not None:
         return text
-    if _INTEGER.fullmatch(text):
+    if _INTEGER.fullmatch(text) and not numbers_as_typed:
         return int(text)
-    if _REAL.fullmatch(text):
+    if _REAL.fullmatch(text) and not numbers_as_typed:
         return float(text)
     return _WORDS.get(text.lower(), text)
 
@@ -110,8 +129,9 @@ def _scalar(event: events.ScalarEvent) -> Any:
 class _Builder:
     """Turns parser events into lists, dicts and scalars."""
 
-    def __init__(self, stream: Iterator[Any], source: str) -> None:
-        self._stream = stream
+    def __init__(self, stream: Iterator[Any], source: str, numbers_as_typed: bool) -> None:
+        self._stream = map(self._decodable, stream)
+        self._numbers_as_typed = numbers_as_typed
         self._source = source
         self._lines: dict[Location, int] = {}
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size and its height
@@ -130,6 +150,13 @@ class _Builder:
 
     def _error(self, event: Any, problem: str) -> InputError:
         return InputError(f"{self._source}, line {event.start_mark.line + 1}: {problem}")
+
+    def _decodable(self, event: Any) -> Any:
+        """Refuse bytes that are not UTF-8 in a key or a value. In a comment they do no harm."""
+        if isinstance(event, events.ScalarEvent) and UNDECODED in event.value:
+            problem = f"{shorten(event.value)} has bytes that are not UTF-8. Save it as UTF-8."
+            raise self._error(event, problem)
+        return event
 
     def _count(self, event: Any, values: int, depth: int) -> None:
         self._values += values
@@ -156,7 +183,7 @@ class _Builder:
         self._deepest = depth
         self._count(event, 1, depth)
         if isinstance(event, events.ScalarEvent):
-            value = _scalar(event)
+            value = _scalar(event, self._numbers_as_typed)
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._node(item, (*location, i)) for i, item in enumerate(self._children())]
         else:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from glorenz import compare, curve_test, ordinate_test
-from glorenz.errors import DataWarning
+from glorenz.errors import DataWarning, InputError
 from glorenz.inference.diagnostics import diagnose_jel
 from tests import oracle
 from tests.known import ROOT
@@ -79,8 +79,10 @@ def test_weights_and_the_accounting_of_rows():
 
 def test_blank_and_other_labels_and_currencies_are_reported():
     Path("odd.csv").write_text("group,pay\na,$1\n,$2\na,$3\nc,$4\nb,5 €\nb,7 €\nb,8 €\n")
-    with pytest.warns(DataWarning, match=r"x is in \$ and y in €"):
-        result = compare("odd.csv", value="pay", by="group", groups=["a", "b"])
+    options = {"value": "pay", "by": "group", "groups": ["a", "b"]}
+    with pytest.raises(InputError, match=r"x is in \$ and y in €"):
+        compare("odd.csv", **options)
+    result = compare("odd.csv", price_index=(1, 0.9), **options)
     expected = {"group is blank": 1, "in neither group": 1, "in the other group": 3}
     assert result.groups[0].dropped == expected
 

@@ -1,6 +1,5 @@
 """Reading samples as `compare` does, without its tests."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pyreadstat
 
 from glorenz.comparison.loading.samples import read_samples
 from glorenz.comparison.recipe import load_recipe
+from glorenz.errors import InputError
 from tests.known import ROOT
 
 CASES = ROOT / "tests/data/cases"
@@ -16,12 +16,11 @@ FORMATS = ["csv", "xlsx", "parquet", "dta", "sav", "xpt", "pandas", "polars"]
 
 
 def samples(*sources, **options):
-    """By default of `inc` by `g`. The warnings are in `.cautions`."""
+    """By default of `inc` by `g`."""
     frames = [None if isinstance(source, str | Path) else source for source in sources]
     names = [s if frame is None else "frame" for s, frame in zip(sources, frames, strict=True)]
     recipe, folder = load_recipe(names, None, {"value": "inc", "by": "g"} | options)
-    with warnings.catch_warnings(action="ignore"):
-        return read_samples(recipe, folder, lambda *_: None, frames)
+    return read_samples(recipe, folder, lambda *_: None, frames)
 
 
 def incomes(found):
@@ -32,9 +31,19 @@ def means(found):
     return [np.average(group.values, weights=group.weights) for group in found.groups]
 
 
-def only_caution(found):
-    (caution,) = found.cautions
-    return caution
+def doubts(*sources, **options):
+    """The problems for which the samples are refused; none if they are read."""
+    try:
+        samples(*sources, **options)
+    except InputError as error:
+        first, *listed = str(error).split("\n- ")
+        return listed or [first]
+    return []
+
+
+def only_doubt(*sources, **options):
+    (doubt,) = doubts(*sources, **options)
+    return doubt
 
 
 def saved_as(form, frame, labels=None, **options):

@@ -1,10 +1,12 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from glorenz.data.columns import ReadOptions
 from glorenz.data.groups import read_column
-from glorenz.errors import DataWarning, InputError
+from glorenz.errors import InputError
+from tests.data.helpers import incomes, samples
 
 STAFF = """\
 id,Job Title,Place,Hours,code
@@ -32,7 +34,8 @@ def ids(*filters):
         (["Job Title contains lect"], [1, 2, 3]),
         (['Job Title contains " lect"'], [1, 2]),
         (["job_title ~ senior lecturer, (a+b)"], [2, 4]),
-        (["`Job Title` NOT CONTAINS lect | Nurse"], [4, 5]),
+        (["`Job Title` NOT CONTAINS senior | chair"], [1, 3, 5]),
+        (["Job Title contains lecturer | nurse"], [1, 2]),
         (["Job Title contains professor's | chair"], [4, 5]),
     ],
 )
@@ -59,7 +62,22 @@ def test_bad_filters_are_explained_and_never_run(text, message):
     assert not Path("made").exists()
 
 
-@pytest.mark.parametrize("text", ["Place != Suoth", "Place not contains South or East"])
-def test_an_exclusion_that_excludes_nothing_gets_a_warning(text):
-    with pytest.warns(DataWarning, match="no row"):
-        assert len(ids(text)) == 5
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Place != Suoth",
+        "Place not contains South or East",
+        "Place not contains South | Eats",
+        "Job Title contains chair | lectruer",
+    ],
+)
+def test_a_label_or_keyword_that_seems_misspelt_is_refused(text):
+    with pytest.raises(InputError, match="no row.*--as-is filters"):
+        ids(text)
+
+
+def test_a_blank_in_a_column_of_remarks_is_no_missing_value():
+    frame = pd.DataFrame({"g": ["a", "b"] * 4, "inc": range(8), "note": ["retired"] + [""] * 7})
+    found = samples(frame, where="note != retired")
+    assert incomes(found) == [[2, 4, 6], [1, 3, 5, 7]]
+    assert "keeps 7 rows" in found.remarks[0]

@@ -1,6 +1,7 @@
 """Inputs that are easy to misread. Each kind has a small file in cases/, and other formats too."""
 
 import datetime
+import io
 import json
 import re
 import shlex
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 from glorenz.errors import InputError
-from tests.data.helpers import CASES, FORMATS, incomes, means, only_caution, samples, saved_as
+from tests.data.helpers import CASES, FORMATS, doubts, incomes, means, only_doubt, samples, saved_as
 from tests.support import compare_command
 
 CLEAN = [26_250, 28_000]
@@ -31,11 +32,11 @@ def with_incomes(values):
 @every_format
 def test_a_row_of_nines_is_named_with_the_option_that_drops_it(form):
     source = case("nines.csv", form)
-    found = samples(source)
-    assert means(found) == [(105_000 + 2 * 9_999_999) / 6, 28_000]
-    assert "9999999 in 2 rows" in only_caution(found)
-    found = samples(source, missing=re.search(r"--missing (\S+)\.$", found.cautions[0])[1])
-    assert (means(found), found.cautions) == (CLEAN, [])
+    assert means(samples(source, as_is="codes")) == [(105_000 + 2 * 9_999_999) / 6, 28_000]
+    doubt = only_doubt(source)
+    assert "9999999 in 2 rows" in doubt
+    found = samples(source, missing=re.search(r"--missing (\S+)\. ", doubt)[1])
+    assert means(found) == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_row_of_nines_is_named_with_the_option_that_drops_it(form):
     ],
 )
 def test_which_values_look_like_codes(values, codes):
-    cautions = " ".join(samples(with_incomes(values)).cautions)
+    cautions = " ".join(doubts(with_incomes(values)))
     assert re.findall(r"--missing inc=(-?[\d.]*\d)", cautions) == codes
 
 
@@ -65,17 +66,17 @@ def test_ordinary_incomes_raise_no_alarm():
     for median in 20, 900, 9_000, 60_000:
         for size in 30, 1_000, 100_000:
             values = rng.lognormal(np.log(median), 0.8, size).round()
-            assert not samples(with_incomes(values)).cautions
+            assert not doubts(with_incomes(values))
 
 
 def test_filters_and_groups_take_a_label_that_is_a_number():
     for rule in "year != 2019", "year = 2023", "year = 2", "year > 2020", "year > 1":
         found = samples(CASES / "encoded_filter.dta", where=rule)
-        assert (means(found), found.cautions) == ([24_000, 25_500], []), rule
+        assert means(found) == [24_000, 25_500], rule
     found = samples(CASES / "encoded_year.dta", by="year")
     assert (found.names, means(found)) == (["year = 2019", "year = 2023"], CLEAN)
-    assert "no row has year = '2020'" in only_caution(
-        samples(CASES / "encoded_filter.dta", where="year != 2020")
+    assert "no row has year = '2020'" in only_doubt(
+        CASES / "encoded_filter.dta", where="year != 2020"
     )
 
 
@@ -89,17 +90,18 @@ def test_one_rows_label_that_is_anothers_code_is_ambiguous(form):
     assert incomes(samples(source)) == [[30, 40], [10, 20]]
     assert incomes(samples(source, groups=["label:1", "label:2"])) == [[30, 40], [10, 20]]
     assert incomes(samples(source, groups=["code:1", "code:2"])) == [[10, 20], [30, 40]]
-    assert "applied to the codes" in only_caution(samples(source, where="rooms >= 1"))
-    assert not samples(source, where="rooms >= code:1").cautions
+    assert "with code:1 or label:1" in only_doubt(source, where="rooms >= 1")
+    assert not doubts(source, where="rooms >= code:1")
     with pytest.raises(InputError, match="1 fails rooms >= label:1"):
         samples(source, where="rooms >= label:1")
 
 
 def test_an_income_read_from_its_label_is_never_silent():
-    found = samples(CASES / "label_is_digits.dta")
-    assert "its label states: 9999999 '9999999'" in found.cautions[0]
+    assert "9999999 in" in only_doubt(CASES / "label_is_digits.dta")
+    found = samples(CASES / "label_is_digits.dta", as_is="codes")
+    assert "read from the label: 9999999 '9999999'" in found.groups[0].noted
     found = samples(CASES / "label_is_digits.dta", missing=9999999)
-    assert (means(found), found.cautions) == (CLEAN, [])
+    assert means(found) == CLEAN
 
 
 @labelled_formats
@@ -113,16 +115,25 @@ def test_labelled_amounts_can_be_kept(form):
     for marker in "-9", "inc=-9", "refused", "inc=code:-9":
         found = samples(source, keep_labelled=True, missing=marker)
         assert means(found) == pytest.approx([59_166.67, 28_000], abs=0.01)
-        assert "0 'No income', 250000 '250,000 or more'" in only_caution(found)
+        noted = "read from the code: 0 'No income', 250000 '250,000 or more'"
+        assert found.groups[0].noted == {noted: 2}
+    assert "takes -9 'Refused' for amounts" in only_doubt(source, keep_labelled=True)
+
+
+@labelled_formats
+def test_a_label_tells_a_top_code_of_nines_from_no_answer(form):
+    frame = with_incomes([21_000, 34_000, 18_500, 52_000, 999_999, 999_999])
+    source = saved_as(form, frame, {"inc": {999_999: "999,999 or more"}})
+    assert not doubts(source, keep_labelled=True)
+    source = saved_as(form, frame, {"inc": {999_999: "keine Angabe"}})
+    assert "999999 in 2 rows" in only_doubt(source, keep_labelled=True)
 
 
 @labelled_formats
 def test_a_labelled_code_does_not_pass_a_comparison_in_silence(form):
     frame = with_incomes([1, 20, 30, 40, 50]).assign(age=[999, 70, 71, 72, 73])
     source = saved_as(form, frame, {"age": {999: "Refused"}})
-    assert "keeps 1 row by a code with a label: 999" in only_caution(
-        samples(source, where="age>65")
-    )
+    assert "keeps 1 row by a code with a label: 999" in only_doubt(source, where="age>65")
     assert incomes(samples(source, where="age>65", missing="Refused")) == [[30, 50], [20, 40]]
 
 
@@ -130,25 +141,22 @@ def test_a_labelled_code_does_not_pass_a_comparison_in_silence(form):
 @pytest.mark.parametrize("rule", ["flag != 0", "status not contains employed"])
 def test_an_exclusion_counts_the_missing_values_that_it_keeps(form, rule):
     source = case("na_in_filter.csv", form)
-    found = samples(source, by=None, x_where="flag = 0", y_where=rule)
-    assert incomes(found)[1] == [500, 600, 700, 800, 46_000]
-    assert "keeps 4 rows in which" in only_caution(found)
-    remedy = shlex.split(found.cautions[0].partition("add the filter")[2][:-1])
+    sides = {"by": None, "x_where": "flag = 0", "y_where": rule}
+    assert incomes(samples(source, as_is="missing", **sides))[1] == [500, 600, 700, 800, 46_000]
+    doubt = only_doubt(source, **sides)
+    assert "keeps 4 rows in which" in doubt
+    remedy = shlex.split(re.search(r"add the filter (.*?)\. ", doubt)[1])
     found = samples(source, where=["flag != 1", *remedy])
-    assert (list(map(len, incomes(found))), found.cautions) == ([4, 3], [])
+    assert list(map(len, incomes(found))) == [4, 3]
 
 
 @every_format
-def test_a_marker_that_hits_another_column(form):
+def test_a_number_without_a_column_marks_only_incomes(form):
     source = case("missing_hits_weight.csv", form)
-    found = samples(source, weight="w", missing=99)
-    assert list(map(len, incomes(found))) == [2, 3]
-    assert re.search("column w: .* drops 2 rows .*--missing COLUMN=99", only_caution(found))
-    assert "column w" in only_caution(samples(source, where="w > 0", missing=99))
-    found = samples(source, weight="w", missing="INC=99")
-    assert (list(map(len, incomes(found))), found.cautions) == ([3, 4], [])
-    assert "Did you mean 'inc'" in only_caution(samples(source, missing="incc=99"))
-    assert list(map(len, incomes(samples(source, where="w != 99", missing=99)))) == [2, 3]
+    for options in {"missing": 99}, {"missing": "INC=99"}, {"missing": 99, "where": "w > 0"}:
+        assert list(map(len, incomes(samples(source, weight="w", **options)))) == [3, 4]
+    assert list(map(len, incomes(samples(source, weight="w", missing=[99, "w=99"])))) == [2, 3]
+    assert "Did you mean 'inc'" in only_doubt(source, missing="incc=99")
 
 
 @every_format
@@ -171,21 +179,20 @@ def test_a_marker_is_no_group_but_na_can_be_one():
     frame = pd.DataFrame({"g": ["EU", "EU", "NA", "NA", "-9", "US", "US"], "inc": range(7)})
     assert incomes(samples(frame, missing="g=-9")) == [[0, 1], [5, 6]]
     found = samples(frame, groups=["EU", "NA"])
-    assert (incomes(found), found.cautions) == ([[0, 1], [2, 3]], [])
+    assert incomes(found) == [[0, 1], [2, 3]]
     assert found.groups[0].dropped == {"in neither group": 3, "in the other group": 2}
-    assert "NA counts as one of the two groups" in only_caution(samples(frame[:4]))
+    assert "NA would be one of the two groups" in only_doubt(frame[:4])
 
 
 def test_rs_row_names():
     found = samples(CASES / "r_write_table.tsv")
-    assert (means(found), found.cautions) == (CLEAN, [])
+    assert means(found) == CLEAN
     text = (CASES / "r_write_table.tsv").read_text()
     for separator in ", ;":
         Path("r.txt").write_text(text.replace("\t", separator))
         assert means(samples("r.txt")) == CLEAN
     Path("r.txt").write_text(text.replace('"', ""))
-    found = samples("r.txt")
-    assert (means(found), "the row's name" in only_caution(found)) == (CLEAN, True)
+    assert "name every column" in only_doubt("r.txt")
     for content, message in [
         ("g,inc\n1,45,640.24\n2,46,100.00\n", "row 2 has 3 fields"),
         ("g inc w\na 1 2\na  3\n", "Spaces cannot show which cell is empty"),
@@ -225,11 +232,14 @@ def test_statas_other_dates_and_their_numbers(unit, first):
 def test_codes_that_are_equal_as_numbers(form):
     source = saved_as(form, pd.read_csv(CASES / "codes.csv", dtype={"isic": str}))
     found = samples(source, by="isic", groups=["10.1", "20"])
-    assert len(incomes(found)[0]) == 6
-    assert "'10.1' and '10.10' are the same number" in only_caution(found)
+    assert means(found) == CLEAN
+    assert found.remarks == ["In the column isic, '10.1' and '10.10' count as different labels."]
+    assert "may mean any of '10.1' and '10.10'" in only_doubt(
+        source, by="isic", groups=["10.100", 20]
+    )
     found = samples(source, by="isic", groups=["label:10.1", "20"])
-    assert (means(found), found.names[0], found.cautions) == (CLEAN, "isic = 10.1", [])
-    assert "'10.1' and '10.10'" in only_caution(samples(source, by="isic"))
+    assert (means(found), found.names[0]) == (CLEAN, "isic = 10.1")
+    assert "isic has: 10.1; 10.10; 20" in only_doubt(source, by="isic")
     two = pd.DataFrame({"g": ["10.1", "10.10"] * 2, "inc": range(4)})
     assert incomes(samples(two)) == [[0, 2], [1, 3]]
 
@@ -249,23 +259,28 @@ def test_codes_that_are_equal_as_numbers(form):
 )
 def test_a_label_close_to_a_groups(wanted, other, is_close):
     frame = pd.DataFrame({"g": [wanted, "x"] * 10 + [other], "inc": np.arange(21) + 50})
-    assert bool(samples(frame, groups=[wanted, "x"]).cautions) == is_close
+    assert bool(doubts(frame, groups=[wanted, "x"])) == is_close
+    frame = pd.DataFrame({"g": [wanted, other] * 10, "inc": np.arange(20) + 50})
+    assert not doubts(frame)
+    assert not doubts(frame, by=None, x_where=f"g = {wanted}", y_where=f"g = {other}")
 
 
 @pytest.mark.parametrize("form", ["table", "csv", "json", "markdown", "latex"])
-def test_every_output_format_mentions_drops(form):
-    done = compare_command(CASES / "label_period.csv", *BY, "--groups", "a", "b", "--format", form)
-    assert "the label 'a.', in 1 row, is close to 'a'" in done.stderr
-    assert "in neither group" in (done.stderr if form == "csv" else done.stdout)
+def test_every_output_format_records_drops_and_what_was_taken_as_it_is(form):
+    command = [CASES / "label_period.csv", *BY, "--groups", "a", "b", "--format", form]
+    done = compare_command(*command, "--as-is", "Labels")
+    text = " ".join((done.stderr if form == "csv" else done.stdout).split())
+    assert "in neither group" in text
+    assert re.search(r"Taken as it is .*as.?-is labels.* in 1 row, is close to", text)
     if form == "json":
-        assert any("'a.'" in warning for warning in json.loads(done.stdout)["warnings"])
+        assert json.loads(done.stdout)["as_is"] == ["labels"]
+    if form == "csv":
+        assert set(pd.read_csv(io.StringIO(done.stdout))["as_is"]) == {"labels"}
 
 
-def test_a_repeated_option_gets_a_warning():
-    options = [CASES / "missing_hits_weight.csv", "--format", "json", *BY]
-    done = compare_command(*options, "--weight", "inc", "--weight", "w", "--value", "w")
-    assert "--weight is given more than once (inc, w), and only the last, w, is used" in done.stderr
-    assert "--x-value and --y-value" in done.stderr
-    assert [json.loads(done.stdout)[key] for key in ("value", "weight")] == ["w", "w"]
-    assert sum("more than once" in w for w in json.loads(done.stdout)["warnings"]) == 2
-    assert "more than once" not in compare_command(*options, *BY).stderr
+def test_a_repeated_option_is_refused_unless_it_says_the_same():
+    options = [CASES / "missing_hits_weight.csv", *BY]
+    done = compare_command(*options, "--value", "w")
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert re.search(r"--value is given more than once \(inc, w\).*--x-value", done.stderr)
+    assert compare_command(*options, *BY).exit_code == 0

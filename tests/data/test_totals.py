@@ -1,10 +1,10 @@
-"""A row "Total" in a table of counts or weights, and the large counts that are no totals."""
+"""A row "Total" among incomes, counts or weights, and the large numbers that are no totals."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.helpers import only_caution, samples
+from tests.data.helpers import doubts, only_doubt
 
 BRACKETS = [(5_000, 140), (15_000, 200), (25_000, 310), (35_000, 250), (80_000, 100)]
 
@@ -19,25 +19,50 @@ def table(rows):
 def test_a_total_is_named_whatever_its_income_and_place(income):
     for place in 0, 3, 5:
         rows = [*BRACKETS[:place], (income, 1_000), *BRACKETS[place:]]
-        caution = only_caution(samples(table(rows), count="people"))
+        caution = only_doubt(table(rows), count="people")
         assert f"column people, row {place + 1}: 1,000 is the sum of the other rows" in caution
 
 
 def test_a_total_of_weights():
-    found = samples(table([*BRACKETS, (28_200, 1_000)]), weight="people", where="inc != 80000")
-    assert "1,000 is the sum" in only_caution(found)
+    frame = table([*BRACKETS, (28_200, 1_000)])
+    assert "1,000 is the sum" in only_doubt(frame, weight="people", where="inc != 80000")
 
 
 def test_a_total_also_counts_the_rows_that_are_dropped_for_their_income():
     rows = [(np.nan, 70), (0, 30), *BRACKETS, (28_200, 1_100)]
-    assert "1,100 is the sum" in only_caution(samples(table(rows), count="people", where="inc > 0"))
+    assert "1,100 is the sum" in only_doubt(table(rows), count="people", where="inc > 0")
 
 
 def test_the_total_of_the_whole_file():
     frame = table(BRACKETS)
     frame.loc[len(frame)] = "Total", 28_200, 2_000
-    found = samples(frame, count="people", by=None, x_where="g = a", y_where="g != a")
-    assert "2,000 is the sum" in only_caution(found)
+    sides = {"by": None, "x_where": "g = a", "y_where": "g != a"}
+    assert "2,000 is the sum" in only_doubt(frame, count="people", **sides)
+
+
+PAY = np.random.default_rng(3).lognormal(10, 0.6, 40).round().tolist()
+
+
+def payroll(incomes):
+    return pd.DataFrame({"g": ["a"] * len(incomes) + ["b"] * 5, "inc": [*incomes, *PAY[:5]]})
+
+
+def test_a_total_of_incomes_counts_the_rows_that_a_filter_drops():
+    assert "is the sum" in only_doubt(payroll([*PAY, sum(PAY)]), where="inc > 15000")
+
+
+@pytest.mark.parametrize("grand_total", [[], [sum(PAY)]])
+@pytest.mark.parametrize("size", [4, 20])
+def test_subtotals(size, grand_total):
+    blocks = [PAY[start : start + size] for start in range(0, 40, size)]
+    incomes = [income for block in blocks for income in [*block, sum(block)]]
+    assert "is the sum" in only_doubt(payroll(incomes + grand_total))
+
+
+def test_round_incomes_are_seldom_taken_for_totals():
+    rng = np.random.default_rng(5)
+    frames = [payroll(rng.lognormal(10, 0.6, 30).round(-3)) for _ in range(200)]
+    assert sum(bool(doubts(frame)) for frame in frames) <= 2
 
 
 @pytest.mark.parametrize(
@@ -51,4 +76,4 @@ def test_the_total_of_the_whole_file():
     ids=["round incomes", "minimum wage", "top code", "small counts"],
 )
 def test_other_sums_raise_no_alarm(rows):
-    assert not samples(table(rows), count="people").cautions
+    assert not doubts(table(rows), count="people")

@@ -1,9 +1,8 @@
-import contextlib
 from pathlib import Path
 
 import pytest
 
-from glorenz.errors import GlorenzWarning, InputError
+from glorenz.errors import InputError
 from glorenz.userinput.yamlfile import read_yaml
 
 TEXT = "name: Müller\nlist:\n  - 1\n  - two\n"
@@ -14,15 +13,17 @@ def read(content):
     return read_yaml(Path("a.yaml")).data
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, line_end):
     content = TEXT.replace("\n", line_end).encode(encoding)
-    guess = pytest.warns(GlorenzWarning, match="read as windows-1252, with the characters 'ü'")
-    with guess if encoding == "cp1252" else contextlib.nullcontext():
-        assert read(content) == {"name": "Müller", "list": [1, "two"]}
+    assert read(content) == {"name": "Müller", "list": [1, "two"]}
+
+
+def test_bytes_that_are_not_utf8_matter_only_outside_comments():
+    assert read("a: 1  # für später".encode("cp1252")) == {"a": 1}
+    with pytest.raises(InputError, match="line 1: .* not UTF-8. Save it as UTF-8"):
+        read(TEXT.encode("cp1252"))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.cautions import warn
+from glorenz.data.doubts import Doubts
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.data.names import column_key
 from glorenz.errors import InputError
@@ -27,7 +27,7 @@ def adjusted(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> li
         x = _written_out(x, files[0].numbers_of(x, recipe.count))
         y = _written_out(y, files[1].numbers_of(y, recipe.count))
     elif recipe.weight and not recipe.has_design:
-        _warn_of_counts_as_weights(recipe.weight, x, y)
+        _check_counts_as_weights(recipe.weight, x, y, files[0].doubts)
     return [x, y]
 
 
@@ -48,14 +48,16 @@ def _written_out(group: Group, counts: Floats) -> Group:
     return group.take(np.arange(len(counts)).repeat(counts.astype(int)))
 
 
-def _warn_of_counts_as_weights(name: str, x: Group, y: Group) -> None:
+def _check_counts_as_weights(name: str, x: Group, y: Group, doubts: Doubts) -> None:
     """A table's counts give the right curves as weights too, but for a sample of a few rows."""
     if column_key(name) not in _NAMES_OF_COUNTS:
         return
     assert x.weights is not None and y.weights is not None
     weights = np.concatenate([x.weights, y.weights])
     if (weights == weights.round()).all() and weights.max() > 1:
-        warn(
-            f"As a weight, {name} leaves the sample at {len(weights):,} rows. If it counts the "
-            f"{weights.sum():,.0f} people who were sampled, give it as --count instead."
+        doubts.add(
+            f"As a weight, {name} leaves the sample at {len(weights):,} rows.",
+            f"If it counts the {weights.sum():,.0f} people who were sampled, give it as --count "
+            "instead.",
+            "counts",
         )

@@ -6,31 +6,28 @@ sign here counts only the repeats that those cannot explain.
 """
 
 import re
-import shlex
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.comparison.loading.clusters import (
+    HOUSEHOLD,
+    MOST_ROWS,
+    give_as_psu,
+    id_columns,
+    psus_of,
+)
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.data.names import column_key
-from glorenz.errors import InputError
 
 _FEWEST_ROWS = 30
-_MOST_ROWS = 20_000  # more show nothing new, and take time
 _MOST_MEMBERS = 15  # of a household; more equal incomes than this have another cause
 _REPEATED = 0.2  # the share of the rows that must repeat another row's income
 _WINDOW = 20  # neighbouring amounts, among whose rows the weights are shuffled for comparison
-_MOST_CELLS = 5_000_000  # that are read in the search for a household's column
-
-# Names of a household's number in common surveys: hhid, SERIALNO, idhh, db030, folio_hogar.
-_HOUSEHOLD = re.compile(r"hh|hid|house|hshld|fam|serial|dwell|hogar|menage|haush|domic|^[dh]b030")
-_ANY_NUMBER = re.compile(r"^id|id$|^case")
 
 
 class _Rows(NamedTuple):
@@ -42,8 +39,8 @@ class _Rows(NamedTuple):
     psus: Integers
 
 
-def warn_of_households(file: IncomeFile, column: str, groups: list[Group], recipe: Recipe) -> None:
-    """Warn if these groups of one file repeat their incomes as the members of households do."""
+def check_households(file: IncomeFile, column: str, groups: list[Group], recipe: Recipe) -> bool:
+    """Doubt groups that repeat their incomes as households' members do, and say whether they do."""
     group_of_row = np.full(len(file.rows), -1)
     for number, group in enumerate(groups):
         group_of_row[file.index_of(group)] = number
@@ -51,67 +48,52 @@ def warn_of_households(file: IncomeFile, column: str, groups: list[Group], recip
     has_income = incomes != 0  # unrelated people share an income of 0
     index = np.flatnonzero((group_of_row >= 0) & has_income)
     if not _are_often_repeated(incomes[index]):
-        return
-    psus = _psus(file, recipe)
+        return False
+    psus = psus_of(file, recipe)
     # A design allows for the repeats within a PSU. But a column that only numbers persons leaves
     # the members of a household in different PSUs.
     apart = index[~_is_repeat(incomes[index], psus[index])] if recipe.psu else index
     if recipe.psu and _psus_hold_the_repeats(incomes, psus, index, apart):
-        return
+        return False
     weights = file.numbers(recipe.weight) if recipe.weight else None
-    has_sign = _show_households(incomes, weights, index)
+    has_sign = _show_households(incomes, weights, group_of_row, index)
 
     # Rounded incomes in shuffled rows show no sign, but a household's own column still tells.
-    in_use = [name for name in (column, recipe.weight, recipe.psu) if name]
-    names = _likely_columns(file, in_use, any_name=has_sign)
     rows = _Rows(index, incomes[index], group_of_row[index], psus[index])
-    household = _fitting_column(file, names, rows)
+    household = _fitting_column(id_columns(file, recipe, any_name=has_sign), rows)
     if recipe.psu:
-        has_sign = has_sign and _show_households(incomes, weights, apart)
-    if household or has_sign:
-        warn(f"{file.path}: {_about_households(column, household, recipe)}")
-
-
-def _about_households(column: str, household: str | None, recipe: Recipe) -> str:
-    """What was seen, the harm that it does, and a remedy that the recipe's other options allow."""
+        has_sign = has_sign and _show_households(incomes, weights, group_of_row, apart)
     if household:
         seen = f"the rows with the same {household} share one {column}"
-        remedy = f"Give --psu {shlex.quote(household)}."
-    else:
+        remedy = give_as_psu(household, recipe)
+    elif has_sign:
         seen = f"many rows repeat another's {column}"
         remedy = (
             "If these are households, give their column as --psu, or keep one row of each and "
             "weight it by its members."
         )
-    if recipe.psu:
-        harm = f"With {recipe.psu} as the PSU, the tests count them as independent incomes"
     else:
-        harm = "The tests count each row as an independent income"
-    changes = []
-    if recipe.subsample:
-        changes.append("--subsample 0")
-    # adf is the one test at each t that has a form for every design.
-    if "methods" in recipe.model_fields_set and recipe.methods != ["adf"]:
-        changes.append("--method adf")
-    if changes:
-        remedy += f" PSUs do not go with every option, so also give {' '.join(changes)}."
-    return (
-        f"{seen}, as the members of a household do. {harm}, and so find differences that are not "
-        f"there. {remedy}"
+        return False
+    file.doubts.add(
+        f"{file.path}: {seen}, as the members of a household do.",
+        f"Counted as independent, such rows show differences that are not there. {remedy}",
+        "households",
     )
+    return True
 
 
-def warn_of_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
-    """Warn if a column of counts seems to count each household's members."""
+def check_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
+    """Doubt a column of counts that seems to count each household's members."""
     counts = file.numbers_of(group, count).astype(int)
     if counts.max() == 1 or not _are_small(counts):
         return
     is_named_so = re.search(r"size|member|hh|house|fam", column_key(count))
     if is_named_so or _repeat_although_precise(group.values.repeat(counts)):
-        warn(
-            f"{file.path}: --count makes each of a row's {count} an independent income. If they "
-            "are the members of one household, the tests find differences that are not there. "
-            f"Then give {count}, times any sampling weight, as --weight instead."
+        file.doubts.add(
+            f"{file.path}: --count makes each of a row's {count} an independent income.",
+            "If they are the members of one household, they show differences that are not there. "
+            f"Then give {count}, times any sampling weight, as --weight instead.",
+            "households",
         )
 
 
@@ -121,25 +103,18 @@ def _are_often_repeated(incomes: Floats) -> bool:
     return _share_repeated(incomes[_middle_band(incomes)]) >= _REPEATED
 
 
-def _show_households(incomes: Floats, weights: Floats | None, index: Integers) -> bool:
+def _show_households(
+    incomes: Floats, weights: Floats | None, groups: Integers, index: Integers
+) -> bool:
     """Whether the rows at `index` show any of the three signs of households."""
     band = index[_middle_band(incomes[index])]
+    # One group may be a copy of the other, as in a what-if, so equal amounts count within each.
+    by_group = [incomes[band[groups[band] == number]] for number in (0, 1)]
     return (
-        _repeat_in_neighbouring_rows(incomes[index[:_MOST_ROWS]])
+        _repeat_in_neighbouring_rows(incomes[index[:MOST_ROWS]])
         or (weights is not None and _repeat_with_their_weights(incomes[band], weights[band]))
-        or _repeat_although_precise(incomes[band])
+        or any(map(_repeat_although_precise, by_group))
     )
-
-
-def _psus(file: IncomeFile, recipe: Recipe) -> Integers:
-    """A number for each row's PSU. Without --psu, each row is its own."""
-    if not recipe.psu:
-        return np.arange(len(file.rows))
-    _, psus = file.cells[recipe.psu].distinct
-    if not recipe.strata:
-        return psus
-    strata_names, strata = file.cells[recipe.strata].distinct
-    return psus.astype(np.int64) * len(strata_names) + strata
 
 
 def _psus_hold_the_repeats(
@@ -156,7 +131,7 @@ def _psus_hold_the_repeats(
 
 def _middle_band(incomes: Floats) -> Integers:
     """The rows with middling incomes. A household lies wholly inside this band, or outside."""
-    share = min(_MOST_ROWS / len(incomes), 1)
+    share = min(MOST_ROWS / len(incomes), 1)
     low, high = np.quantile(incomes, [0.5 - share / 2, 0.5 + share / 2])
     return np.flatnonzero((low <= incomes) & (incomes <= high))
 
@@ -220,35 +195,10 @@ def _are_small(sizes: Integers) -> bool:
     return bool(sizes[sizes <= _MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
 
 
-def _likely_columns(file: IncomeFile, in_use: list[str], *, any_name: bool) -> list[str]:
-    """The columns that may number the households, with the likeliest names first."""
-    taken = {column_key(name) for name in in_use}
-    keys = [column_key(name) for name in file.header]
-    free = [
-        (name, key)
-        for name, key in zip(file.header, keys, strict=True)
-        if key not in taken and keys.count(key) == 1
-    ]
-    names = [name for name, key in free if _HOUSEHOLD.search(key)]
-    names += [name for name, key in free if _ANY_NUMBER.search(key)]
-    if any_name:
-        names += [name for name, _ in free]
-    most = max(_MOST_CELLS // len(file.rows), 3)
-    return list(dict.fromkeys(names))[:most]
-
-
-def _fitting_column(file: IncomeFile, names: list[str], rows: _Rows) -> str | None:
+def _fitting_column(columns: dict[str, Cells], rows: _Rows) -> str | None:
     """The column that gathers the rows into households with one income, which the PSUs split."""
-    if not names:
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the first reading gave them
-            others = file.with_columns(names)
-    except InputError:  # such as a column of lists, which the user did not ask for
-        return None
     households = {}  # how many each fitting column makes
-    for name in names:
-        cells = others.cells[name]
+    for name, cells in columns.items():
         _, labels = cells.distinct
         labels = labels[rows.positions].astype(np.int64)
         # Two groups, such as two years, may use the same numbers for their households.
@@ -286,4 +236,4 @@ def _is_an_amount(cells: Cells, index: Integers, incomes: Floats) -> bool:
     with np.errstate(invalid="ignore", divide="ignore"):  # all incomes may be the same
         rank_correlation = numbers.rank().corr(pd.Series(incomes).rank())
     follows_income = abs(rank_correlation) > 0.5
-    return follows_income and not _HOUSEHOLD.search(column_key(cells.name))
+    return follows_income and not HOUSEHOLD.search(column_key(cells.name))

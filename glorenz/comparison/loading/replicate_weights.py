@@ -10,7 +10,6 @@ import numpy as np
 from glorenz.arrays import Booleans, Floats
 from glorenz.comparison.loading.strata import FileDesign, range_in_words
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.cautions import warn
 from glorenz.data.groups import IncomeFile
 from glorenz.data.names import column_key
 from glorenz.errors import InputError, shorten
@@ -19,6 +18,11 @@ from glorenz.output.words import counted
 
 _ODD_TOTAL = 5  # a column is suspect if its total is this many times too large or too small
 _OFF_TOTAL = 0.1  # the share by which the replicates' totals may miss the main weight's on average
+# A variance is suspect outside these multiples of what the replicates imply. Calibration and
+# nonresponse spread the replicates further, and a finite population less far.
+_PLAUSIBLE = 0.6, 2
+_EXACT = 0.9, 1.1
+_ROWS_CHECKED = 2_000
 
 
 def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> FileDesign:
@@ -39,11 +43,12 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
     is_other_kind = _check_multipliers(file, recipe, row_means[used], weights[used])
     if recipe.replicate_multipliers:
         replicates *= weights
-    if not (has_codes or has_odd_column or is_other_kind):  # each of which explains the totals
-        totals = replicates @ used
-        _check_totals(file, recipe, totals / weights[used].sum())
     _check_weightless_rows(file, recipe, replicates, main.values == 0)
     factors, kind = _factors(file, recipe, replicates, weights)
+    if not (has_codes or has_odd_column or is_other_kind):  # each of which explains the next two
+        totals = replicates @ used
+        if not _check_totals(file, recipe, totals / weights[used].sum()):
+            _check_type(file, recipe, _multipliers(replicates, weights), factors)
 
     span = range_in_words(factors, "{:.4g}")
     on_mean = recipe.replicate_centre == "mean"
@@ -65,15 +70,14 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     def fill(number: int) -> str | None:
         name = file.matched_by_patterns[number]
         cells = file.cells.pop(name)  # so that its numbers are held only once
-        markers = cells.markers.without_shared_numbers()
-        amounts = cells.amounts(as_codes=True, markers=markers, decimal=mark)
-        values = amounts.read(used)
+        amounts = cells.amounts(as_codes=True, decimal=mark)
+        values = amounts.read(used, is_scale_free=True)
         if (blank := used & np.isnan(values)).any():
-            raise amounts.error(
-                int(blank.argmax()),
-                "is no replicate weight. Write 0 where a replicate leaves a row out, or narrow "
-                "--replicate-weights if this column is not one of them. If other columns say "
-                "how often each replicate drew a row, each weight must be multiplied by that too.",
+            raise InputError(
+                f"{amounts.cell(int(blank.argmax()))} is no replicate weight. Write 0 where a "
+                "replicate leaves a row out, or narrow --replicate-weights if this column is not "
+                "one of them. If other columns say how often each replicate drew a row, each "
+                "weight must be multiplied by that too."
             )
         replicates[number] = values
         replicates[number, ~np.isfinite(values)] = 0
@@ -85,23 +89,28 @@ def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:
     return replicates
 
 
+def _doubt(file: IncomeFile, seen: str, remedy: str) -> None:
+    file.doubts.add(f"{file.path}: {seen}", remedy, "replicates")
+
+
 def _check_pattern(file: IncomeFile) -> None:
-    """Warn if the pattern misses some of a series, as `rw[0-9]` does from rw10 on."""
+    """Doubt a pattern that misses some of a series, as `rw[0-9]` does from rw10 on."""
     matched = file.matched_by_patterns
     stem = os.path.commonprefix(matched)  # noqa: RUF071, as these are names and not paths
     taken = {column_key(name) for name in [*file.cells, *matched]}
     in_series = re.compile(re.escape(stem) + r"0*[1-9]\d*").fullmatch
     missed = [name for name in file.header if in_series(name) and column_key(name) not in taken]
     if stem and missed:
-        warn(
-            f"{file.path}: --replicate-weights matches {len(matched):,} columns, but not "
-            f"{len(missed):,} more like {missed[0]}. If those are replicate weights too, give the "
-            f"pattern {shorten(f'{stem}[0-9]*')}."
+        _doubt(
+            file,
+            f"--replicate-weights matches {len(matched):,} columns, but not {len(missed):,} more "
+            f"like {missed[0]}.",
+            f"If those are replicate weights too, give the pattern {shorten(f'{stem}[0-9]*')}.",
         )
 
 
 def _check_codes(file: IncomeFile, replicates: Floats, used: Booleans) -> bool:
-    """Warn of codes like -9. A real replicate weight is seldom below 0, and then not by much."""
+    """Doubt codes like -9. A real replicate weight is seldom below 0, and then not by much."""
     lowest = replicates.min(axis=0)
     if lowest[used].min() >= 0:
         return False
@@ -111,37 +120,43 @@ def _check_codes(file: IncomeFile, replicates: Floats, used: Booleans) -> bool:
     is_code = used & (lowest < 0) & (is_never_positive | is_far_below)
     if is_code.any():
         first = int(is_code.argmax())
-        warn(
-            f"{file.path}: in {counted(is_code.sum(), 'row')}, the first being row "
-            f"{file.rows[first]:,}, a number like {lowest[first]:.15g} counts as a replicate "
-            "weight. If that is a code for a missing value, correct it, or remove those rows."
+        _doubt(
+            file,
+            f"in {counted(is_code.sum(), 'row')}, the first being row {file.rows[first]:,}, a "
+            f"number like {lowest[first]:.15g} counts as a replicate weight.",
+            "If that is a code for a missing value, correct it, or remove those rows.",
         )
     return bool(is_code.any())
 
 
-def _check_totals(file: IncomeFile, recipe: Recipe, totals: Floats) -> None:
-    """Warn unless the replicates' totals, as shares of the main weight's, scatter around 1."""
+def _check_totals(file: IncomeFile, recipe: Recipe, totals: Floats) -> bool:
+    """Doubt replicates whose totals, as shares of the main weight's, do not scatter around 1."""
     standard_error = totals.std(ddof=1) / np.sqrt(len(totals))
-    if abs(totals.mean() - 1) > max(_OFF_TOTAL, 4 * standard_error):
+    is_off = abs(totals.mean() - 1) > max(_OFF_TOTAL, 4 * standard_error)
+    if is_off:
         span = range_in_words(totals, "{:,.0%}")
-        warn(
-            f"{file.path}: the replicate weights total {span} of {recipe.weight}, but should total "
-            f"about as much. Check that they belong to {recipe.weight}. If other columns say how "
-            "often each replicate drew a row, these weights alone give too small standard errors: "
-            "give those columns as --replicate-weights, with --replicate-multipliers."
+        _doubt(
+            file,
+            f"the replicate weights total {span} of {recipe.weight}, but should total about as "
+            "much.",
+            f"Check that they belong to {recipe.weight}. If other columns say how often each "
+            "replicate drew a row, these weights alone give too small standard errors: give those "
+            "columns as --replicate-weights, with --replicate-multipliers.",
         )
+    return bool(is_off)
 
 
 def _check_odd_columns(file: IncomeFile, replicates: Floats) -> bool:
-    """Warn of a column with an odd total, as a pattern may also match a flag or a count."""
+    """Doubt a column with an odd total, as a pattern may also match a flag or a count."""
     totals = replicates.sum(axis=1)
     usual = np.median(totals)
     odd = (totals > _ODD_TOTAL * usual) | (totals < usual / _ODD_TOTAL)
     if odd.any():
-        warn(
-            f"{file.path}: the column {file.matched_by_patterns[odd.argmax()]} adds up to "
-            f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}. If it is "
-            "not one of them, narrow --replicate-weights."
+        _doubt(
+            file,
+            f"the column {file.matched_by_patterns[odd.argmax()]} adds up to "
+            f"{totals[odd][0]:,.6g}, and most replicate weights to about {usual:,.6g}.",
+            "If it is not one of them, narrow --replicate-weights.",
         )
     return bool(odd.any())
 
@@ -152,34 +167,88 @@ def _check_weightless_rows(
     has_replicate_weight = replicates[:, is_weightless].any(axis=0)
     rows = file.rows[is_weightless][has_replicate_weight]
     if len(rows):
-        warn(
-            f"{file.path}: {recipe.weight} is 0 in {counted(len(rows), 'row')} with replicate "
-            f"weights that are not, the first being row {rows[0]:,}. Such rows are left out of the "
-            f"replicates too. Check that these replicates belong to {recipe.weight}."
+        _doubt(
+            file,
+            f"{recipe.weight} is 0 in {counted(len(rows), 'row')} with replicate weights that are "
+            f"not, the first being row {rows[0]:,}.",
+            f"Such rows leave the replicates too, so check that these belong to {recipe.weight}.",
         )
 
 
 def _check_multipliers(file: IncomeFile, recipe: Recipe, means: Floats, weights: Floats) -> bool:
-    """Warn if full weights look like multipliers, or the reverse.
+    """Doubt full weights that look like multipliers, or the reverse.
 
     Over the replicates, a row's full weights average its main weight, and its multipliers 1.
     """
     is_near_one = 0.8 < means.mean() < 1.25
     if recipe.replicate_multipliers and not is_near_one:
-        warn(
-            f"{file.path}: the replicates average {means.mean():,.4g}, but multipliers average 1. "
-            "If they are full weights, drop --replicate-multipliers."
+        _doubt(
+            file,
+            f"the replicates average {means.mean():,.4g}, but multipliers average 1.",
+            "If they are full weights, drop --replicate-multipliers.",
         )
         return True
     if recipe.replicate_multipliers or not is_near_one or not np.ptp(weights):
         return False
     are_multipliers = abs(means - weights).mean() > 1.5 * abs(means - 1).mean()
     if are_multipliers:
-        warn(
-            f"{file.path}: the replicates average 1 in each row, whatever its {recipe.weight}, but "
-            "are used as full weights. If they are multipliers, give --replicate-multipliers."
+        _doubt(
+            file,
+            f"the replicates average 1 in each row, whatever its {recipe.weight}, but are used as "
+            "full weights.",
+            "If they are multipliers, give --replicate-multipliers.",
         )
     return bool(are_multipliers)
+
+
+def _multipliers(replicates: Floats, weights: Floats) -> Floats:
+    """Each replicate over the main weight, in some of the rows that the replicates change."""
+    weighted = np.flatnonzero(weights > 0)
+    rows = weighted[:: len(weighted) // _ROWS_CHECKED + 1]
+    multipliers = replicates[:, rows] / weights[rows]
+    return multipliers[:, abs(multipliers - 1).max(axis=0) > 0.01]
+
+
+def _variance_ratio(multipliers: Floats, factors: Floats) -> float:
+    """How many times too large these factors make a variance.
+
+    With the right factors of any type, a row's multipliers have a variance of 1 around 1.
+    """
+    return float(np.mean(factors @ (multipliers - 1) ** 2)) if multipliers.size else 1
+
+
+def _check_type(file: IncomeFile, recipe: Recipe, multipliers: Floats, factors: Floats) -> None:
+    """Doubt a type of replicates that the weights contradict. Factors of one's own are trusted."""
+    if recipe.replicate_scale is not None or recipe.replicate_factors or not multipliers.size:
+        return
+    if recipe.replicate_type == "jackknife":  # whose factors come from the weights
+        return
+    ratio = _variance_ratio(multipliers, factors)
+    step = np.median(abs(multipliers - 1))
+    is_balanced = step < 1.01 and np.mean(abs(abs(multipliers - 1) - step) < 0.01) > 0.95
+    lowest, highest = _EXACT if is_balanced else _PLAUSIBLE
+    # A bootstrap divides by one less than its replicates, which shows when they are few.
+    if lowest <= ratio <= highest * len(factors) / (len(factors) - 1):
+        return
+    rho = max(round(1 - step, 2), 0)
+    if not is_balanced:
+        remedy = "Give --replicate-type or --replicate-scale as the survey's documentation states."
+    elif rho:
+        remedy = (
+            f"They are {rho:g} or {2 - rho:g} times the main weight, as Fay's are. Give "
+            f"--replicate-type fay --fay {rho:g}."
+        )
+    else:
+        remedy = "They are 0 or 2 times the main weight. Give --replicate-type brr."
+    stated = (
+        f"{recipe.replicate_type} --fay {recipe.fay:g}" if recipe.fay else recipe.replicate_type
+    )
+    _doubt(
+        file,
+        f"--replicate-type {stated} gives standard errors that are {np.sqrt(ratio):.2g} times what "
+        "these replicates imply.",
+        remedy,
+    )
 
 
 def _factors(
@@ -208,13 +277,6 @@ def _factors(
         "bootstrap": (1 / (count - 1), ", from a bootstrap"),
         "sdr": (4 / count, ", from successive differences"),
     }[kind]
-    is_plain_brr = kind == "brr" and not rho and recipe.replicate_scale is None and not own
-    if is_plain_brr and replicates[:, weights > 0].min() > 0:
-        warn(
-            f"{file.path}: in brr each replicate gives half of the rows no weight, but these have "
-            "no zeros. They look like Fay's, for which brr gives too small standard errors. Give "
-            "--replicate-type fay, and --fay as the survey's documentation states it."
-        )
     return np.full(count, recipe.replicate_scale or scale) * np.array(own or 1), words
 
 
@@ -237,13 +299,22 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
         ratios = (replicates[number, changed] / weights[changed] for number in members)
         raised = size / (size - 1) if size > 1 else 2
         if not all((r == 0).any() and np.allclose(r[r != 0], raised, 0.01) for r in ratios):
-            warn(
-                f"{file.path}: the replicate weights do not show the jackknife's strata, as "
-                f"happens after calibration. The factor {count - 1}/{count} of a jackknife with no "
-                "strata is used, which is too large for one with strata. Give the factors that the "
-                "survey's documentation states, with --replicate-factors."
-            )
-            return np.full(count, (count - 1) / count), ", from a jackknife"
+            return _unstratified_factors(file, replicates, weights), ", from a jackknife"
         factors[members] = (size - 1) / size if size > 1 else 1
     words = f"{len(strata):,} strata" if len(strata) > 1 else "no strata"
     return factors, f", from a jackknife whose weights show {words}"
+
+
+def _unstratified_factors(file: IncomeFile, replicates: Floats, weights: Floats) -> Floats:
+    """The factors of a jackknife with no strata, where calibration has hidden any that it has."""
+    count = len(replicates)
+    factors = np.full(count, (count - 1) / count)
+    ratio = _variance_ratio(_multipliers(replicates, weights), factors)
+    if not _EXACT[0] <= ratio <= _EXACT[1]:
+        _doubt(
+            file,
+            "the replicate weights do not show the jackknife's strata, as happens after "
+            f"calibration, and do not fit the factor {count - 1}/{count} of a jackknife with none.",
+            "Give the factors that the survey's documentation states, with --replicate-factors.",
+        )
+    return factors

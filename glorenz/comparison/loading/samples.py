@@ -3,7 +3,6 @@
 import dataclasses
 import re
 import shlex
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,18 @@ import numpy as np
 
 from glorenz.comparison.loading.adjustments import adjusted
 from glorenz.comparison.loading.design import with_design
-from glorenz.comparison.loading.households import warn_of_households, warn_of_members_as_counts
+from glorenz.comparison.loading.households import check_households, check_members_as_counts
+from glorenz.comparison.loading.panels import check_imputations, check_panel
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.columns import ReadOptions
+from glorenz.data.doubts import Doubts
 from glorenz.data.filters import Filter
-from glorenz.data.groups import IN_OTHER_GROUP, Factors, Group, IncomeFile, Selection
-from glorenz.data.markers import check_markers
-from glorenz.data.names import as_number, split_prefix
-from glorenz.errors import DataWarning, InputError
+from glorenz.data.groups import IN_OTHER_GROUP, Factors, Group, IncomeFile, Selection, select
+from glorenz.data.names import split_prefix
+from glorenz.errors import InputError
 from glorenz.inference.designs.base import SamplingDesign
+from glorenz.inference.measures import curve_named
 from glorenz.urls import local_path
 
 Progress = Callable[[float, str], None]
@@ -36,28 +36,20 @@ class Samples:
     groups: list[Group]
     sampling: SamplingDesign
     is_paired: bool
-    design_lines: list[str] = dataclasses.field(default_factory=list)  # the design as understood
-    cautions: list[str] = dataclasses.field(default_factory=list)  # the warnings about the data
+    design_lines: list[str]  # the design as understood
+    remarks: list[str]  # on the data: the doubts that were accepted, and what is harmless
 
 
 def read_samples(
     recipe: Recipe, folder: Path, progress: Progress, frames: Sequence[Any] = ()
 ) -> Samples:
-    """Read both samples. Each warning is issued once, even if an error follows, and is kept."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            samples = _read(recipe, _open_files(recipe, folder, frames, progress))
-    finally:
-        issued = {str(warning.message): warning.category for warning in caught}
-        for message, category in issued.items():
-            warnings.warn(message, category, stacklevel=3)
-    cautions = [message for message, category in issued.items() if category is DataWarning]
-    return dataclasses.replace(samples, cautions=cautions)
+    """Read both samples, or refuse them with every doubt about them."""
+    with Doubts(recipe.as_is) as doubts:
+        return _read(recipe, _open_files(recipe, folder, frames, progress, doubts), doubts)
 
 
 def _open_files(
-    recipe: Recipe, folder: Path, frames: Sequence[Any], progress: Progress
+    recipe: Recipe, folder: Path, frames: Sequence[Any], progress: Progress, doubts: Doubts
 ) -> list[IncomeFile]:
     """The files of x and y. If they are the same file, it is read once and given twice.
 
@@ -69,10 +61,9 @@ def _open_files(
     x_frame, y_frame = frames[0], frames[-1]
     x_path = _path(folder, x_name, x_frame)
     y_path = _path(folder, y_name, y_frame)
-    x_columns = _needed_columns(recipe, recipe.columns[0], recipe.x_where)
-    y_columns = _needed_columns(recipe, recipe.columns[1], recipe.y_where)
+    x_income, y_income = recipe.columns
 
-    def opened(path: Path, columns: list[str], frame: Any) -> IncomeFile:
+    def opened(path: Path, incomes: list[str], filters: list[Filter], frame: Any) -> IncomeFile:
         options = ReadOptions(
             decimal=recipe.decimal,
             sheet=recipe.sheet,
@@ -81,13 +72,17 @@ def _open_files(
             progress=lambda share: progress(share, f"reading {path.name}"),
             patterns=recipe.replicate_weights,
             keep_labelled=recipe.keep_labelled,
+            doubts=doubts,
         )
-        return IncomeFile(path, columns, options, frame)
+        return IncomeFile(path, incomes, _other_columns(recipe, filters), options, frame)
 
     if x_frame is y_frame and x_path.resolve() == y_path.resolve():
-        file = opened(x_path, x_columns + y_columns, x_frame)
+        file = opened(x_path, [x_income, y_income], recipe.x_where + recipe.y_where, x_frame)
         return [file, file]
-    return [opened(x_path, x_columns, x_frame), opened(y_path, y_columns, y_frame)]
+    return [
+        opened(x_path, [x_income], recipe.x_where, x_frame),
+        opened(y_path, [y_income], recipe.y_where, y_frame),
+    ]
 
 
 def _path(folder: Path, name: str, frame: Any) -> Path:
@@ -95,61 +90,54 @@ def _path(folder: Path, name: str, frame: Any) -> Path:
     return folder / local_path(name, "An income file") if frame is None else Path(name)
 
 
-def _needed_columns(recipe: Recipe, income: str, own_filters: list[Filter]) -> list[str]:
-    names = [income, recipe.by, recipe.weight, recipe.strata, recipe.psu, recipe.fpc]
+def _other_columns(recipe: Recipe, own_filters: list[Filter]) -> list[str]:
+    names = [recipe.by, recipe.weight, *recipe.strata, *recipe.psu, recipe.fpc]
     names += [recipe.divide_by, recipe.count]
     names += [rule.column for rule in recipe.where + own_filters]
     return [name for name in names if name]
 
 
-def _read(recipe: Recipe, files: list[IncomeFile]) -> Samples:
-    labels = recipe.groups or []
-    try:
-        if recipe.by and not labels:
-            labels = _only_labels(files, recipe.by)
-        groups = _select(recipe, files, labels)
-    finally:  # also before an error, which a marker with no effect may explain
-        check_markers(recipe.missing, [cells for file in files for cells in file.cells.values()])
-    if not recipe.price_index:
-        _check_currencies(*groups)
+def _read(recipe: Recipe, files: list[IncomeFile], doubts: Doubts) -> Samples:
+    labels = recipe.groups or (_only_labels(files, recipe.by) if recipe.by else [])
+    groups = _select(recipe, files, labels)
+    if not recipe.price_index and not curve_named(recipe.curve).is_relative:
+        _check_currencies(groups[0], groups[1], doubts)
     _check_independence(recipe, files, groups)
     groups = adjusted(recipe, files, groups)
-    if recipe.log:
-        groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
-    if recipe.log and recipe.curve == "lorenz":
-        warn(
-            "--log with --curve lorenz measures the inequality of the logs, which changes with "
-            "the currency and is not the inequality of the incomes. Drop --log."
-        )
     sampling = recipe.sampling
     lines: list[str] = []
     if recipe.has_design:
         groups, sampling, lines = with_design(recipe, files, groups)
+    if recipe.log:
+        groups = [_logged(g, column) for g, column in zip(groups, recipe.columns, strict=True)]
+    if recipe.has_design:
         groups = [group.take(group.values.argsort()) for group in groups]
     elif recipe.is_paired:
         groups = _as_pairs(groups, recipe)
     else:
         groups = _as_independent(groups, recipe)
     names = _names(recipe, labels, [file.path for file in files])
-    return Samples(names, groups, sampling, recipe.is_paired, lines)
+    return Samples(names, groups, sampling, recipe.is_paired, lines, doubts.remarks)
 
 
 def _select(recipe: Recipe, files: list[IncomeFile], labels: list[str]) -> list[Group]:
     factors = Factors(recipe.weight, recipe.divide_by, recipe.count)
+    clusters = [*recipe.strata, *recipe.psu] if recipe.psu else []
+    if recipe.replicate_weights:  # which hide the PSUs, but a household's members share a weight
+        clusters = [str(recipe.weight)]
     if recipe.is_paired:
-        return files[0].groups([Selection(recipe.columns, recipe.where)], factors)
+        return select([Selection(files[0], recipe.columns, recipe.where)], factors, clusters)
     is_one_file = files[0] is files[1]
     x_filters = recipe.where + recipe.x_where
     y_filters = recipe.where + recipe.y_where
     if labels:
         x_filters = _label_filters(str(recipe.by), labels[0], labels, is_one_file) + x_filters
         y_filters = _label_filters(str(recipe.by), labels[1], labels, is_one_file) + y_filters
-    x = Selection([recipe.columns[0]], x_filters)
-    y = Selection([recipe.columns[1]], y_filters)
-    if not is_one_file:
-        return files[0].groups([x], factors) + files[1].groups([y], factors)
-    groups = files[0].groups([x, y], factors)
-    _check_overlap(*groups, is_on_purpose=x_filters == y_filters)
+    x = Selection(files[0], [recipe.columns[0]], x_filters)
+    y = Selection(files[1], [recipe.columns[1]], y_filters)
+    groups = select([x, y], factors, clusters)
+    if is_one_file:
+        _check_overlap(groups, x, y)
     return groups
 
 
@@ -163,40 +151,50 @@ def _label_filters(by: str, label: str, labels: list[str], is_one_file: bool) ->
     ]
 
 
-def _check_overlap(x: Group, y: Group, *, is_on_purpose: bool) -> None:
-    shared = np.intersect1d(x.rows, y.rows, assume_unique=True)
-    if len(shared):
-        problem = (
-            f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}. "
-            "The tests need independent samples."
-        )
-        if not is_on_purpose:
-            raise InputError(f"{problem} Change the filters so that no row passes both.")
-        pairs = "For pairs, name one file with --x-value and --y-value, and filter with --where."
-        warn(f"{problem} {pairs}")
+def _check_overlap(groups: list[Group], x: Selection, y: Selection) -> None:
+    shared = np.intersect1d(groups[0].rows, groups[1].rows, assume_unique=True)
+    if not len(shared):
+        return
+    seen = f"{len(shared):,} rows are in both groups, the first being row {shared[0]:,}."
+    doubts = x.file.doubts
+    if x.filters != y.filters or x.incomes == y.incomes:
+        remedy = "The tests need independent samples, so give filters that no row passes both of."
+        doubts.add(seen, remedy)
+    else:
+        remedy = "For pairs, name one file with --x-value and --y-value, and filter with --where."
+        doubts.add(seen, remedy, "overlap")
 
 
 def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> None:
-    """Look for households that the design does not allow for."""
+    """Look for households, imputations and panels that the design does not allow for."""
     if recipe.replicate_weights:
         return
-    x_column, y_column = recipe.columns
     if recipe.count:
         if not recipe.psu:  # a PSU holds all the people of its rows
             for file, group in zip(files, groups, strict=True):
-                warn_of_members_as_counts(file, group, recipe.count)
-    elif files[0] is files[1] and x_column == y_column:  # a household may have members in both
-        warn_of_households(files[0], x_column, groups, recipe)
+                check_members_as_counts(file, group, recipe.count)
+        return
+    x_column, y_column = recipe.columns
+    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
+        has_households = [check_households(files[0], x_column, groups, recipe)]
     else:
-        warn_of_households(files[0], x_column, groups[:1], recipe)
-        warn_of_households(files[1], y_column, groups[1:], recipe)
+        sides = zip(files, recipe.columns, groups, strict=True)
+        has_households = [check_households(f, name, [group], recipe) for f, name, group in sides]
+    if any(has_households):  # whose remedy serves for the others too
+        return
+    if not recipe.is_paired and check_panel(files, groups, recipe):
+        return
+    for file, group in zip(files, groups, strict=True):
+        check_imputations(file, group, recipe)
 
 
-def _check_currencies(x: Group, y: Group) -> None:
+def _check_currencies(x: Group, y: Group, doubts: Doubts) -> None:
     if x.currency and y.currency and x.currency != y.currency:
-        warn(
-            f"x is in {x.currency} and y in {y.currency}. Nothing is converted. To convert y, give "
-            f"--price-index 1,RATE, where RATE is the price of 1 {x.currency} in {y.currency}."
+        doubts.add(
+            f"x is in {x.currency} and y in {y.currency}.",
+            f"To convert y, give --price-index 1,RATE, where RATE is the price of 1 {x.currency} "
+            f"in {y.currency}. Lorenz curves (--curve lorenz) need no rate.",
+            "currencies",
         )
 
 
@@ -208,11 +206,7 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
     if is_one_file and len(labels) == 1 and len(cells.labels()) == 2:
         labels = cells.labels()
     if is_one_file and len(labels) == 2:
-        _warn_of_missing_as_group(cells)
-    numbers = {as_number(label): label for label in reversed(labels)}
-    # The labels 10.1, 10.10 and 20 are only two numbers, and so two groups.
-    if is_one_file and len(labels) > 2 and len(numbers) == 2 and None not in numbers:
-        return sorted(numbers.values(), key=labels.index)
+        _check_missing_as_group(cells)
     if len(labels) != 2 or not is_one_file:
         more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""
         raise InputError(
@@ -222,8 +216,8 @@ def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
     return [cells.unambiguous(label) for label in labels]
 
 
-def _warn_of_missing_as_group(cells: Cells) -> None:
-    """Warn if one of a column's two labels is NA, a placeholder such as `.`, or a code like -9."""
+def _check_missing_as_group(cells: Cells) -> None:
+    """Doubt a group whose label is NA, a placeholder such as `.`, or a code like -9."""
     usual = cells.labels(~cells.missing())
     suspects = []
     if len(usual) == 1:  # the other label is then NA, or one that --missing names
@@ -235,9 +229,10 @@ def _warn_of_missing_as_group(cells: Cells) -> None:
     if len(codes) == 1:
         suspects += codes
     if suspects:
-        warn(
-            f"{cells.place}: {suspects[0]} counts as one of the two groups, though it may stand "
-            "for a missing value. If it is a group, say so with --groups."
+        cells.doubts.add(
+            f"{cells.place}: {suspects[0]} would be one of the two groups, though it may stand "
+            "for a missing value.",
+            "If it is a group, name both with --groups.",
         )
 
 

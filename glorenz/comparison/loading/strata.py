@@ -6,7 +6,6 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.comparison.recipe import Recipe
-from glorenz.data.cautions import warn
 from glorenz.data.cells import Cells
 from glorenz.data.groups import IncomeFile
 from glorenz.data.identifiers import identifiers
@@ -32,28 +31,28 @@ class FileDesign(NamedTuple):
 
 
 class _Strata(NamedTuple):
-    cells: Cells | None
+    columns: list[Cells]
     of_row: Integers  # -1 for a row outside the design
     sizes: Integers  # each stratum's number of PSUs
 
     def name(self, stratum: int) -> str:
-        if self.cells is None:
+        if not self.columns:
             return "the sample"
         first_row = int((self.of_row == stratum).argmax())
-        return f"stratum {shorten(self.cells.text(first_row), 40)}"
+        label = ", ".join(cells.text(first_row) for cells in self.columns)
+        return f"stratum {shorten(label, 40)}"
 
 
 def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
     """The design of the whole file. Every row is in it, whatever its group or income."""
     count = len(file.rows)
-    stratum = identifiers(file.cells[recipe.strata]) if recipe.strata else np.zeros(count, int)
-    psu = identifiers(file.cells[recipe.psu]) if recipe.psu else np.arange(count)
     people = _people(file, recipe.count)
+    is_sampled = people > 0
+    if recipe.weight:  # a row with no weight, as after nonresponse, needs no stratum or PSU
+        is_sampled &= file.numbers(recipe.weight) > 0
+    stratum = _combined(file, recipe.strata, is_sampled, "stratum")
+    psu = _combined(file, recipe.psu, is_sampled, "PSU") if recipe.psu else np.arange(count)
     inside = (stratum >= 0) & (psu >= 0) & (people > 0)
-    if recipe.strata:
-        _check_unsampled(file, recipe, recipe.strata, (stratum < 0) & (people > 0), "stratum")
-    if recipe.psu:
-        _check_unsampled(file, recipe, recipe.psu, (psu < 0) & (people > 0), "PSU")
 
     # A PSU is known by its stratum and its name together, as surveys reuse names in each stratum.
     name_count = int(psu.max()) + 1
@@ -69,12 +68,12 @@ def design_from_strata(file: IncomeFile, recipe: Recipe) -> FileDesign:
         units[inside] = first_person[units[inside]]
         stratum_of_psu = stratum_of_psu.repeat(people_in_unit)
     sizes = np.bincount(stratum_of_psu)
-    cells = file.cells[recipe.strata] if recipe.strata else None
-    strata = _Strata(cells, np.where(inside, stratum_of_psu[units], -1), sizes)
+    columns = [file.cells[name] for name in recipe.strata]
+    strata = _Strata(columns, np.where(inside, stratum_of_psu[units], -1), sizes)
 
     lines = [_summary(recipe, int(people[inside].sum()), sizes)]
     if len(np.unique(psu_names)) < len(psu_keys):
-        lines.append(f"The same {recipe.psu} in two strata counts as two PSUs.")
+        lines.append(f"The same {_by(recipe.psu)} in two strata counts as two PSUs.")
     if outside := np.count_nonzero(~inside & (people > 0)):
         lines.append(
             f"It leaves out {counted(outside, 'row')} with no weight and no stratum or PSU."
@@ -100,17 +99,32 @@ def _people(file: IncomeFile, count: str | None) -> Integers:
 
 def _summary(recipe: Recipe, size: int, sizes: Integers) -> str:
     rows = f"{size:,} {'people' if recipe.count else 'rows'}"
-    psus = f" in {counted(sizes.sum(), 'PSU')} ({recipe.psu})" if recipe.psu else ", each a PSU,"
-    strata = f"in {counted(len(sizes), 'stratum', 'strata')} ({recipe.strata})"
+    psus = (
+        f" in {counted(sizes.sum(), 'PSU')} ({_by(recipe.psu)})" if recipe.psu else ", each a PSU,"
+    )
+    strata = f"in {counted(len(sizes), 'stratum', 'strata')} ({_by(recipe.strata)})"
     return f"The design has {rows}{psus} {strata if recipe.strata else 'with no strata'}."
 
 
-def _check_unsampled(
-    file: IncomeFile, recipe: Recipe, column: str, blank: Booleans, noun: str
-) -> None:
-    """Refuse a blank stratum or PSU, unless its row has no weight, as after nonresponse."""
-    if recipe.weight:
-        blank = blank & (file.numbers(recipe.weight) > 0)
+def _by(columns: list[str]) -> str:
+    return " by ".join(columns)
+
+
+def _combined(file: IncomeFile, columns: list[str], is_sampled: Booleans, noun: str) -> Integers:
+    """For each row, the rank of its combination of these columns; -1 where one is missing."""
+    combined = np.zeros(len(file.rows), int)
+    is_missing = np.zeros(len(file.rows), bool)
+    for position, column in enumerate(columns):
+        ranks = identifiers(file.cells[column])
+        _refuse_blanks(file, column, is_sampled & (ranks < 0), noun)
+        is_missing |= ranks < 0
+        combined = combined * (ranks.max() + 1) + ranks.clip(0)
+        if position:  # number them anew, so that the next product cannot overflow
+            _, combined = np.unique(combined, return_inverse=True)
+    return np.where(is_missing, -1, combined)
+
+
+def _refuse_blanks(file: IncomeFile, column: str, blank: Booleans, noun: str) -> None:
     if blank.any():
         cells = file.cells[column]
         text = cells.text(int(blank.argmax())).strip()
@@ -130,21 +144,21 @@ def _sampled_shares(
     As in R and Stata, the column may hold that share, or the number of PSUs in the population.
     """
     inside = strata.of_row >= 0
-    amounts = cells.amounts(as_codes=True, markers=cells.markers.without_shared_numbers())
+    amounts = cells.amounts(as_codes=True)
     values = amounts.read(inside)
     remedy = (
         "Give each row the number of PSUs in its stratum's population, or the share of them that "
         "was sampled, or drop --fpc."
     )
     if (bad := inside & ~(values >= 0)).any():
-        raise amounts.error(int(bad.argmax()), f"is missing or negative. {remedy}")
+        raise InputError(f"{amounts.cell(int(bad.argmax()))} is missing or negative. {remedy}")
     stated = np.zeros(len(strata.sizes))
     stated[strata.of_row[inside]] = values[inside]
     if (varies := inside & ~np.isclose(values, stated[strata.of_row], 1e-6, 0)).any():
         first = int(varies.argmax())
         stratum = int(strata.of_row[first])
         problem = f"differs from {stated[stratum]:g}, which is also in {strata.name(stratum)}."
-        raise amounts.error(first, f"{problem} {remedy}")
+        raise InputError(f"{amounts.cell(first)} {problem} {remedy}")
     is_share = stated.max() <= 1 and stated.min() < 1
     if not is_share and (short := stated < strata.sizes).any():
         first = int(short.argmax())
@@ -159,9 +173,10 @@ def _sampled_shares(
             f"sampling error to test against. {remedy}"
         )
     if not is_weighted and not np.allclose(shares, shares[0], 0.01, 0):
-        warn(
-            f"{cells.place}: the strata were sampled at different rates, but with no --weight "
-            "every row counts the same. Give the survey's weights with --weight."
+        cells.doubts.add(
+            f"{cells.place}: the strata were sampled at different rates, but no weight is in use.",
+            "Give the survey's weights with --weight.",
+            "weights",
         )
     span = range_in_words(100 * shares, "{:.3g}%")
     meaning = "the share of PSUs sampled" if is_share else "the population's number of PSUs"
@@ -191,9 +206,9 @@ def _lonely_lines(
         names += f" and {len(lonely) - 5:,} more"
     if recipe.lonely_psu == "fail":
         raise InputError(
-            f"{file.path}: there is only one PSU in {names} of {recipe.strata}, and a lonely PSU "
-            "shows no variance. Merge such a stratum with a similar one, or give --lonely-psu "
-            "adjust (the cautious choice), average or certainty. If the file is a part of a "
-            "survey, use the whole file, and choose the rows with --where."
+            f"{file.path}: there is only one PSU in {names} of {_by(recipe.strata)}, and a "
+            "lonely PSU shows no variance. Merge such a stratum with a similar one, or give "
+            "--lonely-psu adjust (the cautious choice), average or certainty. If the file is a "
+            "part of a survey, use the whole file, and choose the rows with --where."
         )
     return [f"There is one PSU in {names}, so {_LONELY[recipe.lonely_psu]} ({recipe.lonely_psu})."]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from glorenz.comparison.fields import ComparisonFields
 from glorenz.data.groups import IN_OTHER_GROUP
+from glorenz.output.words import counted
 
 
 def csv_rows(result: ComparisonFields) -> pd.DataFrame:
@@ -30,6 +31,7 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
     last["resampling"] = result.resampling
     last["rests_on_tail"] = result.rests_on_tail
     last["gini_rests_on_tail"] = bool(result.gini and result.gini.rests_on_tail)
+    last["as_is"] = " ".join(result.recipe.as_is)
     left = rows.iloc[:, :cut].assign(**about_the_curves)
     right = rows.iloc[:, cut:].assign(**last)
     return left.join(right)
@@ -43,9 +45,10 @@ def notes_beside_csv(result: ComparisonFields) -> list[str]:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
             kept = f"kept {group.rows_kept:,} of {group.rows_read:,} rows"
             notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
+        notes += [f"{side} ({name}): {counted(n, 'row')} {how}." for how, n in group.noted.items()]
     if result.recipe.resampling == "guarded":  # else this was a warning
         notes.append(result.finding_cautions[0])
-    return [*notes, *result.adjustments, *result.design]
+    return [*notes, *result.remarks, *result.adjustments, *result.design]
 
 
 def json_record(result: ComparisonFields) -> dict[str, Any]:
@@ -56,11 +59,12 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
             "rows_read": group.rows_read,
             "rows_kept": group.rows_kept,
             "dropped": group.dropped,
+            "noted": group.noted,
         }
         for name, group in zip(result.names, result.groups, strict=True)
     ]
     options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
-    options |= {"price_index", "divide_by", "count"}
+    options |= {"price_index", "divide_by", "count", "as_is"}
     maxt = {"method": "maxt", "statistic": result.statistic, "pvalue": result.pvalue}
     return {
         "finding": result.finding.value,
@@ -71,6 +75,7 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
         "n2": result.n2,
         **result.recipe.model_dump(include=options),
         "paired": result.is_paired,
+        "remarks": result.remarks,
         "adjustments": result.adjustments,
         "design": result.design,
         "df": result.df,

@@ -69,13 +69,14 @@ def _rows(result: ComparisonFields) -> Table:
         lines.append((f"{side}: {_short(name, 40)}", f"{group.rows_read:,}", source))
         lines += [("", f"{n:,}", f"dropped: {_short(why, 60)}") for why, n in group.dropped.items()]
         lines.append(("", f"{group.rows_kept:,}", "kept"))
+        lines += [("", f"{n:,}", f"of these: {_short(how, 60)}") for how, n in group.noted.items()]
     names, counts, remarks = zip(*lines, strict=True)
     columns: Columns = [("group", names), ("rows", counts), ("", remarks)]
     breaks = frozenset(i for i, line in enumerate(lines) if line[0])
     notes = ["Each row is a pair, with one x and one y."] if result.is_paired else []
     if not result.is_paired and len(set(result.recipe.columns)) == 2:
         notes.append("x is {} and y is {}. They are not paired.".format(*result.recipe.columns))
-    notes += result.adjustments
+    notes += [*result.remarks, *result.adjustments]
     return Table("Data", columns, frozenset({"group", ""}), notes=notes, breaks=breaks)
 
 

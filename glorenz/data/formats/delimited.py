@@ -1,10 +1,9 @@
-"""Reading CSV and its kin: the encoding, the separator and the header, and then the rows.
+"""Reading CSV and its kin: the separator and the header, and then the rows.
 
 Python's `csv` module defines what the rows mean. Arrow's parser is several times as fast, so it
 reads each block that both are sure to read alike. From the first other block on, `csv` takes over.
 """
 
-import codecs
 import contextlib
 import csv
 import io
@@ -22,8 +21,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from glorenz.arrays import Integers
-from glorenz.data.cautions import warn
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
+from glorenz.data.doubts import Doubts
 from glorenz.data.formats.header import (
     MAX_TITLE_ROWS,
     Header,
@@ -33,9 +32,7 @@ from glorenz.data.formats.header import (
 )
 from glorenz.data.names import WrongTable, column_key, select_columns
 from glorenz.errors import InputError, shorten
-from glorenz.userinput.text import marked_encoding
-
-LENIENT = "glorenz-windows-1252"  # an error handler for bytes that are not UTF-8
+from glorenz.userinput.text import NAME_THE_ENCODING, decoded
 
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ",;\t|"
@@ -58,36 +55,25 @@ class _Parse(NamedTuple):
     rows: list[list[str]]
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(LENIENT, _as_windows_1252)
-
-
 def read_delimited(
     stream: IO[bytes], size: int, wanted: Sequence[str], options: ReadOptions
 ) -> Columns:
     """The wanted columns of a seekable stream of `size` bytes."""
     head = stream.read(_HEAD_BYTES)
     stream.seek(0)
-    encoding = marked_encoding(head) or options.encoding or "utf-8"
-    errors = LENIENT if encoding.startswith("utf-8") else "replace"
-    try:
-        text = head.decode(encoding, errors)
-    except (LookupError, UnicodeError):
-        raise InputError(f"unknown --encoding {encoding!r}. Try one like cp1250.") from None
+    text, encoding = decoded(head, options.encoding)
     separator, header_row, header, width = _find_header(text, len(head) < size, wanted)
     positions = select_columns(header, wanted, options.patterns)
 
     named = max(i for i, cell in enumerate(header) if cell.strip()) + 1
     layout = Layout(separator, named, width, list(positions.values()))
     numbers, chunks = [], []
-    with io.TextIOWrapper(stream, encoding, errors, newline="") as lines:
+    with io.TextIOWrapper(stream, encoding, "replace", newline="") as lines:
+        if lines.read(1) != "\N{BYTE ORDER MARK}":
+            lines.seek(0)
         for _ in itertools.islice(records(lines, separator), header_row + 1):
             pass  # skip the title lines and the header
-        for rows, cells in read_rows(lines, layout, header_row + 1):
+        for rows, cells in read_rows(lines, layout, header_row + 1, options.doubts):
             numbers.append(rows)
             chunks.append(cells)
             options.progress(stream.tell() / size)
@@ -106,7 +92,7 @@ def _find_header(text: str, is_cut: bool, wanted: Sequence[str]) -> tuple[str, i
     if not text.strip(_BLANKS):
         raise WrongTable("it is empty. Check that it was saved in full.")
     if text.count("\0") > len(text) / 20:
-        raise WrongTable("it is not a table in a known format. Save it as CSV.")
+        raise WrongTable(f"it is not a table in a known format or encoding. {NAME_THE_ENCODING}")
     if is_cut and "\n" not in text and "\r" not in text:
         raise WrongTable(
             "it is not a table in a known format, or its first line is longer than the limit of "
@@ -198,7 +184,8 @@ def _has_row_names(text: str, separator: str, header: list[str], data: list[list
     """Whether each row starts with a name that has no header cell, as R's `write.table` writes.
 
     One field too many is not proof enough, because an unquoted `45,640.24` in every row gives that
-    too. So the names must also be distinct, and quoted or numbered.
+    too, as does a last column with no name. So the names must also be distinct, and quoted as R
+    quotes them.
     """
     rows = [row for row in data if not _is_blank(row)]
     names = [row[0] for row in rows]
@@ -209,15 +196,8 @@ def _has_row_names(text: str, separator: str, header: list[str], data: list[list
     quoted_header = separator.join(f'"{cell}"' for cell in header)
     is_quoted = quoted_header in text and all(f'\n"{name}"{separator}' in text for name in names)
     is_numbered = all(name.isdecimal() for name in names)
-    if is_quoted and is_numbered:
-        return True
-    if separator == "," or not (is_quoted or is_numbered):
-        return False
-    warn(
-        "The rows have one field more than the header. The first is taken for the row's name, as "
-        "R writes it. If it is the last that has no name, add one to the header."
-    )
-    return True
+    quotes_every_cell = all(f'{separator}"{row[-1]}"' in text for row in rows)
+    return is_quoted and (is_numbered or (separator != "," and not quotes_every_cell))
 
 
 class Layout(NamedTuple):
@@ -236,7 +216,7 @@ def _is_blank(record: list[str]) -> bool:
     return not "".join(record).strip(_BLANKS)
 
 
-def read_rows(text: IO[str], layout: Layout, done: int) -> Iterator[Chunk]:
+def read_rows(text: IO[str], layout: Layout, done: int, doubts: Doubts) -> Iterator[Chunk]:
     """The rest of the file, less its empty rows. `done` rows lie before it."""
     ahead: deque[tuple[str, Future[Any]]] = deque()
     with ThreadPoolExecutor(2) as pool:  # Arrow parses while this thread unpacks and decodes
@@ -251,7 +231,7 @@ def read_rows(text: IO[str], layout: Layout, done: int) -> Iterator[Chunk]:
             done += count
             check_row_count(done)
     unparsed = io.StringIO("".join(block for block, _ in ahead), newline="")
-    yield from _rows_by_csv(itertools.chain(unparsed, text), layout, done)
+    yield from _rows_by_csv(itertools.chain(unparsed, text), layout, done, doubts)
 
 
 def _rows_by_arrow(block: str, layout: Layout) -> tuple[int, Integers, list[pa.Array]] | None:
@@ -302,7 +282,9 @@ def _count_lines(raw: bytes) -> int:
     return int(np.count_nonzero(feeds) + np.count_nonzero(returns[:-1] & ~feeds[1:]))
 
 
-def _rows_by_csv(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Chunk]:
+def _rows_by_csv(
+    lines: Iterable[str], layout: Layout, done: int, doubts: Doubts
+) -> Iterator[Chunk]:
     pick = itemgetter(*layout.positions, 0)  # the extra 0 makes it return a tuple for one column
     numbers: list[int] = []
     picked: list[tuple[str, ...]] = []
@@ -323,7 +305,7 @@ def _rows_by_csv(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Ch
                 break
             done += 1
             if parsed.line_num > lines_read + 1:
-                _warn_of_swallowed_rows(record, done, layout)
+                _check_swallowed_rows(record, done, layout, doubts)
             lines_read = parsed.line_num
             if not _is_blank(record):
                 if len(record) != layout.named:
@@ -339,15 +321,18 @@ def _rows_by_csv(lines: Iterable[str], layout: Layout, done: int) -> Iterator[Ch
     raise InputError(f"in row {done + 1:,}, {problem}. Correct that row.")
 
 
-def _warn_of_swallowed_rows(record: list[str], row: int, layout: Layout) -> None:
-    """Warn if two stray quotes, such as ditto marks, have made one field of several rows."""
-    for field in record:
-        breaks = len(re.findall("\r\n?|\n", field))
-        if field.count(layout.separator) >= (layout.named - 1) * breaks > 0:
-            warn(
-                f"In row {row:,}, quotes enclose what looks like {breaks + 1} rows: "
-                f"{shorten(field)}. They are read as one cell. Remove the quotes if stray."
-            )
+def _check_swallowed_rows(record: list[str], row: int, layout: Layout, doubts: Doubts) -> None:
+    """Doubt two stray quotes, such as ditto marks, that have made one field of several rows."""
+    lines = [line for line in layout.separator.join(record).splitlines() if line.strip()]
+    # The lines of a real note or address seldom have as many separators as a row.
+    like_rows = sum(line.count(layout.separator) >= layout.named - 1 for line in lines)
+    if layout.named > 1 and like_rows > max(len(lines) / 2, 1):
+        doubts.add(
+            f"in row {row:,}, quotes enclose what looks like {len(lines):,} rows, from "
+            f"{shorten(lines[0])} to {shorten(lines[-1])}.",
+            "Remove the stray quotes.",
+            "quotes",
+        )
 
 
 def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
@@ -362,6 +347,7 @@ def _fitted(record: list[str], row: int, layout: Layout) -> list[str]:
     if len(record) > layout.width or (has_extra and _SPLIT_NUMBER.search("\n".join(record))):
         raise InputError(
             f"row {row:,} has {len(record)} fields, and the header {named}: {shorten(record)}. "
-            "Put quotes around any value that holds the separator, or name every column."
+            "Put quotes around any value that holds the separator, or name every column. In R, "
+            "write the file with row.names = FALSE."
         )
     return record + [""] * (named - len(record))

@@ -15,13 +15,13 @@ import numpy as np
 import pyarrow as pa
 
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
-from glorenz.data.formats.delimited import LENIENT
 from glorenz.data.formats.typed import numbered, typed_column, with_labels
 from glorenz.data.names import WrongTable, column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
 
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
-_LATIN_1 = 4  # R's flag on a string
+_ENCODINGS = {None: "utf-8", "ANSI_X3.4-1968": "utf-8"}  # where R states none, or ASCII
+_LATIN_1, _UTF_8 = 4, 8  # R's flags on a string
 
 
 def is_r_file(magic: bytes, name: str) -> bool:
@@ -37,20 +37,29 @@ def read_r(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions) -> Co
     def expand(name: bytes, state: Any) -> Any:
         if name.startswith(b"compact"):  # such as 1:1e10, which takes a few bytes in the file
             check_row_count(int(state.value[0]))
-        return DEFAULT_ALTREP_MAP[name](state)
+        info, items = DEFAULT_ALTREP_MAP[name](state)
+        if name == b"deferred_string":  # from as.character(numbers), where rdata spells NA as nan
+            for item in items:
+                item.value = None if item.value == b"nan" else item.value
+        return info, items
 
     content = stream.read()
     with warnings.catch_warnings(action="ignore"):  # about the file's extension
         expanders = {name: partial(expand, name) for name in DEFAULT_ALTREP_MAP}
-        root = parse_data(content, altrep_constructor_dict=expanders).object
+        parsed = parse_data(content, altrep_constructor_dict=expanders)
+    root = parsed.object
+    encoding = options.encoding or _ENCODINGS.get(parsed.extra.encoding, parsed.extra.encoding)
     objects = dict(_entries(root)) if _WORKSPACE.match(content) else {"": root}
-    frame = _choose(objects, wanted, options.sheet)
-    header = _strings(frame, "names")
+    frame = _choose(objects, wanted, options.sheet, encoding)
+    header = _strings(frame, "names", encoding)
     chosen = select_columns(header, wanted, options.patterns)
-    return numbered({key: _column(header[i], frame.value[i]) for key, i in chosen.items()}, header)
+    columns = {key: _column(header[i], frame.value[i], encoding) for key, i in chosen.items()}
+    return numbered(columns, header)
 
 
-def _choose(objects: dict[str, Any], wanted: Sequence[str], sheet: str | None) -> Any:
+def _choose(
+    objects: dict[str, Any], wanted: Sequence[str], sheet: str | None, encoding: str
+) -> Any:
     """The frame to read, among a file's objects and the members of its lists."""
     frames = {name: item for name, item in objects.items() if _is_frame(item)}
     if "" in frames:  # the whole file is one frame, which has no name
@@ -67,7 +76,7 @@ def _choose(objects: dict[str, Any], wanted: Sequence[str], sheet: str | None) -
     if not names:
         raise InputError(f"there is no data frame {shorten(sheet)}. {suggest(str(sheet), known)}")
     keys = set(map(column_key, wanted))
-    headers = {name: _strings(known[name], "names") for name in names}
+    headers = {name: _strings(known[name], "names", encoding) for name in names}
     lacking = {name: len(keys - set(map(column_key, headers[name]))) for name in names}
     fitting = [name for name in names if not lacking[name]]
     # A frame that stands by itself comes first, as a fitted model is a list that holds its data.
@@ -103,7 +112,7 @@ def _frames_in_list(name: str, item: Any) -> Iterator[tuple[str, Any]]:
             yield f"{name}${label}" if name else label, member
 
 
-def _column(name: str, vector: Any) -> Column:
+def _column(name: str, vector: Any, encoding: str) -> Column:
     attributes = dict(_entries(vector.attributes))
     classes = _strings(vector, "class")
     kind = vector.info.type.name
@@ -114,12 +123,13 @@ def _column(name: str, vector: Any) -> Column:
         )
     check_row_count(len(vector.value))
     if kind == "STR":
-        declared = {*_strings(vector, "na_values")}
-        texts = [None if text in declared else text for text in map(_text, vector.value)]
+        declared = {*_strings(vector, "na_values", encoding)}
+        strings = (_text(string, encoding) for string in vector.value)
+        texts = [None if text in declared else text for text in strings]
         return typed_column(name, pa.array(texts, pa.large_string()))
     values, absent = np.ma.getdata(vector.value), np.ma.getmaskarray(vector.value)
     if "factor" in classes:
-        levels = pa.array(_strings(vector, "levels"), pa.large_string())
+        levels = pa.array(_strings(vector, "levels", encoding), pa.large_string())
         return typed_column(name, levels.take(pa.array(values.astype(int) - 1, mask=absent)))
     if "integer64" in classes:  # bit64 keeps whole numbers in the bytes of doubles
         values = values.view(np.int64)
@@ -136,9 +146,12 @@ def _column(name: str, vector: Any) -> Column:
         absent = absent | np.isinf(values)
         elapsed = np.floor(np.where(absent, 0, values)).astype(int)
         values = elapsed.astype("datetime64[D]" if "Date" in classes else "datetime64[s]")
-    column = typed_column(name, pa.array(values, mask=absent))
+    cells = pa.array(values, mask=absent)
+    if "POSIXct" in classes and any(zones := _strings(vector, "tzone")[:1]):
+        cells = cells.cast(pa.timestamp("s", zones[0]))
+    column = typed_column(name, cells)
     if labels := attributes.get("labels"):
-        pairs = zip(labels.value, _strings(labels, "names"), strict=False)
+        pairs = zip(labels.value, _strings(labels, "names", encoding), strict=False)
         return with_labels(column, {code: text for code, text in pairs if np.isfinite(code)})
     return column
 
@@ -151,11 +164,15 @@ def _entries(pairs: Any) -> Iterator[tuple[str, Any]]:
         pairs = pairs.value[1]
 
 
-def _strings(item: Any, attribute: str) -> list[str]:
+def _strings(item: Any, attribute: str, encoding: str = "utf-8") -> list[str]:
     found = dict(_entries(item.attributes)).get(attribute)
-    return list(map(_text, found.value)) if found and found.info.type.name == "STR" else []
+    if not found or found.info.type.name != "STR":
+        return []
+    return [_text(string, encoding) for string in found.value]
 
 
-def _text(string: Any) -> str:
-    """Decode an R string. NA gives a blank."""
-    return (string.value or b"").decode("cp1252" if string.info.gp & _LATIN_1 else "utf-8", LENIENT)
+def _text(string: Any, encoding: str = "utf-8") -> str:
+    """Decode an R string, as its flag says or else in the file's encoding. NA gives a blank."""
+    if string.info.gp & (_LATIN_1 | _UTF_8):
+        encoding = "cp1252" if string.info.gp & _LATIN_1 else "utf-8"
+    return (string.value or b"").decode(encoding, "replace")

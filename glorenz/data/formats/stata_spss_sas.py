@@ -5,9 +5,9 @@ user-missing values and ranges.
 """
 
 import re
+import struct
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -15,6 +15,8 @@ import numpy as np
 from glorenz.data.columns import Column, Columns, ReadOptions, check_row_count
 from glorenz.data.formats.typed import numbered, series_column, with_labels
 from glorenz.data.names import select_columns
+from glorenz.errors import InputError
+from glorenz.userinput.text import NAME_THE_ENCODING
 
 _MAGIC = {
     b"<stata_dta>": "dta",
@@ -38,34 +40,37 @@ def package_format(magic: bytes, name: str) -> str | None:
 def read_package(
     kind: str, stream: IO[bytes], wanted: Sequence[str], options: ReadOptions
 ) -> Columns:
+    """SPSS's and SAS's own files state their encoding. The others are taken for UTF-8."""
     import pyreadstat
 
-    states_encoding = kind in ("sav", "por") or re.search(b"<release>1(18|19|2)", stream.read(40))
-    read = partial(_read, kind, stream, wanted, options)
-    try:
-        return read(None if states_encoding else options.encoding)
-    except (pyreadstat.ReadstatError, UnicodeError) as error:
-        if kind == "por" or not re.search("encod|convert|decode", str(error)):
-            raise
-    return read(options.encoding or "latin1")  # which gives every byte a meaning
+    # The library fails on a byte that does not decode, even in a column that is not in use. So it
+    # hands over the bytes as Latin-1, which has a letter for each, and they are decoded here.
+    is_decoded_here = kind in ("dta", "xport")
+    encoding = "latin1" if is_decoded_here else options.encoding
 
-
-def _read(
-    kind: str, stream: IO[bytes], wanted: Sequence[str], options: ReadOptions, encoding: str | None
-) -> Columns:
-    import pyreadstat
+    def text(found: Any) -> Any:
+        if is_decoded_here and isinstance(found, str):
+            return found.encode("latin1").decode(options.encoding or "utf-8", "replace")
+        return found
 
     def parse(**choices: Any) -> Any:
         stream.seek(0)
-        if encoding:
+        if encoding and kind != "por":
             choices["encoding"] = encoding
-        with warnings.catch_warnings(action="ignore"):  # about names that occur twice
-            return getattr(pyreadstat, f"read_{kind}")(stream, **choices)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about names that occur twice
+                return getattr(pyreadstat, f"read_{kind}")(stream, **choices)
+        except (pyreadstat.ReadstatError, UnicodeError) as error:
+            if re.search("encod|convert|decode", str(error)):
+                raise InputError(f"it has bytes that do not decode. {NAME_THE_ENCODING}") from None
+            raise
 
     _, metadata = parse(metadataonly=True)
     check_row_count(metadata.number_rows or 0)
-    header = metadata.column_names
-    names = {key: header[i] for key, i in select_columns(header, wanted, options.patterns).items()}
+    saved_weight = _spss_weight(stream, metadata.variable_storage_width) if kind == "sav" else None
+    header = list(map(text, metadata.column_names))
+    positions = select_columns(header, wanted, options.patterns)
+    names = {key: metadata.column_names[i] for key, i in positions.items()}
     # Stata's dates keep their numbers, which filters may use.
     frame, metadata = parse(
         usecols=list(set(names.values())), disable_datetime_conversion=kind == "dta"
@@ -74,13 +79,37 @@ def _read(
 
     def column(name: str) -> Column:
         labels = metadata.variable_value_labels.get(name, {})
-        is_single = metadata.readstat_variable_types[name] == "float"
-        found = series_column(name, frame[name].astype("float32") if is_single else frame[name])
+        series = frame[name]
+        if metadata.readstat_variable_types[name] == "float":
+            series = series.astype("float32")
+        elif metadata.readstat_variable_types[name] == "string":
+            series = series.map({found: text(found) for found in series.unique()})
+        found = series_column(name, series)
         if kind == "dta" and not labels:
             return _with_stata_dates(found, metadata.original_variable_types[name] or "")
-        return with_labels(found, labels)
+        return with_labels(found, {code: text(label) for code, label in labels.items()})
 
-    return numbered({key: column(name) for key, name in names.items()}, header)
+    columns = numbered({key: column(name) for key, name in names.items()}, header)
+    return columns._replace(saved_weight=saved_weight)
+
+
+def _spss_weight(stream: IO[bytes], widths: dict[str, int]) -> str | None:
+    """The column by which the cases were weighted when the file was saved, if they were.
+
+    The header gives its place in a row, which is counted from 1 in slots of 8 bytes.
+    """
+    stream.seek(64)
+    fields = stream.read(16)
+    byte_order = "<" if fields[0] else ">"  # the first field is 2 or 3
+    *_, place = struct.unpack(f"{byte_order}4i", fields)
+    if not place:
+        return None
+    slot = 1
+    for name, width in widths.items():
+        if slot >= place:
+            return name
+        slot += -(-width // 8)
+    return name
 
 
 def _with_stata_dates(column: Column, display: str) -> Column:

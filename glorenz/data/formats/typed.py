@@ -24,7 +24,18 @@ def read_parquet(stream: IO[bytes], wanted: Sequence[str], options: ReadOptions)
     used = dict.fromkeys(names.values())
     check_size(sum(part.total_uncompressed_size for part in parts if part.path_in_schema in used))
     table = file.read(columns=list(used))
-    return numbered({key: typed_column(name, table[name]) for key, name in names.items()}, header)
+
+    def column(name: str) -> Column:
+        field = table.schema.field(name)
+        # Only pandas knows its own types. It stores the period 2019, for example, as 49.
+        is_pandas_type = b"ARROW:extension:name" in (field.metadata or {})
+        if is_pandas_type or isinstance(field.type, pa.ExtensionType):
+            import pandas as pd
+
+            return series_column(name, pd.read_parquet(stream, columns=[name]).reset_index()[name])
+        return typed_column(name, table[name])
+
+    return numbered({key: column(name) for key, name in names.items()}, header)
 
 
 def numbered(columns: dict[str, Column], header: Sequence[str]) -> Columns:
@@ -38,12 +49,17 @@ def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
     if pa.types.is_dictionary(values.type):
         chunks = [_without_views(chunk.dictionary).take(chunk.indices) for chunk in values.chunks]
         values = pa.chunked_array(chunks, None if chunks else pa.large_string())
+    if pa.types.is_timestamp(values.type):  # as the clock shows it, so that it keeps its date
+        values = pc.local_timestamp(values)
+    if pa.types.is_duration(values.type):  # as a number, it would count nanoseconds
+        return Column.of_cells(values.to_pylist())
     if pa.types.is_float16(values.type):
         values = values.cast(pa.float32())
     if is_float := pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_nan(values), None, values)
     if pa.types.is_integer(values.type) or pa.types.is_float64(values.type):
-        return Column(values, values.cast(pa.float64(), safe=False).to_numpy())
+        numbers = values.cast(pa.float64(), safe=False).to_numpy()
+        return Column(values, numbers) if is_float else Column(values, numbers, exact_below=np.inf)
     try:
         text = values.cast(pa.large_string())
     except pa.ArrowException:
@@ -52,7 +68,8 @@ def typed_column(name: str, values: pa.Array | pa.ChunkedArray) -> Column:
         ) from None
     is_number = is_float or pa.types.is_decimal(values.type)
     # By way of the text, a single-precision 0.1 becomes the 0.1 that was typed.
-    return Column(text.fill_null(""), text.cast(pa.float64()).to_numpy() if is_number else None)
+    numbers = text.cast(pa.float64()).to_numpy() if is_number else None
+    return Column(text.fill_null(""), numbers, exact_below=2.0**24 if is_float else np.inf)
 
 
 def _without_views(values: pa.Array) -> pa.Array:
@@ -79,7 +96,8 @@ def with_labels(column: Column, labels: Mapping[Any, str], *, is_date: bool = Fa
     position = pc.index_in(column.typed, pa.array(list(map(float, labels)), pa.float64()))
     words = pa.array(list(labels.values()), pa.large_string()).take(position)
     plain = np.where(words.is_null(), column.typed, np.nan)
-    return Column(pc.coalesce(words, as_text(column.cells)), plain, column.typed, is_date)
+    cells = pc.coalesce(words, as_text(column.cells))
+    return column._replace(cells=cells, typed=plain, codes=column.typed, is_date=is_date)
 
 
 def is_frame(source: object) -> bool:

@@ -31,10 +31,13 @@ class Resample(Population):
         encoding: str | None = None,
         missing: str | list[str] | None = None,
         keep_labelled: bool = False,
+        as_is: str | list[str] | None = None,
     ) -> None:
         # Workers get the values, and so need none of the readers.
         from glorenz.data.columns import ReadOptions, decimal_mark
+        from glorenz.data.doubts import Doubts, kind_named
         from glorenz.data.groups import read_column
+        from glorenz.userinput.text import codec_named
 
         filters, markers = _as_list(where), _as_list(missing)
         words = {"weight": weight, "decimal": decimal, "sheet": sheet, "encoding": encoding}
@@ -42,16 +45,19 @@ class Resample(Population):
             isinstance(v, str | None) for v in (file, column, *filters, *markers, *words.values())
         ):
             raise InputError('put each argument in quotes, like resample("pay.csv", "wage").')
+        kinds = [kind_named(kind) for kind in _as_list(as_is)]
         reading = ReadOptions(
             decimal and decimal_mark(decimal),
             sheet,
-            encoding,
+            encoding and codec_named(encoding),
             markers,
             keep_labelled=bool(keep_labelled),
+            doubts=Doubts(kinds, spelling='as_is="{}"'),
         )
         path = folder / local_path(file, "An income file")
         group = read_column(path, column, filters, weight, reading)
         options = {"where": filters, "missing": markers, **words, "keep_labelled": keep_labelled}
+        options["as_is"] = kinds
         weights = np.ones(len(group.values)) if group.weights is None else group.weights
         order = np.lexsort((weights, group.values))
         self.values, self.is_weighted = group.values[order], bool(np.ptp(weights))

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from glorenz import Finding, compare
 from glorenz.errors import InputError
-from tests.data.helpers import CASES, FORMATS, incomes, samples, saved_as
+from tests.data.helpers import CASES, FORMATS, doubts, incomes, samples, saved_as
 from tests.support import compare_command, quietly
 
 RNG = np.random.default_rng(9)
@@ -61,6 +61,7 @@ def assert_same_results(found, expected):
 )
 def test_counts_give_the_result_of_the_people_written_out(options):
     written_out = TABLE.loc[TABLE.index.repeat(TABLE["people"])]
+    options = options | {"as_is": "households"}  # as which so few people in each row look
     found = compared(TABLE, count="people", **options)
     assert_same_results(found, compared(written_out, **options))
     assert found.groups[0].rows_kept == len(set(found.groups[0].rows))
@@ -70,7 +71,7 @@ def test_a_table_of_counts_and_the_hint_when_they_are_given_as_weights():
     options = {"value": "inc", "by": "g", "permutations": 39}
     result = compare(CASES / "counts.csv", count="count", **options)
     assert (result.finding, result.n1, result.cautions) == (Finding.Y_DOMINATES, 100_000, [])
-    assert "give it as --count" in samples(CASES / "counts.csv", weight="count").cautions[0]
+    assert "give it as --count" in doubts(CASES / "counts.csv", weight="count")[0]
 
 
 @pytest.mark.parametrize("log", [False, True])

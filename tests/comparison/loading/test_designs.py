@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from glorenz import compare
-from glorenz.errors import DataWarning, InputError
-from tests.data.helpers import CASES, FORMATS, only_caution, samples, saved_as
+from glorenz.errors import InputError
+from tests.data.helpers import CASES, FORMATS, only_doubt, samples, saved_as
 from tests.known import ROOT
 from tests.support import compare_command, quietly
 
@@ -31,6 +31,10 @@ BY_FAY = {"replicate_weights": "rw*", "replicate_type": "fay", "fay": 0.5}
 
 def design(frame, *more, **options):
     return samples(frame, *more, **GROUPS | options)
+
+
+def design_doubt(frame, **options):
+    return only_doubt(frame, **GROUPS | options)
 
 
 def compared(*frames, **options):
@@ -81,7 +85,7 @@ def test_every_format_gives_the_same_design(form):
     source = saved_as(form, frame)
     for options in STRATA | {"fpc": "fpc"}, BY_FAY:
         found, expected = design(source, **options), design(frame, **options)
-        assert (found.design_lines, found.cautions) == (expected.design_lines, [])
+        assert found.design_lines == expected.design_lines
         assert_allclose(found.groups[0].units, expected.groups[0].units)
     assert_allclose(found.sampling.weights, frame.filter(like="rw").T)
 
@@ -125,8 +129,9 @@ def test_the_design_in_words_also_beside_csv():
 
 def test_clusters_undo_a_false_difference_whatever_the_order_of_rows():
     options = {"value": "inc", "by": "g"}
-    with pytest.warns(DataWarning, match="Give --psu household"):
-        assert compare(CASES / "implicates.csv", **options).pvalue < 0.05
+    assert "Give --psu household" in only_doubt(CASES / "implicates.csv")
+    kinds = ["households", "imputations"]
+    assert compare(CASES / "implicates.csv", as_is=kinds, **options).pvalue < 0.05
     result = compare(CASES / "implicates.csv", psu="household", **options)
     assert (result.finding.value, result.relabelled) == ("no difference shown", "cluster")
     backwards = pd.read_csv(CASES / "implicates.csv")[::-1]
@@ -135,16 +140,18 @@ def test_clusters_undo_a_false_difference_whatever_the_order_of_rows():
 
 def test_psus_are_names_and_rows_with_no_weight_need_none():
     named = SURVEY.assign(psu=SURVEY["psu"].map("P{}".format), stratum=SURVEY["stratum"] + 0.0)
-    named.loc[0, "psu"] = f" {named['psu'][0].lower()}"
+    named.loc[0, "psu"] = f" {named['psu'][0]}"
     named.loc[len(named)] = {"group": "A", "income": 5, "weight": 0}
     found = design(named, missing=1, **STRATA)
     assert found.sampling.degrees_of_freedom == 32
     assert "It leaves out 1 row" in " ".join(found.design_lines)
-    assert "'p4' and 'P4' count as one" in only_caution(found)
+    named.loc[0, "psu"] = "p4"
+    assert "'p4' and 'P4' count as two" in design_doubt(named, **STRATA)
+    assert design(named, as_is="ids", **STRATA).sampling.degrees_of_freedom == 33
     named.loc[0, "psu"] = "P4\0"
     assert design(named, **STRATA).sampling.degrees_of_freedom == 32
     named.loc[0, "psu"] = "P4."
-    assert "'p4.' and 'p4' count as two" in only_caution(design(named, **STRATA))
+    assert "'p4.' and 'p4' count as two" in design_doubt(named, **STRATA)
 
 
 def test_an_fpc_may_be_a_share_and_excuses_a_stratum_taken_whole():
@@ -156,7 +163,7 @@ def test_an_fpc_may_be_a_share_and_excuses_a_stratum_taken_whole():
         SURVEY.assign(fpc=is_lonely * 1), fpc="fpc", psu="psu", strata="stratum_lonely"
     )
     assert_allclose(result.ordinates["standard_error"], errors("lonely_certainty"), 1e-8)
-    assert "different rates" in only_caution(design(SURVEY, weight=None, fpc="fpc", **STRATA))
+    assert "different rates" in design_doubt(SURVEY, weight=None, fpc="fpc", **STRATA)
 
 
 @pytest.mark.parametrize(
@@ -180,10 +187,19 @@ def test_a_jackknifes_factors_come_from_its_weights():
     for multipliers, factor in ((1 - np.eye(6)) * 1.2, 5 / 6), (halves, 1):
         frame = base.assign(**{f"rw{i}": base["weight"] * m for i, m in enumerate(multipliers)})
         found = design(frame, **options)
-        assert (set(found.sampling.factors), found.cautions) == ({factor}, [])
-    found = design(frame.assign(rw0=frame["rw0"] * 1.05), **options)
-    assert set(found.sampling.factors) == {2 / 3}
-    assert "--replicate-factors" in only_caution(found)
+        assert set(found.sampling.factors) == {factor}
+    calibrated = frame.assign(**{f"rw{i}": frame[f"rw{i}"] * 1.05 for i in range(3)})
+    assert "--replicate-factors" in design_doubt(calibrated, **options)
+    assert set(design(calibrated, as_is="replicates", **options).sampling.factors) == {2 / 3}
+
+
+def test_a_calibrated_jackknife_with_no_strata_keeps_its_factor():
+    base = SURVEY[:60].assign(group=["A", "B"] * 30)
+    left_in = np.arange(60) % 20 != np.arange(20)[:, None]
+    multipliers = left_in * np.random.default_rng(1).normal(20 / 19, 0.02, left_in.shape)
+    frame = base.assign(**{f"rw{i}": base["weight"] * m for i, m in enumerate(multipliers)})
+    found = design(frame, replicate_weights="rw*", replicate_type="jackknife")
+    assert set(found.sampling.factors) == {19 / 20}
 
 
 def test_replicates_that_are_not_what_they_are_said_to_be():
@@ -191,14 +207,15 @@ def test_replicates_that_are_not_what_they_are_said_to_be():
     multipliers = FAY.assign(**FAY[names].div(FAY["weight"], axis=0))
     found = design(multipliers, **BY_FAY | {"replicate_weights": names}, replicate_multipliers=True)
     assert_allclose(found.sampling.weights, FAY[names].T)
-    assert not found.cautions
     for frame, options, remedy in [
         (multipliers, {}, "give --replicate-multipliers"),
         (FAY, {"replicate_multipliers": True}, "drop --replicate-multipliers"),
         (FAY.assign(rw_flag=1), {}, "the column rw_flag adds up to 1,220"),
-        (FAY, {"replicate_type": "brr", "fay": None}, "look like Fay's"),
+        (FAY, {"replicate_type": "brr", "fay": None}, "Give --replicate-type fay --fay 0.5."),
+        (FAY, {"fay": 0.4}, "that are 0.83 times"),
+        (REPLICATED["bootstrap"], {}, "as the survey's documentation states"),
     ]:
-        assert remedy in only_caution(design(frame, **BY_FAY | options))
+        assert remedy in design_doubt(frame, **BY_FAY | options)
 
 
 def test_replicates_take_the_main_weights_decimal_mark_and_no_shared_code():

@@ -1,11 +1,13 @@
 """A household's income on the rows of its members, and the ties that are something else."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from glorenz import Finding, compare
-from tests.data.helpers import FORMATS, only_caution, samples, saved_as
+from tests.data.helpers import FORMATS, doubts, only_doubt, saved_as
 from tests.support import compare_command
 
 
@@ -26,10 +28,10 @@ def persons(seed=0, households=120, digits=2):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_the_warning_names_the_column_that_fits(form):
+def test_the_refusal_names_the_column_that_fits(form):
     source = saved_as(form, persons())
-    assert only_caution(samples(source, weight="w")).endswith("Give --psu nr.")
-    assert not samples(source, weight="w", psu="nr").cautions
+    assert "Give --psu nr." in only_doubt(source, weight="w")
+    assert not doubts(source, weight="w", psu="nr")
 
 
 @pytest.mark.parametrize(
@@ -45,17 +47,17 @@ def test_the_warning_names_the_column_that_fits(form):
     ids=["neighbours", "weights", "precise", "named", "split", "pairs"],
 )
 def test_each_sign_is_enough(frame, options):
-    assert only_caution(samples(frame, **options)).endswith("nr.")
+    assert re.search(r"Give --psu (hh_)?nr\. ", only_doubt(frame, **options))
 
 
 def test_without_such_a_column_the_advice_is_another():
-    caution = only_caution(samples(persons().drop(columns="nr")))
+    caution = only_doubt(persons().drop(columns="nr"))
     assert "give their column as --psu, or keep one row of each" in caution
 
 
 def test_two_years_may_use_the_same_numbers():
     frame = pd.concat([persons(0).assign(g=2019), persons(1).assign(g=2023)])
-    assert only_caution(samples(frame)).endswith("Give --psu nr.")
+    assert "Give --psu nr." in only_doubt(frame)
 
 
 @pytest.mark.parametrize("psu", ["person", "member"])
@@ -63,9 +65,7 @@ def test_two_years_may_use_the_same_numbers():
 def test_a_psu_that_numbers_persons_keeps_the_alarm(psu, digits):
     frame = persons(digits=digits)
     frame = frame.assign(person=frame.index, member=frame.groupby("nr").cumcount())
-    caution = only_caution(samples(frame, psu=psu))
-    assert f"With {psu} as the PSU" in caution
-    assert caution.endswith("Give --psu nr.")
+    assert f"Give --psu nr in place of {psu}." in only_doubt(frame, psu=psu)
 
 
 @pytest.mark.parametrize("digits", [2, -3])
@@ -73,46 +73,40 @@ def test_psus_that_hold_whole_households_raise_no_alarm(digits):
     frame = persons(digits=digits).rename(columns={"nr": "hhid"})
     frame = frame.assign(village=frame["hhid"] % 4)
     for rows in frame, frame.sample(frac=1, random_state=0), frame.sort_values("inc"):
-        assert not samples(rows, psu="hhid", weight="w").cautions
-        assert not samples(rows, psu="village", strata="region", weight="w").cautions
+        assert not doubts(rows, psu="hhid", weight="w")
+        assert not doubts(rows, psu="village", strata="region", weight="w")
 
 
 @pytest.mark.parametrize(
     ("flags", "advice"),
     [
-        ("--subsample 50", "--subsample 0"),
-        ("--method cjel", "--method adf"),
-        ("--method perm,jel --subsample 50", "--subsample 0 --method adf"),
+        ("--subsample 50", "--subsample"),
+        ("--method cjel", "--method"),
+        ("--method perm,jel --subsample 50", "--subsample and --method"),
     ],
 )
 def test_the_advice_can_be_followed_with_other_options(flags, advice):
     command = [saved_as("csv", persons()), "--value", "inc", "--by", "g", "--permutations", "19"]
-    warned = compare_command(*command, *flags.split())
-    assert "Give --psu nr." in warned.stderr
-    assert f"also give {advice}." in warned.stderr
-    followed = compare_command(*command, *flags.split(), "--psu", "nr", *advice.split())
-    assert followed.exit_code == 0
-    assert "household" not in followed.stderr
+    refused = compare_command(*command, *flags.split())
+    assert "Give --psu nr." in refused.stderr
+    assert f"leave out {advice}." in refused.stderr
+    assert compare_command(*command, "--psu", "nr").exit_code == 0
 
 
 def test_a_count_of_members_repeats_an_income_too():
     homes = persons().groupby(["nr", "g", "inc"]).size().reset_index(name="n")
-    assert "give n, times any sampling weight, as --weight" in only_caution(
-        samples(homes, count="n")
-    )
+    assert "give n, times any sampling weight, as --weight" in only_doubt(homes, count="n")
     table = persons(digits=-3).groupby(["g", "inc"]).size().reset_index(name="n")
-    assert not samples(table, count="n").cautions
+    assert not doubts(table, count="n")
 
 
 def test_each_of_two_files_is_searched():
-    found = samples(persons().drop_duplicates("nr"), persons(1), by=None)
-    assert "--psu nr" in only_caution(found)
+    assert "--psu nr" in only_doubt(persons().drop_duplicates("nr"), persons(1), by=None)
 
 
 def test_following_the_advice_undoes_the_false_finding():
     options = {"value": "inc", "by": "g", "permutations": 199}
-    with pytest.warns(UserWarning, match="--psu nr"):
-        naive = [compare(persons(seed), **options).finding for seed in range(10)]
+    naive = [compare(persons(seed), as_is="households", **options).finding for seed in range(10)]
     clustered = [compare(persons(seed), psu="nr", **options).finding for seed in range(10)]
     assert naive.count(Finding.NO_DIFFERENCE) <= 7
     assert clustered.count(Finding.NO_DIFFERENCE) >= 9
@@ -139,5 +133,4 @@ def test_other_ties_raise_no_alarm_in_any_order(ties):
         frame = frame.assign(g=rng.integers(2, size=rows), town=rng.integers(rows // 10, size=rows))
         for order in ["id"], ["inc"], ["g", "inc"], ["town", "inc"]:
             for psu in None, "town":
-                found = samples(frame.sort_values(order), weight="w", psu=psu)
-                assert not found.cautions, (rows, order, psu)
+                assert not doubts(frame.sort_values(order), weight="w", psu=psu), (rows, order, psu)

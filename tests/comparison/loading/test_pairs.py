@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from glorenz import compare, ordinate_test
 from glorenz.errors import InputError
-from tests.data.helpers import incomes, only_caution, samples
+from tests.data.helpers import incomes, only_doubt, samples
 
 RNG = np.random.default_rng(1)
 BEFORE = RNG.lognormal(10, 0.5, 40).round()
@@ -48,8 +48,13 @@ def test_with_groups_or_two_files_the_columns_make_no_pairs():
         assert incomes(found) == [sorted(a["before"]), sorted(b["after"])]
 
 
-def test_lorenz_curves_of_logs_get_a_warning():
-    assert "Drop --log" in only_caution(samples(FRAME, log=True, curve="Lorenz", **PAIRS))
+def test_one_file_given_twice_has_its_rows_in_both_groups():
+    assert "For pairs, name one file" in only_doubt(FRAME, FRAME, **PAIRS)
+    assert not samples(FRAME, FRAME, as_is="overlap", **PAIRS).is_paired
+
+
+def test_lorenz_curves_of_logs_are_refused():
+    assert "Leave out --log" in only_doubt(FRAME, log=True, curve="Lorenz", **PAIRS)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.linalg import hadamard
 
 from glorenz import compare
 from glorenz.errors import InputError
-from tests.data.helpers import samples
+from tests.data.helpers import doubts
 from tests.support import quietly
 
 RNG = np.random.default_rng(5)
@@ -73,10 +73,10 @@ def test_a_group_in_few_psus_gets_a_caution(design, psus, message):
     assert [message in caution for caution in cautions] == ([True] if message else [])
 
 
-def test_replicate_weights_without_a_main_weight_get_a_caution():
+def test_replicate_weights_without_a_main_weight_are_refused():
     frame = PEOPLE.assign(w=PEOPLE["w"].mask(PEOPLE.index == 6, 0))
-    (caution,) = compared(frame, **BY_SDR).cautions
-    assert "w is 0 in 1 row with replicate weights that are not, the first being row 7" in caution
+    with pytest.raises(InputError, match="w is 0 in 1 row with replicate weights that are not"):
+        compared(frame, **BY_SDR)
 
 
 def test_the_design_effect_of_weighted_pairs():
@@ -98,9 +98,9 @@ def test_pairs_that_all_differ_by_one_amount_are_explained():
         compare(frame, x_value="inc", y_value="after", psu="psu")
 
 
-def cautions_about(frame, **options):
-    options = {"weight": "w", "replicate_weights": "rw*", "replicate_type": "bootstrap"} | options
-    return samples(frame, **options).cautions
+def doubts_about(frame, **options):
+    options = {"weight": "w", "replicate_weights": "rw*", "replicate_type": "sdr"} | options
+    return doubts(frame, **options)
 
 
 def test_replicates_that_lack_their_multiplicities():
@@ -108,21 +108,23 @@ def test_replicates_that_lack_their_multiplicities():
     frame = PEOPLE.assign(w=100 * PEOPLE["w"])
     frame = frame.join(pd.DataFrame((draws > 0) * frame[["w"]].to_numpy()).add_prefix("rw"))
     frame = frame.join(pd.DataFrame(draws).add_prefix("times"))
-    (caution,) = cautions_about(frame)
-    assert re.search("total 6.% to 6.% of w.*--replicate-multipliers", caution)
-    assert not cautions_about(frame, replicate_weights="times*", replicate_multipliers=True)
+    (doubt,) = doubts_about(frame, replicate_type="bootstrap")
+    assert re.search("total 6.% to 6.% of w.*--replicate-multipliers", doubt)
+    assert not doubts_about(
+        frame, replicate_weights="times*", replicate_multipliers=True, replicate_type="bootstrap"
+    )
 
 
 def test_a_pattern_that_misses_some_and_codes_among_replicates():
     frame = PEOPLE.join(pd.DataFrame(FACTORS * PEOPLE[["w"]].to_numpy()).add_prefix("rw"))
-    (caution,) = cautions_about(frame, replicate_weights="rw[0-9]")
-    assert re.search(r"10 columns, but not 54 more like rw10.*'rw\[0-9\]\*'", caution)
+    (doubt,) = doubts_about(frame, replicate_weights="rw[0-9]")
+    assert re.search(r"10 columns, but not 54 more like rw10.*'rw\[0-9\]\*'", doubt)
     frame.loc[4, "rw0":] = -9
-    (caution,) = cautions_about(frame)
-    assert "row 5, a number like -9 counts as a replicate weight" in caution
+    (doubt,) = doubts_about(frame)
+    assert "row 5, a number like -9 counts as a replicate weight" in doubt
 
 
 @pytest.mark.parametrize("typed", ["w[0-9]+", r"^w\d+$", "w.*", "w01-w02", "w:"])
 def test_the_patterns_of_other_programs_are_translated(typed):
-    with pytest.raises(InputError, match=r"Did you mean 'w\[0-9\]\*'"):
-        cautions_about(PEOPLE.assign(w01=1, w02=2), replicate_weights=typed)
+    (doubt,) = doubts_about(PEOPLE.assign(w01=1, w02=2), replicate_weights=typed)
+    assert "Did you mean 'w[0-9]*'" in doubt

@@ -1,10 +1,10 @@
 import io
 from unittest import mock
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from glorenz.data.doubts import Doubts
 from glorenz.data.formats import delimited
 from glorenz.errors import InputError
 
@@ -14,9 +14,6 @@ FIELDS = st.sampled_from(
 LINES = st.one_of(st.lists(FIELDS, min_size=3, max_size=3), st.lists(FIELDS, max_size=4)).map(
     ",".join
 )
-
-
-pytestmark = pytest.mark.filterwarnings("ignore::glorenz.errors.DataWarning")
 
 
 def outcome(chunks):
@@ -40,5 +37,7 @@ def outcome(chunks):
 def test_the_quick_parser_agrees_with_the_csv_module(lines, line_end, positions, block):
     text, layout = line_end.join(lines), delimited.Layout(",", 3, 3, positions)
     with mock.patch.object(delimited, "_BLOCK", block):
-        quick = outcome(delimited.read_rows(io.StringIO(text, newline=""), layout, 1))
-    assert quick == outcome(delimited._rows_by_csv(io.StringIO(text, newline=""), layout, 1))
+        quick = outcome(delimited.read_rows(io.StringIO(text, newline=""), layout, 1, Doubts()))
+    assert quick == outcome(
+        delimited._rows_by_csv(io.StringIO(text, newline=""), layout, 1, Doubts())
+    )

@@ -14,7 +14,7 @@ import pytest
 from glorenz.data import columns
 from glorenz.data.columns import ReadOptions
 from glorenz.data.groups import read_column
-from glorenz.errors import DataWarning, InputError
+from glorenz.errors import InputError
 from tests.known import ROOT
 
 PAY = [45640.24, -1234.0, 0.0, 1234.5, 7.0]
@@ -58,7 +58,9 @@ def column_of(*cells, separator=","):
 
 FORMS = {
     "clean": CLEAN,
-    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16")},
+    "utf-16 from a Mac": f"\ufeff{CLEAN}".encode("utf-16-be"),
+    "a mark before a quoted name": '\ufeff"Full\nname"' + CLEAN.removeprefix("Name"),
     "stray bytes": CLEAN.encode().replace(b"Ann", b"A\x81\xff\x92nn"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -100,9 +102,32 @@ def test_every_form_gives_the_clean_result(form):
 
 
 def test_an_old_stata_file_and_a_named_code_page():
-    assert read(saved("to_stata", version=114), "pay.dta").values.tolist() == PAY
+    assert read(saved("to_stata", version=114), "pay.dta", encoding="cp1252").values.tolist() == PAY
     czech = CLEAN.replace("Zürich", "Plzeň").encode("cp1250")
     assert read(czech, where=["City = plzeň"], encoding="cp1250").values.tolist() == PAY
+    assert read(CLEAN.encode("utf-16"), encoding="cp1250").values.tolist() == PAY
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        (CLEAN.encode("cp1252"), "cp1252"),
+        (CLEAN.encode("mac_roman"), "mac_roman"),
+        (CLEAN.encode("utf-16-le"), "utf-16-le"),
+        (gzip.compress(CLEAN.encode("cp850")), "cp850"),
+    ],
+    ids=range(4),
+)
+def test_no_encoding_is_guessed(content, encoding):
+    with pytest.raises(InputError, match="--encoding. Excel on Western Windows writes cp1252"):
+        read(content)
+    assert read(content, encoding=encoding).values.tolist() == PAY
+
+
+def test_bytes_that_do_not_decode_matter_only_in_a_column_in_use():
+    assert len(read(CLEAN.encode("cp1252"), where=[]).values) == 6
+    with pytest.raises(InputError, match="no column 'Größe'.*--encoding"):
+        read(GERMAN.replace("Name", "Größe").encode("cp1252"), where=["Größe != Cy"])
 
 
 @pytest.mark.parametrize(
@@ -111,6 +136,8 @@ def test_an_old_stata_file_and_a_named_code_page():
         ["$45,640.24", "($1,234.00)", "$0.00", "$1,234.50", "$7"],
         ["45,640.24", "(1,234.00)", "0", "1,234.5", " +7 "],
         ["45 640,24 €", "-1\xa0234,00\xa0€", "0 €", "1\u202f234,50 €", "7,00 €"],
+        ["45.640,24", "-1.234,-", "0,--", "1.234,5", "€ 7,–"],
+        ["45'640.24 Fr.", "(1'234.—)", "0.- Fr", "1'234.50", "7.–Fr."],
         ["45.640,24", "1.234-", "0", "1.234,5", "7"],
         ["CHF 45'640.24", "CHF −1'234", "0", "1’234.50", "7"],
         ["4.564024E+04", "-1.234e3", "0e0", "12345e-1", ".7e1"],
@@ -138,15 +165,36 @@ def test_blank_and_na_are_counted_and_other_text_is_an_error_with_its_row():
 
 
 def test_an_ambiguous_column_names_the_flag_that_settles_it():
-    for content in column_of("1,234", "12,000", "7"), column_of("1.234", "12.000", separator=";"):
+    for content in (
+        column_of("1,234", "12,000", "7"),
+        column_of("1.234", "12.000"),
+        column_of("-1.234", "700"),
+        column_of("45.641", "52.102", "0.00"),
+        column_of("45.640", "52.100", "12.50"),
+        column_of("2.162", "3022.5", "2890.25"),
+    ):
         with pytest.raises(InputError, match="row 2: .* is ambiguous.*--decimal"):
             read(content)
     assert read(column_of("1,234", "12,000"), decimal=".").values.tolist() == [1234, 12000]
     assert read(column_of("1,234", "12,000"), decimal=",").values.tolist() == [1.234, 12]
     assert read(column_of("1,234", "0,500")).values.tolist() == [1.234, 0.5]
     assert read(column_of("$1,234", "$12,000")).values.tolist() == [1234, 12000]
-    with pytest.warns(DataWarning, match="--decimal"):
-        assert read(column_of("1.234", "12.000")).values.tolist() == [1.234, 12]
+
+
+@pytest.mark.parametrize("median", [1, 15, 600, 30_000])
+@pytest.mark.parametrize("size", [100, 2_000])
+def test_three_decimals_as_programs_write_them_are_not_ambiguous(median, size):
+    values = np.random.default_rng(2).lognormal(np.log(median), 1.5, size).round(3)
+    for form in "{}", "{:.3f}":
+        assert read(column_of(*map(form.format, values))).values.tolist() == values.tolist()
+
+
+def test_the_mark_of_weights_does_not_matter_if_all_have_one():
+    Path("pay.csv").write_text("pay,w\n10,95.770\n20,104.215\n")
+    assert read_column(Path("pay.csv"), "pay", [], "w", ReadOptions()).weights[0] == 95.77
+    Path("pay.csv").write_text("pay,w\n10,957\n20,1.042\n")
+    with pytest.raises(InputError, match="'1.042' is ambiguous"):
+        read_column(Path("pay.csv"), "pay", [], "w", ReadOptions())
 
 
 def test_large_integers_do_not_overflow():
@@ -156,18 +204,19 @@ def test_large_integers_do_not_overflow():
     assert read(saved("to_parquet", frame), where=[]).values.tolist() == [2.0**62, 2.0**64]
 
 
-def test_a_total_row_gets_a_warning():
-    with pytest.warns(DataWarning, match="row 7: 15.5 is the sum"):
+def test_a_total_row_is_refused():
+    with pytest.raises(InputError, match="row 7: 15.5 is the sum"):
         read(column_of(1, 2, 3, 4, 5.5, 15.5, 3.1))
-    with pytest.warns(DataWarning, match="row 2"):
+    with pytest.raises(InputError, match="row 2"):
         read(column_of(15.5, 1, 2, 3, 4, 5.5))
 
 
-def test_stray_quotes_and_a_stray_decimal_get_a_warning():
-    with pytest.warns(DataWarning, match="row 3, quotes enclose what looks like 2 rows"):
+def test_stray_quotes_are_refused_but_not_an_address():
+    with pytest.raises(
+        InputError, match="pay.csv: in row 3, quotes enclose what looks like 2 rows"
+    ):
         read(CLEAN.replace("Bo,", '",').replace("Cy,", '",'))
-    with pytest.warns(DataWarning, match="'45.640' is read as a decimal"):
-        read(column_of("45.640", "52.100", "0.00", separator=";"))
+    assert read(CLEAN.replace("Ann", '"Ann,\n1 Main St, Town"')).values.tolist() == PAY
 
 
 def test_stata_labels_are_text_for_incomes_and_codes_for_filters():

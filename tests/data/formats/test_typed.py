@@ -13,7 +13,7 @@ import rdata
 
 from glorenz import compare
 from glorenz.errors import InputError
-from tests.data.helpers import CASES, incomes, means, samples, saved_as
+from tests.data.helpers import CASES, doubts, incomes, means, only_doubt, samples, saved_as
 from tests.known import ROOT
 
 R = ROOT / "tests/data/r"
@@ -31,7 +31,7 @@ def test_a_format_shows_in_the_first_bytes_even_when_packed(name):
         archive.writestr("codebook.txt", "")
     for source in CASES / name, "plain", "packed.gz", "packed.zip":
         found = samples(source)
-        assert (means(found), found.cautions) == ([26_250, 28_000], [])
+        assert means(found) == [26_250, 28_000]
     Path(name).write_bytes(content[: len(content) // 2])
     with pytest.raises(InputError, match="damaged"):
         samples(name)
@@ -57,9 +57,59 @@ def test_statas_lettered_missing_values_shared_labels_and_code_pages():
     )
     assert incomes(samples("pay.dta", groups=["zürich", "other"])) == PAY
     Path("stray.dta").write_bytes(Path("pay.dta").read_bytes().replace("ü".encode(), b"\xfcx"))
-    assert samples("stray.dta").names == ["other", "Züxrich"]
+    assert "do not decode" in only_doubt("stray.dta")
+    assert samples("stray.dta", encoding="cp1252").names == ["other", "Züxrich"]
+    assert not doubts("stray.dta", by=None, x_where="inc < 25", y_where="inc > 25")
     FRAME.replace({"a": "Plzeò"}).to_stata("old.dta", version=114)
     assert samples("old.dta", encoding="cp1250").names == ["b", "Plzeň"]
+    assert "--encoding" in only_doubt("old.dta")
+
+
+@pytest.mark.parametrize("form", ["pandas", "parquet", "polars"])
+def test_a_time_with_a_zone_keeps_its_own_date(form):
+    days = pd.to_datetime(FRAME["g"].map({"a": "2019-01-01", "b": "2023-01-01"}))
+    source = saved_as(form, FRAME.assign(g=days.dt.tz_localize("Asia/Tokyo")))
+    assert incomes(samples(source, groups=["2019-01-01", "2023-01-01"])) == PAY
+
+
+def test_rs_times_keep_their_own_date():
+    """The file has midnights in UTC, which are still the day before in Lima."""
+    content = gzip.decompress((R / "pay.rds").read_bytes())
+    assert content.count(b"\0\0\0\3UTC") == 1
+    Path("lima.rds").write_bytes(content.replace(b"\0\0\0\3UTC", b"\0\0\0\x0cAmerica/Lima"))
+    found = samples("lima.rds", by="time", groups=["2019-02-28 19:00:00", "2023-02-28 19:00:00"])
+    assert incomes(found) == PAY
+
+
+@pytest.mark.parametrize("form", ["pandas", "parquet"])
+def test_periods_and_durations_are_never_their_stored_counts(form):
+    years = pd.PeriodIndex(["2019"] * 6 + ["2023"] * 2, freq="Y")
+    frame = FRAME.assign(year=years, tenure=pd.to_timedelta(range(8), "D"))
+    source = saved_as(form, frame)
+    assert incomes(samples(source, where="year < 2020")) == [[10, 20], [12, 22, 32]]
+    assert "is not a number" in doubts(source, where="tenure > 3")[0]
+
+
+def test_a_stata_date_is_not_compared_with_a_year():
+    assert "and not with the year" in doubts(CASES / "dates.dta", where="date < 2020")[0]
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_spss_names_the_weight_that_was_on(compress):
+    frame = FRAME.assign(note="a text of over 16 bytes", wt=2.5, other=1.0)
+    content = bytearray(saved_as("sav", frame, compress=compress).read_bytes())
+    content[76] = 6  # after one slot for g, one for inc and three for the note
+    Path("on.sav").write_bytes(content)
+    assert "Give --weight wt," in only_doubt("on.sav")
+    assert incomes(samples("on.sav", weight="wt")) == PAY
+
+
+@pytest.mark.parametrize("form", ["pandas", "polars", "parquet", "dta", "xlsx"])
+def test_ids_that_their_type_has_rounded(form):
+    ids = np.arange(8) // 2 + (10**16 if form == "xlsx" else 2_019_010_001)
+    source = saved_as(form, FRAME.assign(p=ids.astype(float if form == "xlsx" else "float32")))
+    assert "Store the ids in full" in doubts(source, psu="p")[0]
+    assert not doubts(saved_as(form, FRAME.assign(p=np.arange(8.0) // 2 + 2e9)), psu="p")
 
 
 @pytest.mark.parametrize("name", ["pay.rds", "xz.rds", "text.rds", "pay.RData", "spaces.txt"])

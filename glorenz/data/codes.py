@@ -1,12 +1,12 @@
-"""Numbers that are probably no amounts: totals, and a survey's codes like 9999999 or -9."""
+"""A survey's codes for "no answer", like 9999999 or -9, among the numbers of a column."""
 
 import shlex
 
 import numpy as np
 
-from glorenz.arrays import Booleans, Floats, Integers
-from glorenz.data.cautions import warn
-from glorenz.output.words import counted
+from glorenz.arrays import Floats, Integers
+from glorenz.data.cells import Cells
+from glorenz.output.words import counted, in_series
 
 # 999, 9998, 99999.99 and the like. Surveys use the last digit for the reason, such as "refused".
 _NINES = [
@@ -31,73 +31,56 @@ _NEGATIVE = -np.concatenate(
     ]
 )
 _SMALL_SCALE = 500  # with a median below this, as for hourly wages, -9 may be a real amount
-_SMALLEST_TOTAL = 30  # a smaller count is too often the sum of the others by chance
+
+_FAR_BEYOND = 5  # any repeated value is a code if it is this many times the size of all others
+_MOST_CODES = 9  # that a survey has, for its reasons for no answer
+_FEWEST_AMOUNTS = 10  # in a column with fewer, such as the weights of strata, wide gaps are usual
 
 
-def warn_of_total(place: str, values: Floats, rows: Integers) -> bool:
-    """Warn if the largest income is the sum of those above or below it, and say whether it is."""
-    top = int(values.argmax())
-    with np.errstate(over="ignore", invalid="ignore"):
-        parts = values[:top], values[top + 1 :]
-        sums = [part.sum() for part in parts if np.count_nonzero(part) > 3]
-        is_sum = np.isclose(values[top], sums, rtol=1e-6, atol=0).any()
-    if is_sum:
-        warn(
-            f"{place}, row {rows[top]:,}: {values[top]:,} is the sum of the values "
-            "above or below it. If that row is a total, remove it or filter it out."
-        )
-    return bool(is_sum)
-
-
-def warn_of_total_people(
-    place: str, people: Floats, incomes: Floats, rows: Integers, *, kept: Booleans, chosen: Booleans
+def check_codes(
+    cells: Cells, values: Floats, effect: str, people: Integers | None, clusters: Integers | None
 ) -> None:
-    """Warn if a row's count or weight is the sum of the others, as in a table's row "Total".
+    """Doubt the codes that surveys use for 'not in universe' or 'refused'.
 
-    The arrays cover the whole file. `kept` marks the group's rows, and `chosen` also those that it
-    lost for their income, which a total still counts.
-    """
-    top = int(np.where(kept, people, 0).argmax())
-    with np.errstate(over="ignore", invalid="ignore"):
-        is_other = np.isfinite(people) & (people > 0)
-        is_other[top] = False
-        parts = is_other & kept, is_other & chosen, is_other
-        sums = [people[part].sum() for part in parts if np.count_nonzero(part) > 2]
-        is_sum = np.isclose(people[top], sums, rtol=1e-9, atol=0).any()
-        if not is_sum or people[top] < _SMALLEST_TOTAL:
-            return
-        # Half of a group may really have the minimum wage or the top code. A total's cell of
-        # income holds a mean, a sum or 0 instead.
-        other_incomes = incomes[is_other & kept]
-        is_minimum_wage = 0 < incomes[top] < other_incomes.min(initial=np.inf)
-        is_top_code = other_incomes.max(initial=0) < incomes[top] < 0.999 * other_incomes.sum()
-    if not (is_minimum_wage or is_top_code):
-        warn(
-            f"{place}, row {rows[top]:,}: {people[top]:,.15g} is the sum of the other rows. If "
-            "that row is a total, it counts everyone again, so remove it or filter it out."
-        )
-
-
-def warn_of_codes(
-    place: str, column: str, values: Floats, effect: str, people: Integers | None = None
-) -> None:
-    """Warn of the codes that surveys use for 'not in universe' or 'refused'.
-
-    `effect` says what they do here. `people` has the number of people in each row.
+    `effect` says what they do here. `people` has the number of people in each row, and `clusters`
+    numbers any clusters, within which rows may share a value.
     """
     everyone = values if people is None else values.repeat(people)
-    codes = [*high_codes(everyone), *negative_codes(everyone)]
+    codes = {*high_codes(everyone), *negative_codes(everyone)}
+    codes |= {*far_codes(values, clusters, known=codes)}
     if not codes:
         return
-    counts = [np.count_nonzero(values == code) for code in codes]
-    found = " and ".join(
-        f"{code:.15g} in {counted(count, 'row')}" for code, count in zip(codes, counts, strict=True)
+    found = in_series(
+        f"{code:.15g} in {counted(np.count_nonzero(values == code), 'row')}"
+        for code in sorted(codes)
     )
-    options = " ".join(f"--missing {shlex.quote(f'{column}={code:.15g}')}" for code in codes)
-    warn(
-        f"{place} has {found}. Surveys use such codes for 'not in universe' or 'no answer', but "
-        f"here they {effect}. To drop them, give {options}."
+    markers = [shlex.quote(f"{cells.name}={code:.15g}") for code in sorted(codes)]
+    cells.doubts.add(
+        f"{cells.place} has {found}.",
+        f"Surveys use such codes for 'not in universe' or 'no answer', but here they would "
+        f"{effect}. To drop them, give --missing {' --missing '.join(markers)}.",
+        "codes",
     )
+
+
+def far_codes(values: Floats, clusters: Integers | None, known: set[float]) -> list[float]:
+    """The repeated values that lie far beyond all others, whatever their digits."""
+    is_left = ~np.isin(values, list(known)) if known else np.ones(len(values), bool)
+    sizes = np.where(is_left, abs(values), 0)
+    candidates: list[float] = []
+    while len(candidates) < _MOST_CODES and sizes.any():
+        largest = values[sizes.argmax()]
+        rows = np.flatnonzero(values == largest)
+        repeats = len(rows if clusters is None else np.unique(clusters[rows]))
+        if repeats < 2:
+            break
+        candidates.append(largest)
+        sizes[rows] = 0
+        is_far_beyond = abs(largest) >= _FAR_BEYOND * sizes.max()
+        if is_far_beyond and len(np.unique(sizes)) > _FEWEST_AMOUNTS:
+            others = far_codes(values, clusters, known | set(candidates))
+            return candidates + others
+    return []
 
 
 def high_codes(values: Floats) -> list[float]:
