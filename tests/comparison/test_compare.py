@@ -146,6 +146,12 @@ def test_every_format_and_the_plot_keep_labels_as_text():
     assert figure.axes[1].lines[0].get_ydata()[-1] == pytest.approx(Y.mean())
 
 
+def test_a_figure_never_replaces_the_income_file():
+    FRAME.to_csv("pay.svg", index=False)
+    assert "inputs" in compare_command("pay.svg", *BY[1:], "--plot", "./pay.svg").stderr
+    assert pd.read_csv("pay.svg").equals(FRAME)
+
+
 def test_disjoint_and_constant_groups_have_strict_json():
     Path("odd.csv").write_text("group,pay\n" + "a,1\na,2\nb,50\nb,51\nc,5\nc,5\nd,5\nd,5\n" * 5)
     assert as_json("odd.csv", *BY[1:], "--groups", "a", "b")["tests"][-1]["statistic"] == "inf"

@@ -12,7 +12,7 @@ import pytest
 
 from glorenz.data.doubts import KINDS
 from glorenz.errors import InputError
-from glorenz.study.populations.parser import parse_population
+from glorenz.study.populations.parser import PopulationParser
 from tests.data.helpers import CASES, doubts, means, only_doubt, samples
 from tests.known import ROOT
 from tests.support import compare_command
@@ -159,8 +159,8 @@ def test_one_kind_does_not_accept_another_and_an_unknown_one_is_refused():
 def test_a_population_from_a_file_follows_the_same_rule():
     shutil.copy(CASES / "code_high.csv", ".")
     with pytest.raises(InputError, match=r'9999999 in 12 rows.*as_is="codes"'):
-        parse_population('resample("code_high.csv", "inc")', Path())
-    kept = parse_population('resample("code_high.csv", "inc", as_is="codes")', Path())
+        PopulationParser(Path()).parse('resample("code_high.csv", "inc")')
+    kept = PopulationParser(Path()).parse('resample("code_high.csv", "inc", as_is="codes")')
     assert kept.values.max() == 9_999_999
     assert "codes" in kept.label
 

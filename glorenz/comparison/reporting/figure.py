@@ -22,6 +22,7 @@ from glorenz.output.figures import (
     series_style,
     side_by_side,
 )
+from glorenz.output.inputs import check_is_no_input
 from glorenz.output.lettering import wrapped
 
 _MOST_MARKS = 50  # more values of t are not marked, because their marks would merge
@@ -30,6 +31,8 @@ _MULTIPLES = {6: "millions", 9: "billions", -3: "thousandths", -6: "millionths"}
 
 def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure:
     """Three panels under the finding: both kinds of curve, and the difference that was tested."""
+    if out is not None:
+        check_is_no_input(out, [group.file for group in result.groups])
     quantity, alpha = result.quantity, result.recipe.alpha
     t = np.arange(201) / 200
     legend: list[tuple[str, object]] = []
