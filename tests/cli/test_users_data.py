@@ -43,10 +43,16 @@ def url(tmp_path):
         memory.rm_file(name)
 
 
+@pytest.fixture(scope="module")
+def finished(client, tmp_path_factory):
+    output = tmp_path_factory.mktemp("finished") / "study.zarr"
+    glorenz.run_study(small_config(**TINY), client=client, output=output, progress=False)
+    return output
+
+
 @pytest.fixture
-def store(run):
-    run(**TINY)
-    return "study.zarr"
+def store(finished):
+    return shutil.copytree(finished, "study.zarr")
 
 
 @pytest.fixture
@@ -186,6 +192,10 @@ def test_storage_whose_mv_does_not_replace_keeps_its_store(store, url, monkeypat
         assert "replace" in failed.stderr
         xr.testing.assert_identical(glorenz.open_results(target), whole)
 
+    glorenz.export(store, f"{url}/x.nc")
+    with pytest.raises(RunError, match="replace"):
+        glorenz.export(store, f"{url}/x.nc", where={"scenario": "null"}, overwrite=True)
+
 
 def test_a_mount_whose_rename_does_not_replace_keeps_its_files(store, monkeypatch):
     whole = glorenz.export(store, "x.zarr")
@@ -233,8 +243,7 @@ def test_own_code_that_changes_the_working_folder_moves_no_output(client, tmp_pa
     assert Path("one.csv").is_file()
 
 
-@pytest.mark.parametrize("way", ["folder", "zip", "url"])
-def test_a_stale_chunk_is_never_read_as_a_result(run, url, way):
+def test_a_stale_chunk_is_never_read_as_a_result(run, url):
     study = TINY | {"intervals": ["adf"]}
     run("old.zarr", **study)
     run("new.zarr", **study | {"replications": 40})
@@ -242,8 +251,9 @@ def test_a_stale_chunk_is_never_read_as_a_result(run, url, way):
     shutil.copy(chunk, "new.zarr/interval_covered")
     MemoryFileSystem().put("new.zarr", f"{url}/new.zarr", recursive=True)
     zipped = shutil.make_archive("new", "zip", "new.zarr")
-    with pytest.raises(InputError, match="checksum is wrong"):
-        glorenz.open_results({"folder": "new.zarr", "zip": zipped, "url": f"{url}/new.zarr"}[way])
+    for place in "new.zarr", zipped, f"{url}/new.zarr":
+        with pytest.raises(InputError, match="checksum is wrong"):
+            glorenz.open_results(place)
 
 
 def test_a_stale_file_where_a_chunk_is_blank_is_not_read(run):

@@ -1,7 +1,7 @@
 """A store is made to be published, so it tells no secret and no single income.
 
-The fixture is a store of format 3, with the two configs that were run into it and their files. Its
-secrets all start with "made-up", but for one number.
+The fixtures are stores of older formats, with the configs that were run into them and their files.
+Their secrets all start with "made-up", but for one number.
 """
 
 import json
@@ -25,6 +25,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::glorenz.errors.GlorenzWarning")
 
 SECRET = re.compile(r".{0,40}(?:made-up|4d,e|987654321).{0,20}")
 COUNTS = ["replications", "rejections", "curve_replications", "curve_rejections", "curve_failed"]
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.fixture
@@ -87,7 +91,7 @@ def test_the_outputs_of_an_old_store_hold_no_secret(old_store):
     assert SECRET.findall(text_of("merged.zarr") + text_of("plain.nc") + printed) == []
 
 
-def test_an_old_store_extends_without_recomputing_and_loses_its_secrets(old_store, run):
+def test_an_old_store_extends_without_recomputing_and_loses_its_secrets(old_store):
     before = glorenz.open_results(old_store)
     for config in "study.yaml", "earlier.yaml":
         done = sim("run", config, "--output", old_store)
@@ -99,11 +103,24 @@ def test_an_old_store_extends_without_recomputing_and_loses_its_secrets(old_stor
         after[COUNTS].reset_coords(drop=True), before[COUNTS].reset_coords(drop=True)
     )
 
+
+@pytest.mark.slow
+def test_an_old_store_with_secrets_extends_to_the_counts_of_a_fresh_run(old_store, run):
     fresh, extended = run(replications=60), run(output=old_store, replications=60)
     for name in COUNTS:
         assert_array_equal(extended[name].reindex_like(fresh[name]), fresh[name])
 
 
+@pytest.mark.parametrize("name", ["format-1", "format-2"])
+def test_a_run_takes_the_secrets_out_of_an_earlier_format(name):
+    with zipfile.ZipFile(ROOT / "tests/store/format-1-and-2-secrets.zip") as archive:
+        archive.extractall()
+    assert SECRET.findall(text_of(f"{name}.zarr"))
+    assert "Nothing to compute" in sim("run", f"{name}.yaml", "--output", f"{name}.zarr").stdout
+    assert SECRET.findall(text_of(f"{name}.zarr")) == []
+
+
+@pytest.mark.slow
 def test_an_old_store_merges_with_a_new_one(old_store, run):
     new = run(replications=60)
     merged = glorenz.merge([old_store, "new.zarr"], "merged.zarr")
@@ -112,7 +129,7 @@ def test_an_old_store_merges_with_a_new_one(old_store, run):
     assert SECRET.findall(text_of("merged.zarr")) == []
 
 
-@pytest.mark.parametrize("secret", ["made-up-1a", "made-up-2b", "made-up-3c"])
+@pytest.mark.parametrize("secret", ["made-up-1a", slow("made-up-2b"), slow("made-up-3c")])
 def test_a_changed_secret_of_a_method_is_noticed(old_store, secret):
     glorenz.export(old_store, "masked.zarr")
     edit(secret, "another")
@@ -120,7 +137,7 @@ def test_a_changed_secret_of_a_method_is_noticed(old_store, secret):
     assert re.search("'with_key'.*changed", planned.output)
 
 
-@pytest.mark.parametrize("secret", ["made-up-6g", "made-up-7h", "made-up-8i"])
+@pytest.mark.parametrize("secret", [slow("made-up-6g"), "made-up-7h", slow("made-up-8i")])
 def test_a_changed_secret_of_a_sampler_is_noticed(old_store, run, secret):
     glorenz.export(old_store, "masked.zarr")
     edit(secret, "made-up-anew")
@@ -134,9 +151,9 @@ def test_a_guess_cannot_be_tried_against_the_quick_fingerprint(old_store):
     quick = dict(
         zip(plain["curve_method"].data, plain["curve_method_fingerprint"].data, strict=True)
     )
-    glorenz.export(old_store, "all.zarr")
+    glorenz.export(old_store, "all.nc")
     for method in "with_key", "two.a", "two.b":
-        assert quick[method] not in text_of("all.zarr")
+        assert quick[method] not in text_of("all.nc")
 
 
 def test_a_config_from_a_store_is_not_run_with_its_masks(old_store, run):
@@ -211,7 +228,7 @@ def known_points(cube):
     return sorted(points)
 
 
-@pytest.mark.parametrize(("rows", "steps"), [(19, 1), (60, 5), (200, 20), (1000, 100)])
+@pytest.mark.parametrize(("rows", "steps"), [slow(19, 1), (60, 5), slow(200, 20), slow(1000, 100)])
 def test_a_files_curve_is_stored_exactly_but_only_in_steps_of_ten_rows(run, rows, steps):
     incomes = write_incomes(rows)
     run(study_of(FILE, [0.001, 0.2, 0.205]))
@@ -229,7 +246,7 @@ def test_a_files_curve_is_stored_exactly_but_only_in_steps_of_ten_rows(run, rows
         ('resample("pay.csv", "wage", weight="w")', 10),  # a tenth has 10 of the heavy rows
         ('resample("pay.csv", "wage", where="w = 3")', 5),
         (f"mixture([{FILE}, shift(chi2(4), 100)])", 1),  # the file fills only the lower half
-        ("chi2(4)", 100),
+        slow("chi2(4)", 100),
     ],
 )
 def test_the_steps_count_the_rows_behind_any_population(run, x, steps):
@@ -283,6 +300,7 @@ def test_nulls_and_coverage_are_judged_as_if_nothing_were_withheld(old_store, ru
     assert set(rows["kind"]) == {"power"}
 
 
+@pytest.mark.slow
 def test_an_old_stores_incomes_are_in_nothing_that_is_written_from_it(old_store, run):
     def points(cube):
         return known_points(cube.sel(scenario=["file"]))
