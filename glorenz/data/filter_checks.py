@@ -77,7 +77,9 @@ def _check_near_labels(
     rare = np.count_nonzero(match) / 10 if len(others) <= _MOST_LABELS else 0
     for label, count in others.items():
         bare = _bare(label)
-        is_near = bare == wanted or (count <= rare and _is_misspelling(bare, wanted))
+        first_line = _bare(re.split(r"[\t\r\n]", label.strip())[0])  # a note may follow it
+        is_slip = count <= rare and (first_line == wanted or _is_misspelling(bare, wanted))
+        is_near = bare == wanted or is_slip
         if is_near and label_key(label) not in named_keys:
             both = f"{rule.column} {rule.relation} {value} | {label.strip()}"
             cells.doubts.add(
@@ -89,7 +91,8 @@ def _check_near_labels(
 
 
 def _bare(label: str) -> str:
-    """The label without accents and punctuation. The marks and signs of numbers stay."""
+    """The label without accents, punctuation and markup. The marks and signs of numbers stay."""
+    label = re.sub(r"</?[a-zA-Z][^<>]*>|&\w+;|\x1b\[[\d;]*m", "", label)
     text = unicodedata.normalize("NFD", label_key(label))
     return re.sub(r"[\u0300-\u036f]|[.,;:!?*'\"`_()\-](?!\d)", "", text)
 

@@ -251,6 +251,8 @@ def test_codes_that_are_equal_as_numbers(form):
         ("Zürich", "Zurich", True),
         ("North-East", "north east", True),
         ("Female", "Femael", True),
+        ("North", "<b>North</b>", True),
+        ("North", "North\nchecked", True),
         ("Female", "Male", False),
         ("Group A", "Group C", False),
         ("Wave 10", "Wave 1", False),
