@@ -34,7 +34,10 @@ VALUES_PADDED_TO = 32
 PAIRS_PADDED_TO = 1024
 
 LEAST_MEAN = 1e-13  # of a part of samples whose means are 1; a smaller one is 0 but for rounding
-_VALUES_AT_ONCE = 1 << 20  # over the permutations that are held in memory
+
+# Over the permutations that are held in memory. Neither changes results.
+_LABELS_AT_ONCE = 1 << 22  # many, as their loop over the units then serves more permutations
+_VALUES_AT_ONCE = 1 << 16  # few, so that the statistics work within the cache
 
 
 def permutation_test(
@@ -91,19 +94,27 @@ def permute(
     found = Exceedances.blank(len(x.values), len(t), spans[-1].stop)
     for row, row_states in enumerate(states):
         pool = Pool.of(x.row(row), y.row(row), measure, design.unit)
-        true_division = pool.divide(pool.in_x[None])
-        found.statistic[row] = signed_squares(*true_division, t, measure, design, as_in_perm=True)
+        found.statistic[row] = _statistics(pool, pool.in_x[None], t, measure, design)
 
-        at_once = max(_VALUES_AT_ONCE // len(pool.in_x) // STREAMS, 1) * STREAMS
+        at_once = max(_LABELS_AT_ONCE // len(pool.in_x) // STREAMS, 1) * STREAMS
         for state, span in zip(row_states, spans, strict=True):
             streams = EightStreams(state)
             for start in range(span.start, span.stop, at_once):
                 count = min(at_once, span.stop - start)
-                division = pool.divide(pool.draw_labels(streams, count))
-                drawn = signed_squares(*division, t, measure, design, as_in_perm=True)
+                labels = pool.draw_labels(streams, count)
+                drawn = _statistics(pool, labels, t, measure, design)
                 found.add(row, slice(start, start + count), drawn)
                 advance(count)
     return found
+
+
+def _statistics(
+    pool: "Pool", labels: Booleans, t: Floats, measure: Measure, design: SamplingDesign
+) -> Floats:
+    """z |z| by row of labels and t."""
+    parts = slices(len(labels), _VALUES_AT_ONCE // len(pool.in_x))
+    divisions = (pool.divide(labels[part]) for part in parts)
+    return np.vstack([signed_squares(*xy, t, measure, design, as_in_perm=True) for xy in divisions])
 
 
 def signed_squares(
