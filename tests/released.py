@@ -38,7 +38,7 @@ def library():
                 result = glorenz.ordinate_test(X, Y, T, method=name, curve=curve, **seeded)
                 found[f"{name} {curve} {form}"] = result.pvalue
             for name in WHOLE_CURVE:
-                result = glorenz.curve_test(X, Y, T, method=name, curve=curve, draws=199, **seeded)
+                result = glorenz.curve_test(X, Y, T, method=name, curve=curve, **seeded)
                 found[f"{name} {curve} {form}"] = result.pvalue
     return found
 

@@ -9,26 +9,6 @@ import pytest
 import glorenz
 from tests.known import ROOT
 
-RELEASED_CLASSES = {
-    "Comparison": "glorenz.comparison.result",
-    "Curve": "glorenz.inference.curves",
-    "CurveTestResult": "glorenz.inference.whole_curve",
-    "Finding": "glorenz.inference.findings",
-    "Gini": "glorenz.inference.gini",
-    "GiniComparison": "glorenz.comparison.result",
-    "GiniTestResult": "glorenz.inference.gini",
-    "Interval": "glorenz.inference.intervals",
-    "OrdinateTestResult": "glorenz.inference.pointwise",
-    "Replay": "glorenz.runner.replaying",
-    "Verdict": "glorenz.inference.findings",
-}
-
-
-def test_the_result_classes_stay_in_their_released_modules():
-    assert {
-        name: getattr(glorenz, name).__module__ for name in RELEASED_CLASSES
-    } == RELEASED_CLASSES
-
 
 @pytest.mark.parametrize("name", [name for name in glorenz.__all__ if name.islower()])
 def test_help_does_not_spell_out_numpys_type_aliases(name):

@@ -56,10 +56,11 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once("--divide-by", "COLUMN", "An equivalence scale or a deflator, which divides each income.")
 @_once("--count", "COLUMN", "For how many sampled people each row stands.")
 @_once("--curve", "NAME", "generalized (the default) for welfare, or lorenz for inequality.")
+@_many("--index", "NAME", "A further index beside Gini's, like theil or 'atkinson(0.5)'.")
 @click.option(
     "--log/--no-log",
     default=None,
-    help="Compare natural logs of the incomes. The Gini indices stay those of the incomes.",
+    help="Compare natural logs of the incomes. The indices stay those of the incomes.",
 )
 @_once("--weight", "COLUMN", "Sampling weights.")
 @_many("--strata", "COLUMN", "A survey's strata. Several columns stand for their combinations.")
@@ -136,6 +137,7 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
         figure_format(plot)
     for name in "replicate_weights", "as_is":
         choices[name] = ",".join(choices[name]) or None
+    choices["methods"] = choices.pop("method")
     given = {name: value for name, value in choices.items() if value != ()}
     comparison = glorenz.compare(*files, **given)
     click.echo(comparison.table(format), nl=False)

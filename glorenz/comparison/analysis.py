@@ -15,27 +15,26 @@ from glorenz.arrays import Floats
 from glorenz.comparison.cautions import about_the_guarded_test, about_the_tail, cautions_for
 from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
-from glorenz.comparison.result import Comparison, GiniComparison
+from glorenz.comparison.result import Comparison, IndexComparison
 from glorenz.comparison.weaknesses import chosen_resampling, weaknesses_of
 from glorenz.cores import usable_cores
 from glorenz.data.formats.typed import is_frame
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
-from glorenz.inference.arguments import check_mean
 from glorenz.inference.backend import announcing
 from glorenz.inference.batch import PERMUTATIONS, Batch
 from glorenz.inference.designs.base import INDEPENDENT
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.intervals import band
-from glorenz.inference.measures import GINI, curve_named
-from glorenz.inference.methods import METHODS, check_method
+from glorenz.inference.measures import GINI, curve_named, index_named
+from glorenz.inference.methods import METHODS, check_method, method_for
 from glorenz.inference.samples import Grid, Sample, sorted_sample
 from glorenz.inference.tail_check import index_rests_on_tail, twice
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
-_NORMAL_GINI_FROM = 50_000  # values in each group, from which the Gini test needs no permutations
+_NORMAL_INDEX_FROM = 50_000  # values in each group, from which an index needs no permutations
 
 
 def compare(
@@ -66,6 +65,7 @@ def compare(
     divide_by: str | None = None,
     count: str | None = None,
     curve: str | None = None,
+    index: str | Sequence[str] | None = None,
     log: bool | None = None,
     subsample: int | None = None,
     seed: int | None = None,
@@ -82,7 +82,6 @@ def compare(
     as_is: str | Sequence[str] | None = None,
     data: str | os.PathLike[str] | None = None,
     progress: bool = True,
-    **other_spellings: Any,
 ) -> Comparison:
     """Compare two groups of incomes, x and y, as the command `glorenz compare` does.
 
@@ -133,6 +132,8 @@ def compare(
         A column that says for how many sampled people each row stands.
     curve
         "generalized" (the default) asks who is better off, and "lorenz" who is more equal.
+    index
+        Further indices to compare beside Gini's, like "theil", "entropy(2)" or "atkinson(0.5)".
     log
         Whether to compare the natural logs of the incomes.
     subsample, seed
@@ -142,7 +143,7 @@ def compare(
         The population shares, by default 0.1, 0.2, ..., 1.
     methods
         The tests at each t: "cjel" (the default), "perm", "adf" (the default under a design),
-        "jel" or "ajel". The keyword `method` means the same.
+        "jel" or "ajel".
     alpha, permutations
         The level (0.05), and the number of permutations (999).
     resampling
@@ -181,11 +182,11 @@ def compare(
     (['a', 'b'], [-6.0, -16.0])
     """
     options = dict(locals())  # every keyword, as nothing else is local yet
-    for name in "files", "data", "progress", "other_spellings":
+    for name in "files", "data", "progress":
         del options[name]
 
     frames = [source if is_frame(source) else None for source in files]
-    recipe, folder = load_recipe(_names(files), data, options | other_spellings)
+    recipe, folder = load_recipe(_names(files), data, options)
     with Reporter(quiet=not progress) as reporter, announcing(reporter.say):
         samples = read_samples(recipe, folder, reporter.update, frames)
         return analyse(recipe, samples, reporter)
@@ -218,6 +219,7 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     batch = batch.of(resampling=chosen_resampling(recipe, weaknesses))
     for name in batch.methods:
         check_method(name, batch.measure, batch.design, bool(recipe.weight), batch.resampling)
+    of_indices = _batches_of_indices(batch, recipe, samples.names, reporter)
 
     evidence = Evidence(batch, recipe.alpha)
     finding = evidence.findings[0]
@@ -242,7 +244,7 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         finding=finding,
         conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
-        gini=_gini(batch, recipe, reporter),
+        indices={each.measure.name: _index(each, recipe.alpha) for each in of_indices},
         is_paired=samples.is_paired,
         remarks=samples.remarks,
         design=samples.design_lines,
@@ -274,7 +276,7 @@ def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Repor
     curve = curve_named(recipe.curve)
     design = samples.sampling.for_samples(x, y)
     for name, sample in zip(samples.names, (x, y), strict=True):
-        check_mean(name, sample, curve)
+        curve.check(name, sample)
     batch = Batch(
         x,
         y,
@@ -376,36 +378,52 @@ def _covariance(batch: Batch) -> Floats:
     return batch.difference.covariance[0] * scale * scale
 
 
-def _gini(curves: Batch, recipe: Recipe, reporter: Reporter) -> GiniComparison | None:
-    """Compare the Gini indices. They are those of the incomes, even under --log."""
+def _batches_of_indices(
+    curves: Batch, recipe: Recipe, names: list[str], reporter: Reporter
+) -> list[Batch]:
+    """One for each index to compare. They have the incomes themselves, even under --log.
+
+    An index that was asked for must exist in both groups. Gini's comes unasked, if it does.
+    """
     x, y = curves.x, curves.y
     if recipe.log:
         x = x._replace(values=np.exp(x.values))
         y = y._replace(values=np.exp(y.values))
-    progress = _counter(reporter, "the Gini indices", recipe)
-    batch = replace(curves, x=x, y=y, progress=progress).of(GINI)
-    if not batch.is_defined.all():
-        return None
+    asked = [index_named(name) for name in recipe.index]
+    for index in asked:
+        for name, sample in zip(names, (x, y), strict=True):
+            index.check(name, sample)
+
+    batches = []
+    for index in dict.fromkeys([GINI, *asked]):
+        progress = _counter(reporter, f"the {index.noun}", recipe)
+        batches.append(replace(curves, x=x, y=y, progress=progress).of(index))
+    return [batch for batch in batches if batch.is_defined.all()]
+
+
+def _index(batch: Batch, alpha: float) -> IndexComparison:
     difference = batch.difference
     # Permuting is slow in very large samples, and adds nothing there unless the tails are heavy.
-    is_large = min(batch.grid.n1, batch.grid.n2) >= _NORMAL_GINI_FROM
+    is_large = min(batch.grid.n1, batch.grid.n2) >= _NORMAL_INDEX_FROM
     is_plain = batch.design == INDEPENDENT and batch.resampling == "standard"
     is_normal = is_large and is_plain and is_near_normal(difference)
-    test = METHODS["adf" if is_normal else "gini"]
+    method = "perm" if batch.is_permuted and not is_normal else "adf"
+    test = method_for(method, batch.measure)
     assert test.interval is not None
-    pvalue = test.compute(batch).pvalues().ravel()
-    interval = test.interval(batch, 1 - recipe.alpha)
+    pvalue = test.compute(batch).pvalues()
+    interval = test.interval(batch, 1 - alpha)
     x_error, y_error = difference.errors_alone()
-    return GiniComparison(
-        x=difference.x.estimate.item(),
-        y=difference.y.estimate.item(),
-        difference=difference.estimate.item(),
-        standard_error=difference.standard_error.item(),
+    scale = difference.scale.item()
+    return IndexComparison(
+        x=difference.x.estimate.item() * scale,
+        y=difference.y.estimate.item() * scale,
+        difference=batch.estimate.item(),
+        standard_error=difference.standard_error.item() * scale,
         pvalue=pvalue.item(),
         interval_low=interval.low.item(),
         interval_high=interval.high.item(),
-        standard_error_x=x_error.item(),
-        standard_error_y=y_error.item(),
-        method="perm" if test.permutes and batch.is_permuted else "adf",
-        rests_on_tail=index_rests_on_tail(batch, pvalue, recipe.alpha).item(),
+        standard_error_x=x_error.item() * scale,
+        standard_error_y=y_error.item() * scale,
+        method=method,
+        rests_on_tail=index_rests_on_tail(batch, pvalue, alpha).item(),
     )

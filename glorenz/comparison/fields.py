@@ -4,6 +4,7 @@
 and add the methods that call `reporting`. So the imports point one way.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -18,7 +19,7 @@ from glorenz.inference.measures import Measure, curve_named
 
 
 @dataclass(frozen=True)
-class GiniFields:
+class IndexFields:
     x: float
     y: float
     difference: float
@@ -46,7 +47,7 @@ class ComparisonFields:
     finding: Finding
     conclusion: str
     curve_tests: pd.DataFrame
-    gini: GiniFields | None
+    indices: Mapping[str, IndexFields]
     is_paired: bool
     remarks: list[str]
     design: list[str]
@@ -65,6 +66,10 @@ class ComparisonFields:
     @property
     def n2(self) -> int:
         return len(self.groups[1].values)
+
+    @property
+    def gini(self) -> IndexFields | None:
+        return self.indices.get("gini")
 
     @property
     def curve(self) -> Measure:

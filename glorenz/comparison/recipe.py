@@ -1,6 +1,7 @@
 """What to compare and how: the options of `glorenz compare`, typed or in a YAML recipe."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -16,7 +17,7 @@ from glorenz.errors import InputError, shorten
 from glorenz.inference.arguments import MAX_PERMUTATIONS
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.designs.survey import LONELY_RULES
-from glorenz.inference.measures import curve_named
+from glorenz.inference.measures import curve_named, index_named
 from glorenz.inference.methods import POINTWISE, check_method, method_name
 from glorenz.urls import local_path
 from glorenz.userinput.settings import (
@@ -70,6 +71,13 @@ def _entries(value: Any) -> Any:
     return [] if value is None else as_list(value)
 
 
+def _indices(typed: Any) -> list[str]:
+    """Their usual names. A comma outside brackets parts two of them."""
+    entries = [] if typed is None else as_list(typed)
+    names = [name for entry in entries for name in re.findall(r"(?:\([^()]*\)|[^,])+", str(entry))]
+    return list(dict.fromkeys(index_named(name).name for name in names))
+
+
 Texts = Annotated[list[Annotated[Text, BeforeValidator(_label)]], BeforeValidator(_entries)]
 Pair = Annotated[Texts, BeforeValidator(_two)]
 Filters = Annotated[
@@ -82,6 +90,7 @@ Methods = Annotated[
     AfterValidator(distinct),
 ]
 Kinds = Annotated[list[Annotated[str, BeforeValidator(kind_named)]], BeforeValidator(comma_list)]
+Indices = Annotated[list[str], Field(max_length=50), BeforeValidator(_indices)]
 Positive = Annotated[Number, Field(gt=0, allow_inf_nan=False)]
 Prices = Annotated[list[Positive], BeforeValidator(_two), BeforeValidator(comma_list)]
 Patterns = Annotated[
@@ -173,6 +182,7 @@ class Recipe(DesignOptions):
     divide_by: Text | None = None
     count: Text | None = None
     curve: Annotated[str, BeforeValidator(_curve)] = "generalized"
+    index: Indices = Field(default_factory=list)
     log: bool = False
     subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
     seed: Seed = 0
@@ -265,8 +275,6 @@ def load_recipe(
 ) -> tuple[Recipe, Path]:
     """The recipe, and the folder of its files. Options override a YAML recipe in `files[0]`."""
     given = {key: value for key, value in options.items() if value is not None}
-    if "method" in given:
-        given["methods"] = given.pop("method")
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
         if len(files) > 2:
             raise InputError(

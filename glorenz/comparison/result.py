@@ -1,10 +1,11 @@
 """What `glorenz.compare` returns."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from glorenz.comparison.fields import ComparisonFields, GiniFields
+from glorenz.comparison.fields import ComparisonFields, IndexFields
 from glorenz.comparison.reporting.records import csv_rows, json_record
 from glorenz.comparison.reporting.tables import for_reading
 from glorenz.output.formats import FORMATS, check_choice
@@ -16,12 +17,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class GiniComparison(GiniFields):
-    """The Gini indices of x and y, with the test and interval of their difference.
+class IndexComparison(IndexFields):
+    """One index of x and of y, with the test and interval of the difference.
 
     `method` is "perm" if those come from permutations, and "adf" if from the standard error.
-    `rests_on_tail` says that one more very rich person in the more equal group would undo a
-    significant difference. That is so for many true differences too.
+    `rests_on_tail` says that one more very rich person in the group with the lower index would undo
+    a significant difference. That is so for many true differences too.
     """
 
 
@@ -45,8 +46,10 @@ class Comparison(ComparisonFields):
         For each t and method: the statistic and p-value.
     curve_tests : DataFrame
         The tests on the whole grid. `statistic` and `pvalue` are those of `maxt`.
-    gini : GiniComparison or None
-        The two Gini indices and their test. It is None if a group's mean is not above 0.
+    indices : dict of IndexComparison
+        By name, Gini's index and any others that `index` asked for, each with its test.
+    gini : IndexComparison or None
+        Short for `indices["gini"]`. It is None if a group's mean is not above 0.
     names, n1, n2, is_paired
         What x and y are called, their sizes, and whether their rows are pairs.
     adjustments : list of str
@@ -68,7 +71,7 @@ class Comparison(ComparisonFields):
         The options in effect, and each group's `values`, `weights` and counts of `dropped` rows.
     """
 
-    gini: GiniComparison | None
+    indices: Mapping[str, IndexComparison]
 
     def __repr__(self) -> str:
         return self.table()

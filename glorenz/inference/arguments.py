@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError, shorten
-from glorenz.inference.measures import Measure
-from glorenz.inference.measures.inequality import sign_of_mean
 from glorenz.inference.samples import Sample, sorted_sample
 
 MAX_PERMUTATIONS = 10_000_000
@@ -70,22 +68,6 @@ def check_samples(
     ]
     ascending, order = np.unique(grid, return_inverse=True)
     return ResultShape(batch, ascending, order.reshape(grid.shape)), checked
-
-
-def check_mean(name: str, sample: Sample, measure: Measure) -> None:
-    """Refuse a sample that lacks the measure."""
-    if not measure.is_relative:
-        return
-    signs = sign_of_mean(sample)
-    if signs.min() > 0:
-        return
-    mean = "below 0" if signs.min() < 0 else "0"
-    if len(signs) > 1:
-        mean += f" in {(signs <= 0).sum():,} of the {len(signs):,} samples"
-    raise InputError(
-        f"The mean of {name} is {mean}, so it has no {measure.noun}, which needs a mean above 0. "
-        "Compare generalized Lorenz curves, which exist for any mean."
-    )
 
 
 def _check_t(t: ArrayLike) -> Floats:

@@ -11,7 +11,6 @@ from glorenz.arrays import Booleans, Floats
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.difference import Difference
 from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.inference.measures.inequality import sign_of_mean
 from glorenz.inference.resampling.asymptotic import NormalModel
 from glorenz.inference.resampling.guarded import GuardedDistribution, guarded_test
 from glorenz.inference.resampling.null_distribution import (
@@ -99,9 +98,8 @@ class Batch:
     @cached_property
     def is_defined(self) -> Booleans:
         """By row, whether both samples have the measure."""
-        if not self.measure.is_relative:
-            return np.ones(len(self.x.values), bool)
-        return (sign_of_mean(self.x) > 0) & (sign_of_mean(self.y) > 0)
+        domain = self.measure.domain
+        return domain.holds(self.x) & domain.holds(self.y)
 
     @cached_property
     def samples(self) -> tuple[Sample, Sample]:

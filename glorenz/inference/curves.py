@@ -15,8 +15,9 @@ from glorenz.arrays import Floats
 from glorenz.errors import DataWarning, InputError
 from glorenz.inference.arguments import ResultShape, check_samples
 from glorenz.inference.measures.base import Estimates
+from glorenz.inference.measures.domains import sign_of_mean
 from glorenz.inference.measures.generalized_lorenz import Ordinates
-from glorenz.inference.measures.inequality import LorenzOrdinates, sign_of_mean
+from glorenz.inference.measures.lorenz import LorenzOrdinates
 from glorenz.inference.samples import scale_of
 
 

@@ -1,4 +1,4 @@
-"""Confidence intervals for one population's ordinates or Gini index."""
+"""Confidence intervals for one population's ordinates or index."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +12,6 @@ from glorenz.inference.hypotheses import Side
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
 from glorenz.inference.measures.base import Estimates
-from glorenz.inference.measures.inequality import sign_of_mean
 from glorenz.inference.resampling.null_distribution import student_critical
 from glorenz.inference.samples import Sample, scale_of
 
@@ -40,9 +39,8 @@ class OneSample:
         self._t = t if measure.is_curve else np.ones(1)
         self._measure, self._design = measure, design
         self._scale = np.ones((rows, 1)) if measure.is_relative else scale_of(sample)
-        # A relative measure needs a mean above 0. Other rows are made constant, and end as NaN.
-        is_defined = sign_of_mean(sample) > 0 if measure.is_relative else np.ones(rows, bool)
-        self._is_defined = is_defined[:, None]
+        # Rows outside the measure's domain are made constant, and end as NaN.
+        self._is_defined = measure.domain.holds(sample)[:, None]
         self._sample = sample._replace(values=np.where(self._is_defined, sample.values, 1.0))
 
     @cached_property

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from glorenz.arrays import Floats
 from glorenz.cores import usable_cores
 from glorenz.errors import InputError, shorten
-from glorenz.inference.arguments import ResultShape, check_level, check_mean, check_samples
+from glorenz.inference.arguments import ResultShape, check_level, check_samples
 from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.intervals import Interval
@@ -50,8 +50,8 @@ def make_batch(
     check_method(method, measure, design, is_weighted, known_resampling)
 
     shape, (x_sample, y_sample) = check_samples(t, ("x", *x), ("y", *y), smallest=2, paired=paired)
-    check_mean("x", x_sample, measure)
-    check_mean("y", y_sample, measure)
+    measure.check("x", x_sample)
+    measure.check("y", y_sample)
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -95,7 +95,7 @@ class Result:
 
     @cached_property
     def difference(self) -> Floats:
-        """The ordinates of x less those of y, or the difference of their Gini indices."""
+        """The ordinates of x less those of y, or the difference of their indices."""
         return self._shape.per_t(self._batch.estimate)
 
     @cached_property
@@ -127,6 +127,8 @@ class Result:
     def __repr__(self) -> str:
         null, alternative = self.hypotheses
         title = f"{self._test.description} ({self.method})"
+        if not self._batch.measure.is_curve:
+            title += f" of the {self._batch.measure.noun}"
         if self._batch.design == PAIRED:
             title += ", on pairs"
         if self._batch.resampling == "guarded":

@@ -49,13 +49,13 @@ def dominance_rests_on_tail(
 def index_rests_on_tail(
     batch: Batch, pvalue: Floats, alpha: float, side: Side = Side.BOTH
 ) -> Booleans:
-    """By row, whether a significant difference in an index of inequality might not be one."""
+    """By row, whether a significant difference in an index might not be one."""
     sign = np.sign(batch.difference.estimate[:, 0])
     rests = np.zeros(len(sign), bool)
-    for more_equal, its_sign in (0, -1), (1, 1):
+    for lower, its_sign in (0, -1), (1, 1):
         is_found = (pvalue <= alpha) & (sign == its_sign)
         if is_found.any():
-            z = z_with_one_more(batch, more_equal, twice)
+            z = z_with_one_more(batch, lower, twice)
             still_rejects = student_pvalue(z, side, batch.design.degrees_of_freedom) <= alpha
             rests |= is_found & ~(still_rejects & (np.sign(z) == its_sign))
     return rests

@@ -15,7 +15,6 @@ from glorenz.errors import InputError, SparseGridWarning
 from glorenz.inference.arguments import check_draws, check_level
 from glorenz.inference.batch import Batch
 from glorenz.inference.findings import Evidence
-from glorenz.inference.findings import Verdict as Verdict  # programs import it from here too
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.intervals import Interval, band
 from glorenz.inference.measures import curve_named
@@ -106,8 +105,7 @@ def curve_test(
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
     resampling: str = "standard",
-    permutations: int = 999,
-    draws: int = 19_999,
+    permutations: int | None = None,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
 ) -> CurveTestResult:
@@ -135,13 +133,11 @@ def curve_test(
         For the methods that permute. The guarded test holds its level better where one
         sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
         its evidence is simulation, and it has no form for pairs.
-    permutations : int
-        How many permutations `maxt`, `supt`, `mint` and `dominance` draw, or how many
-        resamples the bootstrap tests draw.
-    draws : int
-        How many normal vectors give the p-value of `xu`.
+    permutations : int, optional
+        How many permutations or bootstrap resamples to draw (by default 999), or how many normal
+        vectors for `xu` (19,999).
     rng : int or numpy.random.Generator, optional
-        The seed or generator for either.
+        The seed or generator for them.
     progress : callable, optional
         Called now and then with the number of further permutations done.
 
@@ -161,10 +157,8 @@ def curve_test(
     """
     name = method_name(method, WHOLE_CURVE)
     test = WHOLE_CURVE[name]
-    if test.measure is not None:
-        raise InputError(f"{name!r} compares an index, not a curve. Use gini_test.")
-    draws = check_draws("draws", draws)
-    permutations = check_draws("permutations", permutations)
+    if permutations is None:
+        permutations = 19_999 if test.rests_on == "normals" else 999  # normal vectors are cheap
     uses_covariance_matrix = test.rests_on in (None, "normals")
     shape, batch = make_batch(
         (x, x_weights),
@@ -174,7 +168,7 @@ def curve_test(
         measure=curve_named(curve),
         paired=paired,
         rng=rng,
-        draws=draws if uses_covariance_matrix else permutations,
+        draws=check_draws("permutations", permutations),
         progress=progress,
         resampling=resampling,
     )

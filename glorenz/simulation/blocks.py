@@ -211,6 +211,11 @@ class CellSimulator:
         method, measure, confidence = procedure.method, procedure.measure, self.settings.confidence
         assert method is not None
         assert isinstance(measure, Measure)
+        # No check of a population can tell what a sampler draws.
+        samples = [batch.sample] if isinstance(batch, OneSampleBatch) else [batch.x, batch.y]
+        for name, sample in zip("xy", samples, strict=False):
+            measure.check_incomes(f"a block of samples of {name}", sample)
+
         if isinstance(batch, OneSampleBatch):
             one = batch.of(measure)
             if procedure.built_in == "cjel":

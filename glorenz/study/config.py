@@ -175,7 +175,8 @@ class StudySettings(Settings):
         check_names(
             name for scenario in self.scenarios.values() for name in swept_names(scenario.vary)
         )
-        check_grid(self.cells, len(self.t) * len(self.methods) + len(self.curve_methods))
+        results = [1 if entry.is_known_to_be_whole else len(self.t) for entry in self.methods]
+        check_grid(self.cells, sum(results) + len(self.curve_methods))
         return self
 
     @property

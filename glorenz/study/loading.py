@@ -376,6 +376,6 @@ def check_designs(
         for location, of_entry in procedures.items():
             try:
                 for procedure in of_entry:
-                    check_fit(procedure, curve_named(settings.curve), design, sizes[0])
+                    check_fit(procedure, design, sizes[0])
             except InputError as error:
                 raise document.error(location, f"{which}{error}") from None

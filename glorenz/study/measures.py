@@ -12,14 +12,10 @@ from numpy.typing import ArrayLike
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.inference.measures import CURVES, GENERALIZED, GINI, Measure
+from glorenz.inference.measures import MEASURES, Measure, family_of, forms, measure_named
 from glorenz.study.populations.base import Population, true_curve
 from glorenz.study.populations.integration import NoIntegral
 from glorenz.study.usercode import UserFunction, describe_exception, user_function
-
-# A measure that is no curve is estimated at t = 1, where the generalized Lorenz curve is the mean.
-MEAN = dataclasses.replace(GENERALIZED, name="mean", noun="mean", is_curve=False, fixed_at=())
-MEASURES = {**CURVES, GINI.name: GINI, MEAN.name: MEAN}
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,11 @@ class OwnMeasure:
 
     name: str
     function: UserFunction = dataclasses.field(hash=False)
+
+    # As in `Measure`:
     is_curve = False
+    least_magnitude = 0
+    needs_true_value = True
 
     def true_value(self, population: Population) -> float:
         """Its value in a population whose distribution is known."""
@@ -68,13 +68,12 @@ def load_measure(typed: Any, folder: Path) -> StudyMeasure:
         function = user_function(typed, folder, ("population",), {}, advice=advice)
         name = function.reference.rpartition(":")[2].strip()
         return OwnMeasure(f"own {name}" if name in MEASURES else name, function)
-    name = str(typed).strip().lower().replace("generalised", "generalized")
-    if name not in MEASURES:
+    if (family := family_of(typed)) not in MEASURES:
         raise InputError(
-            f"unknown measure {shorten(typed)}. {suggest(name, MEASURES)} Or name your own as "
-            "file.py:function."
+            f"unknown measure {shorten(typed)}. {suggest(family, forms(MEASURES))} Or name your "
+            "own as file.py:function."
         )
-    return MEASURES[name]
+    return measure_named(typed)
 
 
 class Distribution:

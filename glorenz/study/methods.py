@@ -10,12 +10,20 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.hypotheses import Null
-from glorenz.inference.measures import Measure
+from glorenz.inference.measures import (
+    INDICES,
+    Measure,
+    family_of,
+    forms,
+    index_named,
+    measure_named,
+)
 from glorenz.inference.methods import (
     METHODS,
     POINTWISE,
     WHOLE_CURVE,
     check_method,
+    method_for,
     method_name,
     resampling_named,
 )
@@ -54,11 +62,12 @@ from glorenz.userinput.settings import (
 
 MAX_PERMUTATIONS = 99_999
 
-ONE_SAMPLE_INTERVALS = "adf", "cjel", "gini"
+ONE_SAMPLE_INTERVALS = "adf", "cjel"
 
 _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
-_OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "measure", "outputs"
+_OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "outputs"
 _OF_DESIGN = *Samples._fields[2:], "paired"
+_WITH_INTERVALS = {name: method for name, method in METHODS.items() if method.interval}
 _resampling = one_of("standard", "guarded")
 
 _FORMS = (
@@ -81,14 +90,15 @@ class Context(NamedTuple):
 
 
 class MethodSettings(Settings):
-    """A built-in test at each t, or a user's function and how to call it."""
+    """Any built-in test, or a user's function that tests at each t, and how to call it."""
 
     kind: ClassVar[Literal["test", "interval"]] = "test"
-    built_ins: ClassVar[Mapping[str, Method]] = POINTWISE
+    built_ins: ClassVar[Mapping[str, Method]] = METHODS
+    of_its_shape: ClassVar[Mapping[str, Method]] = POINTWISE  # own code may not take their names
 
     name: Label
     function: Any = None
-    method: str | None = None  # the built-in method, which may go by another name
+    method: str | None = None  # the built-in method or index, which may go by another name
     vectorized: bool | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     vary: OptionSweep = Field(default_factory=dict)
@@ -104,14 +114,18 @@ class MethodSettings(Settings):
 
     @classmethod
     def built_in(cls, typed: object) -> str:
-        return method_name(typed, cls.built_ins)
+        name = plain_key(typed)
+        if name not in METHODS:
+            choices = suggest(name, [*cls.built_ins, *forms(INDICES)])
+            raise ValueError(f"Unknown method {shorten(typed)}. {choices}")
+        return method_name(name, cls.built_ins)
 
     @model_validator(mode="before")
     @classmethod
     def _short_forms(cls, value: Any) -> Any:
         if isinstance(value, Mapping) and len(value) == 1:
             ((key, inner),) = value.items()
-            if key in ("name", "function") or (key == "method" and str(inner).isidentifier()):
+            if key in ("name", "function") or (key == "method" and _may_be_built_in(inner)):
                 value = inner
             elif isinstance(inner, Mapping):
                 value = {"name": key, **inner}
@@ -119,7 +133,7 @@ class MethodSettings(Settings):
                 value = {"name": key, "function": inner}
         if callable(value) or (isinstance(value, str) and ":" in value):
             value = {"function": value}
-        elif isinstance(value, str) and "." in value:
+        elif isinstance(value, str) and "." in value and not _is_index(value):
             raise ValueError("name your own method as file.py:function or module:function.")
         elif not isinstance(value, Mapping):
             value = {"name": value}
@@ -138,12 +152,29 @@ class MethodSettings(Settings):
         if function is not None:
             return {"name": getattr(function, "__name__", "own"), **entry}
         if "method" in entry:
-            method = cls.built_in(entry["method"])
-            return {"name": method, **entry, "method": method}
+            keys = cls._built_in_keys(entry["method"], entry.get("measure"))
+            return entry | keys | {"name": entry.get("name", keys["name"])}
         if name is None or entry.keys() & set(_OF_OWN_CODE):
             raise ValueError("add `function: file.py:function`, or name a built-in `method`.")
-        method = cls.built_in(name)
-        return entry | {"name": method, "method": method}
+        return entry | cls._built_in_keys(name, entry.get("measure"))
+
+    @classmethod
+    def _built_in_keys(cls, method: object, measure: object) -> dict[str, str]:
+        """The usual spellings of a built-in's `method` and `measure`, and its default `name`."""
+        if measure is None:
+            name = index_named(method).name if _is_index(method) else cls.built_in(method)
+            return {"name": name, "method": name}
+        if _is_index(method):
+            raise ValueError(
+                f"{shorten(method)} is a measure already. Remove `measure`, or use `method: perm`."
+            )
+        if callable(measure) or ":" in str(measure):
+            raise ValueError(
+                "a built-in method takes only a built-in `measure`. Your own measure needs your "
+                "own `function`."
+            )
+        name, measure_name = method_name(method, METHODS), measure_named(measure).name
+        return {"name": f"{name}:{measure_name}", "method": name, "measure": measure_name}
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -162,9 +193,7 @@ class MethodSettings(Settings):
             raise ValueError(f"{min(both)!r} is under both `options` and `vary`. Keep one.")
         if "resampling" in self.model_fields_set and "resampling" in fixed | swept:
             raise ValueError("`resampling` is given both as a key and as an option. Keep one.")
-        # Users' configs may hold their own bootstrap tests from before we had any by these names.
-        is_taken = self.name.lower() in self.built_ins and not self.name.lower().startswith("bdb_")
-        if self.name != self.method and is_taken:
+        if self.name != self.method and self.name.lower() in self.of_its_shape:
             raise ValueError(
                 f"{self.name!r} is a built-in method. Name yours with {{name: ..., function: ...}}."
             )
@@ -174,6 +203,11 @@ class MethodSettings(Settings):
     def count(self) -> int:
         """How many procedures it stands for."""
         return count_combinations(self.vary) * max(len(self.outputs), 1)
+
+    @property
+    def is_known_to_be_whole(self) -> bool:
+        """Whether the entry alone shows that it has one result for all t."""
+        return self.method is not None and (self.method not in POINTWISE or _is_index(self.measure))
 
     def procedures(self, context: Context) -> list[Procedure]:
         """One for each combination of `vary` and each of `outputs`. This loads own code."""
@@ -201,36 +235,48 @@ class MethodSettings(Settings):
             entry["measure"] = procedure.measure.name
         return entry if procedure.fingerprint or self.vary else self.name
 
-    def _built_in(self, built_in: str, swept: Mapping[str, Any], context: Context) -> Procedure:
-        method = METHODS[built_in]
-        if context.is_one_sample and built_in not in ONE_SAMPLE_INTERVALS:
+    def _what_is_built_in(self, typed: str, context: Context) -> tuple[str, Measure]:
+        """The method and its measure. An index by itself stands for its usual method."""
+        if _is_index(typed):
+            return "adf" if context.is_one_sample else "perm", index_named(typed)
+        if context.is_one_sample and typed not in ONE_SAMPLE_INTERVALS:
             raise InputError(
-                f"{built_in!r} needs two samples, and no scenario has a `y`. Choose from: "
-                f"{', '.join(ONE_SAMPLE_INTERVALS)}."
+                f"{typed!r} needs two samples, and no scenario has a `y`. Choose from: "
+                f"{', '.join([*ONE_SAMPLE_INTERVALS, *forms(INDICES)])}."
+            )
+        return typed, measure_named(self.measure or context.curve)
+
+    def _built_in(self, typed: str, swept: Mapping[str, Any], context: Context) -> Procedure:
+        built_in, measure = self._what_is_built_in(typed, context)
+        check_method(built_in, measure)
+        method = method_for(built_in, measure)
+        if self.kind == "interval" and method.interval is None:
+            raise InputError(
+                f"{typed!r} has no interval for the {measure.noun}. Choose from: "
+                f"{', '.join(_WITH_INTERVALS)}."
             )
         swept = _built_in_options(swept)
         options = {"resampling": self.resampling} | _built_in_options(self.options) | swept
         if options["resampling"] == "standard":
             del options["resampling"]
-        else:  # this refuses a method that has no guarded form
+        elif not context.is_one_sample:  # this refuses a method that has no guarded form
             resampling_named(options["resampling"], built_in)
         if options and (context.is_one_sample or not method.is_random):
-            raise InputError(
-                f"{built_in!r} does not resample here, so it takes no `{min(options)}`."
-            )
+            raise InputError(f"{typed!r} does not resample here, so it takes no `{min(options)}`.")
 
         name = member_name(self.name, swept)
-        fingerprint = built_in_fingerprint(built_in, options, self.ignore_design)
-        is_tied_to_grid = built_in in WHOLE_CURVE and method.measure is None
+        about = {"measure": measure.name} if self.measure else {}
+        fingerprint = built_in_fingerprint(typed, about | options, self.ignore_design)
+        is_tied_to_grid = built_in in WHOLE_CURVE
         is_band = is_tied_to_grid and self.kind == "interval"
         fields = {"permutations": "draws", "resampling": "resampling"}
         return Procedure(
             name,
             self.kind,
-            method.measure or context.curve,
+            measure,
             method.null.value,
             "" if fingerprint == name else fingerprint,
-            is_whole=built_in in WHOLE_CURVE and not is_band,
+            is_whole=not measure.is_curve or (is_tied_to_grid and not is_band),
             is_tied_to_grid=is_tied_to_grid,
             ignores_design=self.ignore_design,
             built_in=built_in,
@@ -247,7 +293,7 @@ class MethodSettings(Settings):
         swept = Masker().sweep(swept)  # as names show them
         own = self._own_code(member_name(self.name, swept), options, context)
         is_test = self.kind == "test"
-        is_whole = self.built_ins is WHOLE_CURVE or not measure.is_curve
+        is_whole = self.of_its_shape is WHOLE_CURVE or not measure.is_curve
         if is_test and not own.takes_t and not context.has_t:
             is_whole = True
         # A block's function must take t whether or not it needs it, so its code has to tell.
@@ -318,18 +364,27 @@ class MethodSettings(Settings):
 
 
 class CurveMethodSettings(MethodSettings):
-    built_ins = WHOLE_CURVE
+    built_ins = of_its_shape = WHOLE_CURVE
 
 
 class IntervalSettings(MethodSettings):
     kind = "interval"
-    built_ins: ClassVar = {name: method for name, method in METHODS.items() if method.interval}
+    built_ins = of_its_shape = _WITH_INTERVALS
 
     @classmethod
     def built_in(cls, typed: object) -> str:
         if (name := str(typed).strip().lower()) not in cls.built_ins:
-            raise ValueError(f"{shorten(typed)} has no interval. {suggest(name, cls.built_ins)}")
+            choices = suggest(name, [*cls.built_ins, *forms(INDICES)])
+            raise ValueError(f"{shorten(typed)} has no interval. {choices}")
         return name
+
+
+def _is_index(typed: object) -> bool:
+    return family_of(typed) in INDICES
+
+
+def _may_be_built_in(typed: object) -> bool:
+    return str(typed).isidentifier() or _is_index(typed)
 
 
 def _identity(measure: StudyMeasure) -> str:
@@ -365,17 +420,16 @@ def _built_in_option(name: str, typed: Any) -> Any:
     )
 
 
-def check_fit(procedure: Procedure, curve: Measure, design: Design, sizes: Sizes) -> None:
-    """Refuse a procedure that cannot use the curve or the design."""
-    if procedure.built_in:
-        check_method(procedure.built_in, curve)
+def check_fit(procedure: Procedure, design: Design, sizes: Sizes) -> None:
+    """Refuse a procedure that cannot use the design."""
     if procedure.ignores_design:
         return
     try:
         if procedure.built_in:
             resampling = procedure.choices.get("resampling", "standard")
             sampling, is_weighted = design.sampling(*sizes), bool(design.weights)
-            check_method(procedure.built_in, curve, sampling, is_weighted, resampling)
+            assert isinstance(procedure.measure, Measure)
+            check_method(procedure.built_in, procedure.measure, sampling, is_weighted, resampling)
         for part, is_used in ("weights", design.weights), ("clusters", design.clusters):
             if is_used and procedure.own and f"x_{part}" not in procedure.own.function.named:
                 wanted = f"parameters x_{part} and y_{part}" if sizes[1] else f"parameter x_{part}"

@@ -70,7 +70,8 @@ def _procedure(procedure: Procedure, curve: Measure) -> str:
     remarks = []
     if procedure.own and procedure.kind == "test":
         remarks.append(f"null: {procedure.null}")
-    if procedure.own and procedure.measure != curve:
+    is_in_its_name = not procedure.own and procedure.measure.name in procedure.name
+    if procedure.measure != curve and not is_in_its_name:
         remarks.append(f"measure: {procedure.measure.name}")
     if procedure.is_about_whole_curve and procedure.null not in (SAME_DISTRIBUTION, UNKNOWN):
         remarks.append("judged by the whole curves")

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from glorenz.inference.hypotheses import Null
-from glorenz.inference.methods import METHODS
+from glorenz.inference.measures import INDICES, Measure, family_of, index_named
+from glorenz.inference.methods import METHODS, method_for
 from glorenz.inference.methods.base import Method
 from glorenz.study.measures import StudyMeasure
 from glorenz.study.usercode import UserFunction
@@ -60,7 +61,8 @@ class Procedure:
     def method(self) -> Method | None:
         if self.built_in is None:
             return None
-        method = METHODS[self.built_in]
+        assert isinstance(self.measure, Measure)
+        method = method_for(self.built_in, self.measure)
         return dataclasses.replace(method, **self.choices) if self.choices else method
 
     @property
@@ -113,7 +115,7 @@ def procedures_of(columns: Iterable[Column]) -> list[Procedure]:
 
 
 # Own code has a digest for its fingerprint. A built-in method has none if it is just what its name
-# says, and otherwise a description like "maxt, permutations=99, ignoring the design".
+# says, and otherwise a description like "adf, measure=theil" or "gini, permutations=99".
 
 
 def built_in_fingerprint(method: str, options: Mapping[str, Any], ignores_design: bool) -> str:
@@ -123,7 +125,10 @@ def built_in_fingerprint(method: str, options: Mapping[str, Any], ignores_design
 
 def built_in_of(name: str, fingerprint: str) -> Method | None:
     """The built-in method behind a stored test or interval, or None for own code."""
-    return METHODS.get(fingerprint.partition(",")[0] or name)
+    as_typed = fingerprint.partition(", ")[0] or name
+    if family_of(as_typed) in INDICES:
+        return method_for("perm", index_named(as_typed))
+    return METHODS.get(as_typed)
 
 
 def rests_on_permutations(name: str, fingerprint: str) -> bool:

@@ -1,7 +1,8 @@
 """What is true of a study's populations: each measure's values, and their differences.
 
 Arrays are by scenario first, and NaN stands for what is unknown. With one sample there is nothing
-to subtract, so the "difference" is x's own value.
+to subtract, so the "difference" is x's own value. Each measure gives its own true value, so this
+file knows no measure's formula.
 """
 
 from dataclasses import dataclass, field
@@ -11,9 +12,10 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError
-from glorenz.inference.measures import GENERALIZED, GINI, LORENZ, Measure
-from glorenz.study.measures import MEAN, OwnMeasure, StudyMeasure
-from glorenz.study.populations.base import NO_POPULATION, Population, true_curve, true_gini
+from glorenz.inference.measures import GENERALIZED, Measure
+from glorenz.study.measures import OwnMeasure, StudyMeasure
+from glorenz.study.populations.base import NO_POPULATION, Population, true_curve
+from glorenz.study.populations.integration import NoIntegral
 from glorenz.study.procedures import Procedure
 
 TRUE_T = tuple(i / 100 for i in range(101))  # where a store keeps the true curves
@@ -24,6 +26,74 @@ _TAILS = (0.001, 0.002, 0.005, 0.995, 0.998, 0.999)  # where whole curves are al
 _EQUAL = 1e-6
 
 
+class TrueValues:
+    """One population's value of each measure. It is also what a measure sees of the population."""
+
+    def __init__(self, population: Population, t: Floats) -> None:
+        self.population, self._t = population, t
+        self.is_known = population.is_known and population is not NO_POPULATION
+        self.cdf, self.quantile = population.cdf, population.quantile
+        self.area, self.expect = population.area, population.expect
+        self._values: dict[StudyMeasure, Floats] = {}
+
+    def of(self, measure: StudyMeasure) -> Floats:
+        """At `points` for a curve, and else at one point. NaN is unknown or undefined."""
+        if measure not in self._values:
+            with np.errstate(all="ignore"):
+                self._values[measure] = self._compute(measure)
+        return self._values[measure]
+
+    def _compute(self, measure: StudyMeasure) -> Floats:
+        # Even the absent y of a study of one sample has a curve in the store, which starts at 0.
+        has_values = self.population.is_known if measure.is_curve else self.is_known
+        if not has_values or self.unmet_need(measure):
+            return np.full(len(self.points) if measure.is_curve else 1, np.nan)
+        if isinstance(measure, OwnMeasure):
+            return np.array([measure.true_value(self.population)])
+        try:
+            return measure.true_values(self, self.points)
+        except NoIntegral as reason:
+            raise InputError(
+                f"The measure {measure.name!r} cannot be integrated for {self.population.label}, "
+                f"because {reason}. Choose a population with a lighter tail."
+            ) from None
+
+    def unmet_need(self, measure: StudyMeasure) -> str | None:
+        """What the population would need in order to lie in the measure's domain."""
+        if isinstance(measure, OwnMeasure):
+            return None
+        with np.errstate(all="ignore"):
+            return measure.domain.unmet_need(self)
+
+    @cached_property
+    def points(self) -> Floats:
+        return _points_of_curves(self._t)
+
+    @property
+    def mean(self) -> float:
+        return self._generalized[-1]
+
+    def curve(self, t: Floats) -> Floats:
+        """GL(t). At `points` it is computed only once, for all measures."""
+        if np.array_equal(t, self.points):
+            return self._generalized
+        return true_curve(self.population, t)
+
+    @cached_property
+    def _generalized(self) -> Floats:
+        """The tails are integrated apart, as each point moves an integral's last digits.
+
+        Stored coverages rest on those digits, so the other points must stay as they are.
+        """
+        curve = np.full(len(self.points), np.nan)
+        main = np.union1d(self._t, TRUE_T)
+        curve[self.points.searchsorted(main)] = true_curve(self.population, main)
+        tails = np.setdiff1d(_TAILS, main)
+        if len(tails) and not np.isnan(curve[1:]).all():
+            curve[self.points.searchsorted(tails)] = true_curve(self.population, tails)
+        return curve
+
+
 @dataclass(frozen=True, eq=False)
 class Truth:
     """Each part is computed when it is first asked for."""
@@ -32,22 +102,26 @@ class Truth:
     t: Floats
     measure: Measure  # the study's curve
     _differences: dict[StudyMeasure, Floats] = field(default_factory=dict, init=False)
-    _known_numbers: dict[StudyMeasure, dict[str, Floats]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The ascending t at which whole curves are compared."""
+        return _points_of_curves(self.t)
 
     @property
     def curves(self) -> Floats:
         """The study's kind of curve, by scenario, population and `TRUE_T`."""
-        return self._curves(self.measure)[..., self._points.searchsorted(TRUE_T)]
+        return self.values_of(self.measure)[..., self.points.searchsorted(TRUE_T)]
 
     @property
     def difference(self) -> Floats:
         """Of the study's curves, by scenario and t. It is exactly 0 where they are equal."""
-        return self._difference_in(self.measure)[:, self._points.searchsorted(self.t)]
+        return self.difference_in(self.measure)[:, self.points.searchsorted(self.t)]
 
     @property
     def distance(self) -> Floats:
         """0 where x and y have one distribution, which their generalized curves determine."""
-        gaps = self._difference_in(GENERALIZED)[:, self._points.searchsorted(TRUE_T[1:])]
+        gaps = self.difference_in(GENERALIZED)[:, self.points.searchsorted(TRUE_T[1:])]
         return np.fmax.reduce(np.abs(gaps), axis=1)
 
     def of(self, procedure: Procedure, *, only_free: bool = False) -> Floats:
@@ -57,20 +131,29 @@ class Truth:
         `only_free` leaves out those at which any two curves are equal.
         """
         measure = procedure.measure
+        if self._needs_true_values(procedure):
+            for population in self._populations.values():
+                self._check(procedure, population)
         if isinstance(measure, OwnMeasure) or not measure.is_curve:
-            if procedure.own or self._is_one_sample:
-                self._check_finite(measure, procedure)
-            return self._difference_in(measure)
-        if self._is_one_sample and (measure.is_relative or 1 in self.t):
-            self._check_means(procedure)
-        points = self._points if procedure.is_about_whole_curve else self.t
+            return self.difference_in(measure)
+        points = self.points if procedure.is_about_whole_curve else self.t
         if only_free:
             points = points[~measure.fixed(points)]
-        return self._difference_in(measure)[:, self._points.searchsorted(points)]
+        return self.difference_in(measure)[:, self.points.searchsorted(points)]
 
-    @cached_property
-    def _points(self) -> Floats:
-        return np.unique([*self.t, *TRUE_T, *_TAILS])
+    def values_of(self, measure: StudyMeasure) -> Floats:
+        """By scenario, population and point. A curve has `points`, and a number has one."""
+        by_identity = {key: each.of(measure) for key, each in self._populations.items()}
+        return np.array([[by_identity[each.identity] for each in pair] for pair in self.pairs])
+
+    def difference_in(self, measure: StudyMeasure) -> Floats:
+        """By scenario and point. It is exactly 0 where x and y are equal."""
+        if measure not in self._differences:
+            values = self.values_of(measure)
+            gaps = curve_gaps(values) if measure.is_curve else _number_gaps(values, measure)
+            gaps[self._are_identical] = 0
+            self._differences[measure] = values[:, 0] if self._is_one_sample else gaps
+        return self._differences[measure]
 
     @cached_property
     def _is_one_sample(self) -> bool:
@@ -81,95 +164,45 @@ class Truth:
         return np.array([x.identity == y.identity for x, y in self.pairs])
 
     @cached_property
-    def _populations(self) -> dict[str, Population]:
+    def _populations(self) -> dict[str, TrueValues]:
         """Each distinct one, by its identity."""
-        return {population.identity: population for pair in self.pairs for population in pair}
+        distinct = {population.identity: population for pair in self.pairs for population in pair}
+        return {key: TrueValues(population, self.t) for key, population in distinct.items()}
 
-    def _by_scenario(self, by_identity: dict[str, Floats]) -> Floats:
-        return np.array([[by_identity[each.identity] for each in pair] for pair in self.pairs])
-
-    @cached_property
-    def _generalized(self) -> dict[str, Floats]:
-        """Each population's generalized Lorenz curve at `_points`."""
-        return {key: self._true_curve(each) for key, each in self._populations.items()}
-
-    def _true_curve(self, population: Population) -> Floats:
-        """The tails are integrated apart, as each point moves an integral's last digits.
-
-        Stored coverages rest on those digits, so the other points must stay as they are.
-        """
-        curve = np.full(len(self._points), np.nan)
-        main = np.union1d(self.t, TRUE_T)
-        curve[self._points.searchsorted(main)] = true_curve(population, main)
-        tails = np.setdiff1d(_TAILS, main)
-        if len(tails) and not np.isnan(curve[1:]).all():
-            curve[self._points.searchsorted(tails)] = true_curve(population, tails)
-        return curve
-
-    def _curves(self, curve: Measure) -> Floats:
-        """By scenario, population and `_points`."""
-        generalized = self._by_scenario(self._generalized)
-        if not curve.is_relative:
-            return generalized
-        means = generalized[..., -1:]
-        return generalized / np.where((means > 0) & (means < np.inf), means, np.nan)
-
-    def _numbers(self, measure: StudyMeasure) -> dict[str, Floats]:
-        """Each population's value of a measure that is one number."""
-        if measure not in self._known_numbers:
-            self._known_numbers[measure] = {
-                key: np.array([self._number(measure, population)])
-                for key, population in self._populations.items()
-            }
-        return self._known_numbers[measure]
-
-    def _number(self, measure: StudyMeasure, population: Population) -> float:
-        if population is NO_POPULATION or not population.is_known:
-            return np.nan
-        if isinstance(measure, OwnMeasure):
-            return measure.true_value(population)
-        mean = self._generalized[population.identity][-1]
-        return mean if measure == MEAN else true_gini(population, mean)
-
-    def _check_finite(self, measure: StudyMeasure, procedure: Procedure) -> None:
-        for key, (value,) in self._numbers(measure).items():
-            population = self._populations[key]
-            if population.is_known and population is not NO_POPULATION and not np.isfinite(value):
-                state = "infinite" if np.isinf(value) else "infinite or undefined"
-                raise self._no_true_value(procedure, population, state)
-
-    def _check_means(self, procedure: Procedure) -> None:
-        """A curve's value at t = 1 is the mean, and a Lorenz curve is divided by it."""
-        is_relative = procedure.measure == LORENZ
-        for key, population in self._populations.items():
-            mean = self._generalized[key][-1]
-            if np.isinf(mean) or (is_relative and mean <= 0):
-                state = "undefined" if is_relative else "infinite at t = 1"
-                raise self._no_true_value(procedure, population, state)
-
-    def _no_true_value(
-        self, procedure: Procedure, population: Population, state: str
-    ) -> InputError:
+    def _needs_true_values(self, procedure: Procedure) -> bool:
         measure = procedure.measure
-        remedy = "in which it is finite, such as one with a lighter tail"
-        if measure in (GINI, LORENZ) and self._generalized[population.identity][-1] <= 0:
-            remedy = "whose mean is above 0"
-        return InputError(
+        is_own_about_a_number = procedure.own is not None and not measure.is_curve
+        return self._is_one_sample or is_own_about_a_number or measure.needs_true_value
+
+    def _check(self, procedure: Procedure, truth: TrueValues) -> None:
+        """Refuse a known population in which the procedure has nothing finite to be judged by."""
+        measure = procedure.measure
+        if not truth.is_known:
+            return
+        values = truth.of(measure)
+        if measure.is_curve:
+            if np.isnan(truth.mean):  # it could not be integrated, so the truth is merely unknown
+                return
+            values = values[self.points.searchsorted(self.t)]
+
+        need = truth.unmet_need(measure)
+        if need and np.isfinite(truth.mean):
+            state = "undefined"
+        elif np.isinf(values).any():
+            state = "infinite at t = 1" if measure.is_curve else "infinite"
+        elif need or (np.isnan(values).any() and not measure.is_curve):
+            state = "infinite or undefined"
+        else:
+            return
+        raise InputError(
             f"{procedure} is about the measure {measure.name!r}, which is {state} for "
-            f"{population.label}. Choose a population {remedy}."
+            f"{truth.population.label}. Choose a population "
+            f"{need or 'in which it is finite, such as one with a lighter tail'}."
         )
 
-    def _difference_in(self, measure: StudyMeasure) -> Floats:
-        if measure not in self._differences:
-            if isinstance(measure, OwnMeasure) or not measure.is_curve:
-                values = self._by_scenario(self._numbers(measure))
-                gaps = _number_gaps(values, measure)
-            else:
-                values = self._curves(measure)
-                gaps = curve_gaps(values)
-            gaps[self._are_identical] = 0
-            self._differences[measure] = values[:, 0] if self._is_one_sample else gaps
-        return self._differences[measure]
+
+def _points_of_curves(t: Floats) -> Floats:
+    return np.unique([*t, *TRUE_T, *_TAILS])
 
 
 def curve_gaps(curves: Floats) -> Floats:
@@ -180,11 +213,10 @@ def curve_gaps(curves: Floats) -> Floats:
 
 
 def _number_gaps(values: Floats, measure: StudyMeasure) -> Floats:
-    is_share = isinstance(measure, Measure) and measure.is_relative  # like Gini's, from 0 to 1
-    return _gaps(values, 1 if is_share else np.abs(values).max(axis=1))
+    return _gaps(values, np.abs(values).max(axis=1).clip(measure.least_magnitude))
 
 
-def _gaps(values: Floats, magnitude: Floats | float) -> Floats:
+def _gaps(values: Floats, magnitude: Floats) -> Floats:
     with np.errstate(invalid="ignore"):  # infinite means
         gaps = values[:, 0] - values[:, 1]
     gaps[(np.abs(gaps) < _EQUAL * magnitude) & np.isfinite(gaps)] = 0

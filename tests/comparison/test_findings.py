@@ -48,13 +48,13 @@ def test_no_output_claims_dominance_from_the_verdict():
     assert record["conclusion"] in " ".join(figure.get_suptitle().split())
 
 
-def test_the_csv_keeps_the_places_of_its_columns():
+def test_the_csv_has_the_tests_the_curves_and_the_finding():
     write(X, Y)
     rows = pd.read_csv(io.StringIO(output(*BY, "--format", "csv")))
-    assert " ".join(rows.columns[:19]) == (
-        "t method statistic pvalue ordinate_x ordinate_y difference interval_low interval_high "
-        "band_low band_high adjusted_pvalue x y n1 n2 curve_pvalue verdict finding"
-    )
+    result = compare("pay.csv", value="pay", by="group")
+    for part in result.tests, result.ordinates:
+        pd.testing.assert_frame_equal(rows[part.columns], part)
+    assert set(rows["finding"]) == {result.finding.value}
     assert_allclose(rows["gini_y"], gini(Y).estimate)
 
 
@@ -105,7 +105,7 @@ def test_gini_indices_are_of_the_incomes_and_need_positive_means():
 
 
 def test_large_samples_with_light_tails_get_the_normal_gini_test(monkeypatch):
-    monkeypatch.setattr("glorenz.comparison.analysis._NORMAL_GINI_FROM", 5000)
+    monkeypatch.setattr("glorenz.comparison.analysis._NORMAL_INDEX_FROM", 5000)
     rng = np.random.default_rng(2)
     write(*rng.pareto(2, (2, 5000)))
     assert compare("pay.csv", value="pay", by="group").gini.method == "perm"

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from glorenz.inference.findings import Evidence, Finding
 from glorenz.inference.measures import GINI
-from glorenz.inference.methods import METHODS
+from glorenz.inference.methods import method_for
 from glorenz.inference.tail_check import index_rests_on_tail
 from tests.inference import surveys
 from tests.inference.surveys import lognormal, mean_over
@@ -47,7 +47,7 @@ def gini_rates(design, x_of, y_of):
 
     def outcomes(drawn, rng):
         batch = drawn.batch(x_of, y_of, [1], rng, resampling=resampling).of(GINI)
-        pvalues = METHODS["gini"].compute(batch).pvalues()
+        pvalues = method_for("perm", GINI).compute(batch).pvalues()
         is_found = pvalues <= 0.05
         return is_found, is_found & ~index_rests_on_tail(batch, pvalues, 0.05)
 

@@ -5,8 +5,8 @@ from scipy import optimize, stats
 
 from glorenz import curve_test
 from glorenz.errors import InputError, SparseGridWarning
+from glorenz.inference.findings import Verdict
 from glorenz.inference.resampling.asymptotic import cone_distance
-from glorenz.inference.whole_curve import Verdict
 from tests import oracle
 from tests.known import CASES, DECILES
 
@@ -20,7 +20,7 @@ def test_known_values():
     assert_allclose(joint.statistic, known["joint"], rtol=1e-10)
     assert_allclose(joint.pvalue, stats.chi2.sf(known["joint"], 10), rtol=1e-10)
     for method, key in ("xu", "xu_x_over_y"), ("xu_reverse", "xu_y_over_x"):
-        result = curve_test(*samples, method=method, draws=200_000, rng=1)
+        result = curve_test(*samples, method=method, permutations=200_000, rng=1)
         assert_allclose(result.statistic, known[key], rtol=1e-10, atol=1e-12)
         assert_allclose(result.pvalue, known[f"{key}_pvalue"], atol=0.005)
 
@@ -40,7 +40,7 @@ def test_cone_distance_agrees_with_scipy_nnls(size):
 def test_xu_at_one_t_is_a_one_sided_normal_test():
     rng = np.random.default_rng(1)
     x, y = rng.gamma(2, size=200), rng.gamma(2.2, size=200)
-    result = curve_test(x, y, [0.5], method="xu", draws=100_000, rng=2)
+    result = curve_test(x, y, [0.5], method="xu", permutations=100_000, rng=2)
     assert result.difference < 0
     assert_allclose(result.statistic, oracle.statistic(x, y, 0.5, "adf"))
     assert_allclose(result.pvalue, stats.norm.sf(np.sqrt(result.statistic)), atol=0.004)
@@ -97,6 +97,6 @@ def test_only_maxt_has_a_band():
 
 def test_rows_taken_a_few_at_a_time_give_the_same_result(monkeypatch):
     x, y = np.random.default_rng(6).random((2, 7, 40))
-    whole = curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue
+    whole = curve_test(x, y, DECILES, method="xu", permutations=99, rng=1).pvalue
     monkeypatch.setattr("glorenz.inference.batch._MATRIX_ENTRIES", 200)
-    assert_array_equal(curve_test(x, y, DECILES, method="xu", draws=99, rng=1).pvalue, whole)
+    assert_array_equal(curve_test(x, y, DECILES, method="xu", permutations=99, rng=1).pvalue, whole)

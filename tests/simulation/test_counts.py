@@ -72,7 +72,7 @@ def test_the_runner_counts_what_the_library_computes():
     for method in EVERYTHING["curve_methods"]:
         rng = streams.generator(0, "xu" if "xu" in method else "relabelling")
         with quietly():
-            result = curve_test(x, y, t, method=method, permutations=19, draws=19, rng=rng)
+            result = curve_test(x, y, t, method=method, permutations=19, rng=rng)
         assert_array_equal(
             cube["curve_pvalue_counts"].sel(curve_method=method), histogram(result.pvalue)
         )

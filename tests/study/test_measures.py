@@ -104,7 +104,7 @@ def test_a_population_answers_as_scipys_would():
         ("gamma(2)", lambda p: p.pdf(1), "AttributeError.*ppf, cdf, mean, .* and expect"),
         ("gamma(2)", lambda p: p.ppf([0.1, 0.2]), "Return one number"),
         ("gamma(2)", lambda p, q: 1, "takes one population"),
-        ("gamma(2)", "theil", "Choose from: generalized, lorenz, gini, mean. Or name your own"),
+        ("gamma(2)", "palma", "Choose from: generalized, lorenz, mean, gini, .* Or name your own"),
     ],
 )
 def test_a_measure_without_a_true_value_is_explained(x, measure, message):

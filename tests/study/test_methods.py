@@ -149,9 +149,8 @@ def test_outputs_must_agree_with_what_is_returned(returned, outputs, message):
         raise replay(config(entry), replication=0).errors.popitem()[1]
 
 
-def test_an_own_test_keeps_a_name_that_we_have_since_used():
-    entry = {"name": "bdb_sup", "function": stats.ks_2samp}
-    assert load_study(config(entry)).procedures[0].own
+def test_own_code_may_have_the_name_of_an_index():
+    assert load_study(config({"name": "theil", "function": stats.ks_2samp})).procedures[0].own
 
 
 @pytest.mark.parametrize(
@@ -164,7 +163,7 @@ def test_an_own_test_keeps_a_name_that_we_have_since_used():
         ({"method": "joint", "options": {"permutations": 9}}, "does not resample"),
         ({"method": "maxt", "resampling": "safe"}, "standard, guarded"),
         ({"method": "xu", "resampling": "guarded"}, "no guarded form"),
-        ({"method": "maxt", "measure": "gini"}, "takes no `measure`"),
+        ({"method": "maxt", "measure": "gini"}, "no form for the Gini index"),
         ({"method": "supt", "options": {"permutations": 9}}, "listed twice.*another `name`"),
         ({"function": stats.ttest_ind, "vary": {"trimm": [0]}}, "trimm"),
         ({"function": stats.ttest_ind, "vary": {"trim": 0}, "options": {"trim": 0}}, "both"),

@@ -135,7 +135,7 @@ def test_a_store_of_one_sample_without_t_resumes_and_never_mixes_with_two(client
     ("scenario", "changes", "message"),
     [
         ({}, {"methods": "adf"}, "`methods` needs two samples, and no scenario has a `y`"),
-        ({}, {"intervals": "maxt"}, "'maxt' needs two samples.*adf, cjel, gini"),
+        ({}, {"intervals": "maxt"}, "'maxt' needs two samples.*adf, cjel, .*gini"),
         ({}, {"intervals": None}, "study of intervals for one sample"),
         ({}, {"sizes": [[20, 30]]}, "each size is one number"),
         ({"sizes": "20x30"}, {}, "each size is one number"),

@@ -10,31 +10,30 @@ from glorenz.comparison.fields import ComparisonFields
 from glorenz.data.groups import IN_OTHER_GROUP
 from glorenz.output.words import counted
 
+_OF_AN_INDEX = "x", "y", "difference", "standard_error", "interval_low", "interval_high", "pvalue"
+
 
 def csv_rows(result: ComparisonFields) -> pd.DataFrame:
-    """The rows of the CSV. New columns go at the end, as programs may read them by position."""
-    rows = result.tests.merge(result.ordinates)
-    cut = rows.columns.get_loc("standard_error")
-    about_the_curves = {
+    """A row for each t and method. Each repeats what holds for the whole comparison."""
+    columns: dict[str, Any] = {
         "x": result.names[0],
         "y": result.names[1],
         "n1": result.n1,
         "n2": result.n2,
-        "curve_pvalue": result.pvalue,
-        "verdict": result.verdict.value,
-        "finding": result.finding.value,
+        "df": math.nan if result.df is None else result.df,
         "curve": result.curve.name,
+        "finding": result.finding.value,
+        "curve_pvalue": result.pvalue,
+        "resampling": result.resampling,
+        "rests_on_tail": result.rests_on_tail,
+        "verdict": result.verdict.value,
+        "as_is": " ".join(result.recipe.as_is),
     }
-    last: dict[str, Any] = {"df": math.nan if result.df is None else result.df}
-    for name in "x", "y", "difference", "standard_error", "pvalue":
-        last[f"gini_{name}"] = getattr(result.gini, name) if result.gini else math.nan
-    last["resampling"] = result.resampling
-    last["rests_on_tail"] = result.rests_on_tail
-    last["gini_rests_on_tail"] = bool(result.gini and result.gini.rests_on_tail)
-    last["as_is"] = " ".join(result.recipe.as_is)
-    left = rows.iloc[:, :cut].assign(**about_the_curves)
-    right = rows.iloc[:, cut:].assign(**last)
-    return left.join(right)
+    for name, index in ({"gini": None} | dict(result.indices)).items():
+        for field in _OF_AN_INDEX:
+            columns[f"{name}_{field}"] = getattr(index, field) if index else math.nan
+        columns[f"{name}_rests_on_tail"] = bool(index and index.rests_on_tail)
+    return result.tests.merge(result.ordinates).assign(**columns)
 
 
 def notes_beside_csv(result: ComparisonFields) -> list[str]:
@@ -85,6 +84,7 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
         "curve_tests": result.curve_tests,
         "covariance": None if result.covariance is None else result.covariance.tolist(),
         "gini": result.gini and asdict(result.gini),
+        "indices": {name: asdict(index) for name, index in result.indices.items()},
         "verdict": result.verdict.value,
         "warnings": result.cautions,
     }

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.diagnostics import FEW_VALUES
 from glorenz.inference.hypotheses import Null
+from glorenz.inference.measures import index_named
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
 from glorenz.output.escaping import html_text, latex_text, markdown_text
@@ -36,8 +37,7 @@ def for_reading(result: ComparisonFields, format: str) -> str:
     if result.df is not None:
         tables.append(_design(result))
     tables += [_whole_grid(result), _pointwise(result), _ordinates(result)]
-    if result.gini:
-        tables.append(_gini(result))
+    tables += [_index(result, name) for name in result.indices]
     body = render(tables, format)
     if not result.gini:
         body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
@@ -162,28 +162,30 @@ def _ordinates(result: ComparisonFields) -> Table:
     return Table(title, columns, notes=[note])
 
 
-def _gini(result: ComparisonFields) -> Table:
-    gini = result.gini
-    assert gini is not None
+def _index(result: ComparisonFields, name: str) -> Table:
+    index = result.indices[name]
+    larger = max(abs(index.x), abs(index.y), 1e-8)
+    digits = f".{max(4, 2 - math.floor(math.log10(larger)))}f"  # so that a small index shows too
     columns: Columns = [
-        ("Gini x", [number(gini.x, ".4f")]),
-        ("Gini y", [number(gini.y, ".4f")]),
-        ("difference", [number(gini.difference, ".4f")]),
-        ("s.e.", [number(gini.standard_error, ".4f")]),
-        (f"{_level(result)} interval", [interval(gini.interval_low, gini.interval_high, ".4f")]),
-        (_P_HEADER, [_pvalue(gini.pvalue)]),
+        (f"{name.capitalize()} x", [number(index.x, digits)]),
+        (f"{name.capitalize()} y", [number(index.y, digits)]),
+        ("difference", [number(index.difference, digits)]),
+        ("s.e.", [number(index.standard_error, digits)]),
+        (f"{_level(result)} interval", [interval(index.interval_low, index.interval_high, digits)]),
+        (_P_HEADER, [_pvalue(index.pvalue)]),
     ]
-    unlogged = ", without the log" if result.recipe.log else ""
     notes = []
     if result.resampling == "guarded":
         notes.append("The interval and the p-value are from the guarded test.")
-    if gini.rests_on_tail:
-        more_equal = "x" if gini.difference < 0 else "y"
+    if index.rests_on_tail:
+        lower = "x" if index.difference < 0 else "y"
         notes.append(
-            f"The difference rests on the tail: one more income in {more_equal}, twice its "
+            f"The difference rests on the tail: one more income in {lower}, twice its "
             "largest, would leave it not significant. That is so for many true differences too."
         )
-    title = f"Gini indices of {result.incomes}{unlogged}{_weighted(result)}"
+    nouns = index_named(name).noun.replace(" index", " indices")
+    unlogged = ", without the log" if result.recipe.log else ""
+    title = f"{nouns[0].upper()}{nouns[1:]} of {result.incomes}{unlogged}{_weighted(result)}"
     return Table(title, columns, notes=notes)
 
 

@@ -17,10 +17,30 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from glorenz.arrays import Floats, Integers
-from glorenz.inference.measures.base import Estimates
-from glorenz.inference.samples import lower_rank, upper_rank, weighted_rank
+from glorenz.inference.measures.base import Estimates, Measure
+from glorenz.inference.measures.domains import Domain, Population
+from glorenz.inference.samples import Sample, lower_rank, upper_rank, weighted_rank
 
 _TINY = np.finfo(float).tiny  # stands in for a sum of weights of 0, so that 0 / 0 gives 0
+
+
+class GeneralizedLorenz(Measure):
+    family = "generalized"
+    noun = "generalized Lorenz curve"
+    symbol = "GL"
+    is_curve = True
+    is_relative = False
+    domain = Domain.ANY
+    fixed_at = (0,)
+    needs_true_value = False
+
+    def estimator(
+        self, sample: Sample, t: Floats, scale: Floats, *, upper: bool = False
+    ) -> Estimates:
+        return Ordinates(sample, t, scale, upper=upper)
+
+    def true_values(self, population: Population, t: Floats) -> Floats:
+        return population.curve(t)
 
 
 class _Moments(NamedTuple):

@@ -13,7 +13,7 @@ from glorenz.inference.batch import Resampling
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.intervals import band, normal_interval
-from glorenz.inference.measures import GENERALIZED, GINI, Measure, curve_named
+from glorenz.inference.measures import GENERALIZED, INDICES, Measure, family_of
 from glorenz.inference.methods import bdb, cjel, dominance, jel, normal_theory, studentised
 from glorenz.inference.methods.base import Method, Scope
 
@@ -71,20 +71,36 @@ WHOLE_CURVE = {
     "bdb_integral_reverse": _by_bootstrap(
         "Bootstrap test on the integrated shortfall of y", bdb.bdb_integral, Null.Y_DOMINATES
     ),
-    "gini": _by_permutation(
-        "Studentised difference of Gini indices",
-        studentised.index_test,
-        measure=GINI,
-        limits=studentised.index_interval,
-    ),
 }
 
 METHODS = POINTWISE | WHOLE_CURVE
 
+# A test at one t also tests an index, unless it is made for the paper's curves alone. There `perm`
+# has an interval too, and uses Student's t in a survey that cannot be permuted, as `maxt` does.
+OF_AN_INDEX = {name: test for name, test in POINTWISE.items() if test.scope is not Scope.PAPER}
+OF_AN_INDEX["perm"] = replace(
+    POINTWISE["perm"],
+    function=studentised.index_test,
+    limits=studentised.index_interval,
+    scope=Scope.ANY,
+)
+
+
+def method_for(name: str, measure: Measure) -> Method:
+    """The built-in method with this name, applied to a measure."""
+    if measure.is_curve:
+        return replace(METHODS[name], measure=measure)
+    if name not in OF_AN_INDEX:
+        raise InputError(
+            f"{name!r} compares curves, so it has no form for the {measure.noun}. Choose from: "
+            f"{', '.join(OF_AN_INDEX)}."
+        )
+    return replace(OF_AN_INDEX[name], measure=measure)
+
 
 def check_method(
     name: str,
-    curve: Measure | str = GENERALIZED,
+    measure: Measure = GENERALIZED,
     design: SamplingDesign = INDEPENDENT,
     weighted: bool = False,
     resampling: Resampling = "standard",
@@ -93,15 +109,16 @@ def check_method(
 
     `resampling` concerns only the methods that permute.
     """
-    data = curve_named(curve), design, weighted
-    method = replace(METHODS[name], resampling=resampling)
+    data = measure, design, weighted
+    method = replace(method_for(name, measure), resampling=resampling)
     obstacle = method.obstacle(*data)
     if obstacle is None:
         return
     if method.permutes and resampling == "guarded" and design == PAIRED:
         raise InputError("The guarded test has no form for pairs. Use the standard resampling.")
 
-    of_its_kind = POINTWISE if name in POINTWISE else WHOLE_CURVE
+    of_curves = POINTWISE if name in POINTWISE else WHOLE_CURVE
+    of_its_kind = of_curves if measure.is_curve else OF_AN_INDEX
     others = [
         repr(other_name)
         for other_name, other in of_its_kind.items()
@@ -134,12 +151,12 @@ def method_name(typed: object, among: Mapping[str, Method]) -> str:
     name = str(typed).strip().lower().replace("-", "_")
     if name in among:
         return name
-    if name not in METHODS:
-        raise InputError(f"Unknown method {shorten(typed)}. {suggest(name, among)}")
     if name in POINTWISE:
-        kind = "a pointwise test, for ordinate_test or `methods`"
-    elif METHODS[name].measure is not None:
-        kind = "a test of an index, for gini_test or `curve_methods`"
+        kind = "a pointwise test of curves, for ordinate_test or `methods`"
+    elif name in WHOLE_CURVE:
+        kind = "a whole-curve test, for curve_test or a study"
+    elif family_of(typed) in INDICES:
+        kind = "an index, for index_test or --index"
     else:
-        kind = "a whole-curve test, for curve_test or `curve_methods`"
-    raise InputError(f"{name!r} is {kind}. Here, choose from: {', '.join(among)}.")
+        raise InputError(f"Unknown method {shorten(typed)}. {suggest(name, among)}")
+    raise InputError(f"{shorten(typed)} is {kind}. Here, choose from: {', '.join(among)}.")

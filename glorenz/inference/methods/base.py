@@ -17,7 +17,7 @@ from glorenz.inference.resampling.null_distribution import chi_square_pvalue, st
 
 
 class Outcome(NamedTuple):
-    """A test's result by row, and also by t if the test is pointwise."""
+    """A test's result by row, and also by t if it tests a curve at each t."""
 
     statistic: Floats
     pvalue: Floats | None = None  # None if the statistic is chi-square with 1 df
@@ -82,7 +82,11 @@ class Method:
         return self.rests_on is not None
 
     def compute(self, batch: Batch) -> Outcome:
-        return self.function(self._own(batch), self.null.side)
+        batch = self._own(batch)
+        outcome = self.function(batch, self.null.side)
+        if batch.measure.is_curve:
+            return outcome
+        return Outcome(outcome.statistic[:, 0], outcome.pvalues()[:, 0])  # an index has one point
 
     @property
     def interval(self) -> Callable[[Batch, float], Interval] | None:
@@ -91,7 +95,7 @@ class Method:
             return None
         return lambda batch, level: limits(self._own(batch), level, self.null.side)
 
-    def obstacle(self, curve: Measure, design: SamplingDesign, weighted: bool) -> str | None:
+    def obstacle(self, measure: Measure, design: SamplingDesign, weighted: bool) -> str | None:
         """The feature of such data for which the test has no form, in words. None if it has one."""
         is_guarded = self.permutes and self.resampling == "guarded"
         if is_guarded:
@@ -106,7 +110,7 @@ class Method:
             return design.noun
         if weighted:
             return "sampling weights"
-        return None if curve == GENERALIZED else f"the {curve.noun}"
+        return None if measure == GENERALIZED else f"the {measure.noun}"
 
     def _own(self, batch: Batch) -> Batch:
         return batch.of(self.measure, self.draws, self.resampling)

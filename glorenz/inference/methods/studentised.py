@@ -40,8 +40,7 @@ def smallest_z(batch: Batch, side: Side) -> Outcome:
 
 def index_test(batch: Batch, side: Side) -> Outcome:
     """For a measure of one point: `perm`, or `adf` where nothing can be permuted."""
-    outcome = perm(batch, side) if batch.is_permuted else adf(batch, side)
-    return Outcome(outcome.statistic[:, 0], outcome.pvalues()[:, 0])
+    return perm(batch, side) if batch.is_permuted else adf(batch, side)
 
 
 def index_interval(batch: Batch, confidence_level: float, side: Side) -> Interval:

@@ -13,7 +13,7 @@ from glorenz.inference.backend import has_twin
 from glorenz.inference.designs.base import units_of
 from glorenz.inference.hypotheses import Side
 from glorenz.inference.measures import Measure
-from glorenz.inference.measures.inequality import sign_of_mean
+from glorenz.inference.measures.domains import sign_of_mean
 from glorenz.inference.random_streams import STREAMS, EightStreams, Words, integers_below
 from glorenz.inference.resampling.null_distribution import Progress
 from glorenz.inference.samples import Sample, slices

@@ -98,12 +98,6 @@ def true_curve(population: Population, t: Floats) -> Floats:
         return np.where(t > 0, population.curve(t), 0)
 
 
-def true_gini(population: Population, mean: float) -> float:
-    """The Gini index of a population with this mean; NaN if it is unknown or undefined."""
-    with np.errstate(all="ignore"):
-        return 1 - 2 * population.area() / mean if 0 < mean < np.inf else np.nan
-
-
 def number(name: str, value: object, *, positive: bool = False) -> float:
     """A parameter, checked."""
     if isinstance(value, bool) or not isinstance(value, int | float):

@@ -16,6 +16,7 @@ _ROUNDS = 30
 _STAGE = 4  # of s; each stage makes p about 55 times smaller
 _LEAST_S = 32  # p is 1e-14
 _MOST_S = 700  # p is 1e-304
+_NOT_SHRINKING = 1 - 1e-6  # from one stage to the next, so that the integral is infinite
 
 
 class NoIntegral(ArithmeticError):
@@ -78,8 +79,8 @@ def _half(function: Function) -> tuple[float, float]:
         if start > _LEAST_S and stages[-1] <= 1e-12 * size:
             break
 
-    if len(stages) > 1 and stages[-1] >= 0.999 * stages[-2] and stages[-1] > 1e-8 * size:
-        return float(np.copysign(np.inf, total)), 0  # the stages do not shrink
+    if len(stages) > 1 and stages[-1] >= _NOT_SHRINKING * stages[-2] and stages[-1] > 1e-8 * size:
+        return float(np.copysign(np.inf, total)), 0
     if len(stages) < 3:
         raise NoIntegral("the function is NaN or infinite at some incomes, as x * log(x) is at 0")
     if stages[-1] > 1e-8 * size:

@@ -17,7 +17,7 @@ from glorenz.inference.diagnostics import design_effect
 from glorenz.inference.findings import Evidence, Finding
 from glorenz.inference.intervals import band
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
-from glorenz.inference.methods import METHODS, check_method
+from glorenz.inference.methods import METHODS, check_method, method_for
 from glorenz.inference.samples import Grid, sorted_sample
 from tests.known import REFERENCE
 
@@ -88,7 +88,7 @@ def test_every_design_matches_r(design, comparison):
         names = "x", "y", "difference", "se_x", "se_y", "se_difference"
         for name, values in zip(names, found, strict=True):
             assert_known(values * d.scale, known[name])
-        pvalues = METHODS["adf" if measure.is_curve else "gini"].compute(batch).pvalue
+        pvalues = method_for("adf" if measure.is_curve else "perm", measure).compute(batch).pvalue
         assert_allclose(pvalues.ravel(), np.array(known["p_t"], float), rtol=1e-8)
         if measure.is_curve:
             assert_known(d.covariance * d.scale**2, known["cov_difference"])

@@ -14,8 +14,8 @@ from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.designs.survey import clustered
 from glorenz.inference.histogram import Histogram
-from glorenz.inference.measures import GENERALIZED, LORENZ
-from glorenz.inference.methods import METHODS
+from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
+from glorenz.inference.methods import METHODS, method_for
 from glorenz.inference.random_streams import gamma_variates, random_states
 from glorenz.inference.resampling import permutation
 from glorenz.inference.samples import Grid, sorted_sample
@@ -101,7 +101,8 @@ def by_both(compute):
 
 
 def assert_twins_agree(name, case, **choices):
-    method, batch = replace(METHODS[name], **choices), case.batch(name)
+    method = method_for("perm", GINI) if name == "gini" else METHODS[name]
+    method, batch = replace(method, **choices), case.batch(name)
     if method.obstacle(batch.measure, batch.design, batch.is_weighted):
         return
 
@@ -164,7 +165,8 @@ def test_every_test_at_length(name, case):
 @pytest.mark.parametrize("design", ["independent", "pairs", "clusters"])
 def test_permutations_agree_over_several_random_states_and_a_thousand_pairs(design, monkeypatch):
     monkeypatch.setattr(permutation, "VALUES_PER_STATE", 40_000)
-    monkeypatch.setattr(permutation, "_VALUES_AT_ONCE", 20_000)
+    monkeypatch.setattr(permutation, "_LABELS_AT_ONCE", 20_000)
+    monkeypatch.setattr(permutation, "_VALUES_AT_ONCE", 6_000)
     case = Case(1, "skewed", "skewed", 1100, 900, [0.2, 0.8], LORENZ, design, "none", 1.0)
     assert_twins_agree("maxt", case)
 

@@ -12,8 +12,8 @@ from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.designs.survey import clustered
 from glorenz.inference.kernels.compiler import Kernel
 from glorenz.inference.kernels.likelihood.weighted import fill_weighted_cjel
-from glorenz.inference.measures import GENERALIZED, LORENZ
-from glorenz.inference.methods import METHODS
+from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
+from glorenz.inference.methods import METHODS, OF_AN_INDEX, method_for
 from glorenz.inference.rehearsal import rehearse_method
 from glorenz.inference.samples import Grid, sorted_sample
 
@@ -42,7 +42,8 @@ def test_a_rehearsal_fetches_the_kernels_of_the_real_work(design, curve, weighte
     (design, *units), weights = DESIGNS[design], W[None] if weighted else None
     x, y = (sorted_sample(v[None], weights, u) for v, u in zip((X, Y), units, strict=True))
     rng = np.random.default_rng(2)
-    for name, method in METHODS.items():
+    of_gini = [(name, method_for(name, GINI)) for name in OF_AN_INDEX]
+    for name, method in [*METHODS.items(), *of_gini]:
         if method.obstacle(curve, design, weighted):
             continue
         for interval in {False, method.interval is not None}:

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from glorenz.inference.intervals import band
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
-from glorenz.inference.methods import METHODS
+from glorenz.inference.methods import method_for
 from tests.inference import surveys
 from tests.inference.surveys import lognormal, mean_over
 from tests.known import DECILES
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 
 def rates(survey, replications, mu=0, measure=GENERALIZED):
     """How often the standard and the guarded test reject."""
-    test = METHODS["gini" if measure is GINI else "maxt"]
+    test = method_for("maxt" if measure.is_curve else "perm", measure)
 
     def rejections(drawn, rng):
         batch = drawn.batch(lognormal(0, 0.7), lognormal(mu, 0.7), DECILES, rng).of(measure)

@@ -1,0 +1,219 @@
+"""An index of one sample, and the test of two."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glorenz.inference.arguments import check_draws, check_level, check_samples
+from glorenz.inference.hypotheses import null_against
+from glorenz.inference.intervals import Interval
+from glorenz.inference.measures import index_named
+from glorenz.inference.methods import OF_AN_INDEX, method_name
+from glorenz.inference.result import Result, Seed, make_batch
+from glorenz.inference.samples import scale_of
+from glorenz.inference.tail_check import index_rests_on_tail
+
+
+@dataclass(frozen=True, eq=False)
+class IndexEstimate:
+    """An index and its standard error, each of the batch's shape."""
+
+    estimate: Any
+    standard_error: Any
+
+
+class IndexTestResult(Result):
+    """What `index_test` and `gini_test` return.
+
+    `difference`, `standard_error`, `statistic` and `pvalue` each have the batch's shape.
+    """
+
+    @property
+    def hypotheses(self) -> tuple[str, str]:
+        return self._at_one_point
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """The limits (low, high) of the differences that the test would not reject."""
+        return self._interval(self._test.interval, confidence_level)
+
+    def rests_on_tail(self, alpha: float = 0.05) -> Any:
+        """Whether a difference at the level `alpha` might vanish with one more very rich person.
+
+        The sample with the lower index gains an income of twice its largest. Many true differences
+        fail this check too, so it is a mild caution. The result is a bool, or an array of them for
+        a batch.
+        """
+        alpha = check_level("alpha", alpha)
+        pvalue = np.ravel(self.pvalue)
+        rests = index_rests_on_tail(self._batch, pvalue, alpha, self._test.null.side)
+        return self._shape.per_sample_flags(rests)
+
+
+def index(x: ArrayLike, measure: str, *, weights: ArrayLike | None = None) -> IndexEstimate:
+    """An index of inequality, with its standard error.
+
+    Parameters
+    ----------
+    x : array_like
+        Incomes, on the last axis. The axes before it are batches.
+    measure : str
+        An index like "gini", "theil", "entropy(2)" or "atkinson(0.5)". docs/methods.md defines
+        them all, and says which allow zeros and negative incomes.
+    weights : array_like, optional
+        Sampling weights, one for each income, in any scale.
+
+    Returns
+    -------
+    IndexEstimate
+        With `estimate`, and its `standard_error` from the influence scores.
+
+    Examples
+    --------
+    >>> print(index([1, 4], "atkinson(1)").estimate.round(6))  # the geometric mean is 2, of 2.5
+    0.2
+    """
+    known = index_named(measure)
+    shape, (sample,) = check_samples(1, ("x", x, weights), smallest=1)
+    known.check("x", sample)
+    scale = np.ones((1, 1)) if known.is_relative else scale_of(sample)
+    estimates = known.estimator(sample, shape.t, scale)
+    estimate, error = estimates.estimate * scale, np.sqrt(estimates.variance) * scale
+    return IndexEstimate(shape.per_t(estimate), shape.per_t(error))
+
+
+def index_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    measure: str,
+    *,
+    method: str = "perm",
+    paired: bool = False,
+    alternative: str = "two-sided",
+    x_weights: ArrayLike | None = None,
+    y_weights: ArrayLike | None = None,
+    resampling: str = "standard",
+    permutations: int = 999,
+    rng: Seed = None,
+    progress: Callable[[int], object] | None = None,
+) -> IndexTestResult:
+    """Test whether two samples have the same index of inequality.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Incomes, on the last axis. The axes before it are batches.
+    measure : str
+        An index like "gini", "theil", "entropy(2)" or "atkinson(0.5)". docs/methods.md defines
+        them all, and says which allow zeros and negative incomes.
+    method : {"perm", "adf", "cjel"}
+        "perm" divides each sample by its mean, and compares the studentised difference with its
+        values under random permutations. "adf" takes it to be normal, and "cjel" is the empirical
+        likelihood test on the influence scores.
+    paired : bool
+        Whether x[i] and y[i] belong together, as one person's income before and after tax does.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" means that x has the higher index, and so is the less equal.
+    x_weights, y_weights : array_like, optional
+        Sampling weights. Pairs have one weight each, so either keyword serves for both.
+    resampling : {"standard", "guarded"}
+        How `perm` permutes the incomes. The guarded test holds its level better where one
+        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
+        its evidence is simulation, and it has no form for pairs.
+    permutations : int
+        How many permutations `perm` draws.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator for them.
+    progress : callable, optional
+        Called now and then with the number of further permutations done.
+
+    Returns
+    -------
+    IndexTestResult
+        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses`,
+        `confidence_interval()` and `rests_on_tail()`.
+
+    Examples
+    --------
+    >>> before = np.random.default_rng(1).lognormal(size=100)
+    >>> print(index_test(before, 0.7 * before + 0.3, "atkinson(1)", paired=True, rng=1).pvalue)
+    0.001
+    """
+    known = index_named(measure)
+    name = method_name(method, OF_AN_INDEX)
+    test = replace(OF_AN_INDEX[name], null=null_against(alternative))
+    shape, batch = make_batch(
+        (x, x_weights),
+        (y, y_weights),
+        1,
+        method=name,
+        measure=known,
+        paired=paired,
+        rng=rng,
+        draws=check_draws("permutations", permutations),
+        progress=progress,
+        resampling=resampling,
+    )
+    outcome = test.compute(batch)
+    statistic = shape.per_sample(outcome.statistic)
+    pvalue = shape.per_sample(outcome.pvalues())
+    return IndexTestResult(name, statistic, pvalue, shape, batch, test)
+
+
+def gini(x: ArrayLike, *, weights: ArrayLike | None = None) -> IndexEstimate:
+    """The Gini index: the mean absolute difference of two incomes, over twice the mean.
+
+    It is short for `index(x, "gini")`. It has no small-sample factor n / (n - 1), and is twice the
+    area between the sample's Lorenz curve and the diagonal.
+
+    Parameters
+    ----------
+    x : array_like
+        Incomes, on the last axis. The axes before it are batches. The mean must be above 0. Zeros
+        and negative incomes are valid, and the latter can take the index past 1.
+    weights : array_like, optional
+        Sampling weights, one for each income, in any scale.
+
+    Returns
+    -------
+    IndexEstimate
+        With `estimate`, and its `standard_error` from the influence scores.
+
+    Examples
+    --------
+    >>> print(gini([1, 2, 3, 4]).estimate)
+    0.25
+    """
+    return index(x, "gini", weights=weights)
+
+
+def gini_test(x: ArrayLike, y: ArrayLike, **options: Any) -> IndexTestResult:
+    """Test whether two samples have the same Gini index.
+
+    It is short for `index_test(x, y, "gini", **options)`.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Incomes, on the last axis, with means above 0. The axes before it are batches.
+    **options
+        Those of `index_test`: `method`, `paired`, `alternative`, `x_weights`, `y_weights`,
+        `resampling`, `permutations`, `rng` and `progress`.
+
+    Returns
+    -------
+    IndexTestResult
+        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses`,
+        `confidence_interval()` and `rests_on_tail()`.
+
+    Examples
+    --------
+    >>> before = np.random.default_rng(1).lognormal(size=100)
+    >>> print(gini_test(before, 0.7 * before + 0.3, paired=True, rng=1).pvalue)
+    0.001
+    """
+    return index_test(x, y, "gini", **options)
