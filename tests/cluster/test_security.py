@@ -5,6 +5,7 @@ import os
 import signal
 import ssl
 import stat
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -110,6 +111,10 @@ def test_at_lsfs_time_limit_a_private_run_saves_cancels_its_job_and_removes_its_
         assert page_at(http, "/sitemap.json").endswith(b'{"paths": ["/sitemap.json"]}')
         ports.remove(http)
         assert_only_the_key_lets_in(ports, key, ["Nanny", "Scheduler", "Worker"])
+
+        # One node that cannot read the key must not end a run that has workers.
+        subprocess.run(["sh", "-c", 'mv "$HOME" away; bash job.sh; mv away "$HOME"'], check=True)
+        wait_until(lambda: "Warning: A job cannot read" in Path("log.txt").read_text())
         driver.send_signal(signal.SIGUSR2)
         assert driver.wait(60) == 130
     assert "Finished work is saved" in Path("log.txt").read_text()
@@ -131,6 +136,15 @@ def test_a_job_that_cannot_read_the_key_stops_the_run_with_the_remedies(stand_in
         assert "`security: false`" in said
     assert not keys_in(".")
     assert not Path("made").exists()
+
+
+def test_jobs_use_tls_at_a_contact_address_that_names_none(stand_in, home):
+    stand_in("sbatch", 'cp "$1" job.sh; echo 41')
+    stand_in("scancel", "")
+    scheduler = {"host": "127.0.0.1", "contact_address": "tcp://127.0.0.1:1"}
+    block = {"type": "slurm", "scheduler_options": scheduler, "worker_timeout": 0.1}
+    assert "No workers for" in sim("run", write_config(cluster=block)).stderr
+    assert " tls://127.0.0.1:1 " in Path("job.sh").read_text()
 
 
 def test_with_security_false_a_queue_needs_no_key_and_no_home(stand_in, home):
