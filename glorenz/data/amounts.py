@@ -225,12 +225,13 @@ class Amounts:
             return
         is_usual_mark = self.mark == ("," if self._table.separator == ";" else ".")
         needed = either.sum() / (_AMBIGUOUS_PER_PROOF if is_usual_mark else 1)
+        proofs = proofs & (values != 0)
         if np.count_nonzero(proofs & matching(text, rf"[{self.mark or '.'}]\d{{3}}")) >= needed:
             return  # the column is written to three decimals or more
         # The other proofs have fewer decimals, as when a program leaves out each last zero.
         if matching(text.filter(either), r"[.,]\d\d0").any():
             needed = either.sum()
-        sizes = abs(values[proofs & (values != 0)])
+        sizes = abs(values[proofs])
         if len(sizes) >= needed:
             is_nearer_as_decimal = np.median(sizes) < np.sqrt(1000) * np.median(abs(values[either]))
             if is_nearer_as_decimal:

@@ -27,6 +27,7 @@ class Cells:
         self.name = name
         self.column = table.by_name[name]
         self.markers = Markers.of(name, options.missing, is_income=is_income)
+        self.is_income = is_income
         self.doubts = options.doubts
         self._table = table
         self._decimal = options.decimal
@@ -109,6 +110,16 @@ class Cells:
                 "bytes that do not decode.",
                 NAME_THE_ENCODING,
                 "encoding",
+            )
+
+    def check_saved(self, used: Booleans) -> None:
+        """Doubt formulas that were never calculated, which would count as blank or as 0."""
+        if self.column.is_unsaved is not None and (used & self.column.is_unsaved).any():
+            rows = self._table.rows[used & self.column.is_unsaved]
+            self.doubts.add(
+                f"{self.place}, row {rows[0]:,}: a formula has no saved value.",
+                "Open the workbook in a spreadsheet program, let it calculate, and save it again.",
+                topic=(self.place, "unsaved"),
             )
 
     def blank(self) -> Booleans:

@@ -34,7 +34,9 @@ _SMALL_SCALE = 500  # with a median below this, as for hourly wages, -9 may be a
 
 _FAR_BEYOND = 5  # any repeated value is a code if it is this many times the size of all others
 _MOST_CODES = 9  # that a survey has, for its reasons for no answer
-_FEWEST_AMOUNTS = 10  # in a column with fewer, such as the weights of strata, wide gaps are usual
+# In a column with fewer other amounts, wide gaps are usual: as between the weights of strata.
+_FEWEST_AMOUNTS, _FEWEST_INCOMES = 10, 4
+_FEWEST_CLUSTERS = 10  # fewer are no households
 
 
 def check_codes(
@@ -47,7 +49,10 @@ def check_codes(
     """
     everyone = values if people is None else values.repeat(people)
     codes = {*high_codes(everyone), *negative_codes(everyone)}
-    codes |= {*far_codes(values, clusters, known=codes)}
+    if clusters is not None and people is not None:
+        clusters = clusters.repeat(people)
+    fewest = _FEWEST_INCOMES if cells.is_income else _FEWEST_AMOUNTS
+    codes |= {*_far_codes(everyone, clusters, codes, fewest)}
     if not codes:
         return
     found = in_series(
@@ -63,24 +68,29 @@ def check_codes(
     )
 
 
-def far_codes(values: Floats, clusters: Integers | None, known: set[float]) -> list[float]:
-    """The repeated values that lie far beyond all others, whatever their digits."""
-    is_left = ~np.isin(values, list(known)) if known else np.ones(len(values), bool)
-    sizes = np.where(is_left, abs(values), 0)
-    candidates: list[float] = []
-    while len(candidates) < _MOST_CODES and sizes.any():
-        largest = values[sizes.argmax()]
-        rows = np.flatnonzero(values == largest)
-        repeats = len(rows if clusters is None else np.unique(clusters[rows]))
-        if repeats < 2:
-            break
-        candidates.append(largest)
-        sizes[rows] = 0
-        is_far_beyond = abs(largest) >= _FAR_BEYOND * sizes.max()
-        if is_far_beyond and len(np.unique(sizes)) > _FEWEST_AMOUNTS:
-            others = far_codes(values, clusters, known | set(candidates))
-            return candidates + others
-    return []
+def _far_codes(
+    values: Floats, clusters: Integers | None, known: set[float], fewest: int
+) -> list[float]:
+    """The values that lie far beyond `fewest` or more other amounts, if one of them is repeated."""
+    amounts, counts = np.unique(values, return_counts=True)
+    order = abs(amounts).argsort()[::-1][: _MOST_CODES + len(known) + fewest]
+    order = order[~np.isin(amounts[order], list(known))]
+    sizes = abs(amounts[order])
+    is_before_gap = sizes[:-1] / _FAR_BEYOND >= sizes[1:]
+    before_gaps = np.flatnonzero(is_before_gap[: max(len(sizes) - fewest, 0)])
+    if not len(before_gaps):
+        return []
+    beyond = order[: before_gaps[-1] + 1]
+    if counts[beyond].sum() > len(values) / 2 and len(beyond) > 1:  # they are the usual amounts
+        return []
+
+    def is_repeated(amount: float, count: int) -> bool:
+        if count < 2 or clusters is None or len(np.unique(clusters)) < _FEWEST_CLUSTERS:
+            return count > 1
+        return len(np.unique(clusters[values == amount])) > 1
+
+    repeated = [i for i in beyond if is_repeated(amounts[i], counts[i])]
+    return amounts[beyond].tolist() if repeated else []
 
 
 def high_codes(values: Floats) -> list[float]:

@@ -39,6 +39,7 @@ class Column(NamedTuple):
     is_date: bool = False  # whether those labels are dates
     exact_below: float = 2.0**53  # from this number on, the column's type loses last digits
     currencies: pa.Array | None = None  # the symbols that a workbook shows beside its numbers
+    is_unsaved: Booleans | None = None  # the formulas for which a workbook has no value
     is_merged: Booleans | None = None  # the cells that a workbook has merged with the one above
 
     @property

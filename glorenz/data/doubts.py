@@ -44,11 +44,10 @@ class Doubts:
     """Gathers the doubts within a `with` block, and refuses them all together at its end.
 
     `remarks` has the sentences for the table of rows: each doubt that `as_is` accepts, and whatever
-    was noticed but cannot change a result. `spelling` is how the user accepts a kind.
+    was noticed but cannot change a result.
     """
 
-    def __init__(self, as_is: Sequence[str] = (), spelling: str = "--as-is {}") -> None:
-        self._spelling = spelling
+    def __init__(self, as_is: Sequence[str] = ()) -> None:
         self.remarks: list[str] = []
         self._as_is = as_is
         self._source = ""
@@ -60,7 +59,7 @@ class Doubts:
         if kind in self._as_is:
             self.remark(f"Taken as it is (--as-is {kind}): {seen}")
             return
-        way_out = f" If {KINDS[kind]}, give {self._spelling.format(kind)}." if kind else ""
+        way_out = f" If {KINDS[kind]}, give --as-is {kind}." if kind else ""
         self._refusals.setdefault(topic or seen, f"{seen} {remedy}{way_out}")
 
     def remark(self, sentence: str) -> None:

@@ -56,7 +56,7 @@ def _check_absent(cells: Cells, value: str, rule: Filter) -> None:
 def _keyword_meant(cells: Cells, keyword: str) -> str | None:
     """A word of the column that the keyword misspells. Short words are alike by chance."""
     wanted = folded(keyword)
-    if len(wanted) < 6 or len(cells.folded_spellings) > _MOST_LABELS:
+    if len(wanted) < 5 or len(cells.folded_spellings) > _MOST_LABELS:
         return None
     words = {word for text in cells.folded_spellings for word in [text, *text.split()]}
     near = (w for w in sorted(words) if _bare(w) == _bare(wanted) or _is_misspelling(w, wanted))
@@ -91,10 +91,10 @@ def _check_near_labels(
 
 
 def _bare(label: str) -> str:
-    """The label without accents, punctuation and markup. The marks and signs of numbers stay."""
+    """The label without accents, punctuation and markup. Those of numbers and of A- stay."""
     label = re.sub(r"</?[a-zA-Z][^<>]*>|&\w+;|\x1b\[[\d;]*m", "", label)
     text = unicodedata.normalize("NFD", label_key(label))
-    return re.sub(r"[\u0300-\u036f]|[.,;:!?*'\"`_()\-](?!\d)", "", text)
+    return re.sub(r"[\u0300-\u036f]|[.,;:!?*'\"`_()](?!\d)|-(?=\D)", "", text)
 
 
 def _is_misspelling(label: str, wanted: str) -> bool:

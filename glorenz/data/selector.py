@@ -37,6 +37,7 @@ class RowSelector:
         """Apply the filters. Comparisons come last, so that text in a dropped row is no error."""
         for rule in sorted(filters, key=lambda rule: rule.is_comparison):
             cells = self._cells[rule.column]
+            cells.check_saved(self.kept)
             if rule.is_comparison:
                 passes = self._compare(cells, rule)
             else:
@@ -48,6 +49,7 @@ class RowSelector:
     def amounts(self, name: str, *, is_scale_free: bool = False) -> Floats:
         """A column of incomes or of factors. The rows that have none are dropped."""
         cells = self._cells[name]
+        cells.check_saved(self.kept)
         if cells.column.codes is not None and not cells.column.is_date:
             self._check_labelled(cells)
         return self._numbers(cells, as_codes=self._as_codes, is_scale_free=is_scale_free)

@@ -6,7 +6,8 @@ from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.cells import Cells
 
 _FEWEST_PARTS = 4  # a value is too often the sum of fewer by chance
-_SMALLEST_COUNT = 30  # and so is a smaller count of people
+_SMALLEST_COUNT = 30  # and so is a smaller count of people, or of the steps of round amounts
+_MANY_PARTS = 20  # no real income comes near the sum of so many, so a near miss counts too
 _MOST_BLOCKS = 5  # that are checked for subtotals; so many do not add up by chance
 
 
@@ -22,12 +23,10 @@ def check_total(
     has_income = np.isfinite(incomes)
     with np.errstate(over="ignore", invalid="ignore"):
         scopes = kept, chosen & has_income, has_income
-        is_total = any(_adds_up_a_side(incomes, scope, top) for scope in scopes)
+        is_total = any(_adds_up_others(incomes, scope, top) for scope in scopes)
         subtotal = None if is_total else _last_subtotal(incomes[kept])
     if is_total:
-        seen = (
-            f"row {rows[top]:,}: {incomes[top]:,.15g} is the sum of the values above or below it."
-        )
+        seen = f"row {rows[top]:,}: {incomes[top]:,.15g} is the sum of other rows."
     elif subtotal is not None:
         seen = (
             f"row {rows[kept][subtotal]:,}: {incomes[kept][subtotal]:,.15g} is the sum of the rows "
@@ -40,13 +39,22 @@ def check_total(
     return True
 
 
-def _adds_up_a_side(incomes: Floats, scope: Booleans, top: int) -> bool:
-    """Whether the income at `top` is the sum of all in the scope that lie above it, or below."""
+def _adds_up_others(incomes: Floats, scope: Booleans, top: int) -> bool:
+    """Whether the income at `top` is the sum of those in the scope: above it, below it, or all."""
+    total = incomes[top]
     above = incomes[:top][scope[:top]]
     below = incomes[top + 1 :][scope[top + 1 :]]
-    sides = [side for side in (above, below) if np.count_nonzero(side) >= _FEWEST_PARTS]
-    sums = [side.sum() for side in sides if side.max() < incomes[top]]
-    return bool(np.isclose(incomes[top], sums, rtol=1e-6, atol=0).any())
+    everyone = np.append(above, below)
+    # The rows next to a total may be a mean or a median, and its parts may have been rounded.
+    for parts in everyone, above, above[:-1], above[:-2], below, below[1:], below[2:]:
+        if np.count_nonzero(parts) >= _MANY_PARTS and np.isclose(total, parts.sum(), 1e-3, 0):
+            return bool(parts.max() < total)
+    for parts in above, below:
+        if np.count_nonzero(parts) >= _FEWEST_PARTS and np.isclose(total, parts.sum(), 1e-6, 0):
+            step = np.gcd.reduce((100 * parts).round().astype(np.int64)) / 100
+            is_by_chance = total < _SMALLEST_COUNT * step and len(parts) < len(everyone)
+            return bool(parts.max() < total and not is_by_chance)
+    return False
 
 
 def _last_subtotal(incomes: Floats) -> int | None:

@@ -158,7 +158,7 @@ def test_one_kind_does_not_accept_another_and_an_unknown_one_is_refused():
 
 def test_a_population_from_a_file_follows_the_same_rule():
     shutil.copy(CASES / "code_high.csv", ".")
-    with pytest.raises(InputError, match=r'9999999 in 12 rows.*as_is="codes"'):
+    with pytest.raises(InputError, match=r'(?s)9999999 in 12 rows.*as_is="codes"'):
         PopulationParser(Path()).parse('resample("code_high.csv", "inc")')
     kept = PopulationParser(Path()).parse('resample("code_high.csv", "inc", as_is="codes")')
     assert kept.values.max() == 9_999_999

@@ -116,6 +116,13 @@ def test_a_repeated_value_far_beyond_all_others_is_a_code(form, cells):
     assert codes_named(source) == [str(code) for code in sorted(set(cells))]
 
 
+def test_a_far_code_beside_a_single_one_among_brackets_and_in_a_table_of_counts():
+    assert codes_named(with_cells("inc", [8_888_888] * 9 + [7_777_777])) == ["7777777", "8888888"]
+    brackets = PEOPLE.assign(inc=(PEOPLE["size"] * 1500).mask(PEOPLE.index < 4, 8_888_888))
+    assert codes_named(brackets) == ["8888888"]
+    assert codes_named(with_cells("inc", [8_888_888]), count="cases") == ["8888888"]
+
+
 def test_far_values_that_are_no_codes():
     assert not doubts(with_cells("inc", [8_888_888]))
     assert not doubts(with_cells("inc", [2.5 * PEOPLE["inc"].max()] * 6))  # a top code's mean

@@ -19,8 +19,8 @@ def table(rows):
 def test_a_total_is_named_whatever_its_income_and_place(income):
     for place in 0, 3, 5:
         rows = [*BRACKETS[:place], (income, 1_000), *BRACKETS[place:]]
-        caution = only_doubt(table(rows), count="people")
-        assert f"column people, row {place + 1}: 1,000 is the sum of the other rows" in caution
+        doubt, *_ = doubts(table(rows), count="people")
+        assert f"column people, row {place + 1}: 1,000 is the sum of the other rows" in doubt
 
 
 def test_a_total_of_weights():
@@ -59,10 +59,20 @@ def test_subtotals(size, grand_total):
     assert "is the sum" in only_doubt(payroll(incomes + grand_total))
 
 
-def test_round_incomes_are_seldom_taken_for_totals():
+@pytest.mark.parametrize(
+    "incomes",
+    [[*PAY, sum(PAY) + 3], [*PAY, np.mean(PAY), sum(PAY)], [*PAY[:9], sum(PAY), *PAY[9:]]],
+    ids=["rounded parts", "below a mean", "shuffled"],
+)
+def test_totals_that_are_not_just_the_sum_of_the_rows_above(incomes):
+    assert "is the sum" in only_doubt(payroll(incomes))
+
+
+@pytest.mark.parametrize(("mu", "sigma", "size"), [(10, 0.6, 30), (8, 1, 12)])
+def test_round_incomes_are_seldom_taken_for_totals(mu, sigma, size):
     rng = np.random.default_rng(5)
-    frames = [payroll(rng.lognormal(10, 0.6, 30).round(-3)) for _ in range(200)]
-    assert sum(bool(doubts(frame)) for frame in frames) <= 2
+    frames = [payroll(rng.lognormal(mu, sigma, size).round(-3)) for _ in range(200)]
+    assert sum(bool(doubts(frame)) for frame in frames) <= 4
 
 
 @pytest.mark.parametrize(

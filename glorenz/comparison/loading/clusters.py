@@ -5,13 +5,14 @@ import shlex
 
 import numpy as np
 
-from glorenz.arrays import Integers
+from glorenz.arrays import Floats, Integers
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cells import Cells
 from glorenz.data.groups import IncomeFile
 from glorenz.data.names import column_key
 
 MOST_ROWS = 20_000  # that a search looks at; more show nothing new, and take time
+MOST_MEMBERS = 15  # of a household; more equal incomes than this have another cause
 _MOST_CELLS = 5_000_000  # that are read in the search for a column of ids
 
 # Names of a household's number in common surveys: hhid, SERIALNO, idhh, db030, folio_hogar.
@@ -46,6 +47,14 @@ def id_columns(file: IncomeFile, recipe: Recipe, *, any_name: bool) -> dict[str,
         names += [name for name, _ in free]
     most = max(_MOST_CELLS // len(file.rows), 3)
     return file.other_columns(list(dict.fromkeys(names))[:most])
+
+
+def is_copy(a: Floats, b: Floats) -> bool:
+    """Whether these incomes are the same but for their unit, and so show nothing about people."""
+    if len(a) != len(b):
+        return False
+    with np.errstate(all="ignore"):
+        return np.allclose(a / abs(a).sum(), b / abs(b).sum(), rtol=1e-3, atol=0)
 
 
 def give_as_psu(column: str, recipe: Recipe) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.comparison.loading.clusters import (
     HOUSEHOLD,
+    MOST_MEMBERS,
     MOST_ROWS,
     give_as_psu,
     id_columns,
@@ -25,7 +26,6 @@ from glorenz.data.groups import Group, IncomeFile
 from glorenz.data.names import column_key
 
 _FEWEST_ROWS = 30
-_MOST_MEMBERS = 15  # of a household; more equal incomes than this have another cause
 _REPEATED = 0.2  # the share of the rows that must repeat another row's income
 _WINDOW = 20  # neighbouring amounts, among whose rows the weights are shuffled for comparison
 
@@ -39,8 +39,13 @@ class _Rows(NamedTuple):
     psus: Integers
 
 
-def check_households(file: IncomeFile, column: str, groups: list[Group], recipe: Recipe) -> bool:
-    """Doubt groups that repeat their incomes as households' members do, and say whether they do."""
+def check_households(
+    file: IncomeFile, column: str, groups: list[Group], recipe: Recipe, compared_with: Floats
+) -> bool:
+    """Doubt groups that repeat their incomes as households' members do, and say if a column fits.
+
+    `compared_with` has the incomes of any independent group that is not among these.
+    """
     group_of_row = np.full(len(file.rows), -1)
     for number, group in enumerate(groups):
         group_of_row[file.index_of(group)] = number
@@ -56,13 +61,24 @@ def check_households(file: IncomeFile, column: str, groups: list[Group], recipe:
     if recipe.psu and _psus_hold_the_repeats(incomes, psus, index, apart):
         return False
     weights = file.numbers(recipe.weight) if recipe.weight else None
-    has_sign = _show_households(incomes, weights, group_of_row, index)
+
+    def show_households(rows: Integers) -> bool:
+        band = rows[_middle_band(incomes[rows])]
+        first, second = (incomes[band[group_of_row[band] == number]] for number in (0, 1))
+        return (
+            _repeat_in_neighbouring_rows(incomes[rows[:MOST_ROWS]])
+            or (weights is not None and _repeat_with_their_weights(incomes[band], weights[band]))
+            or _repeat_although_precise(first, np.append(second, compared_with))
+            or _repeat_although_precise(second, first)
+        )
+
+    has_sign = show_households(index)
 
     # Rounded incomes in shuffled rows show no sign, but a household's own column still tells.
     rows = _Rows(index, incomes[index], group_of_row[index], psus[index])
     household = _fitting_column(id_columns(file, recipe, any_name=has_sign), rows)
     if recipe.psu:
-        has_sign = has_sign and _show_households(incomes, weights, group_of_row, apart)
+        has_sign = has_sign and show_households(apart)
     if household:
         seen = f"the rows with the same {household} share one {column}"
         remedy = give_as_psu(household, recipe)
@@ -79,7 +95,7 @@ def check_households(file: IncomeFile, column: str, groups: list[Group], recipe:
         f"Counted as independent, such rows show differences that are not there. {remedy}",
         "households",
     )
-    return True
+    return household is not None
 
 
 def check_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
@@ -88,7 +104,7 @@ def check_members_as_counts(file: IncomeFile, group: Group, count: str) -> None:
     if counts.max() == 1 or not _are_small(counts):
         return
     is_named_so = re.search(r"size|member|hh|house|fam", column_key(count))
-    if is_named_so or _repeat_although_precise(group.values.repeat(counts)):
+    if is_named_so or _repeat_although_precise(group.values.repeat(counts), np.empty(0)):
         file.doubts.add(
             f"{file.path}: --count makes each of a row's {count} an independent income.",
             "If they are the members of one household, they show differences that are not there. "
@@ -101,20 +117,6 @@ def _are_often_repeated(incomes: Floats) -> bool:
     if len(incomes) < _FEWEST_ROWS:
         return False
     return _share_repeated(incomes[_middle_band(incomes)]) >= _REPEATED
-
-
-def _show_households(
-    incomes: Floats, weights: Floats | None, groups: Integers, index: Integers
-) -> bool:
-    """Whether the rows at `index` show any of the three signs of households."""
-    band = index[_middle_band(incomes[index])]
-    # One group may be a copy of the other, as in a what-if, so equal amounts count within each.
-    by_group = [incomes[band[groups[band] == number]] for number in (0, 1)]
-    return (
-        _repeat_in_neighbouring_rows(incomes[index[:MOST_ROWS]])
-        or (weights is not None and _repeat_with_their_weights(incomes[band], weights[band]))
-        or any(map(_repeat_although_precise, by_group))
-    )
 
 
 def _psus_hold_the_repeats(
@@ -150,7 +152,7 @@ def _repeat_in_neighbouring_rows(incomes: Floats) -> bool:
     """Whether equal incomes come in short runs, in a file that is not sorted by income."""
     is_repeat = incomes[1:] == incomes[:-1]
     # Rows that are further apart than any household's show how often incomes agree anyway.
-    by_chance = np.mean(incomes[_MOST_MEMBERS:] == incomes[:-_MOST_MEMBERS])
+    by_chance = np.mean(incomes[MOST_MEMBERS:] == incomes[:-MOST_MEMBERS])
     if is_repeat.mean() - 2 * by_chance < _REPEATED:
         return False
     run_of_row = np.append(0, np.cumsum(~is_repeat))
@@ -176,8 +178,11 @@ def _repeat_with_their_weights(incomes: Floats, weights: Floats) -> bool:
     return _share_repeated(incomes, weights) - 2 * by_chance >= _REPEATED
 
 
-def _repeat_although_precise(incomes: Floats) -> bool:
-    """Whether most amounts occur a few times, although they are too precise to agree by chance."""
+def _repeat_although_precise(incomes: Floats, of_other_group: Floats) -> bool:
+    """Whether most amounts occur a few times, although they are too precise to agree by chance.
+
+    Amounts that the other group has too are the steps of a pay scale, which mislead no test.
+    """
     amounts, counts = np.unique(incomes, return_counts=True)
     is_round = amounts % 100 == 0
     amounts, counts = amounts[~is_round], counts[~is_round]
@@ -187,12 +192,13 @@ def _repeat_although_precise(incomes: Floats) -> bool:
     gaps = np.diff(amounts)
     is_precise = np.mean(gaps < np.median(gaps) / 20) > 0.02
     is_mostly_repeated = np.mean(counts > 1) > 0.5
-    return bool(is_precise and is_mostly_repeated and _are_small(counts))
+    is_scale = np.isin(amounts, of_other_group).mean() > 0.5
+    return bool(is_precise and is_mostly_repeated and _are_small(counts) and not is_scale)
 
 
 def _are_small(sizes: Integers) -> bool:
     """Whether nearly all rows lie in clusters no larger than a household."""
-    return bool(sizes[sizes <= _MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
+    return bool(sizes[sizes <= MOST_MEMBERS].sum() >= 0.9 * sizes.sum())
 
 
 def _fitting_column(columns: dict[str, Cells], rows: _Rows) -> str | None:

@@ -4,6 +4,7 @@ In both, an id joins rows whose incomes differ but go together. An id alone prov
 the rows of each group may just be numbered from 1.
 """
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,15 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from glorenz.arrays import Floats, Integers
-from glorenz.comparison.loading.clusters import MOST_ROWS, give_as_psu, id_columns, psus_of
+from glorenz.comparison.loading.clusters import (
+    HOUSEHOLD,
+    MOST_MEMBERS,
+    MOST_ROWS,
+    give_as_psu,
+    id_columns,
+    is_copy,
+    psus_of,
+)
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.cells import Cells
 from glorenz.data.groups import Group, IncomeFile
@@ -21,6 +30,7 @@ _FEWEST_IDS = 15
 _MOST_IMPUTATIONS = 100
 _SHARED = 0.2  # the share of the smaller group that must be in the other too
 _NEARLY_ALL = 0.9
+_COMPLETE = 1 / 3  # the share of the rows whose id must have all its imputations or years
 _SMALL_FILE = 500_000  # cells; in such a file, every column is tried as the id
 _Z = 4  # many columns are tried, so a correlation must lie this many standard errors above chance
 _PANEL_CORRELATION = 0.2
@@ -39,7 +49,10 @@ def check_panel(files: list[IncomeFile], groups: list[Group], recipe: Recipe) ->
     x, y = groups
     rows = min(len(x.values), len(y.values), MOST_ROWS)
     has_sign = _go_together(x.values[:rows], y.values[:rows], _PANEL_CORRELATION)
-    x_columns, y_columns = (_candidates(file, recipe, has_sign) for file in files)
+    x_columns, y_columns = (
+        _candidates(file, recipe, has_sign) | {name: file.cells[name] for name in recipe.psu}
+        for file in files
+    )
     y_by_key = {column_key(name): cells for name, cells in y_columns.items()}
     for name, x_cells in x_columns.items():
         if (y_cells := y_by_key.get(column_key(name))) is None:
@@ -47,15 +60,20 @@ def check_panel(files: list[IncomeFile], groups: list[Group], recipe: Recipe) ->
         matches = _in_both(x_cells, files[0].index_of(x), y_cells, files[1].index_of(y))
         if matches is None:
             continue
-        if not _go_together(x.values[matches.first], y.values[matches.second], _PANEL_CORRELATION):
+        before, after = x.values[matches.first], y.values[matches.second]
+        if is_copy(before, after) or not _go_together(before, after, _PANEL_CORRELATION):
             continue
+        place, remedy = str(files[0].path), give_as_psu(name, recipe)
         if files[0] is not files[1]:
-            place = f"{files[0].path} and {files[1].path}"
-            remedy = f"Stack the files in one, and use --by. {give_as_psu(name, recipe)}"
+            place += f" and {files[1].path}"
+            remedy = (
+                "Two files count as independent whatever their PSUs, so stack them in one, and "
+                f"use --by with --psu {shlex.quote(name)}."
+            )
         elif _share_a_psu(files[0], x, y, matches, recipe):
             continue
-        else:
-            place, remedy = str(files[0].path), give_as_psu(name, recipe)
+        elif name in recipe.psu:
+            remedy = "Leave out the column of --strata or --psu that tells the groups apart."
         files[0].doubts.add(
             f"{place}: the same {name} stands in both groups, with incomes that go together, as "
             "in a panel.",
@@ -67,21 +85,21 @@ def check_panel(files: list[IncomeFile], groups: list[Group], recipe: Recipe) ->
 
 
 def check_imputations(file: IncomeFile, group: Group, recipe: Recipe) -> None:
-    """Doubt a group in which each id has the same number of rows, with similar incomes."""
+    """Doubt a group in which ids have several rows each, with similar incomes."""
     ranks = _ranks(group.values[:MOST_ROWS])
     are_neighbours_alike = _correlation(ranks[:-1], ranks[1:]) > _IMPUTED_CORRELATION / 2
     has_sign = are_neighbours_alike and not _is_sorted_in_runs(ranks)
     for name, cells in _candidates(file, recipe, has_sign).items():
-        copies = _rows_of_each_id(cells)
+        copies = _rows_of_a_full_id(cells)
         if not 2 <= copies <= _MOST_IMPUTATIONS:
             continue
         matches = _two_of_each(cells, file.index_of(group))
         first, second = group.values[matches.first], group.values[matches.second]
-        if not _go_together(first, second, _IMPUTED_CORRELATION, unless_copied=False):
+        if not _go_together(first, second, _IMPUTED_CORRELATION):
             continue
         if not _share_a_psu(file, group, group, matches, recipe):
             file.doubts.add(
-                f"{file.path}: each {name} has {copies} rows with similar incomes, as with "
+                f"{file.path}: each {name} has up to {copies} rows with similar incomes, as with "
                 "imputations or repeated years.",
                 "Counted as independent, such rows show differences that are not there. "
                 + give_as_psu(name, recipe),
@@ -97,7 +115,7 @@ def _candidates(file: IncomeFile, recipe: Recipe, has_sign: bool) -> dict[str, C
 
 
 def _in_both(x: Cells, x_rows: Integers, y: Cells, y_rows: Integers) -> _Matches | None:
-    """The rows of two groups with the same id. None unless ids are unique, and many are shared."""
+    """The rows of two groups with the same id. None unless many ids are shared."""
     x_texts, x_ids = x.distinct
     y_texts, y_ids = y.distinct
     if min(len(x_texts), len(y_texts)) < _FEWEST_IDS:
@@ -106,20 +124,25 @@ def _in_both(x: Cells, x_rows: Integers, y: Cells, y_rows: Integers) -> _Matches
         as_in_x = pc.index_in(y_texts, x_texts).fill_null(-1).to_numpy()
         y_ids = np.where(as_in_x >= 0, as_in_x, len(x_texts) + np.arange(len(y_texts)))[y_ids]
     x_ids, y_ids = x_ids[x_rows], y_ids[y_rows]
-    if any(np.mean(np.bincount(ids)[ids] == 1) < _NEARLY_ALL for ids in (x_ids, y_ids)):
+    # A household's first member stands for it. Any other id must be that of one row.
+    most_rows = MOST_MEMBERS if HOUSEHOLD.search(column_key(x.name)) else 1
+    if any(np.mean(np.bincount(ids)[ids] <= most_rows) < _NEARLY_ALL for ids in (x_ids, y_ids)):
         return None
     shared, first, second = np.intersect1d(x_ids, y_ids, return_indices=True)
-    if len(shared) < _SHARED * min(len(x_ids), len(y_ids)):
+    if len(shared) < _SHARED * min(np.count_nonzero(np.bincount(ids)) for ids in (x_ids, y_ids)):
         return None
     return _in_order_of_ids(x, shared, first, second)
 
 
-def _rows_of_each_id(cells: Cells) -> int:
-    """How many rows nearly every id has. It is 0 if they differ in that."""
+def _rows_of_a_full_id(cells: Cells) -> int:
+    """The number of imputations or years, which many ids have and hardly any exceeds; or else 0.
+
+    The rows of a job or a town have no such limit.
+    """
     _, ids = cells.distinct
     sizes = np.bincount(ids)
-    usual = int(np.median(sizes))
-    return usual if np.mean(sizes == usual) >= _NEARLY_ALL else 0
+    most = int(np.quantile(sizes, 0.99, method="lower"))
+    return most if np.mean(sizes[ids] == most) >= _COMPLETE else 0
 
 
 def _two_of_each(cells: Cells, rows: Integers) -> _Matches:
@@ -138,19 +161,16 @@ def _in_order_of_ids(cells: Cells, ids: Integers, first: Integers, second: Integ
     return _Matches(first[order], second[order])
 
 
-def _go_together(a: Floats, b: Floats, least: float, *, unless_copied: bool = True) -> bool:
+def _go_together(a: Floats, b: Floats, least: float) -> bool:
     """Whether each income in `a` is more like its partner in `b` than like that one's neighbours.
 
     Rows that are sorted by income or age are like their neighbours too, and so show nothing.
-    With `unless_copied`, neither does a sample that is merely a copy of the other, rescaled or not.
     """
     if len(a) < _FEWEST_IDS or (_is_sorted_in_runs(a) and _is_sorted_in_runs(b)):
         return False
     a, b = _ranks(a), _ranks(b)
     own = _correlation(a, b)
     by_order = max(_correlation(a[1:], b[:-1]), _correlation(a[:-1], b[1:]), 0)
-    if unless_copied and own > 0.9999:
-        return False
     own_z, by_order_z = np.arctanh(np.clip([own, by_order], -0.9999, 0.9999))  # Fisher's z
     return bool(own - by_order >= least and (own_z - by_order_z) * np.sqrt(len(a) - 3) > _Z)
 

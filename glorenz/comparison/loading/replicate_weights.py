@@ -223,19 +223,21 @@ def _check_type(file: IncomeFile, recipe: Recipe, multipliers: Floats, factors: 
         return
     if recipe.replicate_type == "jackknife":  # whose factors come from the weights
         return
-    ratio = _variance_ratio(multipliers, factors)
-    step = np.median(abs(multipliers - 1))
-    is_balanced = step < 1.01 and np.mean(abs(abs(multipliers - 1) - step) < 0.01) > 0.95
+    # Balanced replicates are all one step above or below 1, which calibration blurs a little.
+    distances = abs(multipliers - 1)
+    step = np.median(distances)
+    is_balanced = step < 1.05 and np.mean(abs(distances - step) < step / 3) > 0.9
+    ratio = step**2 * factors.sum() if is_balanced else _variance_ratio(multipliers, factors)
     lowest, highest = _EXACT if is_balanced else _PLAUSIBLE
     # A bootstrap divides by one less than its replicates, which shows when they are few.
     if lowest <= ratio <= highest * len(factors) / (len(factors) - 1):
         return
-    rho = max(round(1 - step, 2), 0)
+    rho = max(round(20 * (1 - step)) / 20, 0)
     if not is_balanced:
         remedy = "Give --replicate-type or --replicate-scale as the survey's documentation states."
     elif rho:
         remedy = (
-            f"They are {rho:g} or {2 - rho:g} times the main weight, as Fay's are. Give "
+            f"They are about {rho:g} or {2 - rho:g} times the main weight, as Fay's are. Give "
             f"--replicate-type fay --fay {rho:g}."
         )
     else:
@@ -296,9 +298,12 @@ def _jackknife_factors(file: IncomeFile, replicates: Floats, weights: Floats) ->
     for rows, members in strata.items():
         changed = np.frombuffer(rows, bool)
         size = len(members)
-        ratios = (replicates[number, changed] / weights[changed] for number in members)
-        raised = size / (size - 1) if size > 1 else 2
-        if not all((r == 0).any() and np.allclose(r[r != 0], raised, 0.01) for r in ratios):
+        raised = weights[changed] * (size / (size - 1) if size > 1 else 2)
+        found = replicates[members][:, changed]
+        rounding = 1.5 if (found % 1 == 0).all() else 0
+        is_dropped = found == 0
+        is_raised = np.isclose(found, raised, 0.01, rounding)
+        if not (is_dropped.any(axis=1).all() and (is_dropped | is_raised).all()):
             return _unstratified_factors(file, replicates, weights), ", from a jackknife"
         factors[members] = (size - 1) / size if size > 1 else 1
     words = f"{len(strata):,} strata" if len(strata) > 1 else "no strata"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from glorenz.comparison.loading.adjustments import adjusted
+from glorenz.comparison.loading.clusters import is_copy
 from glorenz.comparison.loading.design import with_design
 from glorenz.comparison.loading.households import check_households, check_members_as_counts
 from glorenz.comparison.loading.panels import check_imputations, check_panel
@@ -175,11 +176,21 @@ def _check_independence(recipe: Recipe, files: list[IncomeFile], groups: list[Gr
                 check_members_as_counts(file, group, recipe.count)
         return
     x_column, y_column = recipe.columns
-    if files[0] is files[1] and x_column == y_column:  # a household may have members in both
-        has_households = [check_households(files[0], x_column, groups, recipe)]
+    x, y = groups
+    nobody = np.empty(0)
+    is_one_column = files[0] is files[1] and x_column == y_column
+    if is_copy(np.sort(x.values), np.sort(y.values)):  # in which every income is there twice
+        has_households = [check_households(files[0], x_column, [x], recipe, nobody)]
+    elif is_one_column:  # a household may have members in both groups
+        has_households = [check_households(files[0], x_column, groups, recipe, nobody)]
     else:
-        sides = zip(files, recipe.columns, groups, strict=True)
-        has_households = [check_households(f, name, [group], recipe) for f, name, group in sides]
+        others = (nobody, nobody) if recipe.is_paired else (y.values, x.values)
+        has_households = [
+            check_households(file, column, [group], recipe, other)
+            for file, column, group, other in zip(
+                files, recipe.columns, groups, others, strict=True
+            )
+        ]
     if any(has_households):  # whose remedy serves for the others too
         return
     if not recipe.is_paired and check_panel(files, groups, recipe):
@@ -201,6 +212,7 @@ def _check_currencies(x: Group, y: Group, doubts: Doubts) -> None:
 def _only_labels(files: list[IncomeFile], column: str) -> list[str]:
     """The groups' labels if --groups is not given. The column must have just two."""
     cells = files[0].cells[column]
+    cells.check_saved(np.ones(len(files[0].rows), bool))
     labels = cells.labels(~cells.missing())
     is_one_file = files[0] is files[1]
     if is_one_file and len(labels) == 1 and len(cells.labels()) == 2:

@@ -21,6 +21,7 @@ from glorenz.data.formats.typed import read_frame, read_parquet
 from glorenz.data.formats.workbooks import read_xls, read_xlsx
 from glorenz.data.names import WrongTable, folded
 from glorenz.errors import InputError
+from glorenz.userinput.text import NAME_THE_ENCODING
 
 # The first bytes of each format.
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -56,6 +57,8 @@ def read_columns(
             f"{path}: a library for this format cannot be imported ({error}). Install glorenz "
             "again with pip, or save the data as CSV."
         ) from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: it does not decode ({error}). {NAME_THE_ENCODING}") from None
     except MemoryError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file

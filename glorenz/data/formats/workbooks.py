@@ -25,7 +25,6 @@ from glorenz.data.formats.header import (
 from glorenz.data.formats.sheet_layout import SheetLayout, layout_of_xlsx
 from glorenz.data.names import WrongTable, column_key, folded, select_columns
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.output.words import counted
 
 _EXACT_BELOW = 1e15  # Excel keeps 15 digits
 
@@ -123,11 +122,13 @@ def _read_sheet(sheets: dict[str, _Sheet], wanted: Sequence[str], options: ReadO
     positions = select_columns(header.cells, wanted, options.patterns)
     first = header.row + 1
     width = max(i for i, cell in enumerate(header.cells) if cell.strip()) + 1
+    layout = sheet.layout()
+    with_formulas = {row for p in positions.values() for row in layout.unsaved.get(p, [])}
     numbers = []
     cells: dict[str, list[_Cell]] = {name: [] for name in positions}
     below_header = itertools.islice(sheet.rows(max_col=width), first, None)
     for number, row in enumerate(below_header, first + 1):
-        if any(cell_text(cell.value).strip() for cell in row):
+        if number in with_formulas or any(cell_text(cell.value).strip() for cell in row):
             numbers.append(number)
             for name, position in positions.items():
                 cell = row[position] if position < len(row) else _Cell(None, "")
@@ -136,17 +137,11 @@ def _read_sheet(sheets: dict[str, _Sheet], wanted: Sequence[str], options: ReadO
             options.progress(number / max(sheet.length, number))
     rows = np.array(numbers, int)
 
-    layout = sheet.layout()
     by_name = {}
     for name, position in positions.items():
-        if unsaved := [row for row in layout.unsaved.get(position, []) if row > first]:
-            options.doubts.add(
-                f"the column {name} has {counted(len(unsaved), 'formula')} with no saved value, "
-                f"the first in row {unsaved[0]:,}.",
-                "Open the workbook in a spreadsheet program, let it calculate, and save it again.",
-            )
         merged = [(top, bottom) for column, top, bottom in layout.merged if column == position]
-        by_name[name] = _column(cells[name], rows, merged)
+        is_unsaved = np.isin(rows, layout.unsaved.get(position, []))
+        by_name[name] = _column(cells[name], rows, merged)._replace(is_unsaved=is_unsaved)
     return Columns(by_name, rows, header.cells, is_hidden=np.isin(rows, layout.hidden_rows))
 
 

@@ -52,10 +52,16 @@ class Resample(Population):
             encoding and codec_named(encoding),
             markers,
             keep_labelled=bool(keep_labelled),
-            doubts=Doubts(kinds, spelling='as_is="{}"'),
+            doubts=Doubts(kinds),
         )
         path = folder / local_path(file, "An income file")
-        group = read_column(path, column, filters, weight, reading)
+        try:
+            group = read_column(path, column, filters, weight, reading)
+        except InputError as error:
+            if " --" not in str(error):
+                raise
+            hint = 'In resample(), an option like --as-is codes is written as_is="codes".'
+            raise InputError(f"{error}\n{hint}") from None
         options = {"where": filters, "missing": markers, **words, "keep_labelled": keep_labelled}
         options["as_is"] = kinds
         weights = np.ones(len(group.values)) if group.weights is None else group.weights

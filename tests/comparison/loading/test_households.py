@@ -124,6 +124,16 @@ TIES = {
 }
 
 
+@pytest.mark.parametrize(("people", "steps"), [(200, 60), (600, 100), (3000, 150)])
+def test_a_pay_scale_with_many_steps(people, steps):
+    rng = np.random.default_rng(people)
+    for _ in range(5):
+        incomes = rng.choice(rng.lognormal(10, 0.6, steps).round(), people)
+        frame = pd.DataFrame({"g": np.arange(people) % 2, "inc": incomes})
+        assert not doubts(frame)
+        assert not doubts(frame[::2], frame[1::2], by=None)
+
+
 @pytest.mark.parametrize("ties", TIES)
 def test_other_ties_raise_no_alarm_in_any_order(ties):
     rng = np.random.default_rng(8)

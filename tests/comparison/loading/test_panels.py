@@ -48,7 +48,19 @@ def test_the_order_of_the_rows_and_the_form_of_the_ids_do_not_matter(frame):
 def test_a_rotating_panel_and_one_in_two_files():
     assert "--psu who" in only_doubt(PANEL.query("(g == 0 and who < 90) or (g == 1 and who > 30)"))
     before, after = (rows[::-1] if g else rows for g, rows in PANEL.groupby("g"))
-    assert "Stack the files" in only_doubt(before, after, by=None)
+    for psu in None, "who":
+        assert "stack them in one" in only_doubt(before, after, by=None, psu=psu)
+    assert "Leave out the column of --strata" in only_doubt(PANEL, strata="g", psu="who")
+
+
+def test_years_with_gaps_a_small_raise_and_a_panel_of_households():
+    assert "--psu who" in only_doubt(IMPUTED.sample(frac=0.9, random_state=0))
+    raised = np.tile(PANEL["inc"][:120], 2) * np.repeat([1, 1.02], 120)
+    assert not doubts(PANEL.assign(inc=raised))  # a mere copy, in another unit
+    assert not doubts(PANEL.assign(inc=np.tile(PANEL["inc"][:120], 2)).sort_values("who"))
+    raised[120:] *= np.random.default_rng(1).uniform(1, 1.01, 120)
+    assert "--psu who" in only_doubt(PANEL.assign(inc=raised))
+    assert "--psu hhid" in only_doubt(PANEL.assign(hhid=PANEL["who"] // 2).drop(columns="who"))
 
 
 def test_a_large_file_takes_a_sign_or_a_likely_name(monkeypatch):

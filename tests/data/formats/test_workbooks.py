@@ -48,12 +48,14 @@ def test_hidden_rows_are_used_and_counted(sheet):
     assert [group.noted["hidden in the workbook"] for group in found.groups] == [2, 1]
 
 
-def test_a_formula_needs_its_saved_value_only_in_a_column_in_use(sheet):
+def test_a_formula_needs_its_saved_value_only_where_it_is_used(sheet):
     sheet["C3"] = "=1+1"
-    assert not doubts(saved(sheet))
+    sheet.append(["Total", "=SUM(B3:B8)"])
+    assert not doubts(saved(sheet), groups=["a", "b"])
+    sheet.delete_rows(9)
     sheet["B4"] = "=4*5"
     for written in "<v/>", "<v>0</v>":  # the second is XlsxWriter's
-        assert "1 formula with no saved value" in only_doubt(saved(sheet, "<v ?/>", written))
+        assert "row 4: a formula has no saved value" in only_doubt(saved(sheet, "<v ?/>", written))
     assert incomes(samples(saved(sheet, "<v ?/>", "<v>20</v>"))) == PAY
     empty_text = saved(sheet, '<c r="B4"', '<c r="B4" t="str"')
     assert incomes(samples(empty_text))[0] == [10, 35]
