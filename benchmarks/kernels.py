@@ -19,9 +19,10 @@ from glorenz.inference.methods import METHODS
 from glorenz.inference.samples import Grid, Sample
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.streams import Streams, block_length
-from glorenz.simulation.tally import Bins, RejectionTally
-from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.loading import load_study
+from glorenz.summaries.base import Setting
+from glorenz.summaries.bins import PVALUE_EDGES, Bins
+from glorenz.summaries.rejections import RejectionTally
 
 T = [i / 10 for i in range(1, 10)]
 PAPER = ("adf", "jel", "ajel")
@@ -121,12 +122,12 @@ def library() -> Iterator[str]:
     grid, bins = Grid(np.array(T), 100, 100), Bins(np.array(PVALUE_EDGES))
 
     def runner(method: str) -> None:
-        tally = RejectionTally(len(T), bins)
+        tally = RejectionTally(Setting(len(T), bins, np.empty(0)))
         for i in range(0, len(x), 256):
             batch = Batch(
                 Sample(a[i : i + 256]), Sample(b[i : i + 256]), grid, [method], lambda _: rng, 0
             )
-            tally.add([METHODS[method].compute(batch)], 0, 0)
+            tally.add([METHODS[method].compute(batch)], 0)
 
     for method in "cjel", *PAPER:
         rivals: dict[str, Callable[[], object]] = {

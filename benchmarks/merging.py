@@ -16,8 +16,8 @@ from benchmarks.reports import LARGE_STUDIES
 from benchmarks.timing import BIN, command, medians
 from glorenz import run_study
 from glorenz.runner.parts import cells_of_part
-from glorenz.store.blank import blank_cube
-from glorenz.store.schema import POINTWISE
+from glorenz.store.blank import blank_table
+from glorenz.store.cube import to_cube
 from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import Part, Study, load_study
 
@@ -54,10 +54,9 @@ def _cut(whole: xr.Dataset, study: Study, folder: Path, count: int) -> list[Path
     for number in range(1, count + 1):
         cells = list(cells_of_part(study, Part(number, count)))
         own = np.unravel_index(cells, (whole.sizes["scenario"], whole.sizes["n"]))
-        part = blank_cube(study).assign_attrs(whole.attrs)
-        for name in POINTWISE.variables:
+        part = to_cube(blank_table(study)).assign_attrs(whole.attrs)
+        for name in (name for name in whole if "n" in whole[name].dims):
             part[name].data[own] = whole[name].data[own]
-        part["target_replications"] = whole["target_replications"]
         stores.append(folder / f"{number}-of-{count}.zarr")
         StoreWriter(stores[-1], part).close()
     return stores

@@ -8,8 +8,8 @@ from scipy.special import stdtr
 from benchmarks.timing import cpu_medians
 from glorenz.arrays import Floats
 from glorenz.simulation.experiment import Experiment, Piece
-from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.loading import load_study
+from glorenz.summaries.bins import PVALUE_EDGES
 
 _N, _REPLICATIONS = 100, 2048
 

@@ -24,9 +24,9 @@ from glorenz import open_results, run_study
 from glorenz.runner import plan
 from glorenz.shipped import configs_folder
 from glorenz.simulation.experiment import Experiment, Piece
-from glorenz.store.schema import POINTWISE, PVALUE_EDGES
 from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
+from glorenz.summaries.bins import PVALUE_EDGES
 
 _PAPER = configs_folder() / "paper.yaml"
 _RUN = [BIN / "glorenz-sim", "run", "--workers", 2, "--overwrite"]
@@ -113,13 +113,14 @@ def memory() -> Iterator[str]:
 def _checkpointing(cube: xr.Dataset, store: Path, *, scenarios_done: int) -> Callable[[], None]:
     """A checkpoint of the first cell, in a store where only the first scenarios have results."""
     cube = cube.copy(deep=True)
-    for name in POINTWISE.variables:
+    counted = [name for name in cube if "n" in cube[name].dims]
+    for name in counted:
         values = cube[name].data
         values[scenarios_done:] = np.nan if values.dtype.kind == "f" else 0
     writer = StoreWriter(store, cube)
 
     def checkpoint() -> None:
-        for name in POINTWISE.variables:
+        for name in counted:
             cube[name].data[0, 0] += 1
         writer.checkpoint([(0, 0)])
 

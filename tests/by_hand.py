@@ -1,12 +1,20 @@
 """Running a study in this process, with no cluster or store, cut up in any way."""
 
+import itertools
+from pathlib import Path
+
 import numpy as np
 
 from glorenz.runner.ledger import Ledger
+from glorenz.runner.parts import limited, part_attribute
 from glorenz.runner.plan import Plan
 from glorenz.simulation.experiment import Experiment
-from glorenz.store.blank import blank_cube
+from glorenz.store.blank import blank_table
+from glorenz.store.cube import to_cube
 from glorenz.store.extension import extend
+from glorenz.store.joining import Source, join
+from glorenz.store.reading import table_of
+from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
 from tests.support import small_config
 
@@ -14,8 +22,8 @@ from tests.support import small_config
 def run_by_hand(config, choose=None, *, stored=None, failures=None):
     """`choose(low, high)` sets the tasks' lengths, and which end first, stop early or are lost."""
     study = load_study(config)
-    cube = blank_cube(study) if stored is None else extend(stored, study)[0]
-    ledger = Ledger(cube, study)
+    table = blank_table(study) if stored is None else extended(stored, study)[0]
+    ledger = Ledger(table, study)
     plan, experiment, flying = Plan(study, ledger), Experiment.of(study, ledger.edges), []
     while not plan.is_finished and choose is None:
         task = plan.next_task(1, is_idle=True)
@@ -36,7 +44,38 @@ def run_by_hand(config, choose=None, *, stored=None, failures=None):
         assert not plan.failures
     else:
         failures += plan.failures
-    return ledger.cube
+    return to_cube(ledger.table)
+
+
+def extended(cube, study, **options):
+    """The table from which a run would start, and its notes. The cube is left as it is."""
+    return extend(table_of(cube.copy(deep=True)), study, **options)
+
+
+def limited_run(config, *, stored=None, part=None, where=None, pieces=None):
+    """The cube of a run of some cells, which is killed after that many pieces."""
+    study = limited(load_study(config), where, part, keeps_output=True)
+    table = blank_table(study) if stored is None else extended(stored, study)[0]
+    table.attrs |= part_attribute(study)
+    ledger = Ledger(table, study)
+    plan, experiment = Plan(study, ledger), Experiment.of(study, ledger.edges)
+    for _ in itertools.count() if pieces is None else range(pieces):
+        if plan.is_finished:
+            break
+        task = plan.next_task(1, is_idle=True)
+        plan.finish(task, experiment.run(task.pieces, 0))  # with no time, it does one block
+    return to_cube(table)
+
+
+def joined(cubes):
+    """As `merge` joins stores, of which the last leads. The cubes are left as they are."""
+    tables = (table_of(cube.copy(deep=True)) for cube in cubes)
+    return to_cube(join(Source(table, f"in store {i}") for i, table in enumerate(tables)))
+
+
+def saved(cube, name):
+    StoreWriter(Path(name), cube).close()
+    return name
 
 
 def assert_same_measures(actual, expected, tolerance=1e-12):

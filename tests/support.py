@@ -22,6 +22,7 @@ from glorenz.errors import GlorenzWarning
 
 BIN = Path(sys.executable).parent
 NAMES = ["<b>a&b</b>", "50%_$x$", "=1+1", r"[χ²], \x{~^} #--|"]  # that must stay text
+SUBJECTS = "rates", "intervals", "contrasts"
 LOOPBACK_CLUSTER = {
     "processes": False,
     "host": "127.0.0.1",

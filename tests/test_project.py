@@ -24,7 +24,7 @@ LAYERS = [
     {"arrays", "cores", "errors", "shipped", "threads", "versions"},
     {"urls"},
     {"progress", "userinput", "inference", "output"},
-    {"data", "cluster"},
+    {"data", "cluster", "summaries"},
     {"study", "comparison"},
     {"simulation", "store"},
     {"results"},

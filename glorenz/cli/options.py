@@ -33,8 +33,8 @@ where = click.option(
     "--where",
     multiple=True,
     metavar="DIM=V[,V...]",
-    help="Keep these labels of scenario, n, n1, n2, t, method, alpha or a swept parameter. Tables "
-    "and plots follow their order. Repeatable.",
+    help="Keep these labels of scenario, n, n1, n2, t, method, measure, alpha or a swept "
+    "parameter. Tables and plots follow their order. Repeatable.",
 )
 labels = click.option(
     "--label",
@@ -62,7 +62,9 @@ def running(command: Callable[..., Any]) -> Callable[..., Any]:
     """The options of a command that runs a study."""
     for option in (
         click.option(
-            "--overwrite", is_flag=True, help="Discard the store's results and start over."
+            "--overwrite",
+            is_flag=True,
+            help="Discard the store's results, or those of the chosen cells, and start over.",
         ),
         click.option(
             "--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its file."

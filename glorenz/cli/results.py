@@ -11,10 +11,13 @@ import glorenz
 from glorenz.cli import options
 from glorenz.errors import IncompleteWarning
 from glorenz.output.escaping import printable
-from glorenz.output.formats import PLOT_KINDS, PLOTS, SUBJECTS
+from glorenz.output.formats import PLOT_KINDS, PLOTS
 from glorenz.urls import is_url, shown
 
 _OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace what is already at OUT.")
+_CURRENT = click.option(
+    "--current", is_flag=True, help="Keep only what the latest config asks for."
+)
 _FACTORS = "F[,F...]"
 _KINDS = "\n".join(f"{kind:<13}{about}" for kind, about in PLOTS.items())
 
@@ -35,11 +38,13 @@ def status(store: str) -> None:
 @options.store
 @click.option(
     "--what",
-    type=click.Choice(list(SUBJECTS), case_sensitive=False),
-    help="The kind of result.  [default: rates, or intervals if the study has no tests]",
+    metavar="KIND",
+    help="The kind of result, like rates, intervals or contrasts.  [default: rates, or intervals "
+    "if the study has no tests]",
 )
 @options.where
 @options.alpha
+@_CURRENT
 @options.adjusted
 @options.format_
 @click.option("--rows", metavar=_FACTORS, help="The factors that run down, like n,t.")
@@ -71,6 +76,7 @@ def query(store: str, **choices: Any) -> None:
 )
 @options.where
 @options.alpha
+@_CURRENT
 @options.adjusted
 @click.option(
     "--x",
@@ -96,6 +102,7 @@ def plot(store: str, out: str, **choices: Any) -> None:
 @click.option("--out", required=True, metavar="FILE.html", help="The file to write.")
 @options.where
 @options.alpha
+@_CURRENT
 @options.labels
 def report(store: str, out: str, **choices: Any) -> None:
     """Write a report as one HTML file."""
@@ -108,6 +115,7 @@ def report(store: str, out: str, **choices: Any) -> None:
 @click.argument("out", nargs=-1, required=True, metavar="OUT")
 @options.where
 @options.alpha
+@_CURRENT
 @_OVERWRITE
 def export(store: str, out: tuple[str, ...], **choices: Any) -> None:
     """Write a selection as NetCDF or a smaller store.
@@ -130,11 +138,12 @@ def merge(out: str, stores: tuple[str, ...], overwrite: bool) -> None:
     in any order. They are not changed. Each may be a folder, a zip file or a URL.
     """
     from glorenz.results.status import missing_lines
+    from glorenz.store.reading import table_of
 
     with warnings.catch_warnings(action="ignore", category=IncompleteWarning):  # it is said below
         cube = glorenz.merge(stores, out, overwrite=overwrite)
     click.echo(f"Wrote {shown(out)}", err=True)
-    missing = missing_lines(cube)
+    missing = missing_lines(table_of(cube))
     if not missing:
         click.echo("No cell is missing.")
         return

@@ -109,7 +109,7 @@ def run(
 
     click.echo(outcome(study, finished))
     if study.part is None:
-        click.echo(sizes_in_brief(finished.cube), nl=False)
+        click.echo(sizes_in_brief(finished.table), nl=False)
         click.echo(f"Next: glorenz-sim query {shlex.quote(str(study.output))}")
     elif study.output == whole.output:
         click.echo("Once all parts are done: glorenz-sim merge OUT STORE...")

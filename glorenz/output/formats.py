@@ -1,11 +1,10 @@
-"""The names of formats, results and plots. `--help` lists them, so this imports no writer."""
+"""The names of formats and plots. `--help` lists them, so this imports no writer."""
 
 from collections.abc import Collection
 
 from glorenz.errors import InputError, suggest
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
-SUBJECTS = {"rates": "test", "intervals": "interval", "contrasts": "contrast"}  # the store's kinds
 PLOTS = {
     "size": "size under the true nulls, against t or whatever varies",
     "power": "power, against t or whatever varies",

@@ -10,6 +10,7 @@ import xarray as xr
 from glorenz.results.status import warn_if_incomplete
 from glorenz.runner.running import execute
 from glorenz.shipped import configs_folder
+from glorenz.store.cube import to_cube
 from glorenz.store.folder import root_metadata
 from glorenz.store.reading import open_results
 from glorenz.study.loading import load_study
@@ -72,7 +73,7 @@ def replicate(
         if (rows["replications"] >= study.settings.replications).all():
             warn_if_incomplete((cube["replications"] >= cube["target_replications"]).data.ravel())
             return rows
-    cube = execute(study, overwrite=overwrite, progress=progress).cube
+    cube = to_cube(execute(study, overwrite=overwrite, progress=progress).table)
     return beside(published_rates(), cube, PUBLISHED_REPLICATIONS)
 
 
@@ -86,6 +87,7 @@ def beside(reference: pd.DataFrame, cube: xr.Dataset, replications: int) -> pd.D
     identities = {text: parser.parse(text).identity for text in {*reference["x"], *reference["y"]}}
     counts = cube["pvalue_counts"].sel(pvalue_edge=slice(None, LEVEL)).sum("pvalue_edge")
     ours = cube[["replications"]].assign(rejections=counts).to_dataframe().reset_index()
+    ours = ours.rename(columns={"test": "method"})
     is_independent = ours.get("design", "") == ""
     is_generalized = cube.attrs["curve"] == "generalized"
     ours = ours.assign(is_alike=is_independent & is_generalized).query("is_alike")

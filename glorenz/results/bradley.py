@@ -1,51 +1,10 @@
-"""Whether an error rate is near its nominal level, and whether a miss is more than chance.
-
-An error rate is a test's size, or the share of intervals that miss the truth.
-"""
-
-from typing import Any
+"""Bradley's verdicts in a query's rows: which rows they are about, and how people read them."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, betaincc
 
 from glorenz.inference import BRADLEY
-from glorenz.store.performance import denominator
-from glorenz.store.schema import MOST_UNDEFINED
-
-MISSES = ("liberal", "conservative")
-SIGNIFICANCE = 0.05  # the level of our own tests on Monte Carlo counts
-
-
-def bradley_verdict(
-    errors: Any, undefined: Any, done: Any, level: Any, *, is_judged: Any, is_exact: Any = True
-) -> dict[str, Any]:
-    """Bradley's verdict on `errors` in `done` replications, and whether a miss is beyond chance.
-
-    A miss is beyond chance if the exact binomial test of `miss_pvalue` shows it. Where many results
-    are undefined, the only verdict is "liberal", because an undefined test cannot reject.
-    `is_exact` is False where the rate may rightly be lower, as inside a null of dominance.
-    """
-    ratio = np.round(errors / denominator(done) / level, 12)
-    is_judged = is_judged & (done > 0)
-    liberal = is_judged & (ratio > BRADLEY[1])
-    is_judged = is_judged & (undefined <= MOST_UNDEFINED * done)
-    conservative = is_judged & is_exact & (ratio < BRADLEY[0])
-    cases = np.broadcast_arrays(liberal, conservative, is_judged)
-    is_miss, *counts = np.broadcast_arrays(liberal | conservative, errors, done, level)
-    is_beyond = np.zeros(is_miss.shape, bool)
-    is_beyond[is_miss] = miss_pvalue(*(each[is_miss] for each in counts)) <= SIGNIFICANCE
-    return {"bradley": np.select(cases, [*MISSES, "ok"], ""), "beyond_error": is_beyond}
-
-
-def miss_pvalue(errors: Any, done: Any, level: Any) -> Any:
-    """Twice the binomial chance of a count as far out, at the nearer end of Bradley's range.
-
-    The tails are written as incomplete beta functions, because SciPy's `bdtr` fails past 2^31.
-    """
-    above = betainc(errors, done - errors + 1, np.minimum(BRADLEY[1] * level, 1))
-    below = betaincc(errors + 1, done - errors, BRADLEY[0] * level)
-    return 2 * np.where(errors > level * done, above, below)
+from glorenz.summaries.monte_carlo import MISSES, MOST_UNDEFINED
 
 
 def error_levels(rows: pd.DataFrame) -> pd.Series:
@@ -67,6 +26,8 @@ def verdicts(rows: pd.DataFrame) -> np.ndarray:
 
 def lacks_verdict(rows: pd.DataFrame) -> np.ndarray:
     """Where there would be a verdict, but for the undefined results."""
+    if "bradley" not in rows:
+        return np.zeros(len(rows), bool)
     is_due = rows["kind"].isin(["size", "interval", "whole band"]) & ("baseline" not in rows)
     is_due &= ~rows["trivial"] & (rows["bradley"] == "")
     return (is_due & (rows["undefined_share"] > MOST_UNDEFINED)).to_numpy()

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import check_is_free, write_file
 from glorenz.output.inputs import check_is_no_input
 from glorenz.results.selection import Results, Selection, Where, select
-from glorenz.store.performance import update_performance
+from glorenz.store.cube import to_cube
+from glorenz.store.joining import part_of
 from glorenz.store.privacy import publishable
 from glorenz.store.saving import check_target, save_store
-from glorenz.store.schema import all_families
+from glorenz.store.table import ResultTable
 from glorenz.urls import locate, shown, suffix_of
 
 
@@ -25,14 +27,15 @@ def export(
     *,
     where: Where = None,
     alpha: Any = None,
+    current: bool = False,
     overwrite: bool = False,
 ) -> xr.Dataset:
     """Write a selection of a study's cube as a NetCDF file, or as a smaller store.
 
     Parameters
     ----------
-    results, where, alpha
-        As for `query`.
+    results, where, alpha, current
+        As for `query`. Superseded results are exported too, unless `current` is set.
     out : path or URL
         A NetCDF file if it ends in .nc. A store, which every command reads, if it ends in .zarr.
     overwrite : bool
@@ -53,9 +56,9 @@ def export(
     suffix = suffix_of(out)
     if suffix not in (".nc", ".zarr"):
         raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
-    selection = select(results, where, alpha)
+    selection = select(results, where, alpha, current=current)
     _warn_of_lost_baselines(selection)
-    cube = publishable(_selected(selection))
+    cube = to_cube(publishable(_selected(selection)))
     if suffix == ".nc":
         check_is_no_input(out, [results])
         if not overwrite:
@@ -82,25 +85,26 @@ def _warn_of_lost_baselines(selection: Selection) -> None:
         )
 
 
-def _selected(selection: Selection) -> xr.Dataset:
-    """The selection as a cube of its own, with its rates at the selected levels."""
-    whole, positions = selection.cube, dict(selection.positions)
-    if not len(positions["t"]):  # only the whole curve is selected, whose grids rest on the t
-        positions["t"] = np.arange(whole.sizes["t"])
-        for family in all_families(whole):
-            if not family.is_whole:
-                positions[family.method_dim] = np.arange(0)
-    if selection.alphas:  # any stored level holds their place, until their rates are computed
-        positions["alpha"] = np.zeros(len(selection.alphas), int)
-    cube = whole.isel(positions)
-    cube.attrs = {name: value for name, value in whole.attrs.items() if name != "part"}
-    if selection.alphas:
-        cube = cube.assign_coords(alpha=("alpha", selection.alphas, whole["alpha"].attrs))
-        levels = cube.indexes["pvalue_edge"].get_indexer(selection.alphas)
-        for family in all_families(cube):
-            update_performance(family, family.arrays(cube), ..., levels)
-    empty = [f.method_dim for f in all_families(cube) if f.prefix and not cube.sizes[f.method_dim]]
-    return cube.drop_dims(empty)
+def _selected(selection: Selection) -> ResultTable:
+    """The selection as a table of its own."""
+    labels, positions = selection.table.labels, selection.positions
+    t, methods = labels.t[positions["t"]], [labels.methods[i] for i in positions["method"]]
+    if not len(t) and "t" in selection.named:  # only the whole curve, whose grids rest on the t
+        t, methods = labels.t, [method for method in methods if method.is_whole]
+    scenarios = labels.scenarios.iloc[positions["scenario"]].reset_index(drop=True)
+    chosen = replace(
+        labels,
+        scenarios=scenarios.dropna(axis="columns", how="all"),
+        sizes=labels.sizes.iloc[positions["n"]].reset_index(drop=True),
+        t=t,
+        methods=methods,
+        alphas=np.array(selection.levels),
+    )
+    # Labels of the latest config may meet in a result that it does not ask for.
+    is_kept = selection.table.is_asked if selection.is_current else None
+    table = part_of(selection.table, chosen, is_kept)
+    table.attrs.pop("part", None)
+    return table
 
 
 def _for_netcdf(cube: xr.Dataset) -> xr.Dataset:

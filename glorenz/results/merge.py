@@ -1,20 +1,24 @@
 """`merge`: several stores as one."""
 
+import json
 import os
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from glorenz.errors import IncompleteWarning, InputError, VersionWarning, shorten
+from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, VersionWarning, shorten
 from glorenz.output.escaping import printable
 from glorenz.results.status import missing_lines
-from glorenz.store import disclosure
-from glorenz.store.merging import merged_cube
+from glorenz.store.cube import to_cube
+from glorenz.store.joining import Conflict, Source, join
 from glorenz.store.privacy import publishable
-from glorenz.store.reading import read_attributes
+from glorenz.store.reading import read_attributes, read_table
 from glorenz.store.saving import check_target, save_store
-from glorenz.urls import Place, locate, shown, suffix_of
+from glorenz.store.table import ResultTable
+from glorenz.urls import Place, Remote, locate, shown, suffix_of
 
 
 def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr.Dataset:
@@ -65,12 +69,17 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
         )
     check_target(target, sources, "merged", overwrite=overwrite)
 
-    cube = merged_cube(sources)
-    if any(disclosure.ATTRIBUTE not in read_attributes(source) for source in sources):
-        cube.attrs.pop(disclosure.ATTRIBUTE, None)  # some of its true values are an older store's
-    cube = publishable(cube)
+    table = _joined(sources)
+    cube = to_cube(table)
     save_store(target, cube)
 
+    if rivals := _rival_versions(table):
+        message = (
+            "The stores' configs give one name to different code or options. The results are kept "
+            f"apart, and these are superseded: {rivals}. To choose the version that is shown, run "
+            f"its config into {target}."
+        )
+        warnings.warn(printable(message), GlorenzWarning, stacklevel=2)
     if changes := _differing_versions(cube.attrs["software"]):
         warnings.warn(
             f"{target} holds results from different versions: {changes}. The store records which "
@@ -78,10 +87,34 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
             VersionWarning,
             stacklevel=2,
         )
-    if missing := missing_lines(cube):
+    if missing := missing_lines(table):
         lines = [f"{target} is incomplete. Run the study into it to finish it.", *missing]
         warnings.warn("\n".join(map(printable, lines)), IncompleteWarning, stacklevel=2)
     return cube
+
+
+def _joined(stores: list[Path | Remote]) -> ResultTable:
+    """The last store's config is kept: the most demanding one, or else the first by name."""
+    in_order = sorted(sorted(stores, key=str, reverse=True), key=_demand_of)
+    try:
+        return join(Source(publishable(read_table(store)), f"in {store}") for store in in_order)
+    except Conflict as conflict:
+        raise InputError(
+            f"These stores hold results that must not be mixed, so nothing is written:\n{conflict}"
+            "Leave one of them out, or run it again with the other's config and --overwrite."
+        ) from None
+
+
+def _demand_of(store: Path | Remote) -> tuple[int, float]:
+    """How much its config asks for. Without `precision`, no cell stops early."""
+    config = json.loads(read_attributes(store).get("config", "{}"))
+    return config.get("replications", 0), -(config.get("precision") or 0)
+
+
+def _rival_versions(table: ResultTable) -> str:
+    """The labels of the superseded methods that some store's config still asks for."""
+    standings = (table.standings[i] for i in np.unique(table.keys.method[table.is_asked]))
+    return "; ".join(dict.fromkeys(each.label for each in standings if each.is_superseded))
 
 
 def _differing_versions(software: list[dict[str, str]]) -> str:

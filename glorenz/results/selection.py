@@ -1,4 +1,4 @@
-"""Choosing part of a cube by its labels, as `--where` and `--alpha` do."""
+"""Choosing part of a table of results by its labels, as `--where`, `--alpha` and `--current` do."""
 
 import dataclasses
 import re
@@ -11,98 +11,199 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from glorenz.arrays import Integers
+from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.results.options import SWEEP, swept_methods
-from glorenz.store.migration import current
-from glorenz.store.reading import StorePath, open_results
-from glorenz.store.schema import Family, all_families, families, nearest_edges
+from glorenz.results.options import SWEEP, parameter_column, swept_methods
+from glorenz.store.reading import StorePath, table_of
+from glorenz.store.table import ABSENT, ResultTable
 from glorenz.study.parameters import as_meant, member_name, split_name
+from glorenz.summaries.bins import nearest_edges
 
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
-_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "alpha")
+_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "measure", "alpha")
 _SAME_AS = {"test": "method", "curve_method": "method", "curve_test": "method", "sweep": "scenario"}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Positions along each dimension of the whole cube."""
+    """The chosen positions among a table's labels."""
 
-    cube: xr.Dataset
-    positions: dict[str, Integers]
-    alphas: list[float] | None  # None if the user named none
-    named: dict[str, list[Any]]  # by key, the labels that the user named, in the user's order
+    table: ResultTable
+    positions: dict[str, Integers]  # by the part of the key
+    alphas: list[float] | None = None  # None if the user named none
+    # By key, the labels that the user named, in the user's order.
+    named: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
+    is_current: bool = False  # it has only what the latest config asks for
 
-    def families(self, kind: str = "test") -> list[Family]:
-        """Those of a kind that have anything selected."""
-        present = families(self.cube, kind)
-        return [f for f in present if all(len(self.positions[dim]) for dim in f.dims)]
+    def narrowed(self, **positions: Integers) -> "Selection":
+        return dataclasses.replace(self, positions=self.positions | positions)
+
+    @cached_property
+    def superseded(self) -> list[int]:
+        """The chosen methods whose code or options have been edited since, less any named."""
+        standings, named = self.table.standings, self.named.get("method", ())
+        edited = (i for i in self.positions["method"] if standings[i].is_superseded)
+        return [i for i in edited if {standings[i].label, standings[i].shown_as}.isdisjoint(named)]
+
+    def methods(self, kind: str) -> list[int]:
+        """Those of a kind of summary that it shows."""
+        methods, has_t = self.table.labels.methods, len(self.positions["t"]) > 0
+        return [
+            i
+            for i in self.positions["method"]
+            if methods[i].kind == kind and (methods[i].is_whole or has_t)
+            if i not in self.superseded
+        ]
+
+    def label_of(self, method: int) -> str:
+        """An earlier revision stands in under its successor's label, unless it is named itself."""
+        label, shown_as, *_ = self.table.standings[method]
+        return label if label in self.named.get("method", ()) else shown_as
+
+    def rows(self, kind: str) -> Integers:
+        """The results of a kind that it shows, cell by cell. A config has asked for each."""
+        table, keys = self.table, self.table.keys
+        is_shown = table.is_asked if self.is_current else table.is_asked | table.is_started
+        is_shown &= np.isin(keys.method, self.methods(kind))
+        is_shown &= np.isin(keys.scenario, self.positions["scenario"])
+        is_shown &= np.isin(keys.n, self.positions["n"])
+        is_shown &= np.isin(keys.t, [*self.positions["t"], ABSENT])
+        rows = self._in_one_revision(np.flatnonzero(is_shown))
+        return rows[np.lexsort([keys.n[rows], keys.scenario[rows]])]
+
+    def _in_one_revision(self, rows: Integers) -> Integers:
+        """Of each result, the latest revision that is complete, or else the latest."""
+        table = self.table
+        if all(standing.label == standing.shown_as for standing in table.standings):
+            return rows
+        results = pd.DataFrame({part: key[rows] for part, key in table.keys._asdict().items()})
+        methods = results.pop("method")
+        results["label"] = methods.map(
+            dict(enumerate(map(self.label_of, range(len(table.standings)))))
+        )
+        key = list(results)
+        results["revision"] = np.array([method.revision for method in table.labels.methods])[
+            methods
+        ]
+        results["is_done"] = (table.is_started & table.is_complete)[rows]
+        best = results.sort_values(["is_done", "revision"]).drop_duplicates(key, keep="last")
+        return rows[np.sort(best.index)]
+
+    @property
+    def levels(self) -> list[float]:
+        """Those that the user named, or else those of the configs."""
+        stored = self.table.labels.alphas.tolist()
+        current = [alpha for alpha in stored if alpha in self.table.config["alpha"]]
+        return self.alphas or (current if self.is_current and current else stored)
 
     @property
     def usual_alpha(self) -> float:
         """The level to show where there is room for one: the nearest to 0.05."""
-        return min(self.alphas or self.cube["alpha"].data.tolist(), key=lambda a: abs(a - 0.05))
+        return min(self.levels, key=lambda alpha: abs(alpha - 0.05))
+
+    @cached_property
+    def all_scenarios(self) -> pd.DataFrame:
+        """The table's, with each parameter under the name of its column in a query."""
+        labels = self.table.labels
+        return labels.scenarios.rename(columns={p: parameter_column(p) for p in labels.parameters})
 
     @property
     def parameters(self) -> list[str]:
-        """The names of the store's swept parameters."""
-        return list(self.cube.attrs["parameters"])
+        """The columns of the store's swept parameters."""
+        return list(map(parameter_column, self.table.labels.parameters))
 
     @cached_property
     def swept_methods(self) -> pd.DataFrame:
-        return swept_methods(self.cube)
+        return swept_methods(self.table)
 
     @property
     def options(self) -> list[str]:
         """The names of the methods' swept options."""
         return _options(self.swept_methods)
 
+    def coordinate(self, name: str) -> tuple[str, list[Any]]:
+        """The part of the key that a label like `n1` belongs to, and its value at each position."""
+        labels = self.table.labels
+        if name == "t":
+            return "t", labels.t.tolist()
+        if name == "method":
+            return "method", [standing.label for standing in self.table.standings]
+        if name == "measure":
+            return "method", [method.measure for method in labels.methods]
+        if name in labels.sizes:
+            return "n", labels.sizes[name].tolist()
+        return "scenario", self.all_scenarios[name].tolist()
+
     def labels(self, name: str) -> list[Any]:
         """The selected values of a coordinate."""
-        coordinate = self.cube.variables[name]
-        return coordinate.to_numpy()[self.positions[str(coordinate.dims[0])]].tolist()
-
-    def of_scenarios(self, positions: Integers) -> "Selection":
-        return dataclasses.replace(self, positions=self.positions | {"scenario": positions})
+        part, values = self.coordinate(name)
+        return [values[i] for i in self.positions[part]]
 
 
 def select(
-    results: Results, where: Where = None, alpha: Any = None, *, holder: str = "store"
+    results: Results | ResultTable,
+    where: Where = None,
+    alpha: Any = None,
+    *,
+    current: bool = False,
+    holder: str = "store",
 ) -> Selection:
     """Check `where` and `alpha` against a store or a cube. Messages call it the `holder`."""
-    cube = _whole_cube(results)
-    swept = swept_methods(cube)
-    wanted = _parse(where, cube, swept)
+    table = table_of(results)
+    counts = {part: len(labels) for part, labels in table.labels.identities.items()}
+    whole = Selection(table, {part: np.arange(count) for part, count in counts.items()})
+    if current:
+        whole = _current(whole)
+        holder = "latest config"
+    wanted = _parse(where, whole)
     levels = wanted.pop("alpha", [])
     if alpha is not None:
         levels += _values(alpha, [])
     wants_whole_curve = "all" in wanted.get("t", [])  # as tables label the whole-curve tests
     if wants_whole_curve:
         wanted["t"] = [t for t in wanted["t"] if t != "all"]
+    named = _named(whole, wanted, holder)
+    positions = _positions(whole, named, wants_whole_curve)
+    alphas = sorted({_level(table.labels.edges, level) for level in levels}) or None
+    methods = (table.labels.methods[i] for i in positions["method"])
+    if not any(method.is_whole or len(positions["t"]) for method in methods):
+        raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
+    return Selection(table, positions, alphas, named, current)
+
+
+def _current(whole: Selection) -> Selection:
+    """The labels of the results that the latest config asks for."""
+    table = whole.table
+    is_latest = [not (each.is_superseded or each.is_on_earlier_grid) for each in table.standings]
+    is_current = table.is_asked & np.array(is_latest, bool)[table.keys.method]
+    if not is_current.any():
+        raise InputError("The store has nothing that its latest config asks for. Drop --current.")
+    positions = {part: np.unique(key[is_current]) for part, key in table.keys._asdict().items()}
+    # A study of whole curves has values of t too, although no result stands at one.
+    of_config = np.flatnonzero(np.isin(table.labels.t, table.config.get("t", [])))
+    positions["t"] = np.union1d(positions["t"][positions["t"] != ABSENT], of_config)
+    return Selection(table, positions, is_current=True)
+
+
+def _named(whole: Selection, wanted: dict[str, list[Any]], holder: str) -> dict[str, list[Any]]:
+    """By key, the labels that the typed values stand for."""
     if "scenario" in wanted:
-        wanted["scenario"] = [_as_named(cube, name) for name in wanted["scenario"]]
+        wanted["scenario"] = [_as_named(whole.table, name) for name in wanted["scenario"]]
     named = {
-        key: _matching(key, values, _choices(cube, swept, key), holder)
-        for key, values in wanted.items()
+        key: _matching(key, values, _choices(whole, key), holder) for key, values in wanted.items()
     }
-    if len(swept) and named.keys() & {"method", *_options(swept)}:
-        named["method"] = _chosen_methods(swept, named)
-    if "scenario" in named and "sweep" in cube.coords:  # a sweep's name stands for its members
-        names, sweeps = cube["scenario"].data, cube["sweep"].data
+    if len(whole.swept_methods) and named.keys() & {"method", *whole.options}:
+        named["method"] = _chosen_methods(whole.swept_methods, named)
+    if "scenario" in named:  # a sweep's name stands for its members
+        names, sweeps = (whole.all_scenarios[key].to_numpy() for key in ("scenario", "sweep"))
         named["scenario"] = [
             member
             for name in named["scenario"]
             for member in names[(names == name) | (sweeps == name)]
         ]
-    of_cube = {key: labels for key, labels in named.items() if key not in _options(swept)}
-    positions = _positions(cube, of_cube, wants_whole_curve)
-    alphas = sorted({_level(cube, level) for level in levels}) or None
-    selection = Selection(cube, positions, alphas, named)
-    if not any(selection.families(family.kind) for family in all_families(cube)):
-        raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
-    return selection
+    return named
 
 
 def _options(swept: pd.DataFrame) -> list[str]:
@@ -122,75 +223,68 @@ def _chosen_methods(swept: pd.DataFrame, named: dict[str, list[Any]]) -> list[st
     return list(dict.fromkeys(methods))
 
 
-def _as_named(cube: xr.Dataset, typed: Any) -> Any:
+def _as_named(table: ResultTable, typed: Any) -> Any:
     """A scenario's name with each value as it was meant, like 0 for 5.55111512312578e-17."""
+    scenarios = table.labels.scenarios
     sweep, values = split_name(str(typed))
-    if not values or typed in cube.indexes["scenario"] or values.keys() - cube.attrs["parameters"]:
+    is_stored = (scenarios["scenario"] == str(typed)).any()
+    if not values or is_stored or values.keys() - table.labels.parameters:
         return typed
-    largest = {name: np.abs(np.nan_to_num(cube[name].data)).max() for name in values}
+    largest = {name: scenarios[name].fillna(0).abs().max() for name in values}
     return member_name(sweep, {name: as_meant(v, largest[name]) for name, v in values.items()})
 
 
 def _positions(
-    cube: xr.Dataset, named: dict[str, list[Any]], wants_whole_curve: bool
+    whole: Selection, named: dict[str, list[Any]], wants_whole_curve: bool
 ) -> dict[str, Integers]:
-    """Where the named labels stand along each dimension."""
-    keep = {str(dim): np.ones(size, bool) for dim, size in cube.sizes.items()}
-    for key in named.keys() - {"method"}:
-        keep[str(cube[key].dims[0])] &= _among(cube[key].data, named[key])
-    for dim, plural in ("n", "sizes"), ("scenario", "scenarios"):
-        if not keep[dim].any():
-            raise InputError(f"No {plural} match all of that. {suggest('', cube[dim].data)}")
-    wants_single_t = "t" in named and not wants_whole_curve
-    for family in all_families(cube):
-        if "method" in named:
-            matches = [_among(cube[name].data, named["method"]) for name in _method_labels(family)]
-            keep[family.method_dim] = np.any(matches, axis=0)
-        elif family.is_whole and wants_single_t and _has_pointwise(cube, family):
-            keep[family.method_dim][:] = False
-    return {dim: np.flatnonzero(mask) for dim, mask in keep.items()}
+    """Where the named labels stand."""
+    positions = dict(whole.positions)
+    if "method" in named:
+        positions["method"] = positions["method"][_is_named(whole, set(named["method"]))]
+    for key in named.keys() - {"method", *whole.options}:
+        part, labels = whole.coordinate(key)
+        wanted = set(named[key])
+        positions[part] = np.array([i for i in positions[part] if labels[i] in wanted], int)
+    for part, plural in ("n", "sizes"), ("scenario", "scenarios"), ("method", "methods"):
+        if not len(positions[part]):
+            raise InputError(f"No {plural} match all of that. {suggest('', whole.labels(part))}")
+    if "t" in named and not wants_whole_curve and not named.keys() & {"method", "measure"}:
+        methods = [whole.table.labels.methods[i] for i in positions["method"]]
+        with_t = {method.kind for method in methods if not method.is_whole}
+        is_kept = [not (method.is_whole and method.kind in with_t) for method in methods]
+        positions["method"] = positions["method"][is_kept]
+    return positions
 
 
-def _whole_cube(results: Results) -> xr.Dataset:
-    if not isinstance(results, xr.Dataset):
-        return open_results(results)
-    if "pvalue_counts" not in results or results["pvalue_counts"].ndim != 5:
-        raise InputError("Pass the whole cube from open_results, and choose with `where=`.")
-    return current(results.compute())
+def _is_named(whole: Selection, names: set[str]) -> Booleans:
+    """A name also stands for a method's earlier versions, and a test's for its contrasts."""
+    is_named = []
+    for i in whole.positions["method"]:
+        method, standing = whole.table.labels.methods[i], whole.table.standings[i]
+        own = {standing.label, standing.shown_as, method.first, method.second}
+        if standing.is_superseded:
+            own.add(method.name)
+        is_named.append(not own.isdisjoint(names))
+    return np.array(is_named, bool)
 
 
-def _has_pointwise(cube: xr.Dataset, family: Family) -> bool:
-    """Whether the cube has pointwise results of this family's kind."""
-    return any(cube.sizes[f.method_dim] for f in families(cube, family.kind) if not f.is_whole)
-
-
-def _method_labels(family: Family) -> list[str]:
-    """The coordinates that `method` selects by. A contrast also goes by either of its tests."""
-    dim = family.method_dim
-    return [dim, f"{dim}_first", f"{dim}_second"] if family.kind == "contrast" else [dim]
-
-
-def _choices(cube: xr.Dataset, swept: pd.DataFrame, key: str) -> list[Any]:
-    sources = {
-        "method": [family.method_dim for family in all_families(cube)],
-        "scenario": ["sweep", "scenario"],
-    }.get(key, [key])
-    labels = [
-        label for name in sources if name in cube.coords for label in cube[name].data.tolist()
-    ]
-    column = SWEEP if key == "method" else key
-    if column in swept:
-        labels = [*swept[column].tolist(), *labels]
+def _choices(whole: Selection, key: str) -> list[Any]:
+    swept = whole.swept_methods
+    if key == "alpha":
+        return []
+    if key in whole.options:
+        labels = swept[key].tolist()
+    elif key == "method":
+        labels = [*swept.get(SWEEP, ()), *whole.labels(key)]
+    elif key == "scenario":
+        labels = [*whole.labels("sweep"), *whole.labels(key)]
+    else:
+        labels = whole.labels(key)
     # A scenario outside a sweep has the sweep "", and NaN (unequal to itself) for its parameters.
     return [label for label in dict.fromkeys(labels) if label != "" and label == label]
 
 
-def _among(labels: np.ndarray, chosen: list[Any]) -> np.ndarray:
-    wanted = set(chosen)
-    return np.array([label in wanted for label in labels.tolist()], bool)
-
-
-def _parse(where: Where, cube: xr.Dataset, swept: pd.DataFrame) -> dict[str, list[Any]]:
+def _parse(where: Where, whole: Selection) -> dict[str, list[Any]]:
     """A key given twice takes the values of both."""
     if isinstance(where, Mapping):
         pairs = list(where.items())
@@ -203,17 +297,17 @@ def _parse(where: Where, cube: xr.Dataset, swept: pd.DataFrame) -> dict[str, lis
         pairs = [text.partition("=")[::2] for text in texts]
     wanted: dict[str, list[Any]] = {}
     for typed, value in pairs:
-        key = checked_key(typed, [*_KEYS, *cube.attrs["parameters"], *_options(swept)], "select by")
-        labels = [str(label) for label in _choices(cube, swept, key)]
+        key = checked_key(typed, [*_KEYS, *whole.parameters, *whole.options], "select by")
+        labels = [str(label) for label in _choices(whole, key)]
         wanted.setdefault(key, []).extend(_values(value, labels))
     return wanted
 
 
 def checked_key(typed: str, keys: list[str], action: str) -> str:
-    """The one of `keys` that the user means, in any letter case."""
+    """The one of `keys` that the user means, in any letter case. A swept value comes first."""
     known = {key.lower(): key for key in keys}
     name = plain_key(typed)
-    for candidate in name, _SAME_AS.get(name):
+    for candidate in parameter_column(name), name, _SAME_AS.get(name):
         if candidate in known:
             return known[candidate]
     raise InputError(f"Cannot {action} {shorten(typed)}. {suggest(name, keys)}")
@@ -263,8 +357,8 @@ def _number(key: str, value: Any) -> float:
         raise InputError(f"{key} must be a number, not {shorten(value)}.") from None
 
 
-def _level(cube: xr.Dataset, value: Any) -> float:
-    alpha, edges = _number("alpha", value), cube["pvalue_edge"].to_numpy()
+def _level(edges: Floats, value: Any) -> float:
+    alpha = _number("alpha", value)
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, like 0.05; got {alpha:g}.")
     if alpha not in edges:

@@ -1,7 +1,6 @@
 """Rows as tables and plots see them: by factors, each with ordered levels and display names."""
 
 import copy
-import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -13,8 +12,9 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import CURVES
 from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
+from glorenz.results.earlier import OUTDATED
 from glorenz.results.options import SWEEP
-from glorenz.results.queries import result_rows
+from glorenz.results.queries import chosen_summary, result_rows
 from glorenz.results.selection import Selection, checked_key, plain_key
 from glorenz.results.sweeps import (
     UNNAMED,
@@ -24,7 +24,6 @@ from glorenz.results.sweeps import (
     readable,
     unnamed_sweeps,
 )
-from glorenz.store.schema import all_families
 from glorenz.study.parameters import member_name
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
@@ -41,9 +40,8 @@ def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
     """The checked `labels`, from a dict or from texts like "adf=ADF"."""
     if not labels:
         return {}
-    cube = selection.cube
-    sources = ["sweep", "scenario", *(family.method_dim for family in all_families(cube))]
-    known = [label for name in sources if name in cube.coords for label in cube[name].data if label]
+    sources = "sweep", "scenario", "method"
+    known = [label for name in sources for label in selection.coordinate(name)[1] if label]
     known += [*selection.swept_methods.get(SWEEP, ()), *selection.options]
     known = list(dict.fromkeys([*selection.parameters, *known, "n", "t", "method", UNNAMED]))
     if not isinstance(labels, Mapping):
@@ -107,12 +105,14 @@ class View:
         self._is_typeset = typeset
         self._letters = GREEK if typeset else {}
         self.selection, self.names = selection, display_names(labels, selection)
-        self.is_lorenz = selection.cube.attrs["curve"] == "lorenz"
-        self.is_one_sample = selection.cube.attrs["samples"] == 1
+        self.is_lorenz = selection.table.attrs["curve"] == "lorenz"
+        self.is_one_sample = selection.table.attrs["samples"] == 1
         scenarios = rows.drop_duplicates("scenario").set_index("scenario")
         scenarios = scenarios.assign(sweep=scenarios.get("sweep", ""), description=descriptions)
-        self.parameters = [p for p in selection.parameters if scenarios[p].notna().any()]
-        entries = json.loads(selection.cube.attrs["config"])["scenarios"]
+        self.parameters = [
+            p for p in selection.parameters if p in rows and scenarios[p].notna().any()
+        ]
+        entries = selection.table.config["scenarios"]
         self.sweeps: dict[str, Sweep] = named_sweeps(scenarios, self.parameters, entries)
         self._scenarios = scenarios[["sweep", "description", *self.parameters]].to_dict("index")
         unnamed: dict[str, float] = {}
@@ -135,13 +135,19 @@ class View:
             for first, second in set(zip(rows["first"], rows["second"], strict=True)):
                 shown = joined([self.name(first), minus, self.name(second)])
                 self.names.setdefault(f"{first} - {second}", shown)
-            return rows["first"] + " - " + rows["second"]
-        is_whole = rows["kind"] == "whole band"  # the same name also stands for the band at each t
-        for band in rows.loc[is_whole, "method"].unique():
-            self.names[f"{band}{WHOLE_BAND}"] = f"{self.name(band)}{WHOLE_BAND}"
-        if not is_whole.any():
-            return rows["method"]
-        return rows["method"].mask(is_whole, rows["method"] + WHOLE_BAND)
+            methods = rows["first"] + " - " + rows["second"]
+        else:
+            methods = rows["method"]
+        if "outdated" in rows:
+            methods = self._marked(methods, rows["outdated"], OUTDATED)
+        if "coverage" in rows:  # the same name also stands for a band at each t
+            methods = self._marked(methods, rows["kind"] == "whole band", WHOLE_BAND)
+        return methods
+
+    def _marked(self, methods: pd.Series, is_marked: pd.Series, mark: str) -> pd.Series:
+        for method in methods[is_marked].unique():
+            self.names[method + mark] = joined([self.name(method), mark])
+        return methods.mask(is_marked, methods + mark)
 
     def narrowed(self, rows: pd.DataFrame) -> "View":
         """The same view of only some of its rows."""
@@ -197,7 +203,7 @@ class View:
 
     def about(self, rows: pd.DataFrame) -> str:
         """What results without a t are about: the whole curve, or measures like gini."""
-        if "measure" not in rows or "measure" in self.selection.parameters:
+        if "measure" not in rows:
             return WHOLE_CURVE
         names = (WHOLE_CURVE if name in CURVES else name for name in rows["measure"].unique())
         return " and ".join(dict.fromkeys(names))
@@ -307,7 +313,8 @@ class Views:
     def _rows(self, what: str, adjusted: bool) -> pd.DataFrame:
         selection = self.selection
         if what != "scenarios":
-            return result_rows(selection, what, [selection.usual_alpha], adjusted)
-        names = (str(n) for n, c in selection.cube.coords.items() if c.dims == ("scenario",))
-        scenarios = pd.DataFrame({name: selection.labels(name) for name in names})
-        return scenarios.assign(method="", kind="")
+            return result_rows(
+                selection, chosen_summary(what, selection), [selection.usual_alpha], adjusted
+            )
+        scenarios = selection.all_scenarios.iloc[selection.positions["scenario"]]
+        return scenarios.reset_index(drop=True).assign(method="")

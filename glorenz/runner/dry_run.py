@@ -31,9 +31,10 @@ _LONG_TRIAL = 9.0  # seconds after which the user is told which own code it wait
 
 def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
     """Lines for `--dry-run`, each as soon as it is known. Nothing is written or started."""
-    stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
+    ledger, plan, notes, keeps_store, _ = prepare(study, overwrite=overwrite)
     cells = [cell for cell in plan.cells if not cell.is_finished]
-    store = "exists; its results are kept" if stored is not None else "starts empty"
+    kept = "the results of its other cells are kept" if overwrite else "its results are kept"
+    store = f"exists; {kept}" if keeps_store else "starts empty"
     yield f"Study:        {study.name}"
     yield f"Store:        {study.output} ({store})"
     yield from overview(study)

@@ -48,7 +48,7 @@ def part_attribute(study: Study) -> dict[str, Any]:
     """What the store of a part records of it, so that `status` can tell when it is finished."""
     if study.part is None:
         return {}
-    cells = [list(study.cell_labels(cell)) for cell in sorted(study.chosen or ())]
+    cells = [list(study.cell_labels(cell)) for cell in sorted(cells_of_part(study, study.part))]
     return {"part": {"number": study.part.number, "of": study.part.of, "cells": cells}}
 
 
@@ -100,9 +100,9 @@ def _parsed(part: Any) -> Part:
 def _cells_where(study: Study, where: "Where") -> set[int]:
     """The cells that a query with this `where` would show."""
     from glorenz.results.selection import select  # late, so that other runs start without xarray
-    from glorenz.store.blank import blank_cube
+    from glorenz.store.blank import blank_table
 
-    selection = select(blank_cube(study), where, holder="config")
+    selection = select(blank_table(study), where, holder="config")
     keys = set(selection.named)
     if selection.alphas:
         keys.add("alpha")

@@ -3,21 +3,23 @@
 import warnings
 from collections.abc import Iterator
 
-import xarray as xr
+import numpy as np
 
+from glorenz.arrays import Integers
 from glorenz.errors import GlorenzWarning
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted
-from glorenz.store.schema import family_of
+from glorenz.store.blank import rows_of_columns
+from glorenz.store.table import ResultTable
 from glorenz.study.loading import Study
 from glorenz.study.procedures import Procedure
 
 
-def remarks(cube: xr.Dataset, study: Study, *, has_computed: bool) -> Iterator[str]:
+def remarks(table: ResultTable, study: Study, *, has_computed: bool) -> Iterator[str]:
     """Lines for the end of a run."""
     said = set()  # the outputs of one call share their exceptions and warnings
-    for procedure in study.procedures:
-        lines = tuple(_incidents(cube, study, procedure)) if procedure.own else ()
+    for procedure, rows in _own_results(table, study):
+        lines = tuple(_incidents(table, study, procedure, rows[:, 0]))  # they are alike at every t
         if lines not in said:
             said.add(lines)
             yield from map(printable, lines)
@@ -33,14 +35,14 @@ def remarks(cube: xr.Dataset, study: Study, *, has_computed: bool) -> Iterator[s
         )
 
 
-def warn_of_decisions(cube: xr.Dataset, study: Study) -> None:
+def warn_of_decisions(table: ResultTable, study: Study) -> None:
     """Warn of each own test that seems to return whether it rejects, and not a p-value."""
-    for test in study.procedures:
-        if not test.own or test.kind != "test":
+    for test, rows in _own_results(table, study):
+        if test.kind != "test":
             continue
-        family = family_of(test.kind, test.is_whole)
-        counts = cube[f"{family.prefix}pvalue_counts"].sel({family.method_dim: test.name}).data
-        zeros, *between, ones = counts.reshape(-1, counts.shape[-1]).sum(axis=0)
+        batches = table.by_block(rows.ravel())
+        counts = [block.sums["pvalue_counts"][within].sum(axis=0) for block, _, within in batches]
+        zeros, *between, ones = np.sum(counts, axis=0)
         if zeros and ones and not any(between):
             warnings.warn(
                 printable(
@@ -53,20 +55,27 @@ def warn_of_decisions(cube: xr.Dataset, study: Study) -> None:
             )
 
 
-def _incidents(cube: xr.Dataset, study: Study, procedure: Procedure) -> Iterator[str]:
-    """How many exceptions and warnings the store holds, and the first of each."""
-    family = family_of(procedure.kind, procedure.is_whole)
-    at: dict[str, str | float] = {family.method_dim: procedure.name}
-    if not family.is_whole:  # they are the same at every t
-        at["t"] = study.settings.t[0]
+def _own_results(table: ResultTable, study: Study) -> Iterator[tuple[Procedure, Integers]]:
+    """Each own test and interval, with its rows of the table by cell and t."""
+    for column, rows in zip(study.columns, rows_of_columns(table, study), strict=True):
+        procedure = column.sources[0]
+        if procedure.own and column.kind == procedure.kind:
+            yield procedure, rows
+
+
+def _incidents(
+    table: ResultTable, study: Study, procedure: Procedure, rows: Integers
+) -> Iterator[str]:
+    """How many exceptions and warnings there are, and the first of each, from a row per cell."""
     for count, note, noun, fate in (
         ("failed", "first_error", "exception", ", counted as undefined"),
         ("warnings", "first_warning", "warning", ""),
     ):
-        counts, notes = (cube[family.prefix + name].sel(at).data for name in (count, note))
+        counts = table.read(count, rows)
         if counts.any():
-            i, j = (axis[0] for axis in counts.nonzero())
-            scenario, n, text = cube["scenario"].data[i], cube["n"].data[j], notes[i, j]
+            cell = int(np.flatnonzero(counts)[0])
+            scenario, n = study.cell_labels(cell)
+            text = table.read(note, rows)[cell]
             yield (
                 f"{procedure} raised {counted(counts.sum(), noun)}{fate}. The first was "
                 f"in scenario {scenario!r}, n = {n}, {text.rstrip('.')}."

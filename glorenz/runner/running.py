@@ -4,7 +4,6 @@ Dask, xarray and Zarr are imported late, so that local workers can start while t
 """
 
 import contextlib
-import json
 import os
 import time
 import warnings
@@ -16,10 +15,10 @@ from glorenz.cluster.connection import Connection, connect
 from glorenz.errors import Interrupted, RunError, VersionWarning
 from glorenz.output.words import counted
 from glorenz.progress import Reporter, duration
-from glorenz.runner.parts import describe_choice, limited, part_attribute
+from glorenz.runner.parts import cells_of_part, describe_choice, limited, part_attribute
 from glorenz.runner.signals import StoppedSafely, StopRequest, stop_request
 from glorenz.simulation.experiment import Experiment
-from glorenz.store.folder import holds_store, locked
+from glorenz.store.folder import holds_store, locked, root_metadata
 from glorenz.study.loading import Config, Study, load_study
 from glorenz.versions import computing_versions, differences
 
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from glorenz.results.selection import Where
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
+    from glorenz.store.table import ResultTable
 
 
 def run_study(
@@ -58,7 +58,8 @@ def run_study(
     output, replications, workers, scheduler : optional
         These override the config, like the command's options of the same names.
     overwrite : bool
-        Whether to discard the store's results and start over.
+        Whether to discard the store's results and start over. With `where`, only those of the
+        chosen cells are discarded.
     progress : bool
         Whether to report on standard error, or with a live bar in a notebook.
     dashboard : bool
@@ -101,7 +102,9 @@ def run_study(
     study = limited(study, where, part, keeps_output=output is not None)
     run = execute(study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard)
     Reporter(quiet=not progress).finish(f"Finished. {outcome(study, run)}")
-    return run.cube
+    from glorenz.store.cube import to_cube
+
+    return to_cube(run.table)
 
 
 def outcome(study: Study, run: "Run") -> str:
@@ -131,16 +134,16 @@ def execute(
         run = session.run(study)
         from glorenz.runner.remarks import remarks, warn_of_decisions  # late, as it needs xarray
 
-        for line in remarks(run.cube, study, has_computed=run.computed > 0):
+        for line in remarks(run.table, study, has_computed=run.computed > 0):
             session.reporter.say(line)
-        warn_of_decisions(run.cube, study)
+        warn_of_decisions(run.table, study)
         return run
 
 
 class Run(NamedTuple):
     """What a finished run gives back."""
 
-    cube: "xr.Dataset"
+    table: "ResultTable"
     computed: int  # replications, over all cells
     seconds: float
 
@@ -172,22 +175,23 @@ class Session:
         has_cells = study.chosen is None or bool(study.chosen)
         if has_cells and (overwrite or not holds_store(study.output)):
             self._connect()  # there is sure to be work, so workers need not wait for the plan
+        from glorenz.store.cube import to_cube
         from glorenz.store.writing import StoreWriter
 
-        stored, ledger, plan, notes = prepare(study, overwrite=overwrite)
+        ledger, plan, notes, _, is_stored = prepare(study, overwrite=overwrite)
         for note in notes:
             self.reporter.say(note)
         if not plan.is_finished:
             with contextlib.chdir("."):  # own code may move this process, if a worker lives in it
                 self._compute(study, ledger, plan)
-        elif stored is None or not stored.identical(ledger.cube):
+        elif not is_stored:
             self._stop.defer()
-            StoreWriter(study.output, ledger.cube).close()
+            StoreWriter(study.output, to_cube(ledger.table)).close()
         if plan.failures:
             resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
             first, *others = plan.failures
             raise RunError(f"{first}\n{_more_failures(len(others))}{resume}")
-        return Run(ledger.cube, plan.computed, time.monotonic() - began)
+        return Run(ledger.table, plan.computed, time.monotonic() - began)
 
     def _connect(self) -> Connection:
         if self._connection is None:
@@ -212,6 +216,7 @@ class Session:
         from glorenz.cluster.pool import WorkerPool
         from glorenz.runner.driver import Driver
         from glorenz.runner.hold_ups import HoldUps
+        from glorenz.store.cube import refresh, to_cube
         from glorenz.store.privacy import message_masker
         from glorenz.store.writing import StoreWriter
 
@@ -220,12 +225,14 @@ class Session:
         experiment = Experiment.of(study, ledger.edges)
         pool = WorkerPool(connection, experiment, study.name, self.reporter.say)
         with contextlib.closing(pool):
-            writer = StoreWriter(study.output, ledger.cube)
+            cube = to_cube(ledger.table)
+            writer = StoreWriter(study.output, cube)
             ledger.take_changes()  # the writer has just saved them
 
             def save() -> None:
                 if changed := ledger.take_changes():
-                    mask_messages(ledger.cube)
+                    mask_messages(ledger.table)
+                    refresh(cube, ledger.table, changed)
                     writer.checkpoint(changed)
 
             hold_ups = HoldUps(study, experiment.procedures, plan, pool, self.reporter.say)
@@ -279,33 +286,35 @@ def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> st
 class Start(NamedTuple):
     """Where a run starts from."""
 
-    stored: "xr.Dataset | None"
     ledger: "Ledger"
     plan: "Plan"
     notes: list[str]
+    keeps_store: bool  # there is one, and its results are not all discarded
+    is_stored: bool  # nothing is to be computed, and the store already has the ledger's table
 
 
 def prepare(study: Study, *, overwrite: bool) -> Start:
     """Read any store, check that the config fits it, and plan the rest. Nothing is written."""
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
-    from glorenz.store.blank import blank_cube, config_text
+    from glorenz.store.blank import blank_table
+    from glorenz.store.cube import to_cube
     from glorenz.store.extension import extend
-    from glorenz.store.privacy import message_masker, publishable, with_slow_fingerprints
-    from glorenz.store.reading import open_results
+    from glorenz.store.privacy import message_masker
+    from glorenz.store.reading import read_table
 
-    stored = open_results(study.output) if holds_store(study.output) and not overwrite else None
-    if stored is None:
-        cube, notes = blank_cube(study), list[str]()
+    keeps_store = holds_store(study.output) and not (overwrite and _is_all_chosen(study))
+    if keeps_store:
+        stored = read_table(study.output)
+        table, notes = extend(stored, study, overwrite=overwrite)
+        message_masker(study)(table)
     else:
-        # An older store does not know the options of a method that its latest config lacked.
-        kept = with_slow_fingerprints(publishable(stored), json.loads(config_text(study)))
-        cube, notes = extend(kept, study)
-        message_masker(study)(cube)
-    cube.attrs |= part_attribute(study)
-    ledger = Ledger(cube, study)
+        table, notes = blank_table(study), []
+    table.attrs |= part_attribute(study)
+    ledger = Ledger(table, study)
     plan = Plan(study, ledger)
-    changes = [differences(computing_versions(), old) for old in cube.attrs["software"]]
+    is_stored = keeps_store and plan.is_finished and to_cube(stored).identical(to_cube(table))
+    changes = [differences(computing_versions(), old) for old in table.attrs["software"]]
     change = "; ".join(filter(None, changes))
     if change and not plan.is_finished:
         warnings.warn(
@@ -314,4 +323,13 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
             VersionWarning,
             stacklevel=5,
         )
-    return Start(stored, ledger, plan, notes)
+    return Start(ledger, plan, notes, keeps_store, is_stored)
+
+
+def _is_all_chosen(study: Study) -> bool:
+    """Whether the run is about the whole of its store: all cells, or all of the part that it is."""
+    if study.part is None:
+        return study.chosen is None
+    stored = (root_metadata(study.output) or {}).get("attributes", {}).get("part", {})
+    is_its_store = (stored.get("number"), stored.get("of")) == study.part
+    return is_its_store and study.chosen == cells_of_part(study, study.part)

@@ -12,20 +12,22 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import pandas as pd
-import xarray as xr
 
+from glorenz.arrays import Integers
 from glorenz.errors import InputError
 from glorenz.inference import BRADLEY
 from glorenz.runner.running import Session, open_session
 from glorenz.runner.size_search import Rate, ladder, search
-from glorenz.store.performance import rate_and_error
-from glorenz.store.schema import MOST_UNDEFINED, NullState, family_of
+from glorenz.store.blank import rows_of_columns
+from glorenz.store.table import ResultTable
 from glorenz.store.truth import null_states
 from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.overview import listed
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
-from glorenz.study.sizes import SampleSize, Sizes, size_label
+from glorenz.study.sizes import SampleSize, Sizes
+from glorenz.summaries.base import NullState
+from glorenz.summaries.monte_carlo import MOST_UNDEFINED, rate_and_error
 from glorenz.userinput.settings import Level, Settings, validate
 from glorenz.userinput.yamlfile import Document
 
@@ -263,10 +265,14 @@ def answer_all(
         if not asked:
             return [rows[i] for i in range(len(targets))]
         round_ = _study_of(study, goal, [(targets[i].column, asked[i]) for i in asked])
-        cube, computed, _ = session.run(round_)
+        table, computed, _ = session.run(round_)
         if computed:
             session.reporter.say(f"Tried n1 = {listed([str(n) for n, _ in round_.settings.sizes])}")
-        rates = {i: _rates(cube, study, goal, targets[i], asked[i]) for i in asked}
+        results = rows_of_columns(table, round_)
+        rates = {
+            i: _rates(table, _rows(results, round_, targets[i], asked[i]), goal.alpha)
+            for i in asked
+        }
 
 
 def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> Study:
@@ -292,20 +298,15 @@ def _study_of(study: Study, goal: Goal, asked: list[tuple[int, Requests]]) -> St
     )
 
 
-def _rates(
-    cube: xr.Dataset, study: Study, goal: Goal, target: Target, requests: Requests
-) -> list[Rate]:
-    column = study.columns[target.column]
-    family = family_of("test", column.is_whole)
-    arrays = family.arrays(cube)
-    level = cube.indexes["alpha"].get_loc(goal.alpha)
-    rates = []
-    for scenario, sizes in requests:
-        n = size_label(sizes)
-        labels = {"scenario": scenario.name, "n": n, "t": target.t, family.method_dim: column.name}
-        at = tuple(cube.indexes[dim].get_loc(labels[dim]) for dim in family.dims)
-        rejections = int(arrays["rejections"][*at, level])
-        rates.append(
-            Rate(rejections, int(arrays["replications"][at]), int(arrays["undefined"][at]))
-        )
-    return rates
+def _rows(results: list[Integers], round_: Study, target: Target, requests: Requests) -> Integers:
+    """The table's rows for a target in the requested cells, from those of the round's columns."""
+    names, sizes = [scenario.name for scenario in round_.scenarios], round_.settings.sizes
+    cells = [names.index(s.name) * len(sizes) + sizes.index(pair) for s, pair in requests]
+    at_t = 0 if math.isnan(target.t) else round_.settings.t.index(target.t)
+    return results[target.column][cells, at_t]
+
+
+def _rates(table: ResultTable, rows: Integers, alpha: float) -> list[Rate]:
+    rejections = table.performance(rows, [alpha])["rejections"][:, 0]
+    counts = rejections, table.read("replications", rows), table.read("undefined", rows)
+    return [Rate(*map(int, of_cell)) for of_cell in zip(*counts, strict=True)]

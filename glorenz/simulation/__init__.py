@@ -3,7 +3,6 @@
 experiment.py     the entry point, which works through pieces of cells and returns their counts
 blocks.py         one block of replications: its samples, p-values and intervals
 streams.py        the random numbers of each block
-tally.py          from p-values and intervals to counts
 own.py            calls of a user's test or interval
 returned.py       the results of such a call
 side_effects.py   the warnings of such a call, and its draws from a global generator

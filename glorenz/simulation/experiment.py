@@ -11,7 +11,7 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.inference import backend
-from glorenz.inference.measures import curve_named
+from glorenz.inference.measures import CURVES, curve_named
 from glorenz.inference.rehearsal import rehearse_method, rehearse_sampling_and_counting
 from glorenz.simulation.blocks import (
     BlockResults,
@@ -20,20 +20,15 @@ from glorenz.simulation.blocks import (
     SharedSettings,
 )
 from glorenz.simulation.own import ProcedureFailure, is_out_of_memory
+from glorenz.simulation.returned import OwnResults
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
-from glorenz.simulation.tally import (
-    BandTally,
-    Bins,
-    ContrastTally,
-    Counts,
-    CoverageTally,
-    RejectionTally,
-    Tally,
-)
 from glorenz.simulation.timeouts import CallTimeout
 from glorenz.study.designs import Design
 from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.usercode import describe_exception
+from glorenz.summaries import SUMMARIES
+from glorenz.summaries.base import Arrays, Setting, Tally
+from glorenz.summaries.bins import Bins
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.loading import Study
@@ -90,7 +85,7 @@ class PieceResult(NamedTuple):
     """A piece's counts up to `stop`, which is early after a failure or when time ran out."""
 
     stop: int
-    counts: dict[int, Counts]  # by column
+    counts: dict[int, Arrays]  # by column
     seconds: float
     failure: Failure | None
     drawing_globally: tuple[str, ...] = ()  # own code that used a global generator
@@ -109,7 +104,7 @@ class Experiment:
     t: list[float]
     columns: list[Column]
     edges: list[float]  # of the histogram of p-values
-    truths: dict[int, Floats]  # for the columns of intervals, by scenario and t
+    truths: dict[int, Floats]  # for the columns that need it, by scenario and t
     _generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @classmethod
@@ -121,7 +116,7 @@ class Experiment:
         truths = {
             i: study.truth.of(column.sources[0])
             for i, column in enumerate(study.columns)
-            if column.kind == "interval"
+            if SUMMARIES[column.kind].needs_truth
         }
         shared = SharedSettings.of(settings)
         return cls(shared, processes, settings.sizes, settings.t, study.columns, edges, truths)
@@ -221,30 +216,55 @@ class Experiment:
             if time.perf_counter() > deadline:
                 break
 
-        counts = {column: tally.counts() for column, tally in tallies.items()}
+        counts = {column: tally.sums() for column, tally in tallies.items()}
         seconds = time.perf_counter() - began
         drawing_globally = tuple(self._generator_check.global_users)
         return PieceResult(replication, counts, seconds, failure, drawing_globally)
 
     def _new_tally(self, index: int, scenario: int, t: tuple[int, ...]) -> Tally:
         column = self.columns[index]
-        width = 1 if column.is_whole else len(t)
-        if column.kind == "test":
-            return RejectionTally(width, self._bins)
-        if column.kind == "contrast":
-            return ContrastTally(width, self._bins)
-        truth = self.truths[index][scenario]
+        truth, band_points = np.empty(0), None
+        if index in self.truths:
+            truth = self.truths[index][scenario]
+            if not (column.is_whole or column.sources[0].is_about_whole_curve):
+                truth = truth[list(t)]
         if column.is_whole and column.sources[0].is_band:
-            is_fixed = curve_named(self.settings.curve).fixed(np.array(self.t))
-            return BandTally(truth, is_free=~is_fixed)
-        return CoverageTally(truth if column.is_whole else truth[list(t)])
+            band_points = ~CURVES[column.sources[0].measure.name].fixed(np.array(self.t))
+        width = 1 if column.is_whole else len(t)
+        return SUMMARIES[column.kind].tally(Setting(width, self._bins, truth, band_points))
 
     def _count(
         self, evaluated: BlockResults, tallies: dict[int, Tally], first_row: int, replication: int
     ) -> None:
         """Add a block's results from `first_row` on, which is the cell's `replication`."""
-        for column, tally in tallies.items():
-            procedures = self.columns[column].sources
-            tally.add([evaluated.results[p] for p in procedures], first_row, replication)
-            if len(procedures) == 1 and (own := evaluated.own.get(procedures[0])):
-                tally.add_errors_and_warnings(own, range(first_row, evaluated.stop), replication)
+        results = evaluated.results
+        if first_row:
+            results = {procedure: _from_row(each, first_row) for procedure, each in results.items()}
+        for index, tally in tallies.items():
+            column = self.columns[index]
+            tally.add([results[procedure] for procedure in column.sources], replication)
+            own = evaluated.own.get(column.sources[0])
+            if own and "failed" in SUMMARIES[column.kind].sums:
+                _count_incidents(tally, own, range(first_row, evaluated.stop), replication)
+
+
+def _from_row(results: Any, row: int) -> Any:
+    """A test's `Outcome` or an interval's `Limits`, less the rows before this one."""
+    return results._make(None if part is None else part[row:] for part in results)
+
+
+def _count_incidents(tally: Tally, own: OwnResults, rows: range, start: int) -> None:
+    """Own code's exceptions and warnings in these rows, whose first is replication `start`."""
+    offset = start - rows.start
+    for row in sorted(row for row in own.errors if row in rows):
+        replication = offset + row
+        error = describe_exception(own.errors[row])
+        tally.keep_first("first_error", f"replication {replication}: {error}")
+        tally.mark("failed", np.ones((1, tally.width), bool), replication)
+    # The warnings of a vectorised call are counted with its first row.
+    for row in sorted(row for row in own.warnings if row in rows):
+        length, texts = own.warnings[row]
+        first, last = offset + row, offset + row + length - 1
+        which = f"replications {first} to {last}" if length > 1 else f"replication {first}"
+        tally.keep_first("first_warning", f"{which}: {texts[0]}")
+        tally.sum("warnings", np.full((1, tally.width), len(texts)))

@@ -1,38 +1,31 @@
-"""The cube of a study before any work is done: its labels, and the truth about its populations."""
+"""The table of a study before any work is done: its labels, its targets, and the truth."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
+from glorenz.arrays import Integers
 from glorenz.store.disclosure import withhold_incomes
+from glorenz.store.methods import StoredMethod, grid_label
 from glorenz.store.privacy import without_secrets
-from glorenz.store.schema import (
-    FAMILIES,
-    FORMAT_VERSION,
-    POINTWISE,
-    PVALUE_EDGES,
-    Family,
-    family_of,
-    grid_label,
-    with_long_names,
-)
-from glorenz.store.truth import record_truth, unknown_truth
+from glorenz.store.table import ABSENT, Labels, ResultTable
+from glorenz.store.truth import record_truth
 from glorenz.study.formulas import rounded
 from glorenz.study.loading import Study
+from glorenz.study.measures import OwnMeasure
 from glorenz.study.parameters import value_label
-from glorenz.study.procedures import Column, Procedure, built_in_of
+from glorenz.study.procedures import Column, Procedure
 from glorenz.study.scenarios import Scenario
-from glorenz.study.truth import TRUE_T
+from glorenz.summaries import SUMMARIES
+from glorenz.summaries.bins import PVALUE_EDGES
 from glorenz.versions import all_versions
 
-# For each dimension, the coordinates along it. Numbers are in arrays, and text is in lists.
-Labels = dict[str, dict[str, Any]]
 
-
-def blank_cube(study: Study) -> xr.Dataset:
-    """The study's cube, with its truth and with no counts."""
+def blank_table(study: Study) -> ResultTable:
+    """What the study asks for, with no counts."""
     settings = study.settings
     attributes = {
         "name": study.name,
@@ -45,42 +38,41 @@ def blank_cube(study: Study) -> xr.Dataset:
         "versions": all_versions(),
         "software": [],
     }
-    cube = empty_cube(_study_labels(study), attributes)
-    record_truth(cube, study)
-    withhold_incomes(cube, study)
-    return without_secrets(cube)
+    table = ResultTable(_labels(study), attributes)
+    rows = rows_of_columns(table, study)
+
+    is_asked = np.zeros((study.cell_count, len(study.columns)), bool)
+    for cell in range(study.cell_count):
+        is_asked[cell, list(study.columns_of(cell))] = True
+    asked = np.concatenate([each[is_asked[:, i]].ravel() for i, each in enumerate(rows)])
+    table.columns["target_replications"][asked] = settings.replications
+    table.columns["target_limit"][asked] = settings.replications
+    table.columns["target_precision"][asked] = settings.precision or 0
+
+    record_truth(table, study, rows)
+    withhold_incomes(table, study)
+    return without_secrets(table)
 
 
-def empty_cube(labels: Labels, attributes: dict[str, Any]) -> xr.Dataset:
-    """A cube with these labels and attributes, and with neither truth nor counts."""
-    coordinates = {}
-    for dim, along in labels.items():
-        for name, values in along.items():
-            is_text = isinstance(values, list)
-            coordinates[name] = dim, np.array(values, dtype=object) if is_text else values
+def rows_of_columns(table: ResultTable, study: Study) -> list[Integers]:
+    """For each of the study's columns, its rows by cell and t, in a table that has them all."""
+    labels = table.labels
+    names = [scenario.name for scenario in study.scenarios]
+    scenarios = pd.Index(labels.scenarios["scenario"]).get_indexer(names)[:, None, None]
+    sizes = pd.Index(labels.sizes["n"]).get_indexer(study.size_labels)[:, None]
+    t = labels.t.searchsorted(study.settings.t)
 
-    sizes = {dim: len(along[dim]) for dim, along in labels.items()}
-    families = [family for family in FAMILIES if family.method_dim in labels]
-    variables: dict[str, xr.Variable] = {}
-    for family in families:
-        variables |= family.empty(sizes, has_own_code=_has_own_code(family, labels))
-    variables |= unknown_truth(families, sizes)
+    def key(method: StoredMethod) -> tuple[Any, ...]:
+        """A table's fingerprints may be masked, but a name has only one latest version."""
+        return method.kind, method.name, method.is_whole, method.grid, method.revision
 
-    # The swept parameters are the scenarios' only numeric coordinates.
-    parameters = [
-        name for name, values in labels["scenario"].items() if not isinstance(values, list)
+    latest = {key(method): i for i, method in enumerate(labels.methods) if not method.is_superseded}
+    return [
+        table.find(
+            scenarios, sizes, np.array([ABSENT]) if method.is_whole else t, latest[key(method)]
+        ).reshape(study.cell_count, -1)
+        for method in _methods(study)
     ]
-    attributes = {"glorenz_store": True, "format_version": FORMAT_VERSION} | attributes
-    attributes["parameters"] = parameters
-    return with_long_names(xr.Dataset(variables, coordinates, attributes))
-
-
-def _has_own_code(family: Family, labels: Labels) -> bool:
-    """Whether the family needs the variables that count exceptions and warnings."""
-    if family.kind == "contrast":
-        return False
-    fingerprints = labels[family.method_dim][f"{family.method_dim}_fingerprint"]
-    return any(fingerprint and not built_in_of("", fingerprint) for fingerprint in fingerprints)
 
 
 def config_text(study: Study) -> str:
@@ -95,67 +87,60 @@ def _as_json(value: Any) -> Any:
     return getattr(value, "__name__", type(value).__name__)
 
 
-def _study_labels(study: Study) -> Labels:
-    """The coordinates of the study's cube."""
+def _labels(study: Study) -> Labels:
     settings = study.settings
     n1, n2 = np.array(settings.sizes).T
-    labels: Labels = {
-        "scenario": _scenario_labels(study.scenarios),
-        "n": {"n": study.size_labels, "n1": n1, "n2": n2},
-        "t": {"t": np.array(settings.t, float)},
-        "alpha": {"alpha": np.array(settings.alpha)},
-        "pvalue_edge": {"pvalue_edge": np.unique([*PVALUE_EDGES, *settings.alpha])},
-        "population": {"population": ["x", "y"]},
-        "true_t": {"true_t": np.array(TRUE_T)},
-    }
-    for family in FAMILIES:
-        columns = [c for c in study.columns if family_of(c.kind, c.is_whole) is family]
-        if columns or family is POINTWISE:  # every cube has the pointwise family
-            labels[family.method_dim] = _column_labels(family, columns, grid_label(settings.t))
-    return labels
+    lengths: dict[str, int] = {}
+    for summary in SUMMARIES.values():
+        lengths |= summary.lengths(settings)
+    return Labels(
+        scenarios=pd.DataFrame([_scenario_labels(scenario) for scenario in study.scenarios]),
+        sizes=pd.DataFrame({"n": study.size_labels, "n1": n1, "n2": n2}),
+        t=np.array(settings.t, float),
+        methods=_methods(study),
+        alphas=np.array(settings.alpha),
+        edges=np.unique([*PVALUE_EDGES, *settings.alpha]),
+        lengths=lengths,
+    )
 
 
-def _scenario_labels(scenarios: list[Scenario]) -> dict[str, Any]:
-    labels: dict[str, Any] = {
-        "scenario": [s.name for s in scenarios],
-        "x_distribution": [s.x.label for s in scenarios],
-        "y_distribution": [s.y.label for s in scenarios],
-        "x_fingerprint": [s.x.identity for s in scenarios],
-        "y_fingerprint": [s.y.identity for s in scenarios],
-        "baseline": [s.baseline or "" for s in scenarios],
+def _scenario_labels(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "scenario": scenario.name,
+        "x_distribution": scenario.x.label,
+        "y_distribution": scenario.y.label,
+        "x_fingerprint": scenario.x.identity,
+        "y_fingerprint": scenario.y.identity,
+        "baseline": scenario.baseline or "",
+        "sweep": scenario.sweep,
+        "design": scenario.design.in_words(),
+        "design_fingerprint": scenario.design.in_words("identity"),
+        **{name: float(value) for name, value in scenario.parameters.items()},
     }
-    optional = {
-        "sweep": [s.sweep for s in scenarios],
-        "design": [s.design.in_words() for s in scenarios],
-        "design_fingerprint": [s.design.in_words("identity") for s in scenarios],
-    }
-    labels |= {name: values for name, values in optional.items() if any(values)}
-    parameters = dict.fromkeys(name for s in scenarios for name in s.parameters)
-    for name in parameters:
-        labels[name] = np.array([s.parameters.get(name, np.nan) for s in scenarios], float)
-    return labels
 
 
-def _column_labels(family: Family, columns: list[Column], grid: str) -> dict[str, Any]:
-    dim, prefix = family.method_dim, family.prefix
-    labels = {
-        dim: [column.name for column in columns],
-        f"{dim}_fingerprint": [column.fingerprint for column in columns],
-    }
-    if family is not POINTWISE:
-        labels[f"{prefix}grid"] = [grid if column.is_tied_to_grid else "" for column in columns]
-    if family.kind == "test":
-        labels[f"{dim}_null"] = [column.sources[0].null for column in columns]
-    if family.kind == "contrast":
-        labels[f"{prefix}first"] = [column.sources[0].name for column in columns]
-        labels[f"{prefix}second"] = [column.sources[1].name for column in columns]
-        return labels
-    procedures = [column.sources[0] for column in columns]
-    labels[f"{dim}_measure"] = [procedure.measure.name for procedure in procedures]
-    if any(procedure.swept for procedure in procedures):
-        labels[f"{dim}_sweep"] = [procedure.sweep for procedure in procedures]
-        labels[f"{dim}_options"] = [_swept_options(procedure) for procedure in procedures]
-    return labels
+def _methods(study: Study) -> list[StoredMethod]:
+    grid = grid_label(study.settings.t)
+    return [_method(column, grid if column.is_tied_to_grid else "") for column in study.columns]
+
+
+def _method(column: Column, grid: str) -> StoredMethod:
+    procedure, *others = column.sources
+    about: dict[str, Any]
+    if others:
+        about = {"first": procedure.name, "second": others[0].name}
+    else:
+        measure = procedure.measure
+        own_measure = measure.function.fingerprint if isinstance(measure, OwnMeasure) else ""
+        about = {
+            "measure": measure.name,
+            "measure_fingerprint": own_measure,
+            "null": procedure.null if procedure.kind == "test" else "",
+            "sweep": procedure.sweep,
+            "options": _swept_options(procedure),
+        }
+    method = StoredMethod(column.kind, column.name, column.is_whole, grid, column.fingerprint)
+    return replace(method, revision=method.latest_revision, **about)
 
 
 def _swept_options(procedure: Procedure) -> str:

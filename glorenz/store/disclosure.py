@@ -6,17 +6,16 @@ alone, so that no later run can add a point close to a stored one. Nulls and cov
 the exact values, which stay in memory.
 """
 
-import re
-
 import numpy as np
-import xarray as xr
 
 from glorenz.arrays import Booleans, Floats
-from glorenz.store.schema import families
+from glorenz.inference.measures import is_average
+from glorenz.store.table import ResultTable
 from glorenz.study.loading import Study
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import Mixture, Transformed
 from glorenz.study.populations.supplied import Resample
+from glorenz.study.truth import TRUE_T
 
 LEAST_ROWS = 10
 ATTRIBUTE = "least_rows_per_step"  # older stores lack it, and hold every true value
@@ -24,32 +23,29 @@ ATTRIBUTE = "least_rows_per_step"  # older stores lack it, and hold every true v
 _STEP_COUNTS = 1000, 200, 100, 50, 20, 10, 5, 4, 2, 1  # their steps end at round values of t
 _UNLIMITED = -1  # in place of a count of steps, for a population that has no file
 _ROUNDING = 1e-9  # of a cumulative share
-# Measures that average over all rows. Any other, like a quantile or an own one, may be an income.
-_AVERAGES = re.compile(r"mean|gini|theil|(atkinson|entropy)\(.*\)")
 
 
-def withhold_incomes(cube: xr.Dataset, study: Study) -> None:
-    """Blank those true values, in a cube that has just the study's scenarios."""
+def withhold_incomes(table: ResultTable, study: Study) -> None:
+    """Blank those true values, in a table that has just the study's scenarios."""
     populations = {each.identity: each for s in study.scenarios for each in (s.x, s.y)}
     counts = {identity: _step_count(each) for identity, each in populations.items()}
     for i, scenario in enumerate(study.scenarios):
-        _withhold(cube, i, counts[scenario.x.identity], counts[scenario.y.identity])
-    cube.attrs[ATTRIBUTE] = LEAST_ROWS
+        _withhold(table, i, counts[scenario.x.identity], counts[scenario.y.identity])
+    table.attrs[ATTRIBUTE] = LEAST_ROWS
 
 
-def without_older_incomes(cube: xr.Dataset) -> xr.Dataset:
-    """A cube that may be written out. An older one does not say how many rows its files had.
+def without_older_incomes(table: ResultTable) -> ResultTable:
+    """A table that may be written out. An older one does not say how many rows its files had.
 
     So it keeps only their means and indices, until a run of its config restores the safe steps.
     """
-    if ATTRIBUTE in cube.attrs:
-        return cube
-    truths = [name for name in cube if str(name).endswith(("true_difference", "true_curve"))]
-    cube = cube.assign({name: cube[name].copy() for name in truths})
-    identities = zip(cube["x_fingerprint"].data, cube["y_fingerprint"].data, strict=True)
-    for i, pair in enumerate(identities):
-        _withhold(cube, i, *(1 if "resample(" in each else _UNLIMITED for each in pair))
-    return cube.assign_attrs({ATTRIBUTE: LEAST_ROWS})
+    if ATTRIBUTE in table.attrs:
+        return table
+    table = table.renamed()
+    for i, pair in enumerate(table.labels.scenarios[["x_fingerprint", "y_fingerprint"]].to_numpy()):
+        _withhold(table, i, *(1 if "resample(" in each else _UNLIMITED for each in pair))
+    table.attrs[ATTRIBUTE] = LEAST_ROWS
+    return table
 
 
 def _step_count(population: Population) -> int:
@@ -84,25 +80,26 @@ def _ends_a_step(t: Floats, count: int) -> Booleans:
     return np.isin(t, np.arange(count + 1) / max(count, 1))
 
 
-def _withhold(cube: xr.Dataset, scenario: int, x_count: int, y_count: int) -> None:
+def _withhold(table: ResultTable, scenario: int, x_count: int, y_count: int) -> None:
     """Blank one scenario's values. A difference of 0 tells of no income, and stays."""
     if x_count == y_count == _UNLIMITED:
         return
-    curves = cube.variables["true_curve"].data[scenario]
+    curves = table.true_curves[scenario]
     for curve, count in zip(curves, (x_count, y_count), strict=True):
-        curve[~_ends_a_step(cube["true_t"].data, count)] = np.nan
+        curve[~_ends_a_step(np.array(TRUE_T), count)] = np.nan
 
-    t, differences = cube["t"].data, cube.variables["true_difference"].data[scenario]
+    t, differences = table.labels.t, table.true_differences[scenario]
     is_safe = _ends_a_step(t, x_count) & _ends_a_step(t, y_count)
     differences[~is_safe & (differences != 0)] = np.nan
 
     # A method's value may be that at any t, such as the largest. It stays if it tells nothing new.
     with np.errstate(invalid="ignore"):  # infinite means
-        gaps = curves[0] if cube.attrs["samples"] == 1 else curves[0] - curves[1]
+        gaps = curves[0] if table.attrs["samples"] == 1 else curves[0] - curves[1]
     told = [0, *differences, *gaps]
     has_averages = 0 not in (x_count, y_count)
-    for family in *families(cube, "test"), *families(cube, "interval"):
-        measures = cube.variables[f"{family.method_dim}_measure"].data
-        is_average = np.array([bool(_AVERAGES.fullmatch(name)) for name in measures], bool)
-        values = cube.variables[family.true_difference].data[scenario]
-        values[~(np.isin(values, told) | (is_average & has_averages))] = np.nan
+    for block in table.blocks:
+        stays = [
+            has_averages and is_average(table.labels.methods[i].measure) for i in block.methods
+        ]
+        values = table.columns["true_difference"][block.rows].reshape(block.shape)[scenario]
+        values[~(np.isin(values, told) | np.array(stays, bool))] = np.nan

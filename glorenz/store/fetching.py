@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from glorenz.errors import InputError
+from glorenz.store.cube import FORMAT_VERSION
 from glorenz.store.folder import CHUNK_FILES, ROOT_FILE, UPLOAD_MARK, parse_root, root_metadata
 from glorenz.store.migration import READABLE_FORMATS
-from glorenz.store.schema import FORMAT_VERSION
 from glorenz.urls import MOST_BYTES, Remote
 
 Files: TypeAlias = dict[str, bytes]  # by their names within the store, like `rejections/c.0.0.0`

@@ -1,32 +1,48 @@
 """Reading older formats. The files stay as they are until a run commits its next checkpoint."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.inference.hypotheses import Null
-from glorenz.inference.measures import GINI, curve_named
-from glorenz.store.schema import (
-    FORMAT_VERSION,
-    POINTWISE,
-    WHOLE_CURVE,
-    Family,
-    NullState,
-    families,
-    with_long_names,
-)
+from glorenz.inference.measures import curve_named
+from glorenz.store.cube import FORMAT_VERSION
 from glorenz.store.truth import largest, null_state
-from glorenz.study import NOTED
 from glorenz.study.parameters import meant_values, member_name, split_name, with_meant_values
 from glorenz.study.procedures import built_in_of
 from glorenz.study.truth import curve_gaps
+from glorenz.summaries.base import NOTED, NullState
 
-READABLE_FORMATS = (1, 2, FORMAT_VERSION)
+READABLE_FORMATS = (1, 2, 3, FORMAT_VERSION)
 
 _NULLS = {"xu": Null.X_DOMINATES, "xu_reverse": Null.Y_DOMINATES}  # the other tests had equality
+
+
+class Family(NamedTuple):
+    """The variables of one kind of result, as formats 1 to 3 had them."""
+
+    prefix: str
+    method_dim: str
+
+    @property
+    def is_whole(self) -> bool:
+        return self.prefix.startswith("curve_")
+
+    @property
+    def true_difference(self) -> str:
+        return f"{self.prefix or 'method_'}true_difference"
+
+
+POINTWISE, WHOLE_CURVE = _TESTS = Family("", "method"), Family("curve_", "curve_method")
+_INTERVALS = Family("interval_", "interval"), Family("curve_interval_", "curve_interval")
+_CONTRASTS = Family("contrast_", "contrast"), Family("curve_contrast_", "curve_contrast")
+
+
+def _present(cube: xr.Dataset, *families: Family) -> list[Family]:
+    return [family for family in families if family.method_dim in cube.dims]
 
 
 def current(cube: xr.Dataset) -> xr.Dataset:
@@ -35,7 +51,9 @@ def current(cube: xr.Dataset) -> xr.Dataset:
         cube = _from_format_1(cube)
     if cube.attrs["format_version"] == 2:
         cube = _from_format_2(cube)
-    return with_long_names(cube)
+    if cube.attrs["format_version"] == 3:
+        cube = _from_format_3(cube)
+    return cube
 
 
 def _from_format_1(cube: xr.Dataset) -> xr.Dataset:
@@ -48,10 +66,11 @@ def _from_format_1(cube: xr.Dataset) -> xr.Dataset:
     cube.coords["method_null"] = "method", np.full(methods, Null.EQUAL.value, object)
     if "curve_method" in cube.dims:
         _add_whole_curve_truth(cube)
-    for family in families(cube):
-        shape = *cube[f"{family.prefix}replications"].shape, NOTED
+    for family in _present(cube, *_TESTS):
+        done = cube[f"{family.prefix}replications"]
         for name in "first_undefined", "first_infinite":
-            cube[family.prefix + name] = (*family.dims, "noted"), np.full(shape, np.nan)
+            unknown = np.full((*done.shape, NOTED), np.nan)
+            cube[family.prefix + name] = (*done.dims, "noted"), unknown
     return cube
 
 
@@ -74,17 +93,19 @@ def _add_whole_curve_truth(cube: xr.Dataset) -> None:
 def _from_format_2(cube: xr.Dataset) -> xr.Dataset:
     """Format 2 had two samples, and took all own code to be about the curves at the config's t."""
     cube = cube.assign_attrs(format_version=3, samples=2)
-    for family in *families(cube, "test"), *families(cube, "interval"):
+    for family in _present(cube, *_TESTS, *_INTERVALS):
         dim = family.method_dim
         measures = []
         for label, fingerprint in zip(cube[dim].data, cube[f"{dim}_fingerprint"].data, strict=True):
             method = built_in_of(label.partition("@")[0], fingerprint)
-            measures.append(GINI.name if method and method.measure else cube.attrs["curve"])
+            measures.append(
+                method.measure.name if method and method.measure else cube.attrs["curve"]
+            )
         cube.coords[f"{dim}_measure"] = dim, np.array(measures, object)
         if not family.is_whole:
             differences = cube["true_difference"].data[..., None].repeat(len(measures), axis=-1)
             cube[family.true_difference] = ("scenario", "t", dim), differences
-    for family in families(cube, "test"):
+    for family in _present(cube, *_TESTS):
         _judge_by_whole_curves(cube, family)
     return _with_values_as_meant(cube)
 
@@ -203,3 +224,20 @@ def _with_values_as_meant(cube: xr.Dataset) -> xr.Dataset:
     for name in "scenario", "baseline":
         labels[name] = np.array([new_names.get(old, old) for old in cube[name].data], object)
     return cube.assign_coords({name: ("scenario", values) for name, values in labels.items()})
+
+
+def _from_format_3(cube: xr.Dataset) -> xr.Dataset:
+    """Format 3 had a method's name only in its label, and no revisions.
+
+    Its dimensions `method` and `curve_method` had copies, named as the dimensions are now.
+    """
+    cube = cube.drop_vars(["test", "curve_test"], errors="ignore").assign_attrs(format_version=4)
+    for prefix, dim in _present(cube, *_TESTS, *_INTERVALS, *_CONTRASTS):
+        names = cube[dim].data.tolist()
+        if f"{prefix}grid" in cube.coords:
+            grids = cube[f"{prefix}grid"].data
+            names = [n.removesuffix(f"@{g}") if g else n for n, g in zip(names, grids, strict=True)]
+        cube.coords[f"{dim}_name"] = dim, np.array(names, object)
+        cube.coords[f"{dim}_revision"] = dim, np.ones(len(names), np.int64)
+    renamed = {"method": "test", "curve_method": "curve_test"}
+    return cube.rename({old: new for old, new in renamed.items() if old in cube.dims})

@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
+from glorenz.store.cube import from_cube, to_cube
 from glorenz.store.fetching import Files, fetch_files, fetch_root
 from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of
 from glorenz.store.migration import current
 from glorenz.store.privacy import without_secrets
-from glorenz.store.schema import POINTWISE, WHOLE_CURVE, families
+from glorenz.store.table import ResultTable
+from glorenz.summaries.bins import counts_up_to
 from glorenz.urls import Remote, locate
 
 StorePath: TypeAlias = str | os.PathLike[str]
@@ -34,7 +36,7 @@ def open_results(path: StorePath) -> xr.Dataset:
     -------
     xarray.Dataset
         With `rejection_rate`, `mc_se`, `replications` and more, along `scenario`, `n`, `t`,
-        `method` and `alpha`. Select a method with `test`. docs/store.md lists every variable.
+        `test` and `alpha`. docs/store.md lists every variable.
 
     Examples
     --------
@@ -43,22 +45,33 @@ def open_results(path: StorePath) -> xr.Dataset:
         cube = glorenz.open_results("results/paper.zarr")
         cube.rejection_rate.sel(test="jel", alpha=0.05).mean("t")
     """
-    if isinstance(path, list | tuple | set):
+    return to_cube(table_of(path))
+
+
+def table_of(results: StorePath | xr.Dataset | ResultTable) -> ResultTable:
+    """Of a store, or of the cube that a user has opened."""
+    if isinstance(results, ResultTable):
+        return results
+    if isinstance(results, xr.Dataset):
+        if "pvalue_counts" not in results or results["pvalue_counts"].ndim != 5:
+            raise InputError("Pass the whole cube from open_results, and choose with `where=`.")
+        return from_cube(current(_with_plain_text(results.compute())))
+    if isinstance(results, list | tuple | set):
         raise InputError(
             "Give one store, not a list. To read several as one, join them first with "
             "glorenz.merge(stores, out)."
         )
-    return read_store(locate(path))
+    return read_table(locate(results))
 
 
-def read_store(store: Path | Remote) -> xr.Dataset:
-    """`open_results` for a store that has been located."""
+def read_table(store: Path | Remote) -> ResultTable:
+    """Of a store that has been located."""
     with _reporting_damage(store):
         files = fetch_files(store)
         cube = _decode(_verified(files, store))
         if problem := contradiction(cube):
             raise _damaged(store, problem)
-    return without_secrets(current(cube))
+    return without_secrets(from_cube(current(cube)))
 
 
 def read_attributes(store: Path | Remote) -> dict[str, Any]:
@@ -93,12 +106,16 @@ def _decode(files: Files) -> xr.Dataset:
         {key: Buffer.from_bytes(raw) for key, raw in files.items()}, read_only=True
     )
     cube = xr.open_zarr(memory, chunks=None, consolidated=True, zarr_format=3).load()
+    return _with_plain_text(cube).drop_encoding()
+
+
+def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:
     text = {
         name: (variable.dims, variable.to_numpy().astype(object), variable.attrs)
         for name, variable in cube.variables.items()
-        if variable.dtype.kind in "OTU"
+        if variable.dtype.kind in "TU"
     }
-    return cube.assign(text).drop_encoding()
+    return cube.assign(text)
 
 
 # Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
@@ -147,13 +164,13 @@ def _check_labels(cube: xr.Dataset) -> Checks:
 
 def _check_counts(cube: xr.Dataset) -> Checks:
     levels = cube["pvalue_edge"].to_numpy().searchsorted(cube["alpha"].to_numpy())
-    for family in families(cube, "test"):
-        prefix = family.prefix
-        cumulative = cube[f"{prefix}pvalue_counts"].data.cumsum(axis=-1)
-        done = cube[f"{prefix}replications"].data
-        yield "the counts", cumulative[..., -1] + cube[f"{prefix}undefined"].data == done
-        rejections = cumulative.take(levels, axis=-1, mode="clip")
-        yield f"{prefix}rejections", cube[f"{prefix}rejections"].data == rejections
+    for prefix in (prefix for prefix in ("", "curve_") if f"{prefix}replications" in cube):
+        counts, done = cube[f"{prefix}pvalue_counts"].data, cube[f"{prefix}replications"].data
+        yield "the counts", counts.sum(axis=-1) + cube[f"{prefix}undefined"].data == done
+        yield (
+            f"{prefix}rejections",
+            cube[f"{prefix}rejections"].data == counts_up_to(counts, levels),
+        )
         for name in f"{prefix}rejection_rate", f"{prefix}mc_se":
             yield name, np.isnan(cube[name].data).any(axis=-1) == (done == 0)
         yield f"{prefix}software", cube[f"{prefix}software"].data[done > 0] != 0
@@ -192,8 +209,8 @@ def _check_config(cube: xr.Dataset) -> Checks:
         "scenario": cube["scenario"].isin(list(scenarios)).data,
         "n": cube["n"].isin([f"{n1}x{n2}" for n1, n2 in config["sizes"]]).data,
     }
-    for family, key in (POINTWISE, "methods"), (WHOLE_CURVE, "curve_methods"):
-        if config.get(key) and family.method_dim in cube.dims:
-            name = f"{family.prefix}target_replications"
+    for prefix in "", "curve_":
+        if config.get(f"{prefix}methods") and f"{prefix}method" in cube.dims:
+            name = f"{prefix}target_replications"
             targets = cube[name].isel(cells)
             yield name, targets.data.any(axis=tuple(range(2, targets.ndim)))

@@ -1,55 +1,77 @@
-"""What a cube records of its populations: their true curves, and whether each null holds."""
+"""What is true of each result: the difference that it is about, and whether its null holds."""
 
 import numpy as np
-import xarray as xr
 
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.hypotheses import Null
-from glorenz.store.schema import Family, NullState, family_of
+from glorenz.store.methods import StoredMethod
+from glorenz.store.table import ABSENT, ResultTable
 from glorenz.study.loading import Study
 from glorenz.study.procedures import SAME_DISTRIBUTION, UNKNOWN, Procedure
+from glorenz.summaries.base import NullState
 
 
-def unknown_truth(families: list[Family], sizes: dict[str, int]) -> dict[str, xr.Variable]:
-    """The variables that hold the truth, with every value unknown. None of them depends on n."""
+def judge(table: ResultTable, witness: ResultTable, *, is_planned: bool = False) -> None:
+    """Give the table what another knows of the truth about its results.
 
-    def filled(dims: tuple[str, ...], unknown: float) -> xr.Variable:
-        return xr.Variable(dims, np.full([sizes[dim] for dim in dims], unknown))
+    The counts of a test outlast a change in its measure or its null, but its truth does not. So the
+    witness is heard only on methods that it has about the same measure, and with the same null.
+    Where its config covers a result, it has the last word, even if that is "unknown".
+    """
+    scenarios, _, t, methods = table.positions_in(witness)
+    scenario, _, at_t, method = table.keys_in(witness)
+    origins = witness.find(scenario, 0, at_t, method)  # the truth is the same at every n
+    is_covered = np.full(len(witness), is_planned)
+    asked = [key[witness.is_asked] for key in witness.keys]
+    is_covered[witness.find(asked[0], 0, *asked[2:])] = True
 
-    variables = {
-        "true_difference": filled(("scenario", "t"), np.nan),
-        "true_curve": filled(("scenario", "population", "true_t"), np.nan),
-    }
-    for family in families:
-        dims = tuple(dim for dim in family.dims if dim != "n")
-        if family.kind != "contrast":
-            variables[family.true_difference] = filled(dims, np.nan)
-        if family.kind == "test":
-            variables[f"{family.prefix}null_state"] = filled(dims, NullState.UNKNOWN.value)
-    return variables
+    pairs = [
+        (ours, witness.labels.methods[position])
+        for ours, position in zip(table.labels.methods, methods, strict=True)
+    ]
+    has_same_measure = np.array([_have_same_measure(*pair) for pair in pairs])
+    has_same_null = has_same_measure & [ours.null == theirs.null for ours, theirs in pairs]
+    differences, states = witness.columns["true_difference"], witness.columns["null_state"]
+    for name, is_alike, is_known in (
+        ("true_difference", has_same_measure, ~np.isnan(differences)),
+        ("null_state", has_same_null, states != NullState.UNKNOWN),
+    ):
+        is_heard = (origins != ABSENT) & is_alike[table.keys.method]
+        is_heard &= (is_known | is_covered)[origins]
+        table.columns[name][is_heard] = witness.columns[name][origins[is_heard]]
+
+    # The study's own curves belong to the scenarios, and no method has a say in them.
+    is_shared, has_t = scenarios != ABSENT, t != ABSENT
+    here, there = np.ix_(is_shared, has_t), np.ix_(scenarios[is_shared], t[has_t])
+    for ours, theirs, at in (
+        (table.true_differences, witness.true_differences[there], here),
+        (table.true_curves, witness.true_curves[scenarios[is_shared]], is_shared),
+    ):
+        ours[at] = np.where(np.isnan(theirs) & (not is_planned), ours[at], theirs)
 
 
-def record_truth(cube: xr.Dataset, study: Study) -> None:
-    """Fill in the truth of a cube that has just the study's labels."""
+def _have_same_measure(one: StoredMethod, other: StoredMethod) -> bool:
+    """Formats up to 3 knew an own measure only by its name."""
+    fingerprints = {one.measure_fingerprint, other.measure_fingerprint} - {""}
+    return one.measure == other.measure and len(fingerprints) <= 1
+
+
+def record_truth(table: ResultTable, study: Study, rows: list[Integers]) -> None:
+    """Fill in the truth of a table with just the study's labels, given the rows of its columns."""
     truth = study.truth
-    cube["true_difference"].data[...] = truth.difference
-    cube["true_curve"].data[...] = truth.curves
-    for column in study.columns:
-        if column.kind == "contrast":
+    table.true_differences[...] = truth.difference
+    table.true_curves[...] = truth.curves
+    for column, by_cell in zip(study.columns, rows, strict=True):
+        procedure, *others = column.sources
+        if others:  # a contrast goes by the truth of its tests
             continue
-        (procedure,) = column.sources
-        family = family_of(column.kind, column.is_whole)
-        position = cube.indexes[family.method_dim].get_loc(column.name)
+        by_scenario = by_cell.reshape(len(study.scenarios), len(study.settings.sizes), -1)
         differences = truth.of(procedure)
-        if family.is_whole:
-            differences = largest(differences)
-        elif procedure.is_about_whole_curve:  # it has one result, which stands at every t
+        if column.is_whole or procedure.is_about_whole_curve:  # one value stands for every t
             differences = largest(differences)[:, None]
-        cube[family.true_difference].data[..., position] = differences
-        if family.kind == "test":
-            states = null_states(study, procedure)
-            stored_states = cube[f"{family.prefix}null_state"].data
-            stored_states[..., position] = states[:, 0] if family.is_whole else states
+        table.columns["true_difference"][by_scenario] = differences[:, None]
+        if procedure.kind == "test":
+            table.columns["null_state"][by_scenario] = null_states(study, procedure)[:, None]
 
 
 def null_states(study: Study, test: Procedure) -> Integers:

@@ -27,6 +27,7 @@ from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.scenarios import Scenario, build_scenarios
 from glorenz.study.sizes import Sizes, size_entry, size_label
 from glorenz.study.truth import Truth
+from glorenz.summaries import SUMMARIES
 from glorenz.urls import is_url, local_path
 from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
@@ -321,8 +322,13 @@ def _why_t_is_needed(procedure: Procedure) -> str:
 def build_columns(
     settings: StudySettings, procedures: list[Procedure], document: Document
 ) -> list[Column]:
-    """One for each procedure, another for each band as a whole, and one for each contrast."""
-    columns = [Column(p.kind, p.name, p.is_whole, (p,)) for p in procedures]
+    """One for each summary of each procedure, for each band as a whole, and for each contrast."""
+    columns = [
+        Column(summary.kind, p.name, p.is_whole, (p,))
+        for summary in SUMMARIES.values()
+        for p in procedures
+        if p.kind == summary.of
+    ]
     bands = (p for p in procedures if p.is_band)
     columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
     tests = {p.name: p for p in procedures if p.kind == "test"}

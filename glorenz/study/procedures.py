@@ -94,7 +94,7 @@ class Procedure:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    kind: Literal["test", "interval", "contrast"]
+    kind: str  # of its summary
     name: str
     is_whole: bool
     sources: tuple[Procedure, ...]

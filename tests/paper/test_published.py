@@ -27,7 +27,7 @@ def test_replicate_runs_the_study_once_and_then_reuses_it(client):
     rows = pd.read_csv(io.StringIO(again.stdout))
     assert f"{(rows['z'].abs() <= 3).sum()}/648" in first.stdout
     row = rows.query("table == 5 and n1 == 40 and t == 0.3 and method == 'jel'").iloc[0]
-    at = {"scenario": "exp-shift", "n": "40x50", "t": 0.3, "method": "jel", "alpha": 0.05}
+    at = {"scenario": "exp-shift", "n": "40x50", "t": 0.3, "test": "jel", "alpha": 0.05}
     count = open_results("results/paper.zarr")["rejections"].sel(at).item()
     expected = proportions_ztest([count, 1000 * row["published_rate"]], [1000, 1000])[0]
     assert row["z"] == pytest.approx(expected)

@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from glorenz.results.bradley import bradley_verdict
 from glorenz.results.plots.charts import monte_carlo_band
-from glorenz.results.queries import _mcnemar
 from glorenz.results.report.findings import _contrast, _level
-from glorenz.store.performance import wilson_interval
+from glorenz.summaries.contrasts import mcnemar
+from glorenz.summaries.monte_carlo import bradley_verdict, wilson_interval
 
 VIEW = SimpleNamespace(name=str, labels=lambda *_: "")
 COUNTS = [*range(1, 160), 500, 1000, 5000]  # of replications
@@ -101,7 +100,7 @@ def test_a_test_is_rarely_said_to_reject_more_often_when_it_does_not(
     counts[0, 0] = done, 0, 0  # one study in which the sentence is called for
     said = []
     for first, second, _ in counts.transpose(0, 2, 1):
-        rows = {"difference": (first - second) / done, "pvalue": _mcnemar(first, second)}
+        rows = {"difference": (first - second) / done, "pvalue": mcnemar(first, second)}
         rows = pd.DataFrame(rows | {"first": "a", "second": "b", "mc_se": 0.0})
         sentence = _contrast(VIEW, rows).sentence
         said.append("more often" in sentence or (only_first == only_second and "less" in sentence))

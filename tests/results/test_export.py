@@ -8,9 +8,8 @@ import pytest
 import xarray as xr
 
 from glorenz import export, open_results, query
-from glorenz.output.formats import SUBJECTS
 from tests.known import ROOT
-from tests.support import NAMES, sim
+from tests.support import NAMES, SUBJECTS, sim
 
 
 def test_netcdf_has_every_variable_with_its_labels_and_description(cube):
@@ -65,8 +64,7 @@ def test_an_export_replaces_no_store_unasked(store):
 
 def test_a_format_1_store_selects_by_test_and_exports():
     cube = open_results(ROOT / "tests/store/format-1.zarr.zip")
-    rates = cube["rejection_rate"]
-    assert rates.sel(test="jel").equals(rates.sel({"method": "jel"}))
+    assert cube["rejection_rate"].sel(test="jel").dims == ("scenario", "n", "t", "alpha")
     assert all(variable.attrs["long_name"] for variable in cube.variables.values())
     assert export(cube, "new.zarr").equals(open_results("new.zarr"))
 

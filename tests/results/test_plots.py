@@ -63,7 +63,7 @@ def test_the_check_for_flaws_finds_each_kind_of_flaw(cube):
 
 def test_plots_draw_the_stored_numbers(cube):
     where = {"scenario": "shift", "n": "30x30", "method": "jel"}
-    at = cube.sel(where).sel(alpha=0.05)
+    at = cube.sel(scenario="shift", n="30x30", test="jel", alpha=0.05)
     axes = plot(cube, where=where).axes[0]
     np.testing.assert_array_equal(axes.lines[0].get_ydata(), at["rejection_rate"])
     bars = [bar[:, 1] for bar in axes.collections[0].get_segments()]
@@ -72,7 +72,7 @@ def test_plots_draw_the_stored_numbers(cube):
     curves = plot(cube, kind="curves", where=where).axes[0].lines
     assert [line.get_ydata()[-1] for line in curves] == pytest.approx([4, 5.5])
     line = plot(cube, kind="size-power", where=where | {"t": 0.5}).axes[0].lines[-1]
-    size = cube["rejection_rate"].sel(where | {"scenario": "null", "t": 0.5, "alpha": 0.05})
+    size = cube["rejection_rate"].sel(scenario="null", n="30x30", t=0.5, test="jel", alpha=0.05)
     assert line.get_xydata()[line.get_markevery()].tolist() == [[size, at["rejection_rate"][1]]]
     line = plot(cube, kind="coverage", where=where | {"method": "adf"}).axes[0].lines[0]
     coverage = cube["interval_coverage"].sel(scenario="shift", n="30x30", interval="adf")

@@ -13,6 +13,7 @@ from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, RunErr
 from glorenz.results.tables.summary import sizes_in_brief
 from glorenz.simulation.streams import Streams
 from glorenz.study.populations.families import ChiSquare
+from tests.by_hand import cube_of
 from tests.support import NAMES, sim
 
 
@@ -24,7 +25,9 @@ def test_csv_has_a_row_per_entry_and_level_and_json_the_same(store):
     assert len(rows) == 2 * 2 * 2 * 2 * 3
     cube = open_results(store)
     for row in rows.to_dict("records"):
-        at = cube.sel({dim: row[dim] for dim in cube["rejection_rate"].dims})
+        at = cube.sel({dim: row[dim] for dim in ("scenario", "n", "t", "alpha")}).sel(
+            test=row["method"]
+        )
         for name in "rejection_rate", "mc_se", "replications", "undefined":
             assert row[name] == pytest.approx(at[name].item())
     records = json.loads(sim(*arguments, "--format", "json").stdout)
@@ -164,6 +167,21 @@ def test_a_swept_parameter_is_a_column_and_a_key(sweep):
     assert rows[["s", "kind"]].to_numpy().tolist() == [[3, "size"], [7, "power"]]
     with pytest.raises(InputError, match="no s '9'. Choose from: 3, 3.25"):
         query(sweep, where="s=9")
+
+
+def test_a_parameter_named_like_a_column_leaves_that_column_alone():
+    shift = {"x": "chi2(4)", "y": "chi2(measure)", "vary": {"measure": [4, 5]}}
+    cube = cube_of(scenarios={"shift": shift}, curve_methods="gini", replications=5, t=0.5)
+    rows = query(cube, where=["measure=5", "n1=10"], alpha=0.05)
+    assert rows["measure"].tolist() == ["generalized", "generalized", "gini"]
+    assert set(rows["parameter_measure"]) == {5}
+    assert plot(cube, x="measure").axes[0].get_xticks().min() >= 3
+
+
+def test_a_measure_selects_its_methods(cube):
+    assert query(cube, where="measure=generalized").equals(query(cube))
+    rows = query(cube_of(curve_methods="gini", replications=5), where="measure=gini")
+    assert set(rows["method"]) == {"gini"}
 
 
 def test_intervals_and_contrasts_agree_with_the_samples(run):

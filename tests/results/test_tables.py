@@ -14,11 +14,10 @@ import pytest
 from markdown_it import MarkdownIt
 
 from glorenz import query, table
-from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Table, render
 from glorenz.results.tables.summary import sizes_in_brief
 from tests.results.pages import Page
-from tests.support import NAMES, sim
+from tests.support import NAMES, SUBJECTS, sim
 
 LONG = {"adf": "The asymptotically distribution-free test, with $\\alpha$ & more", "jel": "W" * 45}
 

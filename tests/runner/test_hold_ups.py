@@ -7,6 +7,7 @@ import pytest
 from glorenz.runner.plan import HeldCall
 from glorenz.runner.running import prepare
 from glorenz.simulation.experiment import Experiment
+from glorenz.store.cube import to_cube
 from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.support import small_config
@@ -25,7 +26,7 @@ def rarely(x, y, t, rng):
 
 def begin(config):
     study = load_study(config, output="a.zarr")
-    _, ledger, plan, _ = prepare(study, overwrite=False)
+    ledger, plan, *_ = prepare(study, overwrite=False)
     return ledger, plan, Experiment.of(study, ledger.edges)
 
 
@@ -73,8 +74,8 @@ def test_hold_ups_at_random_moments_change_no_count_and_no_failure(precision):
                     plan.lose(task, deaths=0)
             else:
                 plan.finish(task, experiment.run(task.pieces, 100))
-        assert_same_measures(ledger.cube, expected)
-        assert ledger.cube["target_replications"].equals(expected["target_replications"])
+        assert_same_measures(to_cube(ledger.table), expected)
+        assert to_cube(ledger.table)["target_replications"].equals(expected["target_replications"])
         assert sorted(plan.failures) == sorted(failures)
 
 
@@ -90,5 +91,5 @@ def test_the_other_tests_go_first_and_the_held_cell_gets_no_more_work():
         plan.finish(task, experiment.run(task.pieces, 100))
     assert plan.is_only_waiting
     assert order == sorted(order)
-    done = ledger.cube["replications"].isel(t=0).data.reshape(4, 2)
+    done = to_cube(ledger.table)["replications"].isel(t=0).data.reshape(4, 2)
     assert done.tolist() == [[2000, 0], [2000, 2000], [2000, 2000], [2000, 2000]]

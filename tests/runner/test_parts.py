@@ -54,7 +54,7 @@ def test_where_computes_only_those_cells_and_the_rest_stays_asked_for(client):
     config = write_config(replications=40)
     options = {"client": client, "progress": False}
     cube = run_study(config, where={"scenario": "shift", "n": "10x15"}, **options)
-    assert cube["replications"].max(["t", "method"]).data.tolist() == [[0, 0], [40, 0]]
+    assert cube["replications"].max(["t", "test"]).data.tolist() == [[0, 0], [40, 0]]
     assert "null, n = 10x15: 0 of 40" in sim("status", "results/study.zarr").stdout
     planned = sim("run", config, "--where=n1=10", "--dry-run")
     assert "40 replications in 1 cell" in planned.stdout
@@ -71,6 +71,21 @@ def test_a_part_has_a_store_of_its_own_whose_status_speaks_of_the_part(client):
     again = sim("run", config, "--part", "2/2").stdout
     assert "Nothing to compute" in again
     assert "glorenz-sim merge out/mine.zarr out/mine.part-*-of-2.zarr" in again
+
+
+def test_a_part_of_which_only_some_cells_were_chosen_is_incomplete(client):
+    config = write_config(replications=40)
+    run_study(config, part="1/2", where="n=30x30", client=client, progress=False)
+    status = sim("status", "results/study.part-1-of-2.zarr").stdout
+    assert "part 1 of 2 is incomplete" in status
+    assert "1 of 2 cells" in status
+
+
+def test_overwriting_a_part_spares_the_other_parts_in_its_store(client):
+    options = {"client": client, "progress": False, "output": "both.zarr"}
+    run_study(write_config(replications=40), part="1/2", **options)
+    cube = run_study("study.yaml", part="2/2", overwrite=True, **options)
+    assert_same_counts(cube, cube_of(replications=40))
 
 
 def test_a_part_with_no_cells_says_so_and_needs_no_cluster():
@@ -107,7 +122,7 @@ def test_a_part_that_is_killed_merges_and_a_run_finishes_the_rest():
     run_study(config, part=(2, 2), workers=1, progress=False)
     with quietly():
         merged = merge(Path("results").glob("*.zarr"), "results/study.zarr")
-    is_missing = (merged["replications"] < merged["target_replications"]).any(["t", "method"])
+    is_missing = (merged["replications"] < merged["target_replications"]).any(["t", "test"])
     assert np.count_nonzero(is_missing) == 1
     whole = run_study(config, output="whole.zarr", workers=1, progress=False)
     assert_same_counts(run_study(config, workers=1, progress=False), whole)

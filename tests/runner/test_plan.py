@@ -47,7 +47,7 @@ def test_threads_end_together_and_tasks_stay_long_though_cost_does_not_follow_si
     replications = 256 * threads * seconds * 10 // 4
     config = small_config(scenarios=scenarios, sizes=[2, 4, 8, 16], replications=replications)
     plan, chance = (
-        prepare(load_study(config, output="a.zarr"), overwrite=False)[2],
+        prepare(load_study(config, output="a.zarr"), overwrite=False).plan,
         random.Random(1),
     )
 

@@ -6,6 +6,7 @@ from scipy import stats
 from glorenz import run_study
 from glorenz.errors import GlorenzWarning
 from glorenz.runner.remarks import remarks, warn_of_decisions
+from glorenz.store.reading import table_of
 from glorenz.study.loading import load_study
 from tests.by_hand import run_by_hand
 from tests.support import small_config
@@ -20,7 +21,9 @@ def one_pair(function, **keys):
 
 
 def said(study, has_computed):
-    return "\n".join(remarks(run_by_hand(study), load_study(study), has_computed=has_computed))
+    return "\n".join(
+        remarks(table_of(run_by_hand(study)), load_study(study), has_computed=has_computed)
+    )
 
 
 def test_a_run_warns_of_a_test_that_returns_its_decision(client):
@@ -34,7 +37,7 @@ def test_a_run_warns_of_a_test_that_returns_its_decision(client):
 )
 def test_extreme_pvalues_alone_are_no_decision(pvalue, recwarn):
     study = config(curve_methods=one_pair(pvalue))
-    warn_of_decisions(run_by_hand(study), load_study(study))
+    warn_of_decisions(table_of(run_by_hand(study)), load_study(study))
     assert not [each for each in recwarn if each.category is GlorenzWarning]
 
 

@@ -12,9 +12,10 @@ from glorenz.inference.methods.base import Outcome
 from glorenz.inference.resampling.null_distribution import chi_square_pvalue
 from glorenz.paper.published import beside
 from glorenz.simulation.streams import Streams
-from glorenz.simulation.tally import Bins, RejectionTally
-from glorenz.store.schema import PVALUE_EDGES
 from glorenz.study.populations.families import ChiSquare
+from glorenz.summaries.base import Setting
+from glorenz.summaries.bins import PVALUE_EDGES, Bins
+from glorenz.summaries.rejections import RejectionTally
 from glorenz.userinput.yamlfile import read_yaml
 from tests.by_hand import cube_of, run_by_hand
 from tests.known import REFERENCE, ROOT
@@ -43,9 +44,9 @@ def test_a_tally_bins_on_the_right_and_counts_odd_statistics():
         (Outcome(statistics), chi_square_pvalue(statistics), 2),
         (Outcome(np.full_like(pvalues, np.inf), pvalues), pvalues, len(pvalues)),
     ):
-        tally = RejectionTally(1, Bins(EDGES))
-        tally.add([outcome], 0, 500)
-        counts = tally.counts()
+        tally = RejectionTally(Setting(1, Bins(EDGES), np.empty(0)))
+        tally.add([outcome], 500)
+        counts = tally.sums()
         assert_array_equal(counts["pvalue_counts"][0], histogram(expected))
         assert (counts["undefined"][0], counts["infinite"][0]) == (1, infinite)
         first = [*(500 + np.flatnonzero(np.isinf(outcome.statistic))), np.nan][:3]
@@ -63,7 +64,7 @@ def test_the_runner_counts_what_the_library_computes():
     x, y = (ChiSquare(df).draw(rng, (256, n)).round()[:200] for df, n in ((2, 5), (9, 8)))
     for method in EVERYTHING["methods"]:
         options = {"method": method, "permutations": 19, "rng": streams.generator(0, "relabelling")}
-        result, stored = ordinate_test(x, y, t, **options), cube.sel({"method": method})
+        result, stored = ordinate_test(x, y, t, **options), cube.sel(test=method)
         assert_array_equal(stored["pvalue_counts"], [histogram(p) for p in result.pvalue.T])
         assert_array_equal(stored["undefined"], np.isnan(result.statistic).sum(axis=0))
         assert_array_equal(stored["infinite"], np.isinf(result.statistic).sum(axis=0))
@@ -74,7 +75,7 @@ def test_the_runner_counts_what_the_library_computes():
         with quietly():
             result = curve_test(x, y, t, method=method, permutations=19, rng=rng)
         assert_array_equal(
-            cube["curve_pvalue_counts"].sel(curve_method=method), histogram(result.pvalue)
+            cube["curve_pvalue_counts"].sel(curve_test=method), histogram(result.pvalue)
         )
 
 

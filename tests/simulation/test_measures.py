@@ -10,9 +10,7 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from glorenz import open_results, ordinate_test, replay
-from glorenz.store.performance import interval_performance
-from glorenz.store.schema import INTERVALS
+from glorenz import open_results, ordinate_test, query, replay
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.support import are_gone, process, wait_until, write_config
 
@@ -116,7 +114,7 @@ def test_intervals_at_each_t(made, name):
     assert_intervals(stored, "interval_", marks, high - low, estimate - truth)
     assert (marks["too_low"] | marks["too_high"] | marks["infinite"]).any()
     assert marks["undefined"].any() or name == "maxt"
-    measures = {k: v[0, 0] for k, v in interval_performance(INTERVALS.arrays(stored)).items()}
+    measures = query(cube, what="intervals", where={"method": name}).dropna(subset="t")
     error, root = estimate - truth, np.sqrt(len(replays))
     assert_allclose(measures["bias"], error.mean(axis=0))
     assert_allclose(measures["bias_se"], error.std(axis=0, ddof=1) / root)
@@ -173,7 +171,7 @@ def test_the_first_odd_replications_are_noted(made):
     assert_array_equal(stored["first_undefined"], first_three(np.isnan(result.statistic)))
     assert_array_equal(stored["first_infinite"], first_three(np.isinf(result.statistic)))
     assert stored["undefined"].any()
-    own = cube.sel(curve_method="sign").squeeze()
+    own = cube.sel(curve_test="sign").squeeze()
     failed = [i for i, r in enumerate(replays) if r.x[0] == 0]
     warned = [i for i, r in enumerate(replays) if r.x[0] != 0 and r.y[0] > 5]
     assert failed == [i for i, r in enumerate(replays) if "sign" in r.errors]
@@ -200,7 +198,7 @@ def test_an_extended_study_has_a_fresh_ones_measures():
     assert_same_measures(cube, run_by_hand(CONFIG))
     assert {"maxt", "maxt@0.2,0.5"} <= set(cube["interval"].data) & set(cube["curve_interval"].data)
     assert list(cube["curve_contrast"].data) == ["maxt - sign", "maxt - sign@0.2,0.5"]
-    assert [name for name in cube["curve_method"].data if "sign" in name] == ["sign"]
+    assert [name for name in cube["curve_test"].data if "sign" in name] == ["sign"]
 
 
 def test_precision_applies_to_coverage_and_contrasts():
@@ -229,7 +227,7 @@ def test_coverage_and_length_match_an_independent_implementation(replications):
     scenarios = {"gamma": {"x": "gamma(2, 1)", "y": "gamma(3, 0.8)"}}
     config = {"seed": 1, "t": 0.3, "sizes": [[40, 55]], "intervals": ["cjel", "adf"]}
     config |= {"confidence": 0.9, "replications": replications, "scenarios": scenarios}
-    found = interval_performance(INTERVALS.arrays(run_by_hand(config)))
+    found = query(run_by_hand(config))
     for name, known, rounding in (
         ("coverage", [0.911, 0.877], 5e-4),
         ("mean_length", [0.1967, 0.1809], 5e-5),

@@ -13,18 +13,18 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from glorenz import merge, open_results, query
-from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, VersionWarning
-from glorenz.runner.ledger import Ledger
-from glorenz.runner.parts import limited, part_attribute
-from glorenz.runner.plan import Plan
-from glorenz.simulation.experiment import Experiment
-from glorenz.store.blank import blank_cube
-from glorenz.store.extension import extend
-from glorenz.store.merging import Demand, Merger
-from glorenz.store.schema import all_families
-from glorenz.store.writing import StoreWriter
-from glorenz.study.loading import load_study
-from tests.by_hand import assert_same_measures, cube_of, run_by_hand
+from glorenz.errors import GlorenzWarning, IncompleteWarning, VersionWarning
+from glorenz.results.status import missing_lines
+from glorenz.store.joining import Conflict
+from glorenz.store.reading import table_of
+from tests.by_hand import (
+    assert_same_measures,
+    cube_of,
+    joined,
+    limited_run,
+    run_by_hand,
+    saved,
+)
 from tests.known import ROOT
 from tests.support import quietly, sim, small_config
 
@@ -42,32 +42,6 @@ EVERY_KIND = small_config(
         "own sizes": {"x": "gamma(2)", "y": "gamma(3)", "sizes": [[5, 5]]},
     },
 )
-
-
-def part_of(config, *, part=None, where=None, pieces=None):
-    """The cube of a limited run, which is killed after that many pieces."""
-    study = limited(load_study(config), where, part, keeps_output=True)
-    ledger = Ledger(blank_cube(study), study)
-    plan, experiment = Plan(study, ledger), Experiment.of(study, ledger.edges)
-    for _ in itertools.count() if pieces is None else range(pieces):
-        if plan.is_finished:
-            break
-        task = plan.next_task(1, is_idle=True)
-        plan.finish(task, experiment.run(task.pieces, 0))  # with no time, it does one block
-    return ledger.cube
-
-
-def in_memory(cubes, *demands):
-    merger = Merger()
-    for i, cube in enumerate(cubes):
-        demand = Demand(demands[i] if demands else 1, 1)
-        merger.add(cube.copy(deep=True), f"store {i}", demand)
-    return merger.finish()
-
-
-def saved(cube, name):
-    StoreWriter(Path(name), cube).close()
-    return name
 
 
 def through_stores(cubes):
@@ -95,10 +69,10 @@ def divisions(draw):
 
 def check_division(merged_from, runs, precision):
     config, whole = EVERY_KIND | {"precision": precision}, one_run(precision)
-    cubes = [part_of(config, **run) for run in runs]
+    cubes = [limited_run(config, **run) for run in runs]
     merged = merged_from(cubes)
-    for family in all_families(whole):
-        done, target = f"{family.prefix}replications", f"{family.prefix}target_replications"
+    for target in (name for name in whole if name.endswith("target_replications")):
+        done = target.replace("target_", "")
         assert (merged[done] == np.max([cube[done] for cube in cubes], axis=0)).all()
         is_missing = merged[done] < whole[done]
         assert ((merged[done] < merged[target]) == is_missing).all()
@@ -113,7 +87,7 @@ PRECISIONS = st.sampled_from([None, 0.036])
 @settings(max_examples=3, phases=[Phase.generate])  # shrinking a failure takes minutes
 @given(divisions(), PRECISIONS)
 def test_any_division_merges_to_the_counts_of_one_run(runs, precision):
-    check_division(in_memory, runs, precision)
+    check_division(joined, runs, precision)
 
 
 @pytest.mark.slow
@@ -133,7 +107,7 @@ def contents(store):
 
 def test_the_command_takes_any_order_changes_no_input_and_says_what_is_missing():
     saved(cube_of(replications=50, methods="adf", t=[0.2, 0.7]), "a.zarr")
-    saved(part_of(small_config(replications=80), where="scenario=null"), "b.zarr")
+    saved(limited_run(small_config(replications=80), where="scenario=null"), "b.zarr")
     zipped, before = shutil.make_archive("b", "zip", "b.zarr"), contents(".")
     done = sim("merge", "out/all.zarr", "a.zarr", zipped)
     assert done.exit_code == 0
@@ -165,9 +139,7 @@ def test_the_command_takes_any_order_changes_no_input_and_says_what_is_missing()
 def test_a_part_is_not_replaced_when_the_new_stores_name_is_left_out():
     config = small_config(replications=5)
     for number in 1, 2:
-        study = limited(load_study(config), None, (number, 2), keeps_output=True)
-        cube = part_of(config, part=(number, 2)).assign_attrs(part_attribute(study))
-        saved(cube, f"part-{number}.zarr")
+        saved(limited_run(config, part=(number, 2)), f"part-{number}.zarr")
     before = contents(".")
     for options in [], ["--overwrite"]:
         refused = sim("merge", "part-1.zarr", "part-2.zarr", *options)
@@ -195,18 +167,21 @@ def tiny(**changes):
 @pytest.mark.parametrize(
     ("first", "second", "message"),
     [
-        ({}, {"seed": 8}, "seed: 8 in store 1, 7 in store 0"),
-        ({}, {"curve": "lorenz"}, "curve: lorenz in store 1, generalized in store 0"),
-        ({"methods": "perm"}, {"curve_methods": "maxt", "permutations": 19}, "permutations: 19"),
-        ({"intervals": "adf"}, {"intervals": "gini", "confidence": 0.9}, "confidence: 0.9 in"),
-        ({}, {"scenarios": {"null": NULL | {"y": "chi2(5)"}}}, r"null.y: chi2\(5\) in store 1"),
-        ({"alpha": 0.0123}, {}, "counted at 0.0123 in store 0, and not in store 1"),
-        (mine(halves), mine(quarters), "test 'mine': store 1 and store 0 hold two versions"),
+        ({}, {"seed": 8}, "seed: 7 in store 0, 8 in store 1"),
+        ({}, {"curve": "lorenz"}, "curve: generalized in store 0, lorenz in store 1"),
+        (
+            {"methods": "perm"},
+            {"curve_methods": "maxt", "permutations": 19},
+            "permutations: 199 in",
+        ),
+        ({"intervals": "adf"}, {"intervals": "gini", "confidence": 0.9}, "confidence: 0.95 in"),
+        ({}, {"scenarios": {"null": NULL | {"y": "chi2(5)"}}}, r"null.y: chi2\(4\) in store 0"),
+        ({"alpha": 0.0123}, {}, "0.0123 in store 0, but the p-values in store 1 are not counted"),
     ],
 )
 def test_what_a_run_would_not_mix_is_refused(first, second, message):
-    with pytest.raises(InputError, match=message):
-        in_memory([run_by_hand(tiny(**first)), run_by_hand(tiny(**second))])
+    with pytest.raises(Conflict, match=message):
+        joined([run_by_hand(tiny(**first)), run_by_hand(tiny(**second))])
 
 
 def test_a_conflict_names_the_store_that_it_is_with():
@@ -214,24 +189,23 @@ def test_a_conflict_names_the_store_that_it_is_with():
         run_by_hand(tiny(**changes))
         for changes in ({}, {"methods": "perm", "permutations": 19}, {"methods": "perm"})
     )
-    assert in_memory([few, plain]).attrs["permutations"] == 19
-    with pytest.raises(InputError, match="in store 2, 19 in store 1"):
-        in_memory([plain, few, many])
+    assert joined([few, plain]).attrs["permutations"] == 19
+    with pytest.raises(Conflict, match="19 in store 1, 199 in store 2"):
+        joined([plain, few, many])
 
 
 def test_a_definition_without_results_gives_way_in_either_order():
-    edited = tiny(scenarios={"null": NULL | {"y": "chi2(9)"}}, **mine(quarters))
-    done, unstarted = run_by_hand(tiny(**mine(halves))), part_of(edited, pieces=0)
+    edited = tiny(scenarios={"null": NULL | {"y": "chi2(9)"}})
+    done, unstarted = run_by_hand(tiny()), limited_run(edited, pieces=0)
     for cubes in itertools.permutations([done, unstarted]):
-        merged = in_memory(cubes)
+        merged = joined(cubes)
         assert_same_measures(merged, done)
-        assert merged["curve_method_fingerprint"].equals(done["curve_method_fingerprint"])
         assert merged["y_distribution"].sel(scenario="null") == "chi2(4)"
 
 
 def test_whole_curve_tests_on_two_grids_are_kept_apart():
     coarse, fine = (tiny(curve_methods="joint", t=t, sizes=30) for t in ([0.5], [0.25, 0.5]))
-    merged = in_memory([run_by_hand(coarse), run_by_hand(fine)])
+    merged = joined([run_by_hand(coarse), run_by_hand(fine)])
     assert sorted(merged["curve_test"].data) == ["joint", "joint@0.5"]
     assert_same_measures(merged, run_by_hand(fine))
     finished = run_by_hand(coarse, stored=merged)
@@ -241,19 +215,61 @@ def test_whole_curve_tests_on_two_grids_are_kept_apart():
 
 def test_own_code_that_format_2_tied_to_a_grid_joins_its_results_without_one():
     old, new = run_by_hand(tiny(**mine(halves))), run_by_hand(tiny(sizes=9, **mine(halves)))
-    old.coords["curve_grid"] = "curve_method", np.array(["0.2,0.5"], object)
+    old.coords["curve_grid"] = "curve_test", np.array(["0.2,0.5"], object)
     for cubes in itertools.permutations([old, new]):
-        merged = in_memory(cubes)
+        merged = joined(cubes)
         assert merged["curve_test"].data.tolist() == ["mine"]
         assert (merged["curve_replications"] == 3).all()
 
 
 def test_such_code_also_keeps_its_results_when_a_run_changes_t():
     old = run_by_hand(tiny(**mine(halves)))
-    old.coords["curve_grid"] = "curve_method", np.array(["0.2,0.5"], object)
-    extended, _ = extend(old, load_study(tiny(t=0.8, **mine(halves))))
-    assert extended["curve_test"].data.tolist() == ["mine"]
-    assert (extended["curve_replications"] == 3).all()
+    old.coords["curve_grid"] = "curve_test", np.array(["0.2,0.5"], object)
+    cube = limited_run(tiny(t=0.8, **mine(halves)), stored=old, pieces=0)
+    assert cube["curve_test"].data.tolist() == ["mine"]
+    assert (cube["curve_replications"] == 3).all()
+
+
+def test_two_versions_of_a_test_are_kept_apart_and_the_merge_says_which_is_shown():
+    saved(run_by_hand(tiny(**mine(halves))), "a.zarr")
+    saved(run_by_hand(tiny(**mine(quarters))), "b.zarr")
+    with pytest.warns(GlorenzWarning, match=r"superseded: mine#\w+. To choose"):
+        merged = merge(["b.zarr", "a.zarr"], "all.zarr")
+    counts = merged["curve_pvalue_counts"].sel(scenario="null", pvalue_edge=[0.5, 0.25]).squeeze()
+    assert counts["curve_test"].data[0] == "mine"
+    assert counts.data.tolist() == [[3, 0], [0, 3]]
+
+
+@pytest.mark.parametrize("change", [{"hypothesis": "y-dominates"}, {"measure": "gini"}])
+def test_a_size_is_never_called_a_power_when_two_stores_judge_a_test_differently(change):
+    """In `richer` the curves differ, but y dominates, and the Gini indices are equal."""
+    (entry,) = mine(halves)["curve_methods"]
+    richer = {"richer": {"x": "gamma(2, 1)", "y": "gamma(2, 2)"}}
+    a = run_by_hand(tiny(curve_methods=[entry], scenarios=richer))
+    b = run_by_hand(tiny(curve_methods=[entry | change], scenarios={"null": NULL}))
+    both = run_by_hand(tiny(curve_methods=[entry | change], scenarios=richer))
+
+    def kind(*cubes):
+        return query(joined(cubes), where=["scenario=richer", "method=mine"]).loc[0, "kind"]
+
+    assert [kind(a, b), kind(b, a), kind(a, both), kind(a, both, b)] == [
+        "unknown",
+        "power",
+        "size",
+        "size",
+    ]
+
+
+@pytest.mark.parametrize("precision", [None, 0.001])
+def test_an_incomplete_store_is_never_called_complete(precision):
+    def config(methods, replications):
+        return tiny(methods=methods, replications=replications, precision=precision)
+
+    old, y = run_by_hand(config("adf", 100)), run_by_hand(config("jel", 200))
+    new = limited_run(config(["adf", "jel"], 200), stored=y, pieces=0)
+    for a, b, c in itertools.permutations([old, y, new]):
+        for merged in joined([a, b, c]), joined([a, joined([b, c])]):
+            assert missing_lines(table_of(merged))[1].endswith("100 of 200 replications for adf")
 
 
 def trimmed(x, y, trim):
@@ -279,7 +295,7 @@ def test_stores_without_t_and_with_swept_options_merge_with_others():
     configs = first, tiny(curve_methods=swept(0.5, 0.75), replications=4), tiny(methods="jel")
     cubes = [run_by_hand(config) for config in configs]
     whole = tiny(methods=["adf", "jel"], curve_methods=swept(0.25, 0.5, 0.75), replications=5)
-    for merged in in_memory(cubes), in_memory(cubes[::-1]):
+    for merged in joined(cubes), joined(cubes[::-1]):
         assert_same_measures(merged, cubes[1])
         assert set(query(merged, where="trim=0.25")["replications"]) == {3}
         assert_same_measures(run_by_hand(whole, stored=merged), run_by_hand(whole))
@@ -290,26 +306,31 @@ def test_the_parts_of_a_study_of_one_sample_merge_but_not_with_two_samples():
     own = {"function": mean_interval, "vectorized": False, "measure": "mean"}
     scenarios = {"null": {"x": "gamma(2)"}, "wide": {"x": "lognormal(0, 1)"}}
     config = tiny(methods=[], intervals=["cjel", "gini", own], scenarios=scenarios, sizes=[8, 9])
-    parts = [part_of(config, part="1/2"), part_of(config, part="2/2"), part_of(config, where="n=9")]
-    merged = in_memory(parts)
+    parts = [
+        limited_run(config, part="1/2"),
+        limited_run(config, part="2/2"),
+        limited_run(config, where="n=9"),
+    ]
+    merged = joined(parts)
     assert merged.identical(run_by_hand(config))
-    with pytest.raises(InputError, match="samples: 2 in store 1, 1 in store 0"):
-        in_memory([merged, run_by_hand(tiny())])
+    with pytest.raises(Conflict, match="samples: 1 in store 0, 2 in store 1"):
+        joined([merged, run_by_hand(tiny())])
     of_gini = run_by_hand(config | {"intervals": [own | {"measure": "gini"}]})
-    with pytest.raises(InputError, match="interval 'mean_interval'.*two versions"):
-        in_memory([merged, of_gini])
+    with pytest.warns(GlorenzWarning, match="edited since: mean_interval#"):
+        rows = query(joined([merged, of_gini]), where="method=mean_interval")
+    assert set(rows["measure"]) == {"gini"}
 
 
 def test_a_merged_store_merges_again_and_keeps_what_is_known_of_each_null():
     a = run_by_hand(tiny(scenarios={"a": NULL}))
     b = run_by_hand(tiny(scenarios={"b": NULL}, methods="jel"))
     crossed = run_by_hand(tiny(scenarios={"a": NULL}, methods="jel"))
-    assert_same_measures(in_memory([crossed, in_memory([a, b])]), crossed)
+    assert_same_measures(joined([crossed, joined([a, b])]), crossed)
 
 
 def test_a_larger_demand_is_still_missing_where_a_smaller_one_was_met():
-    small, large = cube_of(replications=5), part_of(small_config(replications=9), part="1/2")
-    merged = in_memory([small, large], 5, 9)
+    small, large = cube_of(replications=5), limited_run(small_config(replications=9), part="1/2")
+    merged = joined([small, large])
     assert np.unique(merged["replications"]).tolist() == [5, 9]
     assert (merged["target_replications"] == 9).all()
 

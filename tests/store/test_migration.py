@@ -14,10 +14,9 @@ from numpy.testing import assert_array_equal
 
 from glorenz import open_results, query
 from glorenz.errors import IncompleteWarning
-from glorenz.store.extension import extend
 from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
-from tests.by_hand import assert_same_measures, run_by_hand
+from tests.by_hand import assert_same_measures, extended, joined, limited_run, run_by_hand
 from tests.known import ROOT
 
 NOTES = [f"{prefix}first_{kind}" for prefix in ("", "curve_") for kind in ("undefined", "infinite")]
@@ -38,23 +37,29 @@ def unpacked(name):
     return plain, json.loads(plain.attrs["config"])
 
 
+def assert_has_all_of(stored, plain):
+    """Every variable of an older store, along the dimensions as they are named now."""
+    now = {"method": "test", "curve_method": "curve_test"}
+    for key, variable in plain.variables.items():
+        ours = stored[now.get(key, key)]
+        assert ours.dims == tuple(now.get(dim, dim) for dim in variable.dims)
+        assert_array_equal(ours, np.reshape(variable.to_numpy().tolist(), ours.shape), key)
+
+
 @pytest.mark.parametrize("name", ["format-1", "format-1-killed"])
 def test_format_1_opens_whole_and_extends_to_a_fresh_run(name):
     plain, config = unpacked(name)
     stored = open_results("study.zarr")
-    assert (plain.attrs["format_version"], stored.attrs["format_version"]) == (1, 3)
-    for key, variable in plain.variables.items():
-        assert stored[key].dims == variable.dims
-        assert_array_equal(stored[key], variable.to_numpy().tolist(), key)
-    assert stored["rejections"].sel(test="jel").ndim == 4
-    assert extend(stored, load_study(config))[0].attrs["config"] == stored.attrs["config"]
+    assert (plain.attrs["format_version"], stored.attrs["format_version"]) == (1, 4)
+    assert_has_all_of(stored, plain)
+    assert extended(stored, load_study(config))[0].attrs["config"] == stored.attrs["config"]
     larger = config | {"replications": 400, "intervals": "adf", "contrasts": ["jel", "maxt"]}
-    fresh, extended = run_by_hand(larger), run_by_hand(larger, stored=stored)
-    assert_same_measures(extended, fresh.drop_vars(NOTES))
+    fresh, longer = run_by_hand(larger), run_by_hand(larger, stored=stored)
+    assert_same_measures(longer, fresh.drop_vars(NOTES))
     assert_same_measures(stored, fresh[["null_state", "curve_null_state", "curve_true_difference"]])
     for note in NOTES:  # format 1 kept none
-        known = extended[note].notnull().data
-        assert_array_equal(extended[note].data[known], fresh[note].data[known])
+        known = longer[note].notnull().data
+        assert_array_equal(longer[note].data[known], fresh[note].data[known])
 
 
 @pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
@@ -82,7 +87,7 @@ def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch, vers
         )
         assert open_results("study.zarr").equals(old if formats[-1] == version else new)
     assert formats == sorted(formats)
-    assert set(formats) == {version, 3}
+    assert set(formats) == {version, 4}
     assert open_results("study.zarr").identical(new)
 
 
@@ -90,11 +95,12 @@ def test_format_2_keeps_opening_and_its_designs_keep_their_counts():
     plain, config = unpacked("format-2")
     stored = open_results("study.zarr")
     assert plain.attrs["format_version"] == 2
+    assert_has_all_of(stored, plain.drop_vars("curve_true_difference"))  # one is judged anew
     assert_same_measures(stored, run_by_hand(config), 1e-7)  # processors round differently
     larger = config | {"replications": 320}
     assert_same_measures(run_by_hand(larger, stored=stored), run_by_hand(larger), 1e-7)
     assert all(variable.attrs["long_name"] for variable in plain.variables.values())
-    assert np.all(stored["curve_failed"].sel(curve_method="picky") > 0)
+    assert np.all(stored["curve_failed"].sel(curve_test="picky") > 0)
 
 
 def test_a_killed_store_of_format_2_is_judged_anew_and_extends_to_a_fresh_run():
@@ -102,8 +108,7 @@ def test_a_killed_store_of_format_2_is_judged_anew_and_extends_to_a_fresh_run():
     plain, config = unpacked("format-2-killed")
     stored, fresh = open_results("study.zarr"), run_by_hand(config)
     judged_anew = {"null_state", "curve_null_state", "curve_true_difference"}
-    for key in plain.data_vars.keys() - judged_anew:
-        assert_array_equal(stored[key], plain[key].to_numpy().tolist(), key)
+    assert_has_all_of(stored, plain.drop_vars(judged_anew).drop_vars(list(plain.coords)))
     assert_same_measures(run_by_hand(config, stored=stored), fresh, 1e-7)
     assert_same_measures(stored, fresh[[*judged_anew, "method_true_difference"]], 1e-7)
     for label in "scenario", "baseline", "m", "y_distribution", "y_fingerprint":
@@ -122,5 +127,30 @@ def test_format_3_keeps_opening_and_keeps_its_counts(name):
     plain, config = unpacked(name)
     assert plain.attrs["format_version"] == 3
     stored = open_results("study.zarr")
+    assert_has_all_of(stored, plain)
     assert_same_measures(stored, run_by_hand(config), 1e-7)
-    assert extend(stored, load_study(config))[1] == []  # no fingerprint has changed
+    assert extended(stored, load_study(config))[1] == []  # no fingerprint has changed
+
+
+@pytest.mark.parametrize("name", ["format-1-killed", "format-2-killed", "format-3"])
+def test_an_older_format_merges_and_extends_to_a_fresh_run(name):
+    _, config = unpacked(name)
+    stored = open_results("study.zarr")
+    larger = config | {"replications": int(stored["replications"].max()) + 20}
+    merged = joined([stored, limited_run(larger, part="1/2")])
+    assert (merged["replications"].data >= stored["replications"].data).all()
+    fresh = run_by_hand(larger).drop_vars(NOTES, errors="ignore")
+    assert_same_measures(run_by_hand(larger, stored=merged), fresh, 1e-7)
+
+
+def test_format_4_keeps_opening_and_keeps_its_counts():
+    """It is a merge of two configs. `mine` has been edited, and `maxt` has been on another grid."""
+    plain, config = unpacked("format-4")
+    stored = open_results("study.zarr")
+    assert plain.attrs["format_version"] == 4
+    assert_has_all_of(stored, plain)
+    assert {"target_precision", "curve_method_name", "curve_method_is_superseded"} < set(
+        plain.variables
+    )
+    assert extended(stored, load_study(config))[1] == []
+    assert_same_measures(stored, run_by_hand(config), 1e-7)

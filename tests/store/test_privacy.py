@@ -96,7 +96,7 @@ def test_an_old_store_extends_without_recomputing_and_loses_its_secrets(old_stor
     for config in "study.yaml", "earlier.yaml":
         done = sim("run", config, "--output", old_store)
         assert "Nothing to compute" in done.stdout
-        assert "afresh" not in done.stderr
+        assert "have changed" not in done.stderr
         assert SECRET.findall(text_of(old_store)) == []
     after = glorenz.open_results(old_store)
     xr.testing.assert_equal(

@@ -16,7 +16,7 @@ import xarray as xr
 from glorenz import open_results, query
 from glorenz.errors import InputError, RunError, VersionWarning
 from glorenz.store.folder import lock_holder, locked
-from glorenz.store.reading import contradiction
+from glorenz.store.reading import _with_plain_text, contradiction
 from glorenz.store.writing import MAX_CHUNKS, StoreWriter, _chunk_shape
 from tests.known import ROOT
 from tests.support import assert_same_counts, open_plainly
@@ -31,13 +31,23 @@ class Killed(BaseException):
 def test_xarray_alone_opens_the_cube(run):
     cube = run(t=[0.1, 0.3], alpha=[0.0125, 0.05], curve_methods="maxt")
     plain = open_plainly("study.zarr")
-    assert plain["rejection_rate"].dims == ("scenario", "n", "t", "method", "alpha")
-    at = {"scenario": "shift", "n": "10x15", "t": 0.3, "method": "jel", "alpha": 0.0125}
+    assert plain["rejection_rate"].dims == ("scenario", "n", "t", "test", "alpha")
+    at = {"scenario": "shift", "n": "10x15", "t": 0.3, "test": "jel", "alpha": 0.0125}
     assert plain["rejections"].sel(at).item() == cube["rejections"].sel(at).item()
     assert plain["rejections"].dtype == plain["pvalue_counts"].dtype == np.int64
     assert (plain.sel(at)["n2"].item(), plain.sel(at)["y_distribution"].item()) == (15, "chi2(5.5)")
     assert json.loads(plain.attrs["config"])["seed"] == plain.attrs["seed"] == 7
     assert_same_counts(xr.open_zarr("study.zarr", consolidated=False).load(), cube)
+
+
+def test_the_store_has_what_own_code_said(run):
+    def picky(x, y):
+        raise ValueError("no")
+
+    own = {"function": picky, "vectorized": False, "on_error": "undefined"}
+    cube = run(curve_methods=[own], replications=3)
+    assert "ValueError: no" in cube["curve_first_error"].data[0, 0, 0]
+    assert open_results("study.zarr").identical(cube)
 
 
 def test_a_crash_at_any_file_operation_leaves_one_whole_checkpoint(run, monkeypatch):
@@ -106,7 +116,7 @@ def test_overwriting_keeps_a_users_own_files_and_an_empty_folder_will_do(run):
     Path("study.zarr").mkdir()
     run(curve_methods="joint")
     Path("study.zarr/notes.txt").write_text("mine")
-    assert "curve_method" not in run(overwrite=True, seed=1).dims
+    assert "curve_test" not in run(overwrite=True, seed=1).dims
     assert Path("study.zarr/notes.txt").read_text() == "mine"
     assert not Path("study.zarr/curve_rejections").exists()
 
@@ -155,7 +165,7 @@ def test_format_1_has_no_list_of_chunks_and_its_losses_are_noticed_all_the_same(
 def test_format_1_needs_the_fingerprint_of_an_own_test_that_has_left_its_config():
     with zipfile.ZipFile(FIXTURE) as archive:
         archive.extractall("study.zarr")
-    cube = open_results("study.zarr").assign_attrs(format_version=1)
+    cube = _with_plain_text(xr.open_zarr("study.zarr").load())
     assert contradiction(cube) is None
     cube.coords["method"] = ["earlier", *cube["method"].data[1:]]  # with a blank fingerprint
     assert contradiction(cube) == "part of method_fingerprint is missing"
@@ -242,7 +252,7 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
         archive.extractall("study.zarr")
     config = json.loads(open_plainly("study.zarr").attrs["config"])
     stored = open_results("study.zarr")
-    assert stored.attrs["format_version"] == 3
+    assert stored.attrs["format_version"] == 4
     assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
     noted = ["first_undefined", "first_infinite"]  # which format 1 did not keep
     assert_same_counts(run("fresh.zarr", **config), stored.drop_vars(noted))

@@ -223,7 +223,7 @@ def test_a_new_measure_restarts_an_interval_but_not_a_test():
     before, after = run_by_hand(study()), study(measure="mine.py:median")
     extended, fresh = run_by_hand(after, stored=before), run_by_hand(after)
     assert_same_measures(extended, fresh)
-    assert "interval" not in extended.dims
+    assert extended["interval_is_superseded"].data.tolist() == [1]
     assert_array_equal(extended["curve_method_fingerprint"], before["curve_method_fingerprint"])
     assert fresh["curve_interval_coverage"].data.ravel().tolist() == [1, 0]
     assert fresh["curve_interval_bias"].isnull().all()  # it returns no estimate

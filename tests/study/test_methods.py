@@ -35,7 +35,7 @@ def config(*curve_methods, **changes):
 
 
 def counts(cube, name):
-    return cube["curve_pvalue_counts"].sel(curve_method=name).data
+    return cube["curve_pvalue_counts"].sel(curve_test=name).data
 
 
 def in_any_pieces(study):

@@ -41,10 +41,10 @@ def fingerprint(text, name="uniform"):
 def test_own_methods_sit_beside_ours_and_change_no_other_count(run):
     Path("mine.py").write_text(MINE)
     cube = run(methods=BOTH, replications=3000)
-    assert list(cube["method"].data) == ["adf", "uniform", "Fixed", "jel"]
+    assert list(cube["test"].data) == ["adf", "uniform", "Fixed", "jel"]
     assert_same_counts(cube, cube_of(replications=3000))
-    assert (abs(cube["rejection_rate"].sel({"method": "uniform"}) - cube["alpha"]) < 0.02).all()
-    assert (cube["pvalue_counts"].sel({"method": "Fixed", "pvalue_edge": 0.2}) == 3000).all()
+    assert (abs(cube["rejection_rate"].sel(test="uniform") - cube["alpha"]) < 0.02).all()
+    assert (cube["pvalue_counts"].sel(test="Fixed", pvalue_edge=0.2) == 3000).all()
     begun = cube_of(methods=BOTH, replications=100)
     assert_same_counts(cube_of(begun, methods=BOTH, replications=3000), cube)
 
@@ -54,8 +54,14 @@ def test_an_edit_restarts_only_that_method(run):
     run(methods=BOTH)
     Path("mine.py").write_text(MINE.replace("POWER = 1", "POWER = 9"))
     cube = run(methods=BOTH, replications=300)
-    assert list(cube["replications"][0, 0, 0]) == [600, 300, 600, 600]
-    assert (cube["rejection_rate"].sel({"method": "uniform"}) > 0.4).all()
+    assert list(cube["replications"][0, 0, 0]) == [
+        600,
+        300,
+        600,
+        600,
+        600,
+    ]  # the last is superseded
+    assert (cube["rejection_rate"].sel(test="uniform") > 0.4).all()
 
 
 @pytest.mark.parametrize(
@@ -97,7 +103,7 @@ def test_a_function_in_an_installed_package_or_a_notebook(run, monkeypatch):
 
     cube = run(methods=["my_package.tests:uniform", {"live": make(1)}])
     del sys.modules["my_package"]
-    np.testing.assert_array_equal(*cube["pvalue_counts"].transpose("method", ...))
+    np.testing.assert_array_equal(*cube["pvalue_counts"].transpose("test", ...))
     edited = run(methods=[{"live": make(2)}])
     assert (edited["rejections"] > cube["rejections"]).all(
         ["t", "n", "scenario", "alpha"]
@@ -129,7 +135,7 @@ def test_a_faulty_method_is_named_and_all_other_work_is_saved(run, body, message
         run(methods=["adf", "mine.py:bad", "jel"])
     cube = open_results("study.zarr")
     assert_same_counts(cube, cube_of())
-    assert cube["replications"].sel({"method": "bad", "t": 0.5}).data.tolist() == [
+    assert cube["replications"].sel(test="bad", t=0.5).data.tolist() == [
         [600, 0],
         [600, 0],
     ]

@@ -18,8 +18,9 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.runner.dry_run import describe_plan
 from glorenz.simulation.experiment import Experiment, Piece
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
-from glorenz.store.schema import PVALUE_EDGES, NullState
 from glorenz.study.loading import load_study
+from glorenz.summaries.base import NullState
+from glorenz.summaries.bins import PVALUE_EDGES
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 from tests.support import sim, small_config, write_config
@@ -81,6 +82,7 @@ def test_options_are_part_of_the_code_and_on_error_is_not():
     assert (kept["curve_replications"], kept["curve_null_state"]) == (20, NullState.UNKNOWN)
     other = entry | {"options": {"p": 0.01}}
     edited = run_by_hand(config(curve_methods=[other], replications=1), stored=cube)
+    edited = edited.sel(curve_test="a")
     assert (edited["curve_replications"], edited["curve_rejection_rate"].min()) == (1, 1)
 
 
@@ -277,7 +279,7 @@ def test_a_wrong_result_says_what_to_return(key, function, message):
 
 def test_a_name_that_has_since_become_built_in_still_serves_an_own_test():
     cube = run_by_hand(config(methods=[{"gini": lambda x, y, t, rng: x[:, :2] % 1}]))
-    assert cube["method"].item() == "gini"
+    assert cube["test"].item() == "gini"
 
 
 def test_the_shipped_race():

@@ -10,8 +10,8 @@ from scipy import stats
 from glorenz import gini_test, ordinate_test, query, replay
 from glorenz.errors import InputError
 from glorenz.simulation.streams import Streams
-from glorenz.store.schema import NullState
 from glorenz.study.loading import load_study
+from glorenz.summaries.base import NullState
 from tests.by_hand import assert_same_measures, run_by_hand
 from tests.known import ROOT
 from tests.support import small_config
@@ -217,7 +217,7 @@ def test_the_truth_of_each_null():
     gap = stats.norm.cdf(-0.5) - (0.5 + 0.5 * np.log(0.5))
     assert_allclose(cube["true_difference"][1], [0, gap, 0], 1e-12)
     gini = 2 * stats.norm.cdf(0.5 / np.sqrt(2)) - 1 - 0.5
-    assert_allclose(cube["curve_true_difference"].sel(curve_method="gini"), [0, gini, np.nan], 1e-7)
+    assert_allclose(cube["curve_true_difference"].sel(curve_test="gini"), [0, gini, np.nan], 1e-7)
     touching = {"x": "lognormal(0, 0.5)", "y": "lognormal(-0.28, 0.9)"}
     for scenario, state in (touching, 3), (touching | {"y": "lognormal(0, 0.5)"}, 2):
         cube = run_by_hand(config(scenario, t=[0, 0.5, 1], curve_methods="mint", replications=1))

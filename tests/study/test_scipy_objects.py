@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from glorenz.store.schema import NullState
 from glorenz.study.populations.derived import TopCode
 from glorenz.study.populations.from_objects import population_from_object
+from glorenz.summaries.base import NullState
 from tests.by_hand import run_by_hand
 from tests.support import small_config
 

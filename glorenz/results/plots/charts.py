@@ -26,7 +26,7 @@ from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import drawn, points_of
 from glorenz.results.tables.captions import quantity
 from glorenz.results.view import WHOLE_CURVE, View, Views
-from glorenz.store.schema import MOST_UNDEFINED
+from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _MOST_MARKED = 40  # points on a line; more markers and bars would run together
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over

@@ -17,6 +17,7 @@ from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import NO_TRUTH, drawn, leave_out
 from glorenz.results.sweeps import readable
 from glorenz.results.view import View, Views
+from glorenz.study.truth import TRUE_T
 
 _SAME = "where the two populations are the same"
 _KEY_SIZE = 7  # points, for a panel's own key to its populations
@@ -32,9 +33,9 @@ class TrueCurves(Kind):
     def select(self, views: Views, adjusted: bool) -> tuple[View, pd.DataFrame]:
         """By default, a null scenario outside a sweep is left out if there is any other."""
         view = views.of("scenarios")
-        cube, at = views.selection.cube, views.selection.positions["scenario"]
+        table, at = views.selection.table, views.selection.positions["scenario"]
         points = view.rows.assign(_at=at, _y=np.nan, _reason="")
-        is_unknown = np.isnan(cube["true_curve"].data[at, :, 1:-1]).all(axis=(1, 2))
+        is_unknown = np.isnan(table.true_curves[at, :, 1:-1]).all(axis=(1, 2))
         points = leave_out(points, pd.Series(is_unknown), NO_TRUTH)
         if drawn(points).empty:
             raise InputError(
@@ -50,7 +51,7 @@ class TrueCurves(Kind):
         return "all" if view.is_lorenz or layout.points["sweep"].nunique() == 1 else "none"
 
     def draw(self, page: Page) -> Captions:
-        cube, is_lorenz = page.view.selection.cube, page.view.is_lorenz
+        table, is_lorenz = page.view.selection.table, page.view.is_lorenz
         styles = {"x": series_style(0, marker=None), "y": series_style(1, marker=None)}
         keys: list[dict[str, str]] = []  # for each panel, the population of each curve in it
         for panel, part in page.panels:
@@ -58,12 +59,12 @@ class TrueCurves(Kind):
             keys.append({})
             if is_lorenz:
                 panel.plot([0, 1], [0, 1], **REFERENCE)
-            for side, curve in zip("xy", cube["true_curve"].data[scenario["_at"]], strict=True):
+            for side, curve in zip("xy", table.true_curves[scenario["_at"]], strict=True):
                 if np.isfinite(curve[1:-1]).any():
                     population = readable(scenario[f"{side}_distribution"])
                     keys[-1][side] = plot_text(f"{side}: {population}")
                     is_drawn = np.isfinite(curve)
-                    t = cube["true_t"].data[is_drawn]
+                    t = np.array(TRUE_T)[is_drawn]
                     # A small file's curve is stored at a few t only, and dots show which.
                     dots: dict[str, Any] = {"marker": "."} if np.isnan(curve[1:-1]).any() else {}
                     panel.plot(t, curve[is_drawn], label=keys[-1][side], **styles[side] | dots)

@@ -35,6 +35,7 @@ def plot(
     where: Where = None,
     alpha: float | None = None,
     adjusted: bool = False,
+    current: bool = False,
     x: str | None = None,
     rows: Factors = None,
     columns: Factors = None,
@@ -47,7 +48,7 @@ def plot(
 
     Parameters
     ----------
-    results, adjusted
+    results, adjusted, current
         As for `query`.
     kind : str, optional
         "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast", "curves",
@@ -88,7 +89,7 @@ def plot(
     if out is not None:
         check_is_no_input(out, [results])
     choices = Choices(x, rows, columns, panels, inches(width))
-    selection = select(results, where, alpha)
+    selection = select(results, where, alpha, current=current)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
     views = Views(selection, labels)
@@ -131,7 +132,7 @@ def _warn_of_other_pages(laid_out: Plot, is_pdf: bool) -> None:
 
 
 def _usual_kind(views: Views, adjusted: bool) -> str:
-    if not views.selection.families() and views.selection.families("interval"):
+    if not views.selection.methods("test") and views.selection.methods("interval"):
         return "coverage"
     view = views.of("rates", adjusted=adjusted)
     if shows_a_sweep(view):

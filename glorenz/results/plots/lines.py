@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 
 from glorenz.output.figures import series_style
 from glorenz.output.lettering import Entry
+from glorenz.results.earlier import OUTDATED
 from glorenz.results.plots.layout import Layout
 from glorenz.results.view import WHOLE_BAND, View
-from glorenz.store.schema import all_families
 
 # These look the same in every figure. Other methods take the looks that are left.
 _USUAL = ("adf", "jel", "ajel", "cjel", "perm", "maxt", "joint", "xu", "xu_reverse")
@@ -65,14 +65,14 @@ def legend_entries(lines: Iterable[Line]) -> list[Entry]:
 
 
 def _without_suffix(method: str) -> str:
-    return method.removesuffix(WHOLE_BAND)
+    return method.removesuffix(WHOLE_BAND).removesuffix(OUTDATED)
 
 
 def _stored_methods(view: View) -> list[str]:
     """All the store's, so that a method keeps its look whatever else is selected."""
-    cube = view.selection.cube
-    is_contrast = "first" in view.rows
-    families = [f for f in all_families(cube) if (f.kind == "contrast") == is_contrast]
-    names = [name for family in families for name in cube[family.method_dim].data]
+    table, is_contrast = view.selection.table, "first" in view.rows
+    blocks = [block for block in table.blocks if (block.summary.kind == "contrast") == is_contrast]
+    standings = [table.standings[i] for block in blocks for i in block.methods]
+    names = [standing.shown_as for standing in standings if not standing.is_superseded]
     members = view.selection.swept_methods.index if view.options else ()
     return [name for name in names if name not in members]

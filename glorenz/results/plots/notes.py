@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from glorenz.output.words import counted, in_series
+from glorenz.results.adjustment import without_baseline
 from glorenz.results.plots.layout import Layout
 from glorenz.results.plots.points import FALSE_NULL, INSIDE_NULL, NO_SWEEP, TRUE_NULL
-from glorenz.results.queries import without_baseline
 from glorenz.results.view import View
 
 _MOST_LEVELS = 8  # that are listed one by one

@@ -10,15 +10,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from glorenz.output.formats import SUBJECTS
 from glorenz.output.grid import Captions, PanelGrid, Sharing
 from glorenz.output.lettering import even_share, fitted
-from glorenz.results.grids import on_latest_grid
+from glorenz.results.earlier import for_people
 from glorenz.results.plots import notes
 from glorenz.results.plots.axis import SIZES
 from glorenz.results.plots.layout import Choices, Layout, arrange, middle_page
 from glorenz.results.plots.lines import Line, lines_of
 from glorenz.results.plots.ticks import label_x, round_ticks, y_ticks
+from glorenz.results.queries import chosen_summary
 from glorenz.results.view import View, Views
 
 MOST_PAGES = 50  # of a PDF
@@ -77,10 +77,11 @@ class Plot:
         self, kind: Kind, views: Views, choices: Choices, *, adjusted: bool = False
     ) -> None:
         self._kind = kind
-        grid_note = ""
-        if kind.what in SUBJECTS:
-            latest, grid_note = on_latest_grid(views.selection, [SUBJECTS[kind.what]])
-            views = Views(latest, views.names) if grid_note else views
+        on_earlier = ""
+        if kind.what != "scenarios":
+            summary = chosen_summary(kind.what, views.selection)
+            latest, on_earlier = for_people(views.selection, [summary.kind])
+            views = Views(latest, views.names) if on_earlier else views
         view, points = kind.select(views, adjusted)
         self.view = view.by_options(choices.x, choices.rows, choices.columns, choices.panels)
         regrouped = ["method", *self.view.options]
@@ -96,7 +97,7 @@ class Plot:
         self._notes = [  # for every page
             *notes.left_out_notes(self.view, layout, self._quantity),
             notes.baseline_note(self.view),
-            grid_note,
+            on_earlier,
         ]
 
     @property

@@ -25,7 +25,7 @@ def points_of(rows: pd.DataFrame, value: str, rate: str | None = None) -> pd.Dat
             "Any two curves are equal at t = 0, and Lorenz curves at t = 1, so plots leave those "
             "out. Select other t."
         )
-    points = rows.assign(_y=rows[value], _reason="", _stored_method=rows["method"])
+    points = rows.assign(_y=rows[value], _reason="", _result=rows.index)
     points = leave_out(points, rows["trivial"], TRIVIAL)
     if rate == "power":  # a rate of unknown kind stays
         points = leave_out(points, rows["kind"] == "size", TRUE_NULL)

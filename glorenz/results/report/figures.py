@@ -52,7 +52,7 @@ def _wanted(views: Views, sections: Collection[str]) -> Iterator[_Wanted]:
         yield _Wanted("power", kind, "Power. A liberal test has an unfair advantage here.")
     if "intervals" in sections:
         yield _Wanted("intervals", "coverage", f"Coverage. An exact interval {_BAND}")
-        if not views.selection.families("test"):  # intervals are what this study is about
+        if not views.selection.methods("test"):  # intervals are what this study is about
             yield _Wanted("intervals", "length", "The mean length of the intervals.")
     if "contrasts" in sections:
         yield _Wanted("contrasts", "contrast", "Differences between tests on the same samples.")

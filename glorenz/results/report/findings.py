@@ -15,18 +15,15 @@ from glorenz.inference.measures import CURVES
 from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted, in_series
 from glorenz.results.bradley import (
-    MISSES,
-    SIGNIFICANCE,
     error_levels,
     judged,
     lacks_verdict,
-    miss_pvalue,
     miss_words,
 )
 from glorenz.results.tables.cells import main_statistics
 from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import WHOLE_CURVE, View
-from glorenz.store.schema import MOST_UNDEFINED
+from glorenz.summaries.monte_carlo import MISSES, MOST_UNDEFINED, SIGNIFICANCE, miss_pvalue
 
 _WORST_SHOWN = 5
 

@@ -1,25 +1,24 @@
 """`report`: gathering the parts of the page."""
 
-import dataclasses
 import io
-import json
 import os
 import warnings
+from typing import Any
 
 import jinja2
-import xarray as xr
+import numpy as np
 from markupsafe import Markup
 from ruamel.yaml import YAML
 
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import write_file
-from glorenz.output.formats import PLOTS, SUBJECTS
+from glorenz.output.formats import PLOTS
 from glorenz.output.inputs import check_is_no_input
 from glorenz.output.tables import Table, as_html
 from glorenz.output.words import span
-from glorenz.results.bradley import MISSES, bradley_range
-from glorenz.results.grids import on_latest_grid
-from glorenz.results.queries import rate_rows
+from glorenz.results.bradley import bradley_range
+from glorenz.results.earlier import for_people
+from glorenz.results.queries import result_rows
 from glorenz.results.report import findings
 from glorenz.results.report.figures import figures_of
 from glorenz.results.report.problems import problems_of
@@ -31,7 +30,9 @@ from glorenz.results.tables.pivot import pivot
 from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import Labels, View, Views
 from glorenz.store.privacy import publishable
-from glorenz.store.schema import all_families
+from glorenz.store.reading import table_of
+from glorenz.summaries import SUMMARIES
+from glorenz.summaries.monte_carlo import MISSES
 from glorenz.urls import shown, suffix_of
 
 _MOST_LINES = 20_000  # of the tables of one kind of result
@@ -45,13 +46,14 @@ def report(
     *,
     where: Where = None,
     alpha: float | None = None,
+    current: bool = False,
     labels: Labels = None,
 ) -> None:
     """Write a study's findings, figures, tables and design to one HTML file.
 
     Parameters
     ----------
-    results, where
+    results, where, current
         As for `query`.
     out : path
         The file to write, ending in .html.
@@ -73,15 +75,16 @@ def report(
     if suffix_of(out) not in (".html", ".htm"):
         raise InputError(f"The report is HTML. End its name in .html, unlike {shown(out)}.")
     check_is_no_input(out, [results])
-    selection = select(results, where, alpha)
+    selection = select(publishable(table_of(results)), where, alpha, current=current)
     if len(selection.alphas or ()) > 1:
         raise InputError("A report shows one level. Give one --alpha.")
-    selection = dataclasses.replace(selection, cube=publishable(selection.cube))
-    selection, grid_note = on_latest_grid(selection)
-    cube, level = selection.cube, selection.usual_alpha
+    selection, on_earlier = for_people(selection)
+    table, level = selection.table, selection.usual_alpha
     views = Views(selection, labels)
     by_subject = {
-        what: views.of(what) for what, kind in SUBJECTS.items() if selection.families(kind)
+        summary.subject: views.of(summary.subject)
+        for summary in SUMMARIES.values()
+        if selection.methods(summary.kind)
     }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glorenz.results.report", "."),
@@ -96,18 +99,18 @@ def report(
             tables["size-adjusted power"] = _tables(adjusted)
         found = findings.sections_of(by_subject, adjusted)
         page = environment.get_template("report.html").render(
-            name=cube.attrs["name"],
-            curves="Lorenz" if cube.attrs["curve"] == "lorenz" else "generalized Lorenz",
+            name=table.attrs["name"],
+            curves="Lorenz" if table.attrs["curve"] == "lorenz" else "generalized Lorenz",
             alpha=f"{level:g}",
             size_range=bradley_range(level),
-            confidence=f"{100 * cube.attrs['confidence']:g}",
-            coverage_range=bradley_range(1 - cube.attrs["confidence"], of_coverage=True),
+            confidence=f"{100 * table.attrs['confidence']:g}",
+            coverage_range=bradley_range(1 - table.attrs["confidence"], of_coverage=True),
             incomplete=sum(int((~view.rows["complete"]).sum()) for view in by_subject.values()),
             by_subject=by_subject,
             found=found,
-            grid_note=grid_note,
+            on_earlier=on_earlier,
             withheld=withheld,
-            is_one_sample=cube.attrs["samples"] == 1,
+            is_one_sample=table.attrs["samples"] == 1,
             other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
             figures=figures_of(views, found),
@@ -115,16 +118,19 @@ def report(
             tables=tables,
             settings=_settings(by_subject),
             scenarios=_scenarios(views.of("scenarios")),
-            config=_config_text(cube),
-            seed=cube.attrs["seed"],
-            versions=describe_versions(cube.attrs["versions"]),
-            software=[describe_versions(versions) for versions in cube.attrs["software"]],
-            has_earlier=any(
-                (cube[f"{f.prefix}replications"] > cube[f"{f.prefix}target_replications"]).any()
-                for f in all_families(cube)
-            ),
+            config=_config_text(table.config),
+            seed=table.attrs["seed"],
+            versions=describe_versions(table.attrs["versions"]),
+            software=[describe_versions(versions) for versions in table.attrs["software"]],
+            has_earlier=any(_exceed_targets(view) for view in by_subject.values()),
         )
     write_file(out, page.encode())
+
+
+def _exceed_targets(view: View) -> bool:
+    """Whether it shows results that the latest config alone would not give."""
+    targets = view.selection.table.columns["target_replications"][view.rows.index]
+    return bool((view.rows["replications"] > targets).any())
 
 
 def _adjusted(views: Views) -> tuple[View | None, list[str]]:
@@ -147,17 +153,19 @@ def _adjusted(views: Views) -> tuple[View | None, list[str]]:
 def _other_levels(views: Views) -> list[Table]:
     """The summaries of size at the config's other levels."""
     selection = views.selection
-    levels = [a for a in selection.labels("alpha") if a != selection.usual_alpha]
+    levels = [a for a in selection.levels if a != selection.usual_alpha]
     if selection.alphas or not levels:
         return []
     rows = views.of("rates").rows
     names = rows.loc[rows["kind"] == "size", "scenario"].unique()
     if not len(names):
         return []
-    nulls = selection.of_scenarios(selection.cube.indexes["scenario"].get_indexer(names))
+    nulls = selection.narrowed(
+        scenario=np.flatnonzero(selection.all_scenarios["scenario"].isin(names))
+    )
     summaries = (
         level_summary(views.of("rates"), part)
-        for _, part in rate_rows(nulls, levels).groupby("alpha")
+        for _, part in result_rows(nulls, SUMMARIES["test"], levels).groupby("alpha")
     )
     return [summary for summary in summaries if summary]
 
@@ -211,9 +219,9 @@ def _scenarios(view: View) -> Table:
     return Table("", [(h, cells) for h, cells in columns.items() if any(cells)], frozenset(columns))
 
 
-def _config_text(cube: xr.Dataset) -> str:
+def _config_text(config: dict[str, Any]) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 10_000
-    yaml.dump(json.loads(cube.attrs["config"]), text)
+    yaml.dump(config, text)
     return text.getvalue()

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glorenz.arrays import Integers
 from glorenz.output.words import counted
-from glorenz.results.rows import Entries
+from glorenz.results.rows import is_trivial
 from glorenz.results.view import Views
-from glorenz.store.schema import MOST_UNDEFINED
+from glorenz.store.table import ABSENT, ResultTable
+from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _VERBS = {"undefined": "is undefined", "infinite": "is infinite", "failed": "raised an exception"}
 
@@ -23,30 +25,30 @@ class Problem(NamedTuple):
 
 
 def problems_of(views: Views) -> list[Problem]:
-    selection = views.selection
+    selection, table = views.selection, views.selection.table
     found: list[Problem] = []
-    for family in (*selection.families("test"), *selection.families("interval")):
-        for i, method in enumerate(selection.labels(family.method_dim)):
-            name = views.names.get(method, method)
-            subject = name if family.kind == "test" else f"The interval {name}"
-            found += _Method(Entries(selection, family), i, subject).problems()
+    for kind in "test", "interval":
+        rows = selection.rows(kind)
+        methods = table.keys.method[rows]
+        for method in dict.fromkeys(methods.tolist()):
+            label = selection.label_of(method)
+            name = views.names.get(label, label)
+            subject = name if kind == "test" else f"The interval {name}"
+            found += _Method(table, rows[methods == method], subject).problems()
     return found
 
 
 class _Method(NamedTuple):
-    entries: Entries
-    column: int
+    table: ResultTable
+    rows: Integers
     subject: str
 
     def values(self, name: str) -> np.ndarray:
-        """By scenario, n and any t. Of several noted replications, the first."""
-        return self.entries[name][..., self.column, 0]
+        return self.table.read(name, self.rows)
 
     def problems(self) -> Iterator[Problem]:
-        done = self.values("replications")
-        if not self.entries.family.is_whole:
-            done = np.where(self.entries.is_trivial[..., 0, 0], 0, done)
-        for what in filter(self.entries.has, _VERBS):
+        done = np.where(is_trivial(self.table, self.rows), 0, self.values("replications"))
+        for what in _VERBS:
             if (counts := np.where(done > 0, self.values(what), 0)).any():
                 shares = counts / np.maximum(done, 1)
                 sentence = (
@@ -56,8 +58,6 @@ class _Method(NamedTuple):
                 is_often_undefined = what == "undefined" and bool(shares.max() > MOST_UNDEFINED)
                 problem = self._at_worst(what, shares, sentence)
                 yield problem._replace(is_serious=what == "failed" or is_often_undefined)
-        if not self.entries.has("failed"):
-            return
         is_stopped = (self.values("first_error") != "") & (self.values("failed") == 0)
         if is_stopped.any():
             problem = self._at_worst("failed", is_stopped, "was stopped by an exception")
@@ -68,14 +68,12 @@ class _Method(NamedTuple):
 
     def _at_worst(self, what: str, badness: np.ndarray, sentence: str) -> Problem:
         """The problem at the entry where `badness` is largest."""
-        selection = self.entries.selection
-        at = np.unravel_index(badness.argmax(), badness.shape)
-        scenario, n, *t = (
-            selection.labels(d)[i] for d, i in zip(self.entries.family.dims, at, strict=False)
-        )
-        place = f"{scenario}, n = {n}" + (f", t = {t[0]:g}" if t else "")
+        labels, at = self.table.labels, badness.argmax()
+        i, j, k, _ = (positions[self.rows[at]] for positions in self.table.keys)
+        scenario, n = labels.scenarios["scenario"][i], labels.sizes["n"][j]
+        place = f"{scenario}, n = {n}" + ("" if k == ABSENT else f", t = {labels.t[k]:g}")
         text = {"failed": "first_error", "warning": "first_warning"}.get(what)
-        first = np.nan if what == "warning" else self.values(f"first_{what}")[at]
+        first = np.nan if what == "warning" else self.values(f"first_{what}")[at, 0]
         options = shlex.join([f"--scenario={scenario}", "--n", n, "--replication", f"{first:.0f}"])
         return Problem(
             self.subject,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from glorenz.errors import InputError, shorten
-from glorenz.output.formats import FORMATS, SUBJECTS, check_choice
+from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.notebook import NotebookText
 from glorenz.output.records import as_data
 from glorenz.output.tables import Table, pieces, render
-from glorenz.results.grids import on_latest_grid
-from glorenz.results.queries import kind_of_result, result_rows
+from glorenz.results.earlier import for_people, warn_of_earlier
+from glorenz.results.queries import chosen_summary, result_rows
 from glorenz.results.selection import Results, Where, select
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
@@ -34,6 +34,7 @@ def table(
     where: Where = None,
     alpha: float | Sequence[float] | None = None,
     adjusted: bool = False,
+    current: bool = False,
     format: str = "table",
     rows: Factors = None,
     columns: Factors = None,
@@ -45,7 +46,7 @@ def table(
 
     Parameters
     ----------
-    results, what, adjusted
+    results, what, adjusted, current
         As for `query`.
     where : dict, optional
         As for `query`. Tables for people also put the labels in the order given here.
@@ -79,15 +80,16 @@ def table(
     format = check_choice("format", format, FORMATS)
     if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
-    selection = select(results, where, alpha)
-    what = kind_of_result(what, selection)
+    selection = select(results, where, alpha, current=current)
+    summary = chosen_summary(what, selection)
     is_data = format in ("csv", "json")
-    grid_note = ""
-    if not is_data:
-        selection, grid_note = on_latest_grid(selection, [SUBJECTS[what]])
-    usual_levels = selection.labels("alpha") if is_data else [selection.usual_alpha]
-    levels = selection.alphas or usual_levels
-    frame = result_rows(selection, what, levels, adjusted)
+    on_earlier = ""
+    if is_data:
+        warn_of_earlier(selection, summary.kind)
+    else:
+        selection, on_earlier = for_people(selection, [summary.kind])
+    levels = selection.levels if is_data or selection.alphas else [selection.usual_alpha]
+    frame = result_rows(selection, summary, levels, adjusted).reset_index(drop=True)
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         return NotebookText(as_data(frame, format))
@@ -103,8 +105,8 @@ def table(
         tables = list(chosen_tables(view, style, down, across))
     else:
         tables = list(usual_tables(view, style))
-    if grid_note:
-        tables[-1].notes.append(grid_note)
+    if on_earlier:
+        tables[-1].notes.append(on_earlier)
     as_html = None if format == "latex" else partial(render, tables, "html")
     return NotebookText(render(tables, format), as_html)
 
@@ -236,7 +238,7 @@ def records(
     view: View, frame: pd.DataFrame, style: Style, down: list[str] | None, across: list[str] | None
 ) -> pd.DataFrame:
     """`frame` is the query's own. With `down` or `across`, each level gets a column."""
-    labels = [*(key for key in _KEYS if key in frame), *view.selection.parameters]
+    labels = [key for key in (*_KEYS, *view.selection.parameters) if key in frame]
     if down is None and across is None:
         frame = frame[[*labels, *style.shown]] if style.shown else frame
     else:

@@ -7,8 +7,9 @@ import pandas as pd
 from glorenz.output.tables import joined
 from glorenz.output.words import counted, span
 from glorenz.results.bradley import lacks_verdict
+from glorenz.results.rows import summary_of
 from glorenz.results.view import WHOLE_CURVE, View
-from glorenz.store.schema import MOST_UNDEFINED
+from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _MOST_DESCRIBED = 12
 
@@ -17,6 +18,9 @@ def quantity(rows: pd.DataFrame) -> str:
     """What the rows' main result is called."""
     if "coverage" in rows:
         return f"Coverage of {100 * rows['confidence'].iloc[0]:g}% intervals"
+    summary = summary_of(rows)
+    if summary.kind not in ("test", "contrast"):
+        return summary.figures[summary.main_columns[0]].description.capitalize()
     kinds = set(rows["kind"].unique())
     what = kinds.pop() if len(kinds) == 1 else ""
     what = what if what in ("size", "power") else "rejection rate"
@@ -63,7 +67,7 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
 def label(view: View, rows: pd.DataFrame, constant: Sequence[str]) -> str:
     """The words of a table's label in LaTeX. More replications or other display names keep them."""
     first = rows.iloc[0]
-    words = [view.selection.cube.attrs["name"]]
+    words = [view.selection.table.attrs["name"]]
     if "baseline" in rows:
         words.append("adjusted")
     words.append("coverage" if "coverage" in rows else quantity(rows))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glorenz.output.tables import number
+from glorenz.results.rows import summary_of
 from glorenz.results.selection import checked_key
 
 _HEADERS = {
@@ -39,7 +40,7 @@ def main_statistics(rows: pd.DataFrame) -> tuple[str, ...]:
     """The columns of the rows' main result, its standard error, and any other usual one."""
     if "coverage" in rows:
         return "coverage", "coverage_se", "mean_length"
-    return "difference" if "difference" in rows else "rejection_rate", "mc_se"
+    return summary_of(rows).main_columns
 
 
 def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> tuple[str, ...]:

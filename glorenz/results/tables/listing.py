@@ -5,29 +5,13 @@ import pandas as pd
 
 from glorenz.output.tables import Columns, Table, interval, terminal_width
 from glorenz.results.bradley import verdicts
+from glorenz.results.rows import summary_of
 from glorenz.results.tables.captions import title, undefined_notes
 from glorenz.results.tables.cells import Style, cells_of, form_of, header_of
 from glorenz.results.view import WHOLE_BAND, View
 
 _WILSON = "95% Wilson"
 _WORDS = frozenset({"n", "method", "contrast", "kind", "Bradley", "state"})
-_RATES = {"rate": "rejection_rate", "s.e.": "mc_se"}
-_INTERVALS = {
-    "coverage": "coverage",
-    "s.e.": "coverage_se",
-    "low": "miss_low",
-    "high": "miss_high",
-    "length": "mean_length",
-    "bias": "bias",
-    "RMSE": "rmse",
-}
-_CONTRASTS = {
-    "difference": "difference",
-    "s.e.": "mc_se",
-    "only 1st": "only_first",
-    "only 2nd": "only_second",
-    "p": "pvalue",
-}
 
 _CONTRAST_NOTE = (
     "The difference is the first test's rate less the second's, on the same samples. Only 1st and "
@@ -39,27 +23,22 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
     if view.selection.named.keys() & {"n", "t", "method"}:
         place = view.numbered(rows, ["n", "t", "method"])[0]
         rows = rows.iloc[np.argsort(place, kind="stable")]
-    if "coverage" in rows:
-        usual = _INTERVALS
-    elif "difference" in rows:
-        usual = _CONTRASTS
-    else:
-        usual = _RATES
-    shown = [(header_of(name), name) for name in style.shown] or list(usual.items())
+    summary = summary_of(rows)
+    shown = [(header_of(name), name) for name in style.shown] or list(summary.shown.items())
     columns: Columns = [
         ("n", rows["n"].tolist()),
         ("t", [view.cell("t", t) for t in rows["t"].tolist()]),
         (
-            "contrast" if usual is _CONTRASTS else "method",
+            "contrast" if summary.kind == "contrast" else "method",
             [view.name(name.removesuffix(WHOLE_BAND)) for name in rows["method"].tolist()],
         ),
         *((h, cells_of(name, rows, form_of(name, rows, style.digits))) for h, name in shown),
     ]
-    if not view.selection.cube.sizes["t"]:
+    if not len(view.selection.table.labels.t):
         del columns[1]
     keys = len(columns) - len(shown)
     notes = undefined_notes(view, rows)
-    if usual is _RATES:
+    if summary.kind == "test":
         form = form_of("rejection_rate", rows, style.digits)
         limits = zip(rows["wilson_low"].tolist(), rows["wilson_high"].tolist(), strict=True)
         if not style.shown:
@@ -69,8 +48,10 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
             columns.append(("Bradley", words))
         if any(word.endswith("?") for word in words):
             notes.insert(0, "? The miss is within Monte Carlo error.")
-    elif not style.shown:
-        notes = [_interval_note(rows) if usual is _INTERVALS else _CONTRAST_NOTE, *notes]
+    elif summary.kind == "interval" and not style.shown:
+        notes.insert(0, _interval_note(rows))
+    elif summary.kind == "contrast" and not style.shown:
+        notes.insert(0, _CONTRAST_NOTE)
     columns += _counts(rows, style)
     widths = (max(map(len, [header, *cells])) + 2 for header, cells in columns)
     if style.format == "table" and sum(widths) - 2 > terminal_width():

@@ -31,7 +31,7 @@ def pivot(
     column, tops = view.numbered(rows, across)
     keys, breaks = _keys(view, rows.iloc[firsts], down)
     shown = style.shown or main_statistics(rows)
-    kinds = rows["kind"].to_numpy(object)
+    kinds = rows["kind"].to_numpy(object) if "kind" in rows else np.full(len(rows), "")
     # Sizes get a mark, unless the title, the headers or a column tell them from powers.
     has_one_kind = len(set(kinds)) == 1
     is_by_column = len(shown) > 1 and (kinds == kinds[tops][column]).all()
@@ -128,6 +128,8 @@ def _rate_header(rows: pd.DataFrame) -> str:
 def _marks(rows: pd.DataFrame, *, mark_sizes: bool) -> np.ndarray:
     if "difference" in rows:
         return np.where(rows["beyond_error"], _CLEAR, "")
+    if "bradley" not in rows:
+        return np.full(len(rows), "")
     verdict = rows["bradley"].to_numpy(object)
     signs = list(_MARKS.values())
     if "coverage" in rows:  # a liberal interval covers too little

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from glorenz.output.formats import SUBJECTS
 from glorenz.output.tables import Columns, Table, number, paragraph, render
 from glorenz.results.bradley import bradley_range, error_levels, judged, miss_words, verdicts
-from glorenz.results.grids import on_latest_grid
+from glorenz.results.earlier import for_people
 from glorenz.results.queries import result_rows
 from glorenz.results.selection import Results, select
 from glorenz.results.tables.captions import undefined_notes
 from glorenz.results.tables.cells import form_of, main_statistics
 from glorenz.results.view import View
+from glorenz.store.table import ResultTable
+from glorenz.summaries import SUMMARIES
 
 _UNCLEAR = "Unclear: outside the range, but within Monte Carlo error of it."
 
@@ -56,13 +57,13 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     return Table(heading, columns, frozenset({"method"}), notes=notes)
 
 
-def sizes_in_brief(results: Results) -> str:
+def sizes_in_brief(results: Results | ResultTable) -> str:
     """What ends a run: the `level_summary` of its tests and intervals, and any undefined shares."""
-    selection, _ = on_latest_grid(select(results))
+    selection, _ = for_people(select(results))
     parts = []
-    for what in "rates", "intervals":
-        if selection.families(SUBJECTS[what]):
-            view = View(selection, result_rows(selection, what, [selection.usual_alpha]))
+    for kind in "test", "interval":
+        if selection.methods(kind):
+            view = View(selection, result_rows(selection, SUMMARIES[kind], [selection.usual_alpha]))
             if summary := level_summary(view, view.rows):
                 parts.append(render([summary], "table"))
             else:
