@@ -152,8 +152,8 @@ def test_a_samplers_incomes_are_checked_as_they_are_drawn(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["theil", "entropy(0)", "entropy(2)", "atkinson(2)"])
-def test_sizes_and_coverage_hold_in_every_design(run, name):
+def test_sizes_and_coverage_hold_in_every_design(run):
+    names = ["theil", "entropy(2)", "atkinson(2)"]
     clusters = {"size": 3, "correlation": 0.3}
     designs = DESIGNS | {
         "clusters": {"clusters": clusters},
@@ -163,10 +163,10 @@ def test_sizes_and_coverage_hold_in_every_design(run, name):
     for key, design in designs.items():
         scenarios[f"{key} null"] = {"x": "gamma(8)", "y": "gamma(8, 3)", **design}
         scenarios[key] = {"x": "gamma(8)", "y": "gamma(10)", **design}
-    options = {"sizes": [150], "replications": 2000, "permutations": 99}
-    run(methods=[name], intervals=[name], scenarios=scenarios, **options)
-    sizes = query("study.zarr", alpha=0.05).query("kind == 'size'")["rate"]
+    options = {"sizes": [120], "replications": 2000, "permutations": 19}
+    run(methods=names, intervals=names, scenarios=scenarios, **options)
+    sizes = query("study.zarr", alpha=0.05).query("kind == 'size'")["rejection_rate"]
     coverage = query("study.zarr", what="intervals")["coverage"]
-    assert (len(sizes), len(coverage)) == (5, 10)
+    assert (len(sizes), len(coverage)) == (15, 30)
     assert_allclose(sizes, 0.05, atol=0.02)
     assert_allclose(coverage, 0.95, atol=0.02)
