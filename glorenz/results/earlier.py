@@ -27,14 +27,11 @@ def for_people(
 
     Results on earlier grids stay if `where` names them, or if they are all there is of their kind.
     """
-    standings, named = selection.table.standings, selection.named.get("method", [])
+    standings = selection.table.standings
     earlier: list[int] = []
     for kind in kinds:
         shown = selection.methods(kind)
-        on_grids = [i for i in shown if standings[i].is_on_earlier_grid]
-        unnamed = [
-            i for i in on_grids if {standings[i].label, standings[i].shown_as}.isdisjoint(named)
-        ]
+        unnamed = [i for i in shown if standings[i].is_on_earlier_grid and not selection.names(i)]
         if len(unnamed) < len(shown):
             earlier += unnamed
     kept = selection.positions["method"][~np.isin(selection.positions["method"], earlier)]

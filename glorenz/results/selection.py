@@ -23,7 +23,7 @@ Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
 _KEYS = ("scenario", "n", "n1", "n2", "t", "method", "measure", "alpha")
-_SAME_AS = {"test": "method", "curve_method": "method", "curve_test": "method", "sweep": "scenario"}
+_SAME_AS = {"test": "method", "curve_test": "method", "sweep": "scenario"}
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,16 @@ class Selection:
     def narrowed(self, **positions: Integers) -> "Selection":
         return dataclasses.replace(self, positions=self.positions | positions)
 
+    def names(self, method: int) -> bool:
+        """Whether the user has given this method's label, and not only a name that leads to it."""
+        label, shown_as, *_ = self.table.standings[method]
+        return not {label, shown_as}.isdisjoint(self.named.get("method", ()))
+
     @cached_property
     def superseded(self) -> list[int]:
         """The chosen methods whose code or options have been edited since, less any named."""
-        standings, named = self.table.standings, self.named.get("method", ())
-        edited = (i for i in self.positions["method"] if standings[i].is_superseded)
-        return [i for i in edited if {standings[i].label, standings[i].shown_as}.isdisjoint(named)]
+        edited = (i for i in self.positions["method"] if self.table.standings[i].is_superseded)
+        return [i for i in edited if not self.names(i)]
 
     def methods(self, kind: str) -> list[int]:
         """Those of a kind of summary that it shows."""
@@ -78,17 +82,16 @@ class Selection:
         table = self.table
         if all(standing.label == standing.shown_as for standing in table.standings):
             return rows
-        results = pd.DataFrame({part: key[rows] for part, key in table.keys._asdict().items()})
-        methods = results.pop("method")
-        results["label"] = methods.map(
-            dict(enumerate(map(self.label_of, range(len(table.standings)))))
-        )
-        key = list(results)
-        results["revision"] = np.array([method.revision for method in table.labels.methods])[
-            methods
-        ]
-        results["is_done"] = (table.is_started & table.is_complete)[rows]
-        best = results.sort_values(["is_done", "revision"]).drop_duplicates(key, keep="last")
+        labels = np.array([self.label_of(i) for i in range(len(table.standings))])
+        revisions = np.array([method.revision for method in table.labels.methods])
+        scenario, n, t, method = (key[rows] for key in table.keys)
+        key = {"scenario": scenario, "n": n, "t": t, "label": labels[method]}
+        rank = {
+            "is_done": (table.is_started & table.is_complete)[rows],
+            "revision": revisions[method],
+        }
+        ranked = pd.DataFrame(key | rank).sort_values(list(rank))
+        best = ranked.drop_duplicates(list(key), keep="last")
         return rows[np.sort(best.index)]
 
     @property

@@ -254,11 +254,17 @@ def _methods(cube: xr.Dataset, family: Family) -> Iterator[StoredMethod]:
         yield StoredMethod(kind=family.kind, is_whole=family.is_whole, **about)
 
 
+def _values(cube: xr.Dataset, name: str) -> Any:
+    if name not in cube:
+        raise InputError(f"The cube lacks its variable {name}. Use the whole cube or store.")
+    return cube.variables[name].data
+
+
 def _fill(table: ResultTable, block: Block, cube: xr.Dataset, family: Family) -> None:
     for name, blanks in block.sums.items():
-        if family.prefix + name in cube:
-            block.sums[name] = cube.variables[family.prefix + name].data.reshape(blanks.shape)
-    targets = cube[family.name_of("target_replications")].data.ravel()
+        if name not in OF_OWN_CODE or family.prefix + name in cube:
+            block.sums[name] = _values(cube, family.prefix + name).reshape(blanks.shape)
+    targets = _values(cube, family.name_of("target_replications")).ravel()
     for name, usual in _usual_demands(json.loads(cube.attrs["config"]), targets).items():
         table.columns[name][block.rows] = usual
     for name, values in table.columns.items():

@@ -73,12 +73,10 @@ def _chosen_rows(table: ResultTable, planned: ResultTable, study: Study) -> Inte
 
 def _notes(stored: ResultTable, table: ResultTable) -> Iterator[str]:
     """On each test or interval that the config has just replaced. Other summaries go with those."""
-    labels = {
-        m.identity: s.label for m, s in zip(stored.labels.methods, stored.standings, strict=True)
-    }
+    before = dict(zip(stored.labels.identities["method"], stored.standings, strict=True))
     with_results = set(table.keys.method[table.is_started].tolist())
     for i, (method, standing) in enumerate(zip(table.labels.methods, table.standings, strict=True)):
-        was_latest = labels.get(method.identity) == method.name
+        was_latest = method.identity in before and before[method.identity].label == method.name
         if method.kind not in ("test", "interval") or not was_latest or i not in with_results:
             continue
         subject = f"{'method' if method.kind == 'test' else method.kind} {method.name!r}"

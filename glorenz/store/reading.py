@@ -167,10 +167,8 @@ def _check_counts(cube: xr.Dataset) -> Checks:
     for prefix in (prefix for prefix in ("", "curve_") if f"{prefix}replications" in cube):
         counts, done = cube[f"{prefix}pvalue_counts"].data, cube[f"{prefix}replications"].data
         yield "the counts", counts.sum(axis=-1) + cube[f"{prefix}undefined"].data == done
-        yield (
-            f"{prefix}rejections",
-            cube[f"{prefix}rejections"].data == counts_up_to(counts, levels),
-        )
+        rejections = cube[f"{prefix}rejections"].data
+        yield f"{prefix}rejections", rejections == counts_up_to(counts, levels)
         for name in f"{prefix}rejection_rate", f"{prefix}mc_se":
             yield name, np.isnan(cube[name].data).any(axis=-1) == (done == 0)
         yield f"{prefix}software", cube[f"{prefix}software"].data[done > 0] != 0

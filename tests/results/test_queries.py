@@ -150,6 +150,8 @@ def test_a_partial_store_says_what_is_missing(run):
 def test_a_sliced_cube_is_refused(store):
     with pytest.raises(InputError, match="whole cube"):
         query(open_results(store).sel(t=0.5))
+    with pytest.raises(InputError, match="lacks its variable interval_covered"):
+        query(open_results(store).drop_vars("interval_covered"))
 
 
 def test_a_level_that_the_baseline_cannot_resolve_gives_no_adjusted_power(store):

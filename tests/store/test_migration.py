@@ -91,6 +91,29 @@ def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch, vers
     assert open_results("study.zarr").identical(new)
 
 
+def test_an_own_test_of_format_1_has_no_exceptions_counted():
+    plain, _ = unpacked("format-1")
+    plain["method_fingerprint"].data[0] = "0123456789abcdef"
+    assert set(query(plain)["failed"]) == {0}
+
+
+def test_a_result_that_format_3_had_on_an_earlier_grid_keeps_its_label_and_comes_back():
+    plain, config = unpacked("format-3")
+    label = next(
+        f"{m}@{g}"
+        for m, g in zip(plain["curve_method"].data, plain["curve_grid"].data, strict=True)
+        if g
+    )
+    name = label.partition("@")[0]
+    labels = [label if each == name else each for each in plain["curve_method"].data]
+    later = plain.assign_coords(curve_method=labels).assign_attrs(
+        config=json.dumps(config | {"t": [0.99]})
+    )
+    assert label in set(query(later)["method"])
+    back = limited_run(config, stored=later, pieces=0)["curve_replications"].sel(curve_test=name)
+    assert_array_equal(back, plain["curve_replications"].sel(curve_method=name))
+
+
 def test_format_2_keeps_opening_and_its_designs_keep_their_counts():
     plain, config = unpacked("format-2")
     stored = open_results("study.zarr")

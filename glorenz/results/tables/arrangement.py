@@ -92,6 +92,7 @@ def table(
     frame = result_rows(selection, summary, levels, adjusted).reset_index(drop=True)
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
+        del selection  # its histograms may take as much memory as the text is about to
         return NotebookText(as_data(frame, format))
     view = View(selection, frame, labels, typeset=format == "latex")
     view = view.by_options(rows, columns)
