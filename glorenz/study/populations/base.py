@@ -15,6 +15,7 @@ class Population(ABC):
     label: str  # for people, and valid in a config
     identity: str  # it seeds the draws, so it depends on the distribution and not on any path
     is_known = True  # whether `cdf`, `quantile` and `curve` are available
+    point_masses: tuple[float, ...] = ()  # the incomes at which a `constant` puts one
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:

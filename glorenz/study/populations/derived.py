@@ -10,10 +10,13 @@ from glorenz.errors import InputError, shorten
 from glorenz.study.populations.base import Population, number, true_curve
 from glorenz.study.populations.integration import Function
 
+_ROUNDING = 1e-15  # of a sum of shares
+
 
 def _population(value: object) -> Population:
     if not isinstance(value, Population):
-        raise InputError(f"expected a distribution, like chi2(4), not {shorten(value)}.")
+        hint = f" A point mass is constant({value:g})." if isinstance(value, int | float) else ""
+        raise InputError(f"expected a distribution, like chi2(4), not {shorten(value)}.{hint}")
     return value
 
 
@@ -24,6 +27,8 @@ class Transformed(Population):
         self.base = _population(base)
         self.is_known = base.is_known
         self.describe(name, base, *parameters)
+        with np.errstate(all="ignore"):  # `Log` refuses an income of 0 only after this
+            self.point_masses = tuple(self.forward(np.array(base.point_masses)))
 
     @abstractmethod
     def forward(self, x: Floats) -> Floats:
@@ -135,6 +140,7 @@ class Mixture(Population):
         checked = [number("a weight", weight, positive=True) for weight in weights]
         self.shares = np.array(checked) / sum(checked)
         self.is_known = all(part.is_known for part in self.parts)
+        self.point_masses = tuple({each for part in self.parts for each in part.point_masses})
         self.describe("mixture", self.parts, weights=checked)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
@@ -156,6 +162,11 @@ class Mixture(Population):
             middle = (low + high) / 2
             reached = self.cdf(middle) >= u
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        # Bisection only comes near a point mass. Its incomes must tie exactly, and a curve must be
+        # exactly 0 along a mass at 0, or two such curves would not count as equal there.
+        for income in self.point_masses:
+            share_up_to = self.cdf(np.array([income]))[0] + _ROUNDING
+            high = np.where(u <= share_up_to, np.minimum(high, income), high)
         return high
 
     def expect(self, function: Function) -> float:

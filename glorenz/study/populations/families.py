@@ -10,6 +10,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import InputError
 from glorenz.inference.random_streams import gamma_variates, random_states
 from glorenz.study.populations.base import Population, number
+from glorenz.study.populations.integration import Function, NoIntegral
 
 
 class Family(Population):
@@ -18,6 +19,36 @@ class Family(Population):
         checked = [number(key, value, positive=key != "mu") for key, value in values.items()]
         self.describe(name, *checked)
         return checked
+
+
+class Constant(Population):
+    """Everyone has the same income. In a mixture it is a point mass, such as those who earn 0."""
+
+    def __init__(self, value: float) -> None:
+        self.value = number("value", value) + 0.0  # never -0.0
+        self.point_masses = (self.value,)
+        self.describe("constant", self.value)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return np.full(size, self.value)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.heaviside(x - self.value, 1)
+
+    def quantile(self, u: Floats) -> Floats:
+        return np.full(u.shape, self.value)
+
+    def expect(self, function: Function) -> float:
+        mean = float(function(np.array([self.value]))[0])
+        if math.isnan(mean):
+            raise NoIntegral(f"the function is NaN at the income {self.value:g}")
+        return mean
+
+    def curve(self, t: Floats) -> Floats:
+        return t * self.value
+
+    def area(self) -> float:
+        return self.value / 2
 
 
 class Gamma(Family):
@@ -251,4 +282,5 @@ FAMILIES: dict[str, Callable[..., Population]] = {
     "singh_maddala": SinghMaddala,
     "dagum": Dagum,
     "gb2": GeneralizedBeta,
+    "constant": Constant,
 }
