@@ -43,6 +43,13 @@ labels = click.option(
     metavar="NAME=TEXT",
     help="Show a method, scenario or parameter under another name. Repeatable.",
 )
+math_labels = click.option(
+    "--math-label",
+    "math_labels",
+    multiple=True,
+    metavar="NAME=FORMULA",
+    help=r"Show one as mathematics in figures and in LaTeX, like 'ks=\widehat{S}_1'. Repeatable.",
+)
 alpha = click.option(
     "--alpha", metavar="A", help="The nominal level: any edge of the stored p-value histogram."
 )

@@ -56,6 +56,8 @@ def status(store: str) -> None:
 )
 @click.option("--digits", type=click.IntRange(0, 12), metavar="N", help="Decimals of each number.")
 @options.labels
+@options.math_labels
+@click.option("--caption", metavar="TEXT", help="Plain text in place of the table's title.")
 def query(store: str, **choices: Any) -> None:
     """Print rates, intervals or contrasts as a table.
 
@@ -90,8 +92,15 @@ def query(store: str, **choices: Any) -> None:
     metavar=_FACTORS,
     help="In place of those two: what tells the panels apart, or none. All else gets lines.",
 )
+@click.option(
+    "--up-to",
+    type=float,
+    metavar="A",
+    help="The largest level of a calibration plot, at most 1.  [default: 0.2]",
+)
 @click.option("--width", metavar="W", help="In inches, or like 85mm. By default at most 7 inches.")
 @options.labels
+@options.math_labels
 def plot(store: str, out: str, **choices: Any) -> None:
     glorenz.plot(store, out=out, **choices)
     click.echo(f"Wrote {shown(out)}", err=True)
@@ -104,6 +113,7 @@ def plot(store: str, out: str, **choices: Any) -> None:
 @options.alpha
 @_CURRENT
 @options.labels
+@options.math_labels
 def report(store: str, out: str, **choices: Any) -> None:
     """Write a report as one HTML file."""
     glorenz.report(store, out, **choices)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from glorenz.output.greek import GREEK
+from glorenz.output.mathematics import with_formulas
 
 _LATEX = str.maketrans(
     {
@@ -40,7 +41,7 @@ def printable(text: str) -> str:
 
 def latex_text(text: str) -> str:
     text = re.sub(r"\S{20}(?=\S{10})", "\\g<0>\u200b", printable(text))  # a long name may break
-    return re.sub(r"-(?=-)", "-{}", text.translate(_LATEX))
+    return with_formulas(re.sub(r"-(?=-)", "-{}", text.translate(_LATEX)))
 
 
 def html_text(text: str) -> str:
@@ -58,4 +59,4 @@ def spreadsheet_text(text: str) -> str:
 
 def plot_text(text: str) -> str:
     """Matplotlib reads what lies between dollar signs as mathematics."""
-    return printable(text).replace("$", r"\$")
+    return with_formulas(printable(text).replace("$", r"\$"))

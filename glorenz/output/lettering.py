@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
@@ -39,10 +40,14 @@ class Prose(str):
 @functools.lru_cache(4096)
 def text_width(label: str, size: float = TEXT_SIZE) -> float:
     """The width of a label's longest line, with a little to spare for a screen's rounding."""
-    plain = re.sub(r"\\(\$)|\$", r"\1", label)
     font = FontProperties(family="DejaVu Sans", size=size)
-    measure = text_to_path.get_text_width_height_descent
-    return 1.04 * max(measure(line, font, ismath=False)[0] for line in plain.split("\n")) / 72
+    return 1.04 * max(_line_width(line, font) for line in label.split("\n")) / 72
+
+
+def _line_width(line: str, font: FontProperties) -> float:
+    has_formula = is_math_text(line)
+    text = line if has_formula else line.replace(r"\$", "$")
+    return text_to_path.get_text_width_height_descent(text, font, ismath=has_formula)[0]
 
 
 def text_height(label: str, size: float = TEXT_SIZE) -> float:

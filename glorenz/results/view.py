@@ -11,6 +11,7 @@ import pandas as pd
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import CURVES
 from glorenz.output.greek import GREEK, with_letters
+from glorenz.output.mathematics import stand_in
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
 from glorenz.results.earlier import OUTDATED
 from glorenz.results.options import SWEEP
@@ -59,10 +60,21 @@ def display_names(labels: Labels, selection: Selection) -> dict[str, str]:
     return names
 
 
+def typeset_names(labels: Labels, math_labels: Labels, selection: Selection) -> dict[str, str]:
+    """The `display_names` for a figure or for LaTeX, where a formula comes before a plain label."""
+    names = display_names(labels, selection)
+    for name, formula in display_names(math_labels, selection).items():
+        try:
+            names[name] = stand_in(formula)
+        except InputError as error:
+            raise InputError(f"In the --math-label of {shorten(name)}, {error}") from None
+    return names
+
+
 def _split(text: str, known: list[str]) -> tuple[str, str]:
     """A name may itself hold an equals sign, as a sweep's members do."""
     if "=" not in text:
-        raise InputError(f"Cannot read --label {shorten(text)}. Write it like adf=ADF.")
+        raise InputError(f"Cannot read the label {shorten(text)}. Write it like adf=ADF.")
     starts = [name for name in known if text.startswith(f"{name}=")]
     name = max(starts, key=len, default=text.partition("=")[0])
     return name, text[len(name) + 1 :].strip()

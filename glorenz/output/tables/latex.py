@@ -15,6 +15,7 @@ from itertools import count
 from typing import NamedTuple
 
 from glorenz.output.escaping import printable
+from glorenz.output.mathematics import ems_of_formula
 from glorenz.output.tables.model import Marked, Table, Typeset, in_latex
 
 # Of Computer Modern's characters, rounded up. Other letters take 0.53.
@@ -103,7 +104,13 @@ def _ems(text: str) -> float:
     if isinstance(text, Marked):
         text = text[:-1]  # the mark hangs in the padding
     lines = text.split("\n") if isinstance(text, Typeset) else [text]
-    return max(sum(_EMS.get(c, 0.53 if c.isascii() else 0.8) for c in line) for line in lines)
+    return max(sum(map(_ems_of_character, line)) for line in lines)
+
+
+def _ems_of_character(character: str) -> float:
+    if character.isascii():
+        return _EMS.get(character, 0.53)
+    return ems_of_formula(character) or 0.8
 
 
 def _widths(table: Table, padding: float) -> list[float]:

@@ -9,6 +9,7 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.figures import figure_format, inches, journal_style, save_figure, save_pages
 from glorenz.output.formats import PLOT_KINDS, check_choice
 from glorenz.output.inputs import check_is_no_input
+from glorenz.output.mathematics import with_formulas
 from glorenz.results.bradley import at_nominal_level
 from glorenz.results.plots.axis import OWN
 from glorenz.results.plots.charts import CHARTS
@@ -17,7 +18,7 @@ from glorenz.results.plots.layout import Choices
 from glorenz.results.plots.pages import MOST_PAGES, Kind, Plot
 from glorenz.results.plots.pvalues import Calibration, SizeAgainstPower
 from glorenz.results.selection import Results, Where, select
-from glorenz.results.view import Factors, Labels, View, Views
+from glorenz.results.view import Factors, Labels, View, Views, typeset_names
 
 KINDS: dict[str, Kind] = {
     **CHARTS,
@@ -42,6 +43,8 @@ def plot(
     panels: Factors = None,
     width: float | str | None = None,
     labels: Labels = None,
+    math_labels: Labels = None,
+    up_to: float | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
     """Draw a figure of a study's results.
@@ -71,6 +74,10 @@ def plot(
         In inches, or as text like "85mm". By default at most 7 inches.
     labels : dict, optional
         Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    math_labels : dict, optional
+        Display names that are mathematics in LaTeX's notation, like `{"ks": "S_1"}`.
+    up_to : float, optional
+        The largest level that the kind "calibration" shows, from 0.01 to 1. By default 0.2.
     out : path, optional
         A PNG, SVG or PDF file to write. A PDF gets every page, and the others one.
 
@@ -92,12 +99,15 @@ def plot(
     selection = select(results, where, alpha, current=current)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
-    views = Views(selection, labels)
+    views = Views(selection, typeset_names(labels, math_labels, selection))
     kind = _usual_kind(views, adjusted) if kind is None else kind
     kind = check_choice("kind of plot", kind, PLOT_KINDS)
     _check_choices(kind, choices, adjusted)
+    if up_to is not None and kind != "calibration":
+        raise InputError("--up-to goes with --kind calibration.")
 
-    laid_out = Plot(KINDS[kind], views, choices, adjusted=adjusted)
+    drawing = KINDS[kind] if up_to is None else Calibration(up_to)
+    laid_out = Plot(drawing, views, choices, adjusted=adjusted)
     with journal_style():
         figure = laid_out.main_figure()
     if out is not None and is_pdf and laid_out.layout.page_count > 1:
@@ -127,7 +137,7 @@ def _warn_of_other_pages(laid_out: Plot, is_pdf: bool) -> None:
         pages = range(laid_out.main_page, laid_out.main_page + 1)
         opening = f"This is one of the plot's {count:,} pages."
         remedy = "Write a PDF to get them all, or choose with --where."
-    if hidden := laid_out.not_shown(pages):
+    if hidden := with_formulas(laid_out.not_shown(pages)):
         warnings.warn(f"{opening} {hidden} {remedy}", GlorenzWarning, stacklevel=3)
 
 

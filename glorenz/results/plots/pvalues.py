@@ -6,6 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from glorenz.arrays import Floats, Integers
+from glorenz.errors import InputError, shorten
 from glorenz.output.figures import BAND, REFERENCE
 from glorenz.output.grid import Captions
 from glorenz.results.adjustment import baseline_rows
@@ -18,12 +19,18 @@ from glorenz.results.view import View, Views
 from glorenz.summaries.monte_carlo import rate_and_error
 
 _LARGEST_LEVEL = 0.2
+_MARKED = np.array([0.05, 0.25, 0.5, 0.75])  # where markers stand, as shares of the axis
 
 
 class Calibration(Kind):
     """The true size against the nominal level. An exact test lies on the diagonal."""
 
     own_x = OWN
+
+    def __init__(self, up_to: float = _LARGEST_LEVEL) -> None:
+        if not (isinstance(up_to, int | float) and 0.01 <= up_to <= 1):
+            raise InputError(f"--up-to must be a level from 0.01 to 1, not {shorten(up_to)}.")
+        self._up_to = float(up_to)
 
     def select(self, views: Views, adjusted: bool) -> tuple[View, pd.DataFrame]:
         view = views.of("rates")
@@ -34,17 +41,16 @@ class Calibration(Kind):
 
     def draw(self, page: Page) -> Captions:
         edges = np.append(0, page.view.selection.table.labels.edges)
-        is_shown = edges <= _LARGEST_LEVEL
-        levels = edges[is_shown]
-        marked = levels.searchsorted([0.01, 0.05, 0.1, 0.15]).tolist()
+        levels = edges[: edges.searchsorted(self._up_to) + 1]  # to the edge at or past the end
+        marked = levels.searchsorted(np.round(self._up_to * _MARKED, 9)).tolist()
         for panel, part in page.panels:
             panel.fill_between(levels, *monte_carlo_band(part, levels), **BAND)
             panel.plot(levels, levels, **REFERENCE)
             all_sizes = _rates(page.view, part["_result"].to_numpy())
             for line, sizes in zip(part["_line"], all_sizes, strict=True):
-                panel.plot(levels, sizes[is_shown], markevery=marked, **page.lines[line].style)
+                panel.plot(levels, sizes[: len(levels)], markevery=marked, **page.lines[line].style)
         first = page.panels[0][0]
-        first.set(xlim=(0, _LARGEST_LEVEL), ylim=(0, None))
+        first.set(xlim=(0, self._up_to), ylim=(0, None))
         return Captions(
             "Nominal level",
             "Share of p-values at or below it",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from glorenz.arrays import Floats
+from glorenz.output.escaping import plot_text
 from glorenz.output.lettering import Formula, fitted, text_height, text_width
 from glorenz.results.plots.axis import XAxis
 
@@ -132,7 +133,7 @@ def _name_ticks(panels: Sequence[Axes], at: np.ndarray, names: list[str], room: 
     each = room / (at[-1] - at[0] + 1) - _SPACE
     flat = [fitted(name, each) for name in names]
     are_whole = all(
-        label.replace("\\$", "$").split() == name.split() and label.count("\n") < 3
+        label.split() == plot_text(name).split() and label.count("\n") < 3
         for label, name in zip(flat, names, strict=True)
     )
     if are_whole and max(map(text_width, flat)) <= each:

@@ -28,7 +28,7 @@ from glorenz.results.tables.arrangement import usual_tables
 from glorenz.results.tables.cells import Style
 from glorenz.results.tables.pivot import pivot
 from glorenz.results.tables.summary import level_summary
-from glorenz.results.view import Labels, View, Views
+from glorenz.results.view import Labels, View, Views, typeset_names
 from glorenz.store.privacy import publishable
 from glorenz.store.reading import table_of
 from glorenz.summaries import SUMMARIES
@@ -48,6 +48,7 @@ def report(
     alpha: float | None = None,
     current: bool = False,
     labels: Labels = None,
+    math_labels: Labels = None,
 ) -> None:
     """Write a study's findings, figures, tables and design to one HTML file.
 
@@ -61,6 +62,8 @@ def report(
         One level. By default, the stored level nearest to 0.05.
     labels : dict, optional
         Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    math_labels : dict, optional
+        As for `plot`. Only the figures set them.
 
     Returns
     -------
@@ -81,6 +84,7 @@ def report(
     selection, on_earlier = for_people(selection)
     table, level = selection.table, selection.usual_alpha
     views = Views(selection, labels)
+    names = typeset_names(labels, math_labels, selection)
     by_subject = {
         summary.subject: views.of(summary.subject)
         for summary in SUMMARIES.values()
@@ -113,7 +117,7 @@ def report(
             is_one_sample=table.attrs["samples"] == 1,
             other_levels=_other_levels(views) if "rates" in by_subject else [],
             problems=problems_of(views),
-            figures=figures_of(views, found),
+            figures=figures_of(Views(selection, names) if math_labels else views, found),
             kinds=PLOTS,
             tables=tables,
             settings=_settings(by_subject),

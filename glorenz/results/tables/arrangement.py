@@ -15,10 +15,11 @@ from glorenz.output.tables import Table, pieces, render
 from glorenz.results.earlier import for_people, warn_of_earlier
 from glorenz.results.queries import chosen_summary, result_rows
 from glorenz.results.selection import Results, Where, select
+from glorenz.results.tables.captions import check_caption, with_caption
 from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
 from glorenz.results.tables.listing import listed
 from glorenz.results.tables.pivot import pivot
-from glorenz.results.view import Factors, Labels, View, check_apart
+from glorenz.results.view import Factors, Labels, View, check_apart, typeset_names
 
 _MOST_COLUMNS = 500
 _MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
@@ -41,6 +42,8 @@ def table(
     show: Sequence[str] | str | None = None,
     digits: int | None = None,
     labels: Labels = None,
+    math_labels: Labels = None,
+    caption: str | None = None,
 ) -> str:
     """Return the results of `query` as text.
 
@@ -64,6 +67,11 @@ def table(
         The decimals of each number. A standard error gets one more.
     labels : dict, optional
         Display names for methods, scenarios and parameters, like `{"adf": "ADF"}`.
+    math_labels : dict, optional
+        Display names that are mathematics in LaTeX's notation, like `{"ks": "S_1"}`. Only the
+        format `latex` sets them, and the others keep to `labels`.
+    caption : str, optional
+        Plain text in place of the title. Each of several tables keeps its own title after it.
 
     Returns
     -------
@@ -80,6 +88,7 @@ def table(
     format = check_choice("format", format, FORMATS)
     if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
+    check_caption(caption, format)
     selection = select(results, where, alpha, current=current)
     summary = chosen_summary(what, selection)
     is_data = format in ("csv", "json")
@@ -90,11 +99,13 @@ def table(
         selection, on_earlier = for_people(selection, [summary.kind])
     levels = selection.levels if is_data or selection.alphas else [selection.usual_alpha]
     frame = result_rows(selection, summary, levels, adjusted).reset_index(drop=True)
+    in_latex = typeset_names(labels, math_labels, selection)  # checked whatever the format is
     is_arranged = rows is not None or columns is not None
     if is_data and not (is_arranged or show or labels or digits is not None):
         del selection  # its histograms may take as much memory as the text is about to
         return NotebookText(as_data(frame, format))
-    view = View(selection, frame, labels, typeset=format == "latex")
+    is_latex = format == "latex"
+    view = View(selection, frame, in_latex if is_latex else labels, typeset=is_latex)
     view = view.by_options(rows, columns)
     style = Style(format, checked_statistics(show, frame), None if digits is None else int(digits))
     more = ["alpha"] if "alpha" in frame else []
@@ -106,9 +117,11 @@ def table(
         tables = list(chosen_tables(view, style, down, across))
     else:
         tables = list(usual_tables(view, style))
+    if caption is not None:
+        tables = with_caption(tables, caption, frame)
     if on_earlier:
         tables[-1].notes.append(on_earlier)
-    as_html = None if format == "latex" else partial(render, tables, "html")
+    as_html = None if is_latex else partial(render, tables, "html")
     return NotebookText(render(tables, format), as_html)
 
 

@@ -1,10 +1,12 @@
 """What a table says above and below its numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from glorenz.output.tables import joined
+from glorenz.errors import InputError, shorten
+from glorenz.output.tables import Table, joined
 from glorenz.output.words import counted, span
 from glorenz.results.bradley import lacks_verdict
 from glorenz.results.rows import summary_of
@@ -12,6 +14,7 @@ from glorenz.results.view import WHOLE_CURVE, View
 from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _MOST_DESCRIBED = 12
+_LONGEST_CAPTION = 1000  # characters; more would push a table off its page
 
 
 def quantity(rows: pd.DataFrame) -> str:
@@ -62,6 +65,31 @@ def title(view: View, rows: pd.DataFrame, constant: Sequence[str] = ()) -> str:
     state = "" if rows["complete"].all() else ", incomplete"
     plural = "s" if rows["replications"].max() != 1 else ""
     return joined([*parts, f" ({curve}{span(rows['replications'])} replication{plural}{state})"])
+
+
+def check_caption(caption: object, format: str) -> None:
+    if caption is None:
+        return
+    if format in ("csv", "json"):
+        raise InputError(
+            f"{format.upper()} has no caption. Leave it out, or choose another format."
+        )
+    if not isinstance(caption, str) or not 0 < len(caption.strip()) <= _LONGEST_CAPTION:
+        raise InputError(
+            f"The caption must be text of 1 to {_LONGEST_CAPTION:,} characters, not "
+            f"{shorten(caption)}."
+        )
+
+
+def with_caption(tables: list[Table], caption: str, rows: pd.DataFrame) -> list[Table]:
+    """The tables under a user's caption. Their labels in LaTeX stay, so references still work."""
+    caption = caption.strip()
+    tables = [replace(table, label=table.label or table.title) for table in tables]
+    if len(tables) > 1:  # only their own titles tell them apart
+        opening = caption if caption.endswith((".", ":", "?", "!")) else f"{caption}."
+        return [replace(table, title=joined([opening, table.title], " ")) for table in tables]
+    unfinished = [] if rows["complete"].all() else ["Some of these results are incomplete."]
+    return [replace(table, title=caption, notes=[*table.notes, *unfinished]) for table in tables]
 
 
 def label(view: View, rows: pd.DataFrame, constant: Sequence[str]) -> str:
