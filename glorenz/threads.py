@@ -3,6 +3,10 @@
 import ctypes
 
 
+class Interruption(BaseException):
+    """Ends own code whose result nobody waits for. It is no failure of that code."""
+
+
 def raise_in_thread(thread_id: int, exception: type[BaseException]) -> None:
     """Raise the exception at the thread's next line of Python, much as Ctrl-C would.
 

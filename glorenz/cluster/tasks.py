@@ -26,7 +26,7 @@ from distributed import Worker, get_worker
 
 from glorenz.cluster.activity import Activity, ActivityFile, activity_file, read_activities
 from glorenz.cluster.internals import read_metadata
-from glorenz.threads import raise_in_thread
+from glorenz.threads import Interruption, raise_in_thread
 from glorenz.versions import computing_versions
 
 _JOBS_KEPT = 4  # a driver that is killed never tells the worker to forget its job
@@ -50,10 +50,6 @@ class _RunningTask(NamedTuple):
     run: str
     thread: int
     folder: str
-
-
-class _RunEnded(BaseException):
-    """Interrupts own code whose result nobody waits for."""
 
 
 _jobs: dict[str, Job] = {}  # by run, the oldest first
@@ -118,7 +114,7 @@ def _interrupt_own_code(tasks: dict[str, _RunningTask]) -> None:
     while tasks:
         for key, task in list(tasks.items()):
             if _is_in_long_call(task.folder, key) and key in _running:
-                raise_in_thread(task.thread, _RunEnded)
+                raise_in_thread(task.thread, Interruption)
                 del tasks[key]
             elif key not in _running:
                 del tasks[key]
@@ -182,7 +178,7 @@ def _call(task: _RunningTask, key: str, arguments: bytes, activity: ActivityFile
         _running[key] = task
         result = job.run(*pickle.loads(arguments), announce=activity.announce)
         return {"result": result}
-    except _RunEnded:
+    except Interruption:
         return {"lacks_job": True}
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}"}

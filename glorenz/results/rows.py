@@ -13,6 +13,7 @@ from glorenz.results.selection import Selection
 from glorenz.results.status import warn_if_incomplete
 from glorenz.store.methods import StoredMethod
 from glorenz.store.table import ABSENT, ResultTable
+from glorenz.study.measures import CURVE_NAMES
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.base import Arrays, NullState, Summary
 from glorenz.summaries.monte_carlo import denominator
@@ -101,7 +102,7 @@ def _facts(table: ResultTable, summary: Summary, rows: Integers) -> Arrays:
     names = [name for name, field in summary.sums.items() if not (field.axis or field.first_of)]
     names += ["replications", "true_difference", "null_state"]
     row = {name: table.read(name, rows) for name in names}
-    is_about_grid = [bool(each.grid) and each.measure in CURVES for each in table.labels.methods]
+    is_about_grid = [bool(m.grid) and m.measure in CURVE_NAMES for m in table.labels.methods]
     row |= {
         "t": np.append(table.labels.t, np.nan)[t],
         "complete": table.is_complete[rows],

@@ -23,11 +23,9 @@ def remarks(table: ResultTable, study: Study, *, has_computed: bool) -> Iterator
         if lines not in said:
             said.add(lines)
             yield from map(printable, lines)
-        if _may_lack_a_measure(procedure, study):
-            yield printable(
-                f"{procedure} takes no t, but is judged against the curves at each t. If it is "
-                "about something else, say what in its entry, like `measure: gini`."
-            )
+        if procedure.is_undeclared and (line := _why_unknown(procedure, study)) not in said:
+            said.add(line)
+            yield from map(printable, line)
     if not has_computed and _has_own_code(study):
         yield (
             "Your own code has not changed. If you have edited a data file that it reads, or a "
@@ -84,12 +82,16 @@ def _incidents(
             yield f"To replay it: {study.replay_command(scenario, n, replication)}"
 
 
-def _may_lack_a_measure(procedure: Procedure, study: Study) -> bool:
-    """An interval for the mean needs none if t is just 1, as the curve ends at the mean."""
-    if procedure.kind != "interval" or procedure.own is None or procedure.own.takes_t:
-        return False
-    is_about_means = study.settings.t == [1] and not study.truth.measure.is_relative
-    return procedure.measure == study.truth.measure and not is_about_means
+def _why_unknown(test: Procedure, study: Study) -> tuple[str, ...]:
+    """A line on the first scenario in which it cannot be judged, if there is one."""
+    for scenario, measure in zip(study.scenarios, study.truth.shared_measures, strict=True):
+        if measure and scenario.is_null is None:
+            return (
+                f"{test} names no `measure` or `hypothesis`. In scenario {scenario.name!r}, x and "
+                f"y differ but agree in {measure}, so its rate may be a size or a power. Say what "
+                "it tests, like `measure: mean` or `hypothesis: same-distribution`.",
+            )
+    return ()
 
 
 def _has_own_code(study: Study) -> bool:

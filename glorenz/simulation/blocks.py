@@ -97,7 +97,7 @@ class CellSimulator:
     def samples(self, block: int) -> Samples:
         """The whole block is drawn, whatever part of it is used."""
         x, y, design = self.process
-        draw = partial(design.draw, (x, y), self.sizes, self.block_length, self._stream(block))
+        draw = partial(design.draw, (x, y), self.sizes, self.block_length, self.stream(block))
         if not self.own_samplers:
             return draw()
         return self.generator_check.call(" or ".join(self.own_samplers), draw)
@@ -132,12 +132,12 @@ class CellSimulator:
         batches = self._batches(block, samples, procedures, stop)
         results = {}
         for procedure in procedures:
-            key = procedure.ignores_design
             try:
                 if procedure.own:
-                    results[procedure] = _own_result(own[procedure], batches.get(key), stop)
+                    results[procedure] = _own_result(own[procedure], stop)
                 else:
-                    results[procedure] = self._built_in_result(procedure, batches[key])
+                    batch = batches[procedure.ignores_design]
+                    results[procedure] = self._built_in_result(procedure, batch)
             except Exception as error:
                 return BlockResults(rows.start, {}, own, ProcedureFailure(procedure, None, error))
         return BlockResults(stop, results, own, failure)
@@ -147,7 +147,7 @@ class CellSimulator:
         x, y, _ = self.process
         return Streams(self.settings.seed, x.identity, y.identity, *self.sizes)
 
-    def _stream(self, block: int) -> partial[np.random.Generator]:
+    def stream(self, block: int) -> partial[np.random.Generator]:
         """A function from a purpose to this block's generator for it."""
         return partial(self._streams.generator, block)
 
@@ -174,14 +174,14 @@ class CellSimulator:
         def announce(first_row: int, stop_row: int) -> None:
             self.announce(procedure, first + first_row, first + stop_row)
 
-        stream, check = self._stream(block), self.generator_check
+        stream, check = self.stream(block), self.generator_check
         return OwnCalls(procedure.own, outputs, samples, self.t, stream, offered, check, announce)
 
     def _batches(
         self, block: int, samples: Samples, procedures: Sequence[Procedure], stop: int
     ) -> dict[bool, Batch | OneSampleBatch]:
         """The samples as built-in methods take them, keyed by whether the design is ignored."""
-        wanted = {p.ignores_design for p in procedures if _needs_batch(p)}
+        wanted = {p.ignores_design for p in procedures if p.built_in}
         if not wanted:
             return {}
         design = self.process.design
@@ -190,7 +190,7 @@ class CellSimulator:
         def new_batch(sides: list[Sample], sampling: SamplingDesign) -> Batch | OneSampleBatch:
             if len(sides) == 1:
                 return OneSampleBatch(sides[0], self.t, sampling)
-            rng = self._stream(block)
+            rng = self.stream(block)
             return self._new_batch(*sides, methods=methods, rng=rng, design=sampling)
 
         batches = {}
@@ -226,24 +226,11 @@ class CellSimulator:
         return Limits(*method.interval(batch, confidence), batch.of(measure).estimate)
 
 
-def _needs_batch(procedure: Procedure) -> bool:
-    """An own interval for a measure of ours needs one too, for the estimate whose bias is found."""
-    if procedure.built_in:
-        return True
-    return procedure.kind == "interval" and isinstance(procedure.measure, Measure)
-
-
-def _own_result(
-    own: OwnResults, batch: Batch | OneSampleBatch | None, stop: int
-) -> Outcome | Limits:
+def _own_result(own: OwnResults, stop: int) -> Outcome | Limits:
     if own.procedure.kind == "test":
         pvalues = own.values[0, :stop]
         return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
-    low, high, estimate = own.values[:, :stop]
-    measure = own.procedure.measure
-    if batch is not None and isinstance(measure, Measure):  # ours stands in for no estimate
-        estimate = np.where(own.has_estimate[:stop, None], estimate, batch.of(measure).estimate)
-    return Limits(low, high, estimate)
+    return Limits(*own.values[:, :stop])
 
 
 def _with_design(samples: Samples, stop: int, is_paired: bool) -> list[Sample]:

@@ -12,6 +12,7 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.inference import backend
 from glorenz.inference.measures import CURVES, curve_named
+from glorenz.inference.methods.base import Outcome
 from glorenz.inference.rehearsal import rehearse_method, rehearse_sampling_and_counting
 from glorenz.simulation.blocks import (
     BlockResults,
@@ -237,7 +238,12 @@ class Experiment:
         self, evaluated: BlockResults, tallies: dict[int, Tally], first_row: int, replication: int
     ) -> None:
         """Add a block's results from `first_row` on, which is the cell's `replication`."""
-        results = evaluated.results
+        results = dict(evaluated.results)
+        for procedure in evaluated.own:
+            outcome = results[procedure]
+            if isinstance(outcome, Outcome) and outcome.pvalue is not None:
+                pvalues = self._bins.without_rounding(outcome.pvalue)
+                results[procedure] = outcome._replace(pvalue=pvalues)
         if first_row:
             results = {procedure: _from_row(each, first_row) for procedure, each in results.items()}
         for index, tally in tallies.items():

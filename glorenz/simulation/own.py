@@ -20,6 +20,7 @@ from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warning
 from glorenz.simulation.timeouts import CallTimeout, call_within
 from glorenz.study.designs import Samples
 from glorenz.study.procedures import OwnCode, Procedure
+from glorenz.study.usercode import call_own
 
 
 class ProcedureFailure(NamedTuple):
@@ -158,7 +159,7 @@ class OwnCalls:
             if keywords_vary:
                 keywords = self._keywords_for(row, f"own method {row}")
             try:
-                returned = function(*samples, **keywords)
+                returned = call_own(function, samples, keywords)
                 if not isinstance(returned, float):
                     returned = self._unwrap(returned)
             except (Exception, SystemExit) as error:
@@ -241,7 +242,7 @@ class OwnCalls:
         return keywords
 
     def _run(self, arguments: list[Any], keywords: dict[str, Any]) -> Any:
-        return self._unwrap(self._function(*arguments, **keywords))
+        return self._unwrap(call_own(self._function, arguments, keywords))
 
     def _unwrap(self, returned: Any) -> Any:
         """A result object, such as SciPy's, stands for its p-value or its interval."""

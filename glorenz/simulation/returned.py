@@ -8,6 +8,9 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.study.procedures import Procedure
+from glorenz.summaries.bins import ROUNDING
+
+RETURN_THE_PVALUE = "Return the p-value, and not whether the test rejects."
 
 
 class BadValue(InputError):
@@ -24,7 +27,6 @@ class OwnResults:
         self._width = 1 if procedure.is_whole else points
         # The p-values, or the two limits and any estimate; each by row and t.
         self.values = np.full((1 if self._is_test else 3, rows, self._width), np.nan)
-        self.has_estimate = np.zeros(rows, bool)
         self.errors: dict[int, BaseException] = {}  # by row
         # By the first row of a call: how many rows it had, and the texts of its warnings.
         self.warnings: dict[int, tuple[int, list[str]]] = {}
@@ -52,12 +54,13 @@ class OwnResults:
             raise InputError(f"it returned {shorten(returned, 40)}. Return (low, high).")
         for i, part in enumerate(returned):
             self.values[i, rows] = self._by_row_and_t(part, count, "limits")
-        self.has_estimate[rows] = len(returned) == 3
 
     def discard_impossible(self) -> dict[int, BaseException]:
         """Make an error of each row whose values cannot be. NaN can: it means undefined."""
         if self._is_test:
-            is_bad = (self.values[0] < 0) | (self.values[0] > 1)
+            pvalues = self.values[0]
+            is_bad = (pvalues < -ROUNDING) | (pvalues > 1 + ROUNDING)
+            pvalues[~is_bad] = pvalues[~is_bad].clip(0, 1)
         else:
             is_bad = self.values[0] > self.values[1]
         errors: dict[int, BaseException] = {}
@@ -98,7 +101,12 @@ class OwnResults:
             remedy = f"Return {what} as numbers."
             if isinstance(returned, Mapping) and self._is_test:
                 remedy = "For several p-values, list their keys under `outputs` in its entry."
+            if values.dtype == bool and self._is_test:
+                remedy = RETURN_THE_PVALUE
             raise InputError(f"it returned {shorten(returned, 40)}. {remedy}")
+        if values.dtype == np.float32 and self._is_test:
+            # Its 0.05 is 0.0500000007 as a float64. So only its six sure digits are read.
+            values = np.char.mod("%.6g", values).astype(float)
 
         # An axis of length 1 may be left out.
         width = self._width

@@ -86,6 +86,8 @@ def null_states(study: Study, test: Procedure) -> Integers:
     else:  # each t is a grid of one point
         states = null_state(Null(test.null), truth.of(test)[..., None])
     for i, scenario in enumerate(study.scenarios):
+        if test.is_undeclared and truth.shared_measures[i]:  # the test may be about that measure
+            states[i] = NullState.UNKNOWN
         if test.own and scenario.is_null is not None:
             states[i] = NullState.BOUNDARY if scenario.is_null else NullState.FALSE
     return states

@@ -10,9 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.arrays import Floats
+from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.inference.measures import MEASURES, Measure, family_of, forms, measure_named
+from glorenz.inference.measures import CURVES, MEASURES, Measure, family_of, forms, measure_named
+from glorenz.inference.measures.domains import Domain
+from glorenz.inference.measures.domains import Population as KnownPopulation
 from glorenz.study.populations.base import Population, true_curve
 from glorenz.study.populations.integration import NoIntegral
 from glorenz.study.usercode import UserFunction, describe_exception, user_function
@@ -58,7 +60,31 @@ def _is_one_number(value: Any) -> bool:
     return np.size(value) == 1 and np.asarray(value).dtype.kind in "iuf"
 
 
-StudyMeasure: TypeAlias = Measure | OwnMeasure
+@dataclass(frozen=True)
+class Quantiles:
+    """The quantile function. Where x's is nowhere below y's, x dominates at the first order.
+
+    Only own code can be about it, as glorenz has no estimator of its variance.
+    """
+
+    # As in `Measure`:
+    name = "quantile"
+    is_curve = True
+    domain = Domain.ANY
+    needs_true_value = False
+
+    def true_values(self, population: KnownPopulation, t: Floats) -> Floats:
+        """Just below each t, so that rounding cannot carry a step of the function past it."""
+        return population.quantile(np.where(t < 1, t * (1 - 1e-13), 1))
+
+    def fixed(self, t: Floats) -> Booleans:
+        return np.zeros(np.shape(t), bool)
+
+
+QUANTILES = Quantiles()
+CURVE_NAMES = frozenset([*CURVES, QUANTILES.name])  # every other measure is one number
+
+StudyMeasure: TypeAlias = Measure | OwnMeasure | Quantiles
 
 
 def load_measure(typed: Any, folder: Path) -> StudyMeasure:
@@ -67,11 +93,14 @@ def load_measure(typed: Any, folder: Path) -> StudyMeasure:
         advice = "A measure takes one population, and returns its true value."
         function = user_function(typed, folder, ("population",), {}, advice=advice)
         name = function.reference.rpartition(":")[2].strip()
-        return OwnMeasure(f"own {name}" if name in MEASURES else name, function)
+        is_taken = name in MEASURES or name == QUANTILES.name
+        return OwnMeasure(f"own {name}" if is_taken else name, function)
+    if str(typed).strip().lower() == QUANTILES.name:
+        return QUANTILES
     if (family := family_of(typed)) not in MEASURES:
+        choices = suggest(family, [*forms(MEASURES), QUANTILES.name])
         raise InputError(
-            f"unknown measure {shorten(typed)}. {suggest(family, forms(MEASURES))} Or name your "
-            "own as file.py:function."
+            f"unknown measure {shorten(typed)}. {choices} Or name your own as file.py:function."
         )
     return measure_named(typed)
 

@@ -30,7 +30,7 @@ from glorenz.inference.methods import (
 from glorenz.inference.methods.base import Method
 from glorenz.study.designs import Design, Samples
 from glorenz.study.formulas import read_number
-from glorenz.study.measures import OwnMeasure, StudyMeasure, load_measure
+from glorenz.study.measures import QUANTILES, OwnMeasure, StudyMeasure, load_measure
 from glorenz.study.parameters import (
     OptionSweep,
     combinations,
@@ -107,7 +107,7 @@ class MethodSettings(Settings):
     outputs: Annotated[list[Label], BeforeValidator(comma_list), AfterValidator(distinct)] = Field(
         default_factory=list
     )
-    hypothesis: Annotated[str, BeforeValidator(one_of(*_HYPOTHESES))] = Null.EQUAL.value
+    hypothesis: Annotated[str, BeforeValidator(one_of(*_HYPOTHESES))] | None = None
     on_error: Annotated[str, BeforeValidator(one_of("stop", "undefined"))] = "stop"
     timeout: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
     ignore_design: bool = False
@@ -168,6 +168,8 @@ class MethodSettings(Settings):
             raise ValueError(
                 f"{shorten(method)} is a measure already. Remove `measure`, or use `method: perm`."
             )
+        if family_of(measure) == QUANTILES.name:
+            raise ValueError("no built-in method is about quantiles. Name your own `function`.")
         if callable(measure) or ":" in str(measure):
             raise ValueError(
                 "a built-in method takes only a built-in `measure`. Your own measure needs your "
@@ -298,6 +300,13 @@ class MethodSettings(Settings):
             is_whole = True
         # A block's function must take t whether or not it needs it, so its code has to tell.
         uses_t = own.takes_t and (not is_whole or own.function.reads("t", own.positional))
+        ignores_t = "t" in own.positional and not own.function.reads("t", own.positional)
+        is_undeclared = self.measure is None and (ignores_t or not uses_t)
+        if is_undeclared and not is_test:
+            raise InputError(
+                f"{own.name!r} uses no t, so nothing says what it should cover. Add a `measure` to "
+                "its entry, like `measure: mean` or `measure: gini`."
+            )
 
         # All that changes its results, beside its code and its options:
         ways = [] if own.vectorized else ["one pair"]
@@ -310,12 +319,13 @@ class MethodSettings(Settings):
             own.name,
             self.kind,
             measure,
-            self.hypothesis,
+            self.hypothesis or Null.EQUAL.value,
             with_options(own.function.fingerprint, ways, own.options),
             is_whole=is_whole,
             is_tied_to_grid=is_whole and uses_t,
             ignores_design=self.ignore_design,
             is_about_whole_curve=is_test and measure.is_curve and not uses_t,
+            is_undeclared=is_undeclared and self.hypothesis is None,
             own=own,
             sweep=self.name if swept else "",
             swept=swept,

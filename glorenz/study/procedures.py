@@ -50,6 +50,8 @@ class Procedure:
     is_tied_to_grid: bool  # its result at one t depends on the others
     ignores_design: bool
     is_about_whole_curve: bool = False  # it does not use t, so its null is not confined to them
+    # It takes no t, and its entry names no measure or hypothesis. So it may be about anything.
+    is_undeclared: bool = False
     built_in: str | None = None
     choices: Mapping[str, Any] = field(default_factory=dict)  # fields of the built-in `Method`
     own: OwnCode | None = None

@@ -12,8 +12,8 @@ import numpy as np
 
 from glorenz.arrays import Booleans, Floats
 from glorenz.errors import InputError
-from glorenz.inference.measures import GENERALIZED, Measure
-from glorenz.study.measures import OwnMeasure, StudyMeasure
+from glorenz.inference.measures import GENERALIZED, MEASURES, Measure, measure_named
+from glorenz.study.measures import OwnMeasure, Quantiles, StudyMeasure
 from glorenz.study.populations.base import NO_POPULATION, Population, true_curve
 from glorenz.study.populations.integration import NoIntegral
 from glorenz.study.procedures import Procedure
@@ -137,6 +137,8 @@ class Truth:
         if isinstance(measure, OwnMeasure) or not measure.is_curve:
             return self.difference_in(measure)
         points = self.points if procedure.is_about_whole_curve else self.t
+        if procedure.is_about_whole_curve and isinstance(measure, Quantiles):
+            points = points[1:-1]  # at 0 and 1 they may be infinite
         if only_free:
             points = points[~measure.fixed(points)]
         return self.difference_in(measure)[:, self.points.searchsorted(points)]
@@ -150,10 +152,22 @@ class Truth:
         """By scenario and point. It is exactly 0 where x and y are equal."""
         if measure not in self._differences:
             values = self.values_of(measure)
-            gaps = curve_gaps(values) if measure.is_curve else _number_gaps(values, measure)
+            if isinstance(measure, Quantiles):
+                gaps = _quantile_gaps(values)
+            else:
+                gaps = curve_gaps(values) if measure.is_curve else _number_gaps(values, measure)
             gaps[self._are_identical] = 0
             self._differences[measure] = values[:, 0] if self._is_one_sample else gaps
         return self._differences[measure]
+
+    @cached_property
+    def shared_measures(self) -> list[str]:
+        """By scenario, a built-in measure in which x and y agree although they differ, or ""."""
+        shared = [""] * len(self.pairs)
+        for i in np.flatnonzero(self.distance > 0):
+            x, y = (self._populations[each.identity] for each in self.pairs[i])
+            shared[i] = next((m.name for m in _usual_numbers() if _agree(x, y, m)), "")
+        return shared
 
     @cached_property
     def _is_one_sample(self) -> bool:
@@ -201,6 +215,20 @@ class Truth:
         )
 
 
+def _usual_numbers() -> list[Measure]:
+    """The mean and the indices, with their usual parameters. Where curves agree, so do these."""
+    names = (name for family, kind in MEASURES.items() for name in kind.examples or [family])
+    return [measure for measure in map(measure_named, names) if not measure.is_curve]
+
+
+def _agree(x: TrueValues, y: TrueValues, measure: Measure) -> bool:
+    try:
+        values = np.array([[x.of(measure), y.of(measure)]])
+    except InputError:  # it cannot be integrated
+        return False
+    return bool(_number_gaps(values, measure).item() == 0)
+
+
 def _points_of_curves(t: Floats) -> Floats:
     return np.unique([*t, *TRUE_T, *_TAILS])
 
@@ -212,7 +240,13 @@ def curve_gaps(curves: Floats) -> Floats:
     return _gaps(curves, largest_so_far)
 
 
-def _number_gaps(values: Floats, measure: StudyMeasure) -> Floats:
+def _quantile_gaps(quantiles: Floats) -> Floats:
+    """With debts a quantile can be 0, so a gap is also set against the typical quantile."""
+    magnitude = np.abs(quantiles).max(axis=1)
+    return _gaps(quantiles, np.maximum(magnitude, np.median(magnitude, axis=1, keepdims=True)))
+
+
+def _number_gaps(values: Floats, measure: Measure | OwnMeasure) -> Floats:
     return _gaps(values, np.abs(values).max(axis=1).clip(measure.least_magnitude))
 
 

@@ -15,6 +15,8 @@ PVALUE_EDGES = (
     *(i / 100 for i in range(10, 101)),
 )
 
+ROUNDING = 1e-14  # the most by which arithmetic on numbers up to 1 is taken to move a p-value
+
 
 class Bins:
     """The histogram's right-closed bins, for p-values and for chi-square statistics.
@@ -30,6 +32,13 @@ class Bins:
         # A `Histogram` has left-closed bins, so its thresholds are the floats just above the edges.
         self.of_pvalues = Histogram(np.nextafter(edges, 2))
         self.of_statistics = Histogram(np.append(self._critical, np.inf))
+
+    def without_rounding(self, pvalues: Floats) -> Floats:
+        """A p-value that only rounding has put above an edge is that edge, as 1 - 0.95 is 0.05."""
+        edges = self.edges
+        highest = edges + np.minimum(ROUNDING, 1e-8 * edges)  # tiny edges stay apart
+        edge = edges[highest.searchsorted(pvalues).clip(max=len(edges) - 1)]
+        return np.minimum(pvalues, edge)
 
     def first_rejection(self, outcome: Outcome) -> Integers:
         """The index of the lowest edge at which each test rejects; past the last if undefined."""

@@ -48,10 +48,8 @@ def test_with_nothing_to_compute_own_code_gets_a_word_on_its_data_files():
     assert said(sampled, has_computed=True) == said(config(), has_computed=False) == ""
 
 
-def test_an_interval_that_takes_no_t_is_asked_for_its_measure():
-    def interval(x, y):
-        return -1, 1
-
-    assert "`measure: gini`" in said(config(intervals=one_pair(interval)), True)
-    assert not said(config(intervals=one_pair(interval, measure="gini")), True)
-    assert not said(config(intervals=one_pair(interval), t=1), True)
+def test_a_test_that_cannot_be_judged_is_asked_for_its_measure():
+    scenarios = {"doubled": {"x": "exp(1)", "y": "exp(2)"}}
+    unnamed, named = one_pair(stats.ttest_ind), one_pair(stats.ttest_ind, measure="mean")
+    assert "agree in gini" in said(config(curve_methods=unnamed, scenarios=scenarios), True)
+    assert not said(config(curve_methods=named, scenarios=scenarios), True)

@@ -121,5 +121,7 @@ def test_each_interval_is_judged_by_its_measure(cube, samples, interval, halves,
     assert_array_equal(rows["too_high"], [np.sum(errors > half) for half in halves])
     assert_array_equal(rows["covered"], [np.sum(np.abs(errors) <= half) for half in halves])
     assert_allclose(rows["mean_length"], 2 * np.array(halves))
+    if interval is gini_interval:  # it returns no estimate, and ours is not its own
+        errors *= np.nan
     assert_allclose(rows["bias"], errors.mean(), atol=1e-6)
     assert_allclose(rows["rmse"], np.sqrt(np.mean(errors**2)), atol=1e-6)

@@ -186,6 +186,7 @@ def around(estimate):
     return lambda x, y, t: (
         estimate(x, t) - estimate(y, t) - 0.1,
         estimate(x, t) - estimate(y, t) + 0.1,
+        estimate(x, t) - estimate(y, t),
     )
 
 
@@ -220,7 +221,7 @@ def test_a_new_measure_restarts_an_interval_but_not_a_test():
         entries = {"intervals": "mine.py:wide", "curve_methods": "mine.py:half"}
         return config(t=0.5, **{k: [one_pair(f, **keys)] for k, f in entries.items()})
 
-    before, after = run_by_hand(study()), study(measure="mine.py:median")
+    before, after = run_by_hand(study(measure="generalized")), study(measure="mine.py:median")
     extended, fresh = run_by_hand(after, stored=before), run_by_hand(after)
     assert_same_measures(extended, fresh)
     assert extended["interval_is_superseded"].data.tolist() == [1]
@@ -235,7 +236,7 @@ def test_a_new_measure_restarts_an_interval_but_not_a_test():
 )
 def test_a_scenario_that_left_the_config_is_not_judged_by_an_earlier_null(change, difference):
     """In `richer`, the curves differ, but both of the new nulls hold."""
-    test = one_pair(lambda x, y: 0.5)
+    test = one_pair(lambda x, y: 0.5, hypothesis="equal")
     stored = run_by_hand(config(curve_methods=[test]))
 
     def richer_after(entry):

@@ -55,6 +55,7 @@ def test_scipys_tests_need_no_wrapper():
     assert found == less(one.x, one.y).pvalue
     yuen = stats.ttest_ind(one.x, one.y, trim=0.1, equal_var=False)
     assert one.pvalues["ttest_ind"].tolist() == [yuen.pvalue] * 2
+    trimmed["measure"] = "mean"
     limits = replay(config(intervals=[trimmed], t=1, confidence=0.8), replication=300).intervals
     assert_allclose(np.ravel(limits["ttest_ind"]), yuen.confidence_interval(0.8))
 
@@ -267,8 +268,9 @@ def test_a_wrong_entry_is_refused_with_the_right_form(entry, message):
         ("methods", lambda x, y, t: 0.5, r"shape \(2,\): one for each t.*`curve_methods`"),
         ("curve_methods", lambda x, y, t: t, r"the shape \(2,\). Return one p-value\."),
         ("curve_methods", lambda x, y: "no", "returned 'no'"),
-        ("intervals", lambda x, y: 1.0, r"Return \(low, high\)"),
-        ("intervals", lambda x, y: (2, 1), "lower limit above the upper"),
+        ("curve_methods", lambda x, y: x[0] < y[0], "not whether the test rejects"),
+        ("intervals", lambda x, y, t: 1.0, r"Return \(low, high\)"),
+        ("intervals", lambda x, y, t: (t, t - 1), "lower limit above the upper"),
     ],
 )
 def test_a_wrong_result_says_what_to_return(key, function, message):

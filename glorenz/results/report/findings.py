@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from glorenz.inference import BRADLEY
-from glorenz.inference.measures import CURVES
 from glorenz.output.tables import Columns, Table, number
 from glorenz.output.words import counted, in_series
 from glorenz.results.bradley import (
@@ -23,6 +22,7 @@ from glorenz.results.bradley import (
 from glorenz.results.tables.cells import main_statistics
 from glorenz.results.tables.summary import level_summary
 from glorenz.results.view import WHOLE_CURVE, View
+from glorenz.study.measures import CURVE_NAMES
 from glorenz.summaries.monte_carlo import MISSES, MOST_UNDEFINED, SIGNIFICANCE, miss_pvalue
 
 _WORST_SHOWN = 5
@@ -57,7 +57,7 @@ def _done(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _place(view: View, row: pd.Series) -> str:
-    is_about_a_number = isinstance(row.get("measure"), str) and row["measure"] not in CURVES
+    is_about_a_number = isinstance(row.get("measure"), str) and row["measure"] not in CURVE_NAMES
     return view.labels(row, ["scenario", "n"] if is_about_a_number else ["scenario", "n", "t"])
 
 

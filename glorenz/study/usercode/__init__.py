@@ -1,9 +1,9 @@
 """Users' own functions: found, fingerprinted, and carried to workers that lack them."""
 
+from glorenz.study.usercode.calling import call_own, describe_exception
 from glorenz.study.usercode.functions import (
     UserFunction,
     WrongSignature,
-    describe_exception,
     parameter_names,
     user_function,
 )
@@ -11,6 +11,7 @@ from glorenz.study.usercode.functions import (
 __all__ = [
     "UserFunction",
     "WrongSignature",
+    "call_own",
     "describe_exception",
     "parameter_names",
     "user_function",

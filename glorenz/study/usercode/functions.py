@@ -6,7 +6,6 @@ import importlib
 import importlib.util
 import inspect
 import os
-import traceback
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -19,6 +18,7 @@ import cloudpickle
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
+from glorenz.study.usercode.calling import call_own, describe_exception
 from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
 from glorenz.urls import is_url, shown
 
@@ -37,7 +37,7 @@ class UserFunction:
     named: Mapping[str, bool]  # the offered keywords that it takes, and whether it needs each
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.function(*arguments, **keywords)
+        return call_own(self.function, arguments, keywords)
 
     def load(self) -> Callable[..., Any]:
         """The function itself. This imports its file, if this process has not done so yet."""
@@ -177,17 +177,6 @@ def parameter_names(function: Callable[..., Any]) -> list[str]:
         return list(inspect.signature(function).parameters)
     except ValueError:
         return []
-
-
-def describe_exception(error: BaseException) -> str:
-    """One line with the exception, and the last place in a user's file that it passed through."""
-    if isinstance(error, InputError):
-        return str(error)
-    text = f"{type(error).__name__}: {str(error)[:500]}"
-    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if frame.f_globals.get("__name__", "").startswith(("_glorenz_user_", "__main__")):
-            return f"{text} ({Path(frame.f_code.co_filename).name}, line {line})"
-    return text
 
 
 def _find(reference: str, folder: Path) -> tuple[_ImportedFunction, str]:
