@@ -39,8 +39,8 @@ def status(store: str) -> None:
 @click.option(
     "--what",
     metavar="KIND",
-    help="The kind of result, like rates, intervals or contrasts.  [default: rates, or intervals "
-    "if the study has no tests]",
+    help="The kind of result: rates, intervals, estimates or contrasts, and with `keep` also "
+    "replications or quantiles.  [default: the first that the study has]",
 )
 @options.where
 @options.alpha
@@ -59,10 +59,11 @@ def status(store: str) -> None:
 @options.math_labels
 @click.option("--caption", metavar="TEXT", help="Plain text in place of the table's title.")
 def query(store: str, **choices: Any) -> None:
-    """Print rates, intervals or contrasts as a table.
+    """Print a kind of result as a table.
 
-    A factor is scenario, sweep, n, n1, n2, t, method, alpha or a swept parameter. Without --alpha,
-    CSV and JSON have every stored level, and the other formats the one nearest to 0.05.
+    A factor is scenario, sweep, n, n1, n2, t, method, alpha, confidence or a swept parameter.
+    Without --alpha, CSV and JSON have every stored level, and the other formats the one nearest to
+    0.05.
     """
     click.echo(glorenz.table(store, **choices), nl=False)
 

@@ -29,6 +29,8 @@ def init(name: str) -> None:
     own-method    a study with a test of your own, and its code
     race          your own test against ours, over 12 effect sizes
     theil         your own interval for one sample's Theil index
+    qq            the statistics of jel, ajel and cjel against chi-square
+    corrected-gini  the bias of the sample's Gini index, and your own correction
     bootstrap     supt against the tests of Barrett, Donald and Bhattacharya
     dominance, dominance-nulls, inequality, weights, pairs, clusters:
                   the sizes and powers of the tests for those questions

@@ -1,4 +1,4 @@
-"""Confidence intervals for one population's ordinates or index."""
+"""Intervals and tests for one population's ordinates or index."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,13 +12,15 @@ from glorenz.inference.hypotheses import Side
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
 from glorenz.inference.measures.base import Estimates
-from glorenz.inference.resampling.null_distribution import student_critical
+from glorenz.inference.methods.base import Outcome
+from glorenz.inference.methods.empirical_likelihood import empirical_likelihood
+from glorenz.inference.resampling.null_distribution import student_critical, student_pvalue
 from glorenz.inference.samples import Sample, scale_of
 
 
 @dataclass
 class OneSampleBatch:
-    """Rows of sorted incomes, and the work on them that several intervals can share."""
+    """Rows of sorted incomes, and the work on them that several methods can share."""
 
     sample: Sample
     t: Floats
@@ -46,6 +48,30 @@ class OneSample:
     @cached_property
     def estimate(self) -> Floats:
         return np.where(self._is_defined, self._estimates.estimate * self._scale, np.nan)
+
+    @property
+    def standard_error(self) -> Floats:
+        """That of `normal_interval`, but 0 where nothing varies."""
+        error = np.nan_to_num(self._standard_error(self._estimates)) * self._scale
+        return np.where(self._is_defined, error, np.nan)
+
+    def normal_test(self, null_value: Floats) -> Outcome:
+        """The one-sample `adf`: z^2. It rejects where `normal_interval` leaves out the value."""
+        z = (self.estimate - null_value) / (self._standard_error(self._estimates) * self._scale)
+        df = self._design.degrees_of_freedom
+        return Outcome(z**2, None if df is None else student_pvalue(z, Side.BOTH, df))
+
+    def likelihood_test(self, null_value: Floats) -> Outcome:
+        """The one-sample `cjel`: -2 log R, of which `likelihood_interval` is the inverse."""
+        estimates = self._estimator(upper=True)
+        varies = self._standard_error(estimates) > 0
+        gaps = (self.estimate - null_value) / self._scale
+        statistic = np.full(varies.shape, np.nan)
+        for j in range(len(self._t)):
+            rows = varies[:, j]
+            centred = estimates.contributions(j)[rows] * self._sample.values.shape[1]
+            statistic[rows, j] = empirical_likelihood(centred + gaps[rows, j, None])
+        return Outcome(statistic)
 
     def normal_interval(self, confidence_level: float) -> Interval:
         """The estimate plus or minus z standard errors, or Student's t of them under a design."""

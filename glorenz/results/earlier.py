@@ -14,6 +14,8 @@ from glorenz.output.escaping import printable
 from glorenz.output.words import counted
 from glorenz.results.selection import Selection
 from glorenz.summaries import SUMMARIES
+from glorenz.summaries.base import Summary
+from glorenz.summaries.kept import KEPT_KINDS, Kept
 
 OUTDATED = " (outdated)"  # marks a method in tables and plots
 
@@ -40,9 +42,10 @@ def for_people(
     return latest, " ".join(filter(None, notes))
 
 
-def warn_of_earlier(selection: Selection, kind: str) -> None:
+def warn_of_earlier(selection: Selection, summary: Summary) -> None:
     """For data, which has no place for a note."""
-    for note in filter(None, _notes(selection, [kind])):
+    kinds = KEPT_KINDS if summary.subject == Kept.subject else [summary.kind]
+    for note in filter(None, _notes(selection, kinds)):
         warnings.warn(printable(note), GlorenzWarning, stacklevel=3)
 
 

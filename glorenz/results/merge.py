@@ -105,10 +105,10 @@ def _joined(stores: list[Path | Remote]) -> ResultTable:
         ) from None
 
 
-def _demand_of(store: Path | Remote) -> tuple[int, float]:
+def _demand_of(store: Path | Remote) -> tuple[int, float, int]:
     """How much its config asks for. Without `precision`, no cell stops early."""
     config = json.loads(read_attributes(store).get("config", "{}"))
-    return config.get("replications", 0), -(config.get("precision") or 0)
+    return config.get("replications", 0), -(config.get("precision") or 0), config.get("keep", 0)
 
 
 def _rival_versions(table: ResultTable) -> str:

@@ -1,6 +1,7 @@
 """`query`: a store's results as rows, with their Monte Carlo errors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -8,10 +9,14 @@ from glorenz.errors import InputError
 from glorenz.output.formats import check_choice
 from glorenz.results.adjustment import adjusted_rows, with_baselines
 from glorenz.results.earlier import warn_of_earlier
+from glorenz.results.kept import REPLICATIONS, check_are_kept, quantile_rows, replication_rows
 from glorenz.results.rows import rows_of
 from glorenz.results.selection import Results, Selection, Where, select
+from glorenz.store.reading import table_of
+from glorenz.study.procedures import KINDS
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.base import Summary
+from glorenz.summaries.kept import KEPT, KeptTests
 
 
 def query(
@@ -29,11 +34,12 @@ def query(
     ----------
     results : path or xarray.Dataset
         A store, or the cube from `open_results`.
-    what : {"rates", "intervals", "contrasts"}, optional
-        The kind of result. The default is the rates, or the intervals if the study has no tests.
+    what : {"rates", "intervals", "estimates", "contrasts", "replications", "quantiles"}, optional
+        The kind of result. The default is the first of these that the study has. The last two need
+        `keep` in the config.
     where : dict, optional
         The labels to keep, like `{"method": "jel", "t": [0.1, 0.5]}`. The keys are scenario, n,
-        n1, n2, t, method, measure, alpha, and the swept parameters and options.
+        n1, n2, t, method, measure, confidence, alpha, and the swept parameters and options.
     alpha : float or sequence of floats, optional
         The levels, which may be any edges of the stored histogram. By default, the config's.
     adjusted : bool
@@ -50,7 +56,10 @@ def query(
         and `undefined_share`. Intervals add `method`, `coverage`, `miss_low`, `miss_high`,
         `mean_length`, `bias` and `rmse`, each with its error, like `coverage_se`. Contrasts add
         `first`, `second`, `alpha`, `difference`, `mc_se`, `only_first` and `only_second`.
-        docs/results.md describes every column.
+        Estimates add `bias`, `empirical_se`, `rmse` and `model_se`, each with its error.
+        Quantiles add `alpha` and the statistic's `upper_quantile`. "replications" has a row for
+        each kept `replication`, with its `statistic`, `pvalue`, `estimate`, `standard_error`,
+        `low` and `high`. docs/results.md describes every column.
 
     Examples
     --------
@@ -59,18 +68,30 @@ def query(
         rows = glorenz.query("results/paper.zarr", where={"method": "jel"}, alpha=0.05)
         rows.groupby("kind")["rejection_rate"].mean()
     """
-    selection = select(results, where, alpha, current=current)
+    selection = select_for(what, results, where, alpha, current)
     summary = chosen_summary(what, selection)
     rows = result_rows(selection, summary, selection.levels, adjusted)
-    warn_of_earlier(selection, summary.kind)
+    warn_of_earlier(selection, summary)
     return rows.reset_index(drop=True)
+
+
+def select_for(
+    what: str | None, results: Results, where: Where, alpha: Any, current: bool
+) -> Selection:
+    """The selection for one kind of result. The kept values are loaded only if that needs them."""
+    needs_kept = str(what).lower() in (summary.subject for summary in KEPT)
+    table = table_of(results, kept=needs_kept)
+    selection = select(table, where, alpha, current=current, is_any_level=needs_kept)
+    if needs_kept:
+        check_are_kept(selection)
+    return selection
 
 
 def chosen_summary(what: str | None, selection: Selection) -> Summary:
     """The one that `what` names, or the default for this study."""
     if what is None:
-        has_tests = any(method.kind == "test" for method in selection.table.labels.methods)
-        return SUMMARIES["test" if has_tests else "interval"]
+        stored = {method.kind for method in selection.table.labels.methods}
+        return SUMMARIES[next((kind for kind in KINDS if kind in stored), "test")]
     by_subject = {summary.subject: summary for summary in SUMMARIES.values()}
     return by_subject[check_choice("kind of result", what, by_subject)]
 
@@ -81,6 +102,10 @@ def result_rows(
     """`query` for a checked selection. The index has each result's row in the table."""
     if adjusted and summary.kind != "test":
         raise InputError(f"--adjusted goes with rates, not with {summary.subject}.")
+    if summary.subject == REPLICATIONS:
+        return replication_rows(selection)
+    if isinstance(summary, KeptTests):
+        return quantile_rows(selection, alphas)
     if not adjusted or not selection.methods("test"):  # without tests, a baseline would not help
         return rows_of(selection, summary, alphas)
     rows = rows_of(with_baselines(selection), summary, alphas)

@@ -19,19 +19,19 @@ from glorenz.summaries.base import Arrays, NullState, Summary
 from glorenz.summaries.monte_carlo import denominator
 
 _HOW_TO_ADD = {
-    "test": "rejection rates. Try --what intervals, or name a test with --where method=NAME",
+    "test": "rejection rates. Try --what intervals or estimates, or name a test with "
+    "--where method=NAME",
     "interval": "intervals. A line like `intervals: [cjel]` in the config adds them",
+    "estimator": "estimates. A line like `estimators: [gini]` in the config adds them",
+    "kept_test": "kept values of a test",
     "contrast": "contrasts. A line like `contrasts: [[adf, cjel]]` in the config adds them",
 }
-_ONLY_INTERVALS = (
-    "A study of one sample has only intervals. Query those with --what intervals, or plot them "
-    "with --kind coverage or --kind length."
-)
 
 
 def summary_of(rows: pd.DataFrame) -> Summary:
     """That of a query's rows."""
-    return next(each for each in SUMMARIES.values() if each.main_columns[0] in rows)
+    with_tables = (summary for summary in SUMMARIES.values() if summary.shown)
+    return next(each for each in with_tables if all(name in rows for name in each.shown.values()))
 
 
 def rows_of(selection: Selection, summary: Summary, alphas: Sequence[float]) -> pd.DataFrame:
@@ -66,6 +66,8 @@ def rows_of(selection: Selection, summary: Summary, alphas: Sequence[float]) -> 
         columns["outdated"] = is_outdated
     if summary.of is not None:
         columns["measure"] = pd.Series([m.measure for m in table.labels.methods]).array[methods]
+        if table.attrs["samples"] == 1:
+            columns["true_value"] = row["true_difference"]
         columns["true_difference"] = row["true_difference"]
     columns |= of_size("n1", "n2") | of_scenario("x_distribution", "y_distribution")
     columns |= of_scenario(*_used_by_scenarios(selection))
@@ -75,8 +77,6 @@ def rows_of(selection: Selection, summary: Summary, alphas: Sequence[float]) -> 
 
 def _checked_results(selection: Selection, summary: Summary) -> Integers:
     if not selection.methods(summary.kind):
-        if summary.of != "interval" and selection.table.attrs["samples"] == 1:
-            raise InputError(_ONLY_INTERVALS)
         lacking = _HOW_TO_ADD.get(summary.kind, summary.subject)
         raise InputError(f"The selection holds no {lacking}.")
     results = selection.rows(summary.kind)
@@ -108,7 +108,7 @@ def _facts(table: ResultTable, summary: Summary, rows: Integers) -> Arrays:
         "complete": table.is_complete[rows],
         "trivial": is_trivial(table, rows),
         "is_about_grid": np.array(is_about_grid)[method],  # it is about curves at all the t at once
-        "confidence": np.full(len(rows), table.attrs["confidence"]),
+        "confidence": np.array([each.confidence for each in table.labels.methods])[method],
     }
     if summary.of is None:
         for side, tests in zip(("first", "second"), _tests_of(table), strict=True):

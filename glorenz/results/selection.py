@@ -22,8 +22,13 @@ from glorenz.summaries.bins import nearest_edges
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
-_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "measure", "alpha")
-_SAME_AS = {"test": "method", "curve_test": "method", "sweep": "scenario"}
+_KEYS = ("scenario", "n", "n1", "n2", "t", "method", "measure", "confidence", "alpha")
+_SAME_AS = {
+    "test": "method",
+    "curve_test": "method",
+    "sweep": "scenario",
+    "true_value": "true_difference",
+}
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,7 @@ class Selection:
         revisions = np.array([method.revision for method in table.labels.methods])
         scenario, n, t, method = (key[rows] for key in table.keys)
         key = {"scenario": scenario, "n": n, "t": t, "label": labels[method]}
+        key["confidence"] = np.array([each.confidence for each in table.labels.methods])[method]
         rank = {
             "is_done": (table.is_started & table.is_complete)[rows],
             "revision": revisions[method],
@@ -133,8 +139,8 @@ class Selection:
             return "t", labels.t.tolist()
         if name == "method":
             return "method", [standing.label for standing in self.table.standings]
-        if name == "measure":
-            return "method", [method.measure for method in labels.methods]
+        if name in ("measure", "confidence"):
+            return "method", [getattr(method, name) for method in labels.methods]
         if name in labels.sizes:
             return "n", labels.sizes[name].tolist()
         return "scenario", self.all_scenarios[name].tolist()
@@ -152,8 +158,12 @@ def select(
     *,
     current: bool = False,
     holder: str = "store",
+    is_any_level: bool = False,
 ) -> Selection:
-    """Check `where` and `alpha` against a store or a cube. Messages call it the `holder`."""
+    """Check `where` and `alpha` against a store or a cube. Messages call it the `holder`.
+
+    A level must be an edge of the histogram, unless `is_any_level`.
+    """
     table = table_of(results)
     counts = {part: len(labels) for part, labels in table.labels.identities.items()}
     whole = Selection(table, {part: np.arange(count) for part, count in counts.items()})
@@ -169,7 +179,8 @@ def select(
         wanted["t"] = [t for t in wanted["t"] if t != "all"]
     named = _named(whole, wanted, holder)
     positions = _positions(whole, named, wants_whole_curve)
-    alphas = sorted({_level(table.labels.edges, level) for level in levels}) or None
+    edges = None if is_any_level else table.labels.edges
+    alphas = sorted({_level(edges, level) for level in levels}) or None
     methods = (table.labels.methods[i] for i in positions["method"])
     if not any(method.is_whole or len(positions["t"]) for method in methods):
         raise InputError("t=all selects the whole-curve tests, and none is stored or selected.")
@@ -247,6 +258,8 @@ def _positions(
     for key in named.keys() - {"method", *whole.options}:
         part, labels = whole.coordinate(key)
         wanted = set(named[key])
+        if key == "confidence":  # it chooses among the intervals, and leaves the other methods
+            wanted.add(0)
         positions[part] = np.array([i for i in positions[part] if labels[i] in wanted], int)
     for part, plural in ("n", "sizes"), ("scenario", "scenarios"), ("method", "methods"):
         if not len(positions[part]):
@@ -279,6 +292,8 @@ def _choices(whole: Selection, key: str) -> list[Any]:
         labels = swept[key].tolist()
     elif key == "method":
         labels = [*swept.get(SWEEP, ()), *whole.labels(key)]
+    elif key == "confidence":
+        labels = sorted(filter(None, whole.labels(key)))
     elif key == "scenario":
         labels = [*whole.labels("sweep"), *whole.labels(key)]
     else:
@@ -360,11 +375,11 @@ def _number(key: str, value: Any) -> float:
         raise InputError(f"{key} must be a number, not {shorten(value)}.") from None
 
 
-def _level(edges: Floats, value: Any) -> float:
+def _level(edges: Floats | None, value: Any) -> float:
     alpha = _number("alpha", value)
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, like 0.05; got {alpha:g}.")
-    if alpha not in edges:
+    if edges is not None and alpha not in edges:
         raise InputError(
             f"The stored p-values are not counted at the level {alpha:g}. "
             f"{nearest_edges(edges, alpha)}"

@@ -16,9 +16,11 @@ from glorenz.store.folder import lock_holder
 from glorenz.store.reading import read_table
 from glorenz.store.table import ResultTable, software_bit
 from glorenz.summaries import SUMMARIES
+from glorenz.summaries.kept import KEPT_KINDS
 from glorenz.urls import Place, locate
 
 _CELLS_LISTED = 15
+_REMARKS = {"test": "", "contrast": ""} | dict.fromkeys(KEPT_KINDS, " (kept values)")
 
 
 def warn_if_incomplete(complete: Any) -> None:
@@ -40,7 +42,7 @@ def status_lines(place: Place) -> list[str]:
     """What `glorenz-sim status` prints."""
     store = locate(place)
     running = lock_holder(store) if isinstance(store, Path) else None
-    table = read_table(store)
+    table = read_table(store, kept=False)
     part = table.attrs.get("part")
     if part:  # it has the other cells' targets only for `merge`
         table.columns["target_replications"][~table.is_in_cells(part["cells"])] = 0
@@ -68,7 +70,7 @@ def missing_lines(table: ResultTable) -> list[str]:
     labels, keys, is_lacking = table.labels, table.keys, ~table.is_complete
     done, target = table.columns["replications"], table.columns["target_replications"]
     names = [
-        standing.label + ("" if method.kind in ("test", "contrast") else f" ({method.kind})")
+        standing.label + _REMARKS.get(method.kind, f" ({method.kind})")
         for method, standing in zip(labels.methods, table.standings, strict=True)
     ]
     cells = _cells(table, is_lacking)
@@ -99,12 +101,16 @@ def _progress_lines(table: ResultTable) -> Iterator[str]:
     share_left = (target - done).clip(0).sum(dtype=float) / max(target.sum(dtype=float), 1)
     percent = np.floor(1000 - 1000 * share_left) / 10  # rounded down, so that 100% means all
     yield f"Done:         {percent:g}% of the work, {finished:,} of {counted(cells, 'cell')}"
-    yield f"Replications: {span(done[table.is_asked] if cells else done)}"
+    is_kept = np.array([m.kind in KEPT_KINDS for m in table.labels.methods])[table.keys.method]
+    is_shown = table.is_asked if cells else np.ones(len(table), bool)
+    yield f"Replications: {span(done[is_shown & ~is_kept])}"
+    if len(kept := done[is_kept & (table.is_asked | table.is_started)]):
+        yield f"Kept:         the values of {span(kept)} replications"
 
 
 def _method_lines(table: ResultTable) -> Iterator[str]:
     by_heading: dict[str, list[str]] = {kind: [] for kind in (*SUMMARIES, "superseded", "outdated")}
-    for block in table.blocks:
+    for block in (block for block in table.blocks if block.summary.kind not in KEPT_KINDS):
         for standing in (table.standings[i] for i in block.methods):
             heading = "superseded" if standing.is_superseded else block.summary.kind
             by_heading["outdated" if standing.is_outdated else heading].append(standing.label)

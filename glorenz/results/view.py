@@ -223,6 +223,8 @@ class View:
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
         """The factors in a user's list, or text with commas. "none" is the empty list."""
         known = ["scenario", "sweep", *self.parameters, "n", "n1", "n2", "t", "method", *more]
+        if "coverage" in self.rows:
+            known.append("confidence")
         if SWEEP in self.rows:
             known += self.selection.options
         chosen = [checked_key(name, [*known, "none"], action) for name in _as_list(typed)]

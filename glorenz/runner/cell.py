@@ -37,6 +37,15 @@ def next_stopping_point(replications: int) -> int:
     return (replications // step + 1) * step
 
 
+def _first_gap(spans: Iterable[range], start: int, stop: int) -> range:
+    """The first replications from `start` on that lie in none of the spans."""
+    for span in sorted(spans, key=lambda span: span.start):
+        if span.start > start:
+            return range(start, span.start)
+        start = max(start, span.stop)
+    return range(start, stop)
+
+
 class Cell:
     """Hands out pieces in any number, and adds their counts to the ledger strictly in order.
 
@@ -68,15 +77,23 @@ class Cell:
         self._breaks = sorted({int(r) for at_t in self._done.values() for r in at_t}) or [0]
         self.end = study.settings.replications if self._done else 0
         self.expected_end = self.end  # lower if `precision` is likely to stop the cell
-        self.first = min(self._breaks[0], self.end)
+        # A column may end early, as those of the kept values do.
+        self._limits = {i: study.columns[i].limit for i in columns}
+        lacking = {
+            i: range(done.min(), min(self._limits[i], self.end)) for i, done in self._done.items()
+        }
+        lacking = {i: span for i, span in lacking.items() if span}
+        self.first = min((span.start for span in lacking.values()), default=self.end)
+        self._idle = _first_gap(lacking.values(), self.first, self.end)
         self.position = self.first  # all replications before it are in the ledger
         self.has_added_counts = False
 
         # Samples are drawn a block at a time. Only own code that takes one pair at a time is slow
         # enough to be worth a piece of less than a block.
         self._block_length = block_length(*sizes)
-        lacking = [study.columns[i] for i, done in self._done.items() if done.min() < self.end]
-        is_divisible = any(source.is_one_pair for column in lacking for source in column.sources)
+        is_divisible = any(
+            source.is_one_pair for i in lacking for source in study.columns[i].sources
+        )
         self.shortest_piece = 1 if is_divisible else self._block_length
 
         self._todo = [Span(self.position, self.end)]  # a heap
@@ -109,6 +126,16 @@ class Cell:
     def is_suspect(self) -> bool:
         return self.has_work and self._todo[0].losses >= _SUSPECT_LOSSES
 
+    def work_before(self, replication: int) -> int:
+        """How many of the replications before this one were missing when the run began."""
+        idle = range(self._idle.start, min(self._idle.stop, replication))
+        return replication - self.first - len(idle)
+
+    def last_piece(self) -> Piece:
+        """The last replication that it lacks."""
+        last = self._idle.start if self._idle.stop >= self.end > self._idle.start else self.end
+        return self.piece(last - 1, last)
+
     def take(self, replications: int, most_ahead: float) -> tuple[Piece, int] | None:
         """The next piece, of about this length, and its losses. None if the cell must wait."""
         start, stop, losses = self._todo[0]
@@ -116,7 +143,10 @@ class Cell:
             return None
         step = self._block_length if replications >= self._block_length else self.shortest_piece
         wanted_stop = (start + max(replications, step)) // step * step
+        if start in self._idle:  # one piece without columns passes over these
+            wanted_stop = self._idle.stop
         limits = [stop, self.end, wanted_stop, *(done for done in self._breaks if done > start)]
+        limits += [limit for limit in self._limits.values() if limit > start]
         # Own code must not be called again where it is known to fail, as it may hang there.
         limits += [setback.start for setback in self.failures if setback.start > start]
         if self._study.settings.precision:
@@ -197,10 +227,11 @@ class Cell:
             self._handed_out -= span.stop - span.start
 
     def _live(self, position: int) -> list[int]:
-        """The columns that no failure has stopped by this replication."""
+        """The columns that have neither ended nor been stopped by a failure at this replication."""
+        columns = [i for i in self._done if self._limits[i] > position]
         if not self.failures:
-            return list(self._done)
-        return [i for i in self._done if self.failures.end_of(i) > position]
+            return columns
+        return [i for i in columns if self.failures.end_of(i) > position]
 
     def _fail(self, setback: Setback) -> None:
         if setback.failure.procedure in self._causes():  # a piece may be older than a split
@@ -221,8 +252,7 @@ class Cell:
         """Describe new failures. One that lies past where `precision` stopped does not count."""
         if not self.failures:
             return None
-        any_column = next(iter(self._done))  # they all have one target
-        target = self._ledger.read("target_replications", self.index, any_column)[0]
+        target = max(self._ledger.read("target_replications", self.index, i)[0] for i in self._done)
         reached = self.failures.take_reached(min(self.position, target - 1))
         for start, _, failure in reached:
             for i in self._done:

@@ -44,7 +44,7 @@ def describe_plan(study: Study, *, overwrite: bool) -> Iterator[str]:
     if not cells:
         yield "To do:        nothing"
         return
-    missing = sum(cell.end - cell.first for cell in cells)
+    missing = sum(cell.work_before(cell.end) for cell in cells)
     most = "at most " if study.settings.precision else ""
     yield f"To do:        {most}{counted(missing, 'replication')} in {counted(len(cells), 'cell')}"
     seconds = _core_seconds(study, Experiment.of(study, ledger.edges), cells)
@@ -78,7 +78,7 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
     deadline = time.monotonic() + _SECONDS_FOR_ALL
     for cell in dict.fromkeys([smallest, largest, *evenly_spaced]):
         stop = min(cell.end, _BLOCKS_TIMED * block_length(cell.values, 0))
-        trial = cell.piece(cell.end - 1, cell.end)._replace(start=0, stop=stop)
+        trial = cell.last_piece()._replace(start=0, stop=stop)
         done = _try(study, experiment, trial)
         if done.failure:
             raise RunError(
@@ -91,7 +91,7 @@ def _core_seconds(study: Study, experiment: Experiment, cells: list[Cell]) -> fl
     means = pd.Series(each.values()).groupby([cell.values for cell in each]).mean()
     guesses = np.interp([cell.values for cell in cells], means.index, means)
     pairs = zip(cells, guesses, strict=True)
-    return sum(each.get(cell, guess) * (cell.end - cell.first) for cell, guess in pairs)
+    return sum(each.get(cell, guess) * cell.work_before(cell.end) for cell, guess in pairs)
 
 
 def _try(study: Study, experiment: Experiment, trial: Piece) -> PieceResult:

@@ -22,6 +22,7 @@ class Ledger:
         self.table = table
         self._rows = rows_of_columns(table, study)
         self._blocks = [table.block_of(rows[0, 0]) for rows in self._rows]
+        self._limits = [column.limit for column in study.columns]
         # The table may have levels from earlier configs too. `precision` heeds only the study's.
         self._levels = table.levels(study.settings.alpha)
         self._software_bit = 0
@@ -39,16 +40,19 @@ class Ledger:
 
     def worst_variance(self, cell: int, columns: list[int]) -> float:
         """The largest variance that one replication of these columns could plausibly have."""
-        variances = []
+        variances = [0.0]
         for column in columns:
             block, rows = self._blocks[column], self._rows[column][cell]
+            if not block.summary.figures:
+                continue
             sums = self.table.sums_in(block, rows - block.rows.start)
             variances.append(block.summary.worst_variance(sums, self._levels))
         return max(variances)
 
     def set_target(self, cell: int, columns: list[int], replications: int) -> None:
         for column in columns:
-            self.table.columns["target_replications"][self._rows[column][cell]] = replications
+            target = min(replications, self._limits[column])
+            self.table.columns["target_replications"][self._rows[column][cell]] = target
         self._changed.add(cell)
 
     def add(self, piece: Piece, tallies: dict[int, Arrays]) -> None:

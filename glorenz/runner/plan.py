@@ -102,17 +102,17 @@ class Plan:
     @property
     def computed(self) -> int:
         """Replications added by this run, over all cells."""
-        return sum(cell.position - cell.first for cell in self.cells)
+        return sum(cell.work_before(cell.position) for cell in self.cells)
 
     @property
     def expected(self) -> int:
         """What `computed` is expected to reach."""
-        return sum(cell.expected_end - cell.first for cell in self.cells)
+        return sum(cell.work_before(cell.expected_end) for cell in self.cells)
 
     def progress(self) -> tuple[int, int]:
         """This run's work, done and in all, in values drawn."""
-        done = sum((cell.position - cell.first) * cell.values for cell in self.cells)
-        total = sum((cell.expected_end - cell.first) * cell.values for cell in self.cells)
+        done = sum(cell.work_before(cell.position) * cell.values for cell in self.cells)
+        total = sum(cell.work_before(cell.expected_end) * cell.values for cell in self.cells)
         return done, total
 
     def backlog(self, threads: int) -> int:

@@ -11,18 +11,18 @@ from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference import backend
 from glorenz.inference.intervals import Interval
+from glorenz.inference.methods.base import Outcome
 from glorenz.simulation.blocks import (
     BlockResults,
     CellSimulator,
     DataGeneratingProcess,
-    Limits,
     SharedSettings,
 )
 from glorenz.study.config import MAX_REPLICATIONS
 from glorenz.study.designs import Samples
 from glorenz.study.loading import Config, Study, load_study
 from glorenz.study.parameters import as_meant, split_name
-from glorenz.study.procedures import OwnCode, Procedure
+from glorenz.study.procedures import OwnCode, Procedure, at_level
 from glorenz.study.scenarios import Scenario
 from glorenz.study.sizes import SingleSize, SizePair, size_label
 from glorenz.study.usercode import describe_exception
@@ -58,6 +58,7 @@ class Replay:
     statistics: dict[str, Any] = field(default_factory=dict)
     intervals: dict[str, Interval] = field(default_factory=dict)
     estimates: dict[str, Any] = field(default_factory=dict)
+    standard_errors: dict[str, Any] = field(default_factory=dict)
     errors: dict[str, BaseException] = field(default_factory=dict)
     warnings: dict[str, list[str]] = field(default_factory=dict)
 
@@ -74,11 +75,15 @@ class Replay:
         return pd.DataFrame({"sample": np.repeat(["x", "y"], sizes), **columns})
 
     def results(self) -> pd.DataFrame:
-        """A row for each method and t, with its `pvalue`, or its `estimate`, `low` and `high`."""
+        """A row for each method and t, with its `pvalue`, or its `estimate` and limits or error."""
         rows = [{"method": name, "pvalue": pvalue} for name, pvalue in self.pvalues.items()]
         rows += [
             {"method": name, "estimate": self.estimates[name], **limits._asdict()}
             for name, limits in self.intervals.items()
+        ]
+        rows += [
+            {"method": name, "estimate": self.estimates[name], "standard_error": error}
+            for name, error in self.standard_errors.items()
         ]
         frames = []
         for row in rows:
@@ -126,10 +131,12 @@ def replay(
         scenario, replication, is_paired, t
             Which replication this is, whether its samples are pairs, and the config's values of t.
         pvalues, statistics
-            By the test's name, an array over t, or one number for a whole-curve test. Only the
-            built-in tests have statistics.
-        intervals, estimates
-            By the interval's name, its `low` and `high`, and its estimate.
+            By the test's name, an array over t, or one number for a whole-curve test. An own
+            test has a statistic only if it returns one.
+        intervals, estimates, standard_errors
+            By name, an interval's `low` and `high`, the estimate of an interval or an estimator,
+            and an estimator's standard error. Several levels have names like `adf:confidence=0.9`.
+            An estimator is called like `estimator mine` if another interval has its name.
         errors, warnings
             By name, the exception and the warnings of own code. After an exception its results
             are NaN, and `pdb.post_mortem(error.__traceback__)` shows where it was raised.
@@ -153,7 +160,11 @@ def replay(
         raise InputError(f"In scenario {chosen.name!r}, {problem}")
     source = DataGeneratingProcess(chosen.x, chosen.y, chosen.design)
     t = np.array(study.settings.t)
-    simulator = CellSimulator(SharedSettings.of(study.settings), source, sizes, t)
+    null_values = {
+        test: values[study.scenarios.index(chosen)] for test, values in study.null_values.items()
+    }
+    settings = SharedSettings.of(study.settings)
+    simulator = CellSimulator(settings, source, sizes, t, null_values=null_values)
     block, row = divmod(checked.replication, simulator.block_length)
     try:
         with backend.choose(backend.Choice.KERNELS):  # as in a study, to the last digit
@@ -187,24 +198,43 @@ def _run_methods(
         with backend.choose(backend.Choice.KERNELS):
             done[own] = simulator.evaluate(block, unsorted, group, range(row, row + 1))
     for procedure in procedures:
-        _record(replayed, procedure, done[procedure.own], row)
+        _record(replayed, procedure, _name(procedure, procedures), done[procedure.own], row)
 
 
-def _record(replayed: Replay, procedure: Procedure, done: BlockResults, row: int) -> None:
+def _name(procedure: Procedure, procedures: list[Procedure]) -> str:
+    """One that no other result of the same sort has."""
+    if procedure.has_other_levels:
+        return at_level(procedure.name, procedure.confidence)
+    # Our interval and our estimator of one measure have the same estimate, and may share a name.
+    is_taken = procedure.kind == "estimator" and any(
+        (p.own, p.measure, p.ignores_design)
+        != (procedure.own, procedure.measure, procedure.ignores_design)
+        for p in procedures
+        if p.kind == "interval" and p.name == procedure.name
+    )
+    return f"estimator {procedure.name}" if is_taken else procedure.name
+
+
+def _record(
+    replayed: Replay, procedure: Procedure, name: str, done: BlockResults, row: int
+) -> None:
     def take(values: Floats | None) -> Any:
         if values is None:
             return np.nan if procedure.is_whole else np.full(len(replayed.t), np.nan)
         at_t = np.ravel(values[row]).copy()
         return float(at_t[0]) if procedure.is_whole else at_t
 
-    name, found = procedure.name, done.results.get(procedure)
+    found = done.results.get(procedure)
     if procedure.kind == "interval":
-        low, high, estimate = map(take, found if isinstance(found, Limits) else [None] * 3)
-        replayed.intervals[name], replayed.estimates[name] = Interval(low, high), estimate
-    elif not isinstance(found, Limits):
-        replayed.pvalues[name] = take(found.pvalues() if found else None)
-        if not procedure.own:
-            replayed.statistics[name] = take(found.statistic if found else None)
+        low, high, replayed.estimates[name] = map(take, found or [None] * 3)
+        replayed.intervals[name] = Interval(low, high)
+    elif procedure.kind == "estimator":
+        replayed.estimates[name], replayed.standard_errors[name] = map(take, found or [None] * 2)
+    else:
+        parts = (found.statistic, found.pvalues()) if isinstance(found, Outcome) else (None, None)
+        statistic, replayed.pvalues[name] = map(take, parts)
+        if not procedure.own or not np.isnan(statistic).all():
+            replayed.statistics[name] = statistic
     if done.failure and str(done.failure.procedure) == str(procedure):
         replayed.errors[name] = done.failure.error
     if own := done.own.get(procedure):
@@ -236,7 +266,7 @@ def _scenario(study: Study, name: str | None) -> Scenario:
 
     # `solve` adds these scenarios to a store.
     for twin in (scenario.against_itself() for scenario in study.scenarios):
-        if twin.name == name:
+        if twin.name == name and study.settings.samples == 2:
             return twin
     raise InputError(f"The config has no scenario {shorten(name)}. {suggest(name, names)}")
 

@@ -163,6 +163,11 @@ class Target(NamedTuple):
 
 def targets(study: Study) -> Iterator[Target]:
     """The size is checked in the baseline if the null holds there, and else on x against itself."""
+    if study.settings.samples == 1:
+        raise InputError(
+            "`solve` finds the sizes of two samples, and no scenario has a `y`. List several "
+            "`sizes`, run the study, and plot it with --kind power-n."
+        )
     tests = {i: column for i, column in enumerate(study.columns) if column.kind == "test"}
     if not tests:
         raise InputError("The config has no tests. Add `methods` or `curve_methods`.")

@@ -1,14 +1,14 @@
-"""One cell's replications, a block at a time: their samples, p-values and intervals.
+"""One cell's replications, a block at a time: their samples, and each method's results.
 
 A block holds its replications as the rows of arrays. It is always drawn whole, so that a
 replication has the same samples however the work is cut into tasks.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.measures import Measure, curve_named
 from glorenz.inference.methods.base import Outcome
-from glorenz.inference.one_sample import OneSampleBatch
+from glorenz.inference.one_sample import OneSample, OneSampleBatch
 from glorenz.inference.samples import Grid, Sample, sort_rows, sorted_sample
 from glorenz.simulation.own import OwnCalls, ProcedureFailure, call_own_code
 from glorenz.simulation.returned import OwnResults
@@ -25,7 +25,8 @@ from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.streams import Streams, block_length
 from glorenz.study.designs import Design, Samples
 from glorenz.study.populations.base import Population
-from glorenz.study.procedures import OwnCode, Procedure
+from glorenz.study.procedures import LEVEL_OPTIONS, OwnCode, Procedure
+from glorenz.study.references import reference_named, upper_tail
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.config import StudySettings
@@ -45,11 +46,10 @@ class SharedSettings(NamedTuple):
     seed: int
     curve: str
     permutations: int
-    confidence: float
 
     @classmethod
     def of(cls, settings: "StudySettings") -> Self:
-        return cls(settings.seed, settings.curve, settings.permutations, settings.confidence)
+        return cls(settings.seed, settings.curve, settings.permutations)
 
 
 class Limits(NamedTuple):
@@ -60,11 +60,21 @@ class Limits(NamedTuple):
     estimate: Floats
 
 
+class Estimate(NamedTuple):
+    """An estimator's result, by row and t. The error is NaN if it reports none."""
+
+    estimate: Floats
+    standard_error: Floats
+
+
+Result: TypeAlias = Outcome | Limits | Estimate
+
+
 class BlockResults(NamedTuple):
     """Results by row of the block. They hold from the first row asked for up to `stop`."""
 
     stop: int
-    results: dict[Procedure, Outcome | Limits]
+    results: dict[Procedure, Result]
     own: dict[Procedure, OwnResults]  # with the exceptions and warnings of own code
     failure: ProcedureFailure | None
 
@@ -81,6 +91,7 @@ class CellSimulator:
     # Before each call of own code, it is told the procedure and the range of replications. Once
     # a block's calls are over, it is told None.
     announce: Callable[[Procedure | None, int, int], None] = lambda procedure, start, stop: None
+    null_values: Mapping[Procedure, Floats] = field(default_factory=dict)  # by point
 
     @cached_property
     def block_length(self) -> int:
@@ -162,11 +173,13 @@ class CellSimulator:
         """For the procedures that come from one call."""
         procedure = outputs[0]
         assert procedure.own is not None
-        offered = {
-            "confidence": self.settings.confidence,
-            "confidence_level": self.settings.confidence,  # SciPy's name for it
+        offered: dict[str, Any] = {
+            **dict.fromkeys(LEVEL_OPTIONS, procedure.confidence),
             "paired": self.process.design.is_paired and not procedure.ignores_design,
         }
+        if procedure.takes_null_value:
+            values = self.null_values[procedure]
+            offered["null_value"] = values if procedure.measure.is_curve else values.item()
         if procedure.ignores_design:
             samples = Samples(samples.x, samples.y)
         first = block * self.block_length
@@ -205,10 +218,8 @@ class CellSimulator:
             batches |= dict.fromkeys(remaining, independent)
         return batches
 
-    def _built_in_result(
-        self, procedure: Procedure, batch: Batch | OneSampleBatch
-    ) -> Outcome | Limits:
-        method, measure, confidence = procedure.method, procedure.measure, self.settings.confidence
+    def _built_in_result(self, procedure: Procedure, batch: Batch | OneSampleBatch) -> Result:
+        method, measure, confidence = procedure.method, procedure.measure, procedure.confidence
         assert method is not None
         assert isinstance(measure, Measure)
         # No check of a population can tell what a sampler draws.
@@ -217,20 +228,33 @@ class CellSimulator:
             measure.check_incomes(f"a block of samples of {name}", sample)
 
         if isinstance(batch, OneSampleBatch):
-            one = batch.of(measure)
-            if procedure.built_in == "cjel":
-                return Limits(*one.likelihood_interval(confidence), one.estimate)
-            return Limits(*one.normal_interval(confidence), one.estimate)
+            return self._one_sample_result(procedure, batch.of(measure))
+        if procedure.kind == "estimator":
+            two = batch.of(measure)
+            error = two.difference.standard_error * two.difference.scale
+            return Estimate(two.estimate, np.where(two.is_defined[:, None], error, np.nan))
         if procedure.kind == "test" or method.interval is None:
             return method.compute(batch)
         return Limits(*method.interval(batch, confidence), batch.of(measure).estimate)
 
+    def _one_sample_result(self, procedure: Procedure, one: OneSample) -> Result:
+        if procedure.kind == "estimator":
+            return Estimate(one.estimate, one.standard_error)
+        is_normal = procedure.built_in == "adf"
+        if procedure.kind == "test":
+            test = one.normal_test if is_normal else one.likelihood_test
+            return test(self.null_values[procedure])
+        interval = one.normal_interval if is_normal else one.likelihood_interval
+        return Limits(*interval(procedure.confidence), one.estimate)
 
-def _own_result(own: OwnResults, stop: int) -> Outcome | Limits:
-    if own.procedure.kind == "test":
-        pvalues = own.values[0, :stop]
-        return Outcome(np.zeros(pvalues.shape), pvalues)  # an own test gives no statistic
-    return Limits(*own.values[:, :stop])
+
+def _own_result(own: OwnResults, stop: int) -> Result:
+    procedure, values = own.procedure, own.values[:, :stop]
+    if procedure.kind != "test":
+        return Limits(*values) if procedure.kind == "interval" else Estimate(*values)
+    if procedure.reference:
+        return Outcome(values[0], upper_tail(reference_named(procedure.reference), values[0]))
+    return Outcome(statistic=values[1], pvalue=values[0])
 
 
 def _with_design(samples: Samples, stop: int, is_paired: bool) -> list[Sample]:

@@ -106,6 +106,8 @@ class Experiment:
     columns: list[Column]
     edges: list[float]  # of the histogram of p-values
     truths: dict[int, Floats]  # for the columns that need it, by scenario and t
+    null_values: dict[Procedure, Floats]  # likewise, for the tests of one sample
+    private: list[bool]  # by scenario, whether it draws the incomes of real people
     _generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
 
     @classmethod
@@ -120,7 +122,18 @@ class Experiment:
             if SUMMARIES[column.kind].needs_truth
         }
         shared = SharedSettings.of(settings)
-        return cls(shared, processes, settings.sizes, settings.t, study.columns, edges, truths)
+        private = [scenario.has_income_file for scenario in study.scenarios]
+        return cls(
+            shared,
+            processes,
+            settings.sizes,
+            settings.t,
+            study.columns,
+            edges,
+            truths,
+            study.null_values,
+            private,
+        )
 
     def delay(self) -> str | None:
         """What to tell the user if `load` will be slow."""
@@ -153,14 +166,14 @@ class Experiment:
 
     @cached_property
     def procedures(self) -> list[Procedure]:
-        """Each test and interval once, in an order that the driver and its workers share."""
+        """Each procedure once, in an order that the driver and its workers share."""
         return procedures_of(self.columns)
 
     def _rehearse(self) -> None:
         """Run each built-in step of this study on a tiny sample, which fetches its kernels."""
         rehearse_sampling_and_counting()
         _, n2 = self.sizes[0]
-        if n2 == 0:  # the intervals for one sample have no kernels
+        if n2 == 0:  # the methods for one sample have no kernels
             return
         curve = curve_named(self.settings.curve)
         designs = {process.design.in_words(): process.design for process in self.processes}.values()
@@ -190,8 +203,12 @@ class Experiment:
             announce(None if procedure is None else (piece.cell, indices[procedure], start, stop))
 
         process, sizes = self.processes[scenario], self.sizes[size]
+        null_values = {
+            test: values[scenario, list(piece.t) if test.measure.is_curve else [0]]
+            for test, values in self.null_values.items()
+        }
         simulator = CellSimulator(
-            self.settings, process, sizes, t, self._generator_check, announce_call
+            self.settings, process, sizes, t, self._generator_check, announce_call, null_values
         )
         tallies = {column: self._new_tally(column, scenario, piece.t) for column in piece.columns}
         procedures = procedures_of(self.columns[column] for column in piece.columns)
@@ -232,7 +249,10 @@ class Experiment:
         if column.is_whole and column.sources[0].is_band:
             band_points = ~CURVES[column.sources[0].measure.name].fixed(np.array(self.t))
         width = 1 if column.is_whole else len(t)
-        return SUMMARIES[column.kind].tally(Setting(width, self._bins, truth, band_points))
+        is_private = self.private[scenario] and column.sources[0].may_show_incomes
+        return SUMMARIES[column.kind].tally(
+            Setting(width, self._bins, truth, band_points, is_private)
+        )
 
     def _count(
         self, evaluated: BlockResults, tallies: dict[int, Tally], first_row: int, replication: int
@@ -255,7 +275,7 @@ class Experiment:
 
 
 def _from_row(results: Any, row: int) -> Any:
-    """A test's `Outcome` or an interval's `Limits`, less the rows before this one."""
+    """A procedure's results, less the rows before this one."""
     return results._make(None if part is None else part[row:] for part in results)
 
 

@@ -1,4 +1,4 @@
-"""Calling a user's test or interval on one block of replications. `returned` reads its results.
+"""Calling a user's method on one block of replications. `returned` reads its results.
 
 A quick test of one pair takes a few dozen microseconds. So whatever can be is done once for the
 block: choosing the arguments, catching warnings, and looking for impossible values.
@@ -6,7 +6,8 @@ block: choosing the arguments, catching warnings, and looking for impossible val
 
 import errno
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,11 +16,11 @@ import numpy as np
 
 from glorenz.arrays import Floats
 from glorenz.errors import InputError
-from glorenz.simulation.returned import OwnResults
+from glorenz.simulation.returned import OwnResults, Tested, as_outputs
 from glorenz.simulation.side_effects import GlobalGeneratorCheck, caught_warnings
 from glorenz.simulation.timeouts import CallTimeout, call_within
 from glorenz.study.designs import Samples
-from glorenz.study.procedures import OwnCode, Procedure
+from glorenz.study.procedures import LEVEL_OPTIONS, OwnCode, Procedure
 from glorenz.study.usercode import call_own
 
 
@@ -104,7 +105,7 @@ class OwnCalls:
         for name in named.keys() - arrays.keys() - {"t", "rng"}:
             # A part of the design that is absent does not replace the function's own default.
             value, is_required = self.offered.get(name), named[name]
-            if is_required or value:
+            if is_required or name == "null_value" or value:
                 self._keywords[name] = value
 
     def load(self, row: int) -> ProcedureFailure | None:
@@ -152,8 +153,10 @@ class OwnCalls:
         rest = rows[len(watched) :]
         copies = [sample[rest.start : rest.stop].copy() for sample in self._samples]
         function, keywords = self._function, self._keywords
-        keywords_vary = bool(self.own.function.named.keys() & {"t", "rng", *self._arrays})
-        pvalues = self.results[0].single_pvalues
+        keywords_vary = bool(
+            self.own.function.named.keys() & {"t", "rng", "null_value", *self._arrays}
+        )
+        numbers = self.results[0].single_numbers
         for row, samples in zip(rest, zip(*copies, strict=True), strict=True):
             self.announce(row, row + 1)
             if keywords_vary:
@@ -165,8 +168,8 @@ class OwnCalls:
             except (Exception, SystemExit) as error:
                 yield self._record_exception(error, row, caught)
                 continue
-            if pvalues is not None and isinstance(returned, float) and not caught:
-                pvalues[row] = returned
+            if numbers is not None and isinstance(returned, float) and not caught:
+                numbers[row] = returned
                 yield None
             else:
                 yield self._record(returned, slice(row, row + 1), caught)
@@ -237,6 +240,8 @@ class OwnCalls:
             keywords[name] = array[index].copy()
         if "t" in named:
             keywords["t"] = self.t.copy()
+        if "null_value" in named:
+            keywords["null_value"] = copy(keywords["null_value"])
         if "rng" in named:
             keywords["rng"] = self.stream(purpose)
         return keywords
@@ -245,11 +250,39 @@ class OwnCalls:
         return self._unwrap(call_own(self._function, arguments, keywords))
 
     def _unwrap(self, returned: Any) -> Any:
-        """A result object, such as SciPy's, stands for its p-value or its interval."""
-        if self._procedure.kind == "test":
-            return returned if self._procedure.output else getattr(returned, "pvalue", returned)
-        limits = getattr(returned, "confidence_interval", returned)
-        return limits(self.offered["confidence"]) if callable(limits) else limits
+        """Take result objects apart. That may run own code, so it is part of the call."""
+        if not self._procedure.output:
+            return self._parts_of(returned)
+        outputs = as_outputs(returned)
+        if not isinstance(outputs, Mapping):
+            return returned
+        wanted = {procedure.output for procedure in self.procedures}
+        return {
+            key: self._parts_of(each) if key in wanted else each for key, each in outputs.items()
+        }
+
+    def _parts_of(self, result: Any) -> Any:
+        """What a result object, such as SciPy's or one of ours, stands for."""
+        procedure = self._procedure
+        if procedure.kind == "estimator":
+            if not hasattr(result, "estimate"):
+                return result
+            return result.estimate, getattr(result, "standard_error", None)
+        if procedure.reference:
+            return getattr(result, "statistic", result)
+        if procedure.kind == "test":
+            if not hasattr(result, "pvalue"):
+                return result
+            return Tested(result.pvalue, getattr(result, "statistic", None))
+        limits = getattr(result, "confidence_interval", result)
+        if callable(limits):
+            return limits(procedure.confidence)
+        if procedure.has_other_levels and self.own.function.named.keys().isdisjoint(LEVEL_OPTIONS):
+            raise InputError(
+                "the study has several levels of `confidence`, and it would return the same "
+                "interval for each. Give it the parameter confidence."
+            )
+        return limits
 
     def _record(self, returned: Any, rows: slice, caught: list[str]) -> ProcedureFailure | None:
         self._keep_warnings(rows, caught)

@@ -33,7 +33,7 @@ def blank_table(study: Study) -> ResultTable:
         "permutations": settings.permutations,
         "samples": settings.samples,
         "curve": settings.curve,
-        "confidence": settings.confidence,
+        "confidence": settings.stated_confidence,
         "config": config_text(study),
         "versions": all_versions(),
         "software": [],
@@ -44,10 +44,11 @@ def blank_table(study: Study) -> ResultTable:
     is_asked = np.zeros((study.cell_count, len(study.columns)), bool)
     for cell in range(study.cell_count):
         is_asked[cell, list(study.columns_of(cell))] = True
-    asked = np.concatenate([each[is_asked[:, i]].ravel() for i, each in enumerate(rows)])
-    table.columns["target_replications"][asked] = settings.replications
-    table.columns["target_limit"][asked] = settings.replications
-    table.columns["target_precision"][asked] = settings.precision or 0
+    for i, column in enumerate(study.columns):
+        asked, target = rows[i][is_asked[:, i]], min(settings.replications, column.limit)
+        table.columns["target_replications"][asked] = target
+        table.columns["target_limit"][asked] = target
+        table.columns["target_precision"][asked] = settings.precision or 0
 
     record_truth(table, study, rows)
     withhold_incomes(table, study)
@@ -64,7 +65,7 @@ def rows_of_columns(table: ResultTable, study: Study) -> list[Integers]:
 
     def key(method: StoredMethod) -> tuple[Any, ...]:
         """A table's fingerprints may be masked, but a name has only one latest version."""
-        return method.kind, method.name, method.is_whole, method.grid, method.revision
+        return replace(method, fingerprint="").identity
 
     latest = {key(method): i for i, method in enumerate(labels.methods) if not method.is_superseded}
     return [
@@ -115,6 +116,7 @@ def _scenario_labels(scenario: Scenario) -> dict[str, Any]:
         "sweep": scenario.sweep,
         "design": scenario.design.in_words(),
         "design_fingerprint": scenario.design.in_words("identity"),
+        "null_fingerprint": scenario.null_identity,
         **{name: float(value) for name, value in scenario.parameters.items()},
     }
 
@@ -136,6 +138,8 @@ def _method(column: Column, grid: str) -> StoredMethod:
             "measure": measure.name,
             "measure_fingerprint": own_measure,
             "null": procedure.null if procedure.kind == "test" else "",
+            "confidence": procedure.confidence,
+            "reference": procedure.reference,
             "sweep": procedure.sweep,
             "options": _swept_options(procedure),
         }

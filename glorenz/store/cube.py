@@ -4,6 +4,8 @@ No other code knows of the cube's families of variables, or of the prefixes of t
 """
 
 import json
+import math
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -13,16 +15,20 @@ import xarray as xr
 
 from glorenz.arrays import Integers
 from glorenz.errors import InputError
+from glorenz.store.folder import COUNTED_BY
 from glorenz.store.methods import StoredMethod
 from glorenz.store.table import COLUMNS, OF_SCENARIOS, Block, Labels, ResultTable
+from glorenz.study.procedures import at_level
 from glorenz.study.truth import TRUE_T
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.base import OF_OWN_CODE, Field, NullState
+from glorenz.summaries.kept import AXIS, KEPT_KINDS
 
 FORMAT_VERSION = 4
 
 _OF_FORMAT = "glorenz_store", "format_version", "parameters"  # attributes that a table lacks
-_WHERE_USED = "sweep", "design", "design_fingerprint"  # the scenarios' optional coordinates
+# The scenarios' optional coordinates.
+_WHERE_USED = "sweep", "design", "design_fingerprint", "null_fingerprint"
 _OF_SIZES = {"n": "sample sizes", "n1": "size of the sample x", "n2": "size of the sample y"}
 # The fields of `StoredMethod` that are coordinates. Most are left out where they would be blank.
 _OF_METHODS = {
@@ -32,13 +38,16 @@ _OF_METHODS = {
     "revision": "revision of a built-in method",
     "first": "first test",
     "second": "second test",
+    "confidence": "confidence level",
     "measure": "what the method is about",
     "measure_fingerprint": "identity of an own measure",
     "null": "null hypothesis",
+    "reference": "distribution of an own test's statistic under the null",
     "sweep": "method of the config whose options were varied",
     "options": "values of the varied options, as JSON",
     "is_superseded": "1 if its code or options have been edited since",
 }
+_NUMBERS = {"confidence": float, "revision": np.int64, "is_superseded": np.int64}  # among those
 
 
 class Family(NamedTuple):
@@ -112,6 +121,12 @@ def refresh(
                 cube.variables[family.prefix + name].data[at] = figures[name]
 
 
+def without_kept(cube: xr.Dataset) -> xr.Dataset:
+    """The cube of a study that has kept no values."""
+    dims = [Family(kind, is_whole).dim for kind in KEPT_KINDS for is_whole in (False, True)]
+    return cube.drop_dims(dims, errors="ignore")
+
+
 def _variable(dims: Any, values: Any, description: str) -> xr.Variable:
     return xr.Variable(dims, values, {"long_name": description})
 
@@ -142,6 +157,10 @@ def _coordinates(labels: Labels) -> Iterator[tuple[str, xr.Variable]]:
 def _method_coordinates(table: ResultTable, block: Block, family: Family) -> dict[str, xr.Variable]:
     methods = [table.labels.methods[i] for i in block.methods]
     labels = np.array([table.standings[i].label for i in block.methods], object)
+    levels = Counter(labels)
+    for i, method in enumerate(methods):
+        if levels[labels[i]] > 1:
+            labels[i] = at_level(labels[i], method.confidence)
     scope = "for the whole curve" if family.is_whole else "at each t"
     coordinates = {family.dim: _variable(family.dim, labels, f"{family.kind} {scope}")}
     always = {"fingerprint", "revision"}
@@ -152,8 +171,7 @@ def _method_coordinates(table: ResultTable, block: Block, family: Family) -> dic
     if any(method.sweep for method in methods):
         always.add("options")
     for field, description in _OF_METHODS.items():
-        is_number = field in ("revision", "is_superseded")
-        values = np.array([getattr(m, field) for m in methods], np.int64 if is_number else object)
+        values = np.array([getattr(m, field) for m in methods], _NUMBERS.get(field, object))
         if field == "name":
             values[values == labels] = ""
         if field in always or any(values):
@@ -168,7 +186,9 @@ def _variables(table: ResultTable, block: Block, family: Family) -> dict[str, xr
     def add(name: str, field: Field, values: Any) -> None:
         dims = (*family.dims, field.axis) if field.axis else family.dims
         shaped = values.reshape(*block.shape, *values.shape[1:])
-        variables[family.prefix + name] = _variable(dims, shaped, field.description)
+        variable = variables[family.prefix + name] = _variable(dims, shaped, field.description)
+        if field.axis == AXIS:
+            variable.attrs[COUNTED_BY] = family.name_of("replications")
 
     lengths = {"alpha": len(table.labels.alphas)}
     for name, field in summary.figures.items():
@@ -220,7 +240,8 @@ def from_cube(cube: xr.Dataset) -> ResultTable:
         cube["pvalue_edge"].data,
         {axis: cube.sizes.get(axis, 0) for axis in axes if axis not in (None, "pvalue_edge")},
     )
-    table = ResultTable(labels, {k: v for k, v in cube.attrs.items() if k not in _OF_FORMAT})
+    attributes = {name: value for name, value in cube.attrs.items() if name not in _OF_FORMAT}
+    table = ResultTable(labels, attributes, [_sums(cube, family) for family in families])
     table.true_curves[...] = cube["true_curve"].data
     table.true_differences[...] = cube["true_difference"].data
     for block, family in zip(table.blocks, families, strict=True):
@@ -250,7 +271,11 @@ def _methods(cube: xr.Dataset, family: Family) -> Iterator[StoredMethod]:
     fields = {field: _texts(cube, family.name_of(field), family.dim) for field in _OF_METHODS}
     for i, label in enumerate(cube[family.dim].data.tolist()):
         about = {field: values[i] for field, values in fields.items()}
-        about |= {"name": about["name"] or label, "is_superseded": bool(about["is_superseded"])}
+        about |= {
+            "name": about["name"] or label,
+            "confidence": about["confidence"] or 0.0,
+            "is_superseded": bool(about["is_superseded"]),
+        }
         yield StoredMethod(kind=family.kind, is_whole=family.is_whole, **about)
 
 
@@ -260,10 +285,19 @@ def _values(cube: xr.Dataset, name: str) -> Any:
     return cube.variables[name].data
 
 
-def _fill(table: ResultTable, block: Block, cube: xr.Dataset, family: Family) -> None:
-    for name, blanks in block.sums.items():
+def _sums(cube: xr.Dataset, family: Family) -> dict[str, Any]:
+    """With a row for each result. Those of own code may be absent."""
+    if not cube.sizes.get(family.dim):
+        return {}
+    sums, depth = {}, len(family.dims)
+    for name in SUMMARIES[family.kind].sums:
         if name not in OF_OWN_CODE or family.prefix + name in cube:
-            block.sums[name] = _values(cube, family.prefix + name).reshape(blanks.shape)
+            values = _values(cube, family.prefix + name)
+            sums[name] = values.reshape(math.prod(values.shape[:depth]), *values.shape[depth:])
+    return sums
+
+
+def _fill(table: ResultTable, block: Block, cube: xr.Dataset, family: Family) -> None:
     targets = _values(cube, family.name_of("target_replications")).ravel()
     for name, usual in _usual_demands(json.loads(cube.attrs["config"]), targets).items():
         table.columns[name][block.rows] = usual

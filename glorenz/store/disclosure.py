@@ -4,6 +4,9 @@ The slope of a generalized Lorenz curve is the income at that rank. So such a cu
 at equal steps of t that span at least `LEAST_ROWS` rows each. The steps depend on the population
 alone, so that no later run can add a point close to a stored one. Nulls and coverage are judged by
 the exact values, which stay in memory.
+
+The values of single replications are withheld sooner, by the workers: see `may_show_incomes` in
+study/procedures.py.
 """
 
 import numpy as np

@@ -12,6 +12,7 @@ from glorenz.store.joining import Conflict, Source, join, part_of
 from glorenz.store.privacy import publishable, with_fingerprints
 from glorenz.store.table import FINGERPRINTS, TARGETS, ResultTable
 from glorenz.study.loading import Study
+from glorenz.study.procedures import KINDS
 
 
 def extend(
@@ -72,12 +73,12 @@ def _chosen_rows(table: ResultTable, planned: ResultTable, study: Study) -> Inte
 
 
 def _notes(stored: ResultTable, table: ResultTable) -> Iterator[str]:
-    """On each test or interval that the config has just replaced. Other summaries go with those."""
+    """On each method that the config has just replaced. Its further summaries go with it."""
     before = dict(zip(stored.labels.identities["method"], stored.standings, strict=True))
     with_results = set(table.keys.method[table.is_started].tolist())
     for i, (method, standing) in enumerate(zip(table.labels.methods, table.standings, strict=True)):
         was_latest = method.identity in before and before[method.identity].label == method.name
-        if method.kind not in ("test", "interval") or not was_latest or i not in with_results:
+        if method.kind not in KINDS or not was_latest or i not in with_results:
             continue
         subject = f"{'method' if method.kind == 'test' else method.kind} {method.name!r}"
         if standing.is_superseded:

@@ -13,7 +13,15 @@ from typing import Any, TypeAlias
 
 from glorenz.errors import InputError
 from glorenz.store.cube import FORMAT_VERSION
-from glorenz.store.folder import CHUNK_FILES, ROOT_FILE, UPLOAD_MARK, parse_root, root_metadata
+from glorenz.store.folder import (
+    CHUNK_FILES,
+    COUNTED_BY,
+    KEPT_FILES,
+    ROOT_FILE,
+    UPLOAD_MARK,
+    parse_root,
+    root_metadata,
+)
 from glorenz.store.migration import READABLE_FORMATS
 from glorenz.urls import MOST_BYTES, Remote
 
@@ -24,13 +32,21 @@ _FOLDER_ATTEMPTS, _URL_ATTEMPTS = 50, 10
 _MOST_FILES = 100_000  # at a URL
 
 
-def fetch_files(store: Path | Remote) -> Files:
-    """The root file and the chunk files. A chunk that the store has lost is left out."""
+def fetch_files(store: Path | Remote, *, kept: bool = True) -> Files:
+    """The root file and the chunk files. A chunk that the store has lost is left out.
+
+    Without `kept`, so are the chunks of the kept values.
+    """
     if isinstance(store, Remote):
-        return _from_url(store)
+        return _from_url(store, kept)
     if zipfile.is_zipfile(store):
-        return _from_zip(store, store)
-    return _from_folder(store)
+        return _from_zip(store, store, kept)
+    return _from_folder(store, kept)
+
+
+def _skipped_arrays(root: Root, kept: bool) -> set[str]:
+    arrays = {} if kept else root["consolidated_metadata"]["metadata"]
+    return {name for name, array in arrays.items() if COUNTED_BY in array.get("attributes", {})}
 
 
 def fetch_root(store: Path | Remote) -> Root:
@@ -41,7 +57,8 @@ def fetch_root(store: Path | Remote) -> Root:
         root = root_metadata(store) if store.is_dir() else None
     if root:
         return _checked(root, store)
-    return json.loads(fetch_files(store)[ROOT_FILE])  # a zip file, or else this says what is wrong
+    # It is a zip file, or else this says what is wrong.
+    return json.loads(fetch_files(store, kept=False)[ROOT_FILE])
 
 
 def _checked(root: Root | None, store: Path | Remote, *, exists: bool = True) -> Root:
@@ -63,13 +80,13 @@ def _changes_too_fast(store: Path | Remote) -> InputError:
     return InputError(f"{store} changes faster than it can be read. Try again after the run.")
 
 
-def _from_folder(store: Path) -> Files:
+def _from_folder(store: Path, kept: bool) -> Files:
     """The files are read again if a checkpoint comes meanwhile."""
     for _ in range(_FOLDER_ATTEMPTS):
         before = _checkpoint_id(store)
         root = _checked(root_metadata(store), store, exists=store.exists())
         files = {ROOT_FILE: json.dumps(root).encode()}
-        for array in root["consolidated_metadata"]["metadata"]:
+        for array in root["consolidated_metadata"]["metadata"].keys() - _skipped_arrays(root, kept):
             for folder, _, names in os.walk(store / array):  # a copy by xarray nests its chunks
                 for file in (Path(folder, name) for name in names):
                     with contextlib.suppress(FileNotFoundError):  # of the set that is not in use
@@ -88,7 +105,7 @@ def _checkpoint_id(store: Path) -> tuple[int, int] | None:
     return status.st_ino, status.st_mtime_ns
 
 
-def _from_zip(zipped: Path | io.BytesIO, store: Path | Remote) -> Files:
+def _from_zip(zipped: Path | io.BytesIO, store: Path | Remote, kept: bool) -> Files:
     """The zip may hold the store's folder, or only its content."""
     with zipfile.ZipFile(zipped) as archive:
         members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
@@ -101,18 +118,18 @@ def _from_zip(zipped: Path | io.BytesIO, store: Path | Remote) -> Files:
         if len(roots) > 1:
             raise InputError(f"{store} holds {len(roots)} stores. Unzip it, and name one of them.")
         folder, root = next(iter(roots.items()), ("", None))
-        _checked(root, store)
+        skipped = tuple(f"{folder}{name}/" for name in _skipped_arrays(_checked(root, store), kept))
         return {
             name.removeprefix(folder): archive.read(member)
             for name, member in members.items()
-            if name.startswith(folder)
+            if name.startswith(folder) and not name.startswith(skipped)
         }
 
 
-def _from_url(store: Remote) -> Files:
+def _from_url(store: Remote, kept: bool) -> Files:
     """The files are read again if a run or an upload changes the root file meanwhile."""
     if store.suffix == ".zip":  # a link that is signed for this one file is refused for any other
-        return _from_file_at(store)
+        return _from_file_at(store, kept)
     content = store.read_if_there(ROOT_FILE)
     for _ in range(_URL_ATTEMPTS):
         root = parse_root(content or b"")
@@ -122,8 +139,8 @@ def _from_url(store: Remote) -> Files:
                     f"{store} is an upload that was interrupted, or is still going on. Wait for "
                     "it, or write it again."
                 )
-            return _from_file_at(store)
-        names = list(itertools.islice(_chunk_files(_checked(root, store)), _MOST_FILES + 1))
+            return _from_file_at(store, kept)
+        names = list(itertools.islice(_chunk_files(_checked(root, store), kept), _MOST_FILES + 1))
         if len(names) > _MOST_FILES:
             raise InputError(f"{store} has more than {_MOST_FILES:,} files, which no store does.")
         files = {ROOT_FILE: content} | store.read_all(names)
@@ -137,7 +154,7 @@ def _from_url(store: Remote) -> Files:
     raise _changes_too_fast(store)
 
 
-def _from_file_at(store: Remote) -> Files:
+def _from_file_at(store: Remote, kept: bool) -> Files:
     """A URL that is no store's folder may be a zip file, whatever its name."""
     content = store.read()
     zipped = io.BytesIO(content or b"")
@@ -145,15 +162,17 @@ def _from_file_at(store: Remote) -> Files:
         if store.suffix != ".zip":
             store.read(ROOT_FILE)  # if this is refused, there may be a store after all
         _checked(None, store, exists=content is not None or store.is_folder())
-    return _from_zip(zipped, store)
+    return _from_zip(zipped, store, kept)
 
 
-def _chunk_files(root: Root) -> Iterator[str]:
+def _chunk_files(root: Root, kept: bool) -> Iterator[str]:
     """The names to ask for. They come from the root file, as a web server lists no folder."""
     consolidated = root["consolidated_metadata"]
     if CHUNK_FILES in consolidated:
         for array, names in consolidated[CHUNK_FILES].items():
             yield from (f"{array}/{name}" for name in names)
+        if kept:
+            yield from consolidated.get(KEPT_FILES, ())
         return
 
     # Format 1 and copies by xarray have no list, so every chunk that could exist is asked for.

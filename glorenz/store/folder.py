@@ -26,6 +26,11 @@ CHUNK_FILES = "chunk_files"
 # The key of the checksum of those files, beside the list. It also makes the root file differ after
 # each checkpoint, which is how a reader at a URL can tell that one came.
 CHECKSUM = "checksum"
+# Most readers skip the files of the kept values. So those have a list of their own, under this key,
+# with the checksum of each.
+KEPT_FILES = "kept_files"
+# The attribute that marks an array of kept values. It names the array that counts them.
+COUNTED_BY = "counted_by"
 # An empty file that lies at a URL while a new store is uploaded. It tells the remains of an
 # interrupted upload from someone else's files.
 UPLOAD_MARK = ".glorenz-upload"

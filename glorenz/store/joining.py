@@ -27,8 +27,8 @@ from glorenz.store.truth import judge
 from glorenz.study.config import check_grid
 from glorenz.study.parameters import check_names
 from glorenz.study.procedures import rests_on_permutations
-from glorenz.summaries import SUMMARIES
 from glorenz.summaries.bins import nearest_edges
+from glorenz.summaries.kept import AXIS, KEPT_KINDS, check_kept
 
 _CONFLICTS_SHOWN = 10
 
@@ -214,9 +214,12 @@ def _joint_order(old: Sequence[Any], new: Sequence[Any]) -> list[Any]:
 
 
 def _check_limits(labels: Labels, place: str) -> None:
-    results_per_cell = sum(1 if method.is_whole else len(labels.t) for method in labels.methods)
+    cells = len(labels.scenarios) * len(labels.sizes)
+    widths = np.array([1 if method.is_whole else len(labels.t) for method in labels.methods])
+    is_kept = [method.kind in KEPT_KINDS for method in labels.methods]
     try:
-        check_grid(len(labels.scenarios) * len(labels.sizes), results_per_cell)
+        check_grid(cells, int(widths.sum()))
+        check_kept(labels.lengths[AXIS], cells * int(widths[is_kept].sum()))
         check_names(labels.parameters)
     except ValueError as error:
         raise InputError(
@@ -296,23 +299,26 @@ def _settings_in_use(source: Source) -> dict[str, Any]:
     in_use = {"samples", "curve"}  # the truth rests on them, even before there are results
     for i in np.flatnonzero(source.is_in_use("method")).tolist():
         in_use.add("seed")
-        if SUMMARIES[methods[i].kind].of == "interval":
-            in_use.add("confidence")
-        is_two_sample = attrs["samples"] == 2  # no interval for one sample resamples
+        is_two_sample = attrs["samples"] == 2  # no method for one sample resamples
         if is_two_sample and any(rests_on_permutations(*each) for each in methods[i].sources):
             in_use.add("permutations")
-    settings = "samples", "seed", "curve", "permutations", "confidence"
+    settings = "samples", "seed", "curve", "permutations"
     return {name: attrs[name] for name in settings if name in in_use}
 
 
 def _scenarios_in_use(source: Source) -> dict[str, _Premise]:
     """The populations and the design of each, by keys like `scenarios.null.x`."""
     scenarios = source.table.labels.scenarios[source.is_in_use("scenario")]
-    texts = {"x": "x_distribution", "y": "y_distribution", "design": "design"}
+    columns = {
+        "x": ("x_fingerprint", "x_distribution"),
+        "y": ("y_fingerprint", "y_distribution"),
+        "design": ("design_fingerprint", "design"),
+        "baseline": ("null_fingerprint", "null_fingerprint"),
+    }
     return {
         f"scenarios.{scenario['scenario']}.{key}": _Premise(
-            scenario[f"{key}_fingerprint"], scenario[text], source.place
+            scenario[fingerprint], scenario[text], source.place
         )
         for scenario in scenarios[list(OF_SCENARIOS)].to_dict("records")
-        for key, text in texts.items()
+        for key, (fingerprint, text) in columns.items()
     }

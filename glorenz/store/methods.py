@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from glorenz.study.procedures import built_in_of
+from glorenz.summaries import SUMMARIES
 
 BETWEEN_TWO = " - "  # in the name and in the fingerprint of a contrast
 
 
 @dataclass(frozen=True)
 class StoredMethod:
-    """One summary of one test, interval or pair of tests, either at each t or as a whole."""
+    """One summary of one test, interval, estimator or pair of tests, at each t or as a whole."""
 
     # These make its `identity`, on which its counts rest.
     kind: str  # of the summary
@@ -27,11 +28,13 @@ class StoredMethod:
     revision: int = 1  # of a built-in method's definition
     first: str = ""  # the names of a contrast's tests
     second: str = ""
+    confidence: float = 0.0  # of an interval. One that has several levels is a method at each.
 
     # Its counts are judged by these, which may change.
     measure: str = ""
     measure_fingerprint: str = ""  # of an own measure
     null: str = ""
+    reference: str = ""  # the distribution of an own test's statistic
 
     sweep: str = ""  # its name without the options, if `vary` sweeps any
     options: str = ""  # its values of those, as JSON
@@ -44,7 +47,8 @@ class StoredMethod:
     @property
     def lineage(self) -> tuple[Any, ...]:
         """What all of its revisions share."""
-        return self.kind, self.name, self.is_whole, self.grid, self.fingerprint, self.first
+        shape = self.is_whole, self.grid
+        return self.kind, self.name, *shape, self.fingerprint, self.first, self.confidence
 
     @property
     def version(self) -> tuple[str, bool]:
@@ -99,9 +103,9 @@ def _versions_by_name(methods: Iterable[StoredMethod]) -> dict[tuple[str, str], 
 class Standing(NamedTuple):
     """How a method stands among those of its store."""
 
-    label: str  # its own, like `mine`, `mine#3fa9c2` or `maxt@0.2,0.5`
+    label: str  # like `mine`, `mine#3fa9c2` or `maxt@0.2,0.5`; an interval's levels share it
     shown_as: str  # the label of its latest stored revision
-    is_superseded: bool  # by an edit of its code or options, or of a test that it summarizes
+    is_superseded: bool  # by an edit of its code or options, or of a method that it summarizes
     is_on_earlier_grid: bool
     is_outdated: bool  # glorenz has since revised its definition
 
@@ -115,11 +119,12 @@ def standings(methods: Sequence[StoredMethod], grid: str) -> list[Standing]:
     def is_superseded(method: StoredMethod) -> bool:
         if method.is_superseded and (method.kind, method.name) in latest:
             return True
-        tests = method.sources if method.first else ()
+        # A summary that has left the config is still superseded along with its methods.
+        of = SUMMARIES[method.kind].of or "test"
         return any(
-            all(fingerprint != other for other, _ in latest["test", name])
-            for name, fingerprint in tests
-            if ("test", name) in latest
+            all(fingerprint != other for other, _ in latest[of, name])
+            for name, fingerprint in method.sources
+            if (of, name) in latest
         )
 
     def wanted_label(method: StoredMethod) -> str:
@@ -129,12 +134,13 @@ def standings(methods: Sequence[StoredMethod], grid: str) -> list[Standing]:
 
     # A user's name may look like such a label. It then comes first, and the other makes way.
     labels: dict[StoredMethod, str] = {}
-    taken: set[tuple[str, bool, str]] = set()
+    taken: set[tuple[Any, ...]] = set()
     for method in sorted(methods, key=lambda method: wanted_label(method) != method.name):
         label = wanted_label(method)
-        while (method.kind, method.is_whole, label) in taken or _is_name(label, method, latest):
+        place = method.kind, method.is_whole, method.confidence
+        while (place, label) in taken or _is_name(label, method, latest):
             label += _tag(method)
-        taken.add((method.kind, method.is_whole, label))
+        taken.add((place, label))
         labels[method] = label
     return [
         Standing(

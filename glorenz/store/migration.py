@@ -12,7 +12,7 @@ from glorenz.inference.measures import curve_named
 from glorenz.store.cube import FORMAT_VERSION
 from glorenz.store.truth import largest, null_state
 from glorenz.study.parameters import meant_values, member_name, split_name, with_meant_values
-from glorenz.study.procedures import built_in_of
+from glorenz.study.procedures import LEVEL_OPTIONS, built_in_of
 from glorenz.study.truth import curve_gaps
 from glorenz.summaries.base import NOTED, NullState
 
@@ -53,7 +53,7 @@ def current(cube: xr.Dataset) -> xr.Dataset:
         cube = _from_format_2(cube)
     if cube.attrs["format_version"] == 3:
         cube = _from_format_3(cube)
-    return cube
+    return _with_levels(cube)
 
 
 def _from_format_1(cube: xr.Dataset) -> xr.Dataset:
@@ -241,3 +241,29 @@ def _from_format_3(cube: xr.Dataset) -> xr.Dataset:
         cube.coords[f"{dim}_revision"] = dim, np.ones(len(names), np.int64)
     renamed = {"method": "test", "curve_method": "curve_test"}
     return cube.rename({old: new for old, new in renamed.items() if old in cube.dims})
+
+
+def _with_levels(cube: xr.Dataset) -> xr.Dataset:
+    """An older store has one confidence level, though an own interval's options may set another."""
+    for _, dim in _present(cube, *_INTERVALS):
+        if f"{dim}_confidence" in cube.coords:
+            continue
+        entries = json.loads(cube.attrs["config"]).get("intervals", ())
+        fixed = {
+            each["name"]: each.get("options", {}) for each in entries if isinstance(each, dict)
+        }
+        blanks = [""] * cube.sizes[dim]
+        levels = []
+        for label, sweep, swept in zip(
+            *(
+                cube[name].data if name in cube.coords else blanks
+                for name in (dim, f"{dim}_sweep", f"{dim}_options")
+            ),
+            strict=True,
+        ):
+            options = fixed.get(sweep or label, {}) | json.loads(swept or "{}")
+            stated = (options.get(name) for name in LEVEL_OPTIONS)
+            usable = (level for level in stated if isinstance(level, float) and 0 < level < 1)
+            levels.append(next(usable, cube.attrs["confidence"]))
+        cube = cube.assign_coords({f"{dim}_confidence": (dim, np.array(levels, float))})
+    return cube

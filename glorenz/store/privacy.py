@@ -10,7 +10,8 @@ from typing import Any
 from glorenz.store.disclosure import without_older_incomes
 from glorenz.store.methods import BETWEEN_TWO, StoredMethod
 from glorenz.store.table import FINGERPRINTS, ResultTable
-from glorenz.study.loading import METHOD_LISTS, Study
+from glorenz.study.config import METHOD_LISTS
+from glorenz.study.loading import Study
 from glorenz.study.parameters import member_name
 from glorenz.study.secrets import MASK, Masker, has_secret, with_digest
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,19 +12,20 @@ import numpy as np
 import xarray as xr
 
 from glorenz.errors import InputError
-from glorenz.store.cube import from_cube, to_cube
+from glorenz.store.cube import from_cube, to_cube, without_kept
 from glorenz.store.fetching import Files, fetch_files, fetch_root
-from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of
+from glorenz.store.folder import CHECKSUM, CHUNK_FILES, KEPT_FILES, ROOT_FILE, checksum_of
 from glorenz.store.migration import current
 from glorenz.store.privacy import without_secrets
 from glorenz.store.table import ResultTable
 from glorenz.summaries.bins import counts_up_to
+from glorenz.summaries.kept import AXIS
 from glorenz.urls import Remote, locate
 
 StorePath: TypeAlias = str | os.PathLike[str]
 
 
-def open_results(path: StorePath) -> xr.Dataset:
+def open_results(path: StorePath, *, kept: bool = False) -> xr.Dataset:
     """Load a study's cube into memory, as of one checkpoint. This works during a run too.
 
     Parameters
@@ -31,6 +33,8 @@ def open_results(path: StorePath) -> xr.Dataset:
     path : path or URL
         The store's folder, or a zip file of it. A URL, like "https://..." or "s3://...", needs the
         extra `remote`. A store with a lost or stale file raises `InputError`.
+    kept : bool
+        Also load the values that the config's `keep` has stored, which may be many.
 
     Returns
     -------
@@ -45,11 +49,12 @@ def open_results(path: StorePath) -> xr.Dataset:
         cube = glorenz.open_results("results/paper.zarr")
         cube.rejection_rate.sel(test="jel", alpha=0.05).mean("t")
     """
-    return to_cube(table_of(path))
+    cube = to_cube(table_of(path, kept=kept))
+    return cube if kept else without_kept(cube)
 
 
-def table_of(results: StorePath | xr.Dataset | ResultTable) -> ResultTable:
-    """Of a store, or of the cube that a user has opened."""
+def table_of(results: StorePath | xr.Dataset | ResultTable, *, kept: bool = True) -> ResultTable:
+    """Of a store, or of the cube that a user has opened. `kept` is as for `read_table`."""
     if isinstance(results, ResultTable):
         return results
     if isinstance(results, xr.Dataset):
@@ -61,14 +66,17 @@ def table_of(results: StorePath | xr.Dataset | ResultTable) -> ResultTable:
             "Give one store, not a list. To read several as one, join them first with "
             "glorenz.merge(stores, out)."
         )
-    return read_table(locate(results))
+    return read_table(locate(results), kept=kept)
 
 
-def read_table(store: Path | Remote) -> ResultTable:
-    """Of a store that has been located."""
+def read_table(store: Path | Remote, *, kept: bool = True) -> ResultTable:
+    """Of a store that has been located.
+
+    Without `kept`, it says how many values are kept but has none, so it must not be written out.
+    """
     with _reporting_damage(store):
-        files = fetch_files(store)
-        cube = _decode(_verified(files, store))
+        files = fetch_files(store, kept=kept)
+        cube = _decode(_verified(files, store, kept), kept)
         if problem := contradiction(cube):
             raise _damaged(store, problem)
     return without_secrets(from_cube(current(cube)))
@@ -98,15 +106,17 @@ def _damaged(store: Path | Remote, problem: str) -> InputError:
     )
 
 
-def _decode(files: Files) -> xr.Dataset:
+def _decode(files: Files, kept: bool) -> xr.Dataset:
     from zarr.buffer.cpu import Buffer
     from zarr.storage import MemoryStore
 
     memory = MemoryStore(
         {key: Buffer.from_bytes(raw) for key, raw in files.items()}, read_only=True
     )
-    cube = xr.open_zarr(memory, chunks=None, consolidated=True, zarr_format=3).load()
-    return _with_plain_text(cube).drop_encoding()
+    cube = xr.open_zarr(memory, chunks=None, consolidated=True, zarr_format=3)
+    if not kept:
+        cube = cube.isel({AXIS: slice(0)}, missing_dims="ignore")
+    return _with_plain_text(cube.load()).drop_encoding()
 
 
 def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:
@@ -121,19 +131,21 @@ def _with_plain_text(cube: xr.Dataset) -> xr.Dataset:
 # Zarr reads a missing chunk as zeros, NaN or blanks, so the rest of this module looks for losses.
 
 
-def _verified(files: Files, store: Path | Remote) -> Files:
+def _verified(files: Files, store: Path | Remote, kept: bool) -> Files:
     """Just the files that the root file lists, which must all be there and have its checksum."""
     consolidated = json.loads(files[ROOT_FILE])["consolidated_metadata"]
     if CHUNK_FILES not in consolidated:
         return files
     listed = consolidated[CHUNK_FILES]
     paths = [f"{array}/{name}" for array, names in listed.items() for name in names]
-    if missing := [path for path in paths if path not in files]:
+    kept_files = consolidated.get(KEPT_FILES, {}) if kept else {}
+    if missing := [path for path in (*paths, *kept_files) if path not in files]:
         raise _damaged(store, f"the file {missing[0]} is missing")
     chunks = {path: files[path] for path in paths}
-    if CHECKSUM in consolidated and consolidated[CHECKSUM] != checksum_of(chunks):
+    is_changed = CHECKSUM in consolidated and consolidated[CHECKSUM] != checksum_of(chunks)
+    if is_changed or any(zlib.crc32(files[path]) != crc for path, crc in kept_files.items()):
         raise _damaged(store, "its checksum is wrong, so a file is changed or out of date")
-    return {ROOT_FILE: files[ROOT_FILE]} | chunks
+    return {path: files[path] for path in (ROOT_FILE, *paths, *kept_files)}
 
 
 def contradiction(cube: xr.Dataset) -> str | None:

@@ -44,8 +44,10 @@ OF_SCENARIOS = {
     "sweep": "scenario of the config that was varied",
     "design": "sampling design",
     "design_fingerprint": "identity of design",
+    "null_fingerprint": "identity of the baseline from which tests of one sample get their null",
 }
-FINGERPRINTS = ["x_fingerprint", "y_fingerprint", "design_fingerprint"]  # which fix the samples
+# They fix what the methods are given.
+FINGERPRINTS = ["x_fingerprint", "y_fingerprint", "design_fingerprint", "null_fingerprint"]
 
 _ROWS_AT_ONCE = 10_000  # a row's histogram has 2 kB, so the sums are never copied all at once
 
@@ -104,10 +106,11 @@ class ResultTable:
     `columns` has the arrays of `COLUMNS`. The sums differ by summary, so `read` gives those.
     """
 
-    def __init__(self, labels: Labels, attrs: dict[str, Any]) -> None:
+    def __init__(self, labels: Labels, attrs: dict[str, Any], sums: Sequence[Arrays] = ()) -> None:
+        """`sums` has any that exist already, for each block. They are shared, and not copied."""
         self.labels = labels
         self.attrs = attrs  # as docs/store.md lists them
-        self.blocks = list(_blocks(labels))
+        self.blocks = list(_blocks(labels, sums))
         self.columns = {name: field.blanks(len(self), {}) for name, field in COLUMNS.items()}
         scenarios = len(labels.scenarios)
         self.true_curves = np.full((scenarios, 2, len(TRUE_T)), np.nan)
@@ -193,6 +196,8 @@ class ResultTable:
         levels = self.levels(alphas)
         figures: Arrays = {}
         for block, among, within in self.by_block(rows):
+            if not block.summary.figures:  # its sums may be large, and need not be copied
+                continue
             sums = self.sums_in(block, within)
             for name, values in block.summary.performance(sums, levels).items():
                 if name not in figures:
@@ -239,12 +244,11 @@ class ResultTable:
 
     def renamed(self, labels: Labels | None = None, **attrs: Any) -> "ResultTable":
         """A copy with the same rows, under labels that are spelt otherwise. It shares the sums."""
-        table = ResultTable(labels or self.labels, self.attrs | attrs)
+        sums = [block.sums for block in self.blocks]
+        table = ResultTable(labels or self.labels, self.attrs | attrs, sums)
         table.columns = {name: values.copy() for name, values in self.columns.items()}
         table.true_curves[...] = self.true_curves
         table.true_differences[...] = self.true_differences
-        for block, origin in zip(table.blocks, self.blocks, strict=True):
-            block.sums.update(origin.sums)
         return table
 
     def relabelled(self, labels: Labels, is_kept: Booleans | None = None) -> "ResultTable":
@@ -287,18 +291,22 @@ class ResultTable:
         return strides
 
 
-def _blocks(labels: Labels) -> Iterator[Block]:
+def _blocks(labels: Labels, existing: Sequence[Arrays]) -> Iterator[Block]:
     """Two for each summary, even if they have no methods."""
     lengths = labels.lengths | {"pvalue_edge": len(labels.edges)}
     shapes = [(method.kind, method.is_whole) for method in labels.methods]
-    start = 0
+    start, given = 0, iter(existing)
     for summary in SUMMARIES.values():
         for is_whole in False, True:
             methods = [i for i, shape in enumerate(shapes) if shape == (summary.kind, is_whole)]
             along_t = () if is_whole else (len(labels.t),)
             shape = (len(labels.scenarios), len(labels.sizes), *along_t, len(methods))
             count = int(np.prod(shape))
-            sums = {name: field.blanks(count, lengths) for name, field in summary.sums.items()}
+            known = next(given, {})
+            sums = {
+                name: known[name] if name in known else field.blanks(count, lengths)
+                for name, field in summary.sums.items()
+            }
             has_own_code = any(labels.methods[i].is_own for i in methods)
             rows = slice(start, start + count)
             yield Block(summary, is_whole, methods, has_own_code, shape, rows, sums)

@@ -77,14 +77,15 @@ def record_truth(table: ResultTable, study: Study, rows: list[Integers]) -> None
 def null_states(study: Study, test: Procedure) -> Integers:
     """A test's `NullState` by scenario and t. The second axis has length 1 if t does not matter."""
     truth = study.truth
-    if test.null == UNKNOWN:
+    has_no_null = study.settings.samples == 1 and not test.takes_null_value
+    if test.null == UNKNOWN or has_no_null:
         states = np.full((len(study.scenarios), 1), NullState.UNKNOWN.value)
     elif test.null == SAME_DISTRIBUTION:
         states = null_state(Null.EQUAL, truth.distance[:, None, None])
     elif test.is_whole or test.is_about_whole_curve:
-        states = null_state(Null(test.null), truth.of(test, only_free=True)[:, None])
+        states = null_state(Null(test.null), truth.from_null(test, only_free=True)[:, None])
     else:  # each t is a grid of one point
-        states = null_state(Null(test.null), truth.of(test)[..., None])
+        states = null_state(Null(test.null), truth.from_null(test)[..., None])
     for i, scenario in enumerate(study.scenarios):
         if test.is_undeclared and truth.shared_measures[i]:  # the test may be about that measure
             states[i] = NullState.UNKNOWN

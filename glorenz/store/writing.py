@@ -15,6 +15,7 @@ import math
 import os
 import re
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,15 @@ from zarr.storage import MemoryStore
 
 from glorenz.errors import RunError
 from glorenz.output.files import rename_over
-from glorenz.store.folder import CHECKSUM, CHUNK_FILES, ROOT_FILE, checksum_of, root_metadata
+from glorenz.store.folder import (
+    CHECKSUM,
+    CHUNK_FILES,
+    COUNTED_BY,
+    KEPT_FILES,
+    ROOT_FILE,
+    checksum_of,
+    root_metadata,
+)
 
 # The two sets of chunk files, by the names of their key encodings.
 _USUAL, _SPARE = "default", "v2"
@@ -190,6 +199,7 @@ def _sync_folder(folder: Path) -> None:
 
 MAX_CHUNKS = 20
 _CELLS_PER_CHUNK = 32  # at least, so that small studies have few files
+_KEPT_BYTES = 1 << 20  # in a chunk of kept values, unless one cell has more
 _BLANKS = {"b": False, "i": 0, "u": 0, "f": np.nan}  # by NumPy's kind; the rest is text
 
 
@@ -199,8 +209,15 @@ class EncodedCube:
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube = cube
         self._files: dict[str, Any] = {}
-        self._counted = [str(name) for name in cube if cube[name].dims[:2] == ("scenario", "n")]
-        self._chunk_shape = _chunk_shape(cube.sizes["scenario"], cube.sizes["n"])
+        # For each array that changes during a run, how many scenarios and sizes a chunk has.
+        self._chunk_shapes = {
+            str(name): _chunk_shape(variable)
+            for name, variable in cube.variables.items()
+            if variable.dims[:2] == ("scenario", "n")
+        }
+        # For each chunk of kept values, how many it has, and the checksum of its file.
+        self._kept_counts: dict[str, int] = {}
+        self._kept_checksums: dict[str, int] = {}
         store = MemoryStore(self._files)
         self._arrays = {str(name): self._create(store, str(name)) for name in cube.variables}
         self.array_metadata = {
@@ -208,11 +225,14 @@ class EncodedCube:
             for name in self._arrays
         }
         self._files.pop("zarr.json", None)
+        every_cell = list(np.ndindex(cube.sizes["scenario"], cube.sizes["n"]))
+        self._encode([name for name in self._chunk_shapes if self._counter(name)], every_cell)
 
     def root(self, file_set: str = _USUAL) -> dict[str, Any]:
         """The content of the root file, for chunks that lie in this set of files."""
         chunk_files: dict[str, list[str]] = {}
-        for chunk in sorted(self.chunks):
+        counts = self.chunks - self._kept_checksums.keys()
+        for chunk in sorted(counts):
             array, name = _file_of(chunk, file_set).split("/")
             chunk_files.setdefault(array, []).append(name)
         key_encoding = {"name": file_set, "configuration": {"separator": "."}}
@@ -222,6 +242,8 @@ class EncodedCube:
         }
         # xarray learns from the attribute `coordinates` which arrays are labels.
         labels = sorted(str(name) for name in self._cube.coords if name not in self._cube.dims)
+        checksum = checksum_of({_file_of(c, file_set): self._files[c].to_bytes() for c in counts})
+        kept_files = {_file_of(c, file_set): crc for c, crc in sorted(self._kept_checksums.items())}
         return {
             "zarr_format": 3,
             "node_type": "group",
@@ -231,7 +253,8 @@ class EncodedCube:
                 "must_understand": False,
                 "metadata": arrays,
                 CHUNK_FILES: chunk_files,
-                CHECKSUM: checksum_of(self.files(file_set)),
+                CHECKSUM: checksum,
+                KEPT_FILES: kept_files,
             },
         }
 
@@ -249,24 +272,44 @@ class EncodedCube:
 
     def refresh(self, cells: Iterable[tuple[int, int]]) -> set[str]:
         """Encode anew the chunks that hold these (scenario, n), and name those that changed."""
-        rows, columns = self._chunk_shape
+        return self._encode(self._chunk_shapes, list(cells))
+
+    def _encode(self, names: Iterable[str], cells: list[Any]) -> set[str]:
+        places = {
+            (rows, columns): {(scenario // rows, n // columns) for scenario, n in cells}
+            for rows, columns in set(self._chunk_shapes.values())
+        }
         changed = set()
-        for i, j in {(scenario // rows, n // columns) for scenario, n in cells}:
-            region = np.s_[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
-            for name in self._counted:
-                values = self._cube.variables[name].data[region]
-                chunk = f"{name}/c.{i}.{j}" + ".0" * (values.ndim - 2)
+        for name in names:
+            rows, columns = self._chunk_shapes[name]
+            variable, counter = self._cube.variables[name], self._counter(name)
+            for i, j in places[rows, columns]:
+                region = np.s_[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
+                chunk = f"{name}/c.{i}.{j}" + ".0" * (variable.ndim - 2)
+                if counter:  # kept values never change, and only more of them come
+                    count = int(self._cube.variables[counter].data[region].sum())
+                    if count == self._kept_counts.get(chunk, 0):
+                        continue
+                    self._kept_counts[chunk] = count
                 before = self.content(chunk)
-                self._arrays[name][region] = values
-                if self.content(chunk) != before:
+                self._arrays[name][region] = variable.data[region]
+                content = self.content(chunk)
+                if content != before:
                     changed.add(chunk)
+                if counter and content is not None:
+                    self._kept_checksums[chunk] = zlib.crc32(content)
         return changed
+
+    def _counter(self, name: str) -> str | None:
+        """For an array of kept values, the name of the one that counts them."""
+        return self._cube.variables[name].attrs.get(COUNTED_BY)
 
     def _create(self, store: MemoryStore, name: str) -> Any:
         variable = self._cube.variables[name]
         values = variable.to_numpy()
         kind = values.dtype.kind
-        chunks = (*self._chunk_shape, *values.shape[2:]) if name in self._counted else values.shape
+        cells = self._chunk_shapes.get(name)
+        chunks = (*cells, *values.shape[2:]) if cells else values.shape
         array = zarr.create_array(
             store,
             name=name,
@@ -279,13 +322,21 @@ class EncodedCube:
             dimension_names=[str(dim) for dim in variable.dims],
             chunk_key_encoding={"name": "default", "separator": "."},
         )
-        if kind != "i" or values.any():  # counts of zero need no chunk, and can be large
+        # Counts of zero need no chunk, and can be large. So can kept values, which follow later.
+        if (kind != "i" or values.any()) and not self._counter(name):
             array[...] = values
         return array
 
 
-def _chunk_shape(scenarios: int, sizes: int) -> tuple[int, int]:
-    """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`."""
+def _chunk_shape(variable: xr.Variable) -> tuple[int, int]:
+    """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`.
+
+    Kept values are too many to be written again whenever a neighbour changes, so they go by size.
+    """
+    scenarios, sizes = variable.shape[:2]
+    if COUNTED_BY in variable.attrs:
+        cells = max(_KEPT_BYTES * scenarios * sizes // max(variable.nbytes, 1), 1)
+        return min(max(cells // sizes, 1), scenarios), min(cells, sizes)
     if scenarios >= MAX_CHUNKS // 2 or sizes <= _CELLS_PER_CHUNK:
         rows = max(math.ceil(scenarios / MAX_CHUNKS), _CELLS_PER_CHUNK // sizes)
         return min(rows, scenarios), sizes

@@ -20,6 +20,7 @@ from glorenz.study.formulas import read_number
 from glorenz.study.methods import (
     MAX_PERMUTATIONS,
     CurveMethodSettings,
+    EstimatorSettings,
     IntervalSettings,
     MethodSettings,
 )
@@ -44,7 +45,8 @@ from glorenz.userinput.settings import (
 )
 
 MAX_REPLICATIONS = 10**12
-MAX_METHODS = 100  # in each of `methods`, `curve_methods` and `intervals`
+METHOD_LISTS = "methods", "curve_methods", "intervals", "estimators"
+MAX_METHODS = 100  # in each of those
 MAX_CELLS = 20_000
 MAX_RESULTS = 500_000  # cells times values of t times methods
 
@@ -124,7 +126,14 @@ class StudySettings(Settings):
     methods: Entries[MethodSettings] = Field(default_factory=list)
     curve_methods: Entries[CurveMethodSettings] = Field(default_factory=list)
     intervals: Entries[IntervalSettings] = Field(default_factory=list)
-    confidence: Level = 0.95
+    confidence: Annotated[
+        list[Level],
+        Field(min_length=1, max_length=10),
+        BeforeValidator(as_list),
+        AfterValidator(ascending),
+    ] = Field(default_factory=lambda: [0.95])
+    estimators: Entries[EstimatorSettings] = Field(default_factory=list)
+    keep: Annotated[WholeNumber, Field(ge=0, le=MAX_REPLICATIONS)] = 0
     contrasts: Annotated[
         list[Annotated[tuple[Text, Text], BeforeValidator(_two_names)]],
         Field(max_length=100),
@@ -140,7 +149,7 @@ class StudySettings(Settings):
     def _t_may_be_a_range(cls, value: Any) -> Any:
         return RangeSettings.model_validate(value).values() if isinstance(value, Mapping) else value
 
-    @field_validator("methods", "curve_methods", "intervals")
+    @field_validator(*METHOD_LISTS)
     @classmethod
     def _methods_are_few(cls, methods: list[MethodSettings]) -> list[MethodSettings]:
         if (count := sum(method.count for method in methods)) > MAX_METHODS:
@@ -170,14 +179,25 @@ class StudySettings(Settings):
 
     @model_validator(mode="after")
     def _grid_fits(self) -> Self:
-        if not self.methods and not self.curve_methods and not self.intervals:
-            raise ValueError("`methods` is required. Add, for example, `methods: [cjel, perm]`.")
+        has_rates = bool(self.methods or self.curve_methods or self.intervals)
+        if not has_rates and not self.estimators:
+            raise ValueError(
+                "`methods` is required, unless the study has `intervals` or `estimators`. Add, for "
+                "example, `methods: [cjel, gini]`."
+            )
+        if self.precision and not has_rates:
+            raise ValueError("`precision` is that of rates, and estimators have none. Remove it.")
         check_names(
             name for scenario in self.scenarios.values() for name in swept_names(scenario.vary)
         )
         results = [1 if entry.is_known_to_be_whole else len(self.t) for entry in self.methods]
         check_grid(self.cells, sum(results) + len(self.curve_methods))
         return self
+
+    @property
+    def stated_confidence(self) -> float | list[float]:
+        """As a config has it."""
+        return self.confidence if len(self.confidence) > 1 else self.confidence[0]
 
     @property
     def cells(self) -> int:
@@ -197,23 +217,6 @@ class OneSampleSettings(StudySettings):
         AfterValidator(distinct),
     ] = Field(default_factory=list)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _has_only_intervals(cls, data: Any) -> Any:
-        keys = cls.keys_of(data)
-        tests = [key for key in ("methods", "curve_methods", "contrasts") if keys.get(key)]
-        if tests:
-            raise ValueError(
-                f"`{tests[0]}` needs two samples, and no scenario has a `y`. Give each scenario "
-                "one, or keep only `intervals`."
-            )
-        if not keys.get("intervals"):
-            raise ValueError(
-                "no scenario has a `y`, so this is a study of intervals for one sample. Add, for "
-                "example, `intervals: [cjel, gini]`."
-            )
-        return data
-
 
 def settings_for(data: Any) -> type[StudySettings]:
     """The kind of study that a config describes, told from its scenarios before any check."""
@@ -232,7 +235,7 @@ def check_grid(cells: int, results_per_cell: int) -> None:
     if cells > MAX_CELLS or cells * results_per_cell > MAX_RESULTS:
         raise ValueError(
             f"{cells:,} cells (scenarios, with `vary` expanded, times sizes) with "
-            f"{results_per_cell:,} results each (t times methods, intervals and contrasts) "
+            f"{results_per_cell:,} results each (t times methods of all kinds) "
             f"pass the limit of {MAX_CELLS:,} cells or {MAX_RESULTS:,} results in one store. "
             "Split the study."
         )

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from glorenz.arrays import Floats
 from glorenz.cluster.settings import (
     ClusterSettings,
     LocalSettings,
@@ -20,14 +21,15 @@ from glorenz.cluster.settings import (
 )
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
-from glorenz.study.config import StudySettings, check_grid, settings_for
+from glorenz.study.config import METHOD_LISTS, StudySettings, check_grid, settings_for
 from glorenz.study.methods import Context, check_fit
 from glorenz.study.parameters import member_name
 from glorenz.study.procedures import Column, Procedure, procedures_of
-from glorenz.study.scenarios import Scenario, build_scenarios
+from glorenz.study.scenarios import Scenario, build_scenarios, with_null_identities
 from glorenz.study.sizes import Sizes, size_entry, size_label
 from glorenz.study.truth import Truth
 from glorenz.summaries import SUMMARIES
+from glorenz.summaries.kept import KEPT_KINDS, check_kept
 from glorenz.urls import is_url, local_path
 from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
@@ -35,8 +37,6 @@ from glorenz.userinput.yamlfile import Document, Location, read_yaml
 Config: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 Procedures: TypeAlias = dict[Location, list[Procedure]]  # by the place of their entry
-
-METHOD_LISTS = "methods", "curve_methods", "intervals"
 
 
 class Part(NamedTuple):
@@ -75,6 +75,11 @@ class Study:
     @property
     def procedures(self) -> list[Procedure]:
         return procedures_of(self.columns)
+
+    @property
+    def null_values(self) -> dict[Procedure, Floats]:
+        """For each test of one sample that takes them, by scenario and point."""
+        return {p: self.truth.null_values(p) for p in self.procedures if p.takes_null_value}
 
     @property
     def size_labels(self) -> list[str]:
@@ -140,6 +145,8 @@ def load_study(
     folder = path.parent if path else Path()
     scenarios = build_scenarios(settings.scenarios, document, folder)
     procedures = load_procedures(settings, document, folder)
+    if any(each.takes_null_value for entry in procedures.values() for each in entry):
+        scenarios = with_null_identities(scenarios)
     resolved = _resolved(settings, scenarios, procedures) | {"name": name}
 
     usual_sizes = settings.sizes
@@ -199,7 +206,10 @@ def _all_sizes(usual: list[Sizes], scenarios: list[Scenario], document: Document
 
 
 def truth_of(scenarios: list[Scenario], settings: StudySettings) -> Truth:
-    return Truth([(s.x, s.y) for s in scenarios], np.array(settings.t), curve_named(settings.curve))
+    positions = {scenario.name: i for i, scenario in enumerate(scenarios)}
+    baselines = [positions.get(s.baseline or "", i) for i, s in enumerate(scenarios)]
+    pairs = [(scenario.x, scenario.y) for scenario in scenarios]
+    return Truth(pairs, np.array(settings.t), curve_named(settings.curve), baselines)
 
 
 def _default_store(name: str) -> Path:
@@ -275,9 +285,10 @@ def _resolved(
     for key in METHOD_LISTS:
         entries = enumerate(getattr(settings, key))
         config[key] = [entry.resolved(procedures[key, i][0]) for i, entry in entries]
+    config["confidence"] = settings.stated_confidence
     if not settings.intervals:
         del config["intervals"], config["confidence"]
-    for key in "t", "sizes", "contrasts":
+    for key in "t", "sizes", "contrasts", "estimators", "keep":
         if not config[key]:
             del config[key]
     if "curve" not in settings.model_fields_set:
@@ -293,7 +304,8 @@ def _resolved(
 
 
 def load_procedures(settings: StudySettings, document: Document, folder: Path) -> Procedures:
-    context = Context(folder, curve_named(settings.curve), bool(settings.t), settings.samples == 1)
+    curve, is_one_sample = curve_named(settings.curve), settings.samples == 1
+    context = Context(folder, curve, bool(settings.t), is_one_sample, settings.confidence)
     procedures: Procedures = {}
     names = set()
     for key in METHOD_LISTS:
@@ -303,10 +315,11 @@ def load_procedures(settings: StudySettings, document: Document, folder: Path) -
             except InputError as error:
                 raise document.error((key, i), str(error)) from None
             for procedure in procedures[key, i]:
-                if (procedure.kind, procedure.name) in names:
+                identity = procedure.kind, procedure.name, procedure.confidence
+                if identity in names:
                     problem = "is listed twice. Keep one, or give one another `name`."
                     raise document.error((key, i), f"{shorten(procedure.name)} {problem}")
-                names.add((procedure.kind, procedure.name))
+                names.add(identity)
                 if procedure.needs_t and not settings.t:
                     raise document.error(("t",), _why_t_is_needed(procedure))
     return procedures
@@ -314,8 +327,8 @@ def load_procedures(settings: StudySettings, document: Document, folder: Path) -
 
 def _why_t_is_needed(procedure: Procedure) -> str:
     problem = f"this is required, as {procedure.name!r} works at values of t. Add it"
-    if procedure.own and procedure.kind == "interval" and not procedure.is_whole:
-        return f"{problem}, or say with `measure` which one number that interval is for."
+    if procedure.own and (procedure.takes_null_value or procedure.kind != "test"):
+        return f"{problem}, or say with `measure` which one number that {procedure.kind} is for."
     return f"{problem}, like `t: [0.2, 0.5, 0.8]` or `t: {{step: 0.1}}`."
 
 
@@ -323,12 +336,12 @@ def build_columns(
     settings: StudySettings, procedures: list[Procedure], document: Document
 ) -> list[Column]:
     """One for each summary of each procedure, for each band as a whole, and for each contrast."""
-    columns = [
-        Column(summary.kind, p.name, p.is_whole, (p,))
-        for summary in SUMMARIES.values()
-        for p in procedures
-        if p.kind == summary.of
-    ]
+    columns = []
+    for summary in SUMMARIES.values():
+        if most := summary.most_replications(settings):
+            limit = most if most < settings.replications else Column.limit
+            of_its_kind = (p for p in procedures if p.kind == summary.of)
+            columns += [Column(summary.kind, p.name, p.is_whole, (p,), limit) for p in of_its_kind]
     bands = (p for p in procedures if p.is_band)
     columns += [Column(band.kind, band.name, True, (band,)) for band in bands]
     tests = {p.name: p for p in procedures if p.kind == "test"}
@@ -347,9 +360,12 @@ def build_columns(
         is_whole = first.is_whole and second.is_whole
         contrasts[name] = Column("contrast", name, is_whole, (first, second))
     columns += contrasts.values()
-    results_per_cell = sum(1 if column.is_whole else len(settings.t) for column in columns)
+    widths = np.array([1 if column.is_whole else len(settings.t) for column in columns])
+    is_kept = [column.kind in KEPT_KINDS for column in columns]
     try:
-        check_grid(settings.cells, results_per_cell)
+        check_grid(settings.cells, int(widths.sum()))
+        kept_results = settings.cells * int(widths[is_kept].sum())
+        check_kept(min(settings.keep, settings.replications), kept_results)
     except ValueError as error:
         raise document.error((), str(error)) from None
     return columns

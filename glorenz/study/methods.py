@@ -1,10 +1,11 @@
-"""The entries of `methods`, `curve_methods` and `intervals`, and the procedures that they name."""
+"""The entries of a config's lists of tests, intervals and estimators, and their procedures."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from types import MappingProxyType
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -40,12 +41,15 @@ from glorenz.study.parameters import (
 )
 from glorenz.study.procedures import (
     IGNORING,
+    LEVEL_OPTIONS,
     SAME_DISTRIBUTION,
     UNKNOWN,
+    Kind,
     OwnCode,
     Procedure,
     built_in_fingerprint,
 )
+from glorenz.study.references import reference_named
 from glorenz.study.secrets import Masker, refuse_masks
 from glorenz.study.sizes import Sizes
 from glorenz.study.usercode import WrongSignature, user_function
@@ -54,6 +58,7 @@ from glorenz.userinput.settings import (
     Label,
     Number,
     Settings,
+    Text,
     comma_list,
     distinct,
     one_of,
@@ -62,10 +67,10 @@ from glorenz.userinput.settings import (
 
 MAX_PERMUTATIONS = 99_999
 
-ONE_SAMPLE_INTERVALS = "adf", "cjel"
+ONE_SAMPLE_METHODS = "adf", "cjel"
 
 _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
-_OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "outputs"
+_OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "outputs", "reference"
 _OF_DESIGN = *Samples._fields[2:], "paired"
 _WITH_INTERVALS = {name: method for name, method in METHODS.items() if method.interval}
 _resampling = one_of("standard", "guarded")
@@ -75,8 +80,9 @@ _FORMS = (
     "f(x, y), with t and rng if you need them, and add `vectorized: false` to its entry."
 )
 _ONE_SAMPLE_FORMS = (
-    "No scenario has a `y`, so write it as f(x), with t, rng and confidence if you need them. If "
-    "it takes one sample at a time, add `vectorized: false` to its entry."
+    "No scenario has a `y`, so write it as f(x), with t, rng, and a test's null_value or an "
+    "interval's confidence if you need them. If it takes one sample at a time, add "
+    "`vectorized: false` to its entry."
 )
 
 
@@ -87,12 +93,13 @@ class Context(NamedTuple):
     curve: Measure
     has_t: bool
     is_one_sample: bool
+    confidence: Sequence[float]  # the levels of intervals that name none themselves
 
 
 class MethodSettings(Settings):
     """Any built-in test, or a user's function that tests at each t, and how to call it."""
 
-    kind: ClassVar[Literal["test", "interval"]] = "test"
+    kind: ClassVar[Kind] = "test"
     built_ins: ClassVar[Mapping[str, Method]] = METHODS
     of_its_shape: ClassVar[Mapping[str, Method]] = POINTWISE  # own code may not take their names
 
@@ -108,6 +115,7 @@ class MethodSettings(Settings):
         default_factory=list
     )
     hypothesis: Annotated[str, BeforeValidator(one_of(*_HYPOTHESES))] | None = None
+    reference: Text | None = None
     on_error: Annotated[str, BeforeValidator(one_of("stop", "undefined"))] = "stop"
     timeout: Annotated[Number, Field(gt=0, allow_inf_nan=False)] | None = None
     ignore_design: bool = False
@@ -186,8 +194,8 @@ class MethodSettings(Settings):
             raise ValueError(f"a built-in method takes no `{min(keys)}`. Remove it.")
         if not self.method and "resampling" in self.model_fields_set:
             raise ValueError("`resampling` is for built-in methods. Put yours under `options`.")
-        if self.outputs and self.kind == "interval":
-            raise ValueError("only a test has `outputs`. Give each interval an entry of its own.")
+        if self.reference is not None and self.kind != "test":
+            raise ValueError("only a test has a `reference`. Remove it.")
         fixed, swept = set(self.options), set(swept_names(self.vary))
         if self.method:
             fixed, swept = set(map(str.lower, fixed)), set(map(str.lower, swept))
@@ -235,16 +243,16 @@ class MethodSettings(Settings):
             entry["measure"] = procedure.measure.function.reference
         elif self.measure is not None:
             entry["measure"] = procedure.measure.name
-        return entry if procedure.fingerprint or self.vary else self.name
+        return entry if procedure.fingerprint or self.vary or self.options else self.name
 
     def _what_is_built_in(self, typed: str, context: Context) -> tuple[str, Measure]:
         """The method and its measure. An index by itself stands for its usual method."""
         if _is_index(typed):
             return "adf" if context.is_one_sample else "perm", index_named(typed)
-        if context.is_one_sample and typed not in ONE_SAMPLE_INTERVALS:
+        if context.is_one_sample and typed not in ONE_SAMPLE_METHODS:
             raise InputError(
                 f"{typed!r} needs two samples, and no scenario has a `y`. Choose from: "
-                f"{', '.join([*ONE_SAMPLE_INTERVALS, *forms(INDICES)])}."
+                f"{', '.join([*ONE_SAMPLE_METHODS, *forms(INDICES)])}."
             )
         return typed, measure_named(self.measure or context.curve)
 
@@ -259,6 +267,8 @@ class MethodSettings(Settings):
             )
         swept = _built_in_options(swept)
         options = {"resampling": self.resampling} | _built_in_options(self.options) | swept
+        if options.pop("confidence", None) is not None and self.kind != "interval":
+            raise InputError("only an interval has a `confidence`. A test's levels are `alpha`.")
         if options["resampling"] == "standard":
             del options["resampling"]
         elif not context.is_one_sample:  # this refuses a method that has no guarded form
@@ -281,6 +291,7 @@ class MethodSettings(Settings):
             is_whole=not measure.is_curve or (is_tied_to_grid and not is_band),
             is_tied_to_grid=is_tied_to_grid,
             ignores_design=self.ignore_design,
+            takes_null_value=context.is_one_sample and self.kind == "test",
             built_in=built_in,
             choices={fields[option]: value for option, value in options.items()},
             sweep=self.name if swept else "",
@@ -296,15 +307,17 @@ class MethodSettings(Settings):
         own = self._own_code(member_name(self.name, swept), options, context)
         is_test = self.kind == "test"
         is_whole = self.of_its_shape is WHOLE_CURVE or not measure.is_curve
-        if is_test and not own.takes_t and not context.has_t:
+        takes_null_value = "null_value" in own.function.named
+        if is_test and not (own.takes_t or takes_null_value or context.has_t):
             is_whole = True
         # A block's function must take t whether or not it needs it, so its code has to tell.
         uses_t = own.takes_t and (not is_whole or own.function.reads("t", own.positional))
+        uses_t |= takes_null_value and measure.is_curve  # it gets the curve at each t
         ignores_t = "t" in own.positional and not own.function.reads("t", own.positional)
         is_undeclared = self.measure is None and (ignores_t or not uses_t)
         if is_undeclared and not is_test:
             raise InputError(
-                f"{own.name!r} uses no t, so nothing says what it should cover. Add a `measure` to "
+                f"{own.name!r} uses no t, so nothing says what it is about. Add a `measure` to "
                 "its entry, like `measure: mean` or `measure: gini`."
             )
 
@@ -312,8 +325,12 @@ class MethodSettings(Settings):
         ways = [] if own.vectorized else ["one pair"]
         if self.ignore_design and own.function.named.keys() & set(_OF_DESIGN):
             ways.append(IGNORING)
-        if not is_test and measure != context.curve:  # coverage is counted against the measure
+        # Coverage and bias are counted against the measure, and the null value comes from it.
+        if (takes_null_value or not is_test) and measure != context.curve:
             ways.append(_identity(measure))
+        reference = "" if self.reference is None else reference_named(self.reference).label
+        if reference:
+            ways.append(f"against {reference}")
 
         whole_call = Procedure(
             own.name,
@@ -326,6 +343,8 @@ class MethodSettings(Settings):
             ignores_design=self.ignore_design,
             is_about_whole_curve=is_test and measure.is_curve and not uses_t,
             is_undeclared=is_undeclared and self.hypothesis is None,
+            takes_null_value=takes_null_value,
+            reference=reference,
             own=own,
             sweep=self.name if swept else "",
             swept=swept,
@@ -347,7 +366,9 @@ class MethodSettings(Settings):
         samples = ("x",) if context.is_one_sample else ("x", "y")
         offered = {"t", "rng", *_OF_DESIGN}
         if self.kind == "interval":
-            offered |= {"confidence", "confidence_level"}
+            offered.update(LEVEL_OPTIONS)
+        if self.kind == "test" and context.is_one_sample:
+            offered.add("null_value")
 
         def called_with(*positional: str) -> OwnCode:
             function = user_function(
@@ -388,6 +409,69 @@ class IntervalSettings(MethodSettings):
             raise ValueError(f"{shorten(typed)} has no interval. {choices}")
         return name
 
+    def procedures(self, context: Context) -> list[Procedure]:
+        """At the level that the entry's own options give, or else at each of the study's."""
+        names = (*self.options, *swept_names(self.vary))
+        option = next((name for name in map(str.lower, names) if name in LEVEL_OPTIONS), None)
+        if option is None:
+            has_other_levels = len(context.confidence) > 1
+            return [
+                dataclasses.replace(procedure, confidence=level, has_other_levels=has_other_levels)
+                for level in context.confidence
+                # They are made anew for each level, so that each has its own calls of own code.
+                for procedure in MethodSettings.procedures(self, context)
+            ]
+        procedures = []
+        for procedure in super().procedures(context):
+            values = {
+                name.lower(): value for name, value in {**self.options, **procedure.swept}.items()
+            }
+            procedures.append(dataclasses.replace(procedure, confidence=_level(values[option])))
+        return procedures
+
+
+class EstimatorSettings(MethodSettings):
+    """Our estimate of any built-in measure, or a user's function."""
+
+    kind = "estimator"
+    built_ins = of_its_shape = MappingProxyType({})
+
+    @classmethod
+    def _built_in_keys(cls, method: object, measure: object) -> dict[str, str]:
+        if measure is not None:
+            raise ValueError(
+                "our estimator goes by the name of its measure, like gini. Remove `measure`, or "
+                "add your own `function`."
+            )
+        name = measure_named(method).name
+        return {"name": name, "method": name}
+
+    def _built_in(self, typed: str, swept: Mapping[str, Any], context: Context) -> Procedure:
+        """It has the estimate and the standard error of `adf`."""
+        if self.options or swept or "resampling" in self.model_fields_set:
+            raise InputError(f"our estimator {typed!r} has no options. Remove them.")
+        measure = measure_named(typed)
+        return Procedure(
+            self.name,
+            self.kind,
+            measure,
+            Null.EQUAL.value,
+            built_in_fingerprint("adf", {"measure": measure.name}, self.ignore_design),
+            is_whole=not measure.is_curve,
+            is_tied_to_grid=False,
+            ignores_design=self.ignore_design,
+            built_in="adf",
+        )
+
+
+def _level(typed: Any) -> float:
+    """An interval is judged at this level, so it cannot be a percentage or anything else."""
+    if not isinstance(typed, float) or not 0 < typed < 1:
+        raise InputError(
+            f"a confidence level lies between 0 and 1, like 0.9; got {shorten(typed)}."
+        )
+    return float(typed)
+
 
 def _is_index(typed: object) -> bool:
     return family_of(typed) in INDICES
@@ -417,6 +501,8 @@ def _built_in_option(name: str, typed: Any) -> Any:
     try:
         if name == "resampling":
             return _resampling(typed)
+        if name == "confidence":
+            return read_number(typed)
         if name == "permutations":
             count = read_number(typed)
             if count % 1 or not 1 <= count <= MAX_PERMUTATIONS:

@@ -21,7 +21,11 @@ def overview(study: Study) -> Iterator[str]:
     sizes = counted(len(settings.sizes), "size")
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
     tests = listed([_procedure(p, curve) for p in procedures if p.kind == "test"])
-    intervals = listed([_procedure(p, curve) for p in procedures if p.kind == "interval"])
+    estimators = listed([_procedure(p, curve) for p in procedures if p.kind == "estimator"])
+    intervals: dict[float, list[str]] = {}  # by their level
+    for interval in (p for p in procedures if p.kind == "interval"):
+        intervals.setdefault(interval.confidence, []).append(_procedure(interval, curve))
+    keep = min(settings.keep, settings.replications)
     cells = sum(len(study.sizes_of(scenario)) for scenario in study.scenarios)
     t = listed([f"{value:g}" for value in settings.t])
     rows = {
@@ -32,9 +36,14 @@ def overview(study: Study) -> Iterator[str]:
         "Curves": [f"{curve.noun}s at t = {t}" if t else f"{curve.noun}s"],
         "Tests": [tests],
         "Levels": [tests and listed([f"{alpha:g}" for alpha in settings.alpha])],
-        "Intervals": [intervals and f"{intervals}, with {100 * settings.confidence:g}% confidence"],
+        "Intervals": [
+            f"{listed(names)}, with {100 * level:g}% confidence"
+            for level, names in intervals.items()
+        ],
+        "Estimators": [estimators],
         "Contrasts": [listed([c.name for c in study.columns if c.kind == "contrast"])],
         "Replications": [f"{settings.replications:,} in each cell{precision or ''}"],
+        "Kept": [f"the values of the first {counted(keep, 'replication')}" if keep else ""],
     }
     for title, texts in rows.items():
         lines = [line for text in texts for line in _wrapped(printable(text))]
@@ -70,6 +79,8 @@ def _procedure(procedure: Procedure, curve: Measure) -> str:
     remarks = []
     if procedure.own and procedure.kind == "test":
         remarks.append(f"null: {procedure.null}")
+    if procedure.reference:
+        remarks.append(f"reference: {procedure.reference}")
     is_in_its_name = not procedure.own and procedure.measure.name in procedure.name
     if procedure.measure != curve and not is_in_its_name:
         remarks.append(f"measure: {procedure.measure.name}")

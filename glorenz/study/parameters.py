@@ -28,6 +28,7 @@ _TAKEN = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+_TAKEN_IN_THE_CUBE = re.compile(r"estimator|(estimator|kept)_\w+", re.IGNORECASE)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 
 
@@ -50,7 +51,7 @@ def check_names(names: Iterable[str]) -> None:
 def _parameter_name(name: str) -> str:
     if not _NAME.fullmatch(name):
         raise ValueError("a parameter's name needs up to 40 plain letters, digits and _, like s.")
-    if has_other_meaning(name):
+    if has_other_meaning(name) or _TAKEN_IN_THE_CUBE.fullmatch(name):
         raise ValueError(f"the name {name!r} has another meaning. Choose one like s or effect.")
     return name
 

@@ -1,13 +1,14 @@
 """What a study measures in each cell, in the form that workers get.
 
-A `Procedure` turns samples into p-values or into limits. A `Column` is one thing that is tallied
-from procedures: a test's rejections, an interval's coverage, or the contrast of two tests.
+A `Procedure` turns samples into p-values, limits or estimates. A `Column` is one thing that is
+tallied from procedures, such as a test's rejections or the contrast of two tests.
 """
 
 import dataclasses
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, get_args
 
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.measures import INDICES, Measure, family_of, index_named
@@ -15,6 +16,10 @@ from glorenz.inference.methods import METHODS, method_for
 from glorenz.inference.methods.base import Method
 from glorenz.study.measures import StudyMeasure
 from glorenz.study.usercode import UserFunction
+
+Kind: TypeAlias = Literal["test", "interval", "estimator"]
+KINDS: tuple[str, ...] = get_args(Kind)
+LEVEL_OPTIONS = "confidence", "confidence_level"  # the second is SciPy's name
 
 SAME_DISTRIBUTION, UNKNOWN = "same-distribution", "unknown"  # nulls that only own tests have
 IGNORING = ", ignoring the design"  # in a fingerprint, after the name of the built-in method
@@ -39,10 +44,10 @@ class OwnCode:
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
-    """A test or an interval: either a built-in method or own code."""
+    """A test, an interval or an estimator: either a built-in method or own code."""
 
     name: str
-    kind: Literal["test", "interval"]
+    kind: Kind
     measure: StudyMeasure  # what it is about
     null: str
     fingerprint: str  # changes when its results would
@@ -52,10 +57,14 @@ class Procedure:
     is_about_whole_curve: bool = False  # it does not use t, so its null is not confined to them
     # It takes no t, and its entry names no measure or hypothesis. So it may be about anything.
     is_undeclared: bool = False
+    takes_null_value: bool = False  # it tests one sample against the measure's value under the null
+    reference: str = ""  # the distribution of its statistic, if own code returns only that
+    confidence: float = 0.0  # of an interval
+    has_other_levels: bool = False  # the config lists several, which share its name
     built_in: str | None = None
     choices: Mapping[str, Any] = field(default_factory=dict)  # fields of the built-in `Method`
     own: OwnCode | None = None
-    output: str | None = None  # which p-value it is, if own code returns several
+    output: str | None = None  # which result it is, if own code returns several
     sweep: str = ""  # its name without the options, if `vary` sweeps any
     swept: Mapping[str, Any] = field(default_factory=dict)  # its values of those options
 
@@ -88,10 +97,20 @@ class Procedure:
     def needs_every_t(self) -> bool:
         return self.is_tied_to_grid or self.own is not None
 
+    @property
+    def may_show_incomes(self) -> bool:
+        """Whether its statistic, estimate or limits in one replication could be a person's income.
+
+        An ordinate at a small t is the least income over n, and own code may return anything.
+        """
+        if not isinstance(self.measure, Measure) or self.own:
+            return True
+        return self.kind != "test" and (self.measure.is_curve or not self.measure.is_relative)
+
     def __str__(self) -> str:
         """The outputs of one call go by one name here, because they fail together."""
         name = self.own.name if self.own else self.name
-        return f"{'Method' if self.kind == 'test' else 'Interval'} {name!r}"
+        return f"{'Method' if self.kind == 'test' else self.kind.title()} {name!r}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +119,7 @@ class Column:
     name: str
     is_whole: bool
     sources: tuple[Procedure, ...]
+    limit: int = sys.maxsize  # the replications at which it ends, if the study has more
 
     @property
     def is_tied_to_grid(self) -> bool:
@@ -111,8 +131,13 @@ class Column:
         return " - ".join(parts) if any(parts) else ""
 
 
+def at_level(name: str, confidence: float) -> str:
+    """An interval's name, where it must tell one of its levels from the others."""
+    return f"{name}:confidence={confidence:.15g}"
+
+
 def procedures_of(columns: Iterable[Column]) -> list[Procedure]:
-    """Each test and interval once, even if it enters several columns, as in a contrast."""
+    """Each procedure once, even if it enters several columns, as in a contrast."""
     return list(dict.fromkeys(source for column in columns for source in column.sources))
 
 

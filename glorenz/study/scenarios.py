@@ -93,11 +93,16 @@ class Scenario(NamedTuple):
     sweep: str = ""  # the entry of the config, if that has `vary`
     parameters: Mapping[str, Value] = {}
     sizes: tuple[Sizes, ...] = ()  # its own, in place of the config's
+    null_identity: str = ""  # of the baseline's x, if tests of one sample get their null from it
 
     @property
     def identities(self) -> tuple[str, str, str]:
         """What fixes its samples."""
         return self.x.identity, self.y.identity, self.design.in_words("identity")
+
+    @property
+    def has_income_file(self) -> bool:
+        return any("resample(" in each for each in (*self.identities, self.null_identity))
 
     def against_itself(self) -> "Scenario":
         """Its x on both sides, where `solve` checks the size of a test that has no baseline."""
@@ -138,6 +143,17 @@ def build_scenarios(
     return [
         s._replace(baseline=_baseline_of(s, entries, meant, scenarios, document))
         for s in scenarios.values()
+    ]
+
+
+def with_null_identities(scenarios: list[Scenario]) -> list[Scenario]:
+    """For a study whose tests get their null value from the baseline, and so rest on it."""
+    identities = {scenario.name: scenario.x.identity for scenario in scenarios}
+    return [
+        each._replace(null_identity=identities[each.baseline])
+        if each.baseline and identities[each.baseline] != each.x.identity
+        else each
+        for each in scenarios
     ]
 
 

@@ -101,6 +101,7 @@ class Truth:
     pairs: list[tuple[Population, Population]]
     t: Floats
     measure: Measure  # the study's curve
+    baselines: list[int]  # by scenario, the position of its baseline, or else its own
     _differences: dict[StudyMeasure, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -143,6 +144,25 @@ class Truth:
             points = points[~measure.fixed(points)]
         return self.difference_in(measure)[:, self.points.searchsorted(points)]
 
+    def null_values(self, test: Procedure) -> Floats:
+        """What a test of one sample is told, by scenario and point: the truth in the baseline."""
+        values = self.of(test)[self.baselines]
+        for i in np.flatnonzero(~np.isfinite(values).all(axis=1)):
+            raise InputError(
+                f"{test} needs the value under the null, which is unknown for "
+                f"{self.pairs[self.baselines[i]][0].label}. Give the scenario a `baseline` whose "
+                "population is known."
+            )
+        return values
+
+    def from_null(self, test: Procedure, *, only_free: bool = False) -> Floats:
+        """The differences that a test's null is about. With one sample, x less the null value."""
+        if not test.takes_null_value:
+            return self.of(test, only_free=only_free)
+        self.null_values(test)  # refuse any that is unknown before a run starts
+        values = self.of(test, only_free=only_free)
+        return _gaps_in(test.measure, np.stack([values, values[self.baselines]], axis=1))
+
     def values_of(self, measure: StudyMeasure) -> Floats:
         """By scenario, population and point. A curve has `points`, and a number has one."""
         by_identity = {key: each.of(measure) for key, each in self._populations.items()}
@@ -152,10 +172,7 @@ class Truth:
         """By scenario and point. It is exactly 0 where x and y are equal."""
         if measure not in self._differences:
             values = self.values_of(measure)
-            if isinstance(measure, Quantiles):
-                gaps = _quantile_gaps(values)
-            else:
-                gaps = curve_gaps(values) if measure.is_curve else _number_gaps(values, measure)
+            gaps = _gaps_in(measure, values)
             gaps[self._are_identical] = 0
             self._differences[measure] = values[:, 0] if self._is_one_sample else gaps
         return self._differences[measure]
@@ -231,6 +248,13 @@ def _agree(x: TrueValues, y: TrueValues, measure: Measure) -> bool:
 
 def _points_of_curves(t: Floats) -> Floats:
     return np.unique([*t, *TRUE_T, *_TAILS])
+
+
+def _gaps_in(measure: StudyMeasure, values: Floats) -> Floats:
+    """From values by scenario, population and point."""
+    if isinstance(measure, Quantiles):
+        return _quantile_gaps(values)
+    return curve_gaps(values) if measure.is_curve else _number_gaps(values, measure)
 
 
 def curve_gaps(curves: Floats) -> Floats:

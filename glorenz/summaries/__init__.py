@@ -7,6 +7,8 @@ base.py         what a summary must supply
 rejections.py   how often a test rejects
 coverage.py     how an interval lies against the truth
 contrasts.py    how often just one of two tests rejects
+estimates.py    how a point estimator lies against the truth
+kept.py         each method's own values in the first replications
 bins.py         the histogram in which p-values are counted
 monte_carlo.py  rates and means with their Monte Carlo errors, and Bradley's criterion
 """
@@ -14,8 +16,10 @@ monte_carlo.py  rates and means with their Monte Carlo errors, and Bradley's cri
 from glorenz.summaries.base import Summary
 from glorenz.summaries.contrasts import Contrasts
 from glorenz.summaries.coverage import Coverage
+from glorenz.summaries.estimates import Estimates
+from glorenz.summaries.kept import KEPT
 from glorenz.summaries.rejections import Rejections
 
 SUMMARIES: dict[str, Summary] = {
-    summary.kind: summary for summary in (Rejections(), Coverage(), Contrasts())
+    summary.kind: summary for summary in (Rejections(), Coverage(), Contrasts(), Estimates(), *KEPT)
 }

@@ -77,6 +77,7 @@ class Setting(NamedTuple):
     bins: Bins
     truth: Floats  # the true difference at each t; empty unless the summary `needs_truth`
     band_points: Booleans | None = None  # for a band as a whole, the t at which curves can differ
+    is_private: bool = False  # its values in one replication could show a real person's income
 
 
 class Tally(ABC):
@@ -91,8 +92,9 @@ class Tally(ABC):
     def add(self, results: Sequence[Any], start: int) -> None:
         """Count a block of replications, of which the first has the number `start`.
 
-        `results` has an `Outcome` for each test that is summarized, or the `Limits` of an interval.
-        Their arrays are by replication, and also by t unless they are about the whole curve.
+        `results` has an `Outcome` for each test that is summarized, the `Limits` of an interval, or
+        the `Estimate` of an estimator. Their arrays are by replication and t. Those of a test of
+        the whole curve may lack the second axis.
         """
 
     def sums(self) -> Arrays:
@@ -123,14 +125,14 @@ class Summary(ABC):
 
     kind: ClassVar[str]  # names its dimension in the cube, and starts its variables' names
     subject: ClassVar[str]  # what `query --what` calls it
-    # It is made of each "test" or of each "interval" of a study. None if the config must ask.
+    # It is made of each "test", "interval" or "estimator" of a study. None if the config must ask.
     of: ClassVar[str | None]
     needs_truth: ClassVar[bool] = False  # whether its tally is given the true differences
 
     sums: ClassVar[dict[str, Field]]  # what its tally counts
     figures: ClassVar[dict[str, Field]]  # those of `performance` that the cube holds as well
     # The columns of its tables, by their headers. The main one comes first, and its standard error
-    # second. No other summary may have a column with the name of the main one.
+    # second. They tell its rows from those of other summaries, so no other may have them all.
     shown: ClassVar[dict[str, str]]
 
     @abstractmethod
@@ -160,6 +162,10 @@ class Summary(ABC):
     @property
     def has_levels(self) -> bool:
         return any(field.axis == "alpha" for field in self.figures.values())
+
+    def most_replications(self, settings: Any) -> int:
+        """How many it takes, in a study with these `StudySettings`. With 0 it is left out."""
+        return settings.replications
 
     def lengths(self, settings: Any) -> dict[str, int]:
         """The length of each axis of its own, in a study with these `StudySettings`.

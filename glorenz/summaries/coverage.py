@@ -16,6 +16,7 @@ from glorenz.summaries.monte_carlo import (
     bradley_verdict,
     mean_and_error,
     rate_and_error,
+    root_and_error,
     wilson_interval,
     worst_binomial_variance,
 )
@@ -150,16 +151,14 @@ class Coverage(Summary):
         judged = np.where(accounted_for >= replications, replications, 0)
         finite = replications - undefined - sums["infinite"]
         with np.errstate(all="ignore"):  # the powers of huge incomes overflow
-            mse, mse_se = mean_and_error(sums["error_squares"], sums["error_fourths"], estimates)
-            rmse = np.sqrt(mse)
-            rmse_se = np.where(rmse == 0, 0, mse_se / (2 * rmse))
+            mse = mean_and_error(sums["error_squares"], sums["error_fourths"], estimates)
             with_errors = {
                 "coverage": rate_and_error(sums["covered"], judged),
                 "miss_low": rate_and_error(sums["too_low"], judged),
                 "miss_high": rate_and_error(sums["too_high"], judged),
                 "mean_length": mean_and_error(sums["length_sum"], sums["length_squares"], finite),
                 "bias": mean_and_error(sums["error_sum"], sums["error_squares"], estimates),
-                "rmse": (rmse, rmse_se),
+                "rmse": root_and_error(*mse),
             }
         performance = {}
         for name, (value, standard_error) in with_errors.items():

@@ -45,6 +45,12 @@ def mean_and_error(total: Any, squares: Any, count: Any) -> tuple[Floats, Floats
     return mean, np.sqrt(variance / denominator(count - 1))
 
 
+def root_and_error(mean: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The square root of a mean, and its standard error by the delta method."""
+    root = np.sqrt(mean)
+    return root, np.where(root == 0, 0, error / (2 * np.where(root == 0, 1, root)))
+
+
 def worst_binomial_variance(events: Any, replications: Any) -> float:
     """The largest p (1 - p) within Wilson's interval at three standard errors, for any rate p.
 

@@ -134,9 +134,9 @@ def test_a_store_of_one_sample_without_t_resumes_and_never_mixes_with_two(client
 @pytest.mark.parametrize(
     ("scenario", "changes", "message"),
     [
-        ({}, {"methods": "adf"}, "`methods` needs two samples, and no scenario has a `y`"),
+        ({}, {"methods": "jel"}, "'jel' needs two samples, and no scenario has a `y`"),
         ({}, {"intervals": "maxt"}, "'maxt' needs two samples.*adf, cjel, .*gini"),
-        ({}, {"intervals": None}, "study of intervals for one sample"),
+        ({}, {"intervals": None}, "unless the study has `intervals`"),
         ({}, {"sizes": [[20, 30]]}, "each size is one number"),
         ({"sizes": "20x30"}, {}, "each size is one number"),
         ({"correlation": 0.5}, {}, "pairs need a `y`"),

@@ -91,7 +91,7 @@ def place(
         return _by_size(view, points, x, factors, taken)
     if x == "true_difference":
         return _by_true_difference(view, points, factors, taken)
-    if x in view.options and points[x].dtype.kind == "f":
+    if x in ("confidence", *view.options) and points[x].dtype.kind == "f":
         return XAxis(x, "numbers", {x: view.header(x)}, points.assign(_x=points[x]), others)
     if x in ("scenario", "method", *view.options):
         position = view.numbered(points, [x])[0]

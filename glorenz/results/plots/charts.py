@@ -15,6 +15,7 @@ from scipy.special import bdtrik
 
 from glorenz.errors import GlorenzWarning
 from glorenz.inference import BRADLEY
+from glorenz.inference.measures import CURVES
 from glorenz.output.figures import BAND, REFERENCE
 from glorenz.output.grid import Captions, Sharing
 from glorenz.output.lettering import Entry
@@ -25,10 +26,12 @@ from glorenz.results.plots.lines import Line, legend_entries
 from glorenz.results.plots.pages import Kind, Page
 from glorenz.results.plots.points import drawn, points_of
 from glorenz.results.tables.captions import quantity
-from glorenz.results.view import WHOLE_CURVE, View, Views
+from glorenz.results.view import View, Views
 from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _MOST_MARKED = 40  # points on a line; more markers and bars would run together
+# The values that are on the scale of their measure, and what an axis calls them.
+_AMOUNTS = {"mean_length": "Mean length", "bias": "Bias", "rmse": "Root mean squared error"}
 _DODGE = 0.6  # the share of a name's place that the lines' points spread over
 _UNCLIPPED: dict[str, Any] = {"clip_on": False, "in_layout": False}  # for a marker at 0 or 1
 _BAR: dict[str, Any] = {"marker": "|", "markersize": 8, "linestyle": "none", "color": "0.3"}
@@ -53,8 +56,8 @@ class Chart(Kind):
         if self.value == "mean_length" and (rows["kind"] == "band").any():
             rows = rows[rows["kind"] != "whole band"]  # it only averages the lengths at each t
         points = points_of(rows, self.value, self.rate).assign(**self._limits(rows))
-        if self.value == "mean_length":  # those of different measures do not belong on one axis
-            measures = {name: _measure(view, part) for name, part in rows.groupby("method")}
+        if self.value in _AMOUNTS:  # those of different measures do not belong on one axis
+            measures = {name: _measure(part) for name, part in rows.groupby("method")}
             if len(set(measures.values())) > 1:
                 points = points.assign(_measure=points["method"].map(measures))
         return view, points
@@ -81,10 +84,10 @@ class Chart(Kind):
         return points["_y"].abs() if self.y_axis is _around_zero else None
 
     def share_y(self, view: View, layout: Layout) -> Sharing:
-        """Lengths are on the scale of each measure and of each scenario's incomes."""
+        """Amounts are on the scale of each measure and of each scenario's incomes."""
         points = layout.points
         scales = [factor for factor in ("sweep", "_measure") if factor in points]
-        if self.value != "mean_length" or view.count(points, scales) == 1:
+        if self.value not in _AMOUNTS or view.count(points, scales) == 1:
             return "all"
         row = [*layout.places.rows, *chain(*layout.places.pages)]
         has_one_scale = view.count(points, [*row, *scales]) == view.count(points, row)
@@ -106,9 +109,13 @@ class Chart(Kind):
         return Captions("", y_label, legend=legend_entries(lines), guides=guides)
 
     def _y_label(self, points: pd.DataFrame) -> str:
+        if self.what == "estimates":
+            return _AMOUNTS[self.value]
         what = quantity(points)
         if "coverage" in points:
-            return what if self.value == "coverage" else what.replace("Coverage", "Mean length")
+            return (
+                what if self.value == "coverage" else what.replace("Coverage", _AMOUNTS[self.value])
+            )
         what = f"Size-adjusted {what.lower()}" if "baseline" in points else what
         return f"{what} at level {points['alpha'].iloc[0]:g}"
 
@@ -122,10 +129,9 @@ class Chart(Kind):
         return {"_low": rows[self.value] - half, "_high": rows[self.value] + half}
 
 
-def _measure(view: View, rows: pd.DataFrame) -> str:
-    about = view.about(rows)
-    curve = "Lorenz curve" if view.is_lorenz else "generalized Lorenz curve"
-    return curve if about == WHOLE_CURVE else about
+def _measure(rows: pd.DataFrame) -> str:
+    name = rows["measure"].iloc[0]
+    return CURVES[name].noun if name in CURVES else name
 
 
 def _has_sweep(view: View, points: pd.DataFrame) -> bool:
@@ -221,22 +227,22 @@ def monte_carlo_band(rows: pd.DataFrame, level: Any) -> tuple[Any, Any]:
     return low / fewest, np.minimum((high + 1) / fewest, 1)
 
 
-def _nominal(points: pd.DataFrame) -> float:
-    return points["confidence" if "coverage" in points else "alpha"].iloc[0]
+def _nominal(points: pd.DataFrame) -> pd.Series:
+    return points["confidence" if "coverage" in points else "alpha"]
 
 
 def _around_nominal(page: Page) -> list[Entry]:
     every = page.layout.points  # so that all pages have one scale
     is_coverage = "coverage" in every
-    level = _nominal(every)
-    error_level = error_levels(every).iloc[0]
     for panel, part in page.panels:
-        panel.axhspan(*monte_carlo_band(part, level), zorder=0, **BAND)
-        panel.axhline(level, zorder=1, **REFERENCE)
-        for limit in np.multiply(BRADLEY, error_level):
-            panel.axhline(1 - limit if is_coverage else limit, linestyle=":", zorder=1, **REFERENCE)
+        for level, at_level in part.groupby(_nominal(part)):
+            panel.axhspan(*monte_carlo_band(at_level, level), zorder=0, **BAND)
+            panel.axhline(level, zorder=1, **REFERENCE)
+            for limit in np.multiply(BRADLEY, error_levels(at_level).iloc[0]):
+                y = 1 - limit if is_coverage else limit
+                panel.axhline(y, linestyle=":", zorder=1, **REFERENCE)
     errors = 1 - every["_y"] if is_coverage else every["_y"]
-    reach = 1.06 * max(errors.max(), 1.6 * error_level)
+    reach = 1.06 * max(errors.max(), 1.6 * error_levels(every).max())
     page.panels[0][0].set_ylim((max(1 - reach, 0), 1) if is_coverage else (0, reach))
     return [
         ("nominal level", Line2D([], [], **REFERENCE)),
@@ -250,7 +256,7 @@ def _up_to_one(page: Page) -> list[Entry]:
     if not (page.points["kind"] == "size").any():
         return []
     for panel, _ in page.panels:
-        panel.axhline(_nominal(page.points), zorder=1, **REFERENCE)
+        panel.axhline(_nominal(page.points).iloc[0], zorder=1, **REFERENCE)
     return [("nominal level", Line2D([], [], **REFERENCE))]
 
 
@@ -258,6 +264,12 @@ def _from_zero(page: Page) -> list[Entry]:
     tops = [panel.get_ylim()[1] for panel, _ in page.panels]
     for (panel, _), top in zip(page.panels, tops, strict=True):
         panel.set_ylim(0, 1.03 * top)
+    return []
+
+
+def _with_zero(page: Page) -> list[Entry]:
+    for panel, _ in page.panels:
+        panel.axhline(0, zorder=1, **REFERENCE)
     return []
 
 
@@ -279,5 +291,7 @@ CHARTS = {
     "power-n": Chart("rejection_rate", _up_to_one, rate="power", own_x="n"),
     "coverage": Chart("coverage", _around_nominal, what="intervals"),
     "length": Chart("mean_length", _from_zero, what="intervals"),
+    "bias": Chart("bias", _with_zero, what="estimates"),
+    "rmse": Chart("rmse", _from_zero, what="estimates"),
     "contrast": Chart("difference", _around_zero, what="contrasts"),
 }

@@ -17,11 +17,14 @@ from glorenz.results.plots.curves import TrueCurves
 from glorenz.results.plots.layout import Choices
 from glorenz.results.plots.pages import MOST_PAGES, Kind, Plot
 from glorenz.results.plots.pvalues import Calibration, SizeAgainstPower
-from glorenz.results.selection import Results, Where, select
+from glorenz.results.plots.qq import QuantileQuantile
+from glorenz.results.queries import select_for
+from glorenz.results.selection import Results, Where
 from glorenz.results.view import Factors, Labels, View, Views, typeset_names
 
 KINDS: dict[str, Kind] = {
     **CHARTS,
+    "qq": QuantileQuantile(),
     "curves": TrueCurves(),
     "calibration": Calibration(),
     "size-power": SizeAgainstPower(),
@@ -54,9 +57,10 @@ def plot(
     results, adjusted, current
         As for `query`.
     kind : str, optional
-        "size", "power", "effect", "size-n", "power-n", "coverage", "length", "contrast", "curves",
-        "calibration" or "size-power". The default is "effect" for a sweep, else "size" if some
-        null is true, and else "power". For a study of intervals alone it is "coverage".
+        "size", "power", "effect", "size-n", "power-n", "coverage", "length", "bias", "rmse", "qq",
+        "contrast", "curves", "calibration" or "size-power". The default is "effect" for a sweep,
+        else "size" if some null is true, and else "power". Without tests it is "coverage", or else
+        "bias".
     where : dict, optional
         As for `query`. Panels and methods also come in the order given here.
     alpha : float, optional
@@ -96,12 +100,13 @@ def plot(
     if out is not None:
         check_is_no_input(out, [results])
     choices = Choices(x, rows, columns, panels, inches(width))
-    selection = select(results, where, alpha, current=current)
+    if kind is not None:
+        kind = check_choice("kind of plot", kind, PLOT_KINDS)
+    selection = select_for(KINDS[kind].what if kind else None, results, where, alpha, current)
     if len(selection.alphas or ()) > 1:
         raise InputError("A plot shows one level. Give one --alpha.")
     views = Views(selection, typeset_names(labels, math_labels, selection))
-    kind = _usual_kind(views, adjusted) if kind is None else kind
-    kind = check_choice("kind of plot", kind, PLOT_KINDS)
+    kind = kind or _usual_kind(views, adjusted)
     _check_choices(kind, choices, adjusted)
     if up_to is not None and kind != "calibration":
         raise InputError("--up-to goes with --kind calibration.")
@@ -144,6 +149,8 @@ def _warn_of_other_pages(laid_out: Plot, is_pdf: bool) -> None:
 def _usual_kind(views: Views, adjusted: bool) -> str:
     if not views.selection.methods("test") and views.selection.methods("interval"):
         return "coverage"
+    if not views.selection.methods("test") and views.selection.methods("estimator"):
+        return "bias"
     view = views.of("rates", adjusted=adjusted)
     if shows_a_sweep(view):
         return "effect"

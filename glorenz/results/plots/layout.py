@@ -142,7 +142,9 @@ def _factors(view: View, points: pd.DataFrame, x: str, taken: list[str]) -> list
     if x == OWN and "n" not in points:  # the true curves depend on the scenario alone
         return scenario
     measure = ["_measure"] if "_measure" in points else []
-    return [*scenario, *sizes, "t", *view.options, *measure, "method"]
+    has_levels = "coverage" in points and (points["confidence"].nunique() > 1 or x == "confidence")
+    confidence = ["confidence"] if has_levels else []
+    return [*confidence, *scenario, *sizes, "t", *view.options, *measure, "method"]
 
 
 def _on_this_axis(chosen: list[str] | None, axis: XAxis) -> list[str] | None:

@@ -52,7 +52,7 @@ def lines_of(view: View, layout: Layout) -> tuple[np.ndarray, list[Line]]:
         has_said_so = "t" in named or point["method"].endswith(WHOLE_BAND)
         if "method" in named and point["_is_whole"] and has_pointwise and not has_said_so:
             about = view.about(points.iloc[[first]])
-            if about != point["method"]:
+            if not point["method"].endswith(about):
                 label += f" ({about})"
         lines.append(Line(label, style))
     return number, lines

@@ -45,7 +45,7 @@ def points_of(rows: pd.DataFrame, value: str, rate: str | None = None) -> pd.Dat
     if drawn(points).empty:
         raise InputError(
             f"The selection has no {value.replace('_', ' ')} to draw: no work is done, or "
-            "the true difference is unknown. See `glorenz-sim status`."
+            "the truth is unknown. See `glorenz-sim status`."
         )
     return points
 

@@ -39,7 +39,7 @@ def figures_of(views: Views, sections: Collection[str]) -> dict[str, list[Pictur
             plot = Plot(KINDS[wanted.kind], views, Choices())
         except InputError:  # such as sizes that are all from inside a null
             continue
-        if len(plot.layout.points) > 1:
+        if len(plot.layout.points) > 1 or wanted.kind == "qq":
             pictures[wanted.section].append(_picture(plot, wanted))
     return pictures
 
@@ -54,6 +54,12 @@ def _wanted(views: Views, sections: Collection[str]) -> Iterator[_Wanted]:
         yield _Wanted("intervals", "coverage", f"Coverage. An exact interval {_BAND}")
         if not views.selection.methods("test"):  # intervals are what this study is about
             yield _Wanted("intervals", "length", "The mean length of the intervals.")
+    if "estimates" in sections:
+        yield _Wanted("estimates", "bias", "The bias of the estimators.")
+        yield _Wanted("estimates", "rmse", "Their root mean squared error.")
+    if "statistics" in sections:
+        caption = "The kept statistics. Those of an exact test lie on the diagonal."
+        yield _Wanted("statistics", "qq", caption)
     if "contrasts" in sections:
         yield _Wanted("contrasts", "contrast", "Differences between tests on the same samples.")
 

@@ -20,7 +20,7 @@ from glorenz.results.bradley import (
     miss_words,
 )
 from glorenz.results.tables.cells import main_statistics
-from glorenz.results.tables.summary import level_summary
+from glorenz.results.tables.summary import by_method, level_summary
 from glorenz.results.view import WHOLE_CURVE, View
 from glorenz.study.measures import CURVE_NAMES
 from glorenz.summaries.monte_carlo import MISSES, MOST_UNDEFINED, SIGNIFICANCE, miss_pvalue
@@ -46,6 +46,14 @@ def sections_of(by_subject: dict[str, View], adjusted: View | None) -> dict[str,
         sections |= {"level": _levels(rates), "power": _powers(rates, adjusted)}
     if intervals := by_subject.get("intervals"):
         sections["intervals"] = _levels(intervals)
+    if estimates := by_subject.get("estimates"):
+        parts = estimates.groups(_done(estimates.rows), ["method"])
+        sections["estimates"] = Section([_estimator(estimates, part) for part in parts], None)
+    if quantiles := by_subject.get("quantiles"):
+        rows = _done(quantiles.rows)
+        rows = rows[(rows["kind"] == "size") & rows["upper_quantile"].notna()]
+        parts = quantiles.groups(rows, ["method"])
+        sections["statistics"] = Section([_statistic(quantiles, part) for part in parts], None)
     if contrasts := by_subject.get("contrasts"):
         parts = contrasts.groups(_done(contrasts.rows), ["method"])
         sections["contrasts"] = Section([_contrast(contrasts, part) for part in parts], None)
@@ -62,13 +70,13 @@ def _place(view: View, row: pd.Series) -> str:
 
 
 def _levels(view: View) -> Section:
-    parts = view.groups(judged(view.rows), ["method"])
+    parts = view.groups(judged(view.rows), by_method(view.rows))
     return Section([_level(view, part) for part in parts], level_summary(view, view.rows))
 
 
 def _level(view: View, rows: pd.DataFrame) -> Finding:
     """Whether a test holds its level, or an interval its coverage."""
-    subject = view.name(rows["method"].iloc[0])
+    subject = view.labels(rows.iloc[0], by_method(view.rows))
     is_coverage = "coverage" in rows
     case = "case" if is_coverage else "null case"
     withheld = lacks_verdict(rows)
@@ -195,6 +203,42 @@ def _ranked(view: View, means: dict[str, float]) -> str:
     order = sorted(means, key=means.__getitem__, reverse=True)
     items = [f"{means[method]:.3f} for {view.name(method)}" for method in order]
     return in_series(items, "; " if any("," in item for item in items) else ", ")
+
+
+def _estimator(view: View, rows: pd.DataFrame) -> Finding:
+    """Its figures are stated with their errors, and no conclusion is drawn from them."""
+    subject = view.name(rows["method"].iloc[0])
+    share = (rows["bias"].abs() / rows["rmse"]).dropna()
+    if share.empty:
+        sentence = "has no known error to report."
+    else:
+        row = rows.loc[share.idxmax()]
+        sentence = (
+            f"has a bias of {row['bias']:+.3g} (s.e. {row['bias_se']:.2g}) at {_place(view, row)}"
+        )
+        if len(rows) > 1:
+            sentence += f". Beside the RMSE, that is the largest of {len(rows):,} cases"
+        sentence += "."
+    ratios = (rows["model_se"] / rows["empirical_se"])[rows["empirical_se"] > 0].dropna()
+    if len(ratios):
+        sentence += (
+            f" The standard error that it reports is {_range(ratios)} times the empirical one."
+        )
+    return Finding(subject, sentence)
+
+
+def _statistic(view: View, rows: pd.DataFrame) -> Finding:
+    sentence = (
+        f"has an upper {rows['alpha'].iloc[0]:g} quantile of {_range(rows['upper_quantile'])}, "
+        f"over {counted(len(rows), 'null case')}."
+    )
+    if rows["reference_quantile"].notna().all():
+        sentence += f" Its critical value is {_range(rows['reference_quantile'])}."
+    return Finding(view.name(rows["method"].iloc[0]), sentence)
+
+
+def _range(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (values.min(), values.max())))
 
 
 def _contrast(view: View, rows: pd.DataFrame) -> Finding:

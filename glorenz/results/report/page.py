@@ -88,7 +88,7 @@ def report(
     by_subject = {
         summary.subject: views.of(summary.subject)
         for summary in SUMMARIES.values()
-        if selection.methods(summary.kind)
+        if summary.shown and selection.methods(summary.kind)
     }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("glorenz.results.report", "."),
@@ -107,8 +107,10 @@ def report(
             curves="Lorenz" if table.attrs["curve"] == "lorenz" else "generalized Lorenz",
             alpha=f"{level:g}",
             size_range=bradley_range(level),
-            confidence=f"{100 * table.attrs['confidence']:g}",
-            coverage_range=bradley_range(1 - table.attrs["confidence"], of_coverage=True),
+            coverage_ranges={
+                f"{100 * confidence:g}": bradley_range(1 - confidence, of_coverage=True)
+                for confidence in sorted(filter(None, selection.labels("confidence")))
+            },
             incomplete=sum(int((~view.rows["complete"]).sum()) for view in by_subject.values()),
             by_subject=by_subject,
             found=found,
@@ -195,9 +197,10 @@ def _settings(by_subject: dict[str, View]) -> dict[str, str]:
     for name in (name for name in selection.parameters if name in view.parameters):
         values = sorted(view.rows[name].dropna().unique().tolist())
         settings[f"Values of {view.header(name)}"] = _listed([view.cell(name, v) for v in values])
+    terms = {"rates": "Tests", "estimates": "Estimators", "quantiles": "Kept statistics"}
     for what, each in by_subject.items():
         names = [each.name(name) for name in each.rows["method"].unique()]
-        settings["Tests" if what == "rates" else what.title()] = ", ".join(names)
+        settings[terms.get(what, what.title())] = ", ".join(names)
     settings["Replications"] = span(view.rows["replications"])
     return {term: text for term, text in settings.items() if text}
 

@@ -11,6 +11,7 @@ from glorenz.output.words import counted
 from glorenz.results.rows import is_trivial
 from glorenz.results.view import Views
 from glorenz.store.table import ABSENT, ResultTable
+from glorenz.study.procedures import KINDS
 from glorenz.summaries.monte_carlo import MOST_UNDEFINED
 
 _VERBS = {"undefined": "is undefined", "infinite": "is infinite", "failed": "raised an exception"}
@@ -27,15 +28,15 @@ class Problem(NamedTuple):
 def problems_of(views: Views) -> list[Problem]:
     selection, table = views.selection, views.selection.table
     found: list[Problem] = []
-    for kind in "test", "interval":
+    for kind in KINDS:
         rows = selection.rows(kind)
         methods = table.keys.method[rows]
         for method in dict.fromkeys(methods.tolist()):
             label = selection.label_of(method)
             name = views.names.get(label, label)
-            subject = name if kind == "test" else f"The interval {name}"
+            subject = name if kind == "test" else f"The {kind} {name}"
             found += _Method(table, rows[methods == method], subject).problems()
-    return found
+    return list(dict.fromkeys(found))  # an interval's levels may have the same
 
 
 class _Method(NamedTuple):

@@ -13,18 +13,21 @@ from glorenz.output.notebook import NotebookText
 from glorenz.output.records import as_data
 from glorenz.output.tables import Table, pieces, render
 from glorenz.results.earlier import for_people, warn_of_earlier
-from glorenz.results.queries import chosen_summary, result_rows
-from glorenz.results.selection import Results, Where, select
+from glorenz.results.kept import REPLICATIONS
+from glorenz.results.queries import chosen_summary, result_rows, select_for
+from glorenz.results.selection import Results, Where
 from glorenz.results.tables.captions import check_caption, with_caption
-from glorenz.results.tables.cells import Style, checked_statistics, main_statistics
+from glorenz.results.tables.cells import Style, checked_statistics, is_error, main_statistics
 from glorenz.results.tables.listing import listed
 from glorenz.results.tables.pivot import pivot
-from glorenz.results.view import Factors, Labels, View, check_apart, typeset_names
+from glorenz.results.tables.replications import kept_text
+from glorenz.results.view import Factors, Labels, View, check_apart, display_names, typeset_names
 
 _MOST_COLUMNS = 500
 _MOST_TRIED = 3000  # results; more never fit on a few pages, however they are arranged
 
-_KEYS = ("scenario", "n", "t", "method", "first", "second", "alpha")
+_KEYS = ("scenario", "n", "t", "method", "first", "second", "alpha", "confidence")
+_LEVELS = "alpha", "confidence"  # each has its own tables, unless the user places it
 _NAMED = ("scenario", "sweep", "method", "first", "second", "baseline")
 
 
@@ -89,18 +92,23 @@ def table(
     if digits is not None and (isinstance(digits, bool) or digits not in range(13)):
         raise InputError(f"digits must be a whole number from 0 to 12, not {shorten(digits)}.")
     check_caption(caption, format)
-    selection = select(results, where, alpha, current=current)
+    selection = select_for(what, results, where, alpha, current)
     summary = chosen_summary(what, selection)
     is_data = format in ("csv", "json")
     on_earlier = ""
-    if is_data:
-        warn_of_earlier(selection, summary.kind)
+    if is_data or summary.subject == REPLICATIONS:
+        warn_of_earlier(selection, summary)
     else:
         selection, on_earlier = for_people(selection, [summary.kind])
     levels = selection.levels if is_data or selection.alphas else [selection.usual_alpha]
     frame = result_rows(selection, summary, levels, adjusted).reset_index(drop=True)
     in_latex = typeset_names(labels, math_labels, selection)  # checked whatever the format is
     is_arranged = rows is not None or columns is not None
+    if summary.subject == REPLICATIONS:
+        if is_arranged:
+            raise InputError("The kept values have a line each. Leave out --rows and --columns.")
+        names = in_latex if format == "latex" else display_names(labels, selection)
+        return kept_text(frame, format, show, digits, names, caption)
     if is_data and not (is_arranged or show or labels or digits is not None):
         del selection  # its histograms may take as much memory as the text is about to
         return NotebookText(as_data(frame, format))
@@ -127,7 +135,7 @@ def table(
 
 def usual_tables(view: View, style: Style) -> Iterator[Table]:
     """A table for each scenario and level. A sweep, or many small scenarios, share one table."""
-    levels = ["alpha"] if "alpha" in view.rows else []
+    levels = [level for level in _LEVELS if level in view.rows]
     for rows in _blocks(view, style, levels):
         if rows["scenario"].nunique() > 1:
             yield from _combined(view, rows, style)
@@ -161,7 +169,7 @@ def completed(
     by_parameter = is_swept and "scenario" not in placed
     scenario = ["sweep", *view.parameters] if by_parameter else ["scenario"]
     sizes = ["n1", "n2"] if {"n1", "n2"} & set(placed) else ["n"]
-    levels = ["alpha"] if "alpha" in rows else []
+    levels = [level for level in _LEVELS if level in rows]
     rest: list[str] = []
     for factor in *levels, *scenario, *sizes, "t", "method":
         so_far = [*placed, *rest]
@@ -171,7 +179,7 @@ def completed(
     if down is None:
         return rest, across or [], []
     if across is None:
-        return down, [f for f in rest if f != "alpha"], [f for f in rest if f == "alpha"]
+        return down, [f for f in rest if f not in levels], [f for f in rest if f in levels]
     return down, across, rest
 
 
@@ -260,11 +268,9 @@ def records(
         labels = [*apart, *down]
         frame = _wide(view, labels, across, style)
     if style.digits is not None:
-        numbers = (
-            n for n in frame if frame[n].dtype.kind == "f" and n not in (*labels, "confidence")
-        )
+        numbers = (n for n in frame if frame[n].dtype.kind == "f" and n not in labels)
         digits = style.digits
-        frame = frame.round({n: digits + 1 if n.endswith("_se") else digits for n in numbers})
+        frame = frame.round({n: digits + 1 if is_error(n) else digits for n in numbers})
     return frame.assign(**{n: frame[n].map(view.name) for n in _NAMED if n in frame})
 
 

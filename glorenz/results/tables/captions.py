@@ -7,7 +7,7 @@ import pandas as pd
 
 from glorenz.errors import InputError, shorten
 from glorenz.output.tables import Table, joined
-from glorenz.output.words import counted, span
+from glorenz.output.words import counted, in_series, span
 from glorenz.results.bradley import lacks_verdict
 from glorenz.results.rows import summary_of
 from glorenz.results.view import WHOLE_CURVE, View
@@ -20,7 +20,10 @@ _LONGEST_CAPTION = 1000  # characters; more would push a table off its page
 def quantity(rows: pd.DataFrame) -> str:
     """What the rows' main result is called."""
     if "coverage" in rows:
-        return f"Coverage of {100 * rows['confidence'].iloc[0]:g}% intervals"
+        levels = in_series(f"{100 * level:g}%" for level in sorted(rows["confidence"].unique()))
+        return f"Coverage of {levels} intervals"
+    if "upper_quantile" in rows:
+        return "Upper quantile of the statistic"
     summary = summary_of(rows)
     if summary.kind not in ("test", "contrast"):
         return summary.figures[summary.main_columns[0]].description.capitalize()
@@ -105,6 +108,8 @@ def label(view: View, rows: pd.DataFrame, constant: Sequence[str]) -> str:
         words.append(str(levels.iloc[0]) if len(levels) else "whole")
     if view.selection.alphas and "alpha" in rows:
         words.append(f"{first['alpha']:g}")
+    if "coverage" in rows and view.rows["confidence"].nunique() > 1:
+        words.append(f"{first['confidence']:g}")
     return " ".join(words)
 
 
@@ -126,7 +131,8 @@ def undefined_notes(view: View, rows: pd.DataFrame) -> list[str]:
         return []
     shares = rows[often].groupby("method", sort=False)["undefined_share"].max()
     listed = ", ".join(f"{view.name(name)} in up to {share:.0%}" for name, share in shares.items())
-    effect = "covers nothing" if "coverage" in rows else "does not reject"
+    effects = {"test": "does not reject", "interval": "covers nothing"}
+    effect = effects.get(summary_of(rows).kind, "is left out")
     note = f"Undefined: {listed} of the replications. An undefined result {effect}."
     if count := lacks_verdict(rows).sum():
         note += f" So {counted(count, 'case')} with more than {MOST_UNDEFINED:.0%} undefined"

@@ -23,8 +23,22 @@ _HEADERS = {
     "undefined_share": "Undef.",
     "infinite": "Infin.",
     "pvalue": "p",
+    "empirical_se": "Emp. SE",
+    "model_se": "Model SE",
+    "upper_quantile": "Quantile",
+    "upper_quantile_low": "Lower",
+    "upper_quantile_high": "Upper",
+    "reference_quantile": "Reference",
 }
-_AMOUNTS = ("mean_length", "bias", "rmse", "true_difference")  # on the incomes' scale
+# The columns that are no rates, each with the one whose size sets its decimals.
+_AMOUNTS = {
+    **{name: name for name in ("mean_length", "true_difference", "true_value")},
+    **dict.fromkeys(["bias", "rmse", "empirical_se", "model_se"], "rmse"),
+    **dict.fromkeys(
+        ["upper_quantile", "upper_quantile_low", "upper_quantile_high"], "upper_quantile"
+    ),
+    "reference_quantile": "reference_quantile",
+}
 _NO_STATISTICS = ("t", "alpha", "n1", "n2", "confidence")
 
 
@@ -40,15 +54,24 @@ def main_statistics(rows: pd.DataFrame) -> tuple[str, ...]:
     """The columns of the rows' main result, its standard error, and any other usual one."""
     if "coverage" in rows:
         return "coverage", "coverage_se", "mean_length"
+    if "model_se" in rows:
+        return "bias", "bias_se", "empirical_se", "model_se", "rmse"
     return summary_of(rows).main_columns
+
+
+def is_error(column: str) -> bool:
+    """Whether it is the Monte Carlo error of another column."""
+    return column.endswith("_se") and column not in _AMOUNTS
 
 
 def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> tuple[str, ...]:
     """The columns that `show` names, in full or for short."""
-    value, error, *length = main_statistics(rows)
+    value, error, *_ = main_statistics(rows)
     short = {"se": error}
-    if length:
-        short["length"] = length[0]
+    if "mean_length" in rows:
+        short["length"] = "mean_length"
+    if "true_value" in rows:  # one sample has no difference
+        short["true_difference"] = "true_value"
     if value == "rejection_rate":
         short["rate"] = value
     numbers = [n for n in rows if rows[n].dtype.kind in "if" and n not in _NO_STATISTICS]
@@ -58,7 +81,7 @@ def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> 
 
 
 def header_of(column: str) -> str:
-    if column.endswith("_se"):
+    if is_error(column):
         return "SE"
     return _HEADERS.get(column, column.replace("_", " ").capitalize())
 
@@ -71,8 +94,9 @@ def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:
         return ".2g" if digits is None else f".{digits}f"
     if column == "undefined_share":
         return ".1%"
-    if digits is None and column.removesuffix("_se") in _AMOUNTS:
-        digits = _digits_of_amounts(column, rows)
+    quantity = column.removesuffix("_se") if is_error(column) else column
+    if digits is None and quantity in _AMOUNTS:
+        digits = _digits_of_amounts(quantity, rows)
         if digits is None:
             return ".2e"
     elif digits is None:
@@ -80,18 +104,20 @@ def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:
         level = rows["alpha"].to_numpy().min() if "alpha" in rows else 0.05
         for_level = 1 - math.floor(math.log10(level))
         digits = max(3, for_error, for_level)
-    return f".{digits + 1}f" if column.endswith("_se") else f".{digits}f"
+    return f".{digits + 1}f" if is_error(column) else f".{digits}f"
 
 
 def _digits_of_amounts(column: str, rows: pd.DataFrame) -> int | None:
     """The decimals that give the median three figures. None if powers of ten would read better."""
-    reference = "rmse" if column.startswith("bias") else column.removesuffix("_se")
+    reference = _AMOUNTS[column]
+    if rows[reference].isna().all():  # as where the truth is unknown
+        reference = column
     amounts = np.abs(rows[reference].to_numpy())
     amounts = amounts[(amounts > 0) & (amounts < np.inf)]
     if not len(amounts):
         return 3
     digits = max(2 - math.floor(math.log10(np.median(amounts))), 0)
-    if column.startswith("mean_length") and amounts.min() < 100 / 10**digits:
+    if column == "mean_length" and amounts.min() < 100 / 10**digits:
         digits += 1
     return None if digits > 7 or amounts.max() > 1e8 else digits
 

@@ -17,6 +17,10 @@ _CONTRAST_NOTE = (
     "The difference is the first test's rate less the second's, on the same samples. Only 1st and "
     "only 2nd count the samples where one test alone rejects, and p is McNemar's exact p-value."
 )
+_QUANTILE_NOTE = (
+    "The statistic exceeds the quantile in the share of replications that the level gives. Lower "
+    "and upper are its 95% limits, and the reference is the critical value that the test uses."
+)
 
 
 def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
@@ -50,6 +54,16 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
             notes.insert(0, "? The miss is within Monte Carlo error.")
     elif summary.kind == "interval" and not style.shown:
         notes.insert(0, _interval_note(rows))
+    elif summary.kind == "estimator" and not style.shown:
+        truth = "true_value" if view.is_one_sample else "true_difference"
+        columns.insert(
+            keys,
+            (truth.replace("_", " "), cells_of(truth, rows, form_of(truth, rows, style.digits))),
+        )
+        notes.insert(0, _estimate_note(rows))
+    elif summary.kind == "kept_test" and not style.shown:
+        columns.append(("kind", rows["kind"].tolist()))
+        notes.insert(0, _QUANTILE_NOTE)
     elif summary.kind == "contrast" and not style.shown:
         notes.insert(0, _CONTRAST_NOTE)
     columns += _counts(rows, style)
@@ -60,15 +74,26 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
 
 
 def _interval_note(rows: pd.DataFrame) -> str:
-    errors = [
-        f"{rows[name].max():.2g} for the {what}"
-        for what, name in (("length", "mean_length_se"), ("bias", "bias_se"), ("RMSE", "rmse_se"))
-        if rows[name].notna().any()
-    ]
     note = "Low and high are the shares of intervals that lie below and above the truth."
     if "band" in set(rows["kind"]):
         note += " A band should reach its level only as a whole, and exceeds it at each t."
-    return f"{note} Standard errors are at most {', '.join(errors)}." if errors else note
+    return note + _largest_errors(rows, {"length": "mean_length", "bias": "bias", "RMSE": "rmse"})
+
+
+def _estimate_note(rows: pd.DataFrame) -> str:
+    note = (
+        "The empirical SE is the standard deviation of the estimates, and the model SE the root "
+        "mean square of the standard errors that the estimator reports."
+    )
+    names = {"empirical SE": "empirical_se", "model SE": "model_se", "RMSE": "rmse"}
+    return note + _largest_errors(rows, names)
+
+
+def _largest_errors(rows: pd.DataFrame, columns: dict[str, str]) -> str:
+    """A further sentence of a note, on the Monte Carlo errors that the table has no room for."""
+    largest = {what: rows[f"{name}_se"].max() for what, name in columns.items()}
+    errors = [f"{error:.2g} for the {what}" for what, error in largest.items() if pd.notna(error)]
+    return f" Standard errors are at most {', '.join(errors)}." if errors else ""
 
 
 def _counts(rows: pd.DataFrame, style: Style) -> Columns:

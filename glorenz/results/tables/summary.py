@@ -17,6 +17,12 @@ from glorenz.summaries import SUMMARIES
 _UNCLEAR = "Unclear: outside the range, but within Monte Carlo error of it."
 
 
+def by_method(rows: pd.DataFrame) -> list[str]:
+    """The factors of what is judged: each method, and an interval at each of its levels."""
+    has_levels = "coverage" in rows and rows["confidence"].nunique() > 1
+    return ["method", "confidence"] if has_levels else ["method"]
+
+
 def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     """For each method, how its sizes at one level, or its coverages, meet Bradley's criterion."""
     if (cases := judged(rows)).empty:
@@ -26,14 +32,15 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
     words = np.array(
         ["unclear" if word.endswith("?") else word for word in verdicts(cases)], object
     )
-    methods = view.groups(cases.assign(verdict=words), ["method"])
+    factors = by_method(rows)
+    methods = view.groups(cases.assign(verdict=words), factors)
     form = form_of(value, rows)
     headers = {"ok": "ok", **miss_words(rows)}
     if "unclear" in words:
         headers["unclear"] = "unclear"
     values = [part.loc[part["verdict"] != "withheld", value] for part in methods]
     columns: Columns = [
-        ("method", [view.name(part["method"].iloc[0]) for part in methods]),
+        *((f, [view.cell(f, part[f].iloc[0]) for part in methods]) for f in factors),
         ("smallest", [number(each.min(), form) for each in values]),
         ("largest", [number(each.max(), form) for each in values]),
         *(
@@ -46,7 +53,9 @@ def level_summary(view: View, rows: pd.DataFrame) -> Table | None:
         columns.append(("undefined", [f"{share:.1%}" for share in shares]))
     level = error_levels(rows).iloc[0]
     counts = f"how many are {bradley_range(level, of_coverage=is_coverage)} (ok)"
-    if is_coverage:
+    if "confidence" in factors:
+        heading = "Coverages, and how many are in Bradley's range (ok), below or above"
+    elif is_coverage:
         heading = f"Coverages of {100 * (1 - level):g}% intervals, and {counts}, below or above"
     else:
         heading = f"Sizes at level {level:g}, and {counts}, above or below"
