@@ -67,6 +67,23 @@ def million() -> Iterator[str]:
     yield f"{run:.1f} s; one core would take {alone:.1f} s ({alone / 2 / run:.1%} efficiency)"
 
 
+def keeping() -> Iterator[str]:
+    """the paper's study at 100,000 replications, with `keep: 10000` over without"""
+    with _scratch() as folder:
+        (folder / "kept.yaml").write_text(f"{_PAPER.read_text()}keep: 10000\n")
+        rounds = []
+        for _ in range(3):
+            for config in _PAPER, "kept.yaml":
+                began = sum(os.times()[2:4])  # of the processes that have ended
+                wall = seconds(partial(command, [*_RUN, config, "--replications", "1e5"], folder))
+                rounds.append((wall, sum(os.times()[2:4]) - began))
+        size = sum(file.stat().st_size for file in (folder / "results").rglob("c.*"))
+    plain, kept = np.median(np.reshape(rounds, (-1, 2, 2)), axis=0)
+    for clock, without, with_ in zip(("in all", "of processor time"), plain, kept, strict=True):
+        yield f"{with_:.1f} s over {without:.1f} s {clock} ({with_ / without:.2f} times)"
+    yield f"the store takes {size / 1e6:.0f} MB"
+
+
 def start_up() -> Iterator[str]:
     """configs/paper.yaml as shipped, beside an empty two-process Dask cluster"""
     with _scratch() as folder:
@@ -169,4 +186,4 @@ def driver() -> Iterator[str]:
     yield f"{1e3 * cost:.2f} ms"
 
 
-BENCHMARKS = {f.__name__: f for f in (start_up, million, memory, grid, driver, workers)}
+BENCHMARKS = {f.__name__: f for f in (start_up, million, keeping, memory, grid, driver, workers)}

@@ -26,6 +26,17 @@ class Killed(BaseException):
     pass
 
 
+def as_before(fresh, older):
+    """Up to format 3, an own interval that returned no estimate was given the errors of ours."""
+    fresh = fresh.copy()
+    for prefix in ("interval_", "curve_interval_"):
+        if f"{prefix}estimates" in fresh:
+            has_own = fresh[f"{prefix}estimates"] > 0
+            for name in "bias", "rmse", "estimates", "error_sum", "error_squares", "error_fourths":
+                fresh[prefix + name] = fresh[prefix + name].where(has_own, older[prefix + name])
+    return fresh
+
+
 def unpacked(name):
     """Writes study.zarr, and returns it as xarray alone reads it, with its config."""
     shutil.rmtree("study.zarr", ignore_errors=True)
@@ -151,7 +162,7 @@ def test_format_3_keeps_opening_and_keeps_its_counts(name):
     assert plain.attrs["format_version"] == 3
     stored = open_results("study.zarr")
     assert_has_all_of(stored, plain)
-    assert_same_measures(stored, run_by_hand(config), 1e-7)
+    assert_same_measures(stored, as_before(run_by_hand(config), stored), 1e-7)
     assert extended(stored, load_study(config))[1] == []  # no fingerprint has changed
 
 
@@ -163,7 +174,8 @@ def test_an_older_format_merges_and_extends_to_a_fresh_run(name):
     merged = joined([stored, limited_run(larger, part="1/2")])
     assert (merged["replications"].data >= stored["replications"].data).all()
     fresh = run_by_hand(larger).drop_vars(NOTES, errors="ignore")
-    assert_same_measures(run_by_hand(larger, stored=merged), fresh, 1e-7)
+    extension = run_by_hand(larger, stored=merged)
+    assert_same_measures(extension, as_before(fresh, extension), 1e-7)
 
 
 def test_format_4_keeps_opening_and_keeps_its_counts():

@@ -15,7 +15,7 @@ from scipy.special import bdtrik
 
 from glorenz.errors import GlorenzWarning
 from glorenz.inference import BRADLEY
-from glorenz.inference.measures import CURVES
+from glorenz.inference.measures import CURVES, MEASURES, family_of
 from glorenz.output.figures import BAND, REFERENCE
 from glorenz.output.grid import Captions, Sharing
 from glorenz.output.lettering import Entry
@@ -84,10 +84,14 @@ class Chart(Kind):
         return points["_y"].abs() if self.y_axis is _around_zero else None
 
     def share_y(self, view: View, layout: Layout) -> Sharing:
-        """Amounts are on the scale of each measure and of each scenario's incomes."""
+        """Amounts are on the scale of each measure and most on that of a scenario's incomes."""
         points = layout.points
-        scales = [factor for factor in ("sweep", "_measure") if factor in points]
-        if self.value not in _AMOUNTS or view.count(points, scales) == 1:
+        if self.value not in _AMOUNTS:
+            return "all"
+        has_units = not all(map(_is_relative, points["measure"].unique()))
+        factors = ["sweep", "_measure"] if has_units else ["_measure"]
+        scales = [factor for factor in factors if factor in points]
+        if view.count(points, scales) == 1:
             return "all"
         row = [*layout.places.rows, *chain(*layout.places.pages)]
         has_one_scale = view.count(points, [*row, *scales]) == view.count(points, row)
@@ -132,6 +136,11 @@ class Chart(Kind):
 def _measure(rows: pd.DataFrame) -> str:
     name = rows["measure"].iloc[0]
     return CURVES[name].noun if name in CURVES else name
+
+
+def _is_relative(measure: str) -> bool:
+    """An own measure may not be."""
+    return getattr(MEASURES.get(family_of(measure)), "is_relative", False) is True
 
 
 def _has_sweep(view: View, points: pd.DataFrame) -> bool:

@@ -208,7 +208,10 @@ def _as_in_the_paper(view: View, rows: pd.DataFrame, style: Style) -> Iterator[T
     """Rows by sizes and t, and the methods across. Whole-curve results get their own table."""
     for _, family in rows.groupby(rows["t"].isna()):
         down = ["n", "t"] if family["t"].notna().any() else ["n"]
-        yield pivot(view, family, down, ["method"], style)
+        if "model_se" in rows and not style.shown:  # an estimator's five figures fill the width
+            yield pivot(view, family, [*down, "method"], [], style)
+        else:
+            yield pivot(view, family, down, ["method"], style)
 
 
 def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
@@ -223,6 +226,8 @@ def _combined(view: View, rows: pd.DataFrame, style: Style) -> list[Table]:
         factors = ["scenario", *size_and_t]
     else:  # a sweep that was spelt out has names worth showing
         factors = [*size_and_t, *swept, *(["scenario"] if sweep.values else [])]
+    if "model_se" in rows and not style.shown:
+        return [pivot(view, rows, [*factors, "method"], [], style)]
     if len(rows) > _MOST_TRIED:
         return [pivot(view, rows, factors, ["method"], style)]
     if style.format == "html":  # it has no pages to fit
