@@ -48,6 +48,17 @@ def variance() -> Iterator[str]:
             yield f"{name}, t = {t}: r = {ratio:.3f}, limit {limit:.4f}, simulated {size:.4f}"
 
 
+def known() -> Iterator[str]:
+    """The upper 5% points of jel and ajel if the true quantile is known, at n1 = n2 = 2,000."""
+    samples = RNG.chisquare(4, (2, 10_000, 2000))
+    for t in 0.1, 0.5, 0.9:
+        # At t = 1 nothing more is cut off, so these are the statistics of the paper's kernel.
+        x, y = np.where(samples <= stats.chi2.ppf(t, 4), samples, 0)
+        statistics = (ordinate_test(x, y, 1, method=name).statistic for name in ("jel", "ajel"))
+        points = [f"{np.quantile(each, 0.95):.2f}" for each in statistics]
+        yield f"chi2(4), t = {t}: {' and '.join(points)}"
+
+
 def ajel() -> Iterator[str]:
     """Whether ajel can exceed jel."""
     rates = PUBLISHED.pivot_table("rate", ["table", "n1", "t"], "method")
@@ -148,7 +159,9 @@ def scales() -> Iterator[str]:
         yield f"as {reading}: power {power.round(3).tolist()}, mean size {size.mean():.4f}"
 
 
-CLAIMS = {claim.__name__: claim for claim in (errors, variance, ajel, bound, zigzag, ties, scales)}
+CLAIMS = {
+    claim.__name__: claim for claim in (errors, variance, known, ajel, bound, zigzag, ties, scales)
+}
 
 if __name__ == "__main__":
     if not sys.argv[1:] or set(sys.argv[1:]) - CLAIMS.keys():
