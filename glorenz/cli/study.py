@@ -185,7 +185,7 @@ def replay(config: str, out: str | None, overwrite: bool, format: str, **choices
     if out is not None and suffix_of(out) != ".csv":
         raise InputError(f"--out writes CSV. Give a name that ends in .csv, not {shown(out)!r}.")
     with files_opened() as inputs, contextlib.chdir("."):  # own code may change the folder
-        replayed = replaying.replay(config, **choices)
+        replayed = replaying.replay(config, isolated=True, **choices)
     if out is not None:
         check_is_no_input(out, inputs)
         if not overwrite:

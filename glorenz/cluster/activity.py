@@ -83,6 +83,15 @@ def read_activities(folder: str) -> dict[str, tuple[Any, ...]] | None:
     return activities
 
 
+def last_own_call(folder: str, key: str) -> tuple[CallNumbers | None, float]:
+    """The call that a task is in, or was in when its process died, and for how many seconds."""
+    try:
+        _, began, stage, *numbers = _RECORD.unpack(Path(folder, key + _SUFFIX).read_bytes())
+    except (OSError, struct.error):  # it is just beginning
+        return None, 0
+    return (tuple(numbers) if stage == _IN_OWN_CODE else None), time.monotonic() - began
+
+
 def _is_alive(process: int) -> bool:
     try:
         status = psutil.Process(process).status()

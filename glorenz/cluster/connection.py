@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _TIME_TO_TIDY = 2  # seconds
+# What kills a local worker is its task. The driver tries that again itself, with more care.
+_NO_RETRIES = {"distributed.scheduler.allowed-failures": 0}
 
 
 @dataclasses.dataclass
@@ -142,7 +144,8 @@ def _local(
         "dashboard_address": f"{LOOPBACK}:0",
     }
     # The scheduler reads these as it starts.
-    with BRIEF_CHANGE, dask.config.set(LIGHT_MONITORING | _private_scratch(workers.scratch)):
+    choices = LIGHT_MONITORING | _NO_RETRIES | _private_scratch(workers.scratch)
+    with BRIEF_CHANGE, dask.config.set(choices):
         scheduler = {"cls": PrivateScheduler, "options": options}
         cluster = SpecCluster(scheduler=scheduler, security=security)
     stack.callback(remove_from_path, cluster.scheduler.local_directory)
@@ -151,7 +154,7 @@ def _local(
     client = _client(stack, cluster)
     stack.callback(workers.close)  # first of all, so that nothing waits for their tasks
     description = counted(settings.cores, "local worker")
-    advice = "The local workers do not start; any error of theirs is printed above."
+    advice = "The local workers are slow to start, or have died. Any error of theirs is above."
     return Connection(
         client,
         description,

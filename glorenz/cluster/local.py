@@ -68,7 +68,7 @@ class LocalWorkers:
     def replace(self, name: str) -> None:
         """End this worker, if it is still there, and start another."""
         if old := self._processes.pop(name, None):
-            _kill_with_children(old.pid)
+            kill_with_children(old.pid)
             _reap(old)
             new = self._start_worker()
             self._invite(new)
@@ -82,15 +82,14 @@ class LocalWorkers:
         processes = self._processes.values()
         self._processes = {}
         for process in processes:
-            _kill_with_children(process.pid)  # a worker holds nothing that needs saving
+            kill_with_children(process.pid)  # a worker holds nothing that needs saving
         for process in processes:
             _reap(process)
         shutil.rmtree(self.scratch, ignore_errors=True)
 
     def _start_worker(self) -> subprocess.Popen[bytes]:
         name = str(next(self._numbers))
-        path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-        ours = {"PYTHONPATH": path, "GLORENZ_SCRATCH": str(self.scratch)}
+        ours = {"PYTHONPATH": python_path(), "GLORENZ_SCRATCH": str(self.scratch)}
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, name, self.scratch, self._preload],
             stdin=subprocess.PIPE,
@@ -109,13 +108,18 @@ class LocalWorkers:
             process.stdin.write(self._invitation)
 
 
+def python_path() -> str:
+    """PYTHONPATH for a new process that is to import what this one can."""
+    return os.pathsep.join(entry or os.curdir for entry in sys.path)
+
+
 def _reap(process: subprocess.Popen[bytes]) -> None:
     assert process.stdin
     process.stdin.close()
     process.wait()
 
 
-def _kill_with_children(worker: int) -> None:
+def kill_with_children(worker: int) -> None:
     """Kill a worker's process, and any that own code has started in it."""
     with contextlib.suppress(psutil.Error):
         for child in psutil.Process(worker).children(recursive=True):
@@ -128,7 +132,7 @@ def _kill_with_children(worker: int) -> None:
             os.kill(worker, signal.SIGTERM)  # on Windows this cannot be caught
 
 
-def _take_standard_input() -> int:
+def take_standard_input() -> int:
     """Move the driver's pipe to a descriptor of its own, and leave standard input empty.
 
     While a thread waits on standard input, a forked child can hang, and on Windows an import can.
@@ -142,7 +146,7 @@ def _take_standard_input() -> int:
 
 def _work(name: str, scratch: str, preload: str) -> None:
     """A worker's whole life. The driver's only message says how to reach the scheduler."""
-    pipe = _take_standard_input()
+    pipe = take_standard_input()
     invitations: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def follow_driver() -> None:
@@ -182,7 +186,7 @@ def _work(name: str, scratch: str, preload: str) -> None:
 
 
 def _end_this_worker() -> None:
-    _kill_with_children(os.getpid())
+    kill_with_children(os.getpid())
     os._exit(0)
 
 

@@ -100,6 +100,14 @@ def run_task(run: str, key: str, request: bytes) -> bytes:
     return pickle.dumps(reply | {"worker": worker.address})
 
 
+def memory_limit() -> int:
+    """This worker's in bytes, or 0 for none. Dask does not hold the worker's children to it."""
+    try:
+        return get_worker().memory_manager.memory_limit or 0
+    except ValueError:  # this is no worker's thread
+        return 0
+
+
 def forget(runs: Collection[str]) -> None:
     """Drop the jobs of these runs, which have ended, and free the threads that their code holds."""
     for run in runs:

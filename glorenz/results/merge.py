@@ -75,7 +75,8 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
 
     if rivals := _rival_versions(table):
         message = (
-            "The stores' configs give one name to different code or options. The results are kept "
+            "The stores give one name to different code or options, or to code whose data files or "
+            "libraries differed. The results are kept "
             f"apart, and these are superseded: {rivals}. To choose the version that is shown, run "
             f"its config into {target}."
         )

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.inference.measures import CURVES
 from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.mathematics import stand_in
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
@@ -25,6 +24,7 @@ from glorenz.results.sweeps import (
     readable,
     unnamed_sweeps,
 )
+from glorenz.study.measures import CURVE_NAMES
 from glorenz.study.parameters import member_name
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
@@ -217,7 +217,7 @@ class View:
         """What results without a t are about: the whole curve, or measures like gini."""
         if "measure" not in rows:
             return WHOLE_CURVE
-        names = (WHOLE_CURVE if name in CURVES else name for name in rows["measure"].unique())
+        names = (WHOLE_CURVE if m in CURVE_NAMES else m for m in rows["measure"].unique())
         return " and ".join(dict.fromkeys(names))
 
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:

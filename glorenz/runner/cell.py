@@ -155,7 +155,8 @@ class Cell:
         heapq.heappop(self._todo)
         self._handed_out += stop - start
         self._put_back(Span(piece_stop, stop, losses))
-        return self.piece(start, piece_stop), losses
+        piece = self.piece(start, piece_stop)
+        return piece._replace(probes=self._ledger.recorder.take(piece)), losses
 
     def piece(self, start: int, stop: int) -> Piece:
         """These replications, for the columns and the values of t that lack them."""
@@ -172,7 +173,12 @@ class Cell:
     def receive(self, piece: Piece, done: PieceResult) -> str | None:
         """Take in a piece's counts. Returns a description of any failure that they lead up to."""
         if done.failure:
-            self._fail(Setback(done.stop, done.stop + 1, done.failure))
+            start = done.stop if done.failure.start is None else done.failure.start
+            self._fail(Setback(start, start + 1, done.failure))
+        if done.observed is None:
+            self._ledger.recorder.give_back(piece)
+        else:
+            self._ledger.recorder.add(done.observed)
         self._put_back(Span(done.stop, piece.stop))
         if done.stop > piece.start:
             # A busy moment only ever slows a piece down, so the estimate rises slowly.
@@ -191,6 +197,7 @@ class Cell:
 
     def give_back(self, piece: Piece, losses: int) -> str | None:
         """Take back a piece that was not run. Returns a description if it is given up."""
+        self._ledger.recorder.give_back(piece)
         if losses < MOST_LOSSES:
             self._put_back(Span(piece.start, piece.stop, losses))
             return None

@@ -17,7 +17,7 @@ from glorenz.runner.plan import Plan
 from glorenz.runner.signals import StopRequest
 
 CHECKPOINT_SECONDS = 3.0
-_TICK = 0.2  # seconds between two looks at the cluster
+TICK = 0.2  # seconds between two looks at the cluster
 _FIRST_REMINDER = 5.0  # seconds of waiting; the reminders then thin out
 _LONGEST_REMINDER_GAP = 900
 _WAIT_FOR_FIT_WORKER = 3.0  # seconds, when all workers so far have the wrong software
@@ -25,7 +25,7 @@ _USUAL_COMPILING = 120  # seconds for which a worker may compile the tests witho
 _FAILURES_SHOWN = 5
 
 
-class _Every:
+class Every:
     """True once in each period."""
 
     def __init__(self, seconds: float) -> None:
@@ -47,25 +47,26 @@ class Driver:
         hold_ups: HoldUps,
         connection: Connection,
         reporter: Reporter,
+        *,
+        has_own_code: bool,
     ) -> None:
         self._plan = plan
         self._pool = pool
         self._hold_ups = hold_ups
-        self._connection = connection
         self._reporter = reporter
-        now = time.monotonic()
-        self._waiting_since = now  # for a result, from workers that are ready to compute
-        self._last_usable_worker = now
-        self._last_not_all_unfit = now
-        self._reminder = _FIRST_REMINDER
-        self._is_scheduler_silent = False
+        self._watch = ClusterWatch(pool, connection, reporter, hold_ups.describe_wait)
+        # Own code may be what has killed a worker. Tasks are then guarded, until the lost work has
+        # been done without a crash.
+        self._has_own_code = has_own_code
+        self._has_lost_work = False
+        self._has_crashed = False
         self._failures_shown = 0
 
     def run(self, save: Callable[[], None], stop: StopRequest) -> None:
         """Until the plan is finished, or an error or a signal ends the run."""
-        is_time_to_save = _Every(CHECKPOINT_SECONDS)
-        is_time_to_tend = _Every(1)
-        is_time_to_report = _Every(_TICK)
+        is_time_to_save = Every(CHECKPOINT_SECONDS)
+        is_time_to_tend = Every(1)
+        is_time_to_report = Every(TICK)
         self._pool.tend()
         try:
             while not self._plan.is_finished:
@@ -78,8 +79,8 @@ class Driver:
                     self._pool.tend()
                 if is_time_to_report():
                     if self._hold_ups.review():
-                        self._put_off_reminder()  # the user has just been told the cause
-                    self._watch_cluster()
+                        self._watch.put_off_reminder()  # the user has just been told the cause
+                    self._watch.look()
                     self._report()
         finally:
             if self._plan.has_added_counts:
@@ -95,20 +96,30 @@ class Driver:
             task = plan.next_task(threads, is_idle=not calls and pool.is_idle)
             if task is None:
                 break
-            calls.append(Call(task, (task.pieces, task.time_limit), is_alone=task.is_suspect))
+            is_wary = self._has_crashed or self._has_lost_work or any(task.losses)
+            arguments = task.pieces, task.time_limit, is_wary and self._has_own_code
+            calls.append(Call(task, arguments, is_alone=task.is_suspect))
             if task.is_suspect:
                 break
         pool.submit(calls)
 
     def _take_in(self) -> None:
         plan, pool = self._plan, self._pool
-        for call in pool.poll(_TICK):
+        for call in pool.poll(TICK):
             if call.result is None:
                 if plan.lose(call.task, call.deaths):
                     pool.recall()  # before the rest of the backlog kills more workers
+                elif call.deaths and self._has_own_code and not self._has_lost_work:
+                    pool.recall_waiting()  # to be guarded
+                self._has_lost_work |= call.deaths > 0
                 continue
             plan.finish(call.task, call.result)
-            self._restart_wait()
+            self._watch.restart_wait()
+            if any(call.task.losses):
+                self._has_lost_work = False
+            if any(done.failure and done.failure.is_crash for done in call.result):
+                self._has_crashed = True
+                pool.recall_waiting()  # they still have the test, and each crash takes time
             if any(done.failure and done.failure.is_timeout for done in call.result):
                 pool.replace_worker(call.worker)  # the call may be running there still
                 pool.recall_waiting()  # each might run into a timeout of its own
@@ -124,7 +135,29 @@ class Driver:
             self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1
 
-    def _watch_cluster(self) -> None:
+
+class ClusterWatch:
+    """Says why no results arrive. `describe_own_code` tells of any call that is waited for."""
+
+    def __init__(
+        self,
+        pool: WorkerPool,
+        connection: Connection,
+        reporter: Reporter,
+        describe_own_code: Callable[[], str],
+    ) -> None:
+        self._pool = pool
+        self._connection = connection
+        self._reporter = reporter
+        self._describe_own_code = describe_own_code
+        now = time.monotonic()
+        self._waiting_since = now  # for a result, from workers that are ready to compute
+        self._last_usable_worker = now
+        self._last_not_all_unfit = now
+        self._reminder = _FIRST_REMINDER
+        self._is_scheduler_silent = False
+
+    def look(self) -> None:
         """Name the cause of a long wait, and end the run if that cause will not pass."""
         monitor = self._pool.monitor
         if monitor.scheduler_silence > NO_ANSWER:
@@ -133,7 +166,7 @@ class Driver:
         if self._is_scheduler_silent:
             self._is_scheduler_silent = False
             self._reporter.say("The scheduler answers again.")
-            self._restart_wait()
+            self.restart_wait()
         self._stop_if_all_are_unfit()
         if monitor.usable:
             self._last_usable_worker = time.monotonic()
@@ -166,12 +199,12 @@ class Driver:
     def _wait_for_results(self) -> None:
         monitor = self._pool.monitor
         if any(seconds < _USUAL_COMPILING for seconds in monitor.loading_times()):
-            self._restart_wait()  # the user has been told that the tests are being compiled
+            self.restart_wait()  # the user has been told that the tests are being compiled
         waited = time.monotonic() - self._waiting_since
         if waited <= self._reminder + monitor.patience:
             return
         held = {thread.worker for thread in self._pool.held_threads() if not thread.call.has_ended}
-        of_own_code = self._hold_ups.describe_wait()
+        of_own_code = self._describe_own_code()
         of_workers = monitor.describe_wait(but_for=held)
         causes = f"{of_own_code} {of_workers}".strip()
         if causes:  # or else own code is about to be named as a hold-up
@@ -191,15 +224,15 @@ class Driver:
         else:
             self._remind(f"Waiting for workers: none for {duration(waited)}. {advice}")
 
-    def _restart_wait(self) -> None:
+    def restart_wait(self) -> None:
         self._waiting_since = time.monotonic()
         self._reminder = _FIRST_REMINDER
 
     def _remind(self, message: str) -> None:
         self._reporter.say(message)
-        self._put_off_reminder()
+        self.put_off_reminder()
 
-    def _put_off_reminder(self) -> None:
+    def put_off_reminder(self) -> None:
         self._reminder = min(4 * self._reminder, self._reminder + _LONGEST_REMINDER_GAP)
 
 

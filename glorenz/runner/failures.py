@@ -62,16 +62,21 @@ def describe(study: Study, cell: int, setback: Setback) -> str:
     length = block_length(*sizes)
     first, last = start // length, (stop - 1) // length
     blocks = f"block {first}" if first == last else f"blocks {first} to {last}"
-    which = f", at replication {start}" if failure.is_exact else f" (from replication {start})"
+    culprit = start if failure.culprit is None else failure.culprit
+    is_exact = failure.is_exact or failure.culprit is not None
+    which = f", at replication {culprit}" if is_exact else f" (from replication {start})"
     where = f"scenario {scenario!r}, n = {n}, {blocks}{which}"
     lines = [f"{failure.procedure or 'The work'} failed in {where}: {failure.message.rstrip('.')}."]
     if failure.procedure:
-        lines.append(f"To replay it: {study.replay_command(scenario, n, start)}")
+        command = study.replay_command(scenario, n, culprit, isolated=failure.is_crash)
+        lines.append(f"To replay it: {command}")
     if failure.is_avoidable:
         lines.append(
             "Mend the code, or add `on_error: undefined` to its entry in the config, to count such "
             "replications as undefined."
         )
+    if failure.is_crash:
+        lines.append("Mend the code, or look for a limit on memory that it passes.")
     if failure.is_timeout:
         lines.append("Mend the code, or raise the `timeout` of its entry in the config.")
     if failure.is_out_of_memory:

@@ -11,7 +11,8 @@ from glorenz.output.escaping import printable
 from glorenz.output.words import counted
 from glorenz.progress import duration
 from glorenz.runner.plan import HeldCall, Plan
-from glorenz.simulation.experiment import SAMPLER, Failure, OwnCall
+from glorenz.simulation.experiment import Failure, OwnCall
+from glorenz.simulation.probes import SAMPLER
 from glorenz.simulation.timeouts import CallTimeout
 from glorenz.study.loading import Study
 from glorenz.study.procedures import Procedure

@@ -7,6 +7,7 @@ import numpy as np
 
 from glorenz.arrays import Integers
 from glorenz.errors import GlorenzWarning
+from glorenz.runner.behaviour import Recorder
 from glorenz.simulation.experiment import Piece
 from glorenz.store.blank import rows_of_columns
 from glorenz.store.table import ResultTable, software_bit
@@ -20,6 +21,7 @@ class Ledger:
 
     def __init__(self, table: ResultTable, study: Study) -> None:
         self.table = table
+        self.recorder = Recorder(study, table)
         self._rows = rows_of_columns(table, study)
         self._blocks = [table.block_of(rows[0, 0]) for rows in self._rows]
         self._limits = [column.limit for column in study.columns]
@@ -97,6 +99,7 @@ class Ledger:
 
     def take_changes(self) -> set[tuple[int, int]]:
         """The table's (scenario, n) that have changed since the last call."""
+        self.recorder.write()
         rows: Integers = self._rows[0][list(self._changed), 0]
         self._changed = set()
         scenarios, sizes = self.table.keys.scenario[rows], self.table.keys.n[rows]

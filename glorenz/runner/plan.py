@@ -179,6 +179,8 @@ class Plan:
         self._longest = max(0.9 * self._longest, sum(done.seconds for done in results))
         self._timed += 1
         self._give_back(task, first=len(results), deaths=0)
+        if self.is_finished:
+            self._ledger.recorder.write()
 
     def lose(self, task: Task, deaths: int = 1) -> bool:
         """Take back a task on which so many workers have died. True if that makes it suspect."""

@@ -1,14 +1,13 @@
 """What a finished run has to say about the user's own code."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from glorenz.arrays import Integers
-from glorenz.errors import GlorenzWarning
 from glorenz.output.escaping import printable
 from glorenz.output.words import counted
+from glorenz.runner.behaviour import unchecked
 from glorenz.store.blank import rows_of_columns
 from glorenz.store.table import ResultTable
 from glorenz.study.loading import Study
@@ -26,31 +25,8 @@ def remarks(table: ResultTable, study: Study, *, has_computed: bool) -> Iterator
         if procedure.is_undeclared and (line := _why_unknown(procedure, study)) not in said:
             said.add(line)
             yield from map(printable, line)
-    if not has_computed and _has_own_code(study):
-        yield (
-            "Your own code has not changed. If you have edited a data file that it reads, or a "
-            "library that it calls, these results are out of date: run again with --overwrite."
-        )
-
-
-def warn_of_decisions(table: ResultTable, study: Study) -> None:
-    """Warn of each own test that seems to return whether it rejects, and not a p-value."""
-    for test, rows in _own_results(table, study):
-        if test.kind != "test":
-            continue
-        batches = table.by_block(rows.ravel())
-        counts = [block.sums["pvalue_counts"][within].sum(axis=0) for block, _, within in batches]
-        zeros, *between, ones = np.sum(counts, axis=0)
-        if zeros and ones and not any(between):
-            warnings.warn(
-                printable(
-                    f'Method {test.name!r} returned only 0 and 1. If 1 means "reject", its rates '
-                    "are the wrong way round, because a test rejects when its p-value is small. "
-                    "Return the p-value."
-                ),
-                GlorenzWarning,
-                stacklevel=1,
-            )
+    if study.has_own_code:
+        yield from map(printable, unchecked(table, study, has_computed=has_computed))
 
 
 def _own_results(table: ResultTable, study: Study) -> Iterator[tuple[Procedure, Integers]]:
@@ -92,9 +68,3 @@ def _why_unknown(test: Procedure, study: Study) -> tuple[str, ...]:
                 "it tests, like `measure: mean` or `hypothesis: same-distribution`.",
             )
     return ()
-
-
-def _has_own_code(study: Study) -> bool:
-    populations = [p for s in study.scenarios for p in (s.x, s.y, *(s.design.weights or ()))]
-    has_sampler = any(not population.is_known for population in populations)
-    return has_sampler or any(procedure.own for procedure in study.procedures)

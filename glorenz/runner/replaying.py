@@ -1,5 +1,6 @@
 """One replication of a study, made again from its config."""
 
+import contextlib
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from glorenz.arrays import Floats, Integers
+from glorenz.cluster.child import Child, Crash
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference import backend
 from glorenz.inference.intervals import Interval
@@ -18,6 +20,9 @@ from glorenz.simulation.blocks import (
     DataGeneratingProcess,
     SharedSettings,
 )
+from glorenz.simulation.checks import Checks
+from glorenz.simulation.guard import describe_crash, try_replication
+from glorenz.simulation.own import ProcedureFailure
 from glorenz.study.config import MAX_REPLICATIONS
 from glorenz.study.designs import Samples
 from glorenz.study.loading import Config, Study, load_study
@@ -102,7 +107,12 @@ class Replay:
 
 
 def replay(
-    config: Config, *, scenario: str | None = None, n: Any = None, replication: int
+    config: Config,
+    *,
+    scenario: str | None = None,
+    n: Any = None,
+    replication: int,
+    isolated: bool = False,
 ) -> Replay:
     """Draw one replication of a study again, and run every method on it. No store is needed.
 
@@ -117,6 +127,9 @@ def replay(
         may be left out if the scenario has no others.
     replication : int
         Its number, counting from 0.
+    isolated : bool
+        Whether to try own code in another process first. A crash, which would end this process,
+        is then among the `errors`.
 
     Returns
     -------
@@ -166,9 +179,12 @@ def replay(
     settings = SharedSettings.of(study.settings)
     simulator = CellSimulator(settings, source, sizes, t, null_values=null_values)
     block, row = divmod(checked.replication, simulator.block_length)
+    crashes = {}
+    if isolated and study.has_own_code:
+        crashes = _crashes(simulator, study.procedures, checked.replication)
     try:
         with backend.choose(backend.Choice.KERNELS):  # as in a study, to the last digit
-            samples = simulator.samples(block)
+            samples = Checks().samples(simulator, block)
     except (Exception, SystemExit) as error:
         raise InputError(f"The samples cannot be drawn: {describe_exception(error)}") from error
 
@@ -179,26 +195,59 @@ def replay(
     replayed = Replay(
         chosen.name, checked.replication, t, **drawn, is_paired=chosen.design.is_paired
     )
-    _run_methods(replayed, study.procedures, simulator, samples)
+    _run_methods(replayed, study.procedures, simulator, samples, crashes)
     return replayed
 
 
 def _run_methods(
-    replayed: Replay, procedures: list[Procedure], simulator: CellSimulator, samples: Samples
+    replayed: Replay,
+    procedures: list[Procedure],
+    simulator: CellSimulator,
+    samples: Samples,
+    crashes: dict[OwnCode | None, InputError],
 ) -> None:
     """Fill in each procedure's results, given the samples of the replication's block."""
     block, row = divmod(replayed.replication, simulator.block_length)
-    # Each own function runs by itself, so that its failure keeps no other result from being shown.
-    groups: dict[OwnCode | None, list[Procedure]] = {}  # the built-in methods are under None
-    for procedure in procedures:
-        groups.setdefault(procedure.own, []).append(procedure)
     done: dict[OwnCode | None, BlockResults] = {}
-    for own, group in groups.items():
+    for own, group in _by_function(procedures).items():
+        if own in crashes:
+            done[own] = BlockResults(row, {}, {}, ProcedureFailure(group[0], row, crashes[own]))
+            continue
         unsorted = samples._replace(x=samples.x.copy(), y=samples.y.copy())
         with backend.choose(backend.Choice.KERNELS):
-            done[own] = simulator.evaluate(block, unsorted, group, range(row, row + 1))
+            done[own] = Checks().evaluate(simulator, block, unsorted, group, range(row, row + 1))
     for procedure in procedures:
         _record(replayed, procedure, _name(procedure, procedures), done[procedure.own], row)
+
+
+def _by_function(procedures: list[Procedure]) -> dict[OwnCode | None, list[Procedure]]:
+    """Each own function runs by itself, so that its failure keeps no other result from being shown.
+
+    The built-in methods are under None.
+    """
+    groups: dict[OwnCode | None, list[Procedure]] = {}
+    for procedure in procedures:
+        groups.setdefault(procedure.own, []).append(procedure)
+    return groups
+
+
+def _crashes(
+    simulator: CellSimulator, procedures: list[Procedure], replication: int
+) -> dict[OwnCode | None, InputError]:
+    """The own functions that end their process in this replication."""
+    groups = [group for own, group in _by_function(procedures).items() if own]
+    crashes: dict[OwnCode | None, InputError] = {}
+    with contextlib.closing(Child((simulator, groups), is_quiet=True)) as child:
+        try:
+            child.call(try_replication, None, replication)
+        except Crash as crash:
+            raise InputError(f"The samples cannot be drawn: a sampler {crash}.") from None
+        for i, (procedure, *_) in enumerate(groups):
+            try:
+                child.call(try_replication, i, replication)
+            except Crash as crash:
+                crashes[procedure.own] = InputError(describe_crash(crash, procedure))
+    return crashes
 
 
 def _name(procedure: Procedure, procedures: list[Procedure]) -> str:

@@ -7,8 +7,9 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from glorenz.cluster.connection import Connection, connect
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from glorenz.results.selection import Where
+    from glorenz.runner.behaviour import Verdict
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
+    from glorenz.simulation.probes import Observations, Probe
     from glorenz.store.table import ResultTable
 
 
@@ -132,11 +135,10 @@ def execute(
         study, client=client, overwrite=overwrite, progress=progress, dashboard=dashboard
     ) as session:
         run = session.run(study)
-        from glorenz.runner.remarks import remarks, warn_of_decisions  # late, as it needs xarray
+        from glorenz.runner.remarks import remarks  # late, as it needs xarray
 
         for line in remarks(run.table, study, has_computed=run.computed > 0):
             session.reporter.say(line)
-        warn_of_decisions(run.table, study)
         return run
 
 
@@ -152,7 +154,7 @@ class Run(NamedTuple):
 class Session:
     """A locked store and a cluster, for one run or for the many runs of `solve`.
 
-    `open_session` makes it. The cluster starts when a run first has something to compute.
+    `open_session` makes it. The cluster starts when a run first has something for it to do.
     """
 
     reporter: Reporter
@@ -171,6 +173,7 @@ class Session:
         began = time.monotonic()
         self._stop.check()
         overwrite = self._overwrite and not self._has_run
+        verify = None if self._has_run else partial(self._verify, study)
         self._has_run = True
         has_cells = study.chosen is None or bool(study.chosen)
         if has_cells and (overwrite or not holds_store(study.output)):
@@ -178,7 +181,7 @@ class Session:
         from glorenz.store.cube import to_cube
         from glorenz.store.writing import StoreWriter
 
-        ledger, plan, notes, _, is_stored = prepare(study, overwrite=overwrite)
+        ledger, plan, notes, _, is_stored = prepare(study, overwrite=overwrite, verify=verify)
         for note in notes:
             self.reporter.say(note)
         if not plan.is_finished:
@@ -205,6 +208,16 @@ class Session:
             self._connection = self._stack.enter_context(connecting)
         return self._connection
 
+    def _verify(self, study: Study, stored: "ResultTable") -> "Verdict":
+        """Check that own code still behaves as it did for the stored results."""
+        from glorenz.runner import behaviour, inquiry
+
+        def observe(probes: list["Probe"]) -> "Observations":
+            with contextlib.chdir("."):  # as for the run itself
+                return inquiry.observe(study, probes, self._connect(), self.reporter, self._stop)
+
+        return behaviour.verify(stored, study, observe, self.reporter.say)
+
     def _compute(self, study: Study, ledger: "Ledger", plan: "Plan") -> None:
         connection = self._connect()
         if not self._has_computed:
@@ -216,6 +229,7 @@ class Session:
         from glorenz.cluster.pool import WorkerPool
         from glorenz.runner.driver import Driver
         from glorenz.runner.hold_ups import HoldUps
+        from glorenz.simulation.guard import GuardedJob
         from glorenz.store.cube import refresh, to_cube
         from glorenz.store.privacy import message_masker
         from glorenz.store.writing import StoreWriter
@@ -223,7 +237,7 @@ class Session:
         self._stop.defer()
         mask_messages = message_masker(study)
         experiment = Experiment.of(study, ledger.edges)
-        pool = WorkerPool(connection, experiment, study.name, self.reporter.say)
+        pool = WorkerPool(connection, GuardedJob(experiment), study.name, self.reporter.say)
         with contextlib.closing(pool):
             cube = to_cube(ledger.table)
             writer = StoreWriter(study.output, cube)
@@ -236,8 +250,11 @@ class Session:
                     writer.checkpoint(changed)
 
             hold_ups = HoldUps(study, experiment.procedures, plan, pool, self.reporter.say)
+            driver = Driver(
+                plan, pool, hold_ups, connection, self.reporter, has_own_code=study.has_own_code
+            )
             try:
-                Driver(plan, pool, hold_ups, connection, self.reporter).run(save, self._stop)
+                driver.run(save, self._stop)
             except RunError as error:
                 raise RunError(f"{error}\n{_how_to_resume(study, self._overwrite)}") from None
             finally:
@@ -293,7 +310,9 @@ class Start(NamedTuple):
     is_stored: bool  # nothing is to be computed, and the store already has the ledger's table
 
 
-def prepare(study: Study, *, overwrite: bool) -> Start:
+def prepare(
+    study: Study, *, overwrite: bool, verify: "Callable[[ResultTable], Verdict] | None" = None
+) -> Start:
     """Read any store, check that the config fits it, and plan the rest. Nothing is written."""
     from glorenz.runner.ledger import Ledger
     from glorenz.runner.plan import Plan
@@ -304,14 +323,17 @@ def prepare(study: Study, *, overwrite: bool) -> Start:
     from glorenz.store.reading import read_table
 
     keeps_store = holds_store(study.output) and not (overwrite and _is_all_chosen(study))
+    unsteady: Observations = {}
     if keeps_store:
         stored = read_table(study.output)
-        table, notes = extend(stored, study, overwrite=overwrite)
+        verified, unsteady = verify(stored) if verify else (stored, {})
+        table, notes = extend(verified, study, overwrite=overwrite)
         message_masker(study)(table)
     else:
         table, notes = blank_table(study), []
     table.attrs |= part_attribute(study)
     ledger = Ledger(table, study)
+    ledger.recorder.add(unsteady)
     plan = Plan(study, ledger)
     is_stored = keeps_store and plan.is_finished and to_cube(stored).identical(to_cube(table))
     changes = [differences(computing_versions(), old) for old in table.attrs["software"]]

@@ -20,11 +20,14 @@ from glorenz.simulation.blocks import (
     DataGeneratingProcess,
     SharedSettings,
 )
+from glorenz.simulation.checks import Checks
 from glorenz.simulation.own import ProcedureFailure, is_out_of_memory
+from glorenz.simulation.probes import SAMPLER, Observations, Observer, Probe
 from glorenz.simulation.returned import OwnResults
 from glorenz.simulation.side_effects import GlobalGeneratorCheck
 from glorenz.simulation.timeouts import CallTimeout
 from glorenz.study.designs import Design
+from glorenz.study.measures import OwnMeasure
 from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.usercode import describe_exception
 from glorenz.summaries import SUMMARIES
@@ -43,6 +46,7 @@ class Piece(NamedTuple):
     stop: int
     columns: tuple[int, ...]
     t: tuple[int, ...]
+    probes: tuple[Probe, ...] = ()  # to be made afterwards
 
 
 class OwnCall(NamedTuple):
@@ -54,7 +58,6 @@ class OwnCall(NamedTuple):
     stop: int
 
 
-SAMPLER = -1
 # Is told the fields of an `OwnCall` before each one, and None when our own code takes over again.
 Announce = Callable[[tuple[int, int, int, int] | None], None]
 
@@ -68,6 +71,11 @@ class Failure(NamedTuple):
     is_avoidable: bool = False  # whether `on_error: undefined` would let the run go on
     is_timeout: bool = False
     is_out_of_memory: bool = False
+    # A crash loses the piece's counts. So it lies not where the piece has stopped, but in the call
+    # from the replication `start` on. If that was for a block, `culprit` crashes it by itself.
+    is_crash: bool = False
+    start: int | None = None
+    culprit: int | None = None
 
     @classmethod
     def of(cls, failure: ProcedureFailure) -> Self:
@@ -90,6 +98,7 @@ class PieceResult(NamedTuple):
     seconds: float
     failure: Failure | None
     drawing_globally: tuple[str, ...] = ()  # own code that used a global generator
+    observed: Observations | None = None  # by the piece's probes, if it has got to them
 
 
 _loaded: "WeakSet[Experiment]" = WeakSet()  # those whose kernels this process has
@@ -109,6 +118,7 @@ class Experiment:
     null_values: dict[Procedure, Floats]  # likewise, for the tests of one sample
     private: list[bool]  # by scenario, whether it draws the incomes of real people
     _generator_check: GlobalGeneratorCheck = field(default_factory=GlobalGeneratorCheck)
+    _checks: Checks = field(default_factory=Checks)
 
     @classmethod
     def of(cls, study: "Study", edges: list[float]) -> Self:
@@ -158,11 +168,54 @@ class Experiment:
         """
         deadline, results = time.perf_counter() + seconds, []
         with backend.choose(backend.Choice.KERNELS):
-            for piece in pieces:
-                results.append(self._run_piece(Piece(*piece), deadline, announce))
+            for fields in pieces:
+                piece = Piece(*fields)
+                done = self._run_piece(piece, deadline, announce)
+                if done.stop > piece.start or not piece.columns:
+                    done = done._replace(observed=self.observe(piece, announce))
+                results.append(done)
                 if time.perf_counter() > deadline:
                     break
         return results
+
+    def observe(self, piece: Piece, announce: Announce) -> Observations:
+        """Make the piece's probes. Their calls are announced as calls for its first replication."""
+
+        def announce_call(culprit: int) -> None:
+            announce((piece.cell, culprit, piece.start, piece.start + 1))
+
+        observed: Observations = {}
+        for group in self.observer.by_call(piece.probes):
+            scenario, _, sizes, t = group[0]
+            null_values = {test: values[scenario] for test, values in self.null_values.items()}
+            process = self.processes[scenario]
+            simulator = CellSimulator(
+                self.settings, process, sizes, np.array(t), self._generator_check
+            )
+            simulator.null_values = null_values
+            with backend.choose(backend.Choice.KERNELS):
+                observed |= self.observer.observe(group, simulator, announce_call)
+            announce(None)
+        return observed
+
+    def simulator(self, cell: int, t: Iterable[int]) -> CellSimulator:
+        """For these indices of t."""
+        scenario, size = divmod(cell, len(self.sizes))
+        t = list(t)
+        null_values = {
+            test: values[scenario, t if test.measure.is_curve else [0]]
+            for test, values in self.null_values.items()
+        }
+        process, sizes, points = self.processes[scenario], self.sizes[size], np.array(self.t)[t]
+        return CellSimulator(
+            self.settings, process, sizes, points, self._generator_check, null_values=null_values
+        )
+
+    @cached_property
+    def observer(self) -> Observer:
+        truths = {self.columns[i].sources[0]: truth for i, truth in self.truths.items()}
+        own = {p: truth for p, truth in truths.items() if isinstance(p.measure, OwnMeasure)}
+        return Observer(self.processes, self.procedures, own)
 
     @cached_property
     def procedures(self) -> list[Procedure]:
@@ -195,21 +248,14 @@ class Experiment:
         if not piece.columns:  # every column that needed these replications has failed
             return PieceResult(piece.stop, {}, 0, None)
         began = time.perf_counter()
-        scenario, size = divmod(piece.cell, len(self.sizes))
-        t = np.array(self.t)[list(piece.t)]
+        scenario = piece.cell // len(self.sizes)
         indices = {procedure: i for i, procedure in enumerate(self.procedures)}
 
         def announce_call(procedure: Procedure | None, start: int, stop: int) -> None:
             announce(None if procedure is None else (piece.cell, indices[procedure], start, stop))
 
-        process, sizes = self.processes[scenario], self.sizes[size]
-        null_values = {
-            test: values[scenario, list(piece.t) if test.measure.is_curve else [0]]
-            for test, values in self.null_values.items()
-        }
-        simulator = CellSimulator(
-            self.settings, process, sizes, t, self._generator_check, announce_call, null_values
-        )
+        simulator = self.simulator(piece.cell, piece.t)
+        simulator.announce = announce_call
         tallies = {column: self._new_tally(column, scenario, piece.t) for column in piece.columns}
         procedures = procedures_of(self.columns[column] for column in piece.columns)
 
@@ -220,12 +266,12 @@ class Experiment:
             if simulator.own_samplers:
                 announce((piece.cell, SAMPLER, replication, replication + stop_row - first_row))
             try:
-                samples = simulator.samples(block)
+                samples = self._checks.samples(simulator, block)
             except (Exception, SystemExit) as error:
                 failure = Failure(None, describe_exception(error))
                 break
             rows = range(first_row, stop_row)
-            evaluated = simulator.evaluate(block, samples, procedures, rows, deadline)
+            evaluated = self._checks.evaluate(simulator, block, samples, procedures, rows, deadline)
             if evaluated.stop > first_row:
                 self._count(evaluated, tallies, first_row, replication)
             if evaluated.failure:

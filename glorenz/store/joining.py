@@ -13,6 +13,7 @@ import pandas as pd
 
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.errors import InputError
+from glorenz.store.behaviour import aligned, joint_record, record_of, write_record
 from glorenz.store.methods import StoredMethod, with_latest_versions
 from glorenz.store.table import (
     ABSENT,
@@ -59,6 +60,8 @@ def join(sources: Iterable[Source]) -> ResultTable:
     premises = _Premises()
     joint: ResultTable | None = None
     for source in sources:
+        if joint is not None:
+            source = source._replace(table=aligned(source.table, record_of(joint)))
         premises.add(source)
         joint = source.table if joint is None else _join_two(joint, source, premises.edges)
         del source  # before the next is read
@@ -72,6 +75,7 @@ def part_of(table: ResultTable, labels: Labels, is_kept: Booleans | None = None)
     """What the table holds under these labels: all of it, or the results of the kept rows."""
     part = table.relabelled(labels, is_kept)
     judge(part, table)
+    write_record(part.attrs, record_of(part))  # only of the code that it has results of
     return part
 
 
@@ -82,6 +86,7 @@ def _join_two(old: ResultTable, source: Source, edges: Floats | None) -> ResultT
     _check_limits(labels, source.place)
     joint = part_of(old, labels)
     joint.attrs = _joint_attributes(old, new)
+    write_record(joint.attrs, joint_record(record_of(old), record_of(new)))
 
     origins = new.find(*joint.keys_in(new))
     rows = np.flatnonzero(origins != ABSENT)

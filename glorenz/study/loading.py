@@ -82,6 +82,13 @@ class Study:
         return {p: self.truth.null_values(p) for p in self.procedures if p.takes_null_value}
 
     @property
+    def has_own_code(self) -> bool:
+        """Whether workers call any: a method or a sampler."""
+        populations = (p for s in self.scenarios for p in (s.x, s.y, *(s.design.weights or ())))
+        has_sampler = any(not population.is_known for population in populations)
+        return has_sampler or any(procedure.own for procedure in self.procedures)
+
+    @property
     def size_labels(self) -> list[str]:
         return [size_label(sizes) for sizes in self.settings.sizes]
 
@@ -113,9 +120,13 @@ class Study:
         scenario, size = divmod(cell, len(self.settings.sizes))
         return self.scenarios[scenario].name, size_label(self.settings.sizes[size])
 
-    def replay_command(self, scenario: str, n: str, replication: int) -> str:
+    def replay_command(
+        self, scenario: str, n: str, replication: int, *, isolated: bool = False
+    ) -> str:
+        """The command line is always `isolated`."""
         if self.source is None:
-            return f"glorenz.replay(config, {scenario=}, {n=}, {replication=})"
+            more = ", isolated=True" if isolated else ""
+            return f"glorenz.replay(config, {scenario=}, {n=}, {replication=}{more})"
         options = "--scenario", scenario, "--n", n, "--replication", str(replication)
         return shlex.join(["glorenz-sim", "replay", str(self.source), *options])
 

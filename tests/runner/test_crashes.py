@@ -141,9 +141,7 @@ def test_work_that_kills_every_worker_is_named_and_the_rest_is_saved():
     write_config(scenarios=scenarios | small_config()["scenarios"], sizes=10, replications=200)
     done = subprocess.run(RUN, capture_output=True, text=True, timeout=150)
     assert done.returncode == 1
-    assert (
-        "scenario 'crash', n = 10x10, block 0 (from replication 0): 5 workers died" in done.stderr
-    )
+    assert "'crash', n = 10x10, block 0 (from replication 0): a sampler ended its" in done.stderr
     assert open_results(STORE)["replications"][:, 0, 0, 0].data.tolist() == [0, 200, 200]
 
 

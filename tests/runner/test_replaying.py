@@ -29,7 +29,7 @@ def test_the_saved_samples_give_compare_the_same_pvalues():
 
 def test_it_costs_one_block_and_one_call():
     calls = []
-    entry = {"name": "mine", "function": lambda x, y: calls.append(x) or 1, "vectorized": False}
+    entry = {"name": "mine", "function": lambda x, y: calls.append(x) or 0.5, "vectorized": False}
     one = replay(small_config(curve_methods=[entry]), scenario="null", n=30, replication=700)
     assert_array_equal(calls, [one.x])
 

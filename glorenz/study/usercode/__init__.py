@@ -4,6 +4,7 @@ from glorenz.study.usercode.calling import call_own, describe_exception
 from glorenz.study.usercode.functions import (
     UserFunction,
     WrongSignature,
+    imported_again,
     parameter_names,
     user_function,
 )
@@ -13,6 +14,7 @@ __all__ = [
     "WrongSignature",
     "call_own",
     "describe_exception",
+    "imported_again",
     "parameter_names",
     "user_function",
 ]

@@ -45,11 +45,12 @@ class Bundle:
     """Modules by their dotted names."""
 
     sources: dict[str, Source]
+    copy: str = ""  # a copy has a name, under which it is imported apart from its original
 
     @property
     def package(self) -> str:
         digest = hashlib.sha256(repr(sorted(self.sources.items())).encode()).hexdigest()
-        return f"_glorenz_user_{digest[:16]}"
+        return f"_glorenz_user_{digest[:16]}{self.copy}"
 
     def load(self, name: str) -> ModuleType:
         package = self.package

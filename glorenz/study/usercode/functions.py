@@ -5,13 +5,16 @@ import dis
 import importlib
 import importlib.util
 import inspect
+import io
 import os
+import pickle
+import uuid
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import cloudpickle
@@ -21,6 +24,8 @@ from glorenz.study.usercode.bundle import Bundle, gather, is_pure_python
 from glorenz.study.usercode.calling import call_own, describe_exception
 from glorenz.study.usercode.fingerprints import object_fingerprint, source_fingerprint
 from glorenz.urls import is_url, shown
+
+T = TypeVar("T")
 
 
 class WrongSignature(InputError):
@@ -115,6 +120,22 @@ class _ImportedFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _ImportedFunction, (self.bundle, self.module, self.name, True)
+
+
+def imported_again(value: T) -> T:
+    """A copy whose functions import their files anew, as they would in another process."""
+    name = f"_{uuid.uuid4().hex[:8]}"
+
+    class Copier(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, _ImportedFunction) and part.bundle:
+                copy = Bundle(part.bundle.sources, name)
+                return _ImportedFunction, (copy, part.module, part.name)
+            return super().reducer_override(part)
+
+    file = io.BytesIO()
+    Copier(file).dump(value)
+    return pickle.loads(file.getvalue())
 
 
 def _call_in(
