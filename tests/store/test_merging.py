@@ -245,7 +245,7 @@ def test_a_size_is_never_called_a_power_when_two_stores_judge_a_test_differently
     """In `richer` the curves differ, but y dominates, and the Gini indices are equal."""
     (entry,) = mine(halves)["curve_methods"]
     richer = {"richer": {"x": "gamma(2, 1)", "y": "gamma(2, 2)"}}
-    a = run_by_hand(tiny(curve_methods=[entry], scenarios=richer))
+    a = run_by_hand(tiny(curve_methods=[entry | {"hypothesis": "equal"}], scenarios=richer))
     b = run_by_hand(tiny(curve_methods=[entry | change], scenarios={"null": NULL}))
     both = run_by_hand(tiny(curve_methods=[entry | change], scenarios=richer))
 
