@@ -4,6 +4,7 @@ The tree is built from the parser's events, so that keys stay text (`null`, `1.0
 errors, and a limit is enforced as soon as it is passed.
 """
 
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -50,6 +51,16 @@ class Document:
         where = f"{self.source}, line {lines[0]}" if lines else self.source
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location)
         return InputError(f"{where}: {key[1:201]}: {problem}" if key else f"{where}: {problem}")
+
+
+def as_yaml(config: dict[str, Any]) -> str:
+    """A config as text, with its keys in their order and no line wrapped."""
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.representer.ignore_aliases = lambda _: True
+    yaml.width = 10_000
+    yaml.dump(config, text)
+    return text.getvalue()
 
 
 def read_yaml(path: Path, *, numbers_as_typed: bool = False) -> Document:

@@ -1,6 +1,7 @@
 """What every population can do, and the integration of its quantile function."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,6 +17,7 @@ class Population(ABC):
     identity: str  # it seeds the draws, so it depends on the distribution and not on any path
     is_known = True  # whether `cdf`, `quantile` and `curve` are available
     point_masses: tuple[float, ...] = ()  # the incomes at which a `constant` puts one
+    ingredients: tuple["Population", ...] = ()  # all that it is made from, at any depth
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
@@ -52,6 +54,7 @@ class Population(ABC):
 
     def describe(self, name: str, /, *arguments: object, **keywords: object) -> None:
         """Set the label and the identity from the call that makes this population."""
+        self.ingredients = tuple(_populations_among([*arguments, *keywords.values()]))
         for attribute in "label", "identity":
             parts = [_as_text(value, attribute) for value in arguments]
             parts += [f"{key}={_as_text(value, attribute)}" for key, value in keywords.items()]
@@ -77,6 +80,14 @@ class _Absent(Population):
 
 
 NO_POPULATION = _Absent()
+
+
+def _populations_among(arguments: list[object]) -> Iterator[Population]:
+    for argument in arguments:
+        if isinstance(argument, Population):
+            yield from (argument, *argument.ingredients)
+        elif isinstance(argument, list):
+            yield from _populations_among(argument)
 
 
 def _as_text(value: object, attribute: str) -> str:

@@ -54,9 +54,10 @@ class Resample(Population):
             keep_labelled=bool(keep_labelled),
             doubts=Doubts(kinds),
         )
-        path = folder / local_path(file, "An income file")
+        self.file = file  # as the config has it
+        self.path = folder / local_path(file, "An income file")
         try:
-            group = read_column(path, column, filters, weight, reading)
+            group = read_column(self.path, column, filters, weight, reading)
         except InputError as error:
             if " --" not in str(error):
                 raise
@@ -115,17 +116,17 @@ class Sampler(Population):
         from glorenz.study.secrets import Masker, refuse_masks
 
         refuse_masks(parameters)
-        self._function = user_function(function, folder, ("rng", "size"), parameters)
+        self.function = user_function(function, folder, ("rng", "size"), parameters)
         self._parameters = dict(sorted(parameters.items()))
         # The label names the function, and the identity has its fingerprint in that place.
-        self.describe("sampler", self._function.fingerprint, **self._parameters)
+        self.describe("sampler", self.function.fingerprint, **self._parameters)
         identity = self.identity
-        self.describe("sampler", self._function.reference, **self._parameters)
+        self.describe("sampler", self.function.reference, **self._parameters)
         self.label = Masker().population(self.label)
         self.identity = identity  # it seeds the draws, so it is masked only when it is stored
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
-        returned = self._function(rng, size, **self._parameters)
+        returned = self.function(rng, size, **self._parameters)
         if np.shape(returned) != size or np.asarray(returned).dtype.kind not in "biuf":
             raise InputError(
                 f"{self.label} must return real numbers of shape {size}, but returned "

@@ -49,6 +49,11 @@ class UserFunction:
         function = self.function
         return function.ready if isinstance(function, _ImportedFunction) else function
 
+    @property
+    def bundle(self) -> Bundle | None:
+        """Its source files. None for a function object, or one of a compiled package."""
+        return self.function.bundle if isinstance(self.function, _ImportedFunction) else None
+
     def reads(self, argument: str, positional: tuple[str, ...]) -> bool:
         """Whether it may use one of its arguments. Only a plain Python function can be cleared."""
         function = self.function
