@@ -26,6 +26,7 @@ from .results.plots import plot as plot
 from .results.queries import query as query
 from .results.report import report as report
 from .results.tables import table as table
+from .runner.archiving import archive as archive
 from .runner.replaying import Replay as Replay
 from .runner.replaying import replay as replay
 from .runner.running import run_study as run_study

@@ -9,6 +9,7 @@ import click
 
 from glorenz.cli import options
 from glorenz.errors import InputError, suggest
+from glorenz.output.escaping import printable
 from glorenz.output.files import check_is_free, write_file
 from glorenz.output.inputs import check_is_no_input, files_opened
 from glorenz.shipped import SUBMIT_COMMANDS, configs_folder, jobs_folder
@@ -197,4 +198,28 @@ def replay(config: str, out: str | None, overwrite: bool, format: str, **choices
         click.echo(f"Wrote {shown(out)}", err=True)
 
 
-COMMANDS = [init, run, replicate, solve, replay]
+@click.command()
+@_CONFIG
+@click.argument("out", metavar="OUT.zip")
+@click.option(
+    "--store", "--output", metavar="PATH", help="The results.  [default: the config's output]"
+)
+@click.option(
+    "--code-is-public", is_flag=True, help="Include own code even if it seems to hold a secret."
+)
+@click.option("--overwrite", is_flag=True, help="Replace a file that is already at OUT.zip.")
+def archive(config: str, out: str, **choices: Any) -> None:
+    """Write a study's results, and all that repeats them, into one zip file.
+
+    It holds a config that gives exactly these counts, the own code, the versions and a README.
+    Data files are named and left out, and secrets are masked.
+    """
+    from glorenz.runner import archiving
+
+    left_out = archiving.archive(config, out, **choices)
+    click.echo(f"Wrote {shown(out)}", err=True)
+    if left_out:
+        click.echo(printable(f"It names and leaves out {', '.join(left_out)}."), err=True)
+
+
+COMMANDS = [init, run, replicate, solve, replay, archive]

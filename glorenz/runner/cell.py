@@ -75,7 +75,7 @@ class Cell:
         columns = study.columns_of(index) if columns is None else columns
         self._done = {i: ledger.read("replications", index, i) for i in columns}
         self._breaks = sorted({int(r) for at_t in self._done.values() for r in at_t}) or [0]
-        self.end = study.settings.replications if self._done else 0
+        self.end = study.replications_of(index) if self._done else 0
         self.expected_end = self.end  # lower if `precision` is likely to stop the cell
         # A column may end early, as those of the kept values do.
         self._limits = {i: study.columns[i].limit for i in columns}

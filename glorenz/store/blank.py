@@ -44,8 +44,10 @@ def blank_table(study: Study) -> ResultTable:
     is_asked = np.zeros((study.cell_count, len(study.columns)), bool)
     for cell in range(study.cell_count):
         is_asked[cell, list(study.columns_of(cell))] = True
+    of_cells = np.array([study.replications_of(cell) for cell in range(study.cell_count)])
     for i, column in enumerate(study.columns):
-        asked, target = rows[i][is_asked[:, i]], min(settings.replications, column.limit)
+        cells = is_asked[:, i]
+        asked, target = rows[i][cells], np.minimum(of_cells[cells, None], column.limit)
         table.columns["target_replications"][asked] = target
         table.columns["target_limit"][asked] = target
         table.columns["target_precision"][asked] = settings.precision or 0

@@ -23,16 +23,11 @@ _QUICK_DIGEST = re.compile(r"\b[0-9a-f]{16}\b")  # the fingerprint of own code a
 def without_secrets(table: ResultTable) -> ResultTable:
     """A copy of the table with its secrets masked."""
     masker, scenarios = Masker(), table.labels.scenarios.copy()
-    config = _masked_config(table.config, masker)
+    config = masked_config(table.config, masker)
     for name in *_POPULATIONS, *FINGERPRINTS:
         mask = partial(masker.population, is_identity=name in FINGERPRINTS)
         scenarios[name] = _mapped(scenarios[name].tolist(), mask)
     methods = _with_masked_sweeps(table.labels.methods, masker)
-    if "contrasts" in config:  # they may name the members of a sweep
-        config["contrasts"] = [
-            [masker.message(name) if "=" in name else name for name in pair]
-            for pair in config["contrasts"]
-        ]
     labels = replace(table.labels, scenarios=scenarios, methods=methods)
     slow = _slow_fingerprints(methods, table.config)
     table = table.renamed(labels, config=json.dumps(config, ensure_ascii=False))
@@ -50,7 +45,7 @@ def publishable(table: ResultTable) -> ResultTable:
 def message_masker(study: Study) -> Callable[[ResultTable], None]:
     """A function that masks the study's secrets, in place, in a table's exceptions and warnings."""
     masker = Masker()
-    _masked_config(study.config, masker)
+    masked_config(study.config, masker)
     for scenario in study.scenarios:
         for identity in scenario.identities:
             masker.population(identity)
@@ -89,7 +84,7 @@ def _slow_fingerprints(
     }
 
 
-def _masked_config(config: Mapping[str, Any], masker: Masker) -> dict[str, Any]:
+def masked_config(config: Mapping[str, Any], masker: Masker) -> dict[str, Any]:
     def method(entry: Any) -> Any:
         if not isinstance(entry, dict):
             return entry
@@ -114,7 +109,13 @@ def _masked_config(config: Mapping[str, Any], masker: Masker) -> dict[str, Any]:
         return masker.population(entry) if isinstance(entry, str) else entry
 
     methods = {key: list(map(method, config[key])) for key in METHOD_LISTS if key in config}
-    return {**config, **methods, "scenarios": populations(config["scenarios"])}
+    masked = {**config, **methods, "scenarios": populations(config["scenarios"])}
+    if "contrasts" in config:  # they may name the members of a sweep
+        masked["contrasts"] = [
+            [masker.message(name) if "=" in name else name for name in pair]
+            for pair in config["contrasts"]
+        ]
+    return masked
 
 
 def _with_masked_sweeps(methods: Sequence[StoredMethod], masker: Masker) -> list[StoredMethod]:

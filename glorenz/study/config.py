@@ -51,6 +51,7 @@ MAX_CELLS = 20_000
 MAX_RESULTS = 500_000  # cells times values of t times methods
 
 
+Replications = Annotated[WholeNumber, Field(ge=1, le=MAX_REPLICATIONS)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(read_number)]
 
 
@@ -108,7 +109,9 @@ class StudySettings(Settings):
     name: Label | None = None
     output: Annotated[Text, Field(min_length=1)] | None = None
     seed: Seed
-    replications: Annotated[WholeNumber, Field(ge=1, le=MAX_REPLICATIONS)]
+    replications: Replications
+    # By scenario and n, for the cells that take fewer.
+    cell_replications: dict[Text, dict[Text, Replications]] = Field(default_factory=dict)
     alpha: Annotated[
         list[Level],
         Field(min_length=1, max_length=50),

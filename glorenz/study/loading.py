@@ -120,6 +120,10 @@ class Study:
         scenario, size = divmod(cell, len(self.settings.sizes))
         return self.scenarios[scenario].name, size_label(self.settings.sizes[size])
 
+    def replications_of(self, cell: int) -> int:
+        scenario, n = self.cell_labels(cell)
+        return self.settings.cell_replications.get(scenario, {}).get(n, self.settings.replications)
+
     def replay_command(
         self, scenario: str, n: str, replication: int, *, isolated: bool = False
     ) -> str:
@@ -144,7 +148,9 @@ def load_study(
     document, path = _read(config)
     if isinstance(document.data, Mapping):
         options = {"output": output, "replications": replications}
-        given = {key: value for key, value in options.items() if value is not None}
+        given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+        if replications is not None:  # the option is for every cell
+            given["cell_replications"] = {}
         document = overridden(document, given)
     settings = validate(settings_for(document.data), document)
     cluster = _chosen_cluster(settings.cluster, workers, scheduler, local)
@@ -165,6 +171,7 @@ def load_study(
     settings = settings.model_copy(update={"sizes": all_sizes})
     columns = build_columns(settings, [p for entry in procedures.values() for p in entry], document)
     check_designs(settings, usual_sizes, scenarios, procedures, document)
+    _check_cells(settings, usual_sizes, scenarios, document)
 
     if settings.output:
         store = Path(_file_name(settings.output)).expanduser()
@@ -204,6 +211,24 @@ def _check_samples(settings: StudySettings, document: Document) -> None:
     if lacking and settings.samples == 2:
         problem = "this is required, as other scenarios have a `y`. Add it, or split the study."
         raise document.error(("scenarios", lacking[0], "y"), problem)
+
+
+def _check_cells(
+    settings: StudySettings, usual: list[Sizes], scenarios: list[Scenario], document: Document
+) -> None:
+    """`cell_replications` may name only cells that the study has, and only lower their number."""
+    sizes = {scenario.name: scenario.sizes or usual for scenario in scenarios}
+    for name, by_size in settings.cell_replications.items():
+        if name not in sizes:
+            problem = f"there is no such scenario. {suggest(name, sizes)}"
+            raise document.error(("cell_replications", name), problem)
+        labels = dict.fromkeys(map(size_label, sizes[name]))
+        if unknown := [n for n in by_size if n not in labels]:
+            problem = f"it has no sizes {shorten(unknown[0])}. {suggest(unknown[0], labels)}"
+            raise document.error(("cell_replications", name), problem)
+        if max(by_size.values(), default=0) > settings.replications:
+            problem = "a cell cannot have more than `replications`. Raise that."
+            raise document.error(("cell_replications", name), problem)
 
 
 def _all_sizes(usual: list[Sizes], scenarios: list[Scenario], document: Document) -> list[Sizes]:
@@ -299,7 +324,7 @@ def _resolved(
     config["confidence"] = settings.stated_confidence
     if not settings.intervals:
         del config["intervals"], config["confidence"]
-    for key in "t", "sizes", "contrasts", "estimators", "keep":
+    for key in "cell_replications", "t", "sizes", "contrasts", "estimators", "keep":
         if not config[key]:
             del config[key]
     if "curve" not in settings.model_fields_set:

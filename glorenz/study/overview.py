@@ -19,6 +19,7 @@ def overview(study: Study) -> Iterator[str]:
     curve = study.truth.measure
     scenarios = counted(len(study.scenarios), "scenario")
     sizes = counted(len(settings.sizes), "size")
+    others = ", or fewer by `cell_replications`" if settings.cell_replications else ""
     precision = settings.precision and f"; a cell stops at the precision {settings.precision:g}"
     tests = listed([_procedure(p, curve) for p in procedures if p.kind == "test"])
     estimators = listed([_procedure(p, curve) for p in procedures if p.kind == "estimator"])
@@ -42,7 +43,7 @@ def overview(study: Study) -> Iterator[str]:
         ],
         "Estimators": [estimators],
         "Contrasts": [listed([c.name for c in study.columns if c.kind == "contrast"])],
-        "Replications": [f"{settings.replications:,} in each cell{precision or ''}"],
+        "Replications": [f"{settings.replications:,} in each cell{others}{precision or ''}"],
         "Kept": [f"the values of the first {counted(keep, 'replication')}" if keep else ""],
     }
     for title, texts in rows.items():

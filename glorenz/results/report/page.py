@@ -1,14 +1,11 @@
 """`report`: gathering the parts of the page."""
 
-import io
 import os
 import warnings
-from typing import Any
 
 import jinja2
 import numpy as np
 from markupsafe import Markup
-from ruamel.yaml import YAML
 
 from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.files import write_file
@@ -34,6 +31,7 @@ from glorenz.store.reading import table_of
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.monte_carlo import MISSES
 from glorenz.urls import shown, suffix_of
+from glorenz.userinput.yamlfile import as_yaml
 
 _MOST_LINES = 20_000  # of the tables of one kind of result
 _MOST_TABLES = 40  # past this many scenarios, one table holds them all
@@ -124,7 +122,7 @@ def report(
             tables=tables,
             settings=_settings(by_subject),
             scenarios=_scenarios(views.of("scenarios")),
-            config=_config_text(table.config),
+            config=as_yaml(table.config),
             seed=table.attrs["seed"],
             versions=describe_versions(table.attrs["versions"]),
             software=[describe_versions(versions) for versions in table.attrs["software"]],
@@ -224,11 +222,3 @@ def _scenarios(view: View) -> Table:
         ],
     }
     return Table("", [(h, cells) for h, cells in columns.items() if any(cells)], frozenset(columns))
-
-
-def _config_text(config: dict[str, Any]) -> str:
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.width = 10_000
-    yaml.dump(config, text)
-    return text.getvalue()
