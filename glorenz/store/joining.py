@@ -6,6 +6,7 @@ of stores, both join tables, and the later table has the last word on labels.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ class Source(NamedTuple):
         labels = np.arange(len(self.table.labels.identities[part]))
         with_results = getattr(self.table.keys, part)[self.table.is_started]
         return np.isin(labels, with_results) | self.is_planned
+
+    def asked_methods(self) -> list[StoredMethod]:
+        methods, with_targets = (
+            self.table.labels.methods,
+            self.table.keys.method[self.table.is_asked],
+        )
+        return list(compress(methods, np.isin(range(len(methods)), with_targets) | self.is_planned))
 
 
 class Conflict(Exception):
@@ -192,21 +200,19 @@ def _joint_rows(
 
 
 def _joint_methods(earlier: Source, later: Source) -> list[StoredMethod]:
-    """A replaced method leaves if it has no results and no targets, like code that never ran."""
-    table = earlier.table
-    old, new = with_latest_versions(table.labels.methods, later.table.labels.methods)
-    with_targets = set(table.keys.method[table.is_asked].tolist())
-    is_in_use = earlier.is_in_use("method")
-    kept = [
-        method
-        for i, method in enumerate(old)
-        if is_in_use[i] or i in with_targets or not method.is_superseded
-    ]
+    """The later table defines a name, unless only the earlier one's config still asks for it."""
+    old, new = earlier.table.labels.methods, later.table.labels.methods
+    asked_before, asked_now = earlier.asked_methods(), later.asked_methods()
+    methods = with_latest_versions(old, new, asked_before, asked_now)
+
+    # A superseded method without results or targets, like code that never ran, leaves no trace.
+    with_results = compress(old, earlier.is_in_use("method"))
+    needed = {method.identity for method in (*with_results, *asked_before, *new)}
+    methods = [m for m in methods if m.identity in needed or not m.is_superseded]
+
     # An edited method keeps its place among the names, and with that its colour in a plot.
     old_names, new_names = ([*dict.fromkeys((m.kind, m.name) for m in each)] for each in (old, new))
     places = {name: place for place, name in enumerate(_joint_order(old_names, new_names))}
-    added = {method.identity for method in new}
-    methods = [*new, *(method for method in kept if method.identity not in added)]
     return sorted(methods, key=lambda m: (m.is_superseded, places[m.kind, m.name]))
 
 

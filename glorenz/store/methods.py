@@ -7,6 +7,7 @@ two revisions. Their results are kept apart, and each gets a label of its own.
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from glorenz.study.procedures import built_in_of
@@ -78,17 +79,16 @@ def grid_label(t: Iterable[float]) -> str:
     return ",".join(f"{value:.15g}" for value in t)
 
 
-def with_latest_versions(*lists: Sequence[StoredMethod]) -> list[list[StoredMethod]]:
-    """The same lists, in which a name's other versions are superseded by the last list's."""
+def with_latest_versions(*lists: Sequence[StoredMethod]) -> list[StoredMethod]:
+    """Each method once, as the last list has it. Only a name's last version is not superseded."""
     latest: dict[tuple[str, str], set[Any]] = {}
     for methods in lists:
         latest |= _versions_by_name(methods)
-
-    def marked(method: StoredMethod) -> StoredMethod:
+    by_identity: dict[tuple[Any, ...], StoredMethod] = {}
+    for method in chain(*reversed(lists)):
         is_latest = method.version in latest.get((method.kind, method.name), ())
-        return replace(method, is_superseded=not is_latest)
-
-    return [list(map(marked, methods)) for methods in lists]
+        by_identity.setdefault(method.identity, replace(method, is_superseded=not is_latest))
+    return list(by_identity.values())
 
 
 def _versions_by_name(methods: Iterable[StoredMethod]) -> dict[tuple[str, str], set[Any]]:

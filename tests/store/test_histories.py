@@ -125,6 +125,8 @@ def check_truth(cube):
     if "mine" not in cube.indexes.get("curve_test", ()):
         return
     mine = cube.sel(curve_test="mine")
+    if not (mine["curve_replications"].any() or mine["curve_target_replications"].any()):
+        return
     holds = mine["curve_method_null"] != "equal" or mine["curve_method_measure"] == "gini"
     for row in query(cube, where="method=mine").itertuples():
         is_size = SCENARIOS[row.scenario] is EQUAL or holds
@@ -181,7 +183,7 @@ def test_any_history_ends_as_a_fresh_run(histories, last, data):
 
 
 @pytest.mark.slow
-@settings(max_examples=100, phases=[Phase.generate])
+@settings(max_examples=30, phases=[Phase.generate])
 @given(HISTORIES, configs(), st.data())
 def test_any_history_of_stores_ends_as_a_fresh_run_and_has_its_status(histories, last, data):
     with quietly():

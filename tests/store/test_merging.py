@@ -260,6 +260,14 @@ def test_a_size_is_never_called_a_power_when_two_stores_judge_a_test_differently
     ]
 
 
+def test_what_a_config_still_asks_for_comes_before_what_has_left_the_leading_one():
+    (entry,) = mine(halves)["curve_methods"]
+    asking = run_by_hand(tiny(curve_methods=[entry]))
+    for earlier in mine(quarters), {"curve_methods": [entry | {"hypothesis": "unknown"}]}:
+        leading = run_by_hand(tiny(), stored=run_by_hand(tiny(**earlier)))
+        assert_same_measures(joined([asking, leading]), asking)
+
+
 @pytest.mark.parametrize("precision", [None, 0.001])
 def test_an_incomplete_store_is_never_called_complete(precision):
     def config(methods, replications):
