@@ -19,6 +19,7 @@ EQUAL = {"x": "gamma(2, 1)", "y": "gamma(2, 1)"}
 RICHER = {"x": "gamma(2, 1)", "y": "gamma(2, 2)"}  # y dominates, and has the Gini index of x
 # Each may go by either of two names.
 SCENARIOS = {"equal": EQUAL, "h0": EQUAL, "richer": RICHER, "h1": RICHER}
+NULLS = {"hypothesis": "equal"}, {"hypothesis": "y-dominates"}, {"measure": "gini"}
 MOST = 600  # replications, which are three blocks
 
 
@@ -37,7 +38,7 @@ def some(*choices, least=1):
 @st.composite
 def configs(draw):
     own = {"name": "mine", "function": draw(st.sampled_from([first_value, second_value]))}
-    own |= draw(st.sampled_from([{}, {"hypothesis": "y-dominates"}, {"measure": "gini"}]))
+    own |= draw(st.sampled_from(NULLS))
     methods = draw(some("adf", "jel", "cjel"))
     has_own = draw(st.integers(0, 3)) > 0
     return {
@@ -183,7 +184,15 @@ def test_any_history_ends_as_a_fresh_run(histories, last, data):
 
 
 @pytest.mark.slow
-@settings(max_examples=30, phases=[Phase.generate])
+@settings(max_examples=100, phases=[Phase.generate])
+@given(HISTORIES, configs(), st.data())
+def test_many_more_histories_end_as_a_fresh_run(histories, last, data):
+    with quietly():
+        check_history(histories, last, data, in_memory)
+
+
+@pytest.mark.slow
+@settings(max_examples=4, phases=[Phase.generate])
 @given(HISTORIES, configs(), st.data())
 def test_any_history_of_stores_ends_as_a_fresh_run_and_has_its_status(histories, last, data):
     with quietly():

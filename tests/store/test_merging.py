@@ -243,7 +243,7 @@ def test_two_versions_of_a_test_are_kept_apart_and_the_merge_says_which_is_shown
 @pytest.mark.parametrize("change", [{"hypothesis": "y-dominates"}, {"measure": "gini"}])
 def test_a_size_is_never_called_a_power_when_two_stores_judge_a_test_differently(change):
     """In `richer` the curves differ, but y dominates, and the Gini indices are equal."""
-    (entry,) = mine(halves)["curve_methods"]
+    entry = mine(halves)["curve_methods"][0] | {"hypothesis": "equal"}
     richer = {"richer": {"x": "gamma(2, 1)", "y": "gamma(2, 2)"}}
     a = run_by_hand(tiny(curve_methods=[entry | {"hypothesis": "equal"}], scenarios=richer))
     b = run_by_hand(tiny(curve_methods=[entry | change], scenarios={"null": NULL}))
