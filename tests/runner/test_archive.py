@@ -19,7 +19,7 @@ from glorenz.runner.archiving.files import check_has_no_secret
 from glorenz.shipped import configs_folder
 from glorenz.study.loading import load_study
 from glorenz.userinput.yamlfile import as_yaml
-from tests.support import NAMES, sim, small_config, write_config
+from tests.support import NAMES, quietly, sim, small_config, write_config
 from tests.test_project import shell
 
 MINE = """
@@ -143,6 +143,27 @@ def test_it_holds_no_secret_no_income_and_no_path_of_the_author(run_file, tmp_pa
         archive(config, "b.zip")
     assert not Path("b.zip").exists()
     archive(config, "b.zip", code_is_public=True)
+
+
+def test_own_code_that_would_not_give_the_stored_counts(run_file):
+    Path("p.txt").write_text("0.3")
+    code = "import os, pathlib\ndef read(x, y): return float(pathlib.Path('p.txt').read_text())\n"
+    Path("mine.py").write_text(
+        code + "def noisy(x, y): return int.from_bytes(os.urandom(4)) / 2**32"
+    )
+    own = [{"function": f"mine.py:{name}", "vectorized": False} for name in ("read", "noisy")]
+    with quietly():
+        run_file(write_config(**SMALL, methods=[], curve_methods=own))
+    with pytest.warns(GlorenzWarning, match="does not repeat itself"):
+        assert archive("study.yaml", "a.zip") == ["p.txt"]
+    assert "its counts will differ" in (unpacked() / "README.md").read_text()
+
+    Path("p.txt").write_text("0.01")
+    with (
+        pytest.warns(GlorenzWarning, match="no longer returns what it did"),
+        pytest.raises(InputError, match="results that it lacks, such as 'read'"),
+    ):
+        archive("study.yaml", "b.zip")
 
 
 @pytest.mark.parametrize(

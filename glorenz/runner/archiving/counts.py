@@ -5,12 +5,18 @@ methods and levels of that run. So the archived config spells out each cell's re
 """
 
 import shlex
+import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from glorenz.arrays import Booleans
-from glorenz.errors import InputError
+from glorenz.errors import GlorenzWarning, InputError
+from glorenz.runner.behaviour import Probes, verify
+from glorenz.simulation.experiment import Experiment, Piece
+from glorenz.simulation.probes import Observations, Probe
+from glorenz.store.behaviour import record_of
 from glorenz.store.blank import blank_table, rows_of_columns
 from glorenz.store.extension import extend
 from glorenz.store.joining import part_of
@@ -18,6 +24,27 @@ from glorenz.store.table import ResultTable
 from glorenz.study.loading import Study
 from glorenz.summaries.bins import PVALUE_EDGES
 from glorenz.summaries.kept import KEPT_KINDS
+
+
+def verified(study: Study, stored: ResultTable) -> ResultTable:
+    """The table, without those results that own code would no longer give.
+
+    A data file or a library may have changed since the run. Each function is called in this
+    process, even if the store has no record of it, so that the files that it opens can be seen.
+    """
+    if not study.has_own_code:
+        return stored
+    experiment = Experiment.of(study, list(PVALUE_EDGES))
+
+    def observe(probes: list[Probe]) -> Observations:
+        without_columns = Piece(0, 0, 0, (), (), tuple(probes))
+        return experiment.observe(without_columns, announce=lambda _: None)
+
+    if not record_of(stored):
+        probes = Probes(study, blank_table(study))
+        observe(list({probes.subject(probe): probe for probe in probes}.values()))
+    say = partial(warnings.warn, category=GlorenzWarning, stacklevel=1)
+    return verify(stored, study, observe, say).table
 
 
 def exact_results(study: Study, stored: ResultTable) -> tuple[Study, ResultTable]:

@@ -5,7 +5,6 @@ reader has neither the author's home nor the folders above the archive.
 """
 
 import ast
-import contextlib
 import os
 import re
 import site
@@ -16,7 +15,6 @@ from typing import Any
 
 import glorenz
 from glorenz.errors import InputError
-from glorenz.runner.replaying import replay
 from glorenz.study.loading import Study
 from glorenz.study.measures import OwnMeasure
 from glorenz.study.populations.base import Population
@@ -110,21 +108,6 @@ class StudyFiles:
             return (folder.relative_to(self._folder) / within).as_posix()
         name = self._outside.setdefault(folder, f"outside-{len(self._outside) + 1}")
         return f"{name}/{within}"
-
-
-def try_own_code(study: Study) -> None:
-    """Call each own function on one replication, so that the files that it opens can be seen."""
-    assert study.source is not None
-    trials: dict[frozenset[str], Scenario] = {}  # one for each set of samplers
-    for scenario in study.scenarios:
-        populations = _all_populations([scenario])
-        samplers = frozenset(p.function.reference for p in populations if isinstance(p, Sampler))
-        if samplers or any(procedure.own for procedure in study.procedures):
-            trials.setdefault(samplers, scenario)
-    for scenario in trials.values():
-        n1, n2 = min(study.sizes_of(scenario))
-        with contextlib.suppress(InputError):  # the code may work only on the cluster
-            replay(study.source, scenario=scenario.name, n=(n1, n2) if n2 else n1, replication=0)
 
 
 def check_has_no_secret(path: Path, secrets: Collection[str]) -> None:

@@ -18,8 +18,8 @@ from glorenz.output.inputs import check_is_no_input, files_opened, lies_in
 from glorenz.results.kept import REPLICATIONS
 from glorenz.results.tables import table
 from glorenz.runner.archiving import readme
-from glorenz.runner.archiving.counts import exact_results
-from glorenz.runner.archiving.files import StudyFiles, check_has_no_secret, try_own_code
+from glorenz.runner.archiving.counts import exact_results, verified
+from glorenz.runner.archiving.files import StudyFiles, check_has_no_secret
 from glorenz.store.cube import to_cube
 from glorenz.store.privacy import masked_config, message_masker, publishable
 from glorenz.store.reading import table_of
@@ -48,7 +48,7 @@ def archive(
     Parameters
     ----------
     config : path
-        The YAML file of a study that has been run. Its own code is tried on one replication.
+        The YAML file of a study that has been run. Its own code is checked, as by a run.
     out : path or URL
         The file to write, ending in .zip.
     store : path, optional
@@ -75,10 +75,11 @@ def archive(
         raise InputError(f"An archive is a zip file. End its name in .zip, unlike {shown(out)}.")
     with files_opened() as opened, contextlib.chdir("."):  # own code may change the folder
         study = load_study(config, output=store)
-    exact, results = exact_results(study, table_of(study.output))
+    stored = table_of(study.output)
     with files_opened() as opened_later, contextlib.chdir("."):
-        try_own_code(study)
+        stored = verified(study, stored)
     opened |= opened_later
+    exact, results = exact_results(study, stored)
     files = StudyFiles(study)
 
     check_is_no_input(out, [*opened, *files.incomes.values(), study.output])
@@ -159,6 +160,13 @@ def _warn_of_surprises(study: Study, exact: Study, results: ResultTable) -> None
         warnings.warn(
             f"The store has {exact.replications_of(changed[0]):,} replications where the config "
             f"asks for {study.replications_of(changed[0]):,}. The archive follows the store.",
+            GlorenzWarning,
+            stacklevel=3,
+        )
+    if not readme.repeats_itself(results):
+        warnings.warn(
+            "Some of your code does not repeat itself, so a reader will get other counts. Draw all "
+            "of its random numbers from rng, and run the study again.",
             GlorenzWarning,
             stacklevel=3,
         )

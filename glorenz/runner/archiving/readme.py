@@ -11,6 +11,7 @@ from glorenz.output.escaping import markdown_text
 from glorenz.output.words import counted, span
 from glorenz.results.status import describe_versions
 from glorenz.runner.archiving.files import StudyFiles
+from glorenz.store.behaviour import is_unsteady, record_of
 from glorenz.store.table import ResultTable, software_bit
 
 CONFIG, STORE, REQUIREMENTS = "study.yaml", "archived/results.zarr", "requirements.txt"
@@ -27,6 +28,11 @@ def software_of(results: ResultTable) -> list[dict[str, str]]:
     """Each set of versions that has computed some of these results."""
     bits = np.bitwise_or.reduce(results.columns["software"])
     return [each for i, each in enumerate(results.attrs["software"]) if bits & software_bit(i)]
+
+
+def repeats_itself(results: ResultTable) -> bool:
+    """Whether no own code has been seen to give two results for the same replications."""
+    return not any(map(is_unsteady, record_of(results).values()))
 
 
 def requirements(results: ResultTable, imports: Collection[str]) -> str:
@@ -111,6 +117,8 @@ def _software(results: ResultTable) -> list[str]:
     ]
     if len(software) > 1:
         paragraphs.append("As these differ, a run with one of them may not give every count.")
+    if not repeats_itself(results):
+        paragraphs.append("Some own code has random numbers of its own, so its counts will differ.")
     return paragraphs
 
 
