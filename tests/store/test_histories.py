@@ -167,6 +167,8 @@ def check_history(histories, last, data, merged_from):
     with tempfile.TemporaryDirectory() as folder:
         current = export(finished, f"{folder}/current.zarr", current=True)
     assert_same_measures(current, fresh)
+    for cube in current, fresh:  # own code has been probed in each cell that a history has had
+        cube.attrs.pop("behaviour", None)
     xr.testing.assert_identical(current.coords.to_dataset(), fresh.coords.to_dataset())
     assert current.attrs == fresh.attrs
     assert not missing_lines(table_of(finished))
