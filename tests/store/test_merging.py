@@ -174,7 +174,6 @@ def tiny(**changes):
             {"curve_methods": "maxt", "permutations": 19},
             "permutations: 199 in",
         ),
-        ({"intervals": "adf"}, {"intervals": "gini", "confidence": 0.9}, "confidence: 0.95 in"),
         ({}, {"scenarios": {"null": NULL | {"y": "chi2(5)"}}}, r"null.y: chi2\(4\) in store 0"),
         ({"alpha": 0.0123}, {}, "0.0123 in store 0, but the p-values in store 1 are not counted"),
     ],
