@@ -90,7 +90,7 @@ def test_solve_finds_a_known_size_says_what_is_wrong_and_resumes(client, run, mo
     assert list(cube["scenario"].data) == list(before["scenario"].data)
     assert cube.indexes["n"].tolist() == [f"{n}x{2 * n}" for n in sorted(cube["n1"].data)]
     assert (cube["curve_target_replications"].sel(scenario="a:d=0", n="20x40") == 10).all()
-    monkeypatch.setattr(Experiment, "run", None)
+    monkeypatch.setattr(Experiment, "_count", None)  # nothing more is to be computed
     pd.testing.assert_frame_equal(solve(small_config(**NORMAL), power=0.9, **options), rows)
 
 
