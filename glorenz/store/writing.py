@@ -211,7 +211,7 @@ class EncodedCube:
         self._files: dict[str, Any] = {}
         # For each array that changes during a run, how many scenarios and sizes a chunk has.
         self._chunk_shapes = {
-            str(name): _chunk_shape(variable)
+            str(name): _cells_per_chunk(variable)
             for name, variable in cube.variables.items()
             if variable.dims[:2] == ("scenario", "n")
         }
@@ -328,15 +328,17 @@ class EncodedCube:
         return array
 
 
-def _chunk_shape(variable: xr.Variable) -> tuple[int, int]:
-    """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`.
-
-    Kept values are too many to be written again whenever a neighbour changes, so they go by size.
-    """
+def _cells_per_chunk(variable: xr.Variable) -> tuple[int, int]:
+    """Kept values are too many to be written again whenever a neighbour changes."""
     scenarios, sizes = variable.shape[:2]
-    if COUNTED_BY in variable.attrs:
-        cells = max(_KEPT_BYTES * scenarios * sizes // max(variable.nbytes, 1), 1)
-        return min(max(cells // sizes, 1), scenarios), min(cells, sizes)
+    if COUNTED_BY not in variable.attrs:
+        return _chunk_shape(scenarios, sizes)
+    cells = max(_KEPT_BYTES * scenarios * sizes // max(variable.nbytes, 1), 1)
+    return min(max(cells // sizes, 1), scenarios), min(cells, sizes)
+
+
+def _chunk_shape(scenarios: int, sizes: int) -> tuple[int, int]:
+    """The shape of a chunk: consecutive cells, enough that an array has at most `MAX_CHUNKS`."""
     if scenarios >= MAX_CHUNKS // 2 or sizes <= _CELLS_PER_CHUNK:
         rows = max(math.ceil(scenarios / MAX_CHUNKS), _CELLS_PER_CHUNK // sizes)
         return min(rows, scenarios), sizes

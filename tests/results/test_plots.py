@@ -14,6 +14,7 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.output.figures import journal_style, series_style
 from glorenz.output.formats import PLOT_KINDS
 from glorenz.output.grid import Captions, PanelGrid
+from tests.by_hand import cube_of
 from tests.results.figures import (
     column_names,
     flat,
@@ -39,6 +40,9 @@ def count_pages(path):
 
 @pytest.mark.parametrize("kind", PLOT_KINDS)
 def test_every_kind_of_plot_keeps_names_as_legible_text(cube, kind):
+    if kind in ("bias", "rmse", "qq"):
+        scenarios = dict.fromkeys(NAMES[:2], {"x": "chi2(4)", "y": "chi2(4)"})
+        cube = cube_of(scenarios=scenarios, estimators="generalized", keep=50, replications=50)
     where = {"scenario": NAMES[:2], "t": 0.5}
     figure = one_page(cube, kind=kind, where=where, labels={"adf": "$a$", "n": "$n$"})
     texts = [*(panel.title for panel in figure.axes), *(t for p in figure.axes for t in p.texts)]
@@ -248,7 +252,7 @@ def test_a_contrast_is_named_with_a_minus_sign(crossed):
 
 def test_one_sample_has_no_key_to_its_curve_and_is_not_asked_for_a_baseline(one_sample):
     assert legend_labels(plot(one_sample, kind="curves")) == []
-    with pytest.raises(InputError, match="one sample has only intervals"):
+    with pytest.raises(InputError, match="no rejection rates. Try --what intervals"):
         plot(one_sample, kind="size-power")
 
 

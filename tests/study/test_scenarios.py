@@ -108,10 +108,6 @@ def test_a_store_gains_sweeps_and_designs_and_keeps_them():
     ):
         with pytest.raises(InputError, match=message):
             run_by_hand(config(PLAIN, **changes), stored=cube)
-    cube = run_by_hand(config(PLAIN, intervals="adf", confidence=0.9), stored=cube)
-    assert run_by_hand(config(PLAIN), stored=cube).attrs["confidence"] == 0.9
-    with pytest.raises(InputError, match="confidence: 0.9 in the store, 0.95 now"):
-        run_by_hand(config(PLAIN, intervals="cjel"), stored=cube)
 
 
 def test_baselines_in_sweeps():

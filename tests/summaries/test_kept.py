@@ -206,6 +206,8 @@ def test_tables_the_qq_plot_and_the_report(cube, monkeypatch):
         assert "Xu" in text
         assert "first 1,000 of 6,000" in text
 
+    assert "this is a critical value" in table(cube, what="quantiles", columns="method")
+
     where = {"scenario": "null", "t": [0.5, "all"], "method": ["jel", "perm", "ratio"]}
     values = kept(cube, where=where).groupby("method", observed=True)
     lines = plot(cube, kind="qq", where=where).axes[0].lines

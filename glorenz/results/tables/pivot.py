@@ -128,6 +128,8 @@ def _rate_header(rows: pd.DataFrame) -> str:
 def _marks(rows: pd.DataFrame, *, mark_sizes: bool) -> np.ndarray:
     if "difference" in rows:
         return np.where(rows["beyond_error"], _CLEAR, "")
+    if "upper_quantile" in rows:
+        return np.where((rows["kind"] == "size") & mark_sizes, _SIZE, "")
     if "bradley" not in rows:
         return np.full(len(rows), "")
     verdict = rows["bradley"].to_numpy(object)
@@ -163,7 +165,7 @@ def _notes(
     if not style.shown and _problem_counts(rows):
         notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
     meanings = {
-        _SIZE: "The null is true, so this is a size.",
+        _SIZE: f"The null is true, so this is a {'size' if 'bradley' in rows else 'critical value'}.",
         _CLEAR: "Beyond Monte Carlo error, by McNemar's exact test at 0.05.",
     }
     for mark in sorted(marks & meanings.keys()):
