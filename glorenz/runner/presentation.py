@@ -26,12 +26,13 @@ def solution_text(rows: pd.DataFrame, power: float, format: str) -> str:
     sentences_by_row = [re.findall(r"\S.*?\.(?= |$)", note) for note in rows["note"]]
     distinct = dict.fromkeys(chain.from_iterable(sentences_by_row))
     marks = {sentence: str(i) for i, sentence in enumerate(distinct, 1)}
+    sizes = ["n1"] if (rows["n2"] == 0).any() else ["n1", "n2"]
     limits = zip(rows["n1_low"], rows["n1_high"].fillna(float("inf")), strict=True)
     columns = [
         ("scenario", rows["scenario"].tolist()),
         (T_HEADER, _t_cells(rows)),
         ("method", rows["method"].tolist()),
-        *((name, _cells(rows[name], ".0f")) for name in ("n1", "n2")),
+        *((name, _cells(rows[name], ".0f")) for name in sizes),
         ("95% for n1", [interval(low, high, ".0f") for low, high in limits]),
         *((name, _cells(rows[name], ".3f")) for name in ("power", "size")),
     ]

@@ -25,7 +25,7 @@ from glorenz.simulation.guard import describe_crash, try_replication
 from glorenz.simulation.own import ProcedureFailure
 from glorenz.study.config import MAX_REPLICATIONS
 from glorenz.study.designs import Samples
-from glorenz.study.loading import Config, Study, load_study
+from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.parameters import as_meant, split_name
 from glorenz.study.procedures import OwnCode, Procedure, at_level
 from glorenz.study.scenarios import Scenario
@@ -173,9 +173,9 @@ def replay(
         raise InputError(f"In scenario {chosen.name!r}, {problem}")
     source = DataGeneratingProcess(chosen.x, chosen.y, chosen.design)
     t = np.array(study.settings.t)
-    null_values = {
-        test: values[study.scenarios.index(chosen)] for test, values in study.null_values.items()
-    }
+    # The scenario comes last, also if `solve` has added it. Its baseline is among the others.
+    truth = truth_of([*study.scenarios, chosen], study.settings)
+    null_values = {p: truth.null_values(p)[-1] for p in study.procedures if p.takes_null_value}
     settings = SharedSettings.of(study.settings)
     simulator = CellSimulator(settings, source, sizes, t, null_values=null_values)
     block, row = divmod(checked.replication, simulator.block_length)
@@ -315,7 +315,7 @@ def _scenario(study: Study, name: str | None) -> Scenario:
 
     # `solve` adds these scenarios to a store.
     for twin in (scenario.against_itself() for scenario in study.scenarios):
-        if twin.name == name and study.settings.samples == 2:
+        if twin.name == name:
             return twin
     raise InputError(f"The config has no scenario {shorten(name)}. {suggest(name, names)}")
 

@@ -25,7 +25,7 @@ from glorenz.study.loading import Config, Study, load_study, truth_of
 from glorenz.study.overview import listed
 from glorenz.study.procedures import Procedure
 from glorenz.study.scenarios import Scenario
-from glorenz.study.sizes import SampleSize, Sizes
+from glorenz.study.sizes import SampleSize, Sizes, size_label
 from glorenz.summaries.base import NullState
 from glorenz.summaries.monte_carlo import MOST_UNDEFINED, rate_and_error
 from glorenz.userinput.settings import Level, Settings, validate
@@ -143,7 +143,7 @@ class Goal:
 
     def ladder(self, multiple: int) -> list[int]:
         """The values of n1 to try. Each sample holds at least two multiples."""
-        ratio = self.start[1] / self.start[0]
+        ratio = self.start[1] / self.start[0] or 1  # one sample has no second size
         least = math.ceil(max(self.min_n, 2 * multiple) / min(ratio, 1))
         most = math.floor(self.max_n / max(ratio, 1))
         if math.ceil(least / multiple) > most // multiple:
@@ -163,20 +163,15 @@ class Target(NamedTuple):
 
 def targets(study: Study) -> Iterator[Target]:
     """The size is checked in the baseline if the null holds there, and else on x against itself."""
-    if study.settings.samples == 1:
-        raise InputError(
-            "`solve` finds the sizes of two samples, and no scenario has a `y`. List several "
-            "`sizes`, run the study, and plot it with --kind power-n."
-        )
     tests = {i: column for i, column in enumerate(study.columns) if column.kind == "test"}
     if not tests:
         raise InputError("The config has no tests. Add `methods` or `curve_methods`.")
     states = {i: null_states(study, column.sources[0]) for i, column in tests.items()}
     positions = {scenario.name: s for s, scenario in enumerate(study.scenarios)}
-    nulls = {scenario.identities: scenario for scenario in reversed(study.scenarios)}
+    nulls = {(each.identities, each.null_identity): each for each in reversed(study.scenarios)}
     for s, scenario in enumerate(study.scenarios):
         against_itself = scenario.against_itself()
-        twin = nulls.setdefault(against_itself.identities, against_itself)  # the config's, if any
+        twin = nulls.setdefault((against_itself.identities, ""), against_itself)  # or the config's
         baseline = positions.get(scenario.baseline or "", s)
         for j, t in enumerate([*study.settings.t, math.nan]):
             for i, column in tests.items():
@@ -210,7 +205,7 @@ def inquire(target: Target, test: Procedure, goal: Goal) -> Inquiry:
     n1, n2 = goal.sizes(found.n)
     if not found.is_reached:
         (power,) = yield [(scenario, (n1, n2))]
-        note = f"No size up to {n1}x{n2} reaches the power; --max-n sets that limit."
+        note = f"No size up to {size_label((n1, n2))} reaches the power; --max-n sets that limit."
         return _power(power) | {"note": " ".join([note, *_undefined(power)])}
     power, size = yield [(scenario, (n1, n2)), (target.null, (n1, n2))]
     notes = list(_cautions(target, test, goal, power, size))

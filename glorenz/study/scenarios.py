@@ -105,9 +105,10 @@ class Scenario(NamedTuple):
         return any("resample(" in each for each in (*self.identities, self.null_identity))
 
     def against_itself(self) -> "Scenario":
-        """Its x on both sides, where `solve` checks the size of a test that has no baseline."""
+        """Its x against itself, where `solve` checks the size of a test that has no baseline."""
         name = f"{self.name}:null"
-        return Scenario(name, self.x, self.x, design=self.design, is_null=True, sizes=self.sizes)
+        y = self.y if self.y is NO_POPULATION else self.x
+        return Scenario(name, self.x, y, design=self.design, is_null=True, sizes=self.sizes)
 
     def resolved(self) -> dict[str, Any]:
         """As a config would spell it out."""

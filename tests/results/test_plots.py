@@ -41,7 +41,7 @@ def count_pages(path):
 @pytest.mark.parametrize("kind", PLOT_KINDS)
 def test_every_kind_of_plot_keeps_names_as_legible_text(cube, kind):
     if kind in ("bias", "rmse", "qq"):
-        scenarios = dict.fromkeys(NAMES[:2], {"x": "chi2(4)", "y": "chi2(4)"})
+        scenarios = {name: {"x": "chi2(4)", "y": "chi2(4)"} for name in NAMES[:2]}
         cube = cube_of(scenarios=scenarios, estimators="generalized", keep=50, replications=50)
     where = {"scenario": NAMES[:2], "t": 0.5}
     figure = one_page(cube, kind=kind, where=where, labels={"adf": "$a$", "n": "$n$"})

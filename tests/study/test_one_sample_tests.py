@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.emplike.descriptive import DescStatUV
 
-from glorenz import query, replay
+from glorenz import query, replay, solve
 from glorenz.errors import InputError
 from tests.by_hand import assert_same_measures, joined, limited_run, run_by_hand
 
@@ -96,6 +96,16 @@ def test_counts_against_another_null_value_are_never_mixed():
     scenarios = {"s": SWEEP, "itself": {"x": "scipy.norm(10.5, 1)"}}
     study = config("adf", replications=5, scenarios=scenarios)
     assert_same_measures(run_by_hand(study, stored=cube), run_by_hand(study))
+
+
+@pytest.mark.slow
+def test_solve_finds_the_size_of_students_test(client):
+    """At half a standard deviation, its power is 0.795 with 33 values and 0.808 with 34."""
+    study = config(STUDENT, replications=2000, sizes=30)
+    null, shifted = solve(study, client=client, progress=False).to_dict("records")
+    assert "null is true" in null["note"]
+    assert shifted["n1_low"] <= 34 <= shifted["n1_high"] + 1 < 40
+    assert abs(shifted["size"] - 0.05) < 0.015
 
 
 def test_an_unknown_null_value_is_refused():

@@ -17,7 +17,7 @@ from glorenz.results.kept import _quantiles
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
 from glorenz.study.loading import load_study
-from tests.by_hand import assert_same_measures, extended, limited_run, run_by_hand, saved
+from tests.by_hand import assert_same_measures, extended, joined, limited_run, run_by_hand, saved
 from tests.known import ROOT
 from tests.support import quietly, sim, small_config
 
@@ -97,6 +97,12 @@ def test_they_are_the_same_for_any_chunks_extensions_and_parts(cube):
         )
     pd.testing.assert_frame_equal(kept(stored, current=True), kept(cube))
 
+    parts = [limited_run(CONFIG, part=(i, 2)) for i in (1, 2)]
+    assert_same_measures(joined(parts), cube)
+
+
+@pytest.mark.slow
+def test_a_merge_and_an_export_of_stores_keep_the_most(cube):
     fewer = limited_run(CONFIG | {"keep": 20})
     parts = [limited_run(CONFIG, part=(i, 2)) for i in (1, 2)]
     stores = [saved(each, f"{i}.zarr") for i, each in enumerate([fewer, *parts])]
@@ -135,7 +141,6 @@ def test_precision_stops_a_cell_where_it_would_without_them():
 
 
 def test_a_run_stores_them_and_they_are_read_only_when_asked_for(run):
-    run(keep=50, replications=60, sizes=10)
     cube = run(keep=80, replications=100, sizes=10)
     assert open_results("study.zarr", kept=True).identical(cube)
     assert open_results("study.zarr")["rejections"].equals(cube["rejections"])

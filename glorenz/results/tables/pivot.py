@@ -164,8 +164,9 @@ def _notes(
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))
     if not style.shown and _problem_counts(rows):
         notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
+    under_null = "critical value" if "upper_quantile" in rows else "size"
     meanings = {
-        _SIZE: f"The null is true, so this is a {'size' if 'bradley' in rows else 'critical value'}.",
+        _SIZE: f"The null is true, so this is a {under_null}.",
         _CLEAR: "Beyond Monte Carlo error, by McNemar's exact test at 0.05.",
     }
     for mark in sorted(marks & meanings.keys()):
