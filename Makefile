@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SIM := $(BIN)/glorenz-sim
 PAPER := results/paper
-CALIBRATION := dominance dominance-nulls bootstrap inequality weights pairs clusters guarded calibration
+CALIBRATION := dominance-nulls bootstrap inequality weights pairs clusters guarded calibration
 INSTALLED := .venv/.installed
 TOOLS := .venv/.installed-tools
 SEAWEEDFS := $(CURDIR)/.venv/seaweedfs
@@ -85,7 +85,7 @@ paper: run
 	then cd $(PAPER) && pdflatex -halt-on-error -interaction=batchmode paper.tex; \
 	else echo "With no pdflatex here, $(PAPER)/paper.tex is left uncompiled."; fi
 
-# The tables of docs/choosing-a-test.md.
+# The named tests' tables in docs/choosing-a-test.md. `make test-slow` prints those of the defaults.
 calibration: install
 	for study in $(CALIBRATION); do $(SIM) run configs/$$study.yaml || exit; done
 	$(BIN)/python scripts/calibration_tables.py results

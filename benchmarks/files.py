@@ -44,7 +44,7 @@ def _write_payroll(path: Path, rows: int) -> None:
 
 
 def income_file() -> Iterator[str]:
-    """seconds for 9 values of t, the four asymptotic tests, the intervals and the verdict"""
+    """seconds for 9 values of t, the four asymptotic tests, the intervals and the finding"""
     options: dict[str, Any] = {
         "value": "RegularPay",
         "by": "EmployerName",

@@ -107,6 +107,7 @@ def methods() -> Iterator[str]:
     choices = {
         "perm": (["perm"], []),
         "perm, maxt, supt and mint": (["perm"], ["maxt", "supt", "mint"]),
+        "cautious": (["cautious"], []),
         "xu": (["adf"], ["xu"]),
         ", ".join(pointwise + whole): (pointwise, whole),
     }

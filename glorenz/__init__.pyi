@@ -7,7 +7,6 @@ from .inference.curves import Curve as Curve
 from .inference.curves import generalized_lorenz as generalized_lorenz
 from .inference.curves import lorenz as lorenz
 from .inference.findings import Finding as Finding
-from .inference.findings import Verdict as Verdict
 from .inference.indices import IndexEstimate as IndexEstimate
 from .inference.indices import IndexTestResult as IndexTestResult
 from .inference.indices import gini as gini

@@ -1,4 +1,4 @@
-"""Print the tables of docs/choosing-a-test.md, from the folder of the stores of its configs."""
+"""Print the named tests' rates for docs/choosing-a-test.md, from the folder of their stores."""
 
 import sys
 import warnings
@@ -45,8 +45,6 @@ def by(title: str, rows: pd.DataFrame, keys: list[str], methods: list[str]) -> T
 
 
 def designs(folder: Path) -> Iterator[Table]:
-    found = rates(folder / "dominance").query("method == 'dominance'")
-    yield table("Dominance", found.groupby(["case", "n"], sort=False)["rejection_rate"].agg(span))
     yield by("The null of dominance", rates(folder / "dominance-nulls"), ["n"], ["supt", "xu"])
     bootstrap = rates(folder / "bootstrap").groupby(["case", "n", "method"], sort=False)
     yield table("The bootstrap tests", bootstrap["rejection_rate"].agg(span))

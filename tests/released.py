@@ -1,6 +1,7 @@
-"""Prints seeded p-values and counts of the library, `compare` and a study of every method, as JSON.
+"""Prints seeded p-values and counts of the library, `compare` and a study, as JSON.
 
-It uses only what release 0.1.0 has. reference/released.json is its output at commit d1679b8.
+It names each method whose results are still those of a release. reference/released.json is the
+output of the same calls in releases: 0.1.0 for the library, and 0.2.0 for the rest.
 """
 
 import json
@@ -14,7 +15,7 @@ from distributed import Client, LocalCluster
 import glorenz
 
 POINTWISE = ["adf", "jel", "ajel", "cjel", "perm"]
-WHOLE_CURVE = ["joint", "maxt", "xu", "supt", "mint", "dominance"]
+WHOLE_CURVE = ["joint", "maxt", "xu", "supt", "mint"]
 WHOLE_CURVE += [f"{name}_reverse" for name in WHOLE_CURVE[2:]]
 T = [0.2, 0.5, 0.9, 1]
 
@@ -31,7 +32,7 @@ def library():
     }
     for form, options in forms.items():
         seeded = options | {"rng": 2, "permutations": 199}
-        found[f"gini {form}"] = glorenz.gini_test(X, Y, **seeded).pvalue
+        found[f"gini {form}"] = glorenz.gini_test(X, Y, method="perm", **seeded).pvalue
         for curve in "generalized", "lorenz":
             is_papers = (form, curve) == ("plain", "generalized")
             for name in POINTWISE if is_papers else ["adf", "cjel", "perm"]:
@@ -47,13 +48,17 @@ def compare():
     found = {}
     frame = pd.DataFrame({"group": np.repeat(["a", "b"], 60), "pay": [*X, *Y], "w": [*W, *W[::-1]]})
     frame["psu"] = np.arange(120) // 3
-    for form, options in {"plain": {}, "clusters": {"psu": "psu", "weight": "w"}}.items():
+    forms = {
+        "plain": {"methods": "cjel,perm"},
+        "clusters": {"methods": "adf,perm", "psu": "psu", "weight": "w", "resampling": "standard"},
+    }
+    for form, options in forms.items():
         result = glorenz.compare(frame, value="pay", by="group", t=T, progress=False, **options)
         found[f"compare {form}"] = [
-            *result.curve_tests["pvalue"],
+            *result.curve_tests["pvalue"][:5],
             *result.tests["pvalue"],
             *result.ordinates["interval_low"],
-            *result.ordinates["band_high"],
+            result.gini.interval_high,
             result.gini.pvalue,
         ]
     return found

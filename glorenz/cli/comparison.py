@@ -91,15 +91,15 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once(
     "--method",
     "M[,M...]",
-    "The tests at each t: cjel, perm, adf, jel or ajel.  [default: cjel; adf for a design]",
+    "The tests at each t: cautious, perm, cjel, adf, jel or ajel.  [default: cautious]",
 )
 @_once("--alpha", "A", "The level of the finding and the intervals.  [default: 0.05]")
 @_once("--permutations", "B", "Permutations for the finding and perm.  [default: 999]")
 @_once(
     "--resampling",
     "auto|standard|guarded",
-    "The test behind the finding. auto (the default) is guarded in small surveys and for unlike "
-    "weights.",
+    "The test behind the finding. auto (the default) is guarded in all but large surveys, and for "
+    "unlike weights.",
 )
 @_once("--names", "A B", "What to call x and y.", nargs=2)
 @_once("--decimal", "point|comma", "The decimal mark, if it is in doubt.")

@@ -12,28 +12,27 @@ import numpy as np
 import pandas as pd
 
 from glorenz.arrays import Floats
-from glorenz.comparison.cautions import about_the_guarded_test, about_the_tail, cautions_for
+from glorenz.comparison.cautions import cautions_for, points_with_few_values
 from glorenz.comparison.loading.samples import Samples, read_samples
 from glorenz.comparison.recipe import Recipe, load_recipe
 from glorenz.comparison.result import Comparison, IndexComparison
-from glorenz.comparison.weaknesses import chosen_resampling, weaknesses_of
 from glorenz.cores import usable_cores
 from glorenz.data.formats.typed import is_frame
 from glorenz.data.groups import Group
 from glorenz.errors import DataWarning, InputError
+from glorenz.inference import cautious
 from glorenz.inference.backend import announcing
-from glorenz.inference.batch import PERMUTATIONS, Batch
+from glorenz.inference.batch import PERMUTATIONS, Batch, Resampling
 from glorenz.inference.designs.base import INDEPENDENT
 from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
-from glorenz.inference.intervals import band
 from glorenz.inference.measures import GINI, curve_named, index_named
 from glorenz.inference.methods import METHODS, check_method, method_for
 from glorenz.inference.samples import Grid, Sample, sorted_sample
-from glorenz.inference.tail_check import index_rests_on_tail, twice
 from glorenz.progress import Reporter
 
 _WHOLE_GRID = ("maxt", "mint", "mint_reverse", "supt", "supt_reverse")
+_BEHIND_THE_FINDING = ("cautious_band", "dominance", "dominance_reverse")
 _NORMAL_INDEX_FROM = 50_000  # values in each group, from which an index needs no permutations
 
 
@@ -142,14 +141,13 @@ def compare(
     t
         The population shares, by default 0.1, 0.2, ..., 1.
     methods
-        The tests at each t: "cjel" (the default), "perm", "adf" (the default under a design),
-        "jel" or "ajel".
+        The tests at each t: "cautious" (the default), "perm", "cjel", "adf", "jel" or "ajel".
     alpha, permutations
         The level (0.05), and the number of permutations (999).
     resampling
         The test behind the finding, the band and the permutation p-values: "standard", "guarded",
-        or "auto" (the default), which is guarded where the design or the weights make the standard
-        finding unreliable. The guarded test is glorenz's own, and its evidence is simulation.
+        or "auto" (the default), which is guarded in all but large surveys, and for unlike
+        weights. The guarded test is glorenz's own, and its evidence is simulation.
     decimal, sheet, encoding
         The decimal mark ("point" or "comma"), the sheet, table or frame of a file with several,
         and the code page of a file that is not UTF-8.
@@ -211,26 +209,21 @@ def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
 
 def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     """Every result of `glorenz compare`, from one set of permutations."""
-    interval_method = "adf" if samples.sampling.is_survey else "cjel"
-    if "methods" not in recipe.model_fields_set:
-        recipe = recipe.model_copy(update={"methods": [interval_method]})
-    batch = _batch(recipe, samples, [*recipe.methods, interval_method], reporter)
-    weaknesses = weaknesses_of(batch)
-    batch = batch.of(resampling=chosen_resampling(recipe, weaknesses))
-    for name in batch.methods:
-        check_method(name, batch.measure, batch.design, bool(recipe.weight), batch.resampling)
+    batch = _batch(recipe, samples, reporter)
+    resampling: Resampling = "guarded" if batch.is_guarded.item() else "standard"
+    for name in recipe.methods:
+        check_method(name, batch.measure, batch.design, bool(recipe.weight), resampling)
     of_indices = _batches_of_indices(batch, recipe, samples.names, reporter)
+    interval_method = _named_or_cautious(recipe, "adf" if batch.design.is_survey else "cjel")
 
     evidence = Evidence(batch, recipe.alpha)
-    finding = evidence.findings[0]
-    rests_on_tail = evidence.rests_on_tail(_log_of_twice if recipe.log else twice).item()
+    higher_up_to = evidence.higher_up_to.item()
     curve_tests = _curve_tests(batch)
     maxt = curve_tests.iloc[0]
 
-    cautions = cautions_for(recipe, samples.names, batch, weaknesses)
-    about_the_test = [about_the_guarded_test(recipe)] if batch.resampling == "guarded" else []
-    about_the_top = [about_the_tail(finding, samples.names)] if rests_on_tail else []
-    _warn(cautions, about_the_test if recipe.resampling == "auto" else [], about_the_top)
+    cautions = cautions_for(recipe, samples.names, batch)
+    for message in cautions:
+        warnings.warn(message, DataWarning, stacklevel=3)
     return Comparison(
         recipe=recipe,
         names=samples.names,
@@ -239,38 +232,29 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         tests=_pointwise_tests(batch, recipe.methods),
         statistic=float(maxt["statistic"]),
         pvalue=float(maxt["pvalue"]),
-        verdict=evidence.verdicts[0],
-        cautions=[*cautions, *about_the_test, *about_the_top],
-        finding=finding,
+        cautions=cautions,
+        finding=evidence.findings[0],
+        higher_up_to=None if np.isnan(higher_up_to) else higher_up_to,
         conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
-        indices={each.measure.name: _index(each, recipe.alpha) for each in of_indices},
+        indices={each.measure.name: _index(each, recipe) for each in of_indices},
         is_paired=samples.is_paired,
         remarks=samples.remarks,
         design=samples.design_lines,
         interval_method=interval_method,
         df=batch.design.degrees_of_freedom,
         covariance=_covariance(batch) if batch.design.is_survey else None,
-        relabelled="value" if batch.resampling == "guarded" else batch.design.unit,
-        resampling=batch.resampling,
-        rests_on_tail=rests_on_tail,
-        finding_cautions=about_the_test + about_the_top,
+        relabelled="value" if resampling == "guarded" else batch.design.unit,
+        resampling=resampling,
     )
 
 
-def _warn(cautions: list[str], about_the_test: list[str], about_the_top: list[str]) -> None:
-    """Issue the warnings. The switch to the guarded test ends the last of those that explain it."""
-    last_with_the_switch = " ".join(cautions[-1:] + about_the_test)
-    messages = [*cautions[:-1], last_with_the_switch, *about_the_top]
-    for message in filter(None, messages):
-        warnings.warn(message, DataWarning, stacklevel=4)
+def _named_or_cautious(recipe: Recipe, other: str) -> str:
+    """The other method, if the user has asked for it in place of the default."""
+    return other if other in recipe.methods and "cautious" not in recipe.methods else "cautious"
 
 
-def _log_of_twice(log_income: Floats) -> Floats:
-    return log_income + np.log(2)
-
-
-def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Reporter) -> Batch:
+def _batch(recipe: Recipe, samples: Samples, reporter: Reporter) -> Batch:
     """The two groups as a batch with a single row."""
     x, y = map(_sample, samples.groups)
     curve = curve_named(recipe.curve)
@@ -281,16 +265,21 @@ def _batch(recipe: Recipe, samples: Samples, methods: list[str], reporter: Repor
         x,
         y,
         grid=Grid(np.array(recipe.t, float), x.values.shape[1], y.values.shape[1]),
-        methods=methods,
+        methods=recipe.methods,
         rng=partial(_generator, recipe.seed),
         draws=recipe.permutations,
         progress=_counter(reporter, "the curves", recipe),
         threads=usable_cores(),
         measure=curve,
         design=design,
+        resampling=recipe.resampling,
     )
     if not batch.can_differ.any():
         raise InputError(f"All {curve.noun}s agree at t = 0 and 1. Add a value of t between them.")
+    # Even a large survey has few values far out in a tail, where Student's t then fails.
+    rests_on_student = design.unit is None and not batch.is_guarded.item()
+    if recipe.resampling == "auto" and rests_on_student and points_with_few_values(batch).any():
+        return batch.of(resampling="guarded")
     return batch
 
 
@@ -322,8 +311,7 @@ def _counter(reporter: Reporter, subject: str, recipe: Recipe) -> Callable[[int]
 
 
 def _curve_tests(batch: Batch) -> pd.DataFrame:
-    names = [*_WHOLE_GRID, *(["joint"] if batch.design.is_survey else [])]
-    outcomes = {name: METHODS[name].compute(batch) for name in names}
+    outcomes = {name: METHODS[name].compute(batch) for name in _WHOLE_GRID + _BEHIND_THE_FINDING}
     return pd.DataFrame(
         [(name, found.statistic[0], found.pvalues()[0]) for name, found in outcomes.items()],
         columns=["method", "statistic", "pvalue"],
@@ -350,7 +338,7 @@ def _ordinates(batch: Batch, samples: Samples, interval_method: str, level: floa
     interval_of = METHODS[interval_method].interval
     assert interval_of is not None
     interval = interval_of(batch, level)
-    simultaneous = band(batch, level)
+    simultaneous = cautious.band(batch, level)
     x_error, y_error = difference.errors_alone()
     columns = {
         "ordinate_x": difference.x.estimate * scale,
@@ -360,7 +348,7 @@ def _ordinates(batch: Batch, samples: Samples, interval_method: str, level: floa
         "interval_high": interval.high,
         "band_low": simultaneous.low,
         "band_high": simultaneous.high,
-        "adjusted_pvalue": batch.null_distribution.adjusted,
+        "adjusted_pvalue": batch.adjusted_pvalues,
         "standard_error": difference.standard_error * scale,
         "standard_error_x": x_error * scale,
         "standard_error_y": y_error * scale,
@@ -401,17 +389,20 @@ def _batches_of_indices(
     return [batch for batch in batches if batch.is_defined.all()]
 
 
-def _index(batch: Batch, alpha: float) -> IndexComparison:
+def _index(batch: Batch, recipe: Recipe) -> IndexComparison:
     difference = batch.difference
     # Permuting is slow in very large samples, and adds nothing there unless the tails are heavy.
     is_large = min(batch.grid.n1, batch.grid.n2) >= _NORMAL_INDEX_FROM
-    is_plain = batch.design == INDEPENDENT and batch.resampling == "standard"
-    is_normal = is_large and is_plain and is_near_normal(difference)
-    method = "perm" if batch.is_permuted and not is_normal else "adf"
+    is_plain = batch.design == INDEPENDENT and not batch.is_guarded.item()
+    if is_large and is_plain and is_near_normal(difference):
+        batch = batch.of(resampling="normal")
+    method = _named_or_cautious(recipe, "perm")
+    if method == "cautious" and batch.design.is_survey:
+        method = _named_or_cautious(recipe, "adf")
     test = method_for(method, batch.measure)
     assert test.interval is not None
     pvalue = test.compute(batch).pvalues()
-    interval = test.interval(batch, 1 - alpha)
+    interval = test.interval(batch, 1 - recipe.alpha)
     x_error, y_error = difference.errors_alone()
     scale = difference.scale.item()
     return IndexComparison(
@@ -425,5 +416,4 @@ def _index(batch: Batch, alpha: float) -> IndexComparison:
         standard_error_x=x_error.item() * scale,
         standard_error_y=y_error.item() * scale,
         method=method,
-        rests_on_tail=index_rests_on_tail(batch, pvalue, alpha).item(),
     )

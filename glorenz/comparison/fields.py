@@ -5,7 +5,7 @@ and add the methods that call `reporting`. So the imports point one way.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group
 from glorenz.inference.batch import Resampling
 from glorenz.inference.designs.base import Unit
-from glorenz.inference.findings import Finding, Verdict
+from glorenz.inference.findings import Finding
 from glorenz.inference.measures import Measure, curve_named
 
 
@@ -30,7 +30,6 @@ class IndexFields:
     standard_error_x: float
     standard_error_y: float
     method: str
-    rests_on_tail: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,9 +41,9 @@ class ComparisonFields:
     tests: pd.DataFrame
     statistic: float
     pvalue: float
-    verdict: Verdict
     cautions: list[str]
     finding: Finding
+    higher_up_to: float | None
     conclusion: str
     curve_tests: pd.DataFrame
     indices: Mapping[str, IndexFields]
@@ -55,9 +54,7 @@ class ComparisonFields:
     df: float | None
     covariance: Floats | None
     relabelled: Unit | None
-    resampling: Resampling = "standard"
-    rests_on_tail: bool = False
-    finding_cautions: list[str] = field(default_factory=list)
+    resampling: Resampling
 
     @property
     def n1(self) -> int:

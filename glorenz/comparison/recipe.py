@@ -15,6 +15,7 @@ from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.names import column_key, label_key
 from glorenz.errors import InputError, shorten
 from glorenz.inference.arguments import MAX_PERMUTATIONS
+from glorenz.inference.batch import Resampling
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.designs.survey import LONELY_RULES
 from glorenz.inference.measures import curve_named, index_named
@@ -187,10 +188,12 @@ class Recipe(DesignOptions):
     subsample: Annotated[WholeNumber, Field(ge=0)] = 0  # 0 keeps every row
     seed: Seed = 0
     t: Grid = Field(default_factory=lambda: [i / 10 for i in range(1, 11)])
-    methods: Methods = Field(default_factory=lambda: ["cjel"])
+    methods: Methods = Field(default_factory=lambda: ["cautious"])
     alpha: Level = 0.05
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 999
-    resampling: Annotated[str, BeforeValidator(one_of("auto", "standard", "guarded"))] = "auto"
+    resampling: Annotated[Resampling, BeforeValidator(one_of("auto", "standard", "guarded"))] = (
+        "auto"
+    )
     decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
     missing: Texts = Field(default_factory=list)
     keep_labelled: bool = False
@@ -238,7 +241,7 @@ class Recipe(DesignOptions):
         if not self.has_design:  # what a design allows is known only once its file is read
             for method in self.methods:
                 check_method(method, curve_named(self.curve), self.sampling, bool(self.weight))
-        if self.is_paired and self.resampling == "guarded":
+        if self.is_paired and not self.has_design and self.resampling == "guarded":
             raise ValueError("the guarded test has no form for pairs. Drop --resampling guarded.")
         if self.log and self.curve == "lorenz":
             raise ValueError(

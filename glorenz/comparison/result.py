@@ -20,9 +20,7 @@ if TYPE_CHECKING:
 class IndexComparison(IndexFields):
     """One index of x and of y, with the test and interval of the difference.
 
-    `method` is "perm" if those come from permutations, and "adf" if from the standard error.
-    `rests_on_tail` says that one more very rich person in the group with the lower index would undo
-    a significant difference. That is so for many true differences too.
+    `method` names the test: "cautious", unless `methods` has "perm", or "adf" in a survey, instead.
     """
 
 
@@ -36,16 +34,16 @@ class Comparison(ComparisonFields):
         What the data show on the grid.
     conclusion : str
         The finding as a sentence.
+    higher_up_to : float or None
+        If a curve is "higher somewhere", the t up to which it is shown higher at every t.
     resampling : {"standard", "guarded"}
         The test behind the finding, the band and the permutation p-values.
-    rests_on_tail : bool
-        Whether it finds a dominance that one more very rich person would undo.
     ordinates : DataFrame
         For each t: both ordinates, their difference, standard errors, its interval and the band.
     tests : DataFrame
         For each t and method: the statistic and p-value.
     curve_tests : DataFrame
-        The tests on the whole grid. `statistic` and `pvalue` are those of `maxt`.
+        The tests on the whole grid, by method. `statistic` and `pvalue` are those of `maxt`.
     indices : dict of IndexComparison
         By name, Gini's index and any others that `index` asked for, each with its test.
     gini : IndexComparison or None
@@ -63,10 +61,8 @@ class Comparison(ComparisonFields):
         What was permuted for the finding. None means that it rests on Student's t.
     interval_method : str
         The test that the intervals invert.
-    cautions, finding_cautions : list of str
-        Every warning about the tests on these data, and those that belong beside the finding.
-    verdict : Verdict
-        The sides of 0 on which the band lies. It does not show dominance.
+    cautions : list of str
+        The warnings about methods that were named in place of the defaults.
     recipe, groups
         The options in effect, and each group's `values`, `weights` and counts of `dropped` rows.
     """

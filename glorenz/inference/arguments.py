@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.arrays import Floats, Integers
 from glorenz.errors import InputError, shorten
 from glorenz.inference.samples import Sample, sorted_sample
 
@@ -24,10 +24,6 @@ class ResultShape:
 
     def per_sample(self, values: Any) -> Any:
         return values.reshape(self.batch)[()]
-
-    def per_sample_flags(self, flags: Booleans) -> Any:
-        """As `per_sample`, but one pair of samples gets Python's own True or False."""
-        return flags.reshape(self.batch) if self.batch else bool(flags[0])
 
     def per_t(self, values: Any) -> Any:
         is_ascending = np.array_equal(self.order, np.arange(len(self.t)))

@@ -1,33 +1,46 @@
 """Pairs of sorted samples, and the work on them that several tests can share."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from glorenz.arrays import Booleans, Floats
+from glorenz.arrays import Booleans, Floats, Integers
+from glorenz.errors import InputError
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.difference import Difference
 from glorenz.inference.measures import GENERALIZED, Measure
 from glorenz.inference.resampling.asymptotic import NormalModel
+from glorenz.inference.resampling.auto import lies_in_one_unit, needs_guard
 from glorenz.inference.resampling.guarded import GuardedDistribution, guarded_test
 from glorenz.inference.resampling.null_distribution import (
+    MOST_KEPT,
+    Exceedances,
+    MixedDistribution,
     NullDistribution,
     PermutationDistribution,
     Progress,
     StudentDistribution,
 )
 from glorenz.inference.resampling.permutation import permutation_test
-from glorenz.inference.samples import Grid, Sample, slices, with_ties_in_order
+from glorenz.inference.samples import Grid, Sample, position, slices, with_ties_in_order
 
-Resampling: TypeAlias = Literal["standard", "guarded"]
+# "auto" is guarded in the rows that need it. "normal" draws no permutations, for huge samples.
+Resampling: TypeAlias = Literal["standard", "guarded", "auto", "normal"]
+
+LEAST_BELOW = 2  # values of each sample below a quantile, for its t to enter a maximum or a finding
 
 # The purpose whose generator draws the permutations. It seeds that generator, so it cannot change.
 PERMUTATIONS = "relabelling"
 
 _MATRIX_ENTRIES = 1 << 20  # held at once for covariance matrices
+_MOST_IN_A_ROW = 250_000_000  # values of t times draws, whose statistics can be held at once
+
+# These tests compare further statistics with the draws, so it saves time to keep them.
+_NEED_THE_DRAWS = {"cautious", "dominance", "dominance_reverse"}
 
 T = TypeVar("T")
 
@@ -85,15 +98,50 @@ class Batch:
     def is_weighted(self) -> bool:
         return self.x.weights is not None or self.y.weights is not None
 
-    @property
-    def is_permuted(self) -> bool:
-        """Whether `null_distribution` comes from permutations, and not from Student's t."""
-        return self.resampling == "guarded" or self.design.unit is not None
+    @cached_property
+    def is_guarded(self) -> Booleans:
+        """By row, whether `null_distribution` is that of the guarded test."""
+        if self.resampling == "auto":
+            return needs_guard(self.x, self.y, self.design)
+        return np.full(len(self.x.values), self.resampling == "guarded")
+
+    @cached_property
+    def lacks_variance(self) -> Booleans:
+        """By group and row, whether it lies in a single PSU, for which `auto` has no sound test."""
+        if self.resampling == "auto":
+            return lies_in_one_unit(self.x, self.y, self.design)
+        return np.zeros((2, len(self.x.values)), bool)
 
     @cached_property
     def can_differ(self) -> Booleans:
         """By t, whether the two samples can differ there."""
         return ~self.measure.fixed(self.grid.t)
+
+    @cached_property
+    def has_enough_values(self) -> Booleans:
+        """By row and t, whether it can differ, and enters the largest z, the band and the finding.
+
+        With fewer values below a quantile, z is so wild that it would drown the other t.
+        """
+        smaller_size = np.minimum(self.x.sizes, self.y.sizes)[:, None]
+        return self.can_differ & (position(smaller_size, self.grid.t) >= LEAST_BELOW)
+
+    @cached_property
+    def statistic_in_maxima(self) -> Floats:
+        """z |z| as it enters the largest z: 0 without variance, and NaN with too few values."""
+        statistic = self.null_distribution.statistic
+        return np.where(self.has_enough_values, np.where(np.isinf(statistic), 0, statistic), np.nan)
+
+    @cached_property
+    def has_band(self) -> Booleans:
+        """By row and t, whether it enters the largest z, and has some variance."""
+        (variance,) = self.by_tested_difference(lambda d: [d.variance])
+        return ~np.isnan(self.statistic_in_maxima) & (variance > 0)
+
+    @property
+    def adjusted_pvalues(self) -> Floats:
+        """At each t, the p-value of `maxt` that allows for testing the whole grid."""
+        return self.null_distribution.adjusted_of(self.statistic_in_maxima)
 
     @cached_property
     def is_defined(self) -> Booleans:
@@ -122,12 +170,17 @@ class Batch:
         """x - y with the upper quantile, whose scores `cjel` takes, and whose variance `perm`."""
         return Difference(*self.samples, self.grid.t, self.measure, self.design, as_in_perm=True)
 
-    @property
-    def tested_difference(self) -> Difference:
-        """The one of those two whose z has the `null_distribution`."""
-        if self.resampling == "standard" and self.is_permuted:
-            return self.upper_difference
-        return self.difference
+    def by_tested_difference(
+        self, compute: Callable[[Difference], Sequence[Floats]]
+    ) -> Sequence[Floats]:
+        """The arrays that `compute` gives, in each row for the difference whose z is tested."""
+        if self.is_guarded.all() or not self._standard_test_permutes:
+            return compute(self.difference)
+        standard = compute(self.upper_difference)
+        if not self.is_guarded.any():
+            return standard
+        both = zip(compute(self.difference), standard, strict=True)
+        return [np.where(self.is_guarded[:, None], *arrays) for arrays in both]
 
     @property
     def estimate(self) -> Floats:
@@ -142,41 +195,57 @@ class Batch:
             undefined = np.full((len(self.x.values), len(self.grid.t)), np.nan)
             zeros = np.zeros((len(undefined), self.draws))
             return StudentDistribution(undefined, zeros, zeros, None)
-        if self.resampling == "guarded":
+        if self.is_guarded.all():
             return self._guarded_distribution()
-        if self.is_permuted:
-            return self._permutation_distribution()
-        return self._student_distribution()
+        if self._standard_test_permutes:
+            standard: NullDistribution = self._permutation_distribution()
+        else:
+            standard = self._student_distribution()
+        if not self.is_guarded.any():
+            return standard
+        guarded_rows = np.flatnonzero(self.is_guarded)
+        return MixedDistribution.of(standard, self._guarded_distribution(), guarded_rows)
+
+    @property
+    def _standard_test_permutes(self) -> bool:
+        return self.design.unit is not None and self.resampling != "normal"
 
     def _permutation_distribution(self) -> PermutationDistribution:
-        found = permutation_test(
-            *self.samples,
-            self.grid.t[self.can_differ],
-            measure=self.measure,
-            design=self.design,
-            rng=self.rng(PERMUTATIONS),
-            draws=self.draws,
-            progress=self.progress,
-            threads=self.threads,
-        )
-        return PermutationDistribution.of(found, self.can_differ, self.is_defined)
+        test = partial(_in_one_way, *self.samples, self.grid.t[self.can_differ])
+        (way,) = self._draw(test, self.rng(PERMUTATIONS), np.arange(len(self.x.values)))
+        return way
 
     def _guarded_distribution(self) -> GuardedDistribution:
-        x, y = self.samples
-        found = guarded_test(
-            with_ties_in_order(x),
-            with_ties_in_order(y),
-            self.grid.t[self.can_differ],
-            self.difference.signed_square[:, self.can_differ],
+        x, y = map(with_ties_in_order, self.samples)
+        observed = self.difference.signed_square[:, self.can_differ]
+        test = partial(guarded_test, x, y, self.grid.t[self.can_differ], observed)
+        ways = self._draw(test, self.rng("guarded"), np.flatnonzero(self.is_guarded))
+        return GuardedDistribution(ways[0].statistic, ways)
+
+    def _draw(
+        self, test: Callable[..., list[Exceedances]], rng: np.random.Generator, rows: Integers
+    ) -> list[PermutationDistribution]:
+        """Run a test that draws, on these rows. It gives a distribution for each of its ways."""
+        test = partial(
+            test,
             measure=self.measure,
             design=self.design,
-            rng=self.rng("guarded"),
             draws=self.draws,
-            progress=self.progress,
             threads=self.threads,
+            in_maxima=self.has_enough_values[:, self.can_differ],
         )
-        ways = [PermutationDistribution.of(way, self.can_differ, self.is_defined) for way in found]
-        return GuardedDistribution(ways[0].statistic, ways)
+        in_a_row = int(self.can_differ.sum()) * self.draws
+        may_need_draws = len(rows) == 1 or not self.measure.is_curve
+        may_need_draws |= not _NEED_THE_DRAWS.isdisjoint(self.methods)
+        keep = may_need_draws and len(rows) * in_a_row <= MOST_KEPT
+
+        redraw = partial(_redraw, test, deepcopy(rng), rows, in_a_row)
+        ways = test(rng=rng, rows=rows, keep=keep, progress=self.progress)
+        is_defined = (self.is_defined & ~self.lacks_variance.any(axis=0))[rows]
+        return [
+            PermutationDistribution.of(found, self.can_differ, is_defined, partial(redraw, way))
+            for way, found in enumerate(ways)
+        ]
 
     def _student_distribution(self) -> StudentDistribution:
         for_normals, for_scales = self.rng("normals"), self.rng("scales")
@@ -195,13 +264,34 @@ class Batch:
         if len(blocks) == 1:
             return list(compute(self._normal_model))
 
-        results = []
+        results, df = [], self.design.degrees_of_freedom
         for rows in blocks:
             x, y = (sample.rows(rows) for sample in self.samples)
             difference = Difference(x, y, t, self.measure, self.design)
-            results.append(compute(NormalModel(difference, self.design.degrees_of_freedom)))
+            results.append(compute(NormalModel(difference, df, self.has_enough_values[rows])))
         return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
 
     @cached_property
     def _normal_model(self) -> NormalModel:
-        return NormalModel(self.difference, self.design.degrees_of_freedom)
+        return NormalModel(self.difference, self.design.degrees_of_freedom, self.has_enough_values)
+
+
+def _in_one_way(x: Sample, y: Sample, t: Floats, **options: Any) -> list[Exceedances]:
+    return [permutation_test(x, y, t, **options)]
+
+
+def _redraw(
+    test: Callable[..., list[Exceedances]],
+    rng: np.random.Generator,
+    rows: Integers,
+    in_a_row: int,
+    way: int,
+    part: slice,
+) -> Exceedances:
+    """The same draws again for a part of the rows, from `rng` as it was before the first time."""
+    if in_a_row > _MOST_IN_A_ROW:
+        raise InputError(
+            f"The permutations times the values of t are {in_a_row:,}. Cautious limits take at "
+            f"most {_MOST_IN_A_ROW:,}, so use fewer of either."
+        )
+    return test(rng=deepcopy(rng), rows=rows[part], keep=True)[way]

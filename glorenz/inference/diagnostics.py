@@ -1,4 +1,4 @@
-"""How far the tests can be trusted on given data. Samples here have a single row."""
+"""How far the tests can be trusted on given data."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,19 +14,12 @@ from glorenz.inference.measures import Measure
 from glorenz.inference.measures.generalized_lorenz import Ordinates
 from glorenz.inference.samples import Sample, lower_rank, position, scale_of
 
-# docs/choosing-a-test.md gives the sizes within these limits.
-FEW_DEGREES = 30  # of a survey's design
-FEW_UNITS = 15  # PSUs that hold one group
-FEW_VALUES = 20  # in a group: the smallest sample on that page
 NEAR_ZERO = 5  # standard errors of a mean that shares are divided by
+
+# Below these limits, `compare` warns of the methods that the user names.
+FEW_UNITS = 15  # PSUs that hold one group
+FEW_VALUES = 20  # in a group: the smallest sample in the paper
 _FEW = 25  # effective values on one side of the quantile
-
-
-def effective_size(sample: Sample) -> Floats:
-    """Kish's (sum w)^2 / sum w^2, by row."""
-    if sample.weights is None:
-        return sample.sizes.astype(float)
-    return sample.weights.sum(axis=1) ** 2 / (sample.weights**2).sum(axis=1)
 
 
 def is_too_small(size: float, t: Floats, measure: Measure) -> Booleans:
@@ -50,24 +43,10 @@ def is_too_far_out(size: float, t: Floats, measure: Measure, *, with_adf: bool) 
     return at_the_bottom | (at_the_top & measure.is_relative)
 
 
-def has_unlike_weights(x: Sample, y: Sample) -> bool:
-    """Whether the weights make the permutation test reject too often.
-
-    That happens where the sample with the smaller effective size also has the less even weights.
-    Unevenness is measured by m / effective size. The excess grows with the ratio of the two
-    samples' unevenness, and shrinks with the root of the smaller effective size.
-    """
-    (small, small_m), (large, large_m) = sorted((effective_size(s)[0], s.sizes[0]) for s in (x, y))
-    ratio = (small_m / small) / (large_m / large)
-    return bool(ratio - 1 > 0.06 * np.sqrt(small))
-
-
-def has_doubtful_mean(sample: Sample) -> bool:
-    """Whether negative incomes leave the mean too close to 0 to divide by."""
-    if sample.values[0, 0] >= 0:
-        return False
+def has_uncertain_mean(sample: Sample) -> Booleans:
+    """By row, whether the mean is too few standard errors above 0 to divide by it safely."""
     mean = Ordinates(sample, np.ones(1), scale_of(sample))
-    return bool(mean.estimate[0, 0] < NEAR_ZERO * np.sqrt(mean.variance[0, 0]))
+    return (mean.estimate < NEAR_ZERO * np.sqrt(mean.variance))[:, 0]
 
 
 def is_near_normal(difference: Difference) -> bool:

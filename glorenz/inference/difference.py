@@ -7,6 +7,7 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
 from glorenz.inference.measures import GENERALIZED, Measure
+from glorenz.inference.measures.base import Estimates
 from glorenz.inference.samples import Sample, scale_of
 
 ROUNDING = 1e-13  # a difference below this share of the size of its terms is 0
@@ -16,7 +17,8 @@ class Difference:
     """The estimate d of x - y and its variance, by row and point, in multiples of `scale`.
 
     By default the variance is that of `adf`. With `as_in_perm` it is that of the permutation test,
-    which uses the upper quantile and the design's `permutation_covariance`.
+    which uses the upper quantile and the design's `permutation_covariance`. `like` lends its
+    scale, and the estimates of any sample that it has too.
     """
 
     def __init__(
@@ -28,11 +30,16 @@ class Difference:
         design: SamplingDesign = INDEPENDENT,
         *,
         as_in_perm: bool = False,
+        like: "Difference | None" = None,
     ) -> None:
-        self.scale = np.ones((len(x.values), 1)) if measure.is_relative else scale_of(x, y)
-        self.x = measure.estimator(x, t, self.scale, upper=as_in_perm)
-        self.y = measure.estimator(y, t, self.scale, upper=as_in_perm)
-        self._design = design
+        self.scale: Floats
+        self._t, self._measure, self._design, self._as_in_perm = t, measure, design, as_in_perm
+        if like is not None:
+            self.scale = like.scale
+        else:
+            self.scale = np.ones((len(x.values), 1)) if measure.is_relative else scale_of(x, y)
+        self.x: Estimates = self._estimates(x, like.x if like else None)
+        self.y: Estimates = self._estimates(y, like.y if like else None)
         if as_in_perm:
             self._covariance = design.permutation_covariance(self.x, self.y)
         else:
@@ -69,11 +76,32 @@ class Difference:
     def signed_square(self) -> Floats:
         return signed_square(self.estimate, self.variance)
 
+    @cached_property
+    def skewness(self) -> Floats:
+        """The sum of e^3 / se^3 over the sampling units' contributions e. It is 0 if se is."""
+        per_error = 1 / np.where(self.variance > 0, self.standard_error, np.inf)
+        skewness = np.zeros_like(per_error)
+        for j in range(len(self._t)):
+            for contributions in self._design.contributions(self.x, self.y, j):
+                e = contributions * per_error[:, j, None]  # first, so that no cube overflows
+                skewness[:, j] += np.einsum("ri,ri->r", e * e, e)
+        return skewness
+
+    def with_samples(self, x: Sample, y: Sample) -> "Difference":
+        """That of slightly changed samples, on this scale. An unchanged one costs no new work."""
+        choices = self._t, self._measure, self._design
+        return Difference(x, y, *choices, as_in_perm=self._as_in_perm, like=self)
+
     def errors_alone(self) -> tuple[Floats, Floats]:
         """The standard errors of x's estimates and of y's."""
         of_x = self._design.covariance(self.x, None).variance()
         of_y = self._design.covariance(None, self.y).variance()
         return np.sqrt(self._without_noise(of_x)), np.sqrt(self._without_noise(of_y))
+
+    def _estimates(self, sample: Sample, known: Estimates | None) -> Estimates:
+        if known is not None and known.sample is sample:
+            return known
+        return self._measure.estimator(sample, self._t, self.scale, upper=self._as_in_perm)
 
     def _without_noise(self, variance: Floats) -> Floats:
         return np.where(variance <= self._noise**2, 0, variance)

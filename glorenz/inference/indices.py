@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glorenz.inference.arguments import check_draws, check_level, check_samples
+from glorenz.inference.arguments import check_draws, check_samples
 from glorenz.inference.hypotheses import null_against
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import index_named
 from glorenz.inference.methods import OF_AN_INDEX, method_name
 from glorenz.inference.result import Result, Seed, make_batch
 from glorenz.inference.samples import scale_of
-from glorenz.inference.tail_check import index_rests_on_tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +39,6 @@ class IndexTestResult(Result):
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The limits (low, high) of the differences that the test would not reject."""
         return self._interval(self._test.interval, confidence_level)
-
-    def rests_on_tail(self, alpha: float = 0.05) -> Any:
-        """Whether a difference at the level `alpha` might vanish with one more very rich person.
-
-        The sample with the lower index gains an income of twice its largest. Many true differences
-        fail this check too, so it is a mild caution. The result is a bool, or an array of them for
-        a batch.
-        """
-        alpha = check_level("alpha", alpha)
-        pvalue = np.ravel(self.pvalue)
-        rests = index_rests_on_tail(self._batch, pvalue, alpha, self._test.null.side)
-        return self._shape.per_sample_flags(rests)
 
 
 def index(x: ArrayLike, measure: str, *, weights: ArrayLike | None = None) -> IndexEstimate:
@@ -91,12 +78,12 @@ def index_test(
     y: ArrayLike,
     measure: str,
     *,
-    method: str = "perm",
+    method: str = "cautious",
     paired: bool = False,
     alternative: str = "two-sided",
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
-    resampling: str = "standard",
+    resampling: str = "auto",
     permutations: int = 999,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
@@ -110,9 +97,10 @@ def index_test(
     measure : str
         An index like "gini", "theil", "entropy(2)" or "atkinson(0.5)". docs/methods.md defines
         them all, and says which allow zeros and negative incomes.
-    method : {"perm", "adf", "cjel"}
+    method : {"cautious", "perm", "adf", "cjel"}
         "perm" divides each sample by its mean, and compares the studentised difference with its
-        values under random permutations. "adf" takes it to be normal, and "cjel" is the empirical
+        values under random permutations. "cautious" adds allowances for skewness and for the rich
+        whom a sample missed. "adf" takes the difference to be normal, and "cjel" is the empirical
         likelihood test on the influence scores.
     paired : bool
         Whether x[i] and y[i] belong together, as one person's income before and after tax does.
@@ -120,12 +108,12 @@ def index_test(
         "greater" means that x has the higher index, and so is the less equal.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
-    resampling : {"standard", "guarded"}
-        How `perm` permutes the incomes. The guarded test holds its level better where one
-        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
-        its evidence is simulation, and it has no form for pairs.
+    resampling : {"auto", "standard", "guarded"}
+        For the methods that permute. "auto" takes the guarded test for each pair of samples in
+        which the smaller has the less even weights, as plain permutations then reject too often.
+        That test is glorenz's own, its evidence is simulation, and it has no form for pairs.
     permutations : int
-        How many permutations `perm` draws.
+        How many permutations `cautious` and `perm` draw.
     rng : int or numpy.random.Generator, optional
         The seed or generator for them.
     progress : callable, optional
@@ -134,12 +122,12 @@ def index_test(
     Returns
     -------
     IndexTestResult
-        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses`,
-        `confidence_interval()` and `rests_on_tail()`.
+        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
+        `confidence_interval()`.
 
     Examples
     --------
-    >>> before = np.random.default_rng(1).lognormal(size=100)
+    >>> before = np.random.default_rng(1).lognormal(size=500)
     >>> print(index_test(before, 0.7 * before + 0.3, "atkinson(1)", paired=True, rng=1).pvalue)
     0.001
     """
@@ -207,12 +195,12 @@ def gini_test(x: ArrayLike, y: ArrayLike, **options: Any) -> IndexTestResult:
     Returns
     -------
     IndexTestResult
-        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses`,
-        `confidence_interval()` and `rests_on_tail()`.
+        With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
+        `confidence_interval()`.
 
     Examples
     --------
-    >>> before = np.random.default_rng(1).lognormal(size=100)
+    >>> before = np.random.default_rng(1).lognormal(size=500)
     >>> print(gini_test(before, 0.7 * before + 0.3, paired=True, rng=1).pvalue)
     0.001
     """

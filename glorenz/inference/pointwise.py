@@ -23,14 +23,15 @@ class OrdinateTestResult(Result):
     """
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """The limits (low, high) for the difference at each t, after `cjel` or `adf`.
+        """The limits (low, high) for the difference at each t, after `cautious`, `cjel` or `adf`.
 
         They enclose the differences that the test would not reject, so after a one-sided test
         one of them is infinite.
         """
         if self._test.interval is None:
             raise InputError(
-                f"{self.method!r} gives no confidence interval. Use method='cjel' or 'adf'."
+                f"{self.method!r} gives no confidence interval. "
+                "Use method='cautious', 'cjel' or 'adf'."
             )
         return self._interval(self._test.interval, confidence_level)
 
@@ -40,13 +41,13 @@ def ordinate_test(
     y: ArrayLike,
     t: ArrayLike,
     *,
-    method: str = "cjel",
+    method: str = "cautious",
     curve: str = "generalized",
     paired: bool = False,
     alternative: str = "two-sided",
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
-    resampling: str = "standard",
+    resampling: str = "auto",
     permutations: int = 999,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
@@ -60,9 +61,10 @@ def ordinate_test(
         (R, n2) and T values of t give results of shape (R, T).
     t : float or sequence of floats
         Population shares, from 0 to 1.
-    method : {"cjel", "perm", "adf", "jel", "ajel"}
-        docs/methods.md defines them. The paper's `jel` and `ajel` take only generalized Lorenz
-        curves of independent, unweighted samples.
+    method : {"cautious", "perm", "cjel", "adf", "jel", "ajel"}
+        docs/methods.md defines them. "cautious" is the permutation test "perm" with allowances
+        for skewness and for the rich whom a sample missed. The paper's "jel" and "ajel" take only
+        generalized Lorenz curves of independent, unweighted samples.
     curve : {"generalized", "lorenz"}
         Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
     paired : bool
@@ -71,14 +73,14 @@ def ordinate_test(
         "greater" means that the ordinate of x is the higher. The statistic is the same for all.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
-    resampling : {"standard", "guarded"}
-        How `perm` permutes the incomes. The guarded test holds its level better where one
-        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
-        its evidence is simulation, and it has no form for pairs.
+    resampling : {"auto", "standard", "guarded"}
+        For the methods that permute. "auto" takes the guarded test for each pair of samples in
+        which the smaller has the less even weights, as plain permutations then reject too often.
+        That test is glorenz's own, its evidence is simulation, and it has no form for pairs.
     permutations : int
-        How many permutations `perm` draws.
+        How many permutations `cautious` and `perm` draw.
     rng : int or numpy.random.Generator, optional
-        The seed or generator for them.
+        The seed or generator for them. Without one, their p-values vary a little between calls.
     progress : callable, optional
         Called now and then with the number of further permutations done.
 

@@ -46,6 +46,15 @@ def rehearse_method(
         design=design,
     )
     method = replace(method, draws=None)
+    if method.resampling == "auto":  # the study's samples may need either test
+        _run(replace(method, resampling="standard"), batch, interval)
+        if design.is_survey or (weighted and design != PAIRED):
+            _run(replace(method, resampling="guarded"), batch, interval)
+    else:
+        _run(method, batch, interval)
+
+
+def _run(method: Method, batch: Batch, interval: bool) -> None:
     if interval and method.interval:
         method.interval(batch, 0.9)
     else:

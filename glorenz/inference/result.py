@@ -109,6 +109,11 @@ class Result:
         return self._shape.per_t(d.standard_error * d.scale)
 
     @property
+    def resampling(self) -> Any:
+        """Which test was used, "standard" or "guarded", or an array of them for a batch."""
+        return self._shape.per_sample(np.where(self._batch.is_guarded, "guarded", "standard"))
+
+    @property
     def hypotheses(self) -> tuple[str, str]:
         """The null and the alternative, in words."""
         null, alternative = self._at_one_point
@@ -131,8 +136,9 @@ class Result:
             title += f" of the {self._batch.measure.noun}"
         if self._batch.design == PAIRED:
             title += ", on pairs"
-        if self._batch.resampling == "guarded":
-            title += ", by the guarded test, which is glorenz's own and rests on simulation"
+        if (is_guarded := self._batch.is_guarded).any():
+            rows = "" if is_guarded.all() else f" in {is_guarded.sum():,} of the samples"
+            title += f", by the guarded test{rows}, which is glorenz's own and rests on simulation"
         lines = [title, f"  H0: {null}", f"  H1: {alternative}"]
         grid = ["t"] if self._batch.measure.is_curve else []
         for name in *grid, "difference", "statistic", "pvalue":

@@ -9,6 +9,8 @@ import numpy as np
 from glorenz.arrays import Floats, Integers
 from glorenz.inference.backend import has_twin
 
+ALL_ROWS = slice(None)
+
 
 class Sample(NamedTuple):
     """Samples of one size. Each row is a replication, and holds its values in ascending order.
@@ -132,7 +134,7 @@ RANK_ROUNDING = 4 * np.finfo(float).eps
 WEIGHT_ROUNDING = 1e-12
 
 
-def position(m: int, t: Floats) -> Floats:
+def position(m: int | Integers, t: Floats) -> Floats:
     """m t for the decimal that was typed: 100 * 0.07 is 7, not 7.000000000000001.
 
     A product within rounding of a whole number is that number. This also reads 1/3, and the

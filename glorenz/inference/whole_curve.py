@@ -14,6 +14,7 @@ from glorenz.arrays import Floats
 from glorenz.errors import InputError, SparseGridWarning
 from glorenz.inference.arguments import check_draws, check_level
 from glorenz.inference.batch import Batch
+from glorenz.inference.cautious import band as cautious_band
 from glorenz.inference.findings import Evidence
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.intervals import Interval, band
@@ -54,27 +55,23 @@ class CurveTestResult(Result):
         sentences = [evidence.sentence(row, x, y) for row in range(len(evidence.findings))]
         return self._shape.per_sample(np.array(sentences, dtype=object))
 
+    def higher_up_to(self, alpha: float = 0.05) -> Any:
+        """The t up to which a curve that is "higher somewhere" is so at every t, or else NaN."""
+        return self._shape.per_sample(self._evidence(alpha).higher_up_to)
+
     @cached_property
     def adjusted_pvalue(self) -> Floats:
         """At each t, the p-value of `maxt` that allows for testing the whole grid."""
-        return self._shape.per_t(self._permuted.null_distribution.adjusted.copy())
+        return self._shape.per_t(self._permuted.adjusted_pvalues)
 
-    def confidence_band(self, confidence_level: float = 0.95) -> Interval:
-        """Limits for the difference that hold at all t of the grid at once, from `maxt`."""
-        return self._interval(lambda _, level: band(self._permuted, level), confidence_level)
+    def confidence_band(self, confidence_level: float = 0.95, *, cautious: bool = True) -> Interval:
+        """Limits for the difference that hold at all t of the grid at once.
 
-    def verdict(self, alpha: float = 0.05) -> Any:
-        """The `Verdict` of the band, or an array of them. Only `finding` can show dominance."""
-        return self._shape.per_sample(self._evidence(alpha).verdicts)
-
-    def rests_on_tail(self, alpha: float = 0.05) -> Any:
-        """Whether a finding of dominance might vanish with one more very rich person.
-
-        The dominated sample gains an income of twice its largest, and the means are compared again.
-        It applies to generalized Lorenz curves with t = 1 on the grid, and is False otherwise. The
-        result is a bool, or an array of them for a batch.
+        They are the cautious ones, on which the finding rests. `cautious=False` gives the narrower
+        band of `maxt`. Either is NaN at a t with too few values, or without variance.
         """
-        return self._shape.per_sample_flags(self._evidence(alpha).rests_on_tail())
+        limits = cautious_band if cautious else band
+        return self._interval(lambda _, level: limits(self._permuted, level), confidence_level)
 
     def __repr__(self) -> str:
         if self._shape.batch or not self._test.permutes:
@@ -88,8 +85,7 @@ class CurveTestResult(Result):
     def _permuted(self) -> Batch:
         if not self._test.permutes:
             raise InputError(
-                f"{self.method!r} gives no finding, band, verdict or adjusted p-values. "
-                "Use method='maxt'."
+                f"{self.method!r} gives no finding, band or adjusted p-values. Use method='maxt'."
             )
         return self._batch
 
@@ -104,7 +100,7 @@ def curve_test(
     paired: bool = False,
     x_weights: ArrayLike | None = None,
     y_weights: ArrayLike | None = None,
-    resampling: str = "standard",
+    resampling: str = "auto",
     permutations: int | None = None,
     rng: Seed = None,
     progress: Callable[[int], object] | None = None,
@@ -120,19 +116,20 @@ def curve_test(
     method : str
         It sets the null of `statistic` and `pvalue`. For "maxt" and "joint" the curves are equal.
         For "supt" and "xu", x dominates y. For "mint", x does not dominate y, so only its
-        rejection shows dominance. "dominance" is `mint` with the finding's further conditions.
-        "bdb_sup" and "bdb_integral" are bootstrap tests with the null of "supt". A name that ends
-        in "_reverse" swaps x and y. docs/methods.md defines them.
+        rejection shows dominance. "dominance" rejects if the finding is "x dominates", and
+        "cautious_band" if the band excludes 0 somewhere. "bdb_sup" and "bdb_integral" are bootstrap
+        tests with the null of "supt". A name that ends in "_reverse" swaps x and y.
+        docs/methods.md defines them.
     curve : {"generalized", "lorenz"}
         Generalized Lorenz curves compare welfare, and Lorenz curves inequality.
     paired : bool
         Whether x[i] and y[i] belong together, as one person's income in two years does.
     x_weights, y_weights : array_like, optional
         Sampling weights. Pairs have one weight each, so either keyword serves for both.
-    resampling : {"standard", "guarded"}
-        For the methods that permute. The guarded test holds its level better where one
-        sample is small and the two have unlike weights, at a cost in power. It is glorenz's own,
-        its evidence is simulation, and it has no form for pairs.
+    resampling : {"auto", "standard", "guarded"}
+        For the methods that permute. "auto" takes the guarded test for each pair of samples in
+        which the smaller has the less even weights, as plain permutations then reject too often.
+        That test is glorenz's own, its evidence is simulation, and it has no form for pairs.
     permutations : int, optional
         How many permutations or bootstrap resamples to draw (by default 999), or how many normal
         vectors for `xu` (19,999).
@@ -145,8 +142,8 @@ def curve_test(
     -------
     CurveTestResult
         With `t`, `difference`, `standard_error`, `statistic`, `pvalue` and `hypotheses`. The
-        methods that permute also give `finding()`, `conclusion()`, `confidence_band()`,
-        `adjusted_pvalue`, `verdict()` and `rests_on_tail()`.
+        methods that permute also give `finding()`, `conclusion()`, `higher_up_to()`,
+        `confidence_band()` and `adjusted_pvalue`.
 
     Examples
     --------

@@ -73,7 +73,7 @@ _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
 _OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "outputs", "reference"
 _OF_DESIGN = *Samples._fields[2:], "paired"
 _WITH_INTERVALS = {name: method for name, method in METHODS.items() if method.interval}
-_resampling = one_of("standard", "guarded")
+_resampling = one_of("standard", "guarded", "auto")
 
 _FORMS = (
     "Write it as f(x, y, t, rng) for a block of replications. For one pair of samples, write "

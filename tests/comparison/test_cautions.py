@@ -1,4 +1,4 @@
-"""When `compare` takes the guarded test, and what it says beside the finding."""
+"""When `compare` takes the guarded test, and what it says of the methods that are named."""
 
 import io
 import json
@@ -44,33 +44,31 @@ PAIRS = {"by": None, "y_value": "after", "psu": "psu"}
 @pytest.mark.parametrize(
     ("frame", "options", "resampling"),
     [
-        (survey(5, 5, 80), STRATA, "guarded"),
-        (survey(5, 40, 80), STRATA, "guarded"),
-        (survey(20, 20, 3), STRATA, "guarded"),
+        (survey(200, 200, 14), STRATA, "standard"),
+        (survey(199, 200, 14), STRATA, "guarded"),
+        (survey(200, 200, 12), STRATA, "guarded"),
+        (survey(200, 200, 14), STRATA | {"df": 29}, "guarded"),
+        (survey(200, 200, 14), STRATA | {"t": [0.005, 0.5]}, "guarded"),
+        (survey(5, 5), {"weight": "w", "psu": "psu"}, "guarded"),
+        (survey(5, 5), PAIRS, "guarded"),
         (UNLIKE, {"weight": "w"}, "guarded"),
-        (survey(20, 20), STRATA, "standard"),
-        (survey(5, 5), {"weight": "w", "psu": "psu"}, "standard"),
         (survey(2, 2), {"weight": "w"}, "standard"),
         (survey(2, 2), {}, "standard"),
-        (survey(5, 5), PAIRS, "standard"),
     ],
-    ids=["df", "psus", "sizes", "unlike", "large", "permuted", "weights", "plain", "pairs"],
 )
-def test_auto_is_guarded_only_where_the_standard_finding_is_unreliable(frame, options, resampling):
-    found, standard = compared(frame, **options), compared(frame, resampling="standard", **options)
-    assert found.resampling == resampling
-    is_advised = any("--resampling guarded" in caution for caution in standard.cautions)
-    assert is_advised == (resampling == "guarded")
-    if resampling == "standard":
-        assert found.table("json") == standard.table("json")
+def test_auto_guards_all_but_large_surveys_and_leaves_no_warning(frame, options, resampling):
+    found = compared(frame, permutations=19, **options)
+    assert (found.resampling, found.cautions) == (resampling, [])
+    named = compared(frame, permutations=19, resampling=resampling, **options)
+    assert_frame_equal(found.ordinates, named.ordinates)
 
 
-def test_it_governs_the_finding_and_the_band_but_not_the_estimates():
+def test_it_governs_the_finding_and_the_limits_but_not_the_estimates():
     frame = survey(5, 30)
-    with pytest.warns(DataWarning) as caught:
-        found = compare(frame, value="inc", by="g", methods="adf,perm", **STRATA)
-    assert re.search("own test.*simulation.*--resampling standard", str(caught[-1].message))
-    standard = compared(frame, resampling="standard", permutations=999, **STRATA)
+    with pytest.warns(DataWarning, match="lies in only 5.*makes adf unreliable") as caught:
+        found = compare(frame, value="inc", by="g", methods="adf,perm", t=[0.5], **STRATA)
+    assert not any("finding" in str(warning.message) for warning in caught)
+    standard = compared(frame, resampling="standard", methods="adf", t=[0.5], **STRATA)
     governed = ["band_low", "band_high", "adjusted_pvalue"]
     assert_frame_equal(*(r.ordinates.drop(columns=governed) for r in (found, standard)))
     assert_allclose(found.tests.query("method == 'adf'")["pvalue"], standard.tests["pvalue"])
@@ -81,21 +79,46 @@ def test_it_governs_the_finding_and_the_band_but_not_the_estimates():
         compared(frame, resampling="standard", methods="perm", **STRATA)
 
 
+def test_no_default_rests_on_a_group_in_one_psu():
+    frame = survey(1, 30).assign(inc=lambda frame: frame["inc"] + 9 * (frame["g"] == "a"))
+    found = compared(frame, psu="psu")
+    assert found.finding is Finding.NO_DIFFERENCE
+    assert "The group a lies in a single sampling unit" in found.conclusion
+    limits = found.ordinates.filter(regex="interval|band")
+    results = [*found.tests["pvalue"], *found.curve_tests["pvalue"], *limits.to_numpy().ravel()]
+    assert np.isnan([*results, found.gini.pvalue, found.gini.interval_low]).all()
+    assert "known exactly" in compared(frame, psu="psu", methods="adf").cautions[0]
+
+
+def test_a_subgroup_has_the_degrees_of_freedom_of_its_own_psus():
+    frame = survey(100, 100, 4).assign(stratum=lambda frame: frame["psu"] // 2, g=["a", "b"] * 400)
+    design = {"strata": "stratum", "psu": "psu"}
+    assert compared(frame, **design).df == 100
+    region, alone = (
+        compared(rows, where="stratum < 8", **design) for rows in (frame, frame[: 8 * 2 * 4])
+    )
+    assert region.df == alone.df == 8
+    assert "Degrees of freedom: 8 " in region.design[-1]
+    assert_frame_equal(region.ordinates, alone.ordinates)
+    assert compared(frame, where="stratum < 8", df=50, **design).df == 50
+    assert compared(frame, where="psu = 0 | 2 | 4", **design).df == 1  # R gives 0
+
+
 def test_it_is_the_librarys_guarded_test():
     x, y = (UNLIKE[UNLIKE["g"] == label].sort_values("inc") for label in "ab")
-    options = {"x_weights": x["w"], "y_weights": y["w"], "resampling": "guarded", "rng": 0}
+    options = {"x_weights": x["w"], "y_weights": y["w"], "rng": 0}
     found = compared(UNLIKE, weight="w", permutations=999)
     assert found.pvalue == curve_test(x["inc"], y["inc"], found.recipe.t, **options).pvalue
     assert found.gini.pvalue == gini_test(x["inc"], y["inc"], **options).pvalue
 
 
 @pytest.mark.parametrize("format", ["table", "csv", "json", "markdown", "latex"])
-def test_every_output_says_that_the_test_is_our_own(format):
+def test_every_output_names_the_guarded_test(format):
     survey(2, 2).to_csv("pay.csv")
     Path("recipe.yaml").write_text("files: pay.csv\nresampling: Guarded\n")
     done = compare_command("recipe.yaml", *BY, "--format", format)
-    text = " ".join((done.stderr if format == "csv" else done.stdout).split())
-    assert "own test, and its evidence rests on simulation" in text
+    text = " ".join(done.stdout.split())
+    assert ("glorenz's own" in text.replace("\\", "")) == (format not in ("csv", "json"))
     assert "Warning" not in done.stderr
     if format == "json":
         assert json.loads(done.stdout)["resampling"] == "guarded"
@@ -103,9 +126,9 @@ def test_every_output_says_that_the_test_is_our_own(format):
         assert set(pd.read_csv(io.StringIO(done.stdout))["resampling"]) == {"guarded"}
 
 
-def test_pairs_have_no_guarded_test_even_in_a_survey():
+def test_pairs_have_no_guarded_test_outside_a_survey():
     with pytest.raises(InputError, match="no form for pairs"):
-        compared(survey(5, 5), resampling="guarded", **PAIRS)
+        compared(survey(5, 5), resampling="guarded", by=None, y_value="after")
 
 
 def test_long_guarded_work_shows_progress(monkeypatch):
@@ -140,7 +163,7 @@ def test_the_advice_on_small_groups_can_be_followed(size, t, advice):
     ],
 )
 def test_unweighted_points_far_out_get_a_caution(options, points):
-    cautions = compared(survey(10, 10, 100), **options).cautions
+    cautions = compared(survey(10, 10, 100), **{"methods": "cjel"} | options).cautions
     assert [points in caution for caution in cautions] == ([True] if points else [])
 
 
@@ -158,32 +181,3 @@ def test_curves_that_coincide_at_first_are_explained(floor, reason):
     assert (found.finding, found.cautions) == (Finding.Y_HIGHER_SOMEWHERE, [])
     assert re.search(f"{reason}.*rest of the grid, t = 0.4 to 1.$", found.conclusion)
     assert compared(frame, t=found.recipe.t[3:]).finding is Finding.Y_DOMINATES
-
-
-SKEWED = np.append(0.65 * INCOMES[:-1], 8)
-
-
-@pytest.mark.parametrize("design", [{}, {"psu": "psu"}, {"psu": "psu", "strata": "g"}])
-def test_a_dominance_that_rests_on_the_tail(design):
-    """The check agrees with the z test on a file that has the extra person."""
-    frame = two_groups(INCOMES, SKEWED, psu=np.arange(200) % 50 + np.repeat([0, 50], 100))
-    options = design | {"t": [0.5, 1], "methods": "adf", "resampling": "standard"}
-    found = compared(frame, **options)
-    richer = pd.concat([frame, frame[-1:].assign(inc=16)])
-    assert compared(richer, **options).tests["pvalue"].iloc[-1] / 2 > 0.05
-    assert (found.finding, found.rests_on_tail) == (Finding.X_DOMINATES, True)
-    assert "one more income in b" in found.cautions[-1]
-    assert " ".join(found.table().split()).index("Caution: This finding rests on the tail") < 250
-    assert json.loads(found.table("json"))["rests_on_tail"] is True
-    for change in {"t": [0.5, 0.9]}, {"log": True}:
-        found = compared(frame, **options | change)
-        assert (found.finding, found.rests_on_tail) == (Finding.X_DOMINATES, False)
-
-
-def test_a_gini_difference_that_rests_on_the_tail_gets_a_mild_note():
-    for power, rests_on_tail in (1.45, True), (3, False):
-        found = compared(two_groups(INCOMES, INCOMES**power))
-        assert found.gini.pvalue <= 0.05
-        assert json.loads(found.table("json"))["gini"]["rests_on_tail"] is rests_on_tail
-        assert ("many true differences" in " ".join(found.table().split())) == rests_on_tail
-        assert found.cautions == []

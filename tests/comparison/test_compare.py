@@ -38,7 +38,7 @@ def as_json(*arguments):
 
 def test_the_numbers_are_those_of_the_formulas():
     found = as_json(*BY, "--groups", "B", "A", "--log", "--t", "0,0.5", "--method", "jel,CJEL")
-    assert (found["n1"], found["n2"], found["verdict"]) == (90, 120, "x dominates")
+    assert (found["n1"], found["n2"], found["finding"]) == (90, 120, "x dominates")
     assert [(test["t"], test["method"]) for test in found["tests"]] == [
         (t, m) for t in (0, 0.5) for m in ("jel", "cjel")
     ]
@@ -66,11 +66,14 @@ def test_one_file_two_files_filters_and_a_recipe_agree():
 
 
 def test_weights_and_the_accounting_of_rows():
+    options = {"weight": "w", "where": "pay > 15000", "methods": "cjel"}
     with pytest.warns(DataWarning, match="effective sample sizes are 54 and 55"):
-        result = compare("pay.csv", value="pay", by="group", weight="w", where="pay > 15000")
+        result = compare("pay.csv", value="pay", by="group", **options)
     kept = [part.query("pay > 15000") for _, part in FRAME.groupby("group")]
     weights = {"x_weights": kept[0]["w"], "y_weights": kept[1]["w"]}
-    expected = ordinate_test(kept[0]["pay"], kept[1]["pay"], result.recipe.t, **weights)
+    expected = ordinate_test(
+        kept[0]["pay"], kept[1]["pay"], result.recipe.t, method="cjel", **weights
+    )
     assert_allclose(result.tests["statistic"], expected.statistic)
     group = result.groups[0]
     assert list(group.dropped) == ["in the other group", "fails pay > 15000", "w is 0"]
@@ -154,7 +157,8 @@ def test_a_figure_never_replaces_the_income_file():
 
 def test_disjoint_and_constant_groups_have_strict_json():
     Path("odd.csv").write_text("group,pay\n" + "a,1\na,2\nb,50\nb,51\nc,5\nc,5\nd,5\nd,5\n" * 5)
-    assert as_json("odd.csv", *BY[1:], "--groups", "a", "b")["tests"][-1]["statistic"] == "inf"
+    found = as_json("odd.csv", *BY[1:], "--groups", "a", "b", "--method", "cjel")
+    assert found["tests"][-1]["statistic"] == "inf"
     constant = compare_command("odd.csv", *BY[1:], "--groups", "c", "d", "--plot", "a.png")
     assert "no difference is shown" in " ".join(constant.stdout.split())
 

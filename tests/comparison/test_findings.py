@@ -34,10 +34,12 @@ def output(*arguments):
     return result.stdout
 
 
-def test_no_output_claims_dominance_from_the_verdict():
+def test_no_output_claims_dominance_for_curves_that_cross():
     write(X, Y)
     record = json.loads(output(*BY, "--format", "json"))
-    assert (record["verdict"], record["finding"]) == ("x dominates", "x is higher somewhere")
+    assert record["finding"] == "x is higher somewhere"
+    assert f"at every t up to {record['higher_up_to']}" in record["conclusion"]
+    assert "dominates" not in json.dumps(record)
     assert record["conclusion"] == curve_test(X, Y, [*DECILES, 1], rng=0).conclusion(x="a", y="b")
     assert record["df"] is None
     for format in "table", "markdown", "latex":
@@ -58,18 +60,13 @@ def test_the_csv_has_the_tests_the_curves_and_the_finding():
     assert_allclose(rows["gini_y"], gini(Y).estimate)
 
 
-@pytest.mark.parametrize(
-    ("x", "y", "finding"),
-    [
-        ([7] * 20 + list(range(30, 70)), [10] * 20 + list(range(11, 51)), Finding.CROSS),
-        ([5] * 30, [7] * 30, Finding.Y_DOMINATES),
-    ],
-    ids=["floors", "constants"],
-)
-def test_weighted_points_where_nothing_varies_are_judged(x, y, finding):
-    write(x, y, w=[1, 2] * len(x))
-    with pytest.warns(DataWarning, match="cjel unreliable at t = 0.1 to"):
-        assert compare("pay.csv", value="pay", by="group", weight="w").finding is finding
+def test_points_where_nothing_varies_get_no_band_and_are_named():
+    write([7] * 20 + list(range(30, 70)), [10] * 20 + list(range(11, 51)), w=[1, 2] * 60)
+    result = compare("pay.csv", value="pay", by="group", weight="w")
+    assert result.finding is Finding.X_HIGHER_SOMEWHERE
+    assert "There is no band at t = 0.1 to 0.3, where" in result.conclusion
+    assert result.ordinates["band_low"].isna().sum() == 3
+    assert "no band at a t" in result.table()
 
 
 def test_pairs_and_lorenz_curves_are_those_of_the_library():
@@ -108,18 +105,22 @@ def test_large_samples_with_light_tails_get_the_normal_gini_test(monkeypatch):
     monkeypatch.setattr("glorenz.comparison.analysis._NORMAL_INDEX_FROM", 5000)
     rng = np.random.default_rng(2)
     write(*rng.pareto(2, (2, 5000)))
-    assert compare("pay.csv", value="pay", by="group").gini.method == "perm"
+    options = {"value": "pay", "by": "group", "methods": "perm", "permutations": 39}
+    assert compare("pay.csv", **options).gini.pvalue * 40 % 1 == pytest.approx(0)
     write(*rng.uniform(size=(2, 5000)))
-    found = compare("pay.csv", value="pay", by="group").gini
-    assert found.method == "adf"
+    found = compare("pay.csv", **options).gini
     assert_allclose(found.interval_high, found.difference + 1.959964 * found.standard_error, 1e-5)
+    assert (
+        compare("pay.csv", **options | {"methods": None}).gini.interval_high > found.interval_high
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
 def test_the_latex_compiles_with_awkward_names_and_cautions():
     write(X, Y, w=RNG.gamma(2, size=200))
+    options = "--method", "cjel", "--format", "latex"
     with quietly():
-        text = output(*BY, "--weight", "w", "--names", *NAMES[:2], "--format", "latex")
+        text = output(*BY, "--weight", "w", "--names", *NAMES[:2], *options)
     assert "Caution" in text
     head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs}\begin{document}"
     Path("a.tex").write_text(head + text + r"\end{document}")
@@ -137,8 +138,8 @@ def test_uneven_weights_in_the_small_group_alone_get_a_caution(uneven):
         w=(even[0] or [1, 1, 9] * 20) + (even[1] or [1, 1, 9] * 200),
     )
     with quietly():
-        cautions = compare("pay.csv", value="pay", by="group", weight="w").cautions
-    assert any("less even weights" in caution for caution in cautions) == (uneven == "small")
+        found = compare("pay.csv", value="pay", by="group", weight="w", resampling="standard")
+    assert any("less even weights" in caution for caution in found.cautions) == (uneven == "small")
 
 
 @pytest.mark.parametrize(
@@ -149,9 +150,10 @@ def test_few_clusters_get_a_caution(clusters, message):
     rng = np.random.default_rng(0)
     x, y = (rng.lognormal(size=5 * count) for count in clusters)
     write(x, y, psu=np.arange(sum(clusters)).repeat(5))
+    named = {"methods": "adf", "resampling": "standard"}
     with quietly():
-        result = compare("pay.csv", value="pay", by="group", psu="psu")
-    assert (result.relabelled, result.recipe.methods) == ("cluster", ["adf"])
+        result = compare("pay.csv", value="pay", by="group", psu="psu", **named)
+    assert (result.relabelled, result.interval_method) == ("cluster", "adf")
     assert [message in caution for caution in result.cautions] == ([True] if message else [])
 
 
@@ -163,8 +165,8 @@ def test_a_comparison_can_be_pickled(design):
 
 
 def test_an_unbounded_band_is_explained_and_drawn():
-    write(X, X + 5)
-    result = compare("pay.csv", value="pay", by="group", t=[0.005, 0.5, 1])
+    write(X - X.mean() + 0.01, Y - Y.mean() + 0.01)
+    result = compare("pay.csv", value="pay", by="group", t=[0.25, 0.5], curve="lorenz")
     assert result.finding is Finding.NO_DIFFERENCE
     assert "no difference could have been shown" in result.conclusion
     panel = result.plot().axes[2]
@@ -181,7 +183,7 @@ def test_one_value_of_t_is_not_called_dominance():
 
 def test_the_report_tells_of_tiny_groups_and_of_unpaired_columns():
     write(X[:5], Y, later=[*Y[:5], *X])
-    assert "With fewer than 20 values" in output(*BY)
+    assert "With fewer than 20 values" in output(*BY, "--method", "cjel")
     assert "x is pay and y is later. They are not paired." in output(*BY, "--y-value", "later")
     write(X, Y)
     assert "With fewer than" not in output(*BY)
@@ -191,14 +193,14 @@ def test_the_report_tells_of_tiny_groups_and_of_unpaired_columns():
 def test_a_mean_near_zero_gets_a_caution(errors, is_doubtful):
     write(X, Y - Y.mean() + errors * Y.std() / 10)
     with quietly():
-        cautions = compare("pay.csv", value="pay", by="group", curve="lorenz").cautions
-    assert ["mean of b within 5 standard errors" in c for c in cautions] == [True] * is_doubtful
+        found = compare("pay.csv", value="pay", by="group", curve="lorenz", methods="perm")
+    assert ["mean of b within 5 standard" in c for c in found.cautions] == [True] * is_doubtful
 
 
 def test_small_groups_under_students_t_get_a_caution():
     write(X[:40], Y[:40], stratum=[1, 2] * 40)
-    with pytest.warns(DataWarning, match="sizes are 40 and 40.*So can the finding"):
-        assert compare("pay.csv", value="pay", by="group", strata="stratum").df == 78
+    with pytest.warns(DataWarning, match="sizes are 40 and 40.*the finding unreliable"):
+        compare("pay.csv", value="pay", by="group", strata="stratum", resampling="standard")
 
 
 @pytest.mark.parametrize(("factor", "words"), [(1e6, "in millions"), (1e-9, "multiples of 1e-9")])

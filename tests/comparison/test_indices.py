@@ -78,6 +78,5 @@ def test_in_a_survey_the_mean_is_the_end_of_the_curve(has_replicates, resampling
         result = compare(survey, index=["mean", "entropy(2)"], **design, **options)
     mean, end = result.indices["mean"], result.ordinates.iloc[-1]
     assert_allclose(mean.standard_error, end["standard_error"])
-    limits = "band" if resampling == "guarded" else "interval"
-    assert_allclose(mean.interval_low, end[f"{limits}_low"])
-    assert result.indices["entropy(2)"].method == ("perm" if resampling == "guarded" else "adf")
+    assert_allclose(mean.interval_low, end["interval_low"])
+    assert result.indices["entropy(2)"].method == "cautious"

@@ -6,6 +6,7 @@ Each gives standard normal scores, which a test turns into the incomes of its ow
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
@@ -34,7 +35,9 @@ class Drawn(NamedTuple):
             for income_of, part in ((x_of, slice(self.n1)), (y_of, slice(self.n1, None)))
         )
         grid = Grid(np.array(t, float), self.n1, y.values.shape[1])
-        return Batch(x, y, grid, [], lambda purpose: rng, 199, design=self.design, **options)
+        return Batch(
+            x, y, grid, ["cautious"], lambda purpose: rng, 199, design=self.design, **options
+        )
 
 
 def lognormal(mu, sigma):
@@ -51,19 +54,15 @@ def _weights(rng, shape):
     return rng.lognormal(0, 0.7, shape)
 
 
-def independent(rng, rows, n=100):
-    return Drawn(n, INDEPENDENT, rng.normal(size=(rows, 2 * n)))
-
-
-def pairs(rng, rows, n=100, correlation=0.8):
+def pairs(rng, rows, n):
     units = np.tile(np.arange(n), 2)
-    return Drawn(n, PAIRED, _scores(rng, rows, units, correlation), None, units)
+    return Drawn(n, PAIRED, _scores(rng, rows, units, 0.8), None, units)
 
 
-def psus(rng, rows, counts=(5, 30), correlations=(0.3, 0.3)):
-    """Weighted PSUs of 15. Each group is a stratum."""
-    units, n1 = np.arange(sum(counts)).repeat(15), 15 * counts[0]
-    scores = _scores(rng, rows, units, np.repeat(correlations, np.multiply(counts, 15)))
+def psus(rng, rows, counts=(5, 30), correlations=(0.3, 0.3), size=15):
+    """Weighted PSUs. Each group is a stratum."""
+    units, n1 = np.arange(sum(counts)).repeat(size), size * counts[0]
+    scores = _scores(rng, rows, units, np.repeat(correlations, np.multiply(counts, size)))
     design = clustered(*counts, stratified=True)
     return Drawn(n1, design, scores, _weights(rng, scores.shape), units)
 
@@ -85,15 +84,41 @@ def scattered(rng, rows):
     return Drawn(36, design, scores, _weights(rng, scores.shape), units[order])
 
 
-def bootstrap_replicates(rng, rows):
-    """5 + 30 PSUs, known only by 50 replicates of Rao and Wu's bootstrap. It gives one row."""
-    drawn = psus(rng, 1)
-    times_drawn = [rng.multinomial(n - 1, np.full(n, 1 / n), 50) * n / (n - 1) for n in (5, 30)]
+def bootstrap_replicates(rng, rows, counts=(5, 30), size=15, replicates=50):
+    """PSUs that are known only by the replicates of Rao and Wu's bootstrap. It gives one row."""
+    drawn = psus(rng, 1, counts, size=size)
+    times_drawn = [
+        rng.multinomial(n - 1, np.full(n, 1 / n), replicates) * n / (n - 1) for n in counts
+    ]
     (weights,) = drawn.weights
-    design = ReplicateWeights(
-        np.hstack(times_drawn)[:, drawn.units] * weights, np.full(50, 1 / 49), weights
-    )
+    factors = np.full(replicates, 1 / (replicates - 1))
+    design = ReplicateWeights(np.hstack(times_drawn)[:, drawn.units] * weights, factors, weights)
     return drawn._replace(design=design, units=np.arange(len(weights)))
+
+
+def fay_replicates(rng, rows, strata=15, size=6):
+    """Strata of 2 PSUs, half x and half y, known only by Fay's replicates. It gives one row."""
+    units = np.tile(np.arange(2 * strata).repeat(size // 2), 2)
+    scores, weights = _scores(rng, 1, units, 0.3), _weights(rng, len(units))
+    signs = hadamard(strata + 1)[:, 1 + units // 2] * np.where(units % 2, 1, -1)
+    factors = np.full(strata + 1, 4 / (strata + 1))
+    design = ReplicateWeights(weights * (1 + signs / 2), factors, weights)
+    return Drawn(len(units) // 2, design, scores, weights[None], np.arange(len(units)))
+
+
+def region(rng, rows):
+    """8 of 100 strata of 2 PSUs. Each of its PSUs has 6 rows of x and 6 of y."""
+    units = np.tile(np.arange(16).repeat(6), 2)
+    scores = _scores(rng, rows, units, 0.3)
+    design = Stratified(np.arange(100).repeat(2)).for_subgroup(units)
+    return Drawn(96, design, scores, _weights(rng, scores.shape), units)
+
+
+def panel(rng, rows):
+    """120 people, who are the PSUs. 40 are seen in both years, and 40 in each year alone."""
+    units = np.append(np.arange(80), np.arange(40, 120))
+    weights = _weights(rng, (rows, 120))[:, units]
+    return Drawn(80, Stratified(np.zeros(120, int)), _scores(rng, rows, units, 0.8), weights, units)
 
 
 def unlike_strata(rng, rows):

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from glorenz import Finding, Verdict, curve_test, ordinate_test
+from glorenz import Finding, curve_test, ordinate_test
 from glorenz.errors import InputError
-from glorenz.inference.findings import runs_of
+from glorenz.inference.findings import Evidence, runs_of
+from glorenz.inference.hypotheses import Side
 from glorenz.inference.methods import METHODS
 from tests import oracle
 from tests.known import DECILES
@@ -27,67 +28,57 @@ def test_each_finding_and_its_sentence():
     x = np.stack([base + 1, base - 1, wide, narrow, base, base])
     y = np.stack([base, base, base, base, narrow, base])
     result = curve_test(x, y, [0, *T], rng=1)
-    assert list(result.finding()) == list(Finding)
+    assert list(result.finding()) == [each for each in Finding if each is not Finding.DIFFER]
+    assert_array_equal(result.higher_up_to(), [np.nan] * 3 + [0.9, 0.8, np.nan])
     sentences = result.conclusion(x="A", y="B")
     assert all(s.startswith("On the grid t = 0.1, 0.2, ..., 1, ") for s in sentences)
     assert "curve of B dominates that of A" in sentences[1]
     assert "above that of B at t = 1, and significantly below it at t = 0.1 to 0.7" in sentences[2]
-    assert "of B is significantly higher than that of A at t = 0.1 to 0.8" in sentences[4]
-    assert sentences[4].endswith("Dominance is not shown, as it may be no higher at t = 1.")
-    assert result.verdict()[3] is Verdict.X_DOMINATES
-    assert not any("dominates" in verdict.sentence() for verdict in Verdict)
+    assert "of B is significantly higher than that of A at every t up to 0.8." in sentences[4]
+    assert sentences[4].endswith("Dominance is not shown, as it may be no higher at t = 0.9 and 1.")
 
 
-def test_a_finding_follows_from_mint_the_band_and_cjel_at_the_top():
+def test_a_finding_follows_from_the_one_sided_limits_the_band_and_maxt():
     rng = np.random.default_rng(2)
-    x = rng.lognormal(rng.normal(0.3, 0.4, (800, 1)), rng.uniform(0.2, 1.4, (800, 1)), (800, 120))
-    y = rng.lognormal(0, 1, (800, 90))
-    mint, reverse = (
-        curve_test(x, y, T, method=m, permutations=99, rng=3) for m in ("mint", "mint_reverse")
-    )
-    low, high = mint.confidence_band(0.9)
+    x = rng.lognormal(rng.normal(0.3, 0.4, (400, 1)), rng.uniform(0.2, 1.4, (400, 1)), (400, 120))
+    y = rng.lognormal(0, 1, (400, 90))
+    options = {"permutations": 99, "rng": 3}
+    maxt = curve_test(x, y, T, **options)
+    low, high = maxt.confidence_band(0.9)
     above, below = (low > 0).any(axis=1), (high < 0).any(axis=1)
-    top = ordinate_test(x, y, 1, alternative="greater").pvalue
-    assert ((mint.pvalue <= 0.1) & (top > 0.1)).any()
-    x_leads, y_leads = np.maximum([mint.pvalue, reverse.pvalue], [top, 1 - top]) <= 0.1
-    rules = [above & x_leads, below & y_leads, above & below]
+    x_leads = (
+        ordinate_test(x, y, T, alternative="greater", **options).confidence_interval(0.9)[0] > 0
+    )
+    y_leads = ordinate_test(x, y, T, alternative="less", **options).confidence_interval(0.9)[1] < 0
+    rules = [above & x_leads.all(axis=1), below & y_leads.all(axis=1), above & below]
     for method, rule in zip(("dominance", "dominance_reverse"), rules, strict=False):
-        found = curve_test(x, y, T, method=method, permutations=99, rng=3)
-        assert_array_equal(found.pvalue <= 0.1, rule)
-    expected = np.select([*rules, above, below], range(5), 5)
-    assert set(expected) == set(range(6))
-    assert list(mint.finding(0.1)) == [list(Finding)[i] for i in expected]
+        assert_array_equal(curve_test(x, y, T, method=method, **options).pvalue <= 0.1, rule)
+    expected = np.select([*rules, above, below, maxt.pvalue <= 0.1], range(6), 6)
+    assert set(expected) == set(range(7))
+    assert list(maxt.finding(0.1)) == [list(Finding)[i] for i in expected]
+
+    up_to, claims = maxt.higher_up_to(0.1), Evidence(maxt._batch, 0.1).claims(Side.GREATER)
+    for row in np.flatnonzero(expected == 3):
+        run = np.argmin(x_leads[row])
+        run = run if (low[row, :run] > 0).any() else 0
+        assert_array_equal(up_to[row], T[run - 1] if run else np.nan)
+        assert_array_equal(claims[row], (low[row] > 0) | (np.arange(len(T)) < run))
+    assert np.isnan(up_to[~np.isin(expected, [3, 4])]).all()
+
+
+def test_maxt_alone_shows_nothing_of_lorenz_curves_whose_means_are_near_0():
+    x, y = np.random.default_rng(7).lognormal(size=(2, 300, 100)) - 1.2
+    has_means = (x.mean(axis=1) > 0) & (y.mean(axis=1) > 0)
+    result = curve_test(x[has_means], y[has_means], T, curve="lorenz", permutations=99, rng=1)
+    is_rejected = result.pvalue <= 0.05
+    assert (result.finding() != Finding.NO_DIFFERENCE).mean() < 0.05 < 0.15 < is_rejected.mean()
+    assert "maxt does not count" in result.conclusion()[is_rejected][0]
 
 
 def test_crossing_curves_are_seldom_called_dominance():
     result = lognormal_findings(2000, (100, 100), -0.2, 0.9)
     assert np.isin(result.finding(), DOMINANCE).mean() <= 0.03
-    assert (result.verdict() == Verdict.X_DOMINATES).mean() > 0.9
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("mu", "n", "most"),
-    [
-        (-0.2, 100, 0.03),
-        (-0.2, 500, 0.03),
-        (-0.2, 2000, 0.03),
-        (-0.28, 100, 0.1),
-        (-0.28, 500, 0.065),
-    ],
-)
-def test_how_often_dominance_is_found_where_there_is_none(mu, n, most):
-    share = np.isin(lognormal_findings(20_000, (n, n), mu, 0.9).finding(), DOMINANCE).mean()
-    print(mu, n, share)
-    assert share <= most
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("sizes", [(10, 10), (30, 30), (20, 500), (100, 100), (500, 500)])
-def test_how_often_equal_populations_give_a_finding(sizes):
-    share = (lognormal_findings(20_000, sizes, 0, 0.5).finding() != Finding.NO_DIFFERENCE).mean()
-    print(sizes, share)
-    assert share <= 0.056
+    assert (result.finding() == Finding.X_HIGHER_SOMEWHERE).mean() > 0.9
 
 
 @pytest.mark.parametrize("method", ["adf", "jel", "ajel", "cjel"])
@@ -154,7 +145,7 @@ def test_bad_choices_name_the_good_ones(options, message):
         ordinate_test([1, 2, 3], [2, 3, 5], 0.5, **options)
 
 
-@pytest.mark.parametrize("finding", [*Finding, *Verdict])
+@pytest.mark.parametrize("finding", list(Finding))
 def test_a_findings_own_sentence_suits_either_kind_of_curve(finding):
     sentence = finding.sentence("men", "women")
     assert "Lorenz" not in sentence

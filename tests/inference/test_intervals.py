@@ -14,7 +14,7 @@ from tests.known import DECILES
 def test_the_limits_are_where_cjel_starts_to_reject(sizes, level, both_backends):
     rng = np.random.default_rng(1)
     x, y = rng.lognormal(size=sizes[0]), rng.lognormal(1, size=sizes[1])
-    result = ordinate_test(x, y, [0.4, 1])
+    result = ordinate_test(x, y, [0.4, 1], method="cjel")
     low, high = result.confidence_interval(level)
     assert np.all((low < result.difference) & (result.difference < high))
     for t, limits in zip(result.t, zip(low, high, strict=True), strict=True):
@@ -40,7 +40,7 @@ def test_undefined_tests_have_no_interval_and_units_carry_over(method, both_back
 
 
 def test_other_methods_and_levels_are_refused():
-    with pytest.raises(InputError, match="Use method='cjel' or 'adf'"):
+    with pytest.raises(InputError, match="Use method='cautious', 'cjel' or 'adf'"):
         ordinate_test([1, 2], [2, 4], 1, method="jel").confidence_interval()
     with pytest.raises(InputError, match="between 0 and 1"):
         ordinate_test([1, 2], [2, 4], 1).confidence_interval(95)
@@ -51,7 +51,7 @@ def chi2_curve(df):
 
 
 def coverages(replications, n, df, weighted):
-    """Of the two intervals at each t, and of the band."""
+    """Of the two intervals at each t, and of the band of `maxt`."""
     rng = np.random.default_rng(4)
     x, y = rng.chisquare(4, (replications, n)), rng.chisquare(df, (replications, n))
     truth = chi2_curve(4) - chi2_curve(df)
@@ -61,7 +61,8 @@ def coverages(replications, n, df, weighted):
     for method in "cjel", "adf":
         low, high = ordinate_test(x, y, DECILES, method=method, **weights).confidence_interval()
         found[method] = ((low <= truth) & (truth <= high)).mean(axis=0)
-    low, high = curve_test(x, y, DECILES, permutations=199, rng=rng, **weights).confidence_band()
+    maxt = curve_test(x, y, DECILES, permutations=199, rng=rng, resampling="standard", **weights)
+    low, high = maxt.confidence_band(cautious=False)
     found["band"] = ((low <= truth) & (truth <= high)).all(axis=1).mean(keepdims=True)
     return found
 

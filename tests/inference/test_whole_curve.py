@@ -5,7 +5,6 @@ from scipy import optimize, stats
 
 from glorenz import curve_test
 from glorenz.errors import InputError, SparseGridWarning
-from glorenz.inference.findings import Verdict
 from glorenz.inference.resampling.asymptotic import cone_distance
 from tests import oracle
 from tests.known import CASES, DECILES
@@ -72,22 +71,19 @@ def test_a_sparse_grid_gets_a_warning(method, recwarn):
     assert not recwarn
 
 
-def test_verdicts_agree_with_the_band():
+def test_the_band_of_maxt_agrees_with_the_adjusted_p_values():
     rng = np.random.default_rng(5)
     base, other = rng.normal(10, 1, (2, 500))
     x = np.stack([base + 1, base - 1, 10.5 + 3 * (base - 10), base])
     result = curve_test(x, other, [0, *DECILES, 1], rng=1)
-    expected = [Verdict.X_DOMINATES, Verdict.Y_DOMINATES, Verdict.CROSS, Verdict.NO_DIFFERENCE]
-    assert list(result.verdict()) == expected
-    low, high = result.confidence_band()
+    low, high = result.confidence_band(cautious=False)
     assert_array_equal((low > 0) | (high < 0), result.adjusted_pvalue <= 0.05)
-    assert "of B is significantly higher than that of A" in Verdict.Y_DOMINATES.sentence("A", "B")
 
 
 def test_too_few_permutations_give_an_unbounded_band():
-    result = curve_test([1, 2, 3], [7, 8, 9], [0.5, 1], permutations=9, rng=1)
+    result = curve_test([1, 2, 3, 4], [6, 7, 8, 9], [0.5, 1], permutations=9, rng=1)
     assert_array_equal(result.confidence_band().high, np.inf)
-    assert result.verdict() == "no difference shown"
+    assert result.finding() == "no difference shown"
 
 
 def test_only_maxt_has_a_band():

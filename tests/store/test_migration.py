@@ -13,11 +13,14 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from glorenz import open_results, query
-from glorenz.errors import IncompleteWarning
+from glorenz.errors import GlorenzWarning, IncompleteWarning
+from glorenz.inference.methods import METHODS, WHOLE_CURVE
 from glorenz.store.writing import StoreWriter
 from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, extended, joined, limited_run, run_by_hand
 from tests.known import ROOT
+
+pytestmark = pytest.mark.usefixtures("first_revisions")
 
 NOTES = [f"{prefix}first_{kind}" for prefix in ("", "curve_") for kind in ("undefined", "infinite")]
 
@@ -48,6 +51,11 @@ def unpacked(name):
     return plain, json.loads(plain.attrs["config"])
 
 
+def without_maxt(cube):
+    """Format 1's fixtures have points with too few values or no variance, where it was revised."""
+    return cube.drop_sel(curve_test="maxt")
+
+
 def assert_has_all_of(stored, plain):
     """Every variable of an older store, along the dimensions as they are named now."""
     now = {"method": "test", "curve_method": "curve_test"}
@@ -66,8 +74,9 @@ def test_format_1_opens_whole_and_extends_to_a_fresh_run(name):
     assert extended(stored, load_study(config))[0].attrs["config"] == stored.attrs["config"]
     larger = config | {"replications": 400, "intervals": "adf", "contrasts": ["jel", "maxt"]}
     fresh, longer = run_by_hand(larger), run_by_hand(larger, stored=stored)
-    assert_same_measures(longer, fresh.drop_vars(NOTES))
+    assert_same_measures(without_maxt(longer), without_maxt(fresh).drop_vars(NOTES))
     assert_same_measures(stored, fresh[["null_state", "curve_null_state", "curve_true_difference"]])
+    longer, fresh = without_maxt(longer), without_maxt(fresh)
     for note in NOTES:  # format 1 kept none
         known = longer[note].notnull().data
         assert_array_equal(longer[note].data[known], fresh[note].data[known])
@@ -100,6 +109,18 @@ def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch, vers
     assert formats == sorted(formats)
     assert set(formats) == {version, 4}
     assert open_results("study.zarr").identical(new)
+
+
+def test_a_released_stores_maxt_is_outdated_and_a_run_replaces_it(monkeypatch):
+    monkeypatch.setitem(METHODS, "maxt", WHOLE_CURVE["maxt"])
+    _, config = unpacked("format-1")
+    stored = open_results("study.zarr")
+    with pytest.warns(GlorenzWarning, match="Outdated.*results of maxt"):
+        query(stored)
+    again, fresh = run_by_hand(config, stored=stored), run_by_hand(config)
+    assert_array_equal(
+        *(cube["curve_rejections"].sel(curve_test="maxt") for cube in (again, fresh))
+    )
 
 
 def test_an_own_test_of_format_1_has_no_exceptions_counted():
@@ -175,6 +196,8 @@ def test_an_older_format_merges_and_extends_to_a_fresh_run(name):
     assert (merged["replications"].data >= stored["replications"].data).all()
     fresh = run_by_hand(larger).drop_vars(NOTES, errors="ignore")
     extension = run_by_hand(larger, stored=merged)
+    if name == "format-1-killed":
+        extension, fresh = without_maxt(extension), without_maxt(fresh)
     assert_same_measures(extension, as_before(fresh, extension), 1e-7)
 
 

@@ -19,25 +19,34 @@ def with_design(
 ) -> tuple[list[Group], Survey, list[str]]:
     """The groups with their `units`, the design, and the design in words.
 
-    Groups and filters are domains: the design is that of the whole file.
+    Groups and filters are domains: the design is that of the whole file. Only the degrees of
+    freedom are those of the groups' own rows.
     """
     survey: Survey
     if files[0] is files[1]:
         design = _design(recipe, files[0], groups)
-        designs = [design, design]
+        placed = [_placed(design, files[0], group) for group in groups]
         lines = design.lines
-        assert isinstance(design.survey, Stratified | ReplicateWeights)
-        survey = design.survey if recipe.df is None else replace(design.survey, df=recipe.df)
+        own = _for_subgroup(design, placed)
+        survey = own if recipe.df is None else replace(own, df=recipe.df)
     else:
         designs = [_design(recipe, f, [group]) for f, group in zip(files, groups, strict=True)]
-        survey = TwoSurveys(designs[0].survey, designs[1].survey, recipe.df)
+        placed = list(map(_placed, designs, files, groups))
+        x, y = (_for_subgroup(d, [group]) for d, group in zip(designs, placed, strict=True))
+        survey = TwoSurveys(x, y, recipe.df)
         lines = ["The two files are independent surveys."]
         lines += [f"{side}: {' '.join(d.lines)}" for side, d in zip("xy", designs, strict=True)]
-    placed = [
-        replace(group, units=_units(design, file, group))
-        for group, design, file in zip(groups, designs, files, strict=True)
-    ]
     return placed, survey, [*lines, _degrees_line(recipe, survey)]
+
+
+def _for_subgroup(design: FileDesign, groups: list[Group]) -> Stratified | ReplicateWeights:
+    assert isinstance(design.survey, Stratified | ReplicateWeights)
+    units = [group.units for group in groups if group.units is not None]
+    return design.survey.for_subgroup(np.concatenate(units))
+
+
+def _placed(design: FileDesign, file: IncomeFile, group: Group) -> Group:
+    return replace(group, units=_units(design, file, group))
 
 
 def _units(design: FileDesign, file: IncomeFile, group: Group) -> Integers:
@@ -65,6 +74,7 @@ def _design(recipe: Recipe, file: IncomeFile, groups: list[Group]) -> FileDesign
 
 def _degrees_line(recipe: Recipe, survey: Survey) -> str:
     rule = "the replicates' rank less 1" if recipe.replicate_weights else "PSUs less strata"
+    rule += ", in the rows compared"
     if isinstance(survey, TwoSurveys):
         rule += ", added over both surveys"
     source = rule if recipe.df is None else "as given"

@@ -76,7 +76,7 @@ def draw(result: ComparisonFields, out: str | os.PathLike[str] | None) -> Figure
         for panel in shares, levels, gap:
             panel.set_xlabel("Population share $t$")
         add_legend(figure, legend)
-        _write_finding(figure, _finding_with_cautions(result))
+        _write_finding(figure, f"Finding at the level {alpha:g}: {result.conclusion}")
     if out is not None:
         save_figure(figure, out)
     return figure
@@ -115,16 +115,6 @@ def _band(panel: Axes, ordinates: pd.DataFrame, label: str) -> tuple[str, object
     panel.vlines(grid, *limits, color="0.4", linewidth=0.7)
     panel.plot(grid, ordinates["difference"], "o", color="black", markersize=2.5)
     return f"{label}, at the marked t", area
-
-
-def _finding_with_cautions(result: ComparisonFields) -> str:
-    """A figure travels without the report, so it has the finding's cautions in short."""
-    sentences = [f"Finding at the level {result.recipe.alpha:g}: {result.conclusion}"]
-    if result.resampling == "guarded":
-        sentences.append("It comes from glorenz's own guarded test, which rests on simulation.")
-    if result.rests_on_tail:
-        sentences.append("It rests on the tail, as one more very rich person would undo it.")
-    return " ".join(sentences)
 
 
 def _write_finding(figure: Figure, finding: str) -> None:

@@ -25,14 +25,12 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
         "finding": result.finding.value,
         "curve_pvalue": result.pvalue,
         "resampling": result.resampling,
-        "rests_on_tail": result.rests_on_tail,
-        "verdict": result.verdict.value,
+        "higher_up_to": math.nan if result.higher_up_to is None else result.higher_up_to,
         "as_is": " ".join(result.recipe.as_is),
     }
     for name, index in ({"gini": None} | dict(result.indices)).items():
         for field in _OF_AN_INDEX:
             columns[f"{name}_{field}"] = getattr(index, field) if index else math.nan
-        columns[f"{name}_rests_on_tail"] = bool(index and index.rests_on_tail)
     return result.tests.merge(result.ordinates).assign(**columns)
 
 
@@ -45,8 +43,6 @@ def notes_beside_csv(result: ComparisonFields) -> list[str]:
             kept = f"kept {group.rows_kept:,} of {group.rows_read:,} rows"
             notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
         notes += [f"{side} ({name}): {counted(n, 'row')} {how}." for how, n in group.noted.items()]
-    if result.recipe.resampling == "guarded":  # else this was a warning
-        notes.append(result.finding_cautions[0])
     return [*notes, *result.remarks, *result.adjustments, *result.design]
 
 
@@ -67,9 +63,9 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
     maxt = {"method": "maxt", "statistic": result.statistic, "pvalue": result.pvalue}
     return {
         "finding": result.finding.value,
+        "higher_up_to": result.higher_up_to,
         "conclusion": result.conclusion,
         "resampling": result.resampling,
-        "rests_on_tail": result.rests_on_tail,
         "n1": result.n1,
         "n2": result.n2,
         **result.recipe.model_dump(include=options),
@@ -85,6 +81,5 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
         "covariance": None if result.covariance is None else result.covariance.tolist(),
         "gini": result.gini and asdict(result.gini),
         "indices": {name: asdict(index) for name, index in result.indices.items()},
-        "verdict": result.verdict.value,
         "warnings": result.cautions,
     }

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 from glorenz.comparison.fields import ComparisonFields
 from glorenz.inference.diagnostics import FEW_VALUES
-from glorenz.inference.hypotheses import Null
 from glorenz.inference.measures import index_named
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
@@ -17,12 +16,12 @@ Columns: TypeAlias = list[tuple[str, Sequence[str]]]
 
 _P_HEADER = Typeset("p", "$p$")
 _SHOWN_BY_REJECTING = {
-    Null.EQUAL: "the curves differ",
-    Null.X_DOES_NOT_DOMINATE: "x is higher at every t",
-    Null.Y_DOES_NOT_DOMINATE: "y is higher at every t",
-    Null.X_DOMINATES: "x is lower at some t",
-    Null.Y_DOMINATES: "y is lower at some t",
+    "maxt": "the curves differ",
+    "cautious_band": "the band excludes 0 at some t",
+    "dominance": "x is higher at every t",
+    "dominance_reverse": "y is higher at every t",
 }
+_OUR_OWN = "Cautious limits and the guarded test are glorenz's own. Their evidence is simulation."
 _PERMUTED = {
     "value": "permutations",
     "pair": "swaps within pairs",
@@ -41,15 +40,10 @@ def for_reading(result: ComparisonFields, format: str) -> str:
     body = render(tables, format)
     if not result.gini:
         body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
-    beside = [_paragraph("Caution", caution, format) for caution in result.finding_cautions]
-    if format == "table":  # the other cautions were shown as warnings, and the top may scroll away
-        return "\n".join([finding, *beside, body, finding, *beside])
-    others = [
-        _paragraph("Caution", caution, format)
-        for caution in result.cautions
-        if caution not in result.finding_cautions
-    ]
-    return "\n".join([finding, *beside, *others, body])
+    if format == "table":  # the cautions were shown as warnings, and the top may scroll away
+        return "\n".join([finding, body, finding])
+    cautions = [_paragraph("Caution", caution, format) for caution in result.cautions]
+    return "\n".join([finding, *cautions, body])
 
 
 def _paragraph(label: str, text: str, format: str) -> str:
@@ -99,13 +93,12 @@ def _design(result: ComparisonFields) -> Table:
 
 
 def _whole_grid(result: ComparisonFields) -> Table:
-    """The tests on the whole grid. `joint` is left out, as it is too liberal to quote."""
-    tests, recipe = result.curve_tests, result.recipe
-    tests = tests[[METHODS[name].permutes for name in tests["method"]]]
+    """The tests behind the finding. `mint` and `supt` are less cautious, so they are left out."""
+    recipe, pvalues = result.recipe, result.curve_tests.set_index("method")["pvalue"]
     columns: Columns = [
-        ("test", tests["method"].tolist()),
-        ("a small p shows that", [_SHOWN_BY_REJECTING[METHODS[m].null] for m in tests["method"]]),
-        (_P_HEADER, [_pvalue(p) for p in tests["pvalue"]]),
+        ("test", list(_SHOWN_BY_REJECTING)),
+        ("a small p shows that", list(_SHOWN_BY_REJECTING.values())),
+        (_P_HEADER, [_pvalue(pvalues[name]) for name in _SHOWN_BY_REJECTING]),
     ]
     count = f"{recipe.permutations:,}"
     seed = f"with the seed {recipe.seed}"
@@ -114,11 +107,9 @@ def _whole_grid(result: ComparisonFields) -> Table:
     elif result.relabelled:
         source = f"The p-values are from {count} {_PERMUTED[result.relabelled]}, {seed}."
     else:
-        source = f"The p-values are from Student's t: for maxt and supt by {count} draws, {seed}."
-    needs = "mint and maxt" if result.df else "mint, maxt, and a one-sided cjel at the last t"
-    notes = [f"{source} A finding of dominance needs {needs}."]
+        source = f"The p-values are from Student's t, and {count} draws of its maximum, {seed}."
     words = frozenset(header for header, _ in columns[:2])
-    return Table("Tests on the whole grid", columns, words, notes=notes)
+    return Table("Tests on the whole grid", columns, words, notes=[source])
 
 
 def _pointwise(result: ComparisonFields) -> Table:
@@ -129,13 +120,13 @@ def _pointwise(result: ComparisonFields) -> Table:
         columns += [("stat.", statistics), (_P_HEADER, [_pvalue(p) for p in rows["pvalue"]])]
     notes = []
     if result.tests["statistic"].isna().any():
-        notes.append("A dash: the test is undefined, as the difference has no variance at that t.")
+        notes.append("A dash: the test is undefined, as the variance at that t is 0 or unknown.")
     if result.recipe.t[0] == 0 and any(METHODS[m].scope is Scope.PAPER for m in methods):
         notes.append("At t = 0, jel and ajel compare the two minima, as in the paper.")
-    if min(result.n1, result.n2) < FEW_VALUES and set(methods) != {"perm"}:
+    if min(result.n1, result.n2) < FEW_VALUES and not set(methods) <= {"cautious", "perm"}:
         notes.append(
-            f"With fewer than {FEW_VALUES} values in a group, tests other than perm can give "
-            "p-values that are far too small, and the intervals can be far too short."
+            f"With fewer than {FEW_VALUES} values in a group, tests other than cautious and perm "
+            "can give p-values that are far too small, and intervals that are far too short."
         )
     spans = [(method, 2) for method in methods]
     return Table("Tests of equal ordinates, at each t by itself", columns, spans=spans, notes=notes)
@@ -155,11 +146,14 @@ def _ordinates(result: ComparisonFields) -> Table:
         columns.append((f"{_level(result)} {kind}", [interval(a, b, form) for a, b in limits]))
     kind = result.curve.noun.removesuffix(" curve")
     title = f"{kind[0].upper()}{kind[1:]} ordinates of {result.quantity}{_weighted(result)}"
-    note = (
-        f"Each interval inverts {result.interval_method} at its own t. The band holds at all "
-        "these t at once."
-    )
-    return Table(title, columns, notes=[note])
+    notes = [
+        f"Each interval inverts the test {result.interval_method} at its own t. The band holds at "
+        "all these t at once."
+    ]
+    if rows["band_low"].isna().any():
+        notes.append("There is no band at a t with too few values below it, or without variance.")
+    notes.append(_OUR_OWN)
+    return Table(title, columns, notes=notes)
 
 
 def _index(result: ComparisonFields, name: str) -> Table:
@@ -174,15 +168,7 @@ def _index(result: ComparisonFields, name: str) -> Table:
         (f"{_level(result)} interval", [interval(index.interval_low, index.interval_high, digits)]),
         (_P_HEADER, [_pvalue(index.pvalue)]),
     ]
-    notes = []
-    if result.resampling == "guarded":
-        notes.append("The interval and the p-value are from the guarded test.")
-    if index.rests_on_tail:
-        lower = "x" if index.difference < 0 else "y"
-        notes.append(
-            f"The difference rests on the tail: one more income in {lower}, twice its "
-            "largest, would leave it not significant. That is so for many true differences too."
-        )
+    notes = [f"The interval and the p-value are those of the test {index.method}."]
     nouns = index_named(name).noun.replace(" index", " indices")
     unlogged = ", without the log" if result.recipe.log else ""
     title = f"{nouns[0].upper()}{nouns[1:]} of {result.incomes}{unlogged}{_weighted(result)}"

@@ -86,6 +86,7 @@ class Linearisation(NamedTuple):
     units: Integers  # of the samples' values, one sample after the other
     number_of_units: int
     deviations: Callable[[Floats], Floats]  # from totals by row and unit, by row
+    changes: Floats | None = None  # by unit and replicate, if the deviations are totals @ changes
 
 
 class SamplingDesign(ABC):
@@ -108,6 +109,13 @@ class SamplingDesign(ABC):
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         """The covariance of x - y, or of one side if the other is None."""
 
+    @abstractmethod
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        """By row and sampling unit, the independent errors that make up x - y at point j.
+
+        They come in one part or in several, and give the skewness.
+        """
+
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         """The covariance of x - y, as the permutation test estimates it."""
         return self.covariance(x, y)
@@ -127,14 +135,6 @@ class SamplingDesign(ABC):
         """The PSU of each value of x (side 0) or y (side 1), or None if the design shows none."""
         return None
 
-    def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
-        """The design with one more value, and that value's unit, by row.
-
-        The value is sampled like one in this `unit` of x (side 0) or y (side 1), and has `factor`
-        times its weight.
-        """
-        return self, unit
-
 
 @dataclass(frozen=True)
 class Independent(SamplingDesign):
@@ -146,6 +146,10 @@ class Independent(SamplingDesign):
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         parts = [Covariance.of_independent_values(side) for side in (x, y) if side]
         return Covariance.sum_of(parts)
+
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        of_x = [x.contributions(j)] if x else []
+        return [*of_x, -y.contributions(j)] if y else of_x
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         parts = [Covariance.of_independent_values(side).unbiased(side.sample) for side in (x, y)]
@@ -163,6 +167,9 @@ class Paired(SamplingDesign):
         side = either(x, y)
         pairs = side.sample.values.shape[1]
         return Covariance.of_deviations(lambda j: unit_totals(x, y, j, pairs), side.points)
+
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        return [unit_totals(x, y, j, either(x, y).sample.values.shape[1])]
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         return self.covariance(x, y).unbiased(x.sample)

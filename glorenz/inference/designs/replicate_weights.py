@@ -13,12 +13,20 @@ import numpy as np
 from glorenz.arrays import Floats, Integers
 from glorenz.cores import map_in_threads, usable_cores
 from glorenz.errors import InputError
-from glorenz.inference.designs.base import Covariance, Linearisation, either, units_of
+from glorenz.inference.designs.base import (
+    INDEPENDENT,
+    Covariance,
+    Linearisation,
+    either,
+    unit_totals,
+    units_of,
+)
 from glorenz.inference.designs.survey import Survey
 from glorenz.inference.measures.base import Estimates
 from glorenz.inference.samples import Sample
 
 _RANK_TOLERANCE = 1e-5  # of singular values, as files round their replicate weights
+_WORTH_THREADS = 20_000  # rows; with fewer, threads only wait for each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +38,38 @@ class ReplicateWeights(Survey):
     main_weights: Floats  # of the full sample, by row of the file
     df: float | None = None  # in place of the rank of the weights, less 1
     is_centred_on_mean: bool = False  # of the replicates' estimates, not on the full sample's
+    has_pairs: bool = False  # a row of the file has a value of both x and y
+
+    many_units = 31  # as far as the replicates show them, which makes 30 degrees of freedom
 
     @cached_property
     def degrees_of_freedom(self) -> float:
         return _rank(self.weights) - 1 if self.df is None else self.df
 
-    def units_holding(self, sample: Sample, enough: int) -> int:
+    def for_samples(self, x: Sample, y: Sample) -> Self:
+        return replace(self, has_pairs=bool(np.isin(units_of(x), units_of(y)).any()))
+
+    def for_subgroup(self, units: Integers) -> Self:
+        """With the degrees of freedom that these rows' replicate weights have, but at least 1."""
+        if self.df is not None:
+            return self
+        return replace(self, df=max(self._rank_of(units, len(self.weights)) - 1, 1))
+
+    def units_holding(self, sample: Sample, enough: int) -> Integers:
         """The rank of the sample's replicate weights, as a replicate scales a PSU's rows alike."""
-        (rows,) = units_of(sample)
+        return np.array([self._rank_of(rows, enough) for rows in units_of(sample)])
+
+    def _rank_of(self, rows: Integers, enough: int) -> int:
         # About 1,000 rows usually show enough, and are much quicker than all.
         some_rows = rows[:: len(rows) // 1000 + 1]
         in_some = _rank(self.weights[:, some_rows])
         return in_some if in_some >= enough else _rank(self.weights[:, rows])
+
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        """Those of single values or pairs, as the replicates hide the PSUs."""
+        if self.has_pairs:
+            return [unit_totals(x, y, j, len(self.main_weights))]
+        return INDEPENDENT.contributions(x, y, j)
 
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         @cache
@@ -61,19 +89,8 @@ class ReplicateWeights(Survey):
         file_rows = np.concatenate([units_of(sample)[0] for sample in samples])
         rows, units = np.unique(file_rows, return_inverse=True)
         changes = self.weights[:, rows] / self.main_weights[rows] - 1
-        changes = changes.T * np.sqrt(self.factors)
-        return Linearisation(units, len(rows), lambda totals: totals @ changes)
-
-    def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
-        """One more row of the file, which each replicate scales as it does the copied one."""
-        row, new_row = unit.item(), len(self.main_weights)
-        design = replace(
-            self,
-            weights=np.column_stack([self.weights, self.weights[:, row] * factor.item()]),
-            main_weights=np.append(self.main_weights, self.main_weights[row] * factor.item()),
-            df=self.degrees_of_freedom,
-        )
-        return design, np.full_like(unit, new_row)
+        changes = np.ascontiguousarray(changes.T * np.sqrt(self.factors))
+        return Linearisation(units, len(rows), lambda totals: totals @ changes, changes)
 
     @cached_property
     def _known_shifts(self) -> dict[Estimates, Floats]:
@@ -84,9 +101,11 @@ class ReplicateWeights(Survey):
         if side is None:
             return np.zeros((1, 1))
         (rows,) = units_of(side.sample)
+        # A replicate scales each value as it does its row, even one with a weight of its own.
+        per_main_weight = side.weights[0] / self.main_weights[rows]
 
         def estimate(replicate: int) -> Floats:
-            weights = self.weights[replicate].take(rows)
+            weights = self.weights[replicate].take(rows) * per_main_weight
             if not weights.sum() > 0:
                 raise InputError(
                     f"One group has no weight in replicate {replicate + 1}, so it has no standard "
@@ -95,7 +114,8 @@ class ReplicateWeights(Survey):
             return side.under(weights[None])[0]
 
         if side not in self._known_shifts:
-            estimates = list(map_in_threads(estimate, range(len(self.weights)), usable_cores()))
+            threads = usable_cores() if len(rows) >= _WORTH_THREADS else 1
+            estimates = list(map_in_threads(estimate, range(len(self.weights)), threads))
             self._known_shifts[side] = np.array(estimates) - side.estimate
         return self._known_shifts[side]
 

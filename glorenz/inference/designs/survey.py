@@ -7,7 +7,7 @@ formulas are those of R's survey package; docs/methods.md gives them.
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -35,6 +35,7 @@ class Survey(SamplingDesign):
 
     noun = "a survey design"
     is_survey = True
+    many_units = 200  # that hold a group, from which Student's t can be trusted
 
     @property
     def unit(self) -> Unit | None:
@@ -53,10 +54,11 @@ class Survey(SamplingDesign):
     @abstractmethod
     def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation: ...
 
-    def units_holding(self, sample: Sample, enough: int) -> int:
-        """In how many sampling units the sample lies. The count may stop at `enough`."""
-        values_by_unit = np.bincount(units_of(sample)[0])
-        return int(np.count_nonzero(values_by_unit))
+    def units_holding(self, sample: Sample, enough: int) -> Integers:
+        """By row, in how many sampling units the sample lies. The count may stop at `enough`."""
+        units = units_of(sample)
+        values_by_unit = sums_by(units, np.ones(units.shape), int(units.max()) + 1)
+        return np.count_nonzero(values_by_unit, axis=1)
 
     def permutation_covariance(self, x: Estimates, y: Estimates) -> Covariance:
         """The sum of the squared totals of both samples' clusters."""
@@ -83,6 +85,7 @@ class Stratified(Survey):
     lonely: str = "fail"  # the rule for a stratum with one PSU
     df: float | None = None  # in place of PSUs less strata
     are_apart: bool = False  # no PSU holds values of both x and y
+    subgroup_df: int | None = None  # PSUs less strata, of those that hold the samples
 
     @property
     def is_one_stratum(self) -> bool:
@@ -94,7 +97,9 @@ class Stratified(Survey):
 
     @property
     def degrees_of_freedom(self) -> float:
-        return len(self.stratum) - len(self._sizes) if self.df is None else self.df
+        if self.df is not None:
+            return self.df
+        return self.subgroup_df or len(self.stratum) - len(self._sizes)
 
     @property
     def is_lonely(self) -> Booleans:
@@ -106,28 +111,38 @@ class Stratified(Survey):
         holds_x[units_of(x)] = True
         return replace(self, are_apart=not holds_x[units_of(y)].any())
 
+    def for_subgroup(self, units: Integers) -> Self:
+        """With the degrees of freedom of the PSUs and strata that hold these rows, but at least 1.
+
+        R's survey package counts them so, in `degf`.
+        """
+        psus = np.flatnonzero(np.bincount(units))
+        strata = np.unique(self.stratum[psus])
+        return replace(self, subgroup_df=max(len(psus) - len(strata), 1))
+
     def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation:
         """No finite population correction. A stratum that is one PSU still adds no variance."""
         is_whole_psu = (self._sizes == 1) & ~self.is_lonely
-        uncorrected = replace(self, sampled_share=is_whole_psu.astype(float))
+        factors = replace(self, sampled_share=is_whole_psu.astype(float))._root_of_factors
         units = np.concatenate([units_of(sample)[0] for sample in samples])
-        return Linearisation(units, len(self.stratum), uncorrected._deviations)
+
+        # A stratum without any of these rows adds nothing, and a subgroup may lie in few strata.
+        psus = np.flatnonzero(np.isin(self.stratum, self.stratum[units]))
+        _, stratum = np.unique(self.stratum[psus], return_inverse=True)
+        deviations = partial(_deviations, stratum, factors[psus])
+        return Linearisation(psus.searchsorted(units), len(psus), deviations)
 
     def psus(self, side: int, sample: Sample) -> Integers:
         return units_of(sample)
 
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        def deviations(j: int) -> Floats:
-            return self._deviations(unit_totals(x, y, j, len(self.stratum)))
+        return Covariance.of_deviations(
+            lambda j: self.contributions(x, y, j)[0], either(x, y).points
+        )
 
-        return Covariance.of_deviations(deviations, either(x, y).points)
-
-    def _deviations(self, totals: Floats) -> Floats:
-        """By row and PSU, its total less its stratum's mean, times the root of the factor."""
-        sums = sums_by(self.stratum, totals, len(self._sizes))
-        # A lonely PSU is measured against the whole sample, whose mean total is 0.
-        means = sums * np.where(self._sizes > 1, 1 / self._sizes, 0)
-        return (totals - means[:, self.stratum]) * self._root_of_factors
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        totals = unit_totals(x, y, j, len(self.stratum))
+        return [_deviations(self.stratum, self._root_of_factors, totals)]
 
     @cached_property
     def _sizes(self) -> Integers:
@@ -152,6 +167,15 @@ class Stratified(Survey):
         if self.lonely == "average":  # the other strata stand in for the lonely ones
             factors /= 1 - is_lonely.mean()
         return np.sqrt(factors)[self.stratum]
+
+
+def _deviations(stratum: Integers, root_of_factors: Floats, totals: Floats) -> Floats:
+    """By row and PSU, its total less its stratum's mean, times the root of the factor."""
+    sizes = np.bincount(stratum)
+    sums = sums_by(stratum, totals, len(sizes))
+    # A lonely PSU is measured against the whole sample, whose mean total is 0.
+    means = sums * np.where(sizes > 1, 1 / sizes, 0)
+    return (totals - means[:, stratum]) * root_of_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +203,8 @@ class TwoSurveys(Survey):
 
     def for_guarded_draws(self, samples: Sequence[Sample]) -> Linearisation:
         """The units of y's survey come after those of x's."""
+        from scipy.linalg import block_diag  # slow to import
+
         x, y = self.x.for_guarded_draws(samples[:1]), self.y.for_guarded_draws(samples[1:])
         first_of_y = x.number_of_units
 
@@ -187,16 +213,19 @@ class TwoSurveys(Survey):
             return np.hstack([x.deviations(of_x), y.deviations(of_y)])
 
         units = np.append(x.units, first_of_y + y.units)
-        return Linearisation(units, first_of_y + y.number_of_units, deviations)
+        changes = None
+        if x.changes is not None and y.changes is not None:
+            changes = block_diag(x.changes, y.changes)
+        return Linearisation(units, first_of_y + y.number_of_units, deviations, changes)
 
     def psus(self, side: int, sample: Sample) -> Integers | None:
         """x's PSUs get even numbers and y's odd ones, as the two surveys share none."""
         own = self.designs[side].psus(side, sample)
         return None if own is None else 2 * own + side
 
-    def with_copy_of(self, side: int, unit: Integers, factor: Floats) -> tuple[Self, Integers]:
-        design, unit = self.designs[side].with_copy_of(side, unit, factor)
-        return replace(self, y=design) if side else replace(self, x=design), unit
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        of_x = self.x.contributions(x, None, j) if x else []
+        return of_x + self.y.contributions(None, y, j) if y else of_x
 
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
         sides = (self.x, x), (self.y, y)

@@ -9,12 +9,13 @@ from dataclasses import replace
 from functools import partial
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference import cautious as cautious_limits
 from glorenz.inference.batch import Resampling
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.hypotheses import Null
-from glorenz.inference.intervals import band, normal_interval
+from glorenz.inference.intervals import band, normal_interval, studentised_interval, with_open_gaps
 from glorenz.inference.measures import GENERALIZED, INDICES, Measure, family_of
-from glorenz.inference.methods import bdb, cjel, dominance, jel, normal_theory, studentised
+from glorenz.inference.methods import bdb, cautious, cjel, jel, normal_theory, studentised
 from glorenz.inference.methods.base import Method, Scope
 
 _by_permutation = partial(Method, rests_on="permutations")
@@ -34,18 +35,31 @@ POINTWISE = {
     "perm": _by_permutation(
         "Studentised permutation test", studentised.perm, scope=Scope.EXCHANGEABLE
     ),
+    "cautious": _by_permutation(
+        "Cautious permutation test", cautious.cautious, limits=cautious_limits.interval
+    ),
 }
 
 WHOLE_CURVE = {
     "joint": Method("Joint chi-square test", normal_theory.joint),
-    "maxt": _by_permutation("Largest studentised difference", studentised.largest_z, limits=band),
+    "maxt": _by_permutation(
+        "Largest studentised difference",
+        studentised.largest_z,
+        limits=partial(with_open_gaps, band),
+        revision=2,
+    ),
+    "cautious_band": _by_permutation(
+        "Whether the cautious band excludes 0",
+        cautious.cautious_band,
+        limits=partial(with_open_gaps, cautious_limits.band),
+    ),
     "xu": _by_normals("Xu's test that x dominates y", normal_theory.xu, Null.X_DOMINATES),
     "xu_reverse": _by_normals("Xu's test that y dominates x", normal_theory.xu, Null.Y_DOMINATES),
     "supt": _by_permutation(
-        "Largest studentised shortfall of x", studentised.largest_z, Null.X_DOMINATES
+        "Largest studentised shortfall of x", studentised.largest_z, Null.X_DOMINATES, revision=2
     ),
     "supt_reverse": _by_permutation(
-        "Largest studentised shortfall of y", studentised.largest_z, Null.Y_DOMINATES
+        "Largest studentised shortfall of y", studentised.largest_z, Null.Y_DOMINATES, revision=2
     ),
     "mint": _by_permutation(
         "Smallest studentised lead of x", studentised.smallest_z, Null.X_DOES_NOT_DOMINATE
@@ -54,10 +68,10 @@ WHOLE_CURVE = {
         "Smallest studentised lead of y", studentised.smallest_z, Null.Y_DOES_NOT_DOMINATE
     ),
     "dominance": _by_permutation(
-        "The finding that x dominates y", dominance.dominance, Null.X_DOES_NOT_DOMINATE
+        "The finding that x dominates y", cautious.dominance, Null.X_DOES_NOT_DOMINATE, revision=2
     ),
     "dominance_reverse": _by_permutation(
-        "The finding that y dominates x", dominance.dominance, Null.Y_DOES_NOT_DOMINATE
+        "The finding that y dominates x", cautious.dominance, Null.Y_DOES_NOT_DOMINATE, revision=2
     ),
     "bdb_sup": _by_bootstrap(
         "Bootstrap test on the largest shortfall of x", bdb.bdb_sup, Null.X_DOMINATES
@@ -78,12 +92,7 @@ METHODS = POINTWISE | WHOLE_CURVE
 # A test at one t also tests an index, unless it is made for the paper's curves alone. There `perm`
 # has an interval too, and uses Student's t in a survey that cannot be permuted, as `maxt` does.
 OF_AN_INDEX = {name: test for name, test in POINTWISE.items() if test.scope is not Scope.PAPER}
-OF_AN_INDEX["perm"] = replace(
-    POINTWISE["perm"],
-    function=studentised.index_test,
-    limits=studentised.index_interval,
-    scope=Scope.ANY,
-)
+OF_AN_INDEX["perm"] = replace(POINTWISE["perm"], limits=studentised_interval, scope=Scope.ANY)
 
 
 def method_for(name: str, measure: Measure) -> Method:
@@ -133,8 +142,10 @@ def resampling_named(typed: object, method: str) -> Resampling:
     name = str(typed).strip().lower()
     if name == "standard":
         return "standard"
+    if name == "auto":
+        return "auto" if METHODS[method].permutes else "standard"
     if name != "guarded":
-        choices = suggest(name, ["standard", "guarded"])
+        choices = suggest(name, ["auto", "standard", "guarded"])
         raise InputError(f"Unknown resampling {shorten(typed)}. {choices}")
     if not METHODS[method].permutes:
         of_its_kind = POINTWISE if method in POINTWISE else WHOLE_CURVE

@@ -97,8 +97,9 @@ class Method:
 
     def obstacle(self, measure: Measure, design: SamplingDesign, weighted: bool) -> str | None:
         """The feature of such data for which the test has no form, in words. None if it has one."""
-        is_guarded = self.permutes and self.resampling == "guarded"
-        if is_guarded:
+        if self.permutes and self.resampling == "auto":
+            return None
+        if self.permutes and self.resampling == "guarded":
             return "paired samples under the guarded test" if design == PAIRED else None
         if self.scope < Scope.EXCHANGEABLE and design.is_survey:
             return design.noun

@@ -4,9 +4,7 @@ import numpy as np
 
 from glorenz.inference.batch import Batch
 from glorenz.inference.hypotheses import Side
-from glorenz.inference.intervals import Interval, band, normal_interval
 from glorenz.inference.methods.base import Outcome
-from glorenz.inference.methods.normal_theory import adf
 from glorenz.inference.resampling.null_distribution import monte_carlo_pvalue, signed_root
 
 
@@ -19,7 +17,7 @@ def perm(batch: Batch, side: Side) -> Outcome:
 def largest_z(batch: Batch, side: Side) -> Outcome:
     """`maxt` is the largest z^2 over the grid, and `supt` the largest z against its null."""
     null_distribution = batch.null_distribution
-    against_null = side.orient(null_distribution.statistic)
+    against_null = side.orient(batch.statistic_in_maxima)
     largest = np.fmax.reduce(against_null, axis=1)  # it passes over the t that are NaN
     pvalue = monte_carlo_pvalue(largest, null_distribution.maxima(side))
     return Outcome(largest if side is Side.BOTH else signed_root(largest), pvalue)
@@ -36,14 +34,3 @@ def smallest_z(batch: Batch, side: Side) -> Outcome:
     against_null = side.orient(null_distribution.statistic)[:, batch.can_differ]
     pvalues = null_distribution.pointwise(side)[:, batch.can_differ]
     return Outcome(signed_root(against_null.min(axis=1)), pvalues.max(axis=1))
-
-
-def index_test(batch: Batch, side: Side) -> Outcome:
-    """For a measure of one point: `perm`, or `adf` where nothing can be permuted."""
-    return perm(batch, side) if batch.is_permuted else adf(batch, side)
-
-
-def index_interval(batch: Batch, confidence_level: float, side: Side) -> Interval:
-    """The differences that `index_test` would not reject."""
-    limits = band if batch.is_permuted else normal_interval
-    return limits(batch, confidence_level, side)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from glorenz.arrays import Floats
+from glorenz.arrays import Booleans, Floats
 from glorenz.inference.backend import has_twin
 from glorenz.inference.difference import Difference
 from glorenz.inference.resampling.null_distribution import monte_carlo_pvalue
@@ -19,11 +19,12 @@ class NormalModel:
     """The standardised differences and their correlation, by row.
 
     A t at which neither sample's scores vary is left out. If S is singular, the part of d outside
-    its range is left out too. `df` is the degrees of freedom of S under a survey design.
+    its range is left out too. `df` is the degrees of freedom of S under a survey design, and
+    `in_maxima` says by row which t enter `extremes`.
     """
 
-    def __init__(self, difference: Difference, df: float | None = None) -> None:
-        self._df = df
+    def __init__(self, difference: Difference, df: float | None, in_maxima: Booleans) -> None:
+        self._df, self._in_maxima = df, in_maxima
         error = difference.standard_error
         inverse_error = np.divide(1, error, out=np.zeros_like(error), where=error > 0)
         self.correlation = (
@@ -71,7 +72,7 @@ class NormalModel:
         self, for_normals: np.random.Generator, for_scales: np.random.Generator, draws: int
     ) -> tuple[Floats, Floats]:
         """By row and draw, the highest and lowest z |z| of a multivariate t under d = 0."""
-        varies = self.correlation.diagonal(axis1=1, axis2=2) > 0
+        varies = self._in_maxima & (self.correlation.diagonal(axis1=1, axis2=2) > 0)
         highest, lowest = np.empty((2, len(varies), draws))
         for rows, part, z in self._normals(for_normals, draws):
             squares = np.where(varies[rows, None], z * np.abs(z), np.nan)

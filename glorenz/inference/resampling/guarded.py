@@ -35,7 +35,7 @@ from glorenz.inference.resampling.null_distribution import (
     averaged_over,
 )
 from glorenz.inference.resampling.permutation import side_by_side, signed_squares
-from glorenz.inference.samples import Sample, slices
+from glorenz.inference.samples import ALL_ROWS, Sample, slices
 
 MOST_CORRELATION = 0.99
 
@@ -54,6 +54,12 @@ class GuardedDistribution(NullDistribution):
     def pointwise(self, side: Side) -> Floats:
         return np.max([way.pointwise(side) for way in self.ways], axis=0)
 
+    def pvalues_of(self, statistic: Floats, side: Side) -> Floats:
+        return np.max([way.pvalues_of(statistic, side) for way in self.ways], axis=0)
+
+    def critical_at_each_t(self, confidence: float, side: Side) -> Floats:
+        return np.max([way.critical_at_each_t(confidence, side) for way in self.ways], axis=0)
+
     def maxima(self, side: Side) -> Floats:
         """Rank by rank the larger, which gives the larger p-value and the larger critical value."""
         return np.max([np.sort(way.maxima(side)) for way in self.ways], axis=0)
@@ -71,25 +77,29 @@ def guarded_test(
     draws: int,
     progress: Progress | None = None,
     threads: int = 1,
+    in_maxima: Booleans,
+    rows: Integers | slice = ALL_ROWS,
+    keep: bool = False,
 ) -> list[Exceedances]:
     """Compare the `observed` z |z|, by row and t, with those of `draws` draws, in each way.
 
-    Without weights the two ways are one. A row's result depends on that row, its position and
-    `rng`, and not on `threads`.
+    Without weights the two ways are one. The other arguments are as for `permutation_test`.
     """
-    rows, is_weighted = len(x.values), x.weights is not None or y.weights is not None
-    ways = [Exceedances.blank(rows, len(t), draws) for _ in range(2 if is_weighted else 1)]
+    seeds = rng.integers(2**63, size=len(x.values))[rows].tolist()
+    x, y, in_maxima = x.rows(rows), y.rows(rows), in_maxima[rows]
+    is_weighted = x.weights is not None or y.weights is not None
+    ways = [Exceedances.blank(len(seeds), len(t), draws, keep) for _ in range(1 + is_weighted)]
     for way in ways:
-        way.statistic[:] = observed
+        way.statistic[:] = observed[rows]
 
-    advance = averaged_over(rows, progress)
-    for row, seed in enumerate(rng.integers(2**63, size=rows).tolist()):
+    advance = averaged_over(len(seeds), progress)
+    for row, seed in enumerate(seeds):
         frame = Frame(x.row(row), y.row(row), measure, design)
         spans = slices(draws, _VALUES_PER_SEED // frame.n)
         results = map_in_threads(partial(frame.statistics, t, seed), spans, threads)
         for span, drawn_by_way in zip(spans, results, strict=True):
             for way, drawn in zip(ways, drawn_by_way, strict=True):
-                way.add(row, span, drawn)
+                way.add(row, span, drawn, in_maxima[row])
             advance(span.stop - span.start)
     return ways
 
@@ -193,10 +203,13 @@ class _DesignOfDraws(SamplingDesign):
     unit = None
 
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        _, count, deviations = self.linearisation
         return Covariance.of_deviations(
-            lambda j: deviations(unit_totals(x, y, j, count)), either(x, y).points
+            lambda j: self.contributions(x, y, j)[0], either(x, y).points
         )
+
+    def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
+        totals = unit_totals(x, y, j, self.linearisation.number_of_units)
+        return [self.linearisation.deviations(totals)]
 
 
 def within_psu_correlations(

@@ -22,7 +22,14 @@ from glorenz.inference.random_streams import (
     random_states,
 )
 from glorenz.inference.resampling.null_distribution import Exceedances, Progress, averaged_over
-from glorenz.inference.samples import SCALED_EXPONENT, Sample, scale_of, slices, sorted_sample
+from glorenz.inference.samples import (
+    ALL_ROWS,
+    SCALED_EXPONENT,
+    Sample,
+    scale_of,
+    slices,
+    sorted_sample,
+)
 
 # These three are part of the random stream, so changing them changes results.
 
@@ -51,16 +58,24 @@ def permutation_test(
     draws: int,
     progress: Progress | None = None,
     threads: int = 1,
+    in_maxima: Booleans | None = None,
+    rows: Integers | slice = ALL_ROWS,
+    keep: bool = False,
 ) -> Exceedances:
     """Compare each row's statistics at the ascending t with those of `draws` permutations.
 
-    A row's result depends on that row, its position and `rng`, and not on `threads`.
+    A row's result depends on that row, its position and `rng`, and not on `threads`, nor on which
+    other `rows` are asked for. `in_maxima` says by row which t enter a permutation's extremes, by
+    default all. `keep` keeps every permutation's statistics.
     """
-    rows, n = len(x.values), x.values.shape[1] + y.values.shape[1]
+    n = x.values.shape[1] + y.values.shape[1]
     draws_per_state = max(VALUES_PER_STATE // n // STREAMS, 1) * STREAMS
     spans = slices(draws, draws_per_state)
-    states = random_states(rng, rows, len(spans))
-    return permute(x, y, t, measure, design, states, spans, averaged_over(rows, progress), threads)
+    states = random_states(rng, len(x.values), len(spans))[rows]
+    if in_maxima is None:
+        in_maxima = np.ones((len(x.values), len(t)), bool)
+    x, y, advance = x.rows(rows), y.rows(rows), averaged_over(len(states), progress)
+    return permute(x, y, t, measure, design, states, spans, advance, threads, in_maxima[rows], keep)
 
 
 def _seconds(
@@ -89,9 +104,11 @@ def permute(
     spans: list[slice],
     advance: Progress,
     threads: int,
+    in_maxima: Booleans,
+    keep: bool,
 ) -> Exceedances:
     """Each row has a random state for each span of the permutations. Only the twin uses threads."""
-    found = Exceedances.blank(len(x.values), len(t), spans[-1].stop)
+    found = Exceedances.blank(len(x.values), len(t), spans[-1].stop, keep)
     for row, row_states in enumerate(states):
         pool = Pool.of(x.row(row), y.row(row), measure, design.unit)
         found.statistic[row] = _statistics(pool, pool.in_x[None], t, measure, design)
@@ -103,7 +120,7 @@ def permute(
                 count = min(at_once, span.stop - start)
                 labels = pool.draw_labels(streams, count)
                 drawn = _statistics(pool, labels, t, measure, design)
-                found.add(row, slice(start, start + count), drawn)
+                found.add(row, slice(start, start + count), drawn, in_maxima[row])
                 advance(count)
     return found
 

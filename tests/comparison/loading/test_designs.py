@@ -63,6 +63,7 @@ def test_the_command_line_reaches_each_of_rs_designs(name, comparison):
         "paired": ["--x-value", "income", "--y-value", "income_after"],
     }[comparison]
     flags += ["--t", ",".join(map(str, KNOWN["t"])), "--permutations", "19", "--format", "json"]
+    flags += ["--method", "adf"]
     is_design = name != "weights_only"
     factor = 1 if is_design else np.sqrt(len(frame) / (len(frame) - 1))
     for curve, key in ("generalized", "generalized_lorenz"), ("lorenz", "lorenz"):
@@ -115,7 +116,12 @@ def test_two_files_are_independent_surveys(frame, options, name):
     result = compared(frame, other, y_value="wage", **options)
     expected = np.hypot(errors(name, "se_x"), errors(name, "se_y"))
     assert_allclose(result.ordinates["standard_error"], expected, 1e-8)
-    assert result.df == 2 * KNOWN["designs"][name]["df"]
+    own_psus = [SURVEY[SURVEY["group"] == group].groupby("stratum")["psu"] for group in "AB"]
+    if name == "strata_psu":
+        assert result.df == sum((psus.nunique() - 1).sum() for psus in own_psus)
+    else:
+        own_rows = [frame[frame["group"] == group].filter(like="rw") for group in "AB"]
+        assert result.df == sum(np.linalg.matrix_rank(rows, rtol=1e-5) - 1 for rows in own_rows)
     assert compared(frame, other, y_value="wage", df=7, **options).df == 7
 
 
@@ -133,7 +139,7 @@ def test_clusters_undo_a_false_difference_whatever_the_order_of_rows():
     kinds = ["households", "imputations"]
     assert compare(CASES / "implicates.csv", as_is=kinds, **options).pvalue < 0.05
     result = compare(CASES / "implicates.csv", psu="household", **options)
-    assert (result.finding.value, result.relabelled) == ("no difference shown", "cluster")
+    assert (result.finding.value, result.resampling) == ("no difference shown", "guarded")
     backwards = pd.read_csv(CASES / "implicates.csv")[::-1]
     assert compare(backwards, psu="household", **options).pvalue == result.pvalue
 

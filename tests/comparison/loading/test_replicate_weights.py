@@ -69,7 +69,9 @@ def test_successive_differences_also_with_negative_weights(negative, tolerance):
 )
 def test_a_group_in_few_psus_gets_a_caution(design, psus, message):
     frame = PEOPLE.assign(g=np.where(PEOPLE["psu"] < psus, "a", "b"))
-    cautions = [c for c in compared(frame, **design).cautions if "sampling unit" in c]
+    cautions = [
+        c for c in compared(frame, methods="adf", **design).cautions if "sampling unit" in c
+    ]
     assert [message in caution for caution in cautions] == ([True] if message else [])
 
 
@@ -88,14 +90,16 @@ def test_the_design_effect_of_weighted_pairs():
 
 
 def test_a_refused_method_names_only_those_that_the_design_allows():
-    with pytest.raises(InputError, match=r"'jel' has no form for a survey design\. Use 'adf'\.$"):
+    with pytest.raises(
+        InputError, match=r"no form for a survey design\. Use 'adf' or 'cautious'\.$"
+    ):
         compared(PEOPLE, methods="jel", **BY_SDR)
 
 
 def test_pairs_that_all_differ_by_one_amount_are_explained():
     frame = PEOPLE.assign(after=PEOPLE["inc"] + 1)
-    with pytest.warns(UserWarning, match="all pairs differ by one amount"):
-        compare(frame, x_value="inc", y_value="after", psu="psu")
+    found = compare(frame, x_value="inc", y_value="after", psu="psu", permutations=19)
+    assert "all pairs differ by one amount" in found.conclusion
 
 
 def doubts_about(frame, **options):

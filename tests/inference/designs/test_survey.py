@@ -171,7 +171,7 @@ def test_a_point_with_no_standard_error_never_counts_towards_dominance():
     x, y = x._replace(values=(10 * x.values).clip(6)), y._replace(values=y.values.clip(0.7))
     evidence = Evidence(batch_of(x, y, [0.1, 0.9], clustered(20, 20, stratified=True)), 0.05)
     assert evidence.findings[0] is Finding.X_HIGHER_SOMEWHERE
-    assert evidence.sentence(0, "x", "y").endswith("at t = 0.1.")
+    assert "no higher at t = 0.1. There is no band at t = 0.1" in evidence.sentence(0, "x", "y")
 
 
 def test_methods_with_no_design_based_form_refuse():

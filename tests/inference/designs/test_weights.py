@@ -63,11 +63,11 @@ def test_rows_of_a_batch_may_have_different_zero_weights():
     assert_allclose(together, [ordinate_test(X, Y, T, x_weights=w).statistic for w in weights])
 
 
-def test_weighted_maxt_judges_a_t_where_nothing_varies():
+def test_a_weighted_t_where_nothing_varies_gets_no_band():
     x, y = (3 * X).clip(1.5), Y.clip(1.6)
     result = curve_test(x, y, [0.05, 0.9], x_weights=WX, y_weights=WY, rng=1)
-    assert_allclose([limit[0] for limit in result.confidence_band()], 0.05 * (1.5 - 1.6))
-    assert result.finding() == "the curves cross"
+    assert np.isnan([limit[0] for limit in result.confidence_band()]).all()
+    assert result.finding() == "x is higher somewhere"
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def test_a_change_of_scale_is_no_change_in_inequality(paired):
 
 
 def test_a_progressive_tax_is_found_only_with_the_pairs():
-    before = np.random.default_rng(3).lognormal(0, 0.8, 80)
+    before = np.random.default_rng(3).lognormal(0, 0.8, 300)
     samples = before**0.9, before, [*DECILES, 1]
     paired = curve_test(*samples, curve="lorenz", paired=True, rng=1)
     assert paired.finding() is Finding.X_DOMINATES
@@ -88,7 +88,7 @@ def test_a_progressive_tax_is_found_only_with_the_pairs():
 def test_the_gini_interval_leaves_out_0_when_the_test_rejects(alternative):
     rng = np.random.default_rng(4)
     x, y = rng.lognormal(0, rng.uniform(0.3, 1.2, (200, 1)), (200, 40)), rng.lognormal(0, 0.7, 50)
-    result = gini_test(x, y, alternative=alternative, permutations=99, rng=1)
+    result = gini_test(x, y, method="perm", alternative=alternative, permutations=99, rng=1)
     low, high = result.confidence_interval()
     assert 0.1 < (result.pvalue <= 0.05).mean() < 0.9
     assert_array_equal((low > 0) | (high < 0), result.pvalue <= 0.05)

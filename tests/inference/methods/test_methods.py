@@ -11,7 +11,6 @@ from glorenz.inference.batch import Batch
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED
 from glorenz.inference.designs.survey import clustered
 from glorenz.inference.kernels.compiler import Kernel
-from glorenz.inference.kernels.likelihood.weighted import fill_weighted_cjel
 from glorenz.inference.measures import GENERALIZED, GINI, LORENZ
 from glorenz.inference.methods import METHODS, OF_AN_INDEX, method_for
 from glorenz.inference.rehearsal import rehearse_method
@@ -56,11 +55,12 @@ def test_a_rehearsal_fetches_the_kernels_of_the_real_work(design, curve, weighte
             assert set(called) == real, name
 
 
-def test_a_finding_solves_cjel_once_for_both_sides_and_all_levels(called):
+def test_a_finding_needs_no_new_draws_at_any_level(called):
     result = curve_test(X, Y, T, x_weights=W, rng=1)
+    called.clear()
     result.finding(0.05)
     result.conclusion(0.1)
-    assert called.count(fill_weighted_cjel) == 1
+    assert called == []
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def setting(measure, ts, paired, weighted):
     x = X if paired else X[:4]
     wx, wy = (W, W) if paired else (W[:4] * 50, W[::-1])
     wx, wy = (wx, wy) if weighted else (wx * 0 + 1, wy * 0 + 1)
-    options = {"paired": paired, "permutations": DRAWS, "rng": 1}
+    options = {"paired": paired, "permutations": DRAWS, "resampling": "standard", "rng": 1}
     options |= {"x_weights": wx, "y_weights": wy} if weighted else {}
     return x, options, oracle.every_z(x, Y, wx, wy, measure, ts, paired)
 
@@ -45,7 +45,8 @@ def test_the_tests_of_curves(curve, paired, weighted, both_backends):
         result = ordinate_test(x, Y, free, method="perm", alternative=alternative, **options)
         assert_allclose(result.statistic, z[0] ** 2, rtol=1e-9)
         assert_close(result.pvalue, share_at_least(orient(z), orient(z[0])))
-    for method, against in ("maxt", z**2), ("supt", -z), ("supt_reverse", z):
+    counted = np.where(np.isinf(z), 0, z)[:, len(x) * np.array(free) >= 2]
+    for method, against in ("maxt", counted**2), ("supt", -counted), ("supt_reverse", counted):
         result, largest = curve_test(x, Y, [0, *T], method=method, **options), against.max(axis=1)
         assert_allclose(result.statistic, largest[0], rtol=1e-9)
         assert_close(result.pvalue, share_at_least(largest, largest[0]))
@@ -60,6 +61,6 @@ def test_the_tests_of_curves(curve, paired, weighted, both_backends):
 def test_the_test_of_gini_indices(paired, weighted, both_backends):
     x, options, z = setting("gini", [None], paired, weighted)
     for alternative, orient in SIDES.items():
-        result = gini_test(x, Y, alternative=alternative, **options)
+        result = gini_test(x, Y, method="perm", alternative=alternative, **options)
         assert_allclose(result.statistic, z[0, 0] ** 2, rtol=1e-9)
         assert_close(result.pvalue, share_at_least(orient(z), orient(z[0])))

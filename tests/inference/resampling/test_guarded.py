@@ -149,7 +149,7 @@ def test_two_surveys_are_one_survey_with_two_strata():
         *samples(incomes, weights, np.where(units < 6, units, units - 6), n1), apart, draws=4000
     )
     assert_allclose(two.null_distribution.statistic, one.null_distribution.statistic, rtol=1e-10)
-    assert_allclose(two.null_distribution.adjusted, one.null_distribution.adjusted, atol=0.04)
+    assert_allclose(two.adjusted_pvalues, one.adjusted_pvalues, atol=0.04)
 
 
 def test_a_stratum_that_is_one_psu_adds_no_variance_to_a_draw():
@@ -164,8 +164,9 @@ def test_p_values_and_the_band_take_the_more_cautious_way():
     batch = batch_of(*samples(incomes, weights, units, n1), Stratified(np.zeros(16, int)))
     both = batch.null_distribution
     stay, move = both.ways
-    assert not np.array_equal(stay.adjusted, move.adjusted)
-    assert_array_equal(both.adjusted, np.maximum(stay.adjusted, move.adjusted))
+    of_stay, of_move = (way.adjusted_of(both.statistic) for way in both.ways)
+    assert not np.array_equal(of_stay, of_move)
+    assert_array_equal(batch.adjusted_pvalues, np.maximum(of_stay, of_move))
     for side in Side:
         assert_array_equal(
             both.pointwise(side), np.maximum(stay.pointwise(side), move.pointwise(side))

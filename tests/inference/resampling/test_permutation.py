@@ -29,9 +29,11 @@ def test_perm_and_maxt_agree_with_full_enumeration(x, y):
     assert_allclose(result.statistic, observed, rtol=1e-11)
     assert_close(result.pvalue, (null >= observed * (1 - 1e-9)).mean(axis=0))
     whole = curve_test(x, y, T, permutations=draws, rng=2)
-    adjusted = (null.max(axis=1)[:, None] >= observed * (1 - 1e-9)).mean(axis=0)
-    assert_close(whole.adjusted_pvalue, adjusted)
-    assert whole.pvalue == whole.adjusted_pvalue.min()
+    has_values = min(len(x), len(y)) * np.array(T) >= 2
+    counted = np.where(np.isinf(null), 0, null)[:, has_values]
+    adjusted = (counted.max(axis=1)[:, None] >= counted[0] * (1 - 1e-9)).mean(axis=0)
+    assert_close(whole.adjusted_pvalue[has_values], adjusted)
+    assert whole.pvalue == np.nanmin(whole.adjusted_pvalue)
 
 
 def test_p_values_are_uniform_when_the_samples_share_a_distribution():

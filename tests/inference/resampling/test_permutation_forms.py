@@ -74,7 +74,7 @@ def permute(parts, measure, unit, draws, t=None, **options):
     measure, design = MEASURE_NAMED[measure], DESIGNS[unit]
     t = np.array(t, float) if measure.is_curve else np.ones(1)
     return permutation_test(
-        x, y, t, measure=measure, design=design, rng=rng, draws=draws, **options
+        x, y, t, measure=measure, design=design, rng=rng, draws=draws, keep=True, **options
     )
 
 
@@ -156,6 +156,7 @@ def test_permutations_are_a_fair_draw_from_the_full_enumeration(incomes, measure
         low, high = stats.binom.interval(1 - 1e-6, draws, 1 - short.mean(axis=0))
         assert ((low <= counts[0]) & (counts[0] <= high)).all()
 
+    every[abs(every) == np.pi / 2] = 0  # in the extremes, a point without variance counts as 0
     extremes = np.nan_to_num(every.max(axis=1), nan=np.pi / 2) + 1j * np.nan_to_num(
         every.min(axis=1), nan=-np.pi / 2
     )
@@ -190,6 +191,7 @@ def test_each_permutation_of_a_round_has_the_plain_statistic(
     in_x = labels[:, s.argsort(kind="stable").argsort()]
     expected = np.array([plain_statistic(s, w, units, h == 1, measure, unit) for h in in_x])
     result = permute(parts, measure, unit, 8)
+    assert_allclose(result.drawn[0], expected.T, 1e-8)
     assert (in_x != true).any(axis=1).all()
     assert_allclose([result.highest[0], result.lowest[0]], [expected.max(1), expected.min(1)], 1e-8)
 
@@ -319,7 +321,7 @@ def test_two_constant_samples_differ_in_level_but_not_in_inequality(
 def test_in_tiny_samples_the_band_leaves_0_just_where_the_adjusted_p_value_is_small(paired):
     x, y = np.random.default_rng(7).lognormal(size=(2, 2000, 4))
     result = curve_test(x + 1, y, [0.5, 1], paired=paired, permutations=199, rng=1)
-    low, high = result.confidence_band(0.9)
+    low, high = result.confidence_band(0.9, cautious=False)
     assert_array_equal((low > 0) | (high < 0), result.adjusted_pvalue <= 0.1)
 
 

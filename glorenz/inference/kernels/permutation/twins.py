@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from glorenz.arrays import Floats
+from glorenz.arrays import Booleans, Floats
 from glorenz.cores import map_in_threads
 from glorenz.inference.designs.base import SamplingDesign, Unit
 from glorenz.inference.difference import ROUNDING
@@ -43,6 +43,8 @@ def permute(
     spans: list[slice],
     advance: Progress,
     threads: int,
+    in_maxima: Booleans,
+    keep: bool,
 ) -> Any:
     if measure not in (GENERALIZED, LORENZ, GINI):
         return NotImplemented
@@ -55,39 +57,45 @@ def permute(
 
     observed, counts = np.empty((rows, len(t))), np.zeros((rows, len(t), 3))
     extremes = np.empty((2, rows, spans[-1].stop))
+    kept = np.empty((rows, len(t), spans[-1].stop if keep else 0))
+    in_maxima = np.ascontiguousarray(in_maxima)
     for block in slices(rows, _VALUES_AT_ONCE // (n1 + n2)):
         a, b = x.rows(block), y.rows(block)
         pool = pooled(*side_by_side(a, b, measure), units_side_by_side(a, b, design.unit), n1)
         s = observed[block] = statistics(pool, None)[:, 0, :, 0]
         thresholds = tie_threshold(np.stack([np.abs(s), s, -s], axis=-1))
-        work = partial(_count_span, pool, statistics, thresholds, extremes[:, block])
+        outputs = extremes[:, block], kept[block]
+        work = partial(_count_span, pool, statistics, in_maxima[block], thresholds, *outputs)
         results = map_in_threads(work, list(zip(states[:, block], spans, strict=True)), threads)
         for span, more in zip(spans, results, strict=True):
             counts[block] += more
             advance((span.stop - span.start) * len(s))
+    highest, lowest = extremes
     beyond, above, below = np.moveaxis(counts, -1, 0)
-    return Exceedances(observed, beyond, above, below, highest=extremes[0], lowest=extremes[1])
+    return Exceedances(observed, beyond, above, below, highest, lowest, kept if keep else None)
 
 
 def _count_span(
     pool: Pool,
     statistics: _Statistics,
+    in_maxima: Booleans,
     thresholds: Floats,
     extremes: Floats,
+    kept: Floats,
     states_and_span: tuple[Words, slice],
 ) -> Floats:
-    """Write the extremes of the permutations in `span`, and return their counts."""
+    """Write the extremes of the permutations in `span` and any `kept`, and return the counts."""
     states, span = states_and_span
     counts, (highest, lowest) = np.zeros_like(thresholds), extremes
     bytes_a_round = pool.labels.shape[1] + 8 * WIDTH * thresholds.shape[1]
     at_once = max(_BYTES_AT_ONCE // bytes_a_round, 1) * WIDTH
     for rows in slices(len(states), at_once // (span.stop - span.start + WIDTH)):
         part = pool.rows(rows)
-        results = thresholds[rows], counts[rows], highest[rows], lowest[rows]
+        results = thresholds[rows], counts[rows], highest[rows], lowest[rows], kept[rows]
         for start in range(span.start, span.stop, at_once):
             rounds = math.ceil(min(at_once, span.stop - start) / WIDTH)
             drawn = statistics(part, Draws(states[rows], rounds))
-            count_extremes(drawn, start, span.stop, *results)
+            count_extremes(drawn, start, span.stop, in_maxima[rows], *results)
     return counts
 
 
