@@ -156,9 +156,9 @@ def test_a_design_is_tested_as_the_library_would(curve):
     one = replay(study, replication=300)
     design = {"paired": True, "x_weights": one.x_weights, "y_weights": one.y_weights}
     expected = {
-        "cjel": ordinate_test(one.x, one.y, one.t, curve=curve, **design),
+        "cjel": ordinate_test(one.x, one.y, one.t, method="cjel", curve=curve, **design),
         "naive": ordinate_test(one.x, one.y, one.t, curve=curve, method="adf"),
-        "gini": gini_test(one.x, one.y, **design, permutations=1),
+        "gini": gini_test(one.x, one.y, method="perm", **design, permutations=1),
     }
     for name, result in expected.items():
         assert_allclose(one.statistics[name], result.statistic, 1e-10)
