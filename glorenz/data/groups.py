@@ -1,6 +1,7 @@
 """From a file's rows to a group's incomes, accounting for every row that is left out."""
 
 import contextlib
+import itertools
 import shlex
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +15,8 @@ import pandas as pd
 from glorenz.arrays import Booleans, Floats, Integers
 from glorenz.data.cells import Cells
 from glorenz.data.codes import check_codes
-from glorenz.data.columns import MAX_ROWS, ReadOptions
+from glorenz.data.columns import MAX_ROWS, Columns, ReadOptions
+from glorenz.data.derived import Formula
 from glorenz.data.filter_checks import check_kept_rows, check_spelling
 from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.formats.opening import read_columns
@@ -23,6 +25,7 @@ from glorenz.data.names import column_key
 from glorenz.data.selector import RowSelector
 from glorenz.data.totals import check_total, check_total_of_people
 from glorenz.errors import InputError
+from glorenz.output.words import in_series
 
 IN_OTHER_GROUP = "in the other group"  # the one reason to drop a row that loses no data
 
@@ -100,7 +103,10 @@ def select(
 
 
 class IncomeFile:
-    """The named columns of a file, or of a frame that goes by the name `path`."""
+    """The named columns of a file, or of a frame that goes by the name `path`.
+
+    Those of the `others` that are in `may_be_formulas` are worked out, if no column has their name.
+    """
 
     def __init__(
         self,
@@ -109,6 +115,7 @@ class IncomeFile:
         others: Sequence[str],
         options: ReadOptions,
         frame: Any = None,
+        may_be_formulas: Sequence[str | None] = (),
     ) -> None:
         self.path = path
         self.options = options
@@ -116,9 +123,10 @@ class IncomeFile:
         self._frame = frame
         self._incomes = incomes
         self._others: dict[str, Cells] = {}
-        names = list(dict.fromkeys([*incomes, *others]))
+        self.formulas: dict[str, Formula] = {}
         with self.doubts.about(path):
-            self._table = table = read_columns(path, names, options, frame)
+            names, table = self._read([*incomes, *others], may_be_formulas)
+        self._table = table
         if not len(table.rows):
             raise InputError(
                 f"{path} has no rows below its header. Check that it was saved in full."
@@ -134,6 +142,36 @@ class IncomeFile:
             self.cells[name] = Cells(place, table, name, options, is_income=is_income)
         for name in names:
             self.cells[name].check_decoded()
+        for text, formula in self.formulas.items():
+            table.by_name[text] = formula.column(self.parts_of(text))
+            self.cells[text] = Cells(f"{path}, {text}", table, text, options, is_income=False)
+
+    def _read(
+        self, wanted: list[str], may_be_formulas: Sequence[str | None]
+    ) -> tuple[list[str], Columns]:
+        """The columns' names and cells. A text is a formula only if it fails as a name."""
+        possible = [(text, Formula.of(text)) for text in may_be_formulas if text]
+        formulas = {text: formula for text, formula in possible if formula}
+        *first_tries, all_of_them = itertools.chain.from_iterable(
+            itertools.combinations(formulas, count) for count in range(len(formulas) + 1)
+        )
+
+        def read(as_formulas: Sequence[str]) -> tuple[list[str], Columns]:
+            self.formulas = {text: formulas[text] for text in as_formulas}
+            names = list(dict.fromkeys(part for name in wanted for part in self._columns_of(name)))
+            return names, read_columns(self.path, names, self.options, self._frame)
+
+        for as_formulas in first_tries:
+            with contextlib.suppress(InputError):
+                return read(as_formulas)
+        return read(all_of_them)
+
+    def _columns_of(self, name: str) -> list[str]:
+        return self.formulas[name].columns if name in self.formulas else [name]
+
+    def parts_of(self, name: str) -> dict[str, Floats]:
+        """The numbers of each column in a formula."""
+        return {part: self.numbers(part) for part in self._columns_of(name)}
 
     def other_columns(self, names: Sequence[str]) -> dict[str, Cells]:
         """Further columns, which the user did not ask for. So they raise no doubts or errors."""
@@ -173,7 +211,7 @@ class IncomeFile:
         """The groups of this file's selections. A doubt counts the rows of all together."""
         self._check_saved_weight(factors)
         amounts = [name for selection in selections for name in selection.incomes]
-        amounts += [name for name in factors if name]
+        amounts += [part for name in factors if name for part in {name, *self._columns_of(name)}]
         groups: list[Group] = []
         selectors = []
         for _, incomes, filters in selections:
@@ -258,14 +296,31 @@ class IncomeFile:
         if name := factors.people or factors.weight:
             check_total_of_people(self.cells[name], self.numbers(name), values, self.rows, **scope)
 
+    def _factor(self, selector: RowSelector, name: str, *, is_scale_free: bool = False) -> Floats:
+        """A factor's numbers. The rows that lack one, or a part of its formula, are dropped."""
+        if name not in self.formulas:
+            return selector.amounts(name, is_scale_free=is_scale_free)
+        parts = {part: selector.amounts(part) for part in self._columns_of(name)}
+        values = self.numbers(name)
+        if (undefined := selector.kept & np.isnan(values)).any():
+            first = int(undefined.argmax())
+            given = in_series(f"{part} is {numbers[first]:g}" for part, numbers in parts.items())
+            self.doubts.add(
+                f"{self.cells[name].place}, row {self.rows[first]:,}: it has no value, as {given}.",
+                "Correct that, or leave out such rows with --missing or a filter.",
+                topic=(self.cells[name].place, "undefined"),
+            )
+            selector.keep(~undefined, f"{name} has no value")
+        return values
+
     def _weights(self, selector: RowSelector, name: str) -> Floats:
-        weights = selector.amounts(name, is_scale_free=True)
+        weights = self._factor(selector, name, is_scale_free=True)
         self._refuse(selector, name, weights < 0, "a negative weight", ">= 0")
         selector.keep(weights > 0, f"{name} is 0")
         return weights
 
     def _check_divisors(self, selector: RowSelector, name: str) -> None:
-        divisors = selector.amounts(name)
+        divisors = self._factor(selector, name)
         self._refuse(selector, name, divisors <= 0, "no number to divide by", "> 0")
 
     def _counts(self, selector: RowSelector, name: str) -> Floats:
@@ -326,8 +381,8 @@ class IncomeFile:
                 unlabelled = np.where(self.cells[name].column.labelled, np.nan, values)
                 used[name] = unlabelled, "pass the filters"
             for factor, role in zip(factors, ("weights", "divisors", "counts"), strict=True):
-                if factor:
-                    used[factor] = self._unexplained(factor, selector.kept), f"count as {role}"
+                for name in self._columns_of(factor) if factor else []:
+                    used[name] = self._unexplained(name, selector.kept), f"count as {role}"
             for name in selection.incomes:
                 used[name] = self._unexplained(name, selector.kept), "count as incomes"
             columns |= used
@@ -370,6 +425,6 @@ def read_column(
     others = [weight] if weight else []
     others += [rule.column for rule in filters]
     with options.doubts:
-        file = IncomeFile(path, [column], others, options)
+        file = IncomeFile(path, [column], others, options, may_be_formulas=[weight])
         (group,) = select([Selection(file, [column], filters)], Factors(weight))
     return group

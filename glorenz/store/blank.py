@@ -13,7 +13,6 @@ from glorenz.store.methods import StoredMethod, grid_label
 from glorenz.store.privacy import without_secrets
 from glorenz.store.table import ABSENT, Labels, ResultTable
 from glorenz.store.truth import record_truth
-from glorenz.study.formulas import rounded
 from glorenz.study.loading import Study
 from glorenz.study.measures import OwnMeasure
 from glorenz.study.parameters import value_label
@@ -21,6 +20,7 @@ from glorenz.study.procedures import Column, Procedure
 from glorenz.study.scenarios import Scenario
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.bins import PVALUE_EDGES
+from glorenz.userinput.formulas import rounded
 from glorenz.versions import all_versions
 
 

@@ -16,7 +16,6 @@ from pydantic import (
 from glorenz.cluster.settings import ClusterSettings, LocalSettings, settings_class
 from glorenz.errors import shorten
 from glorenz.inference.measures import GENERALIZED, curve_named
-from glorenz.study.formulas import read_number
 from glorenz.study.methods import (
     MAX_PERMUTATIONS,
     CurveMethodSettings,
@@ -27,6 +26,7 @@ from glorenz.study.methods import (
 from glorenz.study.parameters import check_names, swept_names
 from glorenz.study.scenarios import ScenarioSettings
 from glorenz.study.sizes import SingleSize, SizePair, list_of_pairs
+from glorenz.userinput.formulas import read_number
 from glorenz.userinput.settings import (
     MAX_T,
     Grid,

@@ -30,7 +30,6 @@ from glorenz.inference.methods import (
 )
 from glorenz.inference.methods.base import Method
 from glorenz.study.designs import Design, Samples
-from glorenz.study.formulas import read_number
 from glorenz.study.measures import QUANTILES, OwnMeasure, StudyMeasure, load_measure
 from glorenz.study.parameters import (
     OptionSweep,
@@ -54,6 +53,7 @@ from glorenz.study.secrets import Masker, refuse_masks
 from glorenz.study.sizes import Sizes
 from glorenz.study.usercode import WrongSignature, user_function
 from glorenz.study.usercode.fingerprints import with_options
+from glorenz.userinput.formulas import read_number
 from glorenz.userinput.settings import (
     Label,
     Number,

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from glorenz.errors import shorten
-from glorenz.study.formulas import Value, read_number, rounded
+from glorenz.userinput.formulas import Value, read_number, rounded
 from glorenz.userinput.settings import as_number, comma_list, distinct
 
 # For each name a list of values, of which every combination is run; or several such grids.

@@ -9,7 +9,6 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.study.designs import Clusters, Design
-from glorenz.study.formulas import Parameters, Value, read_number
 from glorenz.study.parameters import (
     ParameterSweep,
     Sweep,
@@ -33,6 +32,7 @@ from glorenz.study.sizes import (
     size_entry,
     size_pair,
 )
+from glorenz.userinput.formulas import Parameters, Value, read_number
 from glorenz.userinput.settings import Settings, Text, as_list, distinct
 from glorenz.userinput.yamlfile import Document, Location
 

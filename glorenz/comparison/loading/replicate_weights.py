@@ -33,17 +33,18 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
             f"{file.path}: --replicate-weights matches only the column {names[0]}. Give a pattern "
             "that matches them all, in quotes so that the shell leaves it alone, like 'rw*'."
         )
-    main = file.cells[str(recipe.weight)].amounts(as_codes=recipe.keep_labelled)
-    weights = np.where(np.isfinite(main.values), main.values, 0)
     _check_pattern(file)
-    replicates = _read(file, used, main.mark)
+    marks = [file.cells[name].amounts().mark for name in file.parts_of(str(recipe.weight))]
+    replicates = _read(file, used, next(filter(None, marks), None))
+    row_means = replicates.mean(axis=0)
+    replicated = _replicated_weight(file, recipe, row_means, used)
+    weights = _or_zero(file.numbers(replicated))
     has_codes = _check_codes(file, replicates, used)
     has_odd_column = _check_odd_columns(file, replicates)
-    row_means = replicates.mean(axis=0)
     is_other_kind = _check_multipliers(file, recipe, row_means[used], weights[used])
     if recipe.replicate_multipliers:
         replicates *= weights
-    _check_weightless_rows(file, recipe, replicates, main.values == 0)
+    _check_weightless_rows(file, recipe, replicates, file.numbers(replicated) == 0)
     factors, kind = _factors(file, recipe, replicates, weights)
     if not (has_codes or has_odd_column or is_other_kind):  # each of which explains the next two
         totals = replicates @ used
@@ -59,8 +60,27 @@ def design_from_replicates(file: IncomeFile, recipe: Recipe, used: Booleans) -> 
         f"A variance adds up each replicate's squared distance from the "
         f"{'mean of the replicates' if on_mean else 'estimate of the full sample'}, times {span}.",
     ]
+    if replicated != recipe.weight:
+        whole = _or_zero(file.numbers(str(recipe.weight)))
+        replicates *= np.divide(whole, weights, out=np.zeros(len(weights)), where=weights != 0)
+        weights = whole
+        lines.append(f"Each replicate takes the place of {replicated} in {recipe.weight}.")
     survey = ReplicateWeights(replicates, factors, weights, is_centred_on_mean=on_mean)
     return FileDesign(survey, np.arange(len(weights)), lines)
+
+
+def _or_zero(weights: Floats) -> Floats:
+    return np.where(np.isfinite(weights), weights, 0)
+
+
+def _replicated_weight(file: IncomeFile, recipe: Recipe, row_means: Floats, used: Booleans) -> str:
+    """The weight that the replicates stand for. In a formula like `w * size`, that is one part."""
+    weight = str(recipe.weight)
+    if weight not in file.formulas or recipe.replicate_multipliers:
+        return weight
+    parts = file.parts_of(weight)
+    factors = [name for name in parts if file.formulas[weight].is_proportional_to(name, parts)]
+    return min([weight, *factors], key=lambda name: abs(file.numbers(name) - row_means)[used].sum())
 
 
 def _read(file: IncomeFile, used: Booleans, mark: str | None) -> Floats:

@@ -75,7 +75,8 @@ def _open_files(
             keep_labelled=recipe.keep_labelled,
             doubts=doubts,
         )
-        return IncomeFile(path, incomes, _other_columns(recipe, filters), options, frame)
+        others, formulas = _other_columns(recipe, filters), [recipe.weight, recipe.divide_by]
+        return IncomeFile(path, incomes, others, options, frame, formulas)
 
     if x_frame is y_frame and x_path.resolve() == y_path.resolve():
         file = opened(x_path, [x_income, y_income], recipe.x_where + recipe.y_where, x_frame)

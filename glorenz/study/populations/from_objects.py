@@ -14,8 +14,8 @@ from glorenz.study.populations.supplied import Sampler
 from glorenz.study.usercode import describe_exception, parameter_names
 
 if TYPE_CHECKING:
-    from glorenz.study.formulas import Parameters
     from glorenz.study.populations.base import Population
+    from glorenz.userinput.formulas import Parameters
 
 _PROBES = 1000
 _MOST_STEPS = 10**6  # that are summed; more are so fine that integration does as well

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from glorenz.errors import InputError, shorten, suggest
-from glorenz.study.formulas import FUNCTIONS, Parameters, evaluate, syntax_tree
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import DERIVED
 from glorenz.study.populations.families import FAMILIES
 from glorenz.study.populations.from_objects import population_from_object
 from glorenz.study.populations.from_scipy import SciPyFamily
 from glorenz.study.populations.supplied import Resample, Sampler
+from glorenz.userinput.formulas import FUNCTIONS, Parameters, evaluate, syntax_tree
 
 MAX_DEPTH = 10  # of distributions that are made from others, and of lists within lists
 

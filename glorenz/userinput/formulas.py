@@ -1,4 +1,4 @@
-"""Formulas like `-s*s/2` in a config. They are parsed and worked out, and never run as code."""
+"""Formulas like `-s*s/2` or `w * size`. They are parsed and worked out, and never run as code."""
 
 import ast
 import math
@@ -8,6 +8,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.userinput.settings import as_number
 
@@ -33,7 +36,7 @@ _LARGEST = 1e308
 _LARGEST_WHOLE = 2**53  # up to here, a float holds every whole number
 
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\\": "\\\\"})
-_GRAMMAR = "A formula has numbers, names under `vary`, + - * / **, sqrt, exp and log."
+_GRAMMAR = "A formula has numbers, names, + - * / **, sqrt, exp and log."
 
 
 @dataclass(frozen=True)
@@ -85,14 +88,47 @@ def evaluate(formula: ast.expr, parameters: Parameters) -> Value:
     A population's parameters seed its draws. So the value is rounded to 15 digits, and `-s*s/2` at
     s = 0.7 draws what -0.245 does. A number or a fraction like 1/3 keeps all its digits.
     """
+    _check_length(formula)
+    value = _value_of(formula, parameters)
+    return value if _is_number_or_fraction(formula) else rounded(value)
+
+
+def names_in(formula: ast.expr) -> list[str]:
+    """The names in a parsed formula, but for those of functions."""
+    functions = [node.func for node in ast.walk(formula) if isinstance(node, ast.Call)]
+    names = [n.id for n in ast.walk(formula) if isinstance(n, ast.Name) and n not in functions]
+    return list(dict.fromkeys(names))
+
+
+def over_arrays(formula: ast.expr, arrays: Mapping[str, Floats]) -> Floats:
+    """A parsed formula's values, for an array of each name. They need not be finite."""
+
+    def value_of(node: ast.expr) -> Any:
+        match node:
+            case ast.Name(name):
+                return arrays[name]
+            case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+                return -value_of(operand) if isinstance(sign, ast.USub) else value_of(operand)
+            case ast.BinOp(left, ast.Pow(), right):
+                return np.power(value_of(left), value_of(right))
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](value_of(left), value_of(right))
+            case ast.Call(ast.Name(name), [argument], []) if name.lower() in FUNCTIONS:
+                return getattr(np, name.lower())(value_of(argument))
+        return np.float64(_value_of(node, Parameters()))  # a number, or the error for what it is
+
+    _check_length(formula)
+    with np.errstate(all="ignore"):
+        return np.asarray(value_of(formula))
+
+
+def _check_length(formula: ast.expr) -> None:
     operations = sum(isinstance(n, ast.BinOp | ast.UnaryOp | ast.Call) for n in ast.walk(formula))
     if operations > MAX_OPERATIONS:
         raise InputError(
             f"a formula has {operations:,} operations, past the limit of {MAX_OPERATIONS}. "
             "Simplify it."
         )
-    value = _value_of(formula, parameters)
-    return value if _is_number_or_fraction(formula) else rounded(value)
 
 
 def _value_of(node: ast.expr, parameters: Parameters) -> Value:
