@@ -1,6 +1,7 @@
 """`glorenz compare` on large files: payroll exports and surveys."""
 
 import csv
+import itertools
 import tempfile
 import tracemalloc
 import warnings
@@ -16,7 +17,7 @@ import pyarrow.csv
 
 from benchmarks.kernels import T
 from benchmarks.timing import medians, seconds
-from glorenz import compare
+from glorenz import compare, curve_test, rank
 
 _POOLS: list[Any] = []  # Arrow's buffers must not outlive the pool that counted them
 
@@ -154,8 +155,30 @@ def survey_replicates() -> Iterator[str]:
     )
 
 
+def ranking() -> Iterator[str]:
+    """seconds and memory to rank groups of 1,000, beside a library call for each pair"""
+    incomes = np.random.default_rng(3).lognormal(10, 0.7, (20, 1000))
+    grid = np.arange(1, 11) / 10
+
+    def ranked(groups: int, permutations: int | None = None) -> Any:
+        frame = pd.DataFrame({"g": np.arange(groups).repeat(1000), "pay": incomes[:groups].ravel()})
+        return rank(frame, value="pay", by="g", permutations=permutations, progress=False)
+
+    draws = ranked(10).recipe.permutations
+
+    def by_library() -> None:
+        for x, y in itertools.combinations(incomes[:10], 2):
+            curve_test(x, y, grid, permutations=draws, rng=0).conclusion(0.05 / 45)
+
+    ours, calls = medians({"rank": partial(ranked, 10), "calls": by_library}, 5).values()
+    yield f"10 groups: {ours:.2f}, 45 calls of curve_test {calls:.2f} ({ours / calls:.2f} times)"
+    few, many = (peak_megabytes(partial(ranked, groups, draws)) for groups in (5, 20))
+    yield f"with {draws:,} draws, 10 pairs take {few:.1f} MB and 190 pairs {many:.1f} MB"
+
+
 BENCHMARKS = {
     "income_file": income_file,
+    "ranking": ranking,
     "survey_strata": survey_strata,
     "survey_replicates": survey_replicates,
 }

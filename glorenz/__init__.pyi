@@ -1,8 +1,10 @@
 # The public names. Type checkers read this file, and `__init__.py` imports each on first use.
 
 from .comparison.analysis import compare as compare
+from .comparison.ranking import rank as rank
 from .comparison.result import Comparison as Comparison
 from .comparison.result import IndexComparison as IndexComparison
+from .comparison.result import Ranking as Ranking
 from .inference.curves import Curve as Curve
 from .inference.curves import generalized_lorenz as generalized_lorenz
 from .inference.curves import lorenz as lorenz

@@ -1,4 +1,4 @@
-"""`glorenz compare`."""
+"""`glorenz compare` and `glorenz rank`."""
 
 import re
 from collections.abc import Callable
@@ -53,7 +53,9 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_many("--x-where", "EXPR", "A filter for x alone.")
 @_many("--y-where", "EXPR", "A filter for y alone.")
 @_once("--price-index", "X,Y", "The price levels of x and y. Incomes are put at x's prices.")
-@_once("--divide-by", "COLUMN", "An equivalence scale or a deflator, which divides each income.")
+@_once(
+    "--divide-by", "COLUMN", "An equivalence scale or a deflator, or a formula like 'sqrt(size)'."
+)
 @_once("--count", "COLUMN", "For how many sampled people each row stands.")
 @_once("--curve", "NAME", "generalized (the default) for welfare, or lorenz for inequality.")
 @_many("--index", "NAME", "A further index beside Gini's, like theil or 'atkinson(0.5)'.")
@@ -62,7 +64,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
     default=None,
     help="Compare natural logs of the incomes. The indices stay those of the incomes.",
 )
-@_once("--weight", "COLUMN", "Sampling weights.")
+@_once("--weight", "COLUMN", "Sampling weights, or a formula like 'w * size'.")
 @_many("--strata", "COLUMN", "A survey's strata. Several columns stand for their combinations.")
 @_many("--psu", "COLUMN", "Its primary sampling units, or any clusters.")
 @_once("--fpc", "COLUMN", "The PSUs in each stratum's population, or the share sampled.")
@@ -117,7 +119,12 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once("--data", "FOLDER", "Where a recipe's files are.  [default: beside it]")
 @options.format_
 @_once("--plot", "FILE", "Draw the curves to a .png, .svg or .pdf file.")
-def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: Any) -> None:
+@_once(
+    "--panels", "P[,P...]", "The figure's panels: lorenz, generalized, difference.  [default: all]"
+)
+@_once("--axis-label", "TEXT", "What the figure's axes call the incomes.")
+@click.option("--no-finding", is_flag=True, help="Leave the finding out of the figure.")
+def compare(files: tuple[str, ...], **choices: Any) -> None:
     """Test whether two groups' income distributions differ, and where.
 
     Give one file with --by, two files, or a YAML recipe. Files may be CSV or TSV, Excel, Parquet,
@@ -131,23 +138,60 @@ def compare(files: tuple[str, ...], format: str, plot: str | None, **choices: An
       --where 'Hours is not missing'
     """
     _refuse_further_groups(files, choices)
+    choices["methods"] = choices.pop("method")
+    _run(glorenz.compare, files, **choices)
+
+
+_FOR_TWO_GROUPS = {"x_value", "y_value", "x_where", "y_where", "method"}
+_WORDED_ANEW = {"files", "groups", "names", "price_index", "alpha", "permutations", "panels"}
+
+
+@click.command(params=[p for p in compare.params if p.name not in _FOR_TWO_GROUPS | _WORDED_ANEW])
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@_once("--panels", "P[,P...]", "The figure's panels: lorenz, generalized, ranking.  [default: all]")
+@_many("--groups", "LABEL", "A group to rank, in place of all that --by has.")
+@_many("--names", "NAME", "What to call each group.")
+@_once("--price-index", "P[,P...]", "Each group's price level. Incomes are put at the first's.")
+@_once("--alpha", "A", "The level for all pairs together.  [default: 0.05]")
+@_once("--permutations", "B", "For each pair.  [default: 10 times the pairs, over the level]")
+def rank(files: tuple[str, ...], **choices: Any) -> None:
+    """Describe up to 60 groups, and find which dominates which.
+
+    Give one file with --by, a file for each group, or a YAML recipe. Files, filters and designs are
+    those of compare. One file without --by is just described.
+    """
+    if choices["groups"] and len(files) > 1:
+        raise InputError("Give one file, and one --groups for each label: --groups A --groups B.")
+    _run(glorenz.rank, files, **choices)
+
+
+def _run(
+    analyse: Callable[..., Any],
+    files: tuple[str, ...],
+    *,
+    format: str,
+    plot: str | None,
+    panels: str | None,
+    axis_label: str | None,
+    no_finding: bool,
+    **choices: Any,
+) -> None:
+    """Compare or rank, print the result, and draw its figure."""
     if plot:
         from glorenz.output.figures import figure_format
 
         figure_format(plot)
+    elif panels or axis_label or no_finding:
+        raise InputError("--panels, --axis-label and --no-finding need --plot FILE.")
     for name in "replicate_weights", "as_is":
         choices[name] = ",".join(choices[name]) or None
-    choices["methods"] = choices.pop("method")
-    given = {name: value for name, value in choices.items() if value != ()}
-    comparison = glorenz.compare(*files, **given)
-    click.echo(comparison.table(format), nl=False)
+    result = analyse(*files, **{name: value for name, value in choices.items() if value != ()})
+    click.echo(result.table(format), nl=False)
     if format == "csv":
-        from glorenz.comparison.reporting.records import notes_beside_csv
-
-        for note in notes_beside_csv(comparison):
+        for note in result.notes:
             click.echo(printable(note), err=True)
     if plot:
-        comparison.plot(plot)
+        result.plot(plot, panels=panels, axis_label=axis_label, finding=not no_finding)
         click.echo(f"Wrote {shown(plot)}", err=True)
 
 
@@ -165,9 +209,9 @@ def _refuse_further_groups(files: tuple[str, ...], choices: dict[str, Any]) -> N
         option = "--groups" if choices["groups"] else "--names"
         raise InputError(
             f"A comparison has two groups, so {option} takes two labels, and {shorten(strays[0])} "
-            "is neither one of them nor a file. Compare two groups at a time, and put a label "
-            "with spaces in quotes."
+            "is neither one of them nor a file. For more groups, use glorenz rank. Put a "
+            "label with spaces in quotes."
         )
 
 
-COMMANDS = [compare]
+COMMANDS = [compare, rank]

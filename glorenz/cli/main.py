@@ -83,4 +83,4 @@ def glorenz_sim() -> None:
 @click.group(cls=Program, commands=comparison.COMMANDS, context_settings=_HELP)
 @click.version_option(__version__)
 def glorenz() -> None:
-    """Compare the generalized Lorenz curves of two groups of incomes."""
+    """Compare the generalized Lorenz curves of two groups of incomes, or rank many."""

@@ -28,6 +28,7 @@ from glorenz.inference.diagnostics import design_effect, is_near_normal
 from glorenz.inference.findings import Evidence
 from glorenz.inference.measures import GINI, curve_named, index_named
 from glorenz.inference.methods import METHODS, check_method, method_for
+from glorenz.inference.resampling.null_distribution import Progress
 from glorenz.inference.samples import Grid, Sample, sorted_sample
 from glorenz.progress import Reporter
 
@@ -103,7 +104,7 @@ def compare(
     where, x_where, y_where
         Filters like "Pay > 0", for both groups or for one.
     weight
-        The column of sampling weights.
+        The column of sampling weights, or a formula in the file's columns, like "w * size".
     strata, psu, fpc
         The columns of a survey's strata, its primary sampling units, and each stratum's number of
         PSUs in the population (or the share of them sampled). Several columns of strata or PSUs
@@ -126,7 +127,7 @@ def compare(
     price_index
         The price levels of x and y, like (100, 118.4). The incomes of y are put at x's prices.
     divide_by
-        A column that divides each income, such as an equivalence scale or a deflator.
+        A column or a formula that divides each income, like "sqrt(size)" or a deflator.
     count
         A column that says for how many sampled people each row stands.
     curve
@@ -184,23 +185,24 @@ def compare(
         del options[name]
 
     frames = [source if is_frame(source) else None for source in files]
-    recipe, folder = load_recipe(_names(files), data, options)
+    recipe, folder = load_recipe(source_names(files), data, options)
     with Reporter(quiet=not progress) as reporter, announcing(reporter.say):
         samples = read_samples(recipe, folder, reporter.update, frames)
         return analyse(recipe, samples, reporter)
 
 
-def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
+def source_names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
     """What the recipe and the messages call each file or frame."""
     names: list[str | os.PathLike[str]] = []
     for number, source in enumerate(sources, 1):
         if is_frame(source):
-            names.append("data frame" if sources[0] is sources[-1] else f"data frame {number}")
+            is_only_one = all(other is source for other in sources)
+            names.append("data frame" if is_only_one else f"data frame {number}")
         elif isinstance(source, str | os.PathLike):
             names.append(source)
         else:
             raise InputError(
-                f"compare takes paths, or pandas or polars data frames, not a value of type "
+                f"Give paths, or pandas or polars data frames, not a value of type "
                 f"{type(source).__name__}. For two arrays of incomes, use glorenz.curve_test. "
                 "Stack a list of frames first, as pandas.concat does."
             )
@@ -209,11 +211,11 @@ def _names(sources: Sequence[Any]) -> list[str | os.PathLike[str]]:
 
 def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
     """Every result of `glorenz compare`, from one set of permutations."""
-    batch = _batch(recipe, samples, reporter)
+    batch = batch_of(recipe, samples, _counter(reporter, "the curves", recipe))
     resampling: Resampling = "guarded" if batch.is_guarded.item() else "standard"
     for name in recipe.methods:
         check_method(name, batch.measure, batch.design, bool(recipe.weight), resampling)
-    of_indices = _batches_of_indices(batch, recipe, samples.names, reporter)
+    of_indices = batches_of_indices(batch, recipe, samples.names, reporter)
     interval_method = _named_or_cautious(recipe, "adf" if batch.design.is_survey else "cjel")
 
     evidence = Evidence(batch, recipe.alpha)
@@ -238,7 +240,8 @@ def analyse(recipe: Recipe, samples: Samples, reporter: Reporter) -> Comparison:
         conclusion=evidence.sentence(0, *samples.names),
         curve_tests=curve_tests,
         indices={each.measure.name: _index(each, recipe) for each in of_indices},
-        is_paired=samples.is_paired,
+        is_paired=recipe.is_paired,
+        adjustments=samples.adjustments,
         remarks=samples.remarks,
         design=samples.design_lines,
         interval_method=interval_method,
@@ -254,7 +257,7 @@ def _named_or_cautious(recipe: Recipe, other: str) -> str:
     return other if other in recipe.methods and "cautious" not in recipe.methods else "cautious"
 
 
-def _batch(recipe: Recipe, samples: Samples, reporter: Reporter) -> Batch:
+def batch_of(recipe: Recipe, samples: Samples, progress: Progress | None = None) -> Batch:
     """The two groups as a batch with a single row."""
     x, y = map(_sample, samples.groups)
     curve = curve_named(recipe.curve)
@@ -268,7 +271,7 @@ def _batch(recipe: Recipe, samples: Samples, reporter: Reporter) -> Batch:
         methods=recipe.methods,
         rng=partial(_generator, recipe.seed),
         draws=recipe.permutations,
-        progress=_counter(reporter, "the curves", recipe),
+        progress=progress,
         threads=usable_cores(),
         measure=curve,
         design=design,
@@ -354,7 +357,9 @@ def _ordinates(batch: Batch, samples: Samples, interval_method: str, level: floa
         "standard_error_y": y_error * scale,
     }
     if batch.design.is_survey:
-        pairs = [group.rows.argsort() for group in samples.groups] if samples.is_paired else None
+        pairs = (
+            [group.rows.argsort() for group in samples.groups] if samples.recipe.is_paired else None
+        )
         columns["design_effect"] = design_effect(difference, pairs)
     only_row = {name: rows[0] for name, rows in columns.items()}  # the batch has one comparison
     return pd.DataFrame({"t": batch.grid.t} | only_row)
@@ -366,8 +371,8 @@ def _covariance(batch: Batch) -> Floats:
     return batch.difference.covariance[0] * scale * scale
 
 
-def _batches_of_indices(
-    curves: Batch, recipe: Recipe, names: list[str], reporter: Reporter
+def batches_of_indices(
+    curves: Batch, recipe: Recipe, names: list[str], reporter: Reporter | None = None
 ) -> list[Batch]:
     """One for each index to compare. They have the incomes themselves, even under --log.
 
@@ -384,7 +389,7 @@ def _batches_of_indices(
 
     batches = []
     for index in dict.fromkeys([GINI, *asked]):
-        progress = _counter(reporter, f"the {index.noun}", recipe)
+        progress = _counter(reporter, f"the {index.noun}", recipe) if reporter else None
         batches.append(replace(curves, x=x, y=y, progress=progress).of(index))
     return [batch for batch in batches if batch.is_defined.all()]
 

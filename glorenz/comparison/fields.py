@@ -1,4 +1,4 @@
-"""What a comparison found, apart from the ways to show it.
+"""What a comparison or a ranking found, apart from the ways to show it.
 
 `reporting` reads these fields. The public classes in `result.py` inherit them, describe each one,
 and add the methods that call `reporting`. So the imports point one way.
@@ -49,6 +49,7 @@ class ComparisonFields:
     indices: Mapping[str, IndexFields]
     is_paired: bool
     remarks: list[str]
+    adjustments: list[str]
     design: list[str]
     interval_method: str
     df: float | None
@@ -72,35 +73,37 @@ class ComparisonFields:
     def curve(self) -> Measure:
         return curve_named(self.recipe.curve)
 
-    @property
-    def incomes(self) -> str:
-        """The columns that are compared, like "income / size"."""
-        divided = f" / {self.recipe.divide_by}" if self.recipe.divide_by else ""
-        return " and ".join(f"{name}{divided}" for name in dict.fromkeys(self.recipe.columns))
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RankingFields:
+    recipe: Recipe
+    groups: pd.DataFrame
+    ordinates: pd.DataFrame
+    pairs: pd.DataFrame
+    samples: list[Group]
+    remarks: list[str]
+    adjustments: list[str]
+    design: list[str]
+    cautions: list[str]
 
     @property
-    def quantity(self) -> str:
-        """What the curves are made of, like "log wage at x's prices"."""
-        incomes = f"({self.incomes})" if self.recipe.log and self.recipe.divide_by else self.incomes
-        logged = f"log {incomes}" if self.recipe.log else incomes
-        return f"{logged} at x's prices" if self.recipe.price_index else logged
+    def names(self) -> list[str]:
+        return self.groups["group"].tolist()
 
     @property
-    def adjustments(self) -> list[str]:
-        """What was done to the file's incomes before the tests, in sentences."""
-        recipe = self.recipe
-        sentences = []
-        if recipe.divide_by:
-            sentences.append(f"Each income is divided by its row's {recipe.divide_by}.")
-        if recipe.price_index:
-            x_prices, y_prices = recipe.price_index
-            sentences.append(
-                f"The incomes of y ({self.names[1]}) are multiplied by {x_prices:.15g} / "
-                f"{y_prices:.15g}, which puts them at the prices of x ({self.names[0]})."
-            )
-        if recipe.count:
-            sentences.append(
-                f"Each row stands for as many people as its {recipe.count} says. The tests use "
-                f"{self.n1:,} people in x and {self.n2:,} in y."
-            )
-        return sentences
+    def curve(self) -> Measure:
+        return curve_named(self.recipe.curve)
+
+    @property
+    def dominates(self) -> dict[str, list[str]]:
+        """The groups that each group dominates. Those that dominate the most come first."""
+        lower: dict[str, list[str]] = {name: [] for name in self.names}
+        balance = dict.fromkeys(self.names, 0)
+        for x, y, finding in self.pairs[["x", "y", "finding"]].to_numpy():
+            if finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
+                high, low = (x, y) if finding == Finding.X_DOMINATES else (y, x)
+                lower[high].append(low)
+                balance[high] += 1
+                balance[low] -= 1
+        order = sorted(self.names, key=lambda name: -balance[name])
+        return {name: sorted(lower[name], key=order.index) for name in order}

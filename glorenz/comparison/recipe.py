@@ -41,6 +41,7 @@ from glorenz.userinput.yamlfile import Document, read_yaml
 
 REPLICATE_TYPES = ("fay", "brr", "bootstrap", "jackknife", "sdr")
 MAX_REPLICATES = 10_000
+MAX_GROUPS = 60  # of a ranking, whose work grows with the fourth power of the groups
 
 
 def _filter(value: Any) -> Filter:
@@ -58,8 +59,8 @@ def _two(values: Any) -> Any:
     values = as_list(values)
     if len(values) != 2:
         raise ValueError(
-            f"a comparison has two groups, so give 2 entries, not {len(values):,}. With more "
-            "groups, compare two at a time."
+            f"a comparison has two groups, so give 2 entries, not {len(values):,}. For more "
+            "groups, use glorenz rank."
         )
     return values
 
@@ -207,6 +208,22 @@ class Recipe(DesignOptions):
         return self.x_value or self.value or "", self.y_value or self.value or ""
 
     @property
+    def incomes(self) -> str:
+        """The columns that are compared, like "income / size"."""
+        divisor = self.divide_by
+        if divisor and re.search(r"[+*/]| - ", re.sub(r"\(.*\)", "", divisor)):
+            divisor = f"({divisor})"
+        divided = f" / {divisor}" if divisor else ""
+        return " and ".join(f"{name}{divided}" for name in dict.fromkeys(self.columns))
+
+    @property
+    def quantity(self) -> str:
+        """What the curves are made of, like "log wage at constant prices"."""
+        incomes = f"({self.incomes})" if self.log and self.divide_by else self.incomes
+        logged = f"log {incomes}" if self.log else incomes
+        return f"{logged} at constant prices" if self.price_index else logged
+
+    @property
     def is_paired(self) -> bool:
         """Whether each row holds both an x and a y."""
         has_groups = len(self.files) == 2 or self.by or self.x_where or self.y_where
@@ -219,25 +236,13 @@ class Recipe(DesignOptions):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        if not all(self.columns):
-            raise ValueError(
-                "name the column of incomes with --value COLUMN, or a column for each side with "
-                "--x-value and --y-value."
-            )
-        if self.is_paired and column_key(self.columns[0]) == column_key(self.columns[1]):
-            raise ValueError("a pair needs two columns, but --x-value and --y-value name the same.")
+        self._check_groups()
         self._check_factors()
         if self.groups and not self.by:
             raise ValueError("--groups needs --by, the column that holds them.")
-        has_two_sides = self.is_paired or self.by or (self.x_where and self.y_where)
-        if len(self.files) == 1 and not has_two_sides:
-            raise ValueError(
-                "one file needs two groups. Give --by COLUMN --groups A B, or --x-where and "
-                "--y-where, or a second file. For pairs, give --x-value and --y-value, and filter "
-                "with --where."
-            )
-        if len(self.files) == 1 and self.groups and len(set(map(label_key, self.groups))) == 1:
-            raise ValueError("the two groups are the same, letter case and spacing aside.")
+        labels = self.groups or []
+        if len(self.files) == 1 and len(set(map(label_key, labels))) < len(labels):
+            raise ValueError("two groups are the same, letter case and spacing aside.")
         if not self.has_design:  # what a design allows is known only once its file is read
             for method in self.methods:
                 check_method(method, curve_named(self.curve), self.sampling, bool(self.weight))
@@ -259,6 +264,22 @@ class Recipe(DesignOptions):
             raise ValueError(f"the level {self.alpha:g} needs --permutations {needed} or more.")
         return self
 
+    def _check_groups(self) -> None:
+        if not all(self.columns):
+            raise ValueError(
+                "name the column of incomes with --value COLUMN, or a column for each side with "
+                "--x-value and --y-value."
+            )
+        if self.is_paired and column_key(self.columns[0]) == column_key(self.columns[1]):
+            raise ValueError("a pair needs two columns, but --x-value and --y-value name the same.")
+        has_two_sides = self.is_paired or self.by or (self.x_where and self.y_where)
+        if len(self.files) == 1 and not has_two_sides:
+            raise ValueError(
+                "one file needs two groups. Give --by COLUMN --groups A B, or --x-where and "
+                "--y-where, or a second file. For pairs, give --x-value and --y-value, and filter "
+                "with --where."
+            )
+
     def _check_factors(self) -> None:
         if self.count and self.weight and column_key(self.count) == column_key(self.weight):
             raise ValueError(
@@ -271,20 +292,44 @@ class Recipe(DesignOptions):
                 raise ValueError(f"{option} names the column of incomes. Name another.")
 
 
+class RankRecipe(Recipe):
+    """Any number of groups: the labels of one column, or one group in each file."""
+
+    files: Annotated[Texts, Field(min_length=1, max_length=MAX_GROUPS)]
+    groups: Annotated[Texts, Field(max_length=MAX_GROUPS)] | None = None
+    names: Annotated[Texts, AfterValidator(distinct)] | None = None
+    price_index: Annotated[list[Positive], BeforeValidator(comma_list)] | None = None
+
+    def _check_groups(self) -> None:
+        for key in "x_value", "y_value", "x_where", "y_where", "methods":
+            if key in self.model_fields_set:
+                raise ValueError(f"{key} is for two groups. Leave it out, or use glorenz compare.")
+        if not self.value:
+            raise ValueError("name the column of incomes with --value COLUMN.")
+        if self.by and len(self.files) > 1:
+            raise ValueError(
+                "with several files, each is one group. Choose its rows with --where in place of "
+                "--by, or stack the files in one."
+            )
+
+
 def load_recipe(
     files: Sequence[str | os.PathLike[str]],
     data: str | os.PathLike[str] | None,
     options: dict[str, Any],
+    kind: type[Recipe] = Recipe,
 ) -> tuple[Recipe, Path]:
     """The recipe, and the folder of its files. Options override a YAML recipe in `files[0]`."""
     given = {key: value for key, value in options.items() if value is not None}
     if not files or Path(files[0]).suffix.lower() not in (".yaml", ".yml"):
-        if len(files) > 2:
+        if len(files) > 2 and kind is Recipe:
             raise InputError(
                 f"A comparison has two groups, so it takes one or two files, not {len(files)}. "
-                "Compare two at a time."
+                "For more, use glorenz rank."
             )
-        document = Document({"files": list(files), **given}, "compare")
+        document = Document(
+            {"files": list(files), **given}, "compare" if kind is Recipe else "rank"
+        )
         folder = Path()
     else:
         path = local_path(files[0], "A recipe")
@@ -300,4 +345,4 @@ def load_recipe(
             document = overridden(document, given)
     if data is not None:
         folder = local_path(data, "The folder of --data")
-    return validate(Recipe, document), folder
+    return validate(kind, document), folder

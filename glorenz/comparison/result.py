@@ -1,12 +1,13 @@
-"""What `glorenz.compare` returns."""
+"""What `glorenz.compare` and `glorenz.rank` return."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from glorenz.comparison.fields import ComparisonFields, IndexFields
-from glorenz.comparison.reporting.records import csv_rows, json_record
+from glorenz.comparison.fields import ComparisonFields, IndexFields, RankingFields
+from glorenz.comparison.reporting import ranking
+from glorenz.comparison.reporting.records import csv_rows, json_record, notes_on_rows
 from glorenz.comparison.reporting.tables import for_reading
 from glorenz.output.formats import FORMATS, check_choice
 from glorenz.output.notebook import NotebookText, framed
@@ -78,6 +79,12 @@ class Comparison(ComparisonFields):
     def _html(self) -> str:
         return for_reading(self, "html")
 
+    @property
+    def notes(self) -> list[str]:
+        """All that the tables say of the data and the design, for which CSV has no room."""
+        sides = [f"{side} ({name})" for side, name in zip("xy", self.names, strict=True)]
+        return [*notes_on_rows(sides, self.groups), *self.remarks, *self.adjustments, *self.design]
+
     def table(self, format: str = "table") -> str:
         """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
         format = check_choice("format", format, FORMATS)
@@ -87,8 +94,85 @@ class Comparison(ComparisonFields):
             return NotebookText(as_csv(csv_rows(self)))
         return NotebookText(for_reading(self, format), None if format == "latex" else self._html)
 
-    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw both kinds of curve and the difference with its band, and save to `out` if given."""
-        from glorenz.comparison.reporting.figure import draw  # Matplotlib is slow to import
+    def plot(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        panels: str | Sequence[str] | None = None,
+        axis_label: str | None = None,
+        finding: bool = True,
+    ) -> "Figure":
+        """Draw the figure, and save it to `out` if given.
 
-        return draw(self, out)
+        `panels` chooses among "lorenz", "generalized" and "difference". `axis_label` names the
+        incomes on the axes, and `finding` says whether the finding stands above the panels.
+        """
+        from glorenz.comparison.reporting import figure  # Matplotlib is slow to import
+
+        return figure.of_comparison(self, out, panels, axis_label, finding)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(RankingFields):
+    """What `rank` returns. Printed or in a notebook, it shows the command's tables.
+
+    Attributes
+    ----------
+    groups : DataFrame
+        For each group: its size `n`, and its mean and indices, each with its standard error.
+    ordinates : DataFrame
+        For each group and t: the ordinate and its standard error.
+    pairs : DataFrame
+        For each pair `x` and `y`: the `finding`, `higher_up_to` and `conclusion`, as in `compare`,
+        and the p-value of `maxt` times the number of pairs.
+    dominates : dict
+        For each group, the groups that it dominates.
+    conclusion : str
+        Who dominates whom, and which pairs are not ranked, in sentences.
+    remarks, adjustments, design, cautions, recipe
+        As in `Comparison`.
+    samples
+        Each group's `values`, `weights` and counts of `dropped` rows.
+    """
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return framed(self._html())
+
+    def _html(self) -> str:
+        return ranking.for_reading(self, "html")
+
+    @property
+    def conclusion(self) -> str:
+        return " ".join(ranking.sentences(self))
+
+    @property
+    def notes(self) -> list[str]:
+        """All that the tables say of the data and the design, for which CSV has no room."""
+        on_rows = notes_on_rows(self.names, self.samples)
+        return [*on_rows, *self.remarks, *self.adjustments, *self.design]
+
+    def table(self, format: str = "table") -> str:
+        """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
+        format = check_choice("format", format, FORMATS)
+        if format == "json":
+            return NotebookText(as_json(ranking.json_record(self)))
+        if format == "csv":
+            return NotebookText(as_csv(ranking.csv_rows(self)))
+        as_html = None if format == "latex" else self._html
+        return NotebookText(ranking.for_reading(self, format), as_html)
+
+    def plot(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        panels: str | Sequence[str] | None = None,
+        axis_label: str | None = None,
+        finding: bool = True,
+    ) -> "Figure":
+        """Draw the figure, as `Comparison.plot` does. Its third panel is "ranking"."""
+        from glorenz.comparison.reporting import figure  # Matplotlib is slow to import
+
+        return figure.of_ranking(self, out, panels, axis_label, finding)

@@ -92,14 +92,15 @@ def select(
     named = [value for rule in columns_of_rule for value in rule.values]
     for rule, columns in columns_of_rule.items():
         check_spelling(rule, list(columns), named)
-    groups = []
+    groups = {}
     try:
         for file in files:
-            groups += file.groups([s for s in selections if s.file is file], factors, clusters)
+            own = [selection for selection in selections if selection.file is file]
+            groups[file] = iter(file.groups(own, factors, clusters))
     finally:  # also before an error, which a marker with no effect may explain
         in_use = [cells for file in files for cells in file.cells.values()]
         check_markers(files[0].options.missing, in_use, files[0].doubts)
-    return groups
+    return [next(groups[file]) for file, incomes, _ in selections for _ in incomes]
 
 
 class IncomeFile:
@@ -214,8 +215,9 @@ class IncomeFile:
         amounts += [part for name in factors if name for part in {name, *self._columns_of(name)}]
         groups: list[Group] = []
         selectors = []
+        matches: dict[Filter, Booleans] = {}
         for _, incomes, filters in selections:
-            selector = RowSelector(self.cells, amounts, self.options.keep_labelled)
+            selector = RowSelector(self.cells, amounts, self.options.keep_labelled, matches)
             selector.apply(filters)
             groups += self._selected_groups(selector, incomes, factors)
             selectors.append(selector)

@@ -14,12 +14,18 @@ from glorenz.errors import InputError
 class RowSelector:
     """Drops a file's rows step by step for one selection, and counts them under each reason.
 
-    `amounts` names every column of incomes or of factors, whichever selection uses it.
+    `amounts` names every column of incomes or of factors, whichever selection uses it. `matches`
+    keeps the rows that pass each filter on labels, for the file's other selections.
     """
 
     def __init__(
-        self, cells: Mapping[str, Cells], amounts: Sequence[str], keep_labelled: bool
+        self,
+        cells: Mapping[str, Cells],
+        amounts: Sequence[str],
+        keep_labelled: bool,
+        matches: dict[Filter, Booleans],
     ) -> None:
+        self._matches = matches
         self._cells = cells
         self._as_codes = keep_labelled
         self._amounts = {column_key(name) for name in amounts}
@@ -73,7 +79,9 @@ class RowSelector:
         return column_key(cells.name) in self._amounts
 
     def _match(self, cells: Cells, rule: Filter, *, is_first: bool) -> Booleans:
-        passes = passing(cells, rule, is_amount=self.is_amount(cells))
+        if rule not in self._matches:
+            self._matches[rule] = passing(cells, rule, is_amount=self.is_amount(cells))
+        passes = self._matches[rule]
         # Rows with no label get reasons of their own, but only from the first filter on the
         # groups' column. By the second, a row with NA may belong to the other group.
         if rule.reason and is_first:

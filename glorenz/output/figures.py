@@ -3,19 +3,18 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from colorsys import hsv_to_rgb
 from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib.style
-from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from glorenz.errors import InputError, shorten
 from glorenz.output.files import write_file
-from glorenz.output.lettering import LABEL_SIZE, TEXT_SIZE, Entry, legend_of
+from glorenz.output.lettering import LABEL_SIZE, TEXT_SIZE
 from glorenz.urls import Place, shown, suffix_of
 
 PAGE_WIDTH, PAGE_HEIGHT = 7.0, 9.0  # inches
@@ -86,23 +85,6 @@ def inches(width: float | str | None) -> float | None:
             f"got {shorten(width)}."
         )
     return value
-
-
-def side_by_side(titles: Sequence[str], **sharing: Any) -> tuple[Figure, list[Axes]]:
-    """A figure with one row of panels that show different things, each under its own title."""
-    height = 1.15 + 0.78 * PAGE_WIDTH / len(titles)
-    figure = NotebookFigure(figsize=(PAGE_WIDTH, height), layout="constrained")
-    panels = list(figure.subplots(1, len(titles), squeeze=False, **sharing).flat)
-    for panel, title in zip(panels, titles, strict=True):
-        panel.set_title(title)
-    return figure, panels
-
-
-def add_legend(figure: Figure, entries: Iterable[Entry]) -> None:
-    """Put a legend above the panels of `side_by_side`, which grows to make room for it."""
-    legend = legend_of(figure, entries, loc="outside upper center")
-    extra_height = legend.get_window_extent().height / figure.dpi - 0.2  # past its first row
-    figure.set_figheight(figure.get_figheight() + max(extra_height, 0))
 
 
 def figure_format(path: Place) -> str:

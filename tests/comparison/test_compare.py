@@ -83,7 +83,7 @@ def test_weights_and_the_accounting_of_rows():
 def test_blank_and_other_labels_and_currencies_are_reported():
     Path("odd.csv").write_text("group,pay\na,$1\n,$2\na,$3\nc,$4\nb,5 €\nb,7 €\nb,8 €\n")
     options = {"value": "pay", "by": "group", "groups": ["a", "b"]}
-    with pytest.raises(InputError, match=r"x is in \$ and y in €"):
+    with pytest.raises(InputError, match=r"of a are in \$, and those of b in €"):
         compare("odd.csv", **options)
     result = compare("odd.csv", price_index=(1, 0.9), **options)
     expected = {"group is blank": 1, "in neither group": 1, "in the other group": 3}

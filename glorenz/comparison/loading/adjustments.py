@@ -10,25 +10,44 @@ from glorenz.data.doubts import Doubts
 from glorenz.data.groups import Group, IncomeFile
 from glorenz.data.names import column_key
 from glorenz.errors import InputError
+from glorenz.output.words import in_series
 
 _NAMES_OF_COUNTS = {"count", "counts", "n", "freq", "frequency", "fweight", "cases", "number"}
 
 
 def adjusted(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> list[Group]:
     """The groups after --divide-by, --price-index and --count."""
-    x, y = groups
-    if recipe.divide_by:
-        x = _divided(x, files[0].numbers_of(x, recipe.divide_by))
-        y = _divided(y, files[1].numbers_of(y, recipe.divide_by))
-    if recipe.price_index:
-        x_prices, y_prices = recipe.price_index
-        y = _divided(y, y_prices / x_prices)
-    if recipe.count:
-        x = _written_out(x, files[0].numbers_of(x, recipe.count))
-        y = _written_out(y, files[1].numbers_of(y, recipe.count))
+    if name := recipe.divide_by:
+        groups = [_divided(g, f.numbers_of(g, name)) for f, g in zip(files, groups, strict=True)]
+    if prices := recipe.price_index:
+        groups = [_divided(g, level / prices[0]) for g, level in zip(groups, prices, strict=True)]
+    if name := recipe.count:
+        groups = [
+            _written_out(g, f.numbers_of(g, name)) for f, g in zip(files, groups, strict=True)
+        ]
     elif recipe.weight and not recipe.has_design:
-        _check_counts_as_weights(recipe.weight, x, y, files[0].doubts)
-    return [x, y]
+        _check_counts_as_weights(recipe.weight, groups, files[0].doubts)
+    return groups
+
+
+def adjustments_in_words(recipe: Recipe, names: list[str], groups: list[Group]) -> list[str]:
+    """What was done to the file's incomes before the tests."""
+    sentences = []
+    if recipe.divide_by:
+        sentences.append(f"Each income is divided by its row's {recipe.divide_by}.")
+    if prices := recipe.price_index:
+        sentences += [
+            f"The incomes of {name} are multiplied by {prices[0]:.15g} / {level:.15g}, which puts "
+            f"them at the prices of {names[0]}."
+            for name, level in zip(names[1:], prices[1:], strict=True)
+        ]
+    if recipe.count:
+        sizes = (f"{len(g.values):,} in {name}" for name, g in zip(names, groups, strict=True))
+        sentences.append(
+            f"Each row stands for as many people as its {recipe.count} says. That makes "
+            f"{in_series(sizes)}."
+        )
+    return sentences
 
 
 def _divided(group: Group, divisors: Floats | float) -> Group:
@@ -48,12 +67,11 @@ def _written_out(group: Group, counts: Floats) -> Group:
     return group.take(np.arange(len(counts)).repeat(counts.astype(int)))
 
 
-def _check_counts_as_weights(name: str, x: Group, y: Group, doubts: Doubts) -> None:
+def _check_counts_as_weights(name: str, groups: list[Group], doubts: Doubts) -> None:
     """A table's counts give the right curves as weights too, but for a sample of a few rows."""
     if column_key(name) not in _NAMES_OF_COUNTS:
         return
-    assert x.weights is not None and y.weights is not None
-    weights = np.concatenate([x.weights, y.weights])
+    weights = np.concatenate([group.weights for group in groups if group.weights is not None])
     if (weights == weights.round()).all() and weights.max() > 1:
         doubts.add(
             f"As a weight, {name} leaves the sample at {len(weights):,} rows.",

@@ -1,4 +1,4 @@
-"""Placing two groups in the survey design that a recipe describes."""
+"""Placing the groups in the survey design that a recipe describes."""
 
 from dataclasses import replace
 
@@ -14,29 +14,40 @@ from glorenz.inference.designs.replicate_weights import ReplicateWeights
 from glorenz.inference.designs.survey import Stratified, Survey, TwoSurveys
 
 
-def with_design(
+def with_designs(
     recipe: Recipe, files: list[IncomeFile], groups: list[Group]
-) -> tuple[list[Group], Survey, list[str]]:
-    """The groups with their `units`, the design, and the design in words.
+) -> tuple[list[Group], list[FileDesign]]:
+    """The groups with their `units`, and the design of each one's file.
 
-    Groups and filters are domains: the design is that of the whole file. Only the degrees of
-    freedom are those of the groups' own rows.
+    Groups and filters are domains: the design is that of the whole file.
     """
+    of_file = {
+        file: _design(recipe, file, [g for f, g in zip(files, groups, strict=True) if f is file])
+        for file in dict.fromkeys(files)
+    }
+    designs = [of_file[file] for file in files]
+    return list(map(_placed, designs, files, groups)), designs
+
+
+def survey_of_two(
+    recipe: Recipe, designs: list[FileDesign], groups: list[Group]
+) -> tuple[Survey, list[str]]:
+    """The design of two groups, also in words. Its degrees of freedom are those of their rows."""
     survey: Survey
-    if files[0] is files[1]:
-        design = _design(recipe, files[0], groups)
-        placed = [_placed(design, files[0], group) for group in groups]
-        lines = design.lines
-        own = _for_subgroup(design, placed)
+    if designs[0] is designs[1]:
+        own = _for_subgroup(designs[0], groups)
         survey = own if recipe.df is None else replace(own, df=recipe.df)
     else:
-        designs = [_design(recipe, f, [group]) for f, group in zip(files, groups, strict=True)]
-        placed = list(map(_placed, designs, files, groups))
-        x, y = (_for_subgroup(d, [group]) for d, group in zip(designs, placed, strict=True))
+        x, y = (_for_subgroup(d, [group]) for d, group in zip(designs, groups, strict=True))
         survey = TwoSurveys(x, y, recipe.df)
-        lines = ["The two files are independent surveys."]
-        lines += [f"{side}: {' '.join(d.lines)}" for side, d in zip("xy", designs, strict=True)]
-    return placed, survey, [*lines, _degrees_line(recipe, survey)]
+    return survey, [*designs_in_words(["x", "y"], designs), _degrees_line(recipe, survey)]
+
+
+def designs_in_words(names: list[str], designs: list[FileDesign]) -> list[str]:
+    if all(design is designs[0] for design in designs):
+        return designs[0].lines
+    lines = [f"{name}: {' '.join(d.lines)}" for name, d in zip(names, designs, strict=True)]
+    return ["The files are independent surveys.", *lines]
 
 
 def _for_subgroup(design: FileDesign, groups: list[Group]) -> Stratified | ReplicateWeights:

@@ -35,7 +35,7 @@ class _Rows(NamedTuple):
 
     positions: Integers  # in the file's columns
     incomes: Floats
-    groups: Integers  # 0 or 1
+    groups: Integers  # counted from 0
     psus: Integers
 
 
@@ -64,12 +64,16 @@ def check_households(
 
     def show_households(rows: Integers) -> bool:
         band = rows[_middle_band(incomes[rows])]
-        first, second = (incomes[band[group_of_row[band] == number]] for number in (0, 1))
+        in_groups = (group_of_row[band] == number for number in range(len(groups)))
         return (
             _repeat_in_neighbouring_rows(incomes[rows[:MOST_ROWS]])
             or (weights is not None and _repeat_with_their_weights(incomes[band], weights[band]))
-            or _repeat_although_precise(first, np.append(second, compared_with))
-            or _repeat_although_precise(second, first)
+            or any(
+                _repeat_although_precise(
+                    incomes[band[own]], np.append(incomes[band[~own]], compared_with)
+                )
+                for own in in_groups
+            )
         )
 
     has_sign = show_households(index)
@@ -207,8 +211,8 @@ def _fitting_column(columns: dict[str, Cells], rows: _Rows) -> str | None:
     for name, cells in columns.items():
         _, labels = cells.distinct
         labels = labels[rows.positions].astype(np.int64)
-        # Two groups, such as two years, may use the same numbers for their households.
-        for keys in labels, 2 * labels + rows.groups:
+        # Groups, such as years, may use the same numbers for their households.
+        for keys in labels, labels * (rows.groups.max() + 1) + rows.groups:
             first_rows = _first_members(keys, rows.incomes)
             if first_rows is None:
                 continue

@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from glorenz.comparison.fields import ComparisonFields
-from glorenz.data.groups import IN_OTHER_GROUP
+from glorenz.data.groups import IN_OTHER_GROUP, Group
 from glorenz.output.words import counted
 
+RECORDED_OPTIONS = {"value", "log", "weight", "alpha", "seed", "permutations"}
+RECORDED_OPTIONS |= {"price_index", "divide_by", "count", "as_is"}
 _OF_AN_INDEX = "x", "y", "difference", "standard_error", "interval_low", "interval_high", "pvalue"
 
 
@@ -34,32 +36,31 @@ def csv_rows(result: ComparisonFields) -> pd.DataFrame:
     return result.tests.merge(result.ordinates).assign(**columns)
 
 
-def notes_beside_csv(result: ComparisonFields) -> list[str]:
-    """The dropped rows, the adjustments and the design, for which CSV has no room."""
+def notes_on_rows(names: list[str], groups: list[Group]) -> list[str]:
+    """The rows that were dropped or stand out, for which CSV has no room."""
     notes = []
-    for side, name, group in zip("xy", result.names, result.groups, strict=True):
+    for name, group in zip(names, groups, strict=True):
         if group.dropped.keys() - {IN_OTHER_GROUP}:
             reasons = "; ".join(f"{count:,} {reason}" for reason, count in group.dropped.items())
             kept = f"kept {group.rows_kept:,} of {group.rows_read:,} rows"
-            notes.append(f"{side} ({name}): {kept}. Dropped: {reasons}.")
-        notes += [f"{side} ({name}): {counted(n, 'row')} {how}." for how, n in group.noted.items()]
-    return [*notes, *result.remarks, *result.adjustments, *result.design]
+            notes.append(f"{name}: {kept}. Dropped: {reasons}.")
+        notes += [f"{name}: {counted(n, 'row')} {how}." for how, n in group.noted.items()]
+    return notes
+
+
+def group_record(name: str, group: Group) -> dict[str, Any]:
+    return {
+        "name": name,
+        "file": str(group.file),
+        "rows_read": group.rows_read,
+        "rows_kept": group.rows_kept,
+        "dropped": group.dropped,
+        "noted": group.noted,
+    }
 
 
 def json_record(result: ComparisonFields) -> dict[str, Any]:
-    groups = [
-        {
-            "name": name,
-            "file": str(group.file),
-            "rows_read": group.rows_read,
-            "rows_kept": group.rows_kept,
-            "dropped": group.dropped,
-            "noted": group.noted,
-        }
-        for name, group in zip(result.names, result.groups, strict=True)
-    ]
-    options = {"value", "x_value", "y_value", "log", "weight", "alpha", "seed", "permutations"}
-    options |= {"price_index", "divide_by", "count", "as_is"}
+    options = RECORDED_OPTIONS | {"x_value", "y_value"}
     maxt = {"method": "maxt", "statistic": result.statistic, "pvalue": result.pvalue}
     return {
         "finding": result.finding.value,
@@ -74,7 +75,7 @@ def json_record(result: ComparisonFields) -> dict[str, Any]:
         "adjustments": result.adjustments,
         "design": result.design,
         "df": result.df,
-        "groups": groups,
+        "groups": list(map(group_record, result.names, result.groups)),
         "tests": result.tests.merge(result.ordinates),
         "curve": maxt | {"name": result.curve.name},
         "curve_tests": result.curve_tests,

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from glorenz.comparison.fields import ComparisonFields
+from glorenz.comparison.recipe import Recipe
+from glorenz.data.groups import IN_OTHER_GROUP, Group
 from glorenz.inference.diagnostics import FEW_VALUES
-from glorenz.inference.measures import index_named
+from glorenz.inference.measures import Measure, index_named
 from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
 from glorenz.output.escaping import html_text, latex_text, markdown_text
@@ -31,7 +33,7 @@ _PERMUTED = {
 
 def for_reading(result: ComparisonFields, format: str) -> str:
     """The whole report, in the format `table`, `markdown`, `latex` or `html`."""
-    finding = _paragraph(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
+    finding = labelled(f"Finding at the level {result.recipe.alpha:g}", result.conclusion, format)
     tables = [_rows(result)]
     if result.df is not None:
         tables.append(_design(result))
@@ -39,14 +41,15 @@ def for_reading(result: ComparisonFields, format: str) -> str:
     tables += [_index(result, name) for name in result.indices]
     body = render(tables, format)
     if not result.gini:
-        body += "\n" + _paragraph("Gini indices", "They need both means to be above 0.", format)
+        body += "\n" + labelled("Gini indices", "They need both means to be above 0.", format)
     if format == "table":  # the cautions were shown as warnings, and the top may scroll away
         return "\n".join([finding, body, finding])
-    cautions = [_paragraph("Caution", caution, format) for caution in result.cautions]
+    cautions = [labelled("Caution", caution, format) for caution in result.cautions]
     return "\n".join([finding, *cautions, body])
 
 
-def _paragraph(label: str, text: str, format: str) -> str:
+def labelled(label: str, text: str, format: str) -> str:
+    """A paragraph that starts with its label."""
     if format == "latex":
         return rf"\par\noindent\textbf{{{latex_text(label)}.}} {latex_text(text)}" + "\n"
     if format == "html":
@@ -57,20 +60,26 @@ def _paragraph(label: str, text: str, format: str) -> str:
 
 
 def _rows(result: ComparisonFields) -> Table:
-    lines: list[tuple[str, ...]] = []
-    for side, name, group in zip("xy", result.names, result.groups, strict=True):
-        source = f"read from {group.file.name}"
-        lines.append((f"{side}: {_short(name, 40)}", f"{group.rows_read:,}", source))
-        lines += [("", f"{n:,}", f"dropped: {_short(why, 60)}") for why, n in group.dropped.items()]
-        lines.append(("", f"{group.rows_kept:,}", "kept"))
-        lines += [("", f"{n:,}", f"of these: {_short(how, 60)}") for how, n in group.noted.items()]
-    names, counts, remarks = zip(*lines, strict=True)
-    columns: Columns = [("group", names), ("rows", counts), ("", remarks)]
-    breaks = frozenset(i for i, line in enumerate(lines) if line[0])
     notes = ["Each row is a pair, with one x and one y."] if result.is_paired else []
     if not result.is_paired and len(set(result.recipe.columns)) == 2:
         notes.append("x is {} and y is {}. They are not paired.".format(*result.recipe.columns))
-    notes += [*result.remarks, *result.adjustments]
+    names = [f"{side}: {name}" for side, name in zip("xy", result.names, strict=True)]
+    return table_of_rows(names, result.groups, [*notes, *result.remarks, *result.adjustments])
+
+
+def table_of_rows(names: list[str], groups: list[Group], notes: list[str]) -> Table:
+    """For each group, the rows that were read, dropped and kept."""
+    lines: list[tuple[str, ...]] = []
+    for name, group in zip(names, groups, strict=True):
+        lines.append((short(name, 43), f"{group.rows_read:,}", f"read from {group.file.name}"))
+        for why, count in group.dropped.items():
+            why = "in the other groups" if why == IN_OTHER_GROUP and len(groups) > 2 else why
+            lines.append(("", f"{count:,}", f"dropped: {short(why, 60)}"))
+        lines.append(("", f"{group.rows_kept:,}", "kept"))
+        lines += [("", f"{n:,}", f"of these: {short(how, 60)}") for how, n in group.noted.items()]
+    first_cells, counts, remarks = zip(*lines, strict=True)
+    columns: Columns = [("group", first_cells), ("rows", counts), ("", remarks)]
+    breaks = frozenset(i for i, line in enumerate(lines) if line[0])
     return Table("Data", columns, frozenset({"group", ""}), notes=notes, breaks=breaks)
 
 
@@ -98,7 +107,7 @@ def _whole_grid(result: ComparisonFields) -> Table:
     columns: Columns = [
         ("test", list(_SHOWN_BY_REJECTING)),
         ("a small p shows that", list(_SHOWN_BY_REJECTING.values())),
-        (_P_HEADER, [_pvalue(pvalues[name]) for name in _SHOWN_BY_REJECTING]),
+        (_P_HEADER, [pvalue_cell(pvalues[name]) for name in _SHOWN_BY_REJECTING]),
     ]
     count = f"{recipe.permutations:,}"
     seed = f"with the seed {recipe.seed}"
@@ -117,7 +126,7 @@ def _pointwise(result: ComparisonFields) -> Table:
     columns = [_t_column(result)]
     for _, rows in result.tests.groupby("method", sort=False):
         statistics = [number(s, ".4f" if s < 1e6 else ".3e") for s in rows["statistic"]]
-        columns += [("stat.", statistics), (_P_HEADER, [_pvalue(p) for p in rows["pvalue"]])]
+        columns += [("stat.", statistics), (_P_HEADER, [pvalue_cell(p) for p in rows["pvalue"]])]
     notes = []
     if result.tests["statistic"].isna().any():
         notes.append("A dash: the test is undefined, as the variance at that t is 0 or unknown.")
@@ -144,8 +153,7 @@ def _ordinates(result: ComparisonFields) -> Table:
     for kind in "interval", "band":
         limits = rows[[f"{kind}_low", f"{kind}_high"]].to_numpy()
         columns.append((f"{_level(result)} {kind}", [interval(a, b, form) for a, b in limits]))
-    kind = result.curve.noun.removesuffix(" curve")
-    title = f"{kind[0].upper()}{kind[1:]} ordinates of {result.quantity}{_weighted(result)}"
+    title = title_of_ordinates(result.curve, result.recipe)
     notes = [
         f"Each interval inverts the test {result.interval_method} at its own t. The band holds at "
         "all these t at once."
@@ -166,12 +174,11 @@ def _index(result: ComparisonFields, name: str) -> Table:
         ("difference", [number(index.difference, digits)]),
         ("s.e.", [number(index.standard_error, digits)]),
         (f"{_level(result)} interval", [interval(index.interval_low, index.interval_high, digits)]),
-        (_P_HEADER, [_pvalue(index.pvalue)]),
+        (_P_HEADER, [pvalue_cell(index.pvalue)]),
     ]
     notes = [f"The interval and the p-value are those of the test {index.method}."]
     nouns = index_named(name).noun.replace(" index", " indices")
-    unlogged = ", without the log" if result.recipe.log else ""
-    title = f"{nouns[0].upper()}{nouns[1:]} of {result.incomes}{unlogged}{_weighted(result)}"
+    title = f"{nouns[0].upper()}{nouns[1:]} of {incomes_of_indices(result.recipe)}"
     return Table(title, columns, notes=notes)
 
 
@@ -184,7 +191,11 @@ def _number_format(result: ComparisonFields) -> str:
     rows = result.ordinates
     widths = (rows["interval_high"] - rows["interval_low"]).dropna()
     largest_ordinate = rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
-    magnitude = widths.min() if len(widths) else largest_ordinate
+    return format_for(widths.min() if len(widths) else largest_ordinate)
+
+
+def format_for(magnitude: float) -> str:
+    """A number format that shows this magnitude to three digits."""
     digits = 2 - math.floor(math.log10(magnitude)) if 0 < magnitude < math.inf else 0
     return f",.{max(digits, 0)}f" if -9 <= digits <= 7 else ".4e"
 
@@ -193,13 +204,23 @@ def _level(result: ComparisonFields) -> str:
     return f"{100 * (1 - result.recipe.alpha):g}%"
 
 
-def _weighted(result: ComparisonFields) -> str:
-    return f", weighted by {result.recipe.weight}" if result.recipe.weight else ""
+def title_of_ordinates(curve: Measure, recipe: Recipe) -> str:
+    kind = curve.noun.removesuffix(" curve")
+    return f"{kind[0].upper()}{kind[1:]} ordinates of {recipe.quantity}{_weighted(recipe)}"
 
 
-def _short(text: str, width: int) -> str:
+def incomes_of_indices(recipe: Recipe) -> str:
+    unlogged = ", without the log" if recipe.log else ""
+    return f"{recipe.incomes}{unlogged}{_weighted(recipe)}"
+
+
+def _weighted(recipe: Recipe) -> str:
+    return f", weighted by {recipe.weight}" if recipe.weight else ""
+
+
+def short(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - 3]}..."
 
 
-def _pvalue(p: float) -> str:
+def pvalue_cell(p: float) -> str:
     return Typeset("<0.0001", "$<$0.0001") if p < 0.0001 else number(p, ".4f")

@@ -143,7 +143,7 @@ def test_what_cannot_be_applied_is_explained(changes, options, message):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([*BY, "c"], "A comparison has two groups, so --groups takes two labels"),
+        ([*BY, "c"], "so --groups takes two labels"),
         ([*BY, "c", "d"], "A comparison has two groups"),
         ([*BY, "--price-index", "100", "118.4"], "with a comma and no space"),
         ([*BY, "other.csv"], "other.csv: there is no such file"),

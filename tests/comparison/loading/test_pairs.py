@@ -44,13 +44,13 @@ def test_with_groups_or_two_files_the_columns_make_no_pairs():
         samples(FRAME, **PAIRS | {"by": "g"}),
         samples(a[["before"]], b[["after"]], **PAIRS),
     ):
-        assert not found.is_paired
+        assert not found.recipe.is_paired
         assert incomes(found) == [sorted(a["before"]), sorted(b["after"])]
 
 
 def test_one_file_given_twice_has_its_rows_in_both_groups():
     assert "For pairs, name one file" in only_doubt(FRAME, FRAME, **PAIRS)
-    assert not samples(FRAME, FRAME, as_is="overlap", **PAIRS).is_paired
+    assert not samples(FRAME, FRAME, as_is="overlap", **PAIRS).recipe.is_paired
 
 
 def test_lorenz_curves_of_logs_are_refused():

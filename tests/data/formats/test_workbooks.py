@@ -64,7 +64,7 @@ def test_a_formula_needs_its_saved_value_only_where_it_is_used(sheet):
 def test_a_currency_may_stand_in_the_format_of_a_number(sheet):
     for row in range(3, 9):
         sheet.cell(row, 2).number_format = '"$"#,##0_)' if row < 6 else "#,##0 [$€-407]"
-    assert "x is in $ and y in €" in only_doubt(saved(sheet))
+    assert "of a are in $, and those of b in €" in only_doubt(saved(sheet))
     for row in range(6, 9):
         sheet.cell(row, 2).number_format = "[$USD] #,##0"
     assert not doubts(saved(sheet))
