@@ -10,7 +10,7 @@ LOWEST := .venv/lowest
 APT_INSTALL := apt-get update && DEBIAN_FRONTEND=noninteractive \
 	apt-get install --yes --no-install-recommends --option DPkg::Lock::Timeout=600
 
-.PHONY: install tools run test test-slow test-lowest test-slurm test-sge test-hosts test-s3 lint bench paper calibration
+.PHONY: install tools run test test-faults test-slow test-lowest test-slurm test-sge test-hosts test-s3 lint bench paper calibration
 
 # What a user needs, with the README's wage data.
 install: $(INSTALLED)
@@ -33,6 +33,9 @@ run: install
 # Three processes, as many tests mostly wait for clusters.
 test: tools
 	$(BIN)/pytest -n 3 --dist worksteal
+
+test-faults: tools
+	$(BIN)/pytest -m faults -n 3 --dist worksteal
 
 test-slow: tools
 	$(BIN)/pytest -m slow -s

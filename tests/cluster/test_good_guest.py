@@ -52,7 +52,7 @@ def megabytes_kept():
 """
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_someone_elses_task_finds_the_worker_as_it_was():
     Path("mine.py").write_text(MINE)
     others = {"__name__": "__main__"}
@@ -102,7 +102,7 @@ def settings_of_this_process():
     }
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_runs_that_overlap_in_threads_leave_the_users_settings(run, monkeypatch):
     """The first to begin is the first to end, which is the order that restores wrong values."""
     Path("mine.py").write_text(MINE)

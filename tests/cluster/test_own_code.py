@@ -143,7 +143,7 @@ def has_all_other_work():
     return bool((cube["replications"] == 1000).all() and own_in_b == 1000)
 
 
-@pytest.mark.parametrize("name", ["forks", pytest.param("spawns", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["forks", pytest.param("spawns", marks=pytest.mark.faults)])
 def test_own_code_may_use_multiprocessing_on_local_workers(name):
     config = study(name)
     children = set(psutil.Process().children(recursive=True))
@@ -152,7 +152,7 @@ def test_own_code_may_use_multiprocessing_on_local_workers(name):
     assert set(psutil.Process().children(recursive=True)) <= children
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_the_processes_of_own_code_end_with_the_run(number):
     study("waits_in_a_child")
@@ -188,7 +188,7 @@ def test_a_hang_is_named_and_leaves_the_other_work_and_two_of_five_workers_free(
     assert replay(config, scenario="a", replication=int(named[1])).x[0] > 16.4
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_worker_that_an_earlier_run_left_hanging_is_named(capsys, stop, monkeypatch):
     monkeypatch.setattr(connection, "_tidy_workers", lambda _: None)  # as after a `kill -9`
     study("hangs")
@@ -204,7 +204,7 @@ def test_a_worker_that_an_earlier_run_left_hanging_is_named(capsys, stop, monkey
         assert (second.result(90)["curve_replications"] == 1000).all()
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_one_held_thread_leaves_the_others_working_and_a_late_return_counts(client):
     config = study("hangs")
     with cluster_of(1, threads=4) as (_, own):
@@ -215,7 +215,7 @@ def test_one_held_thread_leaves_the_others_working_and_a_late_return_counts(clie
     assert_same_counts(cube, run_by_hand(config))
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_hang_on_local_workers_leaves_no_other_work_undone_and_no_process(workers):
     study("hangs")
@@ -253,7 +253,7 @@ def test_a_dry_run_names_a_hang(capsys, monkeypatch):
     assert trial.result(90)[-1].startswith("Time:")
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_test_that_is_only_slow_is_named_once_and_keeps_its_worker(capsys, monkeypatch):
     monkeypatch.setattr(plan.Plan, "longest_task", lambda self, _: max(0.3, self._longest))
     study("is_slow", vectorized=True)
@@ -289,7 +289,7 @@ def test_an_own_interval_may_have_a_timeout_too():
         run_study(config, client=own, output=STORE, progress=False)
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 @pytest.mark.parametrize("name", ["hangs", "keeps_the_lock"])
 def test_a_timeout_replaces_a_local_worker(name, monkeypatch):
     study(name, timeout=2, on_error="undefined")
@@ -305,7 +305,7 @@ def test_a_timeout_replaces_a_local_worker(name, monkeypatch):
     assert workers - others - {hung()[0]}, "the first worker did all the work"
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_nanny_tells_of_a_call_that_keeps_pythons_lock(monkeypatch):
     monkeypatch.setattr(monitor, "NO_ANSWER", 3)
     study("keeps_the_lock", timeout=2)

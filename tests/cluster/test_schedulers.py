@@ -69,7 +69,7 @@ def test_a_worker_over_tls_runs_code_that_it_does_not_have(client):
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     paced_study(0.2, replications=40_000)
     command = [BIN / "glorenz-sim", "run", "study.yaml", "--scheduler", "scheduler.json"]
@@ -90,7 +90,7 @@ def test_workers_may_come_late_and_die_and_so_may_the_scheduler(client):
     assert_same_counts(open_results(STORE), laptop_counts(client))
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_worker_with_other_software_is_reported_and_computes_nothing(client):
     write_config()
     for name, code in (

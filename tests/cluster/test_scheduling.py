@@ -82,7 +82,7 @@ class Spy(SchedulerPlugin):
             self.restricted += bool(task.worker_restrictions or task.resource_restrictions)
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again(
     client, monkeypatch
 ):
@@ -143,7 +143,7 @@ def test_a_study_ends_though_a_worker_is_frozen_with_its_tasks(client):
     assert_fresh_counts(client)
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_frozen_worker_is_named_with_the_remedy_and_its_work_counts_if_it_thaws(client, capsys):
     paced_study(0.1, replications=40_000, sizes=10)
     with cluster_of(0) as (cluster, own), dask_worker(cluster.scheduler_address, "a") as worker:
@@ -231,7 +231,7 @@ def test_a_run_that_compiles_says_so_and_nothing_of_waiting(client, monkeypatch,
     assert (said.count("Compiling."), said.count("No result")) == (1, 0)
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
     paced_study(0.05, replications=100_000, sizes=10)
     with cluster_of(0) as (cluster, own):
@@ -298,7 +298,7 @@ def another_python():
     pytest.skip("no other Python is installed")
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_worker_on_another_python_is_named_once_and_not_harmed(client, capsys):
     python, version = another_python()
 

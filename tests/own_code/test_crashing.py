@@ -84,7 +84,7 @@ def test_a_crash_is_named_and_all_other_work_is_done(case):
     assert (cube["pvalue_counts"] == alone["pvalue_counts"]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_on_local_workers_too_and_its_replay_survives(case):
     case("crashes")
 
@@ -103,7 +103,7 @@ def test_on_local_workers_too_and_its_replay_survives(case):
     assert float(Path("samples.csv").read_text().splitlines()[1].split(",")[1]) > 15
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_segmentation_fault_in_a_block_names_its_row_and_line_on_anyones_cluster(config_of):
     config = config_of("segfault", vectorized=True)
     options = LOOPBACK_CLUSTER | {"processes": True, "n_workers": 2, "threads_per_worker": 2}
@@ -119,7 +119,7 @@ def test_a_segmentation_fault_in_a_block_names_its_row_and_line_on_anyones_clust
     assert "SIGSEGV" in str(replay(config, replication=FIRST, isolated=True).errors["segfault"])
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_guarded_run_has_the_same_counts_and_keeps_to_a_timeout(config_of):
     sound = config_of("cancelled", on_error="undefined")
     cube, failures = guarded_run(sound)

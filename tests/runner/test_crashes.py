@@ -55,7 +55,7 @@ def assert_resumes(client):
     assert_same_counts(open_results(STORE), fresh)
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_twenty_kills_at_random_moments_lose_nothing(client):
     paced_study(0.02, replications=60_000, curve_methods="joint")
     chance, root, before = random.Random(1), Path(STORE, "zarr.json"), 0
@@ -90,7 +90,7 @@ def test_twenty_kills_at_random_moments_lose_nothing(client):
 
 @pytest.mark.parametrize(
     ("number", "local"),
-    [(signal.SIGINT, 2), pytest.param(signal.SIGTERM, 0, marks=pytest.mark.slow)],
+    [(signal.SIGINT, 2), pytest.param(signal.SIGTERM, 0, marks=pytest.mark.faults)],
 )
 def test_an_interrupt_saves_says_how_to_resume_and_leaves_no_process(client, number, local):
     paced_study(0.2, replications=40_000)
@@ -134,7 +134,7 @@ def test_a_live_run_is_on_loopback_readable_locked_and_survives_a_killed_worker(
     assert_same_counts(open_results(STORE), run_study("study.yaml", output="b.zarr", client=client))
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_work_that_kills_every_worker_is_named_and_the_rest_is_saved():
     Path("crash.py").write_text("import os\ndef draw(rng, size):\n  os._exit(1)")
     scenarios = {"crash": {"x": 'sampler("crash.py:draw")', "y": "chi2(4)"}}
@@ -145,7 +145,7 @@ def test_work_that_kills_every_worker_is_named_and_the_rest_is_saved():
     assert open_results(STORE)["replications"][:, 0, 0, 0].data.tolist() == [0, 200, 200]
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_script_with_no_main_guard_or_inside_an_event_loop_works():
     write_config()
     Path("script.py").write_text(

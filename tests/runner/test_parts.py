@@ -112,7 +112,7 @@ def test_a_bad_choice_is_explained(option, message):
     assert not Path("results").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.faults
 def test_a_part_that_is_killed_merges_and_a_run_finishes_the_rest():
     config = paced_study(0.2, replications=100_000, precision=0.002)
     with process(BIN / "glorenz-sim", "run", config, "--part=1/2", "--workers=1") as first:
