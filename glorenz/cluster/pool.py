@@ -46,6 +46,7 @@ class Call:
     result: Any = None  # stays None if the call is given back
     worker: str = ""  # that returned the result
     deaths: int = 0  # of workers that held it
+    has_lost_workers: bool = False  # those that might take it are gone, perhaps through its fault
     has_ended: bool = False
     keys: set[str] = field(default_factory=set)  # of its copies
 
@@ -363,6 +364,8 @@ class WorkerPool:
             if copy and key not in placed and running.isdisjoint(allowed):
                 ran_alone = copy.call.is_alone and not copy.is_probe
                 has_died = allowed[0] not in workers and allowed[0] not in self._replaced
+                gone = set(allowed) - workers.keys() - self._replaced
+                copy.call.has_lost_workers = bool(gone) and not copy.is_probe
                 self._end(copy.call, deaths=int(ran_alone and has_died))
 
     async def _repeat_overdue(self) -> None:

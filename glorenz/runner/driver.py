@@ -107,11 +107,12 @@ class Driver:
         plan, pool = self._plan, self._pool
         for call in pool.poll(TICK):
             if call.result is None:
-                if plan.lose(call.task, call.deaths):
+                deaths = call.deaths or int(call.has_lost_workers and self._has_own_code)
+                if plan.lose(call.task, deaths):
                     pool.recall()  # before the rest of the backlog kills more workers
-                elif call.deaths and self._has_own_code and not self._has_lost_work:
+                elif deaths and self._has_own_code and not self._has_lost_work:
                     pool.recall_waiting()  # to be guarded
-                self._has_lost_work |= call.deaths > 0
+                self._has_lost_work |= deaths > 0
                 continue
             plan.finish(call.task, call.result)
             self._watch.restart_wait()

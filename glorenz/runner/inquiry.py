@@ -54,11 +54,12 @@ def observe(
             pool.submit([Call(task, ([task[0]], 0, task[1] > 0), is_alone=False) for task in taken])
             for call in pool.poll(TICK):
                 piece, losses = call.task
+                losses += bool(call.deaths or call.has_lost_workers)
                 if call.result is not None:
                     observed |= call.result[0].observed
                     watch.restart_wait()
-                elif losses + min(call.deaths, 1) < MOST_LOSSES:
-                    todo.append((piece, losses + min(call.deaths, 1)))
+                elif losses < MOST_LOSSES:
+                    todo.append((piece, losses))
                     continue
                 left -= 1
             stop.check()
