@@ -13,7 +13,7 @@ from glorenz.results.report.findings import _contrast, _level
 from glorenz.summaries.contrasts import mcnemar
 from glorenz.summaries.monte_carlo import bradley_verdict, wilson_interval
 
-VIEW = SimpleNamespace(name=str, labels=lambda *_: "")
+VIEW = SimpleNamespace(rows=pd.DataFrame(), name=str, labels=lambda *_: "")
 COUNTS = [*range(1, 160), 500, 1000, 5000]  # of replications
 
 
