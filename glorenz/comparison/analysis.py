@@ -172,6 +172,12 @@ def compare(
         `tests` and `ordinates`, the sizes `n1` and `n2`, and the warnings in `cautions`;
         `help(glorenz.Comparison)` lists them all. `table(format)` and `plot()` show it.
 
+    References
+    ----------
+    Shorrocks (1983), "Ranking income distributions", Economica 50, 3-17.
+
+    `generalized_lorenz`, `ordinate_test`, `curve_test` and `index` have the sources of the methods.
+
     Examples
     --------
     >>> import pandas as pd

@@ -54,6 +54,13 @@ def generalized_lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None 
     Curve
         With `t`, `ordinate`, `standard_error`, and the `covariance` of Beach and Davidson (1983).
 
+    References
+    ----------
+    Shorrocks (1983), "Ranking income distributions", Economica 50, 3-17.
+
+    Beach and Davidson (1983), "Distribution-free statistical inference with Lorenz curves and
+    income shares", Review of Economic Studies 50, 723-735.
+
     Examples
     --------
     >>> generalized_lorenz([1, 2, 3, 4], [0.5, 1]).ordinate
@@ -79,6 +86,11 @@ def lorenz(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> C
     -------
     Curve
         With `t`, `ordinate`, `standard_error`, and the `covariance` by the delta method.
+
+    References
+    ----------
+    Beach and Davidson (1983), "Distribution-free statistical inference with Lorenz curves and
+    income shares", Review of Economic Studies 50, 723-735.
 
     Examples
     --------

@@ -59,6 +59,15 @@ def index(x: ArrayLike, measure: str, *, weights: ArrayLike | None = None) -> In
     IndexEstimate
         With `estimate`, and its `standard_error` from the influence scores.
 
+    References
+    ----------
+    Theil (1967), Economics and Information Theory, North-Holland.
+
+    Atkinson (1970), "On the measurement of inequality", Journal of Economic Theory 2, 244-263.
+
+    For `entropy`: Shorrocks (1980), "The class of additively decomposable inequality measures",
+    Econometrica 48, 613-625.
+
     Examples
     --------
     >>> print(index([1, 4], "atkinson(1)").estimate.round(6))  # the geometric mean is 2, of 2.5
@@ -125,6 +134,13 @@ def index_test(
         With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
         `confidence_interval()`.
 
+    References
+    ----------
+    `cautious` is glorenz's own, with the allowance for skewness of Hall (1992), "On the removal of
+    skewness by transformation", JRSS B 54, 221-228.
+
+    `index` has the sources of the indices.
+
     Examples
     --------
     >>> before = np.random.default_rng(1).lognormal(size=500)
@@ -171,6 +187,11 @@ def gini(x: ArrayLike, *, weights: ArrayLike | None = None) -> IndexEstimate:
     IndexEstimate
         With `estimate`, and its `standard_error` from the influence scores.
 
+    References
+    ----------
+    On its standard error: Davidson (2009), "Reliable inference for the Gini index", Journal of
+    Econometrics 150, 30-40.
+
     Examples
     --------
     >>> print(gini([1, 2, 3, 4]).estimate)
@@ -197,6 +218,10 @@ def gini_test(x: ArrayLike, y: ArrayLike, **options: Any) -> IndexTestResult:
     IndexTestResult
         With `difference`, `standard_error`, `statistic`, `pvalue`, `hypotheses` and
         `confidence_interval()`.
+
+    References
+    ----------
+    `gini` and `index_test` have the sources.
 
     Examples
     --------

@@ -93,8 +93,14 @@ def ordinate_test(
 
     References
     ----------
-    Ratnasingam and Butenko, "U-Statistics Based Jackknife Empirical Likelihood Tests for the
-    Generalized Lorenz Curves".
+    For `jel` and `ajel`: Ratnasingam and Butenko, "U-Statistics Based Jackknife Empirical
+    Likelihood Tests for the Generalized Lorenz Curves".
+
+    For `adf`: Xu (1997), "Asymptotically distribution-free statistical test for generalized Lorenz
+    curves: an alternative approach", Journal of Income Distribution 7, 45-62.
+
+    `cautious` is glorenz's own, with the allowance for skewness of Hall (1992), "On the removal of
+    skewness by transformation", JRSS B 54, 221-228.
 
     Examples
     --------

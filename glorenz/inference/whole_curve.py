@@ -145,6 +145,17 @@ def curve_test(
         methods that permute also give `finding()`, `conclusion()`, `higher_up_to()`,
         `confidence_band()` and `adjusted_pvalue`.
 
+    References
+    ----------
+    For `mint`: Kaur, Prakasa Rao and Singh (1994), "Testing for second-order stochastic dominance
+    of two distributions", doi:10.1017/S0266466600008884.
+
+    For `xu`: Xu (1997), "Asymptotically distribution-free statistical test for generalized Lorenz
+    curves: an alternative approach", Journal of Income Distribution 7, 45-62.
+
+    For `bdb_sup` and `bdb_integral`: Barrett, Donald and Bhattacharya (2014), "Consistent
+    nonparametric tests for Lorenz dominance", Journal of Business and Economic Statistics 32, 1-13.
+
     Examples
     --------
     >>> incomes = np.random.default_rng(1).lognormal(size=(2, 300))

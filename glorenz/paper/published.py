@@ -53,6 +53,11 @@ def replicate(
         `published_rate`, `published_se`, our `rejection_rate`, `mc_se` and `replications`, and
         `z`, the difference in standard errors.
 
+    References
+    ----------
+    Ratnasingam and Butenko, "U-Statistics Based Jackknife Empirical Likelihood Tests for the
+    Generalized Lorenz Curves".
+
     Examples
     --------
     ::

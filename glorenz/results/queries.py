@@ -61,6 +61,14 @@ def query(
         each kept `replication`, with its `statistic`, `pvalue`, `estimate`, `standard_error`,
         `low` and `high`. docs/results.md describes every column.
 
+    References
+    ----------
+    For the verdicts: Bradley (1978), "Robustness?", British Journal of Mathematical and Statistical
+    Psychology 31, 144-152.
+
+    For the estimates' bias and spread: Morris, White and Crowther (2019), "Using simulation studies
+    to evaluate statistical methods", Statistics in Medicine 38, 2074-2102.
+
     Examples
     --------
     ::

@@ -86,6 +86,10 @@ def solve(
         note
             Why there are no sizes, or why they should not be trusted.
 
+    References
+    ----------
+    For the interval: Fieller (1954), "Some problems in interval estimation", JRSS B 16, 175-185.
+
     Examples
     --------
     >>> config = {"seed": 1, "replications": 10_000, "t": [0.5], "sizes": [[50, 50]],
