@@ -32,7 +32,7 @@ _URL = re.compile(rf"\s*({_SCHEME})://", re.IGNORECASE)
 _URL_AFTER_PATHLIB = re.compile(rf"({_SCHEMES_AFTER_PATHLIB}):[/\\]", re.IGNORECASE)
 _URL_IN_TEXT = re.compile(rf"(?:{_SCHEME}://|\b(?:{_SCHEMES_AFTER_PATHLIB}):/)\S+", re.IGNORECASE)
 
-_HIDDEN = "***"
+MASK = "***"  # stands in place of a secret
 
 
 def is_url(place: Any) -> bool:
@@ -53,7 +53,7 @@ def shown(place: Place) -> str:
     start, user, address, query = _split(str(place))
     if "@" in address and (user or ":" in address.partition("/")[0]):
         user, _, address = address.rpartition("@")  # this may be the rest of a password
-    return start + (f"{_HIDDEN}@" if user else "") + address + (f"?{_HIDDEN}" if query else "")
+    return start + (f"{MASK}@" if user else "") + address + (f"?{MASK}" if query else "")
 
 
 def hide_secrets(text: str) -> str:
@@ -367,7 +367,7 @@ class Remote:
         text = hide_secrets(str(error) or type(error).__name__)
         for secret in filter(None, self._secrets):
             for spelling in secret, unquote(secret), quote(secret):
-                text = text.replace(spelling, _HIDDEN)
+                text = text.replace(spelling, MASK)
         return text.rstrip(".")
 
 

@@ -1,4 +1,4 @@
-"""`glorenz-sim init`, `run`, `replicate`, `solve` and `replay`: the commands that take a config."""
+"""The commands for a config: `init`, `run`, `replicate`, `solve`, `replay` and `archive`."""
 
 import contextlib
 import shlex

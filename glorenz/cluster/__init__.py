@@ -9,5 +9,6 @@ pool.py         sending tasks and taking in their results
 monitor.py      what is known of each worker
 tasks.py        what a task does on its worker
 activity.py     how a task shows what it is doing, even if it hangs
+child.py        a process that runs own code, so that a crash ends no worker
 internals.py    what we use of a Dask client or worker beyond its public calls
 """

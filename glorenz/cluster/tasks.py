@@ -24,7 +24,7 @@ from typing import Any, NamedTuple, Protocol
 from dask.task_spec import Task
 from distributed import Worker, get_worker
 
-from glorenz.cluster.activity import Activity, ActivityFile, activity_file, read_activities
+from glorenz.cluster.activity import ActivityFile, activity_file, last_own_call
 from glorenz.cluster.internals import read_metadata
 from glorenz.threads import Interruption, raise_in_thread
 from glorenz.versions import computing_versions
@@ -130,11 +130,8 @@ def _interrupt_own_code(tasks: dict[str, _RunningTask]) -> None:
 
 
 def _is_in_long_call(folder: str, key: str) -> bool:
-    fields = (read_activities(folder) or {}).get(key)
-    if fields is None:
-        return False
-    activity = Activity(*fields)
-    return activity.own_call is not None and activity.seconds > _LONG_CALL
+    call, seconds = last_own_call(folder, key)
+    return call is not None and seconds > _LONG_CALL
 
 
 def _check_software(drivers: dict[str, str]) -> dict[str, Any] | None:

@@ -16,10 +16,14 @@ def check_is_no_input(place: Place, inputs: Iterable[object]) -> None:
     """Refuse to write over one of the inputs. Those that name no place, like a cube, are safe."""
     target = locate(place)
     sources = [locate(each) for each in inputs if isinstance(each, str | os.PathLike)]
-    if any(lies_in(target, source) and lies_in(source, target) for source in sources):
+    if any(is_same_place(target, source) for source in sources):
         raise InputError(
             f"{target} is one of this command's inputs, so it is left alone. Choose another name."
         )
+
+
+def is_same_place(one: Path | Remote, other: Path | Remote) -> bool:
+    return lies_in(one, other) and lies_in(other, one)
 
 
 def lies_in(inner: Path | Remote, outer: Path | Remote) -> bool:

@@ -17,11 +17,11 @@ from glorenz.results.selection import Selection
 from glorenz.store.table import ResultTable
 from glorenz.study.references import CHI_SQUARE, reference_named
 from glorenz.summaries import SUMMARIES
-from glorenz.summaries.base import Arrays, NullState, kind_of_rate
+from glorenz.summaries.base import Arrays, kind_of_rate, name_of_state
 from glorenz.summaries.kept import KEPT, Kept
 from glorenz.summaries.monte_carlo import denominator
 
-REPLICATIONS = "replications"
+REPLICATIONS = Kept.subject
 VALUES = "statistic", "pvalue", "estimate", "standard_error", "low", "high"
 
 _OF_A_RESULT = ["replications", "complete", "trivial", "x_distribution", "y_distribution"]
@@ -67,17 +67,12 @@ def replication_rows(selection: Selection) -> pd.DataFrame:
     origins = np.arange(len(results)).repeat(counts)
     labels = {}
     for name, values in results.drop(columns=[*_OF_A_RESULT, "outdated"], errors="ignore").items():
-        repeated = (
-            pd.Categorical(values, values.dropna().unique()) if _is_text(values) else values.array
-        )
+        is_text = values.dtype.kind == "O"
+        repeated = pd.Categorical(values, values.dropna().unique()) if is_text else values.array
         prefix = "parameter_" if name in selection.parameters else "option_"
         labels[f"{prefix}{name}" if name in columns else str(name)] = repeated[origins]
     keys = {name: labels.pop(name) for name in ("scenario", "n", "t", "method", "kind")}
     return pd.DataFrame(keys | columns | labels, copy=False)
-
-
-def _is_text(values: pd.Series) -> bool:
-    return values.dtype.kind == "O"
 
 
 def quantile_rows(selection: Selection, alphas: Sequence[float]) -> pd.DataFrame:
@@ -104,10 +99,11 @@ def quantile_rows(selection: Selection, alphas: Sequence[float]) -> pd.DataFrame
     quantile, low, high = _quantiles(statistics, 1 - levels)
     is_bounded = np.isfinite(low) & np.isfinite(high)
     width = np.subtract(high, low, out=np.full_like(low, np.nan), where=is_bounded)
+    states = table.columns["null_state"][rows]
     by_result = {
         "reference": np.array(references, object),
-        "kind": kind_of_rate(states := table.columns["null_state"][rows]),
-        "null_state": np.array([NullState(state).name.lower() for state in states], object),
+        "kind": kind_of_rate(states),
+        "null_state": name_of_state(states),
         "undefined": np.array(undefined),
         "undefined_share": undefined / denominator(results["replications"].to_numpy()),
     }

@@ -108,7 +108,7 @@ def _facts(table: ResultTable, summary: Summary, rows: Integers) -> Arrays:
         "complete": table.is_complete[rows],
         "trivial": is_trivial(table, rows),
         "is_about_grid": np.array(is_about_grid)[method],  # it is about curves at all the t at once
-        "confidence": np.array([each.confidence for each in table.labels.methods])[method],
+        "confidence": table.of_methods("confidence")[method],
     }
     if summary.of is None:
         for side, tests in zip(("first", "second"), _tests_of(table), strict=True):

@@ -18,6 +18,7 @@ from glorenz.store.reading import StorePath, table_of
 from glorenz.store.table import ABSENT, ResultTable
 from glorenz.study.parameters import as_meant, member_name, split_name
 from glorenz.summaries.bins import nearest_edges
+from glorenz.userinput.settings import plain_key
 
 Results: TypeAlias = StorePath | xr.Dataset
 Where: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
@@ -88,13 +89,12 @@ class Selection:
         if all(standing.label == standing.shown_as for standing in table.standings):
             return rows
         labels = np.array([self.label_of(i) for i in range(len(table.standings))])
-        revisions = np.array([method.revision for method in table.labels.methods])
         scenario, n, t, method = (key[rows] for key in table.keys)
         key = {"scenario": scenario, "n": n, "t": t, "label": labels[method]}
-        key["confidence"] = np.array([each.confidence for each in table.labels.methods])[method]
+        key["confidence"] = table.of_methods("confidence")[method]
         rank = {
             "is_done": (table.is_started & table.is_complete)[rows],
-            "revision": revisions[method],
+            "revision": table.of_methods("revision")[method],
         }
         ranked = pd.DataFrame(key | rank).sort_values(list(rank))
         best = ranked.drop_duplicates(list(key), keep="last")
@@ -331,9 +331,9 @@ def checked_key(typed: str, keys: list[str], action: str) -> str:
     raise InputError(f"Cannot {action} {shorten(typed)}. {suggest(name, keys)}")
 
 
-def plain_key(typed: str) -> str:
-    """A key as it is compared: in small letters, and with underscores for hyphens."""
-    return str(typed).strip().lower().replace("-", "_")
+def typed_keys(typed: Iterable[str] | str | None) -> list[str]:
+    """From a user's list, or from text with commas."""
+    return typed.split(",") if isinstance(typed, str) else list(map(str, typed or ()))
 
 
 def _values(value: Any, labels: list[str]) -> list[Any]:

@@ -101,7 +101,7 @@ def _progress_lines(table: ResultTable) -> Iterator[str]:
     share_left = (target - done).clip(0).sum(dtype=float) / max(target.sum(dtype=float), 1)
     percent = np.floor(1000 - 1000 * share_left) / 10  # rounded down, so that 100% means all
     yield f"Done:         {percent:g}% of the work, {finished:,} of {counted(cells, 'cell')}"
-    is_kept = np.array([m.kind in KEPT_KINDS for m in table.labels.methods])[table.keys.method]
+    is_kept = table.has_kept_values
     is_shown = table.is_asked if cells else np.ones(len(table), bool)
     yield f"Replications: {span(done[is_shown & ~is_kept])}"
     if len(kept := done[is_kept & (table.is_asked | table.is_started)]):

@@ -15,7 +15,7 @@ from glorenz.output.tables import T_HEADER, Typeset, joined, number
 from glorenz.results.earlier import OUTDATED
 from glorenz.results.options import SWEEP
 from glorenz.results.queries import chosen_summary, result_rows
-from glorenz.results.selection import Selection, checked_key, plain_key
+from glorenz.results.selection import Selection, checked_key, typed_keys
 from glorenz.results.sweeps import (
     UNNAMED,
     Sweep,
@@ -26,6 +26,7 @@ from glorenz.results.sweeps import (
 )
 from glorenz.study.measures import CURVE_NAMES
 from glorenz.study.parameters import member_name
+from glorenz.userinput.settings import plain_key
 
 Labels: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
 
@@ -78,10 +79,6 @@ def _split(text: str, known: list[str]) -> tuple[str, str]:
     starts = [name for name in known if text.startswith(f"{name}=")]
     name = max(starts, key=len, default=text.partition("=")[0])
     return name, text[len(name) + 1 :].strip()
-
-
-def _as_list(typed: Factors) -> list[str]:
-    return typed.split(",") if isinstance(typed, str) else list(map(str, typed or ()))
 
 
 def check_apart(down: list[str] | None, across: list[str] | None) -> None:
@@ -172,7 +169,7 @@ class View:
 
         Members of a swept method that differ only in those options then count as one method.
         """
-        keys = {plain_key(name) for choice in choices for name in _as_list(choice)}
+        keys = {plain_key(name) for choice in choices for name in typed_keys(choice)}
         options = [name for name in self.selection.options if name.lower() in keys]
         if not options or SWEEP not in self.rows:
             return self
@@ -227,7 +224,7 @@ class View:
             known.append("confidence")
         if SWEEP in self.rows:
             known += self.selection.options
-        chosen = [checked_key(name, [*known, "none"], action) for name in _as_list(typed)]
+        chosen = [checked_key(name, [*known, "none"], action) for name in typed_keys(typed)]
         return [factor for factor in dict.fromkeys(chosen) if factor != "none"]
 
     def ranks(self, rows: pd.DataFrame, factor: str) -> np.ndarray:

@@ -209,11 +209,9 @@ def _repeats(probes: Probes, record: Record) -> Iterable[Probe]:
 
     repeats: dict[tuple[Subject, Place], Probe] = {}
     for probe in probes:
-        subject, usual, procedure = (
-            probes.subject(probe),
-            probes.place(probe),
-            probes.procedure(probe),
-        )
+        subject = probes.subject(probe)
+        usual = probes.place(probe)
+        procedure = probes.procedure(probe)
         for stored in places.get((subject, usual.origin), ()):
             # The config's sizes or t may have changed since. A null value is known only at its t.
             place = usual if usual in stored else min(stored)

@@ -58,8 +58,7 @@ def describe(study: Study, cell: int, setback: Setback) -> str:
     """The failure, where it happened, and what the user can do."""
     start, stop, failure = setback
     scenario, n = study.cell_labels(cell)
-    sizes = study.settings.sizes[cell % len(study.settings.sizes)]
-    length = block_length(*sizes)
+    length = block_length(*study.cell_sizes(cell))
     first, last = start // length, (stop - 1) // length
     blocks = f"block {first}" if first == last else f"blocks {first} to {last}"
     culprit = start if failure.culprit is None else failure.culprit

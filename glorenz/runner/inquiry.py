@@ -17,7 +17,6 @@ from glorenz.simulation.experiment import Experiment, OwnCall, Piece
 from glorenz.simulation.guard import GuardedJob
 from glorenz.simulation.probes import Observations, Probe
 from glorenz.study.loading import Study
-from glorenz.summaries.bins import PVALUE_EDGES
 
 _PATIENCE = 5.0  # seconds, after which a call is named
 _TASKS_PER_THREAD = 4
@@ -31,7 +30,7 @@ def observe(
     stop: StopRequest,
 ) -> Observations:
     """It lacks the probes that could not be made."""
-    experiment = Experiment.of(study, list(PVALUE_EDGES))
+    experiment = Experiment.of(study)
     pool = WorkerPool(connection, GuardedJob(experiment), study.name, reporter.say)
     pool.monitor.patience = _PATIENCE
 

@@ -68,7 +68,7 @@ class Ledger:
             is_due = done[rows] == piece.start
             rows = rows[is_due]
             due = {name: values[is_due] for name, values in tally.items()}
-            if block.has_own_code and "failed" in block.sums:  # forget what stopped an earlier run
+            if block.notes_failures:  # forget what stopped an earlier run
                 due = {"first_failed": np.full((len(rows), NOTED), np.nan), "first_error": ""} | due
             block.summary.add(block.sums, rows - block.rows.start, due, piece.start)
             done[rows] = piece.stop
@@ -78,7 +78,7 @@ class Ledger:
     def note_failure(self, cell: int, column: int, replication: int, message: str) -> None:
         """Note what stopped own code. It is not counted, and the note goes once it is passed."""
         block, rows = self._blocks[column], self._rows[column][cell]
-        if block.has_own_code and "failed" in block.sums:
+        if block.notes_failures:
             is_due = self.table.read("replications", rows) == replication
             is_first = self.table.read("failed", rows) == 0
             within = rows[is_due & is_first] - block.rows.start

@@ -233,8 +233,9 @@ class CellSimulator:
             two = batch.of(measure)
             error = two.difference.standard_error * two.difference.scale
             return Estimate(two.estimate, np.where(two.is_defined[:, None], error, np.nan))
-        if procedure.kind == "test" or method.interval is None:
+        if procedure.kind == "test":
             return method.compute(batch)
+        assert method.interval is not None
         return Limits(*method.interval(batch, confidence), batch.of(measure).estimate)
 
     def _one_sample_result(self, procedure: Procedure, one: OneSample) -> Result:

@@ -19,7 +19,7 @@ from glorenz.simulation.own import ProcedureFailure, depends_on_machine
 from glorenz.simulation.returned import RETURN_THE_PVALUE
 from glorenz.study.designs import Samples
 from glorenz.study.populations.base import Population
-from glorenz.study.populations.derived import Mixture, Transformed
+from glorenz.study.populations.supplied import Sampler
 from glorenz.study.procedures import OwnCode, Procedure
 from glorenz.study.usercode import imported_again
 
@@ -155,14 +155,8 @@ def _can_confuse_axes(simulator: CellSimulator) -> bool:
 # Samplers
 
 
-def _samplers_in(population: Population) -> Iterator[Population]:
-    if isinstance(population, Transformed):
-        yield from _samplers_in(population.base)
-    elif isinstance(population, Mixture):
-        for part in population.parts:
-            yield from _samplers_in(part)
-    elif not population.is_known:
-        yield population
+def _samplers_in(population: Population) -> list[Sampler]:
+    return [each for each in (population, *population.ingredients) if isinstance(each, Sampler)]
 
 
 def _check_sampler(sampler: Population, size: tuple[int, int]) -> None:

@@ -1,7 +1,7 @@
 """What a worker does: draw blocks of samples, test them, and return counts."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -32,7 +32,7 @@ from glorenz.study.procedures import Column, Procedure, procedures_of
 from glorenz.study.usercode import describe_exception
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.base import Arrays, Setting, Tally
-from glorenz.summaries.bins import Bins
+from glorenz.summaries.bins import PVALUE_EDGES, Bins
 
 if TYPE_CHECKING:  # workers start sooner without the config's libraries
     from glorenz.study.loading import Study
@@ -113,7 +113,7 @@ class Experiment:
     sizes: list[tuple[int, int]]
     t: list[float]
     columns: list[Column]
-    edges: list[float]  # of the histogram of p-values
+    edges: Sequence[float]  # of the histogram of p-values
     truths: dict[int, Floats]  # for the columns that need it, by scenario and t
     null_values: dict[Procedure, Floats]  # likewise, for the tests of one sample
     private: list[bool]  # by scenario, whether it draws the incomes of real people
@@ -121,7 +121,7 @@ class Experiment:
     _checks: Checks = field(default_factory=Checks)
 
     @classmethod
-    def of(cls, study: "Study", edges: list[float]) -> Self:
+    def of(cls, study: "Study", edges: Sequence[float] = PVALUE_EDGES) -> Self:
         """The part of a study that workers need, to count p-values up to these edges."""
         backend.warn_if_kernels_are_missing()
         settings = study.settings
@@ -188,11 +188,10 @@ class Experiment:
         for group in self.observer.by_call(piece.probes):
             scenario, _, sizes, t = group[0]
             null_values = {test: values[scenario] for test, values in self.null_values.items()}
-            process = self.processes[scenario]
+            process, check = self.processes[scenario], self._generator_check
             simulator = CellSimulator(
-                self.settings, process, sizes, np.array(t), self._generator_check
+                self.settings, process, sizes, np.array(t), check, null_values=null_values
             )
-            simulator.null_values = null_values
             with backend.choose(backend.Choice.KERNELS):
                 observed |= self.observer.observe(group, simulator, announce_call)
             announce(None)

@@ -1,1 +1,1 @@
-"""The cube on disk: its schema, reading, writing, and fitting a changed config to it."""
+"""A study's results: the table in memory, the one join of tables, and the cube on disk."""

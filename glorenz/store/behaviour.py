@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glorenz.store.methods import BETWEEN_TWO, StoredMethod
+from glorenz.store.methods import StoredMethod
 from glorenz.store.table import FINGERPRINTS, ResultTable
 from glorenz.study.observations import UNSTEADY, agreement
+from glorenz.study.procedures import BETWEEN_TWO
 
 ATTRIBUTE = "behaviour"  # a store without own code lacks it, as do those of formats 1 to 3
 

@@ -68,14 +68,17 @@ class Family(NamedTuple):
     @property
     def prefix(self) -> str:
         """Of its variables. Tests leave their kind out of it."""
-        return f"{self.dim}_".removesuffix("test_") if self.kind == "test" else f"{self.dim}_"
+        if self.kind == "test":
+            return "curve_" if self.is_whole else ""
+        return f"{self.dim}_"
 
     def name_of(self, field: str) -> str:
         """For one of `_OF_METHODS`, or for a column of the table. Some call a test a method."""
-        is_prefixed = field == "grid" or field not in (*_OF_METHODS, "true_difference")
-        if is_prefixed or self.kind != "test":
-            return self.prefix + field
-        return f"{self.prefix}method_{field}".replace("curve_method_true", "curve_true")
+        if self.kind == "test" and field in _OF_METHODS and field != "grid":
+            return f"{self.prefix}method_{field}"
+        if not self.prefix and field == "true_difference":  # the bare name is that of the curves
+            return "method_true_difference"
+        return self.prefix + field
 
 
 def to_cube(table: ResultTable) -> xr.Dataset:

@@ -26,11 +26,11 @@ from glorenz.store.table import (
     software_bit,
 )
 from glorenz.store.truth import judge
-from glorenz.study.config import check_grid
+from glorenz.study.config import check_limits
 from glorenz.study.parameters import check_names
 from glorenz.study.procedures import rests_on_permutations
 from glorenz.summaries.bins import nearest_edges
-from glorenz.summaries.kept import AXIS, KEPT_KINDS, check_kept
+from glorenz.summaries.kept import AXIS
 
 _CONFLICTS_SHOWN = 10
 
@@ -49,10 +49,8 @@ class Source(NamedTuple):
         return np.isin(labels, with_results) | self.is_planned
 
     def asked_methods(self) -> list[StoredMethod]:
-        methods, with_targets = (
-            self.table.labels.methods,
-            self.table.keys.method[self.table.is_asked],
-        )
+        methods = self.table.labels.methods
+        with_targets = self.table.keys.method[self.table.is_asked]
         return list(compress(methods, np.isin(range(len(methods)), with_targets) | self.is_planned))
 
 
@@ -226,11 +224,8 @@ def _joint_order(old: Sequence[Any], new: Sequence[Any]) -> list[Any]:
 
 def _check_limits(labels: Labels, place: str) -> None:
     cells = len(labels.scenarios) * len(labels.sizes)
-    widths = np.array([1 if method.is_whole else len(labels.t) for method in labels.methods])
-    is_kept = [method.kind in KEPT_KINDS for method in labels.methods]
     try:
-        check_grid(cells, int(widths.sum()))
-        check_kept(labels.lengths[AXIS], cells * int(widths[is_kept].sum()))
+        check_limits(cells, len(labels.t), labels.methods, labels.lengths[AXIS])
         check_names(labels.parameters)
     except ValueError as error:
         raise InputError(

@@ -10,10 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
-from glorenz.study.procedures import built_in_of
+from glorenz.study.procedures import BETWEEN_TWO, built_in_of
 from glorenz.summaries import SUMMARIES
-
-BETWEEN_TWO = " - "  # in the name and in the fingerprint of a contrast
 
 
 @dataclass(frozen=True)

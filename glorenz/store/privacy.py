@@ -8,12 +8,14 @@ from functools import partial
 from typing import Any
 
 from glorenz.store.disclosure import without_older_incomes
-from glorenz.store.methods import BETWEEN_TWO, StoredMethod
+from glorenz.store.methods import StoredMethod
 from glorenz.store.table import FINGERPRINTS, ResultTable
 from glorenz.study.config import METHOD_LISTS
 from glorenz.study.loading import Study
 from glorenz.study.parameters import member_name
-from glorenz.study.secrets import MASK, Masker, has_secret, with_digest
+from glorenz.study.procedures import BETWEEN_TWO
+from glorenz.study.secrets import Masker, has_secret, with_digest
+from glorenz.urls import MASK
 
 _POPULATIONS = "x_distribution", "y_distribution", "design"
 _MESSAGES = "first_error", "first_warning"
@@ -145,7 +147,9 @@ def _mask_messages(table: ResultTable, masker: Masker) -> None:
         return place + colon + masker.message(message)
 
     for block in table.blocks:
-        for name in block.sums.keys() & _MESSAGES if block.has_own_code else ():
+        if not block.notes_failures:
+            continue
+        for name in _MESSAGES:
             texts = block.sums[name]
             is_noted = texts != ""
             texts[is_noted] = _mapped(texts[is_noted].tolist(), masked)

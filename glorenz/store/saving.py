@@ -14,7 +14,7 @@ import xarray as xr
 
 from glorenz.errors import InputError, RunError
 from glorenz.output.files import write_file
-from glorenz.output.inputs import lies_in
+from glorenz.output.inputs import is_same_place, lies_in
 from glorenz.store.folder import (
     ROOT_FILE,
     UPLOAD_MARK,
@@ -33,7 +33,7 @@ def check_target(
     """Refuse a place whose content must be kept. `action` is what is done with the sources."""
     is_source = InputError(f"{target} is the store that is being {action}. Choose another name.")
     for source in sources:
-        if lies_in(target, source) and lies_in(source, target):
+        if is_same_place(target, source):
             raise is_source
         if lies_in(target, source):
             raise InputError(

@@ -18,6 +18,7 @@ from glorenz.store.methods import Standing, StoredMethod, grid_label, standings
 from glorenz.study.truth import TRUE_T
 from glorenz.summaries import SUMMARIES
 from glorenz.summaries.base import Arrays, Field, NullState, Summary
+from glorenz.summaries.kept import KEPT_KINDS
 
 ABSENT = -1  # the position of what a table lacks, and of the t of a whole-curve result
 
@@ -99,6 +100,11 @@ class Block(NamedTuple):
     rows: slice
     sums: Arrays
 
+    @property
+    def notes_failures(self) -> bool:
+        """Whether its sums count the exceptions and warnings of own code."""
+        return self.has_own_code and "failed" in self.sums
+
 
 class ResultTable:
     """Starts with a blank row for each combination of the labels.
@@ -149,6 +155,14 @@ class ResultTable:
     @property
     def is_complete(self) -> Booleans:
         return self.columns["replications"] >= self.columns["target_replications"]
+
+    @property
+    def has_kept_values(self) -> Booleans:
+        return np.isin(self.of_methods("kind"), KEPT_KINDS)[self.keys.method]
+
+    def of_methods(self, field: str) -> Any:
+        """One field of `StoredMethod`, by method."""
+        return np.array([getattr(method, field) for method in self.labels.methods])
 
     def is_in_cells(self, cells: Iterable[Sequence[str]]) -> Booleans:
         """Whether each row is in one of the cells with these labels of scenario and n."""
@@ -276,7 +290,7 @@ class ResultTable:
         """How far each result has come. An exception that stopped it counts as half a step."""
         extents = 2 * self.columns["replications"]
         for block in self.blocks:
-            if "first_error" in block.sums and block.has_own_code:
+            if block.notes_failures:
                 extents[block.rows] += block.sums["first_error"] != ""
         return extents
 

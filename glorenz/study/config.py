@@ -1,7 +1,7 @@
 """The keys of a study's config, and the limits on them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -26,6 +26,7 @@ from glorenz.study.methods import (
 from glorenz.study.parameters import check_names, swept_names
 from glorenz.study.scenarios import ScenarioSettings
 from glorenz.study.sizes import SingleSize, SizePair, list_of_pairs
+from glorenz.summaries.kept import KEPT_KINDS, check_kept
 from glorenz.userinput.formulas import read_number
 from glorenz.userinput.settings import (
     MAX_T,
@@ -194,7 +195,7 @@ class StudySettings(Settings):
             name for scenario in self.scenarios.values() for name in swept_names(scenario.vary)
         )
         results = [1 if entry.is_known_to_be_whole else len(self.t) for entry in self.methods]
-        check_grid(self.cells, sum(results) + len(self.curve_methods))
+        _check_grid(self.cells, sum(results) + len(self.curve_methods))
         return self
 
     @property
@@ -233,8 +234,14 @@ def settings_for(data: Any) -> type[StudySettings]:
     return OneSampleSettings
 
 
-def check_grid(cells: int, results_per_cell: int) -> None:
-    """Refuse a cube past the limits."""
+def check_limits(cells: int, points: int, columns: Iterable[Any], keep: int) -> None:
+    """Refuse a store past the limits. A column, or a stored method, has a `kind` and `is_whole`."""
+    widths = [(column.kind, 1 if column.is_whole else points) for column in columns]
+    _check_grid(cells, sum(width for _, width in widths))
+    check_kept(keep, cells * sum(width for kind, width in widths if kind in KEPT_KINDS))
+
+
+def _check_grid(cells: int, results_per_cell: int) -> None:
     if cells > MAX_CELLS or cells * results_per_cell > MAX_RESULTS:
         raise ValueError(
             f"{cells:,} cells (scenarios, with `vary` expanded, times sizes) with "

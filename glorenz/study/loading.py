@@ -21,15 +21,14 @@ from glorenz.cluster.settings import (
 )
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference.measures import curve_named
-from glorenz.study.config import METHOD_LISTS, StudySettings, check_grid, settings_for
+from glorenz.study.config import METHOD_LISTS, StudySettings, check_limits, settings_for
 from glorenz.study.methods import Context, check_fit
 from glorenz.study.parameters import member_name
-from glorenz.study.procedures import Column, Procedure, procedures_of
+from glorenz.study.procedures import BETWEEN_TWO, Column, Procedure, procedures_of
 from glorenz.study.scenarios import Scenario, build_scenarios, with_null_identities
 from glorenz.study.sizes import Sizes, size_entry, size_label
 from glorenz.study.truth import Truth
 from glorenz.summaries import SUMMARIES
-from glorenz.summaries.kept import KEPT_KINDS, check_kept
 from glorenz.urls import is_url, local_path
 from glorenz.userinput.settings import overridden, plain_key, validate
 from glorenz.userinput.yamlfile import Document, Location, read_yaml
@@ -390,18 +389,15 @@ def build_columns(
             problem = f"{shorten(unlisted[0])} is not under `methods` or `curve_methods`. Add it."
             raise document.error(("contrasts", i), f"{problem} {suggest(unlisted[0], tests)}")
         first, second = (known.get(name) or known[plain_key(name)] for name in names)
-        name = f"{first.name} - {second.name}"
+        name = first.name + BETWEEN_TWO + second.name
         if first is second or name in contrasts:
             raise document.error(("contrasts", i), "name two different tests, and each pair once.")
         is_whole = first.is_whole and second.is_whole
         contrasts[name] = Column("contrast", name, is_whole, (first, second))
     columns += contrasts.values()
-    widths = np.array([1 if column.is_whole else len(settings.t) for column in columns])
-    is_kept = [column.kind in KEPT_KINDS for column in columns]
+    keep = min(settings.keep, settings.replications)
     try:
-        check_grid(settings.cells, int(widths.sum()))
-        kept_results = settings.cells * int(widths[is_kept].sum())
-        check_kept(min(settings.keep, settings.replications), kept_results)
+        check_limits(settings.cells, len(settings.t), columns, keep)
     except ValueError as error:
         raise document.error((), str(error)) from None
     return columns

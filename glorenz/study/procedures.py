@@ -23,6 +23,7 @@ LEVEL_OPTIONS = "confidence", "confidence_level"  # the second is SciPy's name
 
 SAME_DISTRIBUTION, UNKNOWN = "same-distribution", "unknown"  # nulls that only own tests have
 IGNORING = ", ignoring the design"  # in a fingerprint, after the name of the built-in method
+BETWEEN_TWO = " - "  # in the name and in the fingerprint of a contrast
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class Column:
     @property
     def fingerprint(self) -> str:
         parts = [source.fingerprint for source in self.sources]
-        return " - ".join(parts) if any(parts) else ""
+        return BETWEEN_TWO.join(parts) if any(parts) else ""
 
 
 def at_level(name: str, confidence: float) -> str:

@@ -14,9 +14,7 @@ from urllib.parse import quote, unquote
 
 from glorenz.errors import InputError
 from glorenz.study.parameters import value_label
-from glorenz.urls import hide_secrets, is_url, shown
-
-MASK = "***"
+from glorenz.urls import MASK, hide_secrets, is_url, shown
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # as in api_key, apiKey and API-KEY
 _SECRET_WORD = re.compile(
@@ -37,7 +35,7 @@ _PIECE = re.compile(
     r"|(?P<keyword>\w+)\s*=|(?P<whole>\d+|\d\.\d+e\+\d+)(?![\w.])|[\w.]+|.",
     re.DOTALL,
 )
-_TELLING = 6  # characters; fewer could be a part of any word
+SHORTEST_TELLING = 6  # characters of a secret; fewer could be a part of any word
 
 
 def is_secret_name(name: object) -> bool:
@@ -191,8 +189,10 @@ def _places(secret: str, text: str) -> Iterator[int]:
 
     A message may be cut short in the middle of a secret, so its start is enough to find it.
     """
-    start = re.escape(secret[:_TELLING])
-    for match in re.finditer(start if len(secret) >= _TELLING else rf"(?<!\w){start}(?!\w)", text):
+    start = re.escape(secret[:SHORTEST_TELLING])
+    if len(secret) < SHORTEST_TELLING:  # it must then be a word by itself
+        start = rf"(?<!\w){start}(?!\w)"
+    for match in re.finditer(start, text):
         for position, expected in enumerate(secret, match.start()):
             if text[position : position + 1] != expected:
                 break

@@ -28,6 +28,11 @@ class NullState(IntEnum):
     BOUNDARY = 3  # true, and the rate should equal the level
 
 
+def name_of_state(state: Any) -> Any:
+    """What a query calls each `NullState`, like "boundary"."""
+    return np.array([each.name.lower() for each in sorted(NullState)], object)[state]
+
+
 def kind_of_rate(state: Any) -> Any:
     """Whether a rate is a size or a power, from its `NullState`."""
     cases = [state == NullState.UNKNOWN, state == NullState.FALSE]

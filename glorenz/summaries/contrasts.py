@@ -72,10 +72,8 @@ class Contrasts(Summary):
     def columns(self, row: Arrays) -> Arrays:
         only = {name: row[name] for name in ("only_first", "only_second")}
         pvalue = np.where(row["replications"] > 0, mcnemar(*only.values()), np.nan)
-        first, second = (
-            kind_of_rate(row["first_null_state"]),
-            kind_of_rate(row["second_null_state"]),
-        )
+        first = kind_of_rate(row["first_null_state"])
+        second = kind_of_rate(row["second_null_state"])
         return super().columns(row) | {
             **only,
             "pvalue": pvalue,

@@ -18,6 +18,7 @@ from glorenz.summaries.monte_carlo import (
     rate_and_error,
     root_and_error,
     wilson_interval,
+    with_errors,
     worst_binomial_variance,
 )
 
@@ -141,30 +142,23 @@ class Coverage(Summary):
 
     def performance(self, sums: Arrays, levels: Integers) -> Arrays:
         """NaN stands for what needs a truth that is unknown."""
-        replications, undefined, estimates = (
-            sums["replications"],
-            sums["undefined"],
-            sums["estimates"],
-        )
+        replications = sums["replications"]
+        undefined = sums["undefined"]
+        estimates = sums["estimates"]
         # If the truth is unknown, an interval counts neither as covering nor as missing.
         accounted_for = sums["covered"] + sums["too_low"] + sums["too_high"] + undefined
         judged = np.where(accounted_for >= replications, replications, 0)
         finite = replications - undefined - sums["infinite"]
         with np.errstate(all="ignore"):  # the powers of huge incomes overflow
             mse = mean_and_error(sums["error_squares"], sums["error_fourths"], estimates)
-            with_errors = {
-                "coverage": rate_and_error(sums["covered"], judged),
-                "miss_low": rate_and_error(sums["too_low"], judged),
-                "miss_high": rate_and_error(sums["too_high"], judged),
-                "mean_length": mean_and_error(sums["length_sum"], sums["length_squares"], finite),
-                "bias": mean_and_error(sums["error_sum"], sums["error_squares"], estimates),
-                "rmse": root_and_error(*mse),
-            }
-        performance = {}
-        for name, (value, standard_error) in with_errors.items():
-            performance[name] = value
-            performance[f"{name}_se"] = standard_error
-        return performance
+            return with_errors(
+                coverage=rate_and_error(sums["covered"], judged),
+                miss_low=rate_and_error(sums["too_low"], judged),
+                miss_high=rate_and_error(sums["too_high"], judged),
+                mean_length=mean_and_error(sums["length_sum"], sums["length_squares"], finite),
+                bias=mean_and_error(sums["error_sum"], sums["error_squares"], estimates),
+                rmse=root_and_error(*mse),
+            )
 
     def columns(self, row: Arrays) -> Arrays:
         done, undefined = row["replications"], row["undefined"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from glorenz.arrays import Floats, Integers
 from glorenz.summaries.base import NOT_FINITE, OF_OWN_CODE, Arrays, Field, Setting, Summary, Tally
-from glorenz.summaries.monte_carlo import denominator, mean_and_error, root_and_error
+from glorenz.summaries.monte_carlo import denominator, mean_and_error, root_and_error, with_errors
 
 _MOMENTS = {
     "estimates": Field("finite estimates"),
@@ -122,14 +122,9 @@ class Estimates(Summary):
             about_mean = (m4 - m2**2).clip(0)
             about_truth = (about_mean + 4 * bias * m3 + 4 * bias**2 * m2).clip(0)
             reported = sums["variance_sum"], sums["variance_squares"], sums["variances"]
-            with_errors = {
-                "bias": (bias, np.where(is_judged, np.sqrt(variance / count), np.nan)),
-                "empirical_se": root_and_error(variance, np.sqrt(about_mean / less_one)),
-                "rmse": root_and_error(m2 + bias**2, np.sqrt(about_truth / less_one)),
-                "model_se": root_and_error(*mean_and_error(*reported)),
-            }
-        performance = {}
-        for name, (value, standard_error) in with_errors.items():
-            performance[name] = value
-            performance[f"{name}_se"] = standard_error
-        return performance
+            return with_errors(
+                bias=(bias, np.where(is_judged, np.sqrt(variance / count), np.nan)),
+                empirical_se=root_and_error(variance, np.sqrt(about_mean / less_one)),
+                rmse=root_and_error(m2 + bias**2, np.sqrt(about_truth / less_one)),
+                model_se=root_and_error(*mean_and_error(*reported)),
+            )

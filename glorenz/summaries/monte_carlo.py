@@ -51,6 +51,15 @@ def root_and_error(mean: Floats, error: Floats) -> tuple[Floats, Floats]:
     return root, np.where(root == 0, 0, error / (2 * np.where(root == 0, 1, root)))
 
 
+def with_errors(**figures: tuple[Floats, Floats]) -> dict[str, Floats]:
+    """Each figure under its name, and its standard error under that name with `_se`."""
+    named = {}
+    for name, (value, standard_error) in figures.items():
+        named[name] = value
+        named[f"{name}_se"] = standard_error
+    return named
+
+
 def worst_binomial_variance(events: Any, replications: Any) -> float:
     """The largest p (1 - p) within Wilson's interval at three standard errors, for any rate p.
 

@@ -21,6 +21,7 @@ from glorenz.summaries.base import (
     Summary,
     Tally,
     kind_of_rate,
+    name_of_state,
 )
 from glorenz.summaries.bins import counts_up_to
 from glorenz.summaries.monte_carlo import (
@@ -31,7 +32,6 @@ from glorenz.summaries.monte_carlo import (
 )
 
 _INFINITE = -2  # the bin of infinite statistics, after which comes only that of NaN
-_STATES = np.array([state.name.lower() for state in sorted(NullState)], object)
 
 
 class RejectionTally(Tally):
@@ -107,7 +107,7 @@ class Rejections(Summary):
             "wilson_low": low,
             "wilson_high": high,
             "kind": kind_of_rate(state),
-            "null_state": _STATES[state],
+            "null_state": name_of_state(state),
             **verdict,
         }
 

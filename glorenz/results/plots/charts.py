@@ -283,8 +283,7 @@ def _with_zero(page: Page) -> list[Entry]:
 
 
 def _around_zero(page: Page) -> list[Entry]:
-    for panel, _ in page.panels:
-        panel.axhline(0, zorder=1, **REFERENCE)
+    _with_zero(page)
     every = page.layout.points
     low, high = min(every["_low"].min(), 0), max(every["_high"].max(), 0)
     margin = 0.05 * (high - low) or 0.01

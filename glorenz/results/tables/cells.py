@@ -9,7 +9,7 @@ import pandas as pd
 
 from glorenz.output.tables import number
 from glorenz.results.rows import summary_of
-from glorenz.results.selection import checked_key
+from glorenz.results.selection import checked_key, typed_keys
 
 _HEADERS = {
     "rejection_rate": "Rate",
@@ -75,8 +75,7 @@ def checked_statistics(show: Sequence[str] | str | None, rows: pd.DataFrame) -> 
     if value == "rejection_rate":
         short["rate"] = value
     numbers = [n for n in rows if rows[n].dtype.kind in "if" and n not in _NO_STATISTICS]
-    typed = show.split(",") if isinstance(show, str) else list(show or ())
-    names = (checked_key(name, [*short, *numbers], "show") for name in typed)
+    names = (checked_key(name, [*short, *numbers], "show") for name in typed_keys(show))
     return tuple(dict.fromkeys(short.get(name, name) for name in names))
 
 

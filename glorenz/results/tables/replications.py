@@ -9,7 +9,7 @@ from glorenz.output.notebook import NotebookText
 from glorenz.output.records import as_data
 from glorenz.output.tables import T_HEADER, Columns, Table, number, render
 from glorenz.results.kept import VALUES
-from glorenz.results.selection import checked_key
+from glorenz.results.selection import checked_key, typed_keys
 
 _KEYS = "scenario", "n", "t", "method", "kind", "confidence", "replication"
 _MOST_LINES = 1000  # for people
@@ -39,7 +39,7 @@ def _as_chosen(
     names: Mapping[str, str],
 ) -> pd.DataFrame:
     """The rows of the query, with the user's choice of columns, decimals and display names."""
-    if typed := show.split(",") if isinstance(show, str) else show:
+    if typed := typed_keys(show):
         shown = dict.fromkeys(checked_key(name, list(VALUES), "show") for name in typed)
         frame = frame[[*(key for key in _KEYS if key in frame), *shown]]
     if digits is not None:

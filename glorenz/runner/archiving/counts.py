@@ -34,7 +34,7 @@ def verified(study: Study, stored: ResultTable) -> ResultTable:
     """
     if not study.has_own_code:
         return stored
-    experiment = Experiment.of(study, list(PVALUE_EDGES))
+    experiment = Experiment.of(study)
 
     def observe(probes: list[Probe]) -> Observations:
         without_columns = Piece(0, 0, 0, (), (), tuple(probes))
@@ -56,7 +56,7 @@ def exact_results(study: Study, stored: ResultTable) -> tuple[Study, ResultTable
 
     exact = _as_it_was_run(study, joined)
     joined, _ = extend(joined, exact)
-    is_short, is_kept = ~joined.is_complete, _holds_kept_values(joined)
+    is_short, is_kept = ~joined.is_complete, joined.has_kept_values
     options = ["--replications", str(exact.settings.replications)]
     problem = "some results have fewer replications than others of their cell"
     _refuse(study, joined, is_short & ~is_kept, problem, options)
@@ -66,17 +66,11 @@ def exact_results(study: Study, stored: ResultTable) -> tuple[Study, ResultTable
     return exact, part_of(joined, labels, joined.is_asked)
 
 
-def _holds_kept_values(table: ResultTable) -> Booleans:
-    """By row."""
-    is_of_kept = np.array([method.kind in KEPT_KINDS for method in table.labels.methods])
-    return is_of_kept[table.keys.method]
-
-
 def _as_it_was_run(study: Study, table: ResultTable) -> Study:
     rows = np.hstack(rows_of_columns(table, study))  # by cell
     lengths = np.where(table.is_asked, table.columns["replications"], 0)
     done = lengths[rows].max(axis=1)
-    keep = int(lengths[_holds_kept_values(table)].max(initial=0))
+    keep = int(lengths[table.has_kept_values].max(initial=0))
     by_cell = {study.cell_labels(cell): int(done[cell]) for cell in np.flatnonzero(done).tolist()}
     most = max(by_cell.values())
     others: dict[str, dict[str, int]] = {}

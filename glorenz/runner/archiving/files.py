@@ -20,7 +20,7 @@ from glorenz.study.measures import OwnMeasure
 from glorenz.study.populations.base import Population
 from glorenz.study.populations.supplied import Resample, Sampler
 from glorenz.study.scenarios import Scenario
-from glorenz.study.secrets import is_secret_name
+from glorenz.study.secrets import SHORTEST_TELLING, is_secret_name
 from glorenz.study.usercode import UserFunction
 
 _SYSTEM_FOLDERS = "/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share"
@@ -32,7 +32,6 @@ _NAMED_TEXT = re.compile(
 )
 _WITHIN_TEXT = re.compile(r"[?&; \"'](\w{1,60})=([\w%+/-]{6,})(?=[&;\"'])")
 _CREDENTIALS = re.compile(r"://[^\s/:@{]+:[^\s/@{]+@|\bBearer [\w.-]{12,}")
-_TELLING = 6  # characters of a secret; fewer could be a part of any word
 
 
 class StudyFiles:
@@ -116,7 +115,7 @@ def check_has_no_secret(path: Path, secrets: Collection[str]) -> None:
     It cannot be masked: edited code is another method, and an edited sampler has other draws.
     """
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
-    telling = [secret for secret in secrets if len(secret) >= _TELLING]
+    telling = [secret for secret in secrets if len(secret) >= SHORTEST_TELLING]
     for number, line in enumerate(lines, 1):
         settings = [*_NAMED_TEXT.findall(line), *_WITHIN_TEXT.findall(line)]
         is_suspect = _CREDENTIALS.search(line) or any(_is_secret(*each) for each in settings)
@@ -169,5 +168,4 @@ def _is_installed(path: Path) -> bool:
 def _belongs_to_the_system(path: Path) -> bool:
     """Libraries open such files for themselves, like those in a hidden folder of caches."""
     is_hidden = any(part.startswith(".") or part.lower() == "caches" for part in path.parts)
-
     return is_hidden or any(map(path.is_relative_to, _SYSTEM_FOLDERS))

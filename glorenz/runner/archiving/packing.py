@@ -20,6 +20,7 @@ from glorenz.results.tables import table
 from glorenz.runner.archiving import readme
 from glorenz.runner.archiving.counts import exact_results, verified
 from glorenz.runner.archiving.files import StudyFiles, check_has_no_secret
+from glorenz.runner.parts import asked_cells
 from glorenz.store.cube import to_cube
 from glorenz.store.privacy import masked_config, message_masker, publishable
 from glorenz.store.reading import table_of
@@ -154,7 +155,7 @@ def _zipped(members: dict[str, bytes]) -> bytes:
 
 
 def _warn_of_surprises(study: Study, exact: Study, results: ResultTable) -> None:
-    cells = [cell for cell in range(study.cell_count) if study.columns_of(cell)]
+    cells = asked_cells(study)
     changed = [cell for cell in cells if exact.replications_of(cell) != study.replications_of(cell)]
     if changed and not study.settings.precision:
         warnings.warn(
