@@ -43,7 +43,7 @@ def _option_column(option: str, table: ResultTable) -> str:
 
 
 def _is_taken(name: str) -> bool:
-    columns = {"measure", "withheld", "outdated"}
+    columns = {"measure", "withheld", "outdated", "reference"}
     for summary in SUMMARIES.values():
         columns |= {*summary.figures, *summary.shown.values()}
     return has_other_meaning(name) or name.lower() in columns

@@ -180,6 +180,14 @@ def test_a_parameter_named_like_a_column_leaves_that_column_alone():
     assert plot(cube, x="measure").axes[0].get_xticks().min() >= 3
 
 
+def test_a_parameter_may_be_named_like_a_column_of_the_quantiles():
+    shift = {"x": "chi2(4)", "y": "chi2(reference)", "vary": {"reference": [4, 5]}}
+    cube = cube_of(scenarios={"shift": shift}, methods="adf", replications=5, keep=5, t=0.5)
+    rows = query(cube, what="quantiles", where="reference=5")
+    assert set(rows["reference"]) == {"chi2(1)"}
+    assert set(rows["parameter_reference"]) == {5}
+
+
 def test_a_measure_selects_its_methods(cube):
     assert query(cube, where="measure=generalized").equals(query(cube))
     rows = query(cube_of(curve_methods="gini", replications=5), where="measure=gini")
