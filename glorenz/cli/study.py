@@ -33,7 +33,8 @@ def init(name: str) -> None:
     qq            the statistics of jel, ajel and cjel against chi-square
     corrected-gini  the bias of the sample's Gini index, and your own correction
     bootstrap     supt against the tests of Barrett, Donald and Bhattacharya
-    dominance, dominance-nulls, inequality, weights, pairs, clusters:
+    defaults      how often the defaults of glorenz find what is not so
+    dominance-nulls, inequality, weights, pairs, clusters, guarded:
                   the sizes and powers of the tests for those questions
     application-1 to application-4: recipes for `glorenz compare`
     slurm, pbs, sge, lsf: a script that runs a study as a job in that queue

@@ -43,6 +43,13 @@ def test_init_writes_each_shipped_config_and_it_is_valid(name):
         assert load_study(f"{name}.yaml").name == name
 
 
+def test_the_help_of_init_names_every_shipped_study():
+    shipped = {path.stem for path in (ROOT / "configs").glob("*.yaml")}
+    studies = {name for name in shipped if not name.startswith("application-")}
+    words = {word.strip(",:") for word in sim("init", "--help").stdout.split()}
+    assert studies <= words
+
+
 def test_init_never_replaces_an_edited_file():
     Path("quick.yaml").write_text("mine")
     assert sim("init").exit_code == 2
