@@ -90,7 +90,12 @@ class ReplicateWeights(Survey):
         rows, units = np.unique(file_rows, return_inverse=True)
         changes = self.weights[:, rows] / self.main_weights[rows] - 1
         changes = np.ascontiguousarray(changes.T * np.sqrt(self.factors))
-        return Linearisation(units, len(rows), lambda totals: totals @ changes, changes)
+
+        def deviations(totals: Floats) -> Floats:
+            # Not `@`, whose threads would compete with those that share the draws.
+            return np.einsum("ru,uk->rk", totals, changes)
+
+        return Linearisation(units, len(rows), deviations, changes)
 
     @cached_property
     def _known_shifts(self) -> dict[Estimates, Floats]:

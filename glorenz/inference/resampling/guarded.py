@@ -182,8 +182,12 @@ class Frame:
         return weights
 
 
-def _seconds(x: Sample, y: Sample, t: Floats, *_: object) -> float:
-    return 3e-4 + (5e-8 + 5e-9 * len(t)) * (x.values.size + y.values.size)
+def _seconds(
+    x: Sample, y: Sample, t: Floats, measure: Measure, linearisation: Linearisation | None
+) -> float:
+    changes = linearisation.changes if linearisation else None
+    at_each_t = 5e-9 + (0 if changes is None else 5e-10 * changes.shape[1])
+    return 3e-4 + (5e-8 + at_each_t * len(t)) * (x.values.size + y.values.size)
 
 
 @has_twin("guarded", seconds=_seconds)
