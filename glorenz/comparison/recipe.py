@@ -75,7 +75,7 @@ def _entries(value: Any) -> Any:
 
 def _indices(typed: Any) -> list[str]:
     """Their usual names. A comma outside brackets parts two of them."""
-    entries = [] if typed is None else as_list(typed)
+    entries = _entries(typed)
     names = [name for entry in entries for name in re.findall(r"(?:\([^()]*\)|[^,])+", str(entry))]
     return list(dict.fromkeys(index_named(name).name for name in names))
 

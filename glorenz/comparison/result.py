@@ -146,7 +146,7 @@ class Ranking(RankingFields):
 
     @property
     def conclusion(self) -> str:
-        return " ".join(ranking.sentences(self))
+        return ranking.conclusion(self)
 
     @property
     def notes(self) -> list[str]:

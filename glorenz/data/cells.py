@@ -82,10 +82,8 @@ class Cells:
         """The codes with a label like 'Refused' or 'N/A'."""
         texts, index = self.distinct
         is_word = matching(pc.replace_substring(texts, " ", ""), WORD_FOR_MISSING)
-        is_word = is_word & ~matching(
-            texts, "(?i)^(none|nil)$"
-        )  # which are answers: an amount of 0
-        return self.column.labelled & (is_word[index] | self.placeholders())
+        is_zero = matching(texts, "(?i)^(none|nil)$")  # for an amount, these are answers
+        return self.column.labelled & ((is_word & ~is_zero)[index] | self.placeholders())
 
     def labelled_as_no_number(self) -> Booleans:
         """The codes whose labels state no amount, unlike a top code's '250,000 or more'."""

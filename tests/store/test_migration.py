@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
+from pandas.testing import assert_frame_equal
 
 from glorenz import open_results, query
 from glorenz.errors import GlorenzWarning, IncompleteWarning
@@ -212,3 +213,13 @@ def test_format_4_keeps_opening_and_keeps_its_counts():
     )
     assert extended(stored, load_study(config))[1] == []
     assert_same_measures(stored, run_by_hand(config), 1e-7)
+
+
+def test_format_4_keeps_its_estimates_levels_and_kept_values():
+    _, config = unpacked("format-4-kept")
+    assert extended(open_results("study.zarr", kept=True), load_study(config))[1] == []
+    fresh = run_by_hand(config)
+    for what in "estimates", "intervals", "replications":
+        stored = query("study.zarr", what=what)
+        assert len(stored)
+        assert_frame_equal(stored, query(fresh, what=what))

@@ -62,8 +62,7 @@ def give_as_psu(column: str, recipe: Recipe) -> str:
     in_place = f" in place of {' and '.join(recipe.psu)}" if recipe.psu else ""
     remedy = f"Give --psu {shlex.quote(column)}{in_place}."
     unsuited = ["--subsample"] if recipe.subsample else []
-    # adf is the one test at each t that has a form for every design, and is the default there.
-    if "methods" in recipe.model_fields_set and recipe.methods != ["adf"]:
+    if not {"cautious", "adf"}.issuperset(recipe.methods):  # which have a form for every design
         unsuited.append("--method")
     if unsuited:
         remedy += f" PSUs do not go with every option, so leave out {' and '.join(unsuited)}."

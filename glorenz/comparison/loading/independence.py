@@ -10,6 +10,8 @@ from glorenz.comparison.loading.panels import check_imputations, check_panel
 from glorenz.comparison.recipe import Recipe
 from glorenz.data.groups import Group, IncomeFile
 
+_NEAR = 4  # groups apart, as are the waves of a yearly panel among quarters
+
 
 def check_independence(
     recipe: Recipe, files: list[IncomeFile], columns: list[str], groups: list[Group]
@@ -25,8 +27,9 @@ def check_independence(
     # The remedy for the first of these that is found serves for the others too.
     if _has_households(recipe, files, columns, groups):
         return
-    # The waves of a panel are mostly in order, so each group is checked against the next.
-    for i, j in [] if recipe.is_paired else itertools.pairwise(range(len(groups))):
+    # The waves of a panel are mostly in order, so of many groups only near ones are checked.
+    pairs = itertools.combinations(range(len(groups)), 2)
+    for i, j in [] if recipe.is_paired else [(i, j) for i, j in pairs if j - i <= _NEAR]:
         if check_panel([files[i], files[j]], [groups[i], groups[j]], recipe):
             return
     for file, group in zip(files, groups, strict=True):

@@ -8,7 +8,6 @@ import pandas as pd
 from glorenz.comparison.fields import RankingFields
 from glorenz.comparison.reporting.records import RECORDED_OPTIONS, group_record
 from glorenz.comparison.reporting.tables import (
-    Columns,
     format_for,
     incomes_of_indices,
     labelled,
@@ -20,13 +19,18 @@ from glorenz.comparison.reporting.tables import (
 from glorenz.inference.findings import grid_in_words
 from glorenz.inference.measures import index_named
 from glorenz.output.tables import T_HEADER, Table, number, render
+from glorenz.output.tables.model import Columns
 from glorenz.output.words import counted, in_series
 
 _ERROR = "_standard_error"
 _NAME_WIDTH = 24
 
 
-def sentences(result: RankingFields) -> list[str]:
+def conclusion(result: RankingFields) -> str:
+    return " ".join(_sentences(result))
+
+
+def _sentences(result: RankingFields) -> list[str]:
     """Who dominates whom, and which pairs are not ranked. One group gets no sentence."""
     if result.pairs.empty:
         return []
@@ -67,7 +71,7 @@ def for_reading(result: RankingFields, format: str) -> str:
     tables = [table_of_rows(result.names, result.samples, notes), _groups(result), _curves(result)]
     if result.pairs.empty:
         return render(tables, format)
-    finding = labelled(heading(result), " ".join(sentences(result)), format)
+    finding = labelled(heading(result), conclusion(result), format)
     body = render([*tables, _pairs(result)], format)
     if format == "table":  # the cautions were shown as warnings, and the top may scroll away
         return "\n".join([finding, body, finding])
@@ -160,7 +164,7 @@ def json_record(result: RankingFields) -> dict[str, Any]:
         ordinates = result.ordinates[result.ordinates["group"] == name].drop(columns="group")
         groups.append(group_record(name, sample) | summary | {"ordinates": ordinates})
     return {
-        "conclusion": " ".join(sentences(result)),
+        "conclusion": conclusion(result),
         "curve": result.curve.name,
         **result.recipe.model_dump(include=RECORDED_OPTIONS),
         "remarks": result.remarks,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
 
 from glorenz.comparison.fields import ComparisonFields
 from glorenz.comparison.recipe import Recipe
@@ -13,8 +12,7 @@ from glorenz.inference.methods import METHODS
 from glorenz.inference.methods.base import Scope
 from glorenz.output.escaping import html_text, latex_text, markdown_text
 from glorenz.output.tables import T_HEADER, Table, Typeset, interval, number, paragraph, render
-
-Columns: TypeAlias = list[tuple[str, Sequence[str]]]
+from glorenz.output.tables.model import Columns
 
 _P_HEADER = Typeset("p", "$p$")
 _SHOWN_BY_REJECTING = {
