@@ -49,7 +49,7 @@ def _many(name: str, metavar: str, help: str) -> Callable[..., Any]:
 @_once("--y-value", "COLUMN", "The incomes of y. With no groups, each row is a pair.")
 @_once("--by", "COLUMN", "The column that tells the groups apart.")
 @_once("--groups", "A B", "Its labels for x and for y, if it has more than two.", nargs=2)
-@_many("--where", "EXPR", "A filter for both groups.")
+@_many("--where", "EXPR", "A filter for every group.")
 @_many("--x-where", "EXPR", "A filter for x alone.")
 @_many("--y-where", "EXPR", "A filter for y alone.")
 @_once("--price-index", "X,Y", "The price levels of x and y. Incomes are put at x's prices.")

@@ -210,7 +210,7 @@ def replay(config: str, out: str | None, overwrite: bool, format: str, **choices
 )
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already at OUT.zip.")
 def archive(config: str, out: str, **choices: Any) -> None:
-    """Write a study's results, and all that repeats them, into one zip file.
+    """Zip a study's results with all that repeats them.
 
     It holds a config that gives exactly these counts, the own code, the versions and a README.
     Data files are named and left out, and secrets are masked.

@@ -82,6 +82,10 @@ def rank(
     Ranking
         It prints as the command's report. `groups`, `ordinates` and `pairs` are data frames.
 
+    References
+    ----------
+    Shorrocks (1983), "Ranking income distributions", Economica 50, 3-17.
+
     Examples
     --------
     >>> import numpy as np, pandas as pd

@@ -145,8 +145,10 @@ def _method(column: Column, grid: str) -> StoredMethod:
             "sweep": procedure.sweep,
             "options": _swept_options(procedure),
         }
-    method = StoredMethod(column.kind, column.name, column.is_whole, grid, column.fingerprint)
-    return replace(method, revision=method.latest_revision, **about)
+    method = StoredMethod(
+        column.kind, column.name, column.is_whole, grid, column.fingerprint, **about
+    )
+    return replace(method, revision=method.latest_revision)
 
 
 def _swept_options(procedure: Procedure) -> str:

@@ -63,6 +63,8 @@ def test_one_file_two_files_filters_and_a_recipe_agree():
         as_json(*BY[:3], "--x-where", "group = a", "--y-where", "group != a")["tests"] == expected
     )
     assert as_json("recipes/r.yaml", "--no-log")["tests"] == expected
+    Path("two.yaml").write_text("files: [a.csv, b.csv]\nvalue: pay")
+    assert as_json("two.yaml")["tests"] == expected
 
 
 def test_weights_and_the_accounting_of_rows():

@@ -181,7 +181,7 @@ def test_a_marker_is_no_group_but_na_can_be_one():
     found = samples(frame, groups=["EU", "NA"])
     assert incomes(found) == [[0, 1], [2, 3]]
     assert found.groups[0].dropped == {"in neither group": 3, "in the other group": 2}
-    assert "NA would be one of the two groups" in only_doubt(frame[:4])
+    assert "NA would be one of the groups" in only_doubt(frame[:4])
 
 
 def test_rs_row_names():

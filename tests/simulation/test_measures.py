@@ -37,7 +37,7 @@ CONFIG = {
     "seed": 3,
     "replications": 270,  # a little over one block
     "t": T,
-    "sizes": [[6, 9]],
+    "sizes": [[10, 12]],
     "permutations": 19,
     "confidence": 0.9,
     "methods": ["adf", "cjel"],

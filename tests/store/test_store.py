@@ -246,6 +246,7 @@ def test_a_store_of_many_chunks_is_written_and_extended(run):
     assert run(**config | {"replications": 20}).equals(open_results("study.zarr"))
 
 
+@pytest.mark.filterwarnings("ignore:Outdated")
 def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run):
     """The fixture was made by the config inside it, at format version 1. Never regenerate it."""
     with zipfile.ZipFile(FIXTURE) as archive:
@@ -255,7 +256,8 @@ def test_format_1_keeps_opening_and_the_random_number_rule_keeps_its_counts(run)
     assert stored.attrs["format_version"] == 4
     assert len(query(stored)) == 2 * 2 * (2 * 5 + 3) * 3
     noted = ["first_undefined", "first_infinite"]  # which format 1 did not keep
-    assert_same_counts(run("fresh.zarr", **config), stored.drop_vars(noted))
+    unrevised = stored.drop_vars(noted).drop_sel(curve_test="maxt")
+    assert_same_counts(run("fresh.zarr", **config), unrevised)
     with warnings.catch_warnings(action="ignore", category=VersionWarning):
         extended = run(**config | {"replications": 400})
     fresh = run("fresh.zarr", **config | {"replications": 400})

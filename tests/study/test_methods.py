@@ -112,7 +112,7 @@ def test_one_call_gives_several_pvalues():
     study = config(entry | {"outputs": ["low", "high"]}, replications=150)
     study["contrasts"] = ["both.low", "both.high"]
     cube = run_by_hand(study)
-    assert Path("calls").stat().st_size == 150
+    assert Path("calls").stat().st_size == 150 + 8  # the last are the check of its behaviour
     assert_same_measures(in_any_pieces(study), cube)
 
     # An exception costs every output its result, and an impossible value only its own.

@@ -1,5 +1,6 @@
 """Where each group comes from: its file, its column of incomes, its filters and its name."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -26,10 +27,9 @@ def find_groups(
 ) -> tuple[list[str], list[Selection]]:
     """Each group's name and rows. A file is read once, however many groups it has.
 
-    `frames`, if not empty, has an entry for each of the recipe's files: a data frame to read in
-    its place, or None.
+    `frames` has, for the first of the recipe's files, a data frame to read in its place, or None.
     """
-    sources = list(zip(recipe.files, frames or [None] * len(recipe.files), strict=True))
+    sources = list(itertools.zip_longest(recipe.files, frames))
     own: list[tuple[str, list[Filter]]]  # each side's column of incomes, and its own filters
     if isinstance(recipe, RankRecipe):
         own = [(str(recipe.value), [])] * len(sources)
