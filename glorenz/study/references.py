@@ -8,7 +8,6 @@ import numpy as np
 from glorenz.arrays import Floats
 from glorenz.errors import InputError, shorten
 from glorenz.study.populations.base import Population
-from glorenz.study.populations.parser import PopulationParser
 
 CHI_SQUARE = "chi2(1)"
 
@@ -16,6 +15,9 @@ CHI_SQUARE = "chi2(1)"
 @cache
 def reference_named(text: str) -> Population:
     """It is written like a population. A store holds the text, so it may name no file or code."""
+    # Late, because workers start sooner without the config's libraries.
+    from glorenz.study.populations.parser import PopulationParser
+
     if set(text) & set("'\""):
         raise InputError(
             f"the `reference` {shorten(text)} rests on a file. Name a distribution, like chi2(1), "

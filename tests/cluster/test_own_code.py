@@ -164,6 +164,7 @@ def test_the_processes_of_own_code_end_with_the_run(number):
         wait_until(lambda: are_gone(family), 30)
 
 
+@pytest.mark.faults
 def test_a_hang_is_named_and_leaves_the_other_work_and_two_of_five_workers_free(capsys, stop):
     config = study("hangs")
     with cluster_of(5) as (cluster, own):
@@ -229,11 +230,12 @@ def test_a_hang_on_local_workers_leaves_no_other_work_undone_and_no_process(work
     assert re.search(named, Path("log.txt").read_text())
 
 
+@pytest.mark.faults
 def test_a_sampler_that_hangs_is_named_and_leaves_the_other_scenario_to_finish(capsys):
     config = study("hangs") | {"curve_methods": []}
     config["scenarios"]["a"]["x"] = 'sampler("mine.py:draw")'
     Path("study.yaml").write_text(json.dumps(config))
-    with cluster_of(2) as (_, own):
+    with cluster_of(5) as (_, own):  # the copies of a call that hangs may hold three
         run = in_background(client=own)
         said = wait_for_message(capsys, "All other work is done.")
         Path("released").touch()
@@ -273,6 +275,7 @@ def assert_times_out(**options):
     assert (in_a["curve_replications"], in_a["curve_undefined"]) == (FIRST_HANG, 0)
 
 
+@pytest.mark.faults
 def test_a_timeout_frees_a_worker_that_is_not_ours_and_leaves_it_running():
     study("hangs", timeout=2, on_error="undefined")
     with cluster_of(1) as (cluster, own):
@@ -281,6 +284,7 @@ def test_a_timeout_frees_a_worker_that_is_not_ours_and_leaves_it_running():
         assert set(cluster.scheduler.workers) == workers
 
 
+@pytest.mark.faults
 def test_an_own_interval_may_have_a_timeout_too():
     entry = {"function": "mine.py:interval_hangs", "measure": "gini", "vectorized": False}
     config = study("hangs") | {"curve_methods": [], "intervals": [entry | {"timeout": 2}]}

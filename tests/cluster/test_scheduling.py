@@ -105,6 +105,7 @@ def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum_and_shrinks_again
     assert_fresh_counts(client)
 
 
+@pytest.mark.faults
 def test_a_study_ends_though_a_worker_is_paused_with_its_tasks(client, monkeypatch):
     """With no wait for them to be late, in which an adaptive cluster would retire the other."""
     monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 90)
@@ -176,6 +177,7 @@ def test_a_run_says_what_it_is_waiting_for(client, capsys):
     assert_fresh_counts(client)
 
 
+@pytest.mark.faults
 def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch, capsys):
     """Its address leads to a closed port. test_hosts.py has a real firewall."""
     monkeypatch.setattr(monitor, "NO_ANSWER", 0.5)
@@ -194,6 +196,7 @@ def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch
     assert "firewall" in reminder
 
 
+@pytest.mark.faults
 def test_a_silent_scheduler_is_named_and_its_workers_are_not_blamed(monkeypatch, capsys):
     monkeypatch.setattr(driver, "NO_ANSWER", 0.3)
     monkeypatch.setattr(monitor, "NO_ANSWER", 1.5)
@@ -258,6 +261,7 @@ def test_a_study_outlives_many_walltimes_and_a_restart_of_the_scheduler(client):
     assert_fresh_counts(client)
 
 
+@pytest.mark.faults
 def test_work_that_kills_workers_is_told_from_the_work_beside_it():
     """On workers of several threads, whose other tasks die with it each time."""
     Path("poison.py").write_text(

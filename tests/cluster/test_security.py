@@ -94,6 +94,7 @@ def test_a_local_run_gives_nothing_to_a_client_without_its_key(tmp_path):
     wait_until(lambda: not key.parent.exists())  # the driver was killed, so the worker removes it
 
 
+@pytest.mark.faults
 def test_at_lsfs_time_limit_a_private_run_saves_cancels_its_job_and_removes_its_key(stand_in, home):
     start = "cat > job.sh; setsid bash job.sh > job.txt 2>&1 & echo $! > pid"
     stand_in("bsub", f"{start}; echo 'Job <41> is submitted'")

@@ -72,6 +72,7 @@ def guarded_run(config):
     return to_cube(ledger.table), plan.failures
 
 
+@pytest.mark.faults
 def test_a_crash_is_named_and_all_other_work_is_done(case):
     config = case("crashes")
     cube, (failure,) = guarded_run("crashes.yaml")

@@ -90,8 +90,9 @@ def test_twenty_kills_at_random_moments_lose_nothing(client):
 
 @pytest.mark.parametrize(
     ("number", "local"),
-    [(signal.SIGINT, 2), pytest.param(signal.SIGTERM, 0, marks=pytest.mark.faults)],
+    [(signal.SIGINT, 2), (signal.SIGTERM, 0)],
 )
+@pytest.mark.faults
 def test_an_interrupt_saves_says_how_to_resume_and_leaves_no_process(client, number, local):
     paced_study(0.2, replications=40_000)
     with process(
@@ -109,6 +110,7 @@ def test_an_interrupt_saves_says_how_to_resume_and_leaves_no_process(client, num
     assert_resumes(client)
 
 
+@pytest.mark.faults
 def test_a_live_run_is_on_loopback_readable_locked_and_survives_a_killed_worker(client):
     paced_study(0.2, replications=40_000)
     with process(*RUN) as driver:

@@ -83,7 +83,8 @@ def test_format_1_opens_whole_and_extends_to_a_fresh_run(name):
         assert_array_equal(longer[note].data[known], fresh[note].data[known])
 
 
-@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.faults
 def test_a_migration_that_is_killed_at_any_point_loses_nothing(monkeypatch, version):
     """It starts from a store that an earlier kill left on its spare set of chunks."""
     _, config = unpacked(f"format-{version}-killed")

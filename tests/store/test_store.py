@@ -50,6 +50,7 @@ def test_the_store_has_what_own_code_said(run):
     assert open_results("study.zarr").identical(cube)
 
 
+@pytest.mark.faults
 def test_a_crash_at_any_file_operation_leaves_one_whole_checkpoint(run, monkeypatch):
     """Through a change of shape, a checkpoint and the closing of the store."""
     old = run("old.zarr", sizes=10, replications=100)
