@@ -222,10 +222,10 @@ class CellSimulator:
         method, measure, confidence = procedure.method, procedure.measure, procedure.confidence
         assert method is not None
         assert isinstance(measure, Measure)
-        # No check of a population can tell what a sampler draws.
-        samples = [batch.sample] if isinstance(batch, OneSampleBatch) else [batch.x, batch.y]
-        for name, sample in zip("xy", samples, strict=False):
-            measure.check_incomes(f"a block of samples of {name}", sample)
+        if measure.domain.excluded:  # no check of a population can tell what a sampler draws
+            samples = [batch.sample] if isinstance(batch, OneSampleBatch) else [batch.x, batch.y]
+            for name, sample in zip("xy", samples, strict=False):
+                measure.check_incomes(f"a block of samples of {name}", sample)
 
         if isinstance(batch, OneSampleBatch):
             return self._one_sample_result(procedure, batch.of(measure))

@@ -8,6 +8,7 @@ import dataclasses
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
 from glorenz.inference.hypotheses import Null
@@ -69,7 +70,7 @@ class Procedure:
     sweep: str = ""  # its name without the options, if `vary` sweeps any
     swept: Mapping[str, Any] = field(default_factory=dict)  # its values of those options
 
-    @property
+    @cached_property
     def method(self) -> Method | None:
         if self.built_in is None:
             return None

@@ -30,7 +30,7 @@ def power():
     return float(pathlib.Path("power").read_text())
 
 def pair(x, y):
-    with open("calls", "a") as file:
+    with pathlib.Path(__file__).with_name("calls").open("a") as file:
         file.write(".")
     return (x[0] % 1) ** power()
 
