@@ -47,10 +47,10 @@ def _adds_up_others(incomes: Floats, scope: Booleans, top: int) -> bool:
     everyone = np.append(above, below)
     # The rows next to a total may be a mean or a median, and its parts may have been rounded.
     for parts in everyone, above, above[:-1], above[:-2], below, below[1:], below[2:]:
-        if np.count_nonzero(parts) >= _MANY_PARTS and np.isclose(total, parts.sum(), 1e-3, 0):
+        if np.isclose(total, parts.sum(), 1e-3, 0) and np.count_nonzero(parts) >= _MANY_PARTS:
             return bool(parts.max() < total)
     for parts in above, below:
-        if np.count_nonzero(parts) >= _FEWEST_PARTS and np.isclose(total, parts.sum(), 1e-6, 0):
+        if np.isclose(total, parts.sum(), 1e-6, 0) and np.count_nonzero(parts) >= _FEWEST_PARTS:
             step = np.gcd.reduce((100 * parts).round().astype(np.int64)) / 100
             is_by_chance = total < _SMALLEST_COUNT * step and len(parts) < len(everyone)
             return bool(parts.max() < total and not is_by_chance)
