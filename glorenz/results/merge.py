@@ -13,8 +13,8 @@ from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, Versio
 from glorenz.output.escaping import printable
 from glorenz.results.status import missing_lines
 from glorenz.store.cube import to_cube
+from glorenz.store.disclosure import without_older_incomes
 from glorenz.store.joining import Conflict, Source, join
-from glorenz.store.privacy import publishable
 from glorenz.store.reading import read_attributes, read_table
 from glorenz.store.saving import check_target, save_store
 from glorenz.store.table import ResultTable
@@ -98,7 +98,9 @@ def _joined(stores: list[Path | Remote]) -> ResultTable:
     """The last store's config is kept: the most demanding one, or else the first by name."""
     in_order = sorted(sorted(stores, key=str, reverse=True), key=_demand_of)
     try:
-        return join(Source(publishable(read_table(store)), f"in {store}") for store in in_order)
+        return join(
+            Source(without_older_incomes(read_table(store)), f"in {store}") for store in in_order
+        )
     except Conflict as conflict:
         raise InputError(
             f"These stores hold results that must not be mixed, so nothing is written:\n{conflict}"

@@ -44,9 +44,9 @@ class Source(NamedTuple):
 
     def is_in_use(self, part: str) -> Booleans:
         """For each label of this part of the key, whether some result rests on it."""
-        labels = np.arange(len(self.table.labels.identities[part]))
-        with_results = getattr(self.table.keys, part)[self.table.is_started]
-        return np.isin(labels, with_results) | self.is_planned
+        is_in_use = np.full(len(self.table.labels.identities[part]), self.is_planned)
+        is_in_use[getattr(self.table.keys, part)[self.table.is_started]] = True
+        return is_in_use
 
     def asked_methods(self) -> list[StoredMethod]:
         methods = self.table.labels.methods
@@ -169,12 +169,10 @@ def _freed_from_grids(table: ResultTable, other: ResultTable) -> ResultTable:
 
 def _joint_labels(earlier: Source, later: Source, edges: Floats | None) -> Labels:
     old, new = earlier.table.labels, later.table.labels
-    scenarios = _joint_rows(old.scenarios, new.scenarios, "scenario", earlier.is_in_use("scenario"))
-    texts = list(OF_SCENARIOS)
-    parameters = [name for name in scenarios if name not in texts and scenarios[name].notna().any()]
+    sizes = {size["n"]: size for size in (*_records(old.sizes), *_records(new.sizes))}
     return Labels(
-        scenarios[[*texts, *parameters]],
-        _joint_rows(old.sizes, new.sizes, "n"),
+        _joint_scenarios(earlier, later),
+        pd.DataFrame([sizes[n] for n in _joint_order(old.identities["n"], new.identities["n"])]),
         np.union1d(old.t, new.t),
         _joint_methods(earlier, later),
         np.union1d(old.alphas, new.alphas),
@@ -183,18 +181,25 @@ def _joint_labels(earlier: Source, later: Source, edges: Floats | None) -> Label
     )
 
 
-def _joint_rows(
-    old: pd.DataFrame, new: pd.DataFrame, name: str, is_in_use: Booleans | None = None
-) -> pd.DataFrame:
-    """A name means what it does in `new`, unless other populations have results under it."""
-    rows = [new, old]
-    if is_in_use is not None:
-        key = [name, *FINGERPRINTS]
-        is_in_new = pd.MultiIndex.from_frame(old[key]).isin(pd.MultiIndex.from_frame(new[key]))
-        rows.insert(0, old[is_in_use & ~is_in_new])
-    joint = pd.concat(rows).drop_duplicates(name).set_index(name, drop=False)
-    order = _joint_order(old[name].tolist(), new[name].tolist())
-    return joint.loc[order, list(dict.fromkeys([*new, *old]))].reset_index(drop=True)
+def _joint_scenarios(earlier: Source, later: Source) -> pd.DataFrame:
+    """A name means what it does later, unless other populations have results under it."""
+    old, new = earlier.table.labels, later.table.labels
+    before = {row["scenario"]: row for row in _records(old.scenarios)}
+    now = {row["scenario"]: row for row in _records(new.scenarios)}
+    with_results = set(compress(old.identities["scenario"], earlier.is_in_use("scenario")))
+    unchanging = {name: before[name] for name, *_ in with_results - set(new.identities["scenario"])}
+    meanings = before | now | unchanging
+
+    rows = [meanings[name] for name in _joint_order(list(before), list(now))]
+    joint = pd.DataFrame(rows, columns=list(dict.fromkeys([*new.scenarios, *old.scenarios])))
+    parameters = [name for name in joint if name not in OF_SCENARIOS and joint[name].notna().any()]
+    return joint[[*OF_SCENARIOS, *parameters]]
+
+
+def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Like `to_dict("records")`, which takes five times as long."""
+    names = list(frame)
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(object).tolist()]
 
 
 def _joint_methods(earlier: Source, later: Source) -> list[StoredMethod]:
@@ -325,6 +330,6 @@ def _scenarios_in_use(source: Source) -> dict[str, _Premise]:
         f"scenarios.{scenario['scenario']}.{key}": _Premise(
             scenario[fingerprint], scenario[text], source.place
         )
-        for scenario in scenarios[list(OF_SCENARIOS)].to_dict("records")
+        for scenario in _records(scenarios)
         for key, (fingerprint, text) in columns.items()
     }
