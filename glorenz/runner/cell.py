@@ -128,8 +128,8 @@ class Cell:
 
     def work_before(self, replication: int) -> int:
         """How many of the replications before this one were missing when the run began."""
-        idle = range(self._idle.start, min(self._idle.stop, replication))
-        return replication - self.first - len(idle)
+        idle = max(min(self._idle.stop, replication) - self._idle.start, 0)
+        return replication - self.first - idle
 
     def last_piece(self) -> Piece:
         """The last replication that it lacks."""

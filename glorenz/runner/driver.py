@@ -128,10 +128,9 @@ class Driver:
     def _report(self) -> None:
         plan = self._plan
         if workers := len(self._pool.monitor.usable):
-            done, total = plan.progress()
-            replications = f"{plan.computed:,} of {plan.expected:,} replications"
-            share_done = done / max(total, 1)
-            self._reporter.update(share_done, f"{replications}, {counted(workers, 'worker')}")
+            computed, expected, share = plan.progress()
+            replications = f"{computed:,} of {expected:,} replications"
+            self._reporter.update(share, f"{replications}, {counted(workers, 'worker')}")
         for failure in plan.failures[self._failures_shown : _FAILURES_SHOWN]:
             self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1

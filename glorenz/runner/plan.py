@@ -48,6 +48,14 @@ class HeldCall(NamedTuple):
     replications: range
 
 
+class Progress(NamedTuple):
+    """How far this run has come, over all cells."""
+
+    computed: int  # replications
+    expected: int  # what `computed` is expected to reach
+    share: float  # of the work, as measured by the values drawn
+
+
 class _Risk(IntEnum):
     """How likely a cell's work is to hang, once own code has held one up. The safest goes first."""
 
@@ -99,21 +107,12 @@ class Plan:
     def has_added_counts(self) -> bool:
         return any(cell.has_added_counts for cell in self._places)
 
-    @property
-    def computed(self) -> int:
-        """Replications added by this run, over all cells."""
-        return sum(cell.work_before(cell.position) for cell in self.cells)
-
-    @property
-    def expected(self) -> int:
-        """What `computed` is expected to reach."""
-        return sum(cell.work_before(cell.expected_end) for cell in self.cells)
-
-    def progress(self) -> tuple[int, int]:
-        """This run's work, done and in all, in values drawn."""
-        done = sum(cell.work_before(cell.position) * cell.values for cell in self.cells)
-        total = sum(cell.work_before(cell.expected_end) * cell.values for cell in self.cells)
-        return done, total
+    def progress(self) -> Progress:
+        computed = [cell.work_before(cell.position) for cell in self.cells]
+        expected = [cell.work_before(cell.expected_end) for cell in self.cells]
+        values = np.array([cell.values for cell in self.cells], float)
+        share = values @ computed / max(values @ expected, 1)
+        return Progress(sum(computed), sum(expected), float(share))
 
     def backlog(self, threads: int) -> int:
         """How many tasks to keep with Dask. Few are cut while little is known of their speed."""

@@ -194,7 +194,7 @@ class Session:
             resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
             first, *others = plan.failures
             raise RunError(f"{first}\n{_more_failures(len(others))}{resume}")
-        return Run(ledger.table, plan.computed, time.monotonic() - began)
+        return Run(ledger.table, plan.progress().computed, time.monotonic() - began)
 
     def _connect(self) -> Connection:
         if self._connection is None:

@@ -64,7 +64,9 @@ class RejectionTally(Tally):
         # A larger statistic has a smaller p-value, so the bins of statistics are read backwards.
         histogram = by_pvalue + by_finite_statistic[:, ::-1]
         histogram[:, 0] += self._by_statistic[:, _INFINITE]  # its p-value is 0
-        return super().sums() | {"pvalue_counts": histogram}
+        # The narrowest type that holds the counts, as they are most of what a worker sends.
+        narrowest = np.min_scalar_type(histogram.max(initial=0))
+        return super().sums() | {"pvalue_counts": histogram.astype(narrowest)}
 
 
 class Rejections(Summary):

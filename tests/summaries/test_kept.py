@@ -123,7 +123,7 @@ def test_a_merge_and_an_export_of_stores_keep_the_most(cube):
 def test_raising_keep_computes_only_what_is_lacking(cube, changes, spans):
     study = load_study(CONFIG | changes)
     plan = Plan(study, Ledger(extended(cube, study)[0], study))
-    assert plan.expected == 2 * sum(stop - start for start, stop in spans)
+    assert plan.progress().expected == 2 * sum(stop - start for start, stop in spans)
     cell, pieces = plan.cells[0], []
     while cell.has_work:
         pieces.append(cell.take(1000, np.inf)[0])
