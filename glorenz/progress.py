@@ -4,11 +4,12 @@ import contextlib
 import html
 import importlib
 import sys
-import time
 from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from glorenz import clock
 
 _FIRST_LINE, _LONGEST_PAUSE = 3, 300  # seconds; the pauses between lines grow
 _NOTEBOOK_PAUSE = 0.25  # seconds between two updates of a notebook's bar
@@ -38,11 +39,11 @@ class _NotebookBar:
 
     def __init__(self) -> None:
         self._display: Any = None
-        self._next_update = time.monotonic() + _NOTEBOOK_PAUSE
+        self._next_update = clock.now() + _NOTEBOOK_PAUSE
 
     def update(self, share: float, status: str) -> None:
-        if time.monotonic() >= self._next_update:
-            self._next_update = time.monotonic() + _NOTEBOOK_PAUSE
+        if clock.now() >= self._next_update:
+            self._next_update = clock.now() + _NOTEBOOK_PAUSE
             self.show(share, f"{share:.0%} done, {status}")
 
     def show(self, share: float, text: str) -> None:
@@ -77,7 +78,7 @@ class Reporter:
         self._origin: tuple[float, float] | None = None  # the time and share of the first advance
         self._share = 0.0
         self._pause = _FIRST_LINE
-        self._next_line = time.monotonic() + _FIRST_LINE
+        self._next_line = clock.now() + _FIRST_LINE
 
     def __enter__(self) -> Self:
         return self
@@ -101,7 +102,7 @@ class Reporter:
             self._console.print(message, soft_wrap=True)
 
     def update(self, share: float, status: str) -> None:
-        now = time.monotonic()
+        now = clock.now()
         if share > 0 and (self._origin is None or share < self._share / 2):  # or a new stage
             self._origin = now, share
         self._share = share

@@ -2,7 +2,7 @@ import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
 
-from glorenz import run_study
+from glorenz import clock, run_study
 from glorenz.inference import backend
 from tests.support import LOOPBACK_CLUSTER, small_config
 
@@ -38,6 +38,12 @@ def _with_kernels():
 def both_backends(request, _with_kernels):
     with backend.choose(request.param):
         yield
+
+
+@pytest.fixture
+def skip_ahead(monkeypatch):
+    """Puts the clock of a run in this process forward by so many seconds."""
+    return lambda seconds: monkeypatch.setattr(clock, "ahead", clock.ahead + seconds)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from tests.support import BIN
 
 # Each part may import only from the lines above its own.
 LAYERS = [
-    {"arrays", "cores", "errors", "shipped", "threads", "versions"},
+    {"arrays", "clock", "cores", "errors", "shipped", "threads", "versions"},
     {"urls"},
     {"progress", "userinput", "inference", "output"},
     {"data", "cluster", "summaries"},

@@ -5,7 +5,6 @@ import contextlib
 import math
 import pkgutil
 import platform
-import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 
 from distributed import Client, Future
 
+from glorenz import clock
 from glorenz.cluster.activity import Activity, read_activities
 from glorenz.cluster.internals import worker_identities
 from glorenz.cluster.tasks import call_by_name, software
@@ -90,7 +90,7 @@ class WorkerState:
     @property
     def is_unreachable(self) -> bool:
         """Whether its own messages get to the scheduler, but the scheduler's do not get to it."""
-        has_waited = time.monotonic() - self.unanswered_since > NO_ANSWER
+        has_waited = clock.now() - self.unanswered_since > NO_ANSWER
         return has_waited and self.heartbeats_unanswered >= _HEARTBEATS
 
     def stop_awaiting_answer(self) -> None:
@@ -129,7 +129,7 @@ class WorkerMonitor:
     @property
     def scheduler_silence(self) -> float:
         """The seconds for which the scheduler has not answered."""
-        return max(time.monotonic() - self._asked_scheduler, 0)
+        return max(clock.now() - self._asked_scheduler, 0)
 
     def loading_times(self) -> list[float]:
         """The seconds for which late tasks have been loading the job."""
@@ -145,14 +145,14 @@ class WorkerMonitor:
 
         `late_results` are computed, but have not arrived.
         """
-        self._asked_scheduler = min(self._asked_scheduler, time.monotonic())
+        self._asked_scheduler = min(self._asked_scheduler, clock.now())
         identities = await worker_identities(self._client)
         processing = await self._client.processing()
         with_late_results = await self._holders(late_results)
         if self.scheduler_silence > NO_ANSWER:
             self.close()  # the questions to the workers were held up too, by no fault of theirs
         self._asked_scheduler = math.inf
-        self._refreshed = time.monotonic()
+        self._refreshed = clock.now()
 
         is_settled = len(identities) == len(self.workers)
         self._pause = min(1.2 * self._pause, _LONGEST_PAUSE) if is_settled else _SHORTEST_PAUSE
@@ -240,7 +240,7 @@ class WorkerMonitor:
         tasks: Collection[str],
         ours: Container[str],
     ) -> None:
-        now = time.monotonic()
+        now = clock.now()
         if identity["last_seen"] != worker.heartbeat:
             worker.heartbeat = identity["last_seen"]
             worker.heard = now
@@ -307,7 +307,7 @@ class WorkerMonitor:
     def _start_greeting(self, address: str, worker: WorkerState) -> None:
         if worker.greeting is None or worker.greeting.done():
             worker.is_greeted = False
-            worker.unanswered_since = min(worker.unanswered_since, time.monotonic())
+            worker.unanswered_since = min(worker.unanswered_since, clock.now())
             worker.greeting = asyncio.create_task(self._greet(address, worker))
 
     async def _greet(self, address: str, worker: WorkerState) -> None:
@@ -346,13 +346,13 @@ class WorkerMonitor:
         if worker.is_stalled or worker.held or worker.has_late_results:
             return True
         # One thread of several can hang while the others keep the worker's tasks moving.
-        is_due = time.monotonic() - worker.inquired > self.patience
+        is_due = clock.now() - worker.inquired > self.patience
         return worker.threads > 1 and bool(worker.keys) and is_due
 
     def _start_inquiry(self, address: str, worker: WorkerState) -> None:
         async def inquire() -> None:
             worker.activities = await self._activities(address, worker)
-            worker.inquired = time.monotonic()
+            worker.inquired = clock.now()
 
         if worker.inquiry is None or worker.inquiry.done():
             worker.inquiry = asyncio.create_task(inquire())
@@ -393,7 +393,7 @@ def _new_worker(identity: dict[str, Any]) -> WorkerState:
         threads=identity["nthreads"],
         folder=identity["local_directory"],
         has_nanny=bool(identity["nanny"]),
-        inquired=time.monotonic(),
+        inquired=clock.now(),
     )
 
 

@@ -12,7 +12,6 @@ import operator
 import pickle
 import queue
 import re
-import time
 import uuid
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 from distributed import Future, KilledWorker
 
+from glorenz import clock
 from glorenz.cluster.activity import CallNumbers
 from glorenz.cluster.connection import Connection
 from glorenz.cluster.internals import available_results, event_loop
@@ -241,17 +241,17 @@ class WorkerPool:
         elif copy.future.cancelled():
             self._end(copy.call)
         else:
-            copy.computed = time.monotonic()
+            copy.computed = clock.now()
             self._ready.append(key)
             if len(self._ready) == 1:
                 self._start(self._fetch())
 
     async def _blame_a_worker(self, error: BaseException) -> None:
         """`run_task` replies with its errors, so this one should be from a worker that lacks it."""
-        deadline = time.monotonic() + _TIME_TO_GREET
+        deadline = clock.now() + _TIME_TO_GREET
         monitor = self.monitor
         while not monitor.has_met_unfit and len(monitor.usable) == len(monitor.workers):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise RunError(f"A task failed: {type(error).__name__}: {error}")
             await asyncio.sleep(0.05)
 
@@ -344,7 +344,7 @@ class WorkerPool:
 
     def _late_results(self) -> dict[str, Future[bytes]]:
         """The copies that are computed, but whose replies do not arrive."""
-        late = time.monotonic() - self.monitor.patience
+        late = clock.now() - self.monitor.patience
         return {
             key: copy.future
             for key, copy in self._copies.items()

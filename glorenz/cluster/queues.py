@@ -6,12 +6,12 @@ import math
 import os
 import re
 import shlex
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from glorenz import clock
 from glorenz.cluster.keys import key_file, security_of
 from glorenz.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
 from glorenz.cluster.settings import QueueSettings
@@ -103,7 +103,7 @@ class QueueJobs:
         if problem := self.cluster.sync(self._tend):
             if not self._submitted:
                 raise RunError(f"Could not submit a job. {problem}")
-            self._not_before = time.monotonic() + _RETRY_SECONDS
+            self._not_before = clock.now() + _RETRY_SECONDS
             message = f"Could not submit one more job; trying again each minute. {problem}"
             warnings.warn(message, GlorenzWarning, stacklevel=1)
         self._hear_complaint()
@@ -147,8 +147,8 @@ class QueueJobs:
         await self._cancel(list(self._started - present))
         self._started = present & self._jobs.keys()
         self._has_had_workers |= bool(present)
-        deadline = time.monotonic() + 0.5  # the run has other things to do
-        while len(self._jobs) < self._count and self._not_before < time.monotonic() < deadline:
+        deadline = clock.now() + 0.5  # the run has other things to do
+        while len(self._jobs) < self._count and self._not_before < clock.now() < deadline:
             name = f"glorenz{self._submitted}"
             job = spec["cls"](address, name=name, **spec["options"])
             try:

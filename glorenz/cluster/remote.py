@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from glorenz import clock
 from glorenz.cluster.process_wide import BRIEF_CHANGE
 from glorenz.cluster.settings import SchedulerSettings
 from glorenz.errors import InputError, RunError
@@ -90,12 +91,12 @@ async def _shake_hands(address: str, security: Any, timeout: float) -> None:
 
 def _read_address(file: Path, timeout: float) -> str:
     """Wait for a scheduler that is starting to write its file."""
-    deadline = time.monotonic() + timeout
+    deadline = clock.now() + timeout
     while True:
         try:
             return str(json.loads(file.read_bytes())["address"])
         except (OSError, ValueError, LookupError, TypeError):
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise RunError(
                     f"No scheduler's address appeared in {file} within {timeout:g} s. "
                     f"Start one with: dask scheduler --scheduler-file {file}"

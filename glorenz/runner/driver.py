@@ -2,10 +2,10 @@
 
 import contextlib
 import os
-import time
 from collections.abc import Callable
 from pathlib import Path
 
+from glorenz import clock
 from glorenz.cluster.connection import Connection
 from glorenz.cluster.monitor import NO_ANSWER
 from glorenz.cluster.pool import SCHEDULER_TIMEOUT, Call, WorkerPool
@@ -30,12 +30,12 @@ class Every:
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._next = time.monotonic() + seconds
+        self._next = clock.now() + seconds
 
     def __call__(self) -> bool:
-        is_due = time.monotonic() >= self._next
+        is_due = clock.now() >= self._next
         if is_due:
-            self._next = time.monotonic() + self._seconds
+            self._next = clock.now() + self._seconds
         return is_due
 
 
@@ -150,7 +150,7 @@ class ClusterWatch:
         self._connection = connection
         self._reporter = reporter
         self._describe_own_code = describe_own_code
-        now = time.monotonic()
+        now = clock.now()
         self._waiting_since = now  # for a result, from workers that are ready to compute
         self._last_usable_worker = now
         self._last_not_all_unfit = now
@@ -169,10 +169,10 @@ class ClusterWatch:
             self.restart_wait()
         self._stop_if_all_are_unfit()
         if monitor.usable:
-            self._last_usable_worker = time.monotonic()
+            self._last_usable_worker = clock.now()
             self._wait_for_results()
         else:
-            self._waiting_since = time.monotonic()
+            self._waiting_since = clock.now()
             self._wait_for_workers()
 
     def _report_silent_scheduler(self) -> None:
@@ -188,8 +188,8 @@ class ClusterWatch:
         monitor = self._pool.monitor
         unfit = monitor.unfit
         if not unfit or len(unfit) < len(monitor.workers):
-            self._last_not_all_unfit = time.monotonic()
-        elif time.monotonic() - self._last_not_all_unfit > _WAIT_FOR_FIT_WORKER:
+            self._last_not_all_unfit = clock.now()
+        elif clock.now() - self._last_not_all_unfit > _WAIT_FOR_FIT_WORKER:
             address, problem = unfit.popitem()
             raise RunError(
                 f"No worker can run the study: {address} {problem}. "
@@ -200,7 +200,7 @@ class ClusterWatch:
         monitor = self._pool.monitor
         if any(seconds < _USUAL_COMPILING for seconds in monitor.loading_times()):
             self.restart_wait()  # the user has been told that the tests are being compiled
-        waited = time.monotonic() - self._waiting_since
+        waited = clock.now() - self._waiting_since
         if waited <= self._reminder + monitor.patience:
             return
         held = {thread.worker for thread in self._pool.held_threads() if not thread.call.has_ended}
@@ -212,7 +212,7 @@ class ClusterWatch:
 
     def _wait_for_workers(self) -> None:
         monitor, connection = self._pool.monitor, self._connection
-        waited = time.monotonic() - self._last_usable_worker
+        waited = clock.now() - self._last_usable_worker
         if waited <= min(self._reminder, connection.worker_timeout):
             return
         what = "usable workers" if monitor.workers else "workers"
@@ -225,7 +225,7 @@ class ClusterWatch:
             self._remind(f"Waiting for workers: none for {duration(waited)}. {advice}")
 
     def restart_wait(self) -> None:
-        self._waiting_since = time.monotonic()
+        self._waiting_since = clock.now()
         self._reminder = _FIRST_REMINDER
 
     def _remind(self, message: str) -> None:

@@ -3,11 +3,11 @@ import os
 import pty
 import subprocess
 import sys
-import types
 from pathlib import Path
 
 import pytest
 
+from glorenz import clock
 from glorenz.comparison.recipe import load_recipe
 from glorenz.progress import Reporter
 from glorenz.study.loading import load_study
@@ -106,11 +106,11 @@ def test_a_terminal_gets_a_bar_and_the_run_ends_with_the_next_command():
 
 
 def test_a_log_gets_a_few_plain_lines(monkeypatch, capsys):
-    clock = [0]
-    monkeypatch.setattr("glorenz.progress.time", types.SimpleNamespace(monotonic=lambda: clock[0]))
+    second = 0
+    monkeypatch.setattr(clock, "now", lambda: second)
     with Reporter() as reporter:
-        for clock[0] in range(3600):
-            reporter.update(clock[0] / 3600, "2 workers")
+        for second in range(3600):
+            reporter.update(second / 3600, "2 workers")
     lines = capsys.readouterr().err.splitlines()
     assert 5 < len(lines) < 25
     assert lines[1] == "0% done, 2 workers, about 59 min 51 s left"

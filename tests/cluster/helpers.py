@@ -11,14 +11,14 @@ from tests.support import assert_same_counts, wait_until
 STORE = "results/study.zarr"
 
 
-def wait_for_message(capsys, text):
+def wait_for_message(capsys, text, meanwhile=lambda: None):
     """All that has gone to standard error, once it has this text."""
     said = ""
 
     def is_said():
         nonlocal said
         said += capsys.readouterr().err
-        return text in said
+        return text in said or meanwhile()
 
     wait_until(is_said)
     return said

@@ -3,13 +3,15 @@
 import contextlib
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from distributed import LocalCluster, Security
 
 from glorenz import open_results, run_study
-from tests.cluster.helpers import STORE
+from glorenz.errors import RunError
+from tests.cluster.helpers import STORE, wait_for_message
 from tests.support import (
     BIN,
     LOOPBACK_CLUSTER,
@@ -129,13 +131,23 @@ def test_an_unreachable_scheduler_is_reported(listens):
     assert not Path(STORE).exists()
 
 
-def test_a_missing_scheduler_file_a_bad_address_and_an_endless_wait():
-    missing = sim(
-        "run", write_config(cluster={"scheduler_file": "no.json", "connect_timeout": 0.2})
-    )
-    assert (missing.exit_code, "No scheduler's address appeared" in missing.stderr) == (1, True)
-    assert "tcp://HOST:8786" in sim("run", "study.yaml", "--scheduler", "127.0.0.1").stderr
+def test_a_bad_address_is_explained():
+    assert "tcp://HOST:8786" in sim("run", write_config(), "--scheduler", "127.0.0.1").stderr
+
+
+def test_a_scheduler_file_that_never_appears_is_given_up(skip_ahead):
+    config = write_config(cluster={"scheduler_file": "no.json"})
+    run = ThreadPoolExecutor(1).submit(run_study, config)
+    wait_until(lambda: run.done() or skip_ahead(5))
+    with pytest.raises(RunError, match="No scheduler's address appeared in .* within 15 s"):
+        run.result()
+
+
+def test_a_run_without_workers_says_so_and_ends_after_an_hour(capsys, skip_ahead):
     with LocalCluster(n_workers=0, **LOOPBACK_CLUSTER) as empty:
-        block = {"address": empty.scheduler_address, "worker_timeout": 0.5}
-        waited = sim("run", write_config(cluster=block))
-    assert (waited.exit_code, "No workers for" in waited.stderr) == (1, True)
+        config = write_config(cluster={"address": empty.scheduler_address})
+        run = ThreadPoolExecutor(1).submit(run_study, config)
+        wait_for_message(capsys, "Waiting for workers", lambda: skip_ahead(1))
+        skip_ahead(3600)
+        with pytest.raises(RunError, match=r"No workers for 1 h \d+ min, the `worker_timeout`"):
+            run.result(90)

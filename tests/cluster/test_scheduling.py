@@ -10,7 +10,7 @@ import signal
 import socket
 import sys
 import sysconfig
-import time
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -145,7 +145,9 @@ def test_a_study_ends_though_a_worker_is_frozen_with_its_tasks(client):
 
 
 @pytest.mark.faults
-def test_a_frozen_worker_is_named_with_the_remedy_and_its_work_counts_if_it_thaws(client, capsys):
+def test_a_frozen_worker_is_named_with_the_remedy_and_its_work_counts_if_it_thaws(
+    client, capsys, skip_ahead
+):
     paced_study(0.1, replications=40_000, sizes=10)
     with cluster_of(0) as (cluster, own), dask_worker(cluster.scheduler_address, "a") as worker:
         own.wait_for_workers(1, 90)
@@ -153,7 +155,8 @@ def test_a_frozen_worker_is_named_with_the_remedy_and_its_work_counts_if_it_thaw
         run = in_background(own)
         wait_until(has_progress)
         worker.send_signal(signal.SIGSTOP)
-        said = wait_for_message(capsys, f"{address}, which does not answer, and may be frozen")
+        frozen = f"{address}, which does not answer, and may be frozen"
+        said = wait_for_message(capsys, frozen, lambda: skip_ahead(0.5))
         unpace()
         worker.send_signal(signal.SIGCONT)
         run.result(90)
@@ -178,9 +181,8 @@ def test_a_run_says_what_it_is_waiting_for(client, capsys):
 
 
 @pytest.mark.faults
-def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch, capsys):
+def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(capsys, skip_ahead):
     """Its address leads to a closed port. test_hosts.py has a real firewall."""
-    monkeypatch.setattr(monitor, "NO_ANSWER", 0.5)
     with socket.socket() as closed, cluster_of(0) as (cluster, own):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -188,7 +190,7 @@ def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch
         cluster.worker_spec["a"]["options"]["contact_address"] = address
         cluster.scale(1)
         run = in_background(own, small_config())
-        said = wait_for_message(capsys, "No usable workers")
+        said = wait_for_message(capsys, "No usable workers", lambda: skip_ahead(0.1))
         cluster.scale(2)
         assert (run.result(90)["replications"] == 600).all()
     reminder = said.partition("No usable workers")[2]
@@ -197,37 +199,52 @@ def test_a_worker_that_takes_no_connections_is_named_with_the_remedy(monkeypatch
 
 
 @pytest.mark.faults
-def test_a_silent_scheduler_is_named_and_its_workers_are_not_blamed(monkeypatch, capsys):
-    monkeypatch.setattr(driver, "NO_ANSWER", 0.3)
-    monkeypatch.setattr(monitor, "NO_ANSWER", 1.5)
+def test_a_silent_scheduler_is_named_and_its_workers_are_not_blamed(capsys, skip_ahead):
     paced_study(0.05, replications=150_000, sizes=10)
     with cluster_of(1) as (cluster, own):
         run = in_background(own)
         wait_until(has_progress)
         capsys.readouterr()
         handlers = cluster.scheduler.handlers
-        usual, until = handlers["identity"], time.monotonic() + 5
+        usual, is_asked, may_answer = handlers["identity"], threading.Event(), threading.Event()
 
         async def late_identity(n_workers):
-            await asyncio.sleep(until - time.monotonic())
+            is_asked.set()
+            await asyncio.to_thread(may_answer.wait, 90)
             return usual(n_workers=n_workers)
 
         handlers["identity"] = late_identity
-        said = wait_for_message(capsys, "The scheduler answers again.")
+        assert is_asked.wait(90)
+        skip_ahead(30)
+        said = wait_for_message(capsys, "The scheduler has not answered")
+        may_answer.set()
+        said += wait_for_message(capsys, "The scheduler answers again.")
         unpace()
         run.result(90)
-    assert "The scheduler has not answered" in said
     assert "network link" in said
     assert "frozen" not in said
 
 
-def test_a_run_that_compiles_says_so_and_nothing_of_waiting(client, monkeypatch, capsys):
-    compiled = time.monotonic() + 5
-    monkeypatch.setattr(driver, "_FIRST_REMINDER", 2)
+def test_a_run_that_compiles_says_so_and_nothing_of_waiting(
+    client, monkeypatch, capsys, skip_ahead
+):
+    loading_times, looks = monitor.WorkerMonitor.loading_times, []
+
+    def look_at_the_compiling(self):
+        if times := loading_times(self):
+            looks.append(times)
+        return times
+
+    def compile_for_a_minute(_):
+        wait_until(lambda: looks)
+        skip_ahead(60)
+        so_far = len(looks)
+        wait_until(lambda: len(looks) > so_far + 1)
+
+    monkeypatch.setattr(driver, "_FIRST_REMINDER", 30)  # so that only the skip can bring one
+    monkeypatch.setattr(monitor.WorkerMonitor, "loading_times", look_at_the_compiling)
     monkeypatch.setattr(Experiment, "delay", lambda _: "Compiling.")
-    monkeypatch.setattr(
-        Experiment, "load", lambda _: wait_until(lambda: time.monotonic() > compiled)
-    )
+    monkeypatch.setattr(Experiment, "load", compile_for_a_minute)
     monkeypatch.setattr(plan.Plan, "longest_task", lambda *_: 0.1)
     run_study(small_config(replications=1), client=client, output=STORE)
     said = capsys.readouterr().err
