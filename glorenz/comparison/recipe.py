@@ -15,7 +15,7 @@ from glorenz.data.filters import Filter, parse_filter
 from glorenz.data.names import column_key, label_key
 from glorenz.errors import InputError, shorten
 from glorenz.inference.arguments import MAX_PERMUTATIONS
-from glorenz.inference.batch import Resampling
+from glorenz.inference.batch import RESAMPLINGS, Resampling
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.designs.survey import LONELY_RULES
 from glorenz.inference.measures import curve_named, index_named
@@ -192,9 +192,7 @@ class Recipe(DesignOptions):
     methods: Methods = Field(default_factory=lambda: ["cautious"])
     alpha: Level = 0.05
     permutations: Annotated[WholeNumber, Field(ge=1, le=MAX_PERMUTATIONS)] = 999
-    resampling: Annotated[Resampling, BeforeValidator(one_of("auto", "standard", "guarded"))] = (
-        "auto"
-    )
+    resampling: Annotated[Resampling, BeforeValidator(one_of(*RESAMPLINGS))] = "auto"
     decimal: Annotated[str, AfterValidator(decimal_mark)] | None = None
     missing: Texts = Field(default_factory=list)
     keep_labelled: bool = False

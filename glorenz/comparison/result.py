@@ -1,9 +1,12 @@
 """What `glorenz.compare` and `glorenz.rank` return."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from glorenz.comparison.fields import ComparisonFields, IndexFields, RankingFields
 from glorenz.comparison.reporting import ranking
@@ -17,6 +20,37 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class _Shown(ABC):
+    """Printing, a notebook and `table` all show the command's tables."""
+
+    @abstractmethod
+    def _for_reading(self, format: str) -> str: ...
+
+    @abstractmethod
+    def _csv_rows(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _json_record(self) -> dict[str, Any]: ...
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return framed(self._html())
+
+    def _html(self) -> str:
+        return self._for_reading("html")
+
+    def table(self, format: str = "table") -> str:
+        """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
+        format = check_choice("format", format, FORMATS)
+        if format == "json":
+            return NotebookText(as_json(self._json_record()))
+        if format == "csv":
+            return NotebookText(as_csv(self._csv_rows()))
+        return NotebookText(self._for_reading(format), None if format == "latex" else self._html)
+
+
 @dataclass(frozen=True)
 class IndexComparison(IndexFields):
     """One index of x and of y, with the test and interval of the difference.
@@ -26,7 +60,7 @@ class IndexComparison(IndexFields):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(ComparisonFields):
+class Comparison(ComparisonFields, _Shown):
     """What `compare` returns. Printed or in a notebook, it shows the command's tables.
 
     Attributes
@@ -70,29 +104,15 @@ class Comparison(ComparisonFields):
 
     indices: Mapping[str, IndexComparison]
 
-    def __repr__(self) -> str:
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return framed(self._html())
-
-    def _html(self) -> str:
-        return for_reading(self, "html")
+    _for_reading = for_reading
+    _csv_rows = csv_rows
+    _json_record = json_record
 
     @property
     def notes(self) -> list[str]:
         """All that the tables say of the data and the design, for which CSV has no room."""
         sides = [f"{side} ({name})" for side, name in zip("xy", self.names, strict=True)]
         return [*notes_on_rows(sides, self.groups), *self.remarks, *self.adjustments, *self.design]
-
-    def table(self, format: str = "table") -> str:
-        """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
-        format = check_choice("format", format, FORMATS)
-        if format == "json":
-            return NotebookText(as_json(json_record(self)))
-        if format == "csv":
-            return NotebookText(as_csv(csv_rows(self)))
-        return NotebookText(for_reading(self, format), None if format == "latex" else self._html)
 
     def plot(
         self,
@@ -113,7 +133,7 @@ class Comparison(ComparisonFields):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(RankingFields):
+class Ranking(RankingFields, _Shown):
     """What `rank` returns. Printed or in a notebook, it shows the command's tables.
 
     Attributes
@@ -135,14 +155,9 @@ class Ranking(RankingFields):
         Each group's `values`, `weights` and counts of `dropped` rows.
     """
 
-    def __repr__(self) -> str:
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return framed(self._html())
-
-    def _html(self) -> str:
-        return ranking.for_reading(self, "html")
+    _for_reading = ranking.for_reading
+    _csv_rows = ranking.csv_rows
+    _json_record = ranking.json_record
 
     @property
     def conclusion(self) -> str:
@@ -153,16 +168,6 @@ class Ranking(RankingFields):
         """All that the tables say of the data and the design, for which CSV has no room."""
         on_rows = notes_on_rows(self.names, self.samples)
         return [*on_rows, *self.remarks, *self.adjustments, *self.design]
-
-    def table(self, format: str = "table") -> str:
-        """The results as text, in the format `table`, `csv`, `json`, `markdown` or `latex`."""
-        format = check_choice("format", format, FORMATS)
-        if format == "json":
-            return NotebookText(as_json(ranking.json_record(self)))
-        if format == "csv":
-            return NotebookText(as_csv(ranking.csv_rows(self)))
-        as_html = None if format == "latex" else self._html
-        return NotebookText(ranking.for_reading(self, format), as_html)
 
     def plot(
         self,

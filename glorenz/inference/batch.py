@@ -30,6 +30,7 @@ from glorenz.inference.samples import Grid, Sample, position, slices, with_ties_
 
 # "auto" is guarded in the rows that need it. "normal" draws no permutations, for huge samples.
 Resampling: TypeAlias = Literal["standard", "guarded", "auto", "normal"]
+RESAMPLINGS = "auto", "standard", "guarded"  # those that a user can name
 
 LEAST_BELOW = 2  # values of each sample below a quantile, for its t to enter a maximum or a finding
 

@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from glorenz.arrays import Floats
 from glorenz.inference.designs.base import INDEPENDENT, SamplingDesign
+from glorenz.inference.difference import ROUNDING
 from glorenz.inference.hypotheses import Side
 from glorenz.inference.intervals import Interval
 from glorenz.inference.measures import Measure
@@ -106,7 +107,7 @@ class OneSample:
     def _standard_error(self, estimates: Estimates) -> Floats:
         """NaN where nothing varies, but for rounding error."""
         error = np.sqrt(self._design.covariance(estimates, None).variance().clip(0))
-        return np.where(error > 1e-13 * estimates.magnitude, error, np.nan)
+        return np.where(error > ROUNDING * estimates.magnitude, error, np.nan)
 
 
 def _largest_mean(scores: Floats, critical: float) -> Floats:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from glorenz.errors import InputError, shorten, suggest
+from glorenz.inference.batch import RESAMPLINGS
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.measures import (
     INDICES,
@@ -73,7 +74,7 @@ _HYPOTHESES = *(null.value for null in Null), SAME_DISTRIBUTION, UNKNOWN
 _OF_OWN_CODE = "function", "vectorized", "hypothesis", "on_error", "timeout", "outputs", "reference"
 _OF_DESIGN = *Samples._fields[2:], "paired"
 _WITH_INTERVALS = {name: method for name, method in METHODS.items() if method.interval}
-_resampling = one_of("standard", "guarded", "auto")
+_resampling = one_of(*RESAMPLINGS)
 
 _FORMS = (
     "Write it as f(x, y, t, rng) for a block of replications. For one pair of samples, write "

@@ -28,6 +28,7 @@ _TAKEN = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+# These clash in the cube alone, so an option of a method may keep such a name in a query.
 _TAKEN_IN_THE_CUBE = re.compile(r"estimator|(estimator|kept)_\w+", re.IGNORECASE)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 from glorenz import compare, rank
 from glorenz.cli.main import glorenz
+from glorenz.comparison.recipe import MAX_GROUPS
 from glorenz.errors import GlorenzWarning, InputError
 from tests.known import ROOT
 from tests.support import NAMES
@@ -181,3 +182,8 @@ def test_five_equal_groups_seldom_get_any_finding():
         false += (pairs["finding"] != "no difference shown").any()
     print(f"Some false finding in {false} of {trials} trials.")
     assert false / trials <= 0.06
+
+
+def test_the_help_states_the_limit_on_groups():
+    assert f"up to {MAX_GROUPS} groups" in CliRunner().invoke(glorenz, ["rank", "--help"]).output
+    assert f"to {MAX_GROUPS})" in rank.__doc__

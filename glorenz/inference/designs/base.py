@@ -105,9 +105,17 @@ class SamplingDesign(ABC):
         """The degrees of freedom of t and F. None stands for the normal and chi-square."""
         return None
 
-    @abstractmethod
     def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        """The covariance of x - y, or of one side if the other is None."""
+        """The covariance of x - y, or of one side if the other is None.
+
+        This form is for a design whose `contributions` come in one part.
+        """
+
+        def deviations(j: int) -> Floats:
+            (part,) = self.contributions(x, y, j)
+            return part
+
+        return Covariance.of_deviations(deviations, either(x, y).points)
 
     @abstractmethod
     def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
@@ -162,11 +170,6 @@ class Paired(SamplingDesign):
 
     noun = "paired samples"
     unit = "pair"
-
-    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        side = either(x, y)
-        pairs = side.sample.values.shape[1]
-        return Covariance.of_deviations(lambda j: unit_totals(x, y, j, pairs), side.points)
 
     def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
         return [unit_totals(x, y, j, either(x, y).sample.values.shape[1])]

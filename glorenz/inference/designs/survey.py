@@ -19,7 +19,6 @@ from glorenz.inference.designs.base import (
     Linearisation,
     SamplingDesign,
     Unit,
-    either,
     sums_by,
     unit_totals,
     units_of,
@@ -134,11 +133,6 @@ class Stratified(Survey):
 
     def psus(self, side: int, sample: Sample) -> Integers:
         return units_of(sample)
-
-    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        return Covariance.of_deviations(
-            lambda j: self.contributions(x, y, j)[0], either(x, y).points
-        )
 
     def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
         totals = unit_totals(x, y, j, len(self.stratum))

@@ -10,7 +10,7 @@ from functools import partial
 
 from glorenz.errors import InputError, shorten, suggest
 from glorenz.inference import cautious as cautious_limits
-from glorenz.inference.batch import Resampling
+from glorenz.inference.batch import RESAMPLINGS, Resampling
 from glorenz.inference.designs.base import INDEPENDENT, PAIRED, SamplingDesign
 from glorenz.inference.hypotheses import Null
 from glorenz.inference.intervals import band, normal_interval, studentised_interval, with_open_gaps
@@ -145,7 +145,7 @@ def resampling_named(typed: object, method: str) -> Resampling:
     if name == "auto":
         return "auto" if METHODS[method].permutes else "standard"
     if name != "guarded":
-        choices = suggest(name, ["auto", "standard", "guarded"])
+        choices = suggest(name, RESAMPLINGS)
         raise InputError(f"Unknown resampling {shorten(typed)}. {choices}")
     if not METHODS[method].permutes:
         of_its_kind = POINTWISE if method in POINTWISE else WHOLE_CURVE

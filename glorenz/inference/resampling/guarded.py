@@ -18,10 +18,8 @@ from glorenz.cores import map_in_threads
 from glorenz.inference.backend import has_twin
 from glorenz.inference.designs.base import (
     INDEPENDENT,
-    Covariance,
     Linearisation,
     SamplingDesign,
-    either,
     unit_totals,
 )
 from glorenz.inference.hypotheses import Side
@@ -205,11 +203,6 @@ class _DesignOfDraws(SamplingDesign):
 
     noun = "the draws of the guarded test"
     unit = None
-
-    def covariance(self, x: Estimates | None, y: Estimates | None) -> Covariance:
-        return Covariance.of_deviations(
-            lambda j: self.contributions(x, y, j)[0], either(x, y).points
-        )
 
     def contributions(self, x: Estimates | None, y: Estimates | None, j: int) -> list[Floats]:
         totals = unit_totals(x, y, j, self.linearisation.number_of_units)
