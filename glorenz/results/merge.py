@@ -13,7 +13,7 @@ from glorenz.errors import GlorenzWarning, IncompleteWarning, InputError, Versio
 from glorenz.output.escaping import printable
 from glorenz.results.status import missing_lines
 from glorenz.store.cube import to_cube
-from glorenz.store.disclosure import without_older_incomes
+from glorenz.store.disclosure import without_close_errors, without_older_incomes
 from glorenz.store.joining import Conflict, Source, join
 from glorenz.store.reading import read_attributes, read_table
 from glorenz.store.saving import check_target, save_store
@@ -69,7 +69,7 @@ def merge(stores: Iterable[Place], out: Place, *, overwrite: bool = False) -> xr
         )
     check_target(target, sources, "merged", overwrite=overwrite)
 
-    table = _joined(sources)
+    table = without_close_errors(_joined(sources))
     cube = to_cube(table)
     save_store(target, cube)
 

@@ -34,6 +34,12 @@ if TYPE_CHECKING:
     from glorenz.simulation.probes import Observations, Probe
     from glorenz.store.table import ResultTable
 
+_CLOSE_ERRORS = (
+    "Some values of t are so close that their biases would show single incomes of a resample() "
+    "file. The bias, RMSE and empirical SE are left out there. For those, use a coarser grid in "
+    "another store: see docs/publishing.md."
+)
+
 
 def run_study(
     config: Config,
@@ -318,6 +324,7 @@ def prepare(
     from glorenz.runner.plan import Plan
     from glorenz.store.blank import blank_table
     from glorenz.store.cube import to_cube
+    from glorenz.store.disclosure import has_close_errors, without_close_errors
     from glorenz.store.extension import extend
     from glorenz.store.privacy import message_masker
     from glorenz.store.reading import read_table
@@ -331,6 +338,9 @@ def prepare(
         message_masker(study)(table)
     else:
         table, notes = blank_table(study), []
+    if (has_close_errors(table) & table.is_asked).any():
+        notes.append(_CLOSE_ERRORS)
+    table = without_close_errors(table)
     table.attrs |= part_attribute(study)
     ledger = Ledger(table, study)
     ledger.recorder.add(unsteady)

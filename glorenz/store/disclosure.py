@@ -5,6 +5,7 @@ at equal steps of t that span at least `LEAST_ROWS` rows each. The steps depend 
 alone, so that no later run can add a point close to a stored one. Nulls and coverage are judged by
 the exact values, which stay in memory.
 
+The bias at close values of t shows the same slope, so `without_close_errors` withholds that too.
 The values of single replications are withheld sooner, by the workers: see `may_show_incomes` in
 study/procedures.py.
 """
@@ -19,12 +20,14 @@ from glorenz.study.populations.base import Population
 from glorenz.study.populations.derived import Mixture, Transformed
 from glorenz.study.populations.supplied import Resample
 from glorenz.study.truth import TRUE_T
+from glorenz.summaries import SUMMARIES
 
 LEAST_ROWS = 10
 ATTRIBUTE = "least_rows_per_step"  # older stores lack it, and hold every true value
 
 _STEP_COUNTS = 1000, 200, 100, 50, 20, 10, 5, 4, 2, 1  # their steps end at round values of t
 _UNLIMITED = -1  # in place of a count of steps, for a population that has no file
+_WIDE_GAP = 0.1  # errors at values of t that are so far apart are always stored
 _ROUNDING = 1e-9  # of a cumulative share
 
 
@@ -45,9 +48,46 @@ def without_older_incomes(table: ResultTable) -> ResultTable:
     if ATTRIBUTE in table.attrs:
         return table
     table = table.renamed()
-    for i, pair in enumerate(table.labels.scenarios[["x_fingerprint", "y_fingerprint"]].to_numpy()):
-        _withhold(table, i, *(1 if "resample(" in each else _UNLIMITED for each in pair))
+    for i, counts in enumerate(np.where(has_file(table), 1, _UNLIMITED).tolist()):
+        _withhold(table, i, *counts)
     table.attrs[ATTRIBUTE] = LEAST_ROWS
+    return table
+
+
+def has_file(table: ResultTable) -> Booleans:
+    """By scenario and population, whether it draws the incomes of a file."""
+    identities = table.labels.scenarios[["x_fingerprint", "y_fingerprint"]].to_numpy()
+    return np.array([["resample(" in each for each in pair] for pair in identities])
+
+
+def has_close_errors(table: ResultTable) -> Booleans:
+    """The results whose truth is withheld, and whose t is within one step of another.
+
+    In small samples, the mean estimate is a straight line between multiples of 1 / n. The bias is
+    that line less the true curve, so its slopes at close t would give the incomes away.
+    """
+    stored_points = (~np.isnan(table.true_curves)).sum(axis=-1)
+    steps = np.where(has_file(table), 1 / (stored_points - 1).clip(1), 0)
+    least_gap = steps.max(axis=1).clip(max=_WIDE_GAP) - _ROUNDING
+
+    gaps = np.diff(table.labels.t, prepend=-np.inf, append=np.inf)
+    to_nearest = np.append(np.minimum(gaps[:-1], gaps[1:]), np.inf)  # the last is for whole curves
+    is_close = to_nearest[table.keys.t] < least_gap[table.keys.scenario]
+
+    has_errors = [bool(SUMMARIES[method.kind].error_sums) for method in table.labels.methods]
+    is_withheld = np.isnan(table.columns["true_difference"])
+    return is_close & is_withheld & np.array(has_errors)[table.keys.method]
+
+
+def without_close_errors(table: ResultTable) -> ResultTable:
+    """The table with NaN for the sums of those errors. They stay NaN as a run adds to them."""
+    is_close = has_close_errors(table)
+    if not is_close.any():
+        return table
+    table = table.renamed()
+    for block in table.blocks:
+        for name in block.summary.error_sums:
+            block.sums[name] = np.where(is_close[block.rows], np.nan, block.sums[name])
     return table
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from glorenz.arrays import Booleans, Integers
 from glorenz.errors import InputError
 from glorenz.store.blank import blank_table
+from glorenz.store.disclosure import without_older_incomes
 from glorenz.store.joining import Conflict, Source, join, part_of
-from glorenz.store.privacy import publishable, with_fingerprints
+from glorenz.store.privacy import with_fingerprints, without_secrets
 from glorenz.store.table import FINGERPRINTS, TARGETS, ResultTable
 from glorenz.study.loading import Study
 from glorenz.study.procedures import KINDS
@@ -27,7 +28,7 @@ def extend(
     # An older store has not masked the fingerprint of a method that its latest config lacked.
     pairs = zip(study.columns, planned.labels.methods, strict=True)
     masked = {column.fingerprint: method.fingerprint for column, method in pairs}
-    stored = with_fingerprints(publishable(stored), masked)
+    stored = with_fingerprints(without_older_incomes(without_secrets(stored)), masked)
     is_search = study.only is not None  # a round of `solve`, which asks for only a few of the cells
     if not is_search:
         _clear_targets(stored, stored.is_asked)

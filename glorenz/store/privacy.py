@@ -1,5 +1,6 @@
 """Taking a config's secrets out of a table, whether it is new or was stored with them."""
 
+import itertools
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from glorenz.store.disclosure import without_older_incomes
+from glorenz.store.disclosure import has_file, without_close_errors, without_older_incomes
 from glorenz.store.methods import StoredMethod
 from glorenz.store.table import FINGERPRINTS, ResultTable
 from glorenz.study.config import METHOD_LISTS
@@ -19,6 +20,7 @@ from glorenz.urls import MASK
 
 _POPULATIONS = "x_distribution", "y_distribution", "design"
 _MESSAGES = "first_error", "first_warning"
+_NUMBER = re.compile(r"\d+([.,]\d+)*")
 _QUICK_DIGEST = re.compile(r"\b[0-9a-f]{16}\b")  # the fingerprint of own code and its options
 
 
@@ -41,7 +43,7 @@ def without_secrets(table: ResultTable) -> ResultTable:
 
 def publishable(table: ResultTable) -> ResultTable:
     """A copy of the table as it may be written out, however old it is and however it was opened."""
-    return without_older_incomes(without_secrets(table))
+    return without_close_errors(without_older_incomes(without_secrets(table)))
 
 
 def message_masker(study: Study) -> Callable[[ResultTable], None]:
@@ -141,18 +143,23 @@ def _with_masked_sweeps(methods: Sequence[StoredMethod], masker: Masker) -> list
 
 
 def _mask_messages(table: ResultTable, masker: Masker) -> None:
-    def masked(text: str) -> str:
+    """Own code may quote a secret, and where it is given a file's incomes, one of those."""
+
+    def masked(text: str, *, with_numbers: bool) -> str:
         """From a text like "replication 17: what own code said"."""
         place, colon, message = text.partition(": ")
-        return place + colon + masker.message(message)
+        message = masker.message(message)
+        return place + colon + (message if with_numbers else _NUMBER.sub("#", message))
 
     for block in table.blocks:
         if not block.notes_failures:
             continue
-        for name in _MESSAGES:
+        is_private = has_file(table)[table.keys.scenario[block.rows]].any(axis=1)
+        for name, with_numbers in itertools.product(_MESSAGES, (True, False)):
             texts = block.sums[name]
-            is_noted = texts != ""
-            texts[is_noted] = _mapped(texts[is_noted].tolist(), masked)
+            is_due = (texts != "") & (is_private != with_numbers)
+            edit = partial(masked, with_numbers=with_numbers)
+            texts[is_due] = _mapped(texts[is_due].tolist(), edit)
 
 
 def _mapped(texts: list[str], edit: Callable[[str], str]) -> list[str]:

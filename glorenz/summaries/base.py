@@ -135,6 +135,7 @@ class Summary(ABC):
     needs_truth: ClassVar[bool] = False  # whether its tally is given the true differences
 
     sums: ClassVar[dict[str, Field]]  # what its tally counts
+    error_sums: ClassVar[tuple[str, ...]] = ()  # those of them that hold estimates less the truth
     figures: ClassVar[dict[str, Field]]  # those of `performance` that the cube holds as well
     # The columns of its tables, by their headers. The main one comes first, and its standard error
     # second. They tell its rows from those of other summaries, so no other may have them all.

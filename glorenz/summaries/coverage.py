@@ -118,6 +118,7 @@ class Coverage(Summary):
         **NOT_FINITE,
         **OF_OWN_CODE,
     }
+    error_sums = "error_sum", "error_squares", "error_fourths"
     figures: ClassVar = {
         "coverage": Field("coverage", np.nan),
         "coverage_se": Field("Monte Carlo standard error of the coverage", np.nan),

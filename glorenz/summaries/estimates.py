@@ -82,6 +82,7 @@ class Estimates(Summary):
         **NOT_FINITE,
         **OF_OWN_CODE,
     }
+    error_sums = "mean_error", "squares", "cubes", "fourths"
     figures: ClassVar = {
         "bias": Field("bias", np.nan),
         "bias_se": Field("Monte Carlo standard error of the bias", np.nan),

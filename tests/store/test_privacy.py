@@ -276,6 +276,39 @@ def test_no_single_number_is_an_income(run):
     assert run(two, "two.zarr")["curve_true_difference"].isnull().all()
 
 
+@pytest.mark.parametrize("what", ["interval", "estimator"])
+def test_the_bias_at_close_t_does_not_give_the_slope_away(run, what):
+    """With n = 5, its second differences at these t would be the gaps between the incomes."""
+    write_incomes(60)
+    apart = study_of(FILE, [0.25, 0.4, 0.7], sizes=[5], estimators=["generalized"], replications=20)
+    before = run(apart)[f"{what}_bias"].squeeze()
+    assert before.notnull().all()
+    run(apart | {"t": [0.26, 0.27, 0.41]}, "other.zarr")
+    merged = glorenz.merge(["new.zarr", "other.zarr"], "merged.zarr")
+    extended = run(apart | {"t": [0.26, 0.27, 0.41]})
+    for cube in merged, extended:
+        bias = cube[f"{what}_bias"].squeeze().dropna("t")
+        assert bias.equals(before.sel(t=[0.4, 0.7]))  # one ends a step, and one stands alone
+        assert cube[f"{what}_rmse"].notnull().sum() == 2
+        assert cube["interval_coverage"].notnull().all()
+    more = run(apart | {"replications": 40})
+    assert more[f"{what}_bias"].notnull().sum() == 2
+
+
+def test_a_stored_exception_quotes_no_income(run):
+    write_incomes(60)
+
+    def fussy(x):
+        raise ValueError(f"bad value {x[0]}")
+
+    own = {"function": fussy, "measure": "mean", "vectorized": False, "on_error": "undefined"}
+    scenarios = {"file": {"x": FILE}, "made up": {"x": "chi2(4)"}}
+    cube = run(study_of(FILE, [0.5], intervals=[own], scenarios=scenarios))
+    of_file, made_up = cube["curve_interval_first_error"].data.ravel()
+    assert re.match(r"replication 0: ValueError: bad value #\D*$", of_file)
+    assert re.match(r"replication 0: ValueError: bad value \d+\.\d+", made_up)
+
+
 def test_the_plot_of_a_small_files_curve_joins_the_stored_points(run):
     write_incomes(60)
     (line,) = glorenz.plot(run(study_of(FILE, [0.5])), kind="curves").axes[0].lines
@@ -294,8 +327,10 @@ def test_nulls_and_coverage_are_judged_as_if_nothing_were_withheld(old_store, ru
     new = run().sel(scenario="file")
     assert exact["true_difference"].notnull().all()
     assert_allclose(new["true_difference"], exact["true_difference"].where(exact["t"] == 0.2))
-    for name in "null_state", "interval_covered", "interval_coverage", "interval_bias":
+    for name in "null_state", "interval_covered", "interval_coverage":
         assert_allclose(new[name], exact[name])
+    is_apart = exact["t"] < exact["t"].max()  # the last is close to the one before
+    assert_allclose(new["interval_bias"], exact["interval_bias"].where(is_apart))
     rows = glorenz.query("new.zarr", where={"scenario": "file", "method": "adf"})
     assert set(rows["kind"]) == {"power"}
 
