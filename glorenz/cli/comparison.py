@@ -150,7 +150,7 @@ _WORDED_ANEW = {"files", "groups", "names", "price_index", "alpha", "permutation
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @_once("--panels", "P[,P...]", "The figure's panels: lorenz, generalized, ranking.  [default: all]")
 @_many("--groups", "LABEL", "A group to rank, in place of all that --by has.")
-@_many("--names", "NAME", "What to call each group.")
+@_many("--names", "NAME", "What to call each group, in the order of --groups or of the files.")
 @_once("--price-index", "P[,P...]", "Each group's price level. Incomes are put at the first's.")
 @_once("--alpha", "A", "The level for all pairs together.  [default: 0.05]")
 @_once("--permutations", "B", "For each pair.  [default: 10 times the pairs, over the level]")

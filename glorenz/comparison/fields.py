@@ -17,6 +17,14 @@ from glorenz.inference.designs.base import Unit
 from glorenz.inference.findings import Finding
 from glorenz.inference.measures import Measure, curve_named
 
+# What a finding adds to x's lead over the other groups, and takes from y's.
+_LEAD_OF_X = {
+    Finding.X_DOMINATES: 1,
+    Finding.X_HIGHER_SOMEWHERE: 1,
+    Finding.Y_HIGHER_SOMEWHERE: -1,
+    Finding.Y_DOMINATES: -1,
+}
+
 
 @dataclass(frozen=True)
 class IndexFields:
@@ -96,14 +104,16 @@ class RankingFields:
 
     @property
     def dominates(self) -> dict[str, list[str]]:
-        """The groups that each group dominates. Those that dominate the most come first."""
+        """The groups that each group dominates. Those with the greatest lead come first."""
         lower: dict[str, list[str]] = {name: [] for name in self.names}
         balance = dict.fromkeys(self.names, 0)
         for x, y, finding in self.pairs[["x", "y", "finding"]].to_numpy():
-            if finding in (Finding.X_DOMINATES, Finding.Y_DOMINATES):
-                high, low = (x, y) if finding == Finding.X_DOMINATES else (y, x)
-                lower[high].append(low)
-                balance[high] += 1
-                balance[low] -= 1
+            lead = _LEAD_OF_X.get(finding, 0)
+            balance[x] += lead
+            balance[y] -= lead
+            if finding == Finding.X_DOMINATES:
+                lower[x].append(y)
+            elif finding == Finding.Y_DOMINATES:
+                lower[y].append(x)
         order = sorted(self.names, key=lambda name: -balance[name])
         return {name: sorted(lower[name], key=order.index) for name in order}

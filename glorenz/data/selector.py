@@ -8,7 +8,7 @@ from glorenz.arrays import Booleans, Floats
 from glorenz.data.cells import Cells
 from glorenz.data.filters import COMPARISONS, Filter, compares_codes, passing
 from glorenz.data.names import column_key
-from glorenz.errors import InputError
+from glorenz.errors import InputError, shorten
 
 
 class RowSelector:
@@ -27,9 +27,10 @@ class RowSelector:
     ) -> None:
         self._matches = matches
         self._cells = cells
+        self._label: str | None = None  # of the group, if --by chooses it
         self._as_codes = keep_labelled
         self._amounts = {column_key(name) for name in amounts}
-        self.kept = np.ones(len(cells[amounts[0]].column.cells), bool)
+        self.kept = np.ones(len(next(iter(cells.values())).column.cells), bool)
         self.chosen = self.kept.copy()  # the rows that pass the filters on all but the amounts
         self.dropped: dict[str, int] = {}
         self.compared: dict[str, Floats] = {}  # the numbers that only filters look at
@@ -48,6 +49,8 @@ class RowSelector:
                 passes = self._compare(cells, rule)
             else:
                 passes = self._match(cells, rule, is_first=rule is filters[0])
+            if rule.reason and len(rule.values) == 1:
+                (self._label,) = rule.values
             self.keep(passes, rule.reason or f"fails {rule.text}")
             if not self.is_amount(cells):
                 self.chosen &= passes
@@ -69,9 +72,13 @@ class RowSelector:
         size = count if people is None else people[self.kept].sum()
         if size < 2:
             reasons = "; ".join(f"{n:,} {reason}" for reason, n in self.dropped.items())
+            group, remedy = "a group", "Check the filters"
+            if self._label is not None:
+                group = f"the group {shorten(self._label)}"
+                remedy += ", or choose other groups with --groups"
             raise InputError(
-                f"{file}: a group has {count} of {len(self.kept):,} rows, and needs 2 or "
-                f"more. Check the filters. Dropped: {reasons or 'none'}."
+                f"{file}: {group} has {count} of {len(self.kept):,} rows, and needs 2 or more. "
+                f"{remedy}. Dropped: {reasons or 'none'}."
             )
         return self.kept
 

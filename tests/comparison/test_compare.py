@@ -142,7 +142,8 @@ def test_every_format_and_the_plot_keep_labels_as_text():
         f: compare_command(*BY, "--format", f).stdout for f in ("table", "csv", "markdown", "latex")
     }
     assert f"curve of {NAMES[1]} is significantly higher" in " ".join(text["table"].split())
-    named = compare_command(*BY, "--names", "a", NAMES[2], "--format", "csv").stdout
+    renaming = "--groups", NAMES[1], NAMES[2], "--names", "a", NAMES[2]
+    named = compare_command(*BY, *renaming, "--format", "csv").stdout
     assert set(pd.read_csv(io.StringIO(named))["y"]) == {"'=1+1"}
     assert r"50%\_\$x\$" in text["markdown"]
     assert r"50\%\_\$x\$" in text["latex"]

@@ -120,7 +120,7 @@ def test_the_command_with_chosen_groups_and_prices():
 
 
 def test_every_format_and_the_figure_keep_names_as_text():
-    result = rank(PAY, names=[*NAMES[:3], "plain"], permutations=119, **BY)
+    result = rank(PAY, groups=sorted(SHAPES), names=[*NAMES[:3], "plain"], permutations=119, **BY)
     assert "'=1+1" in set(pd.read_csv(io.StringIO(result.table("csv")))["x"])
     assert r"50\%\_\$x\$" in result.table("latex")
     assert r"50%\_\$x\$" in result.table("markdown")
@@ -137,14 +137,16 @@ def test_every_format_and_the_figure_keep_names_as_text():
         (PAY.assign(region=PAY.index % 61), {}, "Choose up to 60 groups"),
         (PAY, {"permutations": 99}, "6 pairs at the level 0.05 need --permutations 119"),
         (PAY, {"names": ["a", "b"]}, "2 entries for 4 groups"),
-        (PAY, {"price_index": "1,2,3,4"}, "Name them with --groups"),
+        (PAY, {"price_index": "1,2,3,4"}, "Give that order with --groups"),
+        (PAY, {"names": list("abcd")}, "--groups, from the labels 'middle', 'mixed', 'poor' and"),
+        (PAY.iloc[299:], {}, "the group 'poor' has 1 of 901 rows.* --groups"),
         (PAY, {"groups": ["rich", "RICH"]}, "the same"),
         (PAY, {"x_where": "w > 1"}, "is for two groups"),
         (PAY, {"wieght": "w"}, "Did you mean 'weight'"),
         (PAY.replace({"poor": "-9"}), {}, "-9 would be one of the groups"),
         (PAY.assign(pay=PAY["pay"].mask(PAY.index % 100 == 0, 9_999_999)), {}, "--as-is codes"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_what_cannot_be_ranked_is_explained(frame, options, message):
     with pytest.raises(InputError, match=message):
@@ -182,6 +184,39 @@ def test_five_equal_groups_seldom_get_any_finding():
         false += (pairs["finding"] != "no difference shown").any()
     print(f"Some false finding in {false} of {trials} trials.")
     assert false / trials <= 0.06
+
+
+def test_a_filter_on_the_groups_column_leaves_that_group_out():
+    filtered = rank(PAY, **BY, where="region != mixed")
+    assert filtered.pairs.equals(rank(PAY, **BY, groups=["middle", "poor", "rich"]).pairs)
+
+
+def test_a_group_that_is_higher_somewhere_stands_above_one_that_is_lower():
+    pay = pd.DataFrame({"city": np.repeat(["a", "b"], 300), "pay": np.tile(np.arange(300.0), 2)})
+    pay.loc[450:, "pay"] *= 2
+    ranking = rank(pay, value="pay", by="city")
+    assert ranking.pairs["finding"].item() == "y is higher somewhere"
+    assert list(ranking.dominates) == ["b", "a"]
+
+
+def test_it_claims_nothing_of_what_was_not_tested():
+    assert "says nothing of the rest" in rank(PAY, **BY | {"t": 0.5}).conclusion
+
+    with_few_below = rank(PAY, **BY | {"t": [0.002, 0.5, 1]})
+    assert re.search(r"y dominates .* 0.002\n", with_few_below.table())
+    caption = " ".join(with_few_below.plot().get_suptitle().split())
+    assert "on the grid t = 0.002, 0.5, 1. For 6 pairs, some t have too few values" in caption
+
+    in_one_psu_each = rank(PAY.assign(area=PAY["region"]), **BY, psu="area").table()
+    assert "the pair could not be tested" in in_one_psu_each
+    assert "guarded test serves" not in in_one_psu_each
+
+
+def test_a_minimum_wage_leaves_the_table_its_digits():
+    wages = np.random.default_rng(3).lognormal(np.repeat([2.3, 2], 400), 0.5).clip(min=7.25)
+    pay = pd.DataFrame({"group": np.repeat(["a", "b"], 400), "wage": wages})
+    result = compare(pay, value="wage", by="group", as_is="codes")
+    assert re.search(r"\n0.1 +0.7250* +0.7250* ", result.table())
 
 
 def test_the_help_states_the_limit_on_groups():

@@ -14,9 +14,10 @@ from glorenz.data.columns import ReadOptions
 from glorenz.data.doubts import Doubts
 from glorenz.data.filters import Filter
 from glorenz.data.groups import IN_OTHER_GROUP, IncomeFile, Selection
-from glorenz.data.names import as_number, split_prefix
-from glorenz.errors import InputError
-from glorenz.output.words import counted
+from glorenz.data.names import as_number, column_key, split_prefix
+from glorenz.data.selector import RowSelector
+from glorenz.errors import InputError, shorten
+from glorenz.output.words import counted, in_series
 from glorenz.urls import local_path
 
 Progress = Callable[[float, str], None]
@@ -52,8 +53,11 @@ def find_groups(
                 f"{option} has {counted(len(given), 'entry', 'entries')} for "
                 f"{counted(len(selections), 'group')}. Give one for each."
             )
-    if recipe.price_index and len(labels) > 2 and not recipe.groups:
-        raise InputError("--price-index follows the order of the groups. Name them with --groups.")
+        if given and len(labels) > 1 and not recipe.groups:
+            raise InputError(
+                f"{option} follows the order of the groups. Give that order with --groups, from "
+                f"the labels {in_series(map(shorten, labels))}."
+            )
     return _names(recipe, labels, files), selections
 
 
@@ -109,11 +113,13 @@ def _label_filters(by: str, label: str, labels: list[str], is_one_file: bool) ->
 
 
 def _labels_in(files: list[IncomeFile], recipe: Recipe) -> list[str]:
-    """The groups' labels if --groups is not given."""
+    """The groups' labels if --groups is not given, less those that a filter names to drop."""
     column = str(recipe.by)
     cells = files[0].cells[column]
     cells.check_saved(np.ones(len(files[0].rows), bool))
-    labels = cells.labels(~cells.missing())
+    selector = RowSelector(files[0].cells, [], recipe.keep_labelled, {})
+    selector.apply([rule for rule in recipe.where if column_key(rule.column) == column_key(column)])
+    labels = cells.labels(selector.kept & ~cells.missing())
     if isinstance(recipe, RankRecipe):
         fits, how = (
             0 < len(labels) <= MAX_GROUPS,
@@ -122,8 +128,8 @@ def _labels_in(files: list[IncomeFile], recipe: Recipe) -> list[str]:
         if None not in map(as_number, labels):
             labels.sort(key=float)
     else:
-        if len(labels) == 1 and len(cells.labels()) == 2:
-            labels = cells.labels()
+        if len(labels) == 1 and len(cells.labels(selector.kept)) == 2:
+            labels = cells.labels(selector.kept)
         fits, how = len(labels) == 2 and files[0] is files[1], "two groups with --groups A B"
     if not fits:
         more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""

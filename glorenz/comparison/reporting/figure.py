@@ -19,7 +19,7 @@ from matplotlib.ticker import Formatter, FuncFormatter
 from glorenz.arrays import Floats
 from glorenz.comparison.fields import ComparisonFields, RankingFields
 from glorenz.comparison.reporting.matrix import draw_matrix
-from glorenz.comparison.reporting.ranking import heading
+from glorenz.comparison.reporting.ranking import caption
 from glorenz.data.groups import Group
 from glorenz.errors import GlorenzWarning, InputError, shorten, suggest
 from glorenz.inference.curves import generalized_lorenz
@@ -68,7 +68,11 @@ def of_ranking(
     result: RankingFields, out: Out, panels: Panels, axis_label: str | None, with_finding: bool
 ) -> Figure:
     has_pairs = not result.pairs.empty
-    chosen = _chosen(panels, [*_TITLES, "ranking"] if has_pairs else [*_TITLES])
+    chosen = _chosen(panels, [*_TITLES, "ranking"])
+    if not has_pairs:
+        chosen = [name for name in chosen if name != "ranking"]
+    if not chosen:
+        raise InputError("One group has no ranking. Choose the panels lorenz and generalized.")
     quantity, *names = _drawable([axis_label or result.recipe.quantity, *result.names])
     titles = _TITLES | {"ranking": f"Dominance in {result.curve.noun}s"}
     with journal_style():
@@ -77,7 +81,7 @@ def of_ranking(
         if "ranking" in axes:
             draw_matrix(axes["ranking"], result, dict(zip(result.names, names, strict=True)))
         has_heading = with_finding and "ranking" in axes
-        _finish(figure, legend, heading(result) if has_heading else "")
+        _finish(figure, legend, caption(result) if has_heading else "")
     return _saved(figure, out, result.samples)
 
 

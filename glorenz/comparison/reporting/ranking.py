@@ -35,8 +35,8 @@ def _sentences(result: RankingFields) -> list[str]:
     if result.pairs.empty:
         return []
     dominates, curve = result.dominates, result.curve
-    t = np.array(result.recipe.t)
-    grid = grid_in_words(t[~curve.fixed(t)].tolist())
+    t = _tested_t(result)
+    grid = grid_in_words(t)
     left_out = {frozenset([x, y]): t for x, y, t in result.pairs[["x", "y", "left_out"]].to_numpy()}
 
     def with_its_grid(high: str, low: str) -> str:
@@ -55,6 +55,11 @@ def _sentences(result: RankingFields) -> list[str]:
         ]
     meaning = "which means more equal incomes" if curve.is_relative else "so it is better off"
     opening = f"On {grid}, a group dominates if its {curve.noun} is higher at every t, {meaning}."
+    if len(t) == 1:
+        opening = (
+            f"Only t = {t[0]:g} was tested, so a group dominates if its {curve.noun} is higher "
+            "there. That says nothing of the rest of the curves."
+        )
     order = list(dominates)
     unranked = []
     for position, name in enumerate(order):
@@ -63,6 +68,19 @@ def _sentences(result: RankingFields) -> list[str]:
         if others:
             unranked.append(f"{name} is not ranked against {in_series(others)}.")
     return [opening, *found, *(unranked or ["Every pair is ranked."])]
+
+
+def _tested_t(result: RankingFields) -> list[float]:
+    t = np.array(result.recipe.t)
+    return t[~result.curve.fixed(t)].tolist()
+
+
+def caption(result: RankingFields) -> str:
+    """For the figure, whose marks do not show at which t they hold."""
+    text = f"{heading(result)}, on {grid_in_words(_tested_t(result))}."
+    if left_out := result.pairs["left_out"].ne("").sum():
+        text += f" For {counted(left_out, 'pair')}, some t have too few values and are left out."
+    return text
 
 
 def for_reading(result: RankingFields, format: str) -> str:
@@ -134,12 +152,20 @@ def _pairs(result: RankingFields) -> Table:
         ("finding", findings),
         ("adjusted p", [pvalue_cell(p) for p in pairs["adjusted_pvalue"]]),
     ]
+    if pairs["left_out"].ne("").any():
+        columns.append(("too few values for t", pairs["left_out"].tolist()))
     notes = [
         f"Each pair is tested at the level {recipe.alpha:g} / {len(pairs):,}, with "
         f"{recipe.permutations:,} draws and the seed {recipe.seed}. The p-value is that of maxt "
         f"for equal curves, times {len(pairs):,}."
     ]
-    if guarded := (pairs["resampling"] == "guarded").sum():
+    is_tested = pairs["adjusted_pvalue"].notna()
+    if not is_tested.all():
+        notes.append(
+            "A dash: the pair could not be tested, as a group lies in one sampling unit, or no t "
+            "has enough values that vary."
+        )
+    if guarded := (is_tested & (pairs["resampling"] == "guarded")).sum():
         notes.append(f"The guarded test serves {counted(guarded, 'pair')}.")
     return Table(
         "The finding for each pair", columns, frozenset({"x", "y", "finding"}), notes=notes, keys=2

@@ -22,6 +22,7 @@ _SHOWN_BY_REJECTING = {
     "dominance_reverse": "y is higher at every t",
 }
 _OUR_OWN = "Cautious limits and the guarded test are glorenz's own. Their evidence is simulation."
+_NO_WIDTH = 1e-11  # of the largest ordinate; an interval so narrow has only rounding error
 _PERMUTED = {
     "value": "permutations",
     "pair": "swaps within pairs",
@@ -187,8 +188,9 @@ def _t_column(result: ComparisonFields) -> tuple[str, Sequence[str]]:
 def _number_format(result: ComparisonFields) -> str:
     """A number format that shows the width of the narrowest interval to three digits."""
     rows = result.ordinates
-    widths = (rows["interval_high"] - rows["interval_low"]).dropna()
+    widths = rows["interval_high"] - rows["interval_low"]
     largest_ordinate = rows[["ordinate_x", "ordinate_y"]].abs().max(axis=None)
+    widths = widths[widths > _NO_WIDTH * largest_ordinate]  # as within a block of ties
     return format_for(widths.min() if len(widths) else largest_ordinate)
 
 
