@@ -272,6 +272,8 @@ class View:
         own = {"n": sizes, "t": T_HEADER, "sweep": "scenario"}.get(factor, factor)
         if factor in self.parameters and len(factor) == 1 and factor.isascii() and factor != "_":
             own = Typeset(factor, f"${factor}$")
+        elif factor == "option_confidence":  # the prefix only keeps it apart in a query
+            own = "confidence"
         elif factor in self.parameters or factor in self.selection.options:
             own = self._letters.get(factor, factor)
         return self.names.get(factor, own)

@@ -16,6 +16,7 @@ from markdown_it import MarkdownIt
 from glorenz import query, table
 from glorenz.output.tables import Table, render
 from glorenz.results.tables.summary import sizes_in_brief
+from tests.by_hand import run_by_hand
 from tests.results.pages import Page
 from tests.support import NAMES, SUBJECTS, sim
 
@@ -268,3 +269,14 @@ def test_names_stay_text_in_markdown_and_a_spreadsheet(cube):
     assert any(float(row["true_difference"] or 0) < 0 for row in rows)
     wide = table(cube, format="csv", columns="scenario", show="rate")
     assert safe <= set(next(csv.reader(io.StringIO(wide))))
+
+
+@pytest.mark.parametrize("format", ["table", "latex"])
+def test_an_index_keeps_its_digits_beside_incomes(format):
+    scenarios = {"pay": {"x": "lognormal(10, 0.7)"}}
+    study = {"seed": 1, "replications": 50, "sizes": [20, 50], "scenarios": scenarios}
+    cube = run_by_hand(study | {"estimators": ["mean", "gini"]})
+    rmse = query(cube, what="estimates", where={"n": 20}).set_index("method")["rmse"]
+    text = table(cube, what="estimates", format=format)
+    assert f" {rmse['gini']:.4f}" in text
+    assert re.search(rf" {rmse['mean']:.0f}(?!\.)", text)

@@ -93,7 +93,7 @@ def form_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> str:
         return ".2g" if digits is None else f".{digits}f"
     if column == "undefined_share":
         return ".1%"
-    quantity = column.removesuffix("_se") if is_error(column) else column
+    quantity = _quantity_of(column)
     if digits is None and quantity in _AMOUNTS:
         digits = _digits_of_amounts(quantity, rows)
         if digits is None:
@@ -121,5 +121,21 @@ def _digits_of_amounts(column: str, rows: pd.DataFrame) -> int | None:
     return None if digits > 7 or amounts.max() > 1e8 else digits
 
 
-def cells_of(column: str, rows: pd.DataFrame, form: str) -> list[str]:
-    return [number(value, form) for value in rows[column].tolist()]
+def cells_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> list[str]:
+    """A column in its format, but for amounts on quite another scale, which get their own."""
+    forms = np.full(len(rows), form_of(column, rows, digits), object)
+    quantity = _quantity_of(column)
+    if digits is None and quantity in _AMOUNTS:
+        usual = _digits_of_amounts(quantity, rows)
+        scale = "method" if "upper_quantile" in rows else "measure"
+        for alike in rows.groupby(["scenario", scale], observed=True).indices.values():
+            own = _digits_of_amounts(quantity, rows.iloc[alike])
+            is_far = own != usual if own is None or usual is None else abs(own - usual) > 1
+            if is_far and rows[column].iloc[alike].any():
+                forms[alike] = form_of(column, rows.iloc[alike])
+    return [number(value, form) for value, form in zip(rows[column].tolist(), forms, strict=True)]
+
+
+def _quantity_of(column: str) -> str:
+    """The column itself, or the one whose Monte Carlo error it is."""
+    return column.removesuffix("_se") if is_error(column) else column

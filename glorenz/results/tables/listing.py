@@ -19,7 +19,8 @@ _CONTRAST_NOTE = (
 )
 _QUANTILE_NOTE = (
     "The statistic exceeds the quantile in the share of replications that the level gives. Lower "
-    "and upper are its 95% limits, and the reference is the critical value that the test uses."
+    "and upper are its 95% limits, and the reference is the critical value that the test uses. "
+    "For a two-sided test with a signed statistic, like Student's t, halve the level."
 )
 
 
@@ -36,7 +37,7 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
             "contrast" if summary.kind == "contrast" else "method",
             [view.name(name.removesuffix(WHOLE_BAND)) for name in rows["method"].tolist()],
         ),
-        *((h, cells_of(name, rows, form_of(name, rows, style.digits))) for h, name in shown),
+        *((h, cells_of(name, rows, style.digits)) for h, name in shown),
     ]
     if not len(view.selection.table.labels.t):
         del columns[1]
@@ -56,10 +57,7 @@ def listed(view: View, rows: pd.DataFrame, style: Style) -> Table:
         notes.insert(0, _interval_note(rows))
     elif summary.kind == "estimator" and not style.shown:
         truth = "true_value" if view.is_one_sample else "true_difference"
-        columns.insert(
-            keys,
-            (truth.replace("_", " "), cells_of(truth, rows, form_of(truth, rows, style.digits))),
-        )
+        columns.insert(keys, (truth.replace("_", " "), cells_of(truth, rows, style.digits)))
         notes.insert(0, _estimate_note(rows))
     elif summary.kind == "kept_test" and not style.shown:
         columns.append(("kind", rows["kind"].tolist()))
@@ -92,7 +90,8 @@ def _estimate_note(rows: pd.DataFrame) -> str:
 def _largest_errors(rows: pd.DataFrame, columns: dict[str, str]) -> str:
     """A further sentence of a note, on the Monte Carlo errors that the table has no room for."""
     largest = {what: rows[f"{name}_se"].max() for what, name in columns.items()}
-    errors = [f"{error:.2g} for the {what}" for what, error in largest.items() if pd.notna(error)]
+    rounded = {what: float(f"{error:.2g}") for what, error in largest.items() if pd.notna(error)}
+    errors = [f"{error:g} for the {what}" for what, error in rounded.items()]
     return f" Standard errors are at most {', '.join(errors)}." if errors else ""
 
 
@@ -107,7 +106,7 @@ def _counts(rows: pd.DataFrame, style: Style) -> Columns:
     ]
     if np.ptp(rows["replications"].to_numpy()):
         counts.append("replications")
-    columns += [(name, cells_of(name, rows, ",")) for name in counts if name not in style.shown]
+    columns += [(name, cells_of(name, rows)) for name in counts if name not in style.shown]
     if not rows["complete"].to_numpy().all():
         columns.append(("state", ["" if done else "incomplete" for done in rows["complete"]]))
     return columns

@@ -42,16 +42,16 @@ def pivot(
         needs_marks = False
     has_value = main_statistics(rows)[0] in shown
     marks = _marks(rows, mark_sizes=needs_marks) if has_value else np.full(len(rows), "")
-    forms = {name: form_of(name, rows, style.digits) for name in (*shown, *_problem_counts(rows))}
-    placed = rows.assign(_line=line, _mark=marks)
+    cells = {name: cells_of(name, rows, style.digits) for name in (*shown, *_problem_counts(rows))}
+    placed = rows.assign(_row=np.arange(len(rows)), _line=line, _mark=marks)
     groups = []
     for _, part in placed.groupby(column):
         names = [*shown, *([] if style.shown else _problem_counts(part))]
-        groups.append([_column(part, name, forms[name], len(firsts)) for name in names])
+        groups.append([_column(part, name, cells[name], len(firsts)) for name in names])
     columns, spans = _headed(view, rows.iloc[tops], across, groups)
     hidden = [f for f in ("n", "t", "method") if f not in (*down, *across)]
     hidden = [f for f in hidden if not view.varying(rows, [f])]
-    notes = _notes(view, rows, style, set(marks), forms, is_folded="t" in hidden)
+    notes = _notes(view, rows, style, set(marks), is_folded="t" in hidden)
     words = {view.header(f) for f in down if rows[f].dtype.kind not in "if"} | {"Kind"}
     return Table(
         title(view, rows, hidden),
@@ -66,12 +66,14 @@ def pivot(
     )
 
 
-def _column(part: pd.DataFrame, name: str, form: str, length: int) -> tuple[str, Sequence[str]]:
+def _column(
+    part: pd.DataFrame, name: str, of_rows: list[str], length: int
+) -> tuple[str, Sequence[str]]:
     """One statistic of one combination of the factors that run across."""
     cells = [number(np.nan, "")] * length
     marks = np.full(length, "", object)
-    for at, cell in zip(part["_line"].tolist(), cells_of(name, part, form), strict=True):
-        cells[at] = cell
+    for at, row in zip(part["_line"].tolist(), part["_row"].tolist(), strict=True):
+        cells[at] = of_rows[row]
     marks[part["_line"]] = part["_mark"] if name == main_statistics(part)[0] else ""
     header = _rate_header(part) if name == "rejection_rate" else header_of(name)
     return header, _marked(cells, marks)
@@ -152,7 +154,6 @@ def _notes(
     rows: pd.DataFrame,
     style: Style,
     marks: set[str],
-    forms: dict[str, str],
     *,
     is_folded: bool,
 ) -> list[str]:
@@ -164,16 +165,17 @@ def _notes(
         notes.append(Typeset(f"+ above, - below {rest}", f"$^+$ above, $^-$ below {rest}"))
     if not style.shown and _problem_counts(rows):
         notes.append("Undef. and Infin. count the undefined and the infinite statistics.")
-    under_null = "critical value" if "upper_quantile" in rows else "size"
+    critical = "the critical value of a test that rejects only for large statistics"
+    under_null = critical if "upper_quantile" in rows else "a size"
     meanings = {
-        _SIZE: f"The null is true, so this is a {under_null}.",
+        _SIZE: f"The null is true, so this is {under_null}.",
         _CLEAR: "Beyond Monte Carlo error, by McNemar's exact test at 0.05.",
     }
     for mark in sorted(marks & meanings.keys()):
         notes.append(joined([Typeset(mark, f"$^{_IN_LATEX[mark]}$"), meanings[mark]], " "))
     value, error, *_ = main_statistics(rows)
     if value in style.shown and error not in style.shown and rows[error].notna().any():
-        decimals = int(forms[value][1:-1]) + 1
+        decimals = int(form_of(value, rows, style.digits)[1:-1]) + 1
         largest = np.ceil(rows[error].max() * 10**decimals) / 10**decimals
         notes.append(f"Monte Carlo standard errors are at most {largest:.{decimals}f}.")
     is_whole = rows["t"].isna()
