@@ -43,7 +43,7 @@ def run_by_hand(config, choose=None, *, stored=None, failures=None):
     if failures is None:
         assert not plan.failures
     else:
-        failures += plan.failures
+        failures += [failure.text for failure in plan.failures]
     return to_cube(ledger.table)
 
 

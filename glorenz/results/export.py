@@ -58,6 +58,18 @@ def export(
         raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
     selection = select(results, where, alpha, current=current)
     _warn_of_lost_baselines(selection)
+    is_opened = isinstance(results, xr.Dataset)
+    if (
+        is_opened
+        and selection.table.config.get("keep")
+        and not selection.table.has_kept_values.any()
+    ):
+        warnings.warn(
+            "The export lacks the kept values, as the cube was opened without them. To have them, "
+            "give the store's path.",
+            GlorenzWarning,
+            stacklevel=2,
+        )
     cube = to_cube(publishable(_selected(selection)))
     if suffix == ".nc":
         check_is_no_input(out, [results])

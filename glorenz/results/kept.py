@@ -164,12 +164,12 @@ def _warn_of_withheld(table: ResultTable, rows: Integers) -> None:
 def check_are_kept(selection: Selection) -> None:
     """Refuse a selection without kept values, and say how to get them."""
     table = selection.table
-    if any(isinstance(block.summary, Kept) and block.methods for block in table.blocks):
+    if table.has_kept_values.any():
         return
     if table.config.get("keep"):
         raise InputError(
             "These results lack the kept values. Give the store's path, or open it with "
-            "open_results(path, kept=True)."
+            "open_results(path, kept=True). If it was exported without them, run its config again."
         )
     raise InputError(
         "The store holds no kept values. Add a line like `keep: 5000` to the config, and run it "

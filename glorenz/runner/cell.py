@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glorenz.runner.failures import Failures, Setback, describe
+from glorenz.runner.failures import Failures, Report, Setback, report
 from glorenz.runner.ledger import Ledger
 from glorenz.simulation.experiment import Failure, Piece, PieceResult
 from glorenz.simulation.streams import block_length
@@ -170,8 +170,8 @@ class Cell:
                 t |= lacking[i]
         return Piece(self.index, start, stop, columns, tuple(np.flatnonzero(t).tolist()))
 
-    def receive(self, piece: Piece, done: PieceResult) -> str | None:
-        """Take in a piece's counts. Returns a description of any failure that they lead up to."""
+    def receive(self, piece: Piece, done: PieceResult) -> list[Report]:
+        """Take in a piece's counts. Reports any failure that they lead up to."""
         if done.failure:
             start = done.stop if done.failure.start is None else done.failure.start
             self._fail(Setback(start, start + 1, done.failure))
@@ -195,19 +195,19 @@ class Cell:
         self._ledger.caution(done.drawing_globally)
         return self._report()
 
-    def give_back(self, piece: Piece, losses: int) -> str | None:
-        """Take back a piece that was not run. Returns a description if it is given up."""
+    def give_back(self, piece: Piece, losses: int) -> list[Report]:
+        """Take back a piece that was not run. Reports it if it is given up."""
         self._ledger.recorder.give_back(piece)
         if losses < MOST_LOSSES:
             self._put_back(Span(piece.start, piece.stop, losses))
-            return None
+            return []
         message = (
             f"{losses} workers died on it, or more. Look for a crash, or a memory or time limit."
         )
         return self.fail(Setback(piece.start, piece.stop, Failure(None, message)))
 
-    def fail(self, setback: Setback) -> str | None:
-        """Take in a failure that no worker could report. Returns a description if it is reached."""
+    def fail(self, setback: Setback) -> list[Report]:
+        """Take in a failure that no worker could report. Reports it once it is reached."""
         self._fail(setback)
         return self._report()
 
@@ -255,10 +255,10 @@ class Cell:
         self.end = int(min(self.end, furthest))
         self.expected_end = min(self.expected_end, self.end)
 
-    def _report(self) -> str | None:
+    def _report(self) -> list[Report]:
         """Describe new failures. One that lies past where `precision` stopped does not count."""
         if not self.failures:
-            return None
+            return []
         target = max(self._ledger.read("target_replications", self.index, i)[0] for i in self._done)
         reached = self.failures.take_reached(min(self.position, target - 1))
         for start, _, failure in reached:
@@ -266,7 +266,7 @@ class Cell:
                 sources = [str(source) for source in self._study.columns[i].sources]
                 if failure.is_exact and sources == [failure.procedure]:
                     self._ledger.note_failure(self.index, i, start, failure.message)
-        return "\n".join(describe(self._study, self.index, s) for s in reached) or None
+        return [report(self._study, self.index, setback) for setback in reached]
 
     def _review_precision(self) -> None:
         """Stop here if the rule says so. Otherwise judge how far ahead it is safe to work."""

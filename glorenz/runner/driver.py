@@ -132,7 +132,7 @@ class Driver:
             replications = f"{computed:,} of {expected:,} replications"
             self._reporter.update(share, f"{replications}, {counted(workers, 'worker')}")
         for failure in plan.failures[self._failures_shown : _FAILURES_SHOWN]:
-            self._reporter.say(f"{failure.splitlines()[0]} The other work goes on.")
+            self._reporter.say(f"{failure.text.splitlines()[0]} The other work goes on.")
             self._failures_shown += 1
 
 

@@ -4,9 +4,12 @@ import math
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from glorenz.output.words import counted
 from glorenz.simulation.experiment import Failure
 from glorenz.simulation.streams import block_length
 from glorenz.study.loading import Study
+
+_MOST_CAUSES = 20  # that a run names as it ends
 
 
 class Setback(NamedTuple):
@@ -52,6 +55,29 @@ class Failures:
 
     def __bool__(self) -> bool:
         return bool(self._earliest)
+
+
+class Report(NamedTuple):
+    """A failure that is known to be the first of its cell."""
+
+    cause: str  # the procedure, or else the scenario; the same in all cells that it stops
+    text: str
+
+
+def report(study: Study, cell: int, setback: Setback) -> Report:
+    scenario, _ = study.cell_labels(cell)
+    return Report(setback.failure.procedure or scenario, describe(study, cell, setback))
+
+
+def in_summary(reports: list[Report]) -> str:
+    """The first failure of each cause, and how many others there were."""
+    first_of: dict[str, str] = {}
+    for cause, text in reports:
+        first_of.setdefault(cause, text)
+    lines = list(first_of.values())[:_MOST_CAUSES]
+    if others := len(reports) - len(lines):
+        lines.append(f"There {'were' if others > 1 else 'was'} {counted(others, 'more failure')}.")
+    return "\n".join(lines)
 
 
 def describe(study: Study, cell: int, setback: Setback) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glorenz.runner.cell import MOST_LOSSES, Cell
-from glorenz.runner.failures import Setback
+from glorenz.runner.failures import Report, Setback
 from glorenz.runner.ledger import Ledger
 from glorenz.simulation.experiment import Failure, Piece, PieceResult
 from glorenz.study.loading import Study
@@ -69,7 +69,7 @@ class Plan:
 
     def __init__(self, study: Study, ledger: Ledger) -> None:
         self.cells = [Cell(index, study, ledger) for index in range(study.cell_count)]
-        self.failures: list[str] = []
+        self.failures: list[Report] = []
         self._study, self._ledger = study, ledger
         self._unfinished = {cell: _Risk.NONE for cell in self.cells if not cell.is_finished}
         self._held_up: set[Cell] = set()  # they get no more work, as it might hang too
@@ -284,7 +284,7 @@ class Plan:
         self._seconds_left = np.append(self._seconds_left, 0)
         self._values_left = np.append(self._values_left, 0)
         self._unfinished[cell] = risk
-        self._review(cell, None)
+        self._review(cell, [])
 
     def _take(self, cell: Cell, seconds: float, threads: int) -> tuple[Piece, int] | None:
         """A cell runs only so far ahead, as work past a missing piece cannot be saved yet."""
@@ -314,10 +314,10 @@ class Plan:
         """The seconds of one replication: as timed, or else as guessed from other cells."""
         return cell.seconds_each or self._seconds_per_value * cell.values
 
-    def _review(self, cell: Cell, problem: str | None) -> None:
+    def _review(self, cell: Cell, reports: list[Report]) -> None:
         self._note_work_left(cell)
-        if problem and problem not in self.failures:  # a split cell may meet it twice
-            self.failures.append(problem)
+        # A split cell may meet a failure twice.
+        self.failures += [report for report in reports if report not in self.failures]
         if cell.is_finished:
             self._unfinished.pop(cell, None)
             split = self._splits.get(cell.index, [])

@@ -80,8 +80,11 @@ class Replay:
         return pd.DataFrame({"sample": np.repeat(["x", "y"], sizes), **columns})
 
     def results(self) -> pd.DataFrame:
-        """A row for each method and t, with its `pvalue`, or its `estimate` and limits or error."""
-        rows = [{"method": name, "pvalue": pvalue} for name, pvalue in self.pvalues.items()]
+        """A row for each method and t, with its test, or its `estimate` and limits or error."""
+        rows = [
+            {"method": name, "pvalue": pvalue, "statistic": self.statistics.get(name, np.nan)}
+            for name, pvalue in self.pvalues.items()
+        ]
         rows += [
             {"method": name, "estimate": self.estimates[name], **limits._asdict()}
             for name, limits in self.intervals.items()

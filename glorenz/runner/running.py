@@ -184,6 +184,7 @@ class Session:
         has_cells = study.chosen is None or bool(study.chosen)
         if has_cells and (overwrite or not holds_store(study.output)):
             self._connect()  # there is sure to be work, so workers need not wait for the plan
+        from glorenz.runner.failures import in_summary
         from glorenz.store.cube import to_cube
         from glorenz.store.writing import StoreWriter
 
@@ -198,8 +199,7 @@ class Session:
             StoreWriter(study.output, to_cube(ledger.table)).close()
         if plan.failures:
             resume = _how_to_resume(study, self._overwrite, "Once the cause is mended")
-            first, *others = plan.failures
-            raise RunError(f"{first}\n{_more_failures(len(others))}{resume}")
+            raise RunError(f"{in_summary(plan.failures)}\n{resume}")
         return Run(ledger.table, plan.progress().computed, time.monotonic() - began)
 
     def _connect(self) -> Connection:
@@ -291,12 +291,6 @@ def open_session(
         raise Interrupted(
             "Interrupted before any change to the store. To resume, run the same command again."
         ) from None
-
-
-def _more_failures(count: int) -> str:
-    if not count:
-        return ""
-    return f"There {'were' if count > 1 else 'was'} {counted(count, 'more failure')}. "
 
 
 def _how_to_resume(study: Study, overwrite: bool, when: str = "To resume") -> str:

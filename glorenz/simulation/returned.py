@@ -182,6 +182,9 @@ class OwnResults:
         if size == rows and not self.procedure.is_whole:
             kind = self.procedure.kind
             return f" An {kind} for one number, like an index, needs a `measure` in its entry."
-        if size == 1 and self._own.vectorized:
-            return " If it takes one replication at a time, add `vectorized: false` to its entry."
+        if self._own.vectorized:
+            return (
+                " If it takes one replication at a time, add `vectorized: false` to its entry. "
+                "Otherwise make it work along the last axis, as with axis=-1."
+            )
         return ""

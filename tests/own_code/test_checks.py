@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from glorenz import query, replay
+from glorenz.errors import RunError
 from tests.by_hand import run_by_hand
 from tests.support import small_config
 
@@ -176,3 +177,18 @@ def test_so_is_one_whose_file_seeds_a_generator_as_each_worker_would_repeat_it(s
     scenarios = {"a": {"x": 'sampler("code.py:draw")', "y": "exp(1)"}}
     cube = run_by_hand(config_of("joint", scenarios=scenarios), failures=[])
     assert cube["curve_replications"] == done
+
+
+def test_a_run_ends_by_naming_each_function_that_failed(run):
+    def first(x, y):
+        raise KeyError("one bug")
+
+    def forgets_the_axis(x, y, t, rng):
+        return stats.ttest_ind(x, y).pvalue
+
+    entries = [{"function": first, "vectorized": False}, forgets_the_axis]
+    with pytest.raises(RunError) as raised:
+        run(curve_methods=entries, sizes=[20], replications=10)
+    message = str(raised.value)
+    assert message.count("one bug") == message.count("axis=-1") == 1
+    assert "There were 2 more failures." in message  # in the other scenario

@@ -69,7 +69,7 @@ def guarded_run(config):
     while not plan.is_finished:
         task = plan.next_task(1, is_idle=True)
         plan.finish(task, job.run(task.pieces, 100, True, lambda call: None))
-    return to_cube(ledger.table), plan.failures
+    return to_cube(ledger.table), [failure.text for failure in plan.failures]
 
 
 @pytest.mark.faults

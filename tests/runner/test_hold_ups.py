@@ -76,7 +76,7 @@ def test_hold_ups_at_random_moments_change_no_count_and_no_failure(precision):
                 plan.finish(task, experiment.run(task.pieces, 100))
         assert_same_measures(to_cube(ledger.table), expected)
         assert to_cube(ledger.table)["target_replications"].equals(expected["target_replications"])
-        assert sorted(plan.failures) == sorted(failures)
+        assert sorted(failure.text for failure in plan.failures) == sorted(failures)
 
 
 def test_the_other_tests_go_first_and_the_held_cell_gets_no_more_work():

@@ -232,6 +232,7 @@ def test_populations_from_python():
     study = config(PLAIN, scenarios=scenarios, sizes=2000, t=1, replications=1)
     cube = run_by_hand(study)
     assert cube["x_fingerprint"][0] == cube["y_fingerprint"][0]
+    assert cube["x_distribution"][1] == "poisson(3)"
     assert_allclose(cube["true_difference"][:, 0], [0, -1, np.nan])
     other, own = (replay(study, scenario=name, replication=0) for name in ("other", "drawn:k=50"))
     assert_allclose(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fsspec.implementations.memory import MemoryFileSystem
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -16,6 +17,7 @@ from glorenz.errors import GlorenzWarning, InputError
 from glorenz.results.kept import _quantiles
 from glorenz.runner.ledger import Ledger
 from glorenz.runner.plan import Plan
+from glorenz.store.cube import without_kept
 from glorenz.study.loading import load_study
 from tests.by_hand import assert_same_measures, extended, joined, limited_run, run_by_hand, saved
 from tests.known import ROOT
@@ -211,7 +213,7 @@ def test_tables_the_qq_plot_and_the_report(cube, monkeypatch):
         assert "Xu" in text
         assert "first 1,000 of 6,000" in text
 
-    assert "this is a critical value" in table(cube, what="quantiles", columns="method")
+    assert "this is the critical value" in table(cube, what="quantiles", columns="method")
 
     where = {"scenario": "null", "t": [0.5, "all"], "method": ["jel", "perm", "ratio"]}
     values = kept(cube, where=where).groupby("method", observed=True)
@@ -287,3 +289,22 @@ def test_the_shipped_qq_study_is_short():
     assert len(config.read_text().splitlines()) <= 25
     columns = load_study(config).columns
     assert [c.name for c in columns if c.kind == "kept_test"] == ["jel", "ajel", "cjel"]
+
+
+def test_an_export_of_a_cube_without_its_kept_values_says_so(cube):
+    with pytest.warns(GlorenzWarning, match="lacks the kept values"):
+        export(without_kept(cube), "lacking.zarr")
+    with pytest.raises(InputError, match="run its config again"):
+        kept("lacking.zarr")
+
+
+def test_a_replay_shows_the_kept_statistic(cube):
+    shown = replay(CONFIG, scenario="null", replication=3).results()
+    stored = kept(cube, where={"scenario": "null", "method": "ratio"})["statistic"]
+    assert_allclose(shown.set_index("method").loc["ratio", "statistic"], stored[3])
+
+
+def test_the_qq_plot_names_only_the_markers_that_it_has():
+    figure = plot(run_by_hand(small_config(keep=100, replications=100)), kind="qq")
+    texts = " ".join(text.get_text() for text in figure.findobj(Text))
+    assert "0.5, 0.9 and 0.95)" in " ".join(texts.split())

@@ -13,6 +13,7 @@ from glorenz.errors import InputError
 from glorenz.output.figures import BAND, REFERENCE
 from glorenz.output.grid import Captions
 from glorenz.output.lettering import Entry
+from glorenz.output.words import in_series
 from glorenz.results.kept import kept_values, rank_of_quantile
 from glorenz.results.plots.axis import OWN
 from glorenz.results.plots.lines import Line, legend_entries
@@ -79,8 +80,9 @@ class QuantileQuantile(Kind):
         guides: list[Entry] = [("exact", Line2D([], [], **REFERENCE))]
         if any(len(_references(part)) == 1 for _, part in page.panels):
             guides.append(("95% Monte Carlo band", Patch(**BAND)))
+        marked_shares = [f"{p:g}" for p in _MARKED if any(p in curve.shares for curve in curves)]
         return Captions(
-            f"Quantile of {x_label} (markers: at 0.5, 0.9, 0.95 and 0.99)",
+            f"Quantile of {x_label} (markers: at {in_series(marked_shares)})",
             "Quantile of the statistic",
             legend=legend_entries(_named_lines(page, names_references=bool(others))),
             guides=guides,

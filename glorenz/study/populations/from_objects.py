@@ -59,6 +59,13 @@ def _name_of(distribution: Any) -> str:
     return getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
 
 
+def _settings_of(distribution: Any) -> str:
+    """Like "10, p=0.3", for one of SciPy's frozen distributions. It is empty for any other."""
+    given = [f"{value}" for value in getattr(distribution, "args", ())]
+    named = [f"{name}={value}" for name, value in getattr(distribution, "kwds", {}).items()]
+    return ", ".join([*given, *named])
+
+
 def _probes(distribution: Any) -> Floats:
     """Quantiles that span all of the distribution but a billionth of each tail."""
     tail = np.geomspace(1e-9, 1e-3, 13)
@@ -83,6 +90,8 @@ class _ByInversion(SciPyPopulation):
         self._is_discrete = not hasattr(distribution, "pdf")
         digest = hashlib.sha256(" ".join(f"{q:.9g}" for q in probes).encode()).hexdigest()
         self.label = self.identity = f"{_name_of(distribution)}({digest[:16]})"
+        if settings := _settings_of(distribution):
+            self.label = f"{_name_of(distribution)}({settings})"
 
     def draw(self, rng: np.random.Generator, size: tuple[int, int]) -> Floats:
         return self.quantile(rng.random(size).clip(2.0**-53))
