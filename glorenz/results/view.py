@@ -12,6 +12,7 @@ from glorenz.errors import InputError, shorten, suggest
 from glorenz.output.greek import GREEK, with_letters
 from glorenz.output.mathematics import stand_in
 from glorenz.output.tables import T_HEADER, Typeset, joined, number
+from glorenz.output.words import in_series
 from glorenz.results.earlier import OUTDATED
 from glorenz.results.options import SWEEP
 from glorenz.results.queries import chosen_summary, result_rows
@@ -215,7 +216,7 @@ class View:
         if "measure" not in rows:
             return WHOLE_CURVE
         names = (WHOLE_CURVE if m in CURVE_NAMES else m for m in rows["measure"].unique())
-        return " and ".join(dict.fromkeys(names))
+        return in_series(dict.fromkeys(names))
 
     def factors(self, typed: Factors, action: str, more: Sequence[str] = ()) -> list[str]:
         """The factors in a user's list, or text with commas. "none" is the empty list."""

@@ -120,7 +120,7 @@ def test_the_latex_compiles_with_awkward_names_and_cautions():
     write(X, Y, w=RNG.gamma(2, size=200))
     options = "--method", "cjel", "--format", "latex"
     with quietly():
-        text = output(*BY, "--weight", "w", "--names", *NAMES[:2], *options)
+        text = output(*BY, "--weight", "w", "--groups", "a", "b", "--names", *NAMES[:2], *options)
     assert "Caution" in text
     head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs}\begin{document}"
     Path("a.tex").write_text(head + text + r"\end{document}")
