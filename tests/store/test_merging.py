@@ -280,7 +280,7 @@ def test_an_incomplete_store_is_never_called_complete(precision):
 
 
 def trimmed(x, y, trim):
-    return {"low": float(x.min() < trim), "high": float(y.max() > 20 * trim)}
+    return {"low": x.min() * trim % 1, "high": y.max() * trim % 1}
 
 
 def mean_interval(x):

@@ -343,7 +343,9 @@ def test_an_old_stores_incomes_are_in_nothing_that_is_written_from_it(old_store,
     assert len(points(glorenz.open_results(old_store))) == 101
     assert points(glorenz.export(old_store, "all.nc")) == [0, 1]
     run(replications=60)
-    assert points(glorenz.merge([old_store, "new.zarr"], "merged.zarr")) == [0, 1]
+    assert points(glorenz.merge([old_store], "alone.zarr")) == [0, 1]
+    merged = glorenz.merge([old_store, "new.zarr"], "merged.zarr")
+    assert points(merged) == [0, 0.2, 0.4, 0.6, 0.8, 1]  # as the new store has them
     run("earlier.yaml", old_store)
     assert points(glorenz.open_results(old_store)) == [0, 1]
     run("study.yaml", old_store)
