@@ -109,6 +109,9 @@ class Recorder:
         self._has_changed = False
         self._due: dict[int, list[Probe]] = defaultdict(list)  # by scenario
         self._sent: set[tuple[Subject, Place]] = set()  # scenarios may share a sampler
+        self._confined: set[Probe] = (
+            set()
+        )  # to their own cells, as own code may hang at those sizes
         for probe in self._probes:
             if self._probes.place(probe) not in self._record.get(self._probes.subject(probe), {}):
                 self._due[probe.scenario].append(probe)
@@ -123,15 +126,20 @@ class Recorder:
         for index in sorted({scenario, scenario if self._study.chosen is None else 0}):
             for probe in self._due.pop(index, ()):
                 procedure = self._probes.procedure(probe)
-                if not (procedure in in_use if procedure else index == scenario):
+                is_used = procedure in in_use if procedure else index == scenario
+                is_barred = probe in self._confined and not self._is_own_cell(piece, probe)
+                if is_barred or not is_used:
                     self._due[index].append(probe)
                 elif self._key(probe) not in self._sent:
                     self._sent.add(self._key(probe))
                     taken.append(probe)
         return tuple(taken)
 
-    def give_back(self, piece: Piece) -> None:
+    def give_back(self, piece: Piece, *, may_hang: bool) -> None:
+        """After a hang in a probe's own cell, the probe must not hold up another cell too."""
         for probe in piece.probes:
+            if may_hang and self._is_own_cell(piece, probe):
+                self._confined.add(probe)
             self._sent.discard(self._key(probe))
             self._due[probe.scenario].append(probe)
 
@@ -146,6 +154,10 @@ class Recorder:
         if self._has_changed:
             self._has_changed = False
             write_record(self._table.attrs, self._record)
+
+    def _is_own_cell(self, piece: Piece, probe: Probe) -> bool:
+        scenario = piece.cell // len(self._study.settings.sizes)
+        return (scenario, self._study.cell_sizes(piece.cell)) == (probe.scenario, probe.sizes)
 
     def _key(self, probe: Probe) -> tuple[Subject, Place]:
         return self._probes.subject(probe), self._probes.place(probe)

@@ -176,7 +176,8 @@ class Cell:
             start = done.stop if done.failure.start is None else done.failure.start
             self._fail(Setback(start, start + 1, done.failure))
         if done.observed is None:
-            self._ledger.recorder.give_back(piece)
+            is_timeout = done.failure is not None and done.failure.is_timeout
+            self._ledger.recorder.give_back(piece, may_hang=is_timeout)
         else:
             self._ledger.recorder.add(done.observed)
         self._put_back(Span(done.stop, piece.stop))
@@ -197,7 +198,7 @@ class Cell:
 
     def give_back(self, piece: Piece, losses: int) -> list[Report]:
         """Take back a piece that was not run. Reports it if it is given up."""
-        self._ledger.recorder.give_back(piece)
+        self._ledger.recorder.give_back(piece, may_hang=True)
         if losses < MOST_LOSSES:
             self._put_back(Span(piece.start, piece.stop, losses))
             return []

@@ -78,6 +78,10 @@ def is_slow(x, y, t, rng):
     time.sleep(4)
     return x[:, 0] % 1
 
+def hangs_if_small(x, y):
+    ctypes.PyDLL(None).sleep(600 * (len(x) == 10))
+    return y[0] % 1
+
 def keeps_the_lock(x, y):
     if x[0] > 16.4:
         note_process()
@@ -307,6 +311,20 @@ def test_a_timeout_replaces_a_local_worker(name, monkeypatch):
     others = {child.pid for child in psutil.Process().children()}
     assert_times_out(workers=1)
     assert workers - others - {hung()[0]}, "the first worker did all the work"
+
+
+@pytest.mark.faults
+def test_code_that_hangs_on_the_smallest_samples_still_does_the_others():
+    """Its behaviour is probed at the smallest sizes, along with the first work that uses it."""
+    config = study("hangs_if_small", timeout=2) | {
+        "sizes": [[10, 10], [30, 30]],
+        "replications": 50,
+    }
+    del config["scenarios"]["b"]
+    with pytest.raises(RunError, match="n = 10x10") as raised:
+        run_study(config, output=STORE, workers=1, progress=False)
+    assert "more failure" not in str(raised.value)
+    assert open_results(STORE)["curve_replications"].sel(n="30x30") == 50
 
 
 @pytest.mark.faults
