@@ -1,6 +1,7 @@
 """Running a study in this process, with no cluster or store, cut up in any way."""
 
 import itertools
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +48,14 @@ def run_by_hand(config, choose=None, *, stored=None, failures=None):
     return to_cube(ledger.table)
 
 
+def _copied(cube):
+    """`copy(deep=True)` crashes NumPy 2.0 on the text of a cube that xarray itself has opened."""
+    return pickle.loads(pickle.dumps(cube))
+
+
 def extended(cube, study, **options):
     """The table from which a run would start, and its notes. The cube is left as it is."""
-    return extend(table_of(cube.copy(deep=True)), study, **options)
+    return extend(table_of(_copied(cube)), study, **options)
 
 
 def limited_run(config, *, stored=None, part=None, where=None, pieces=None):
@@ -69,7 +75,7 @@ def limited_run(config, *, stored=None, part=None, where=None, pieces=None):
 
 def joined(cubes):
     """As `merge` joins stores, of which the last leads. The cubes are left as they are."""
-    tables = (table_of(cube.copy(deep=True)) for cube in cubes)
+    tables = (table_of(_copied(cube)) for cube in cubes)
     return to_cube(join(Source(table, f"in store {i}") for i, table in enumerate(tables)))
 
 

@@ -170,7 +170,8 @@ def test_characters_that_the_font_lacks_get_one_message():
     result = compare(PAY, groups=["poor", "rich"], names=["北京", "上海"], permutations=19, **BY)
     with pytest.warns(GlorenzWarning) as caught:
         result.plot("cities.png")
-    assert [bool(re.search("北京|上海.*--names", str(w.message))) for w in caught] == [True]
+    (message,) = [str(w.message) for w in caught if not issubclass(w.category, DeprecationWarning)]
+    assert re.search("上海北京.*--names", message)
     assert Path("cities.png").exists()
 
 
