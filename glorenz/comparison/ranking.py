@@ -182,7 +182,9 @@ def _described(samples: Samples, position: int) -> tuple[dict[str, Any], pd.Data
     with_mean = recipe.model_copy(update={"index": ["mean", *recipe.index]})
     indices = {b.measure.name: b for b in batches_of_indices(curves, with_mean, alone.names)}
     for index in dict.fromkeys(["mean", "gini", *indices]):
-        estimate, error = with_errors(indices[index]) if index in indices else [[np.nan]] * 2
+        estimate = error = [np.nan]  # Gini's index needs a mean above 0
+        if index in indices:
+            estimate, error = with_errors(indices[index])
         summary |= {index: estimate[0], f"{index}_standard_error": error[0]}
     ordinate, error = with_errors(curves)
     columns = {"group": name, "t": curves.grid.t, "ordinate": ordinate, "standard_error": error}

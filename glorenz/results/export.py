@@ -58,18 +58,8 @@ def export(
         raise InputError(f"Cannot tell the format of {shown(out)}. End the name in .nc or .zarr.")
     selection = select(results, where, alpha, current=current)
     _warn_of_lost_baselines(selection)
-    is_opened = isinstance(results, xr.Dataset)
-    if (
-        is_opened
-        and selection.table.config.get("keep")
-        and not selection.table.has_kept_values.any()
-    ):
-        warnings.warn(
-            "The export lacks the kept values, as the cube was opened without them. To have them, "
-            "give the store's path.",
-            GlorenzWarning,
-            stacklevel=2,
-        )
+    if isinstance(results, xr.Dataset):
+        _warn_of_lost_kept_values(selection.table)
     cube = to_cube(publishable(_selected(selection)))
     if suffix == ".nc":
         check_is_no_input(out, [results])
@@ -92,6 +82,16 @@ def _warn_of_lost_baselines(selection: Selection) -> None:
         warnings.warn(
             f"The export lacks the baseline {', '.join(lost[:10])}, so it cannot give "
             "size-adjusted power. To keep that, select the baseline too.",
+            GlorenzWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_lost_kept_values(table: ResultTable) -> None:
+    if table.config.get("keep") and not table.has_kept_values.any():
+        warnings.warn(
+            "The export lacks the kept values, as the cube was opened without them. To have them, "
+            "give the store's path.",
             GlorenzWarning,
             stacklevel=3,
         )

@@ -109,9 +109,8 @@ class Recorder:
         self._has_changed = False
         self._due: dict[int, list[Probe]] = defaultdict(list)  # by scenario
         self._sent: set[tuple[Subject, Place]] = set()  # scenarios may share a sampler
-        self._confined: set[Probe] = (
-            set()
-        )  # to their own cells, as own code may hang at those sizes
+        # These go only with their own cell's pieces, as own code may hang at those sizes.
+        self._confined: set[Probe] = set()
         for probe in self._probes:
             if self._probes.place(probe) not in self._record.get(self._probes.subject(probe), {}):
                 self._due[probe.scenario].append(probe)

@@ -1,6 +1,5 @@
 """Taking a config's secrets out of a table, whether it is new or was stored with them."""
 
-import itertools
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -8,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from glorenz.arrays import Booleans
 from glorenz.store.disclosure import has_file, without_close_errors, without_older_incomes
 from glorenz.store.methods import StoredMethod
 from glorenz.store.table import FINGERPRINTS, ResultTable
@@ -145,21 +145,24 @@ def _with_masked_sweeps(methods: Sequence[StoredMethod], masker: Masker) -> list
 def _mask_messages(table: ResultTable, masker: Masker) -> None:
     """Own code may quote a secret, and where it is given a file's incomes, one of those."""
 
-    def masked(text: str, *, with_numbers: bool) -> str:
-        """From a text like "replication 17: what own code said"."""
-        place, colon, message = text.partition(": ")
-        message = masker.message(message)
-        return place + colon + (message if with_numbers else _NUMBER.sub("#", message))
+    def edit(texts: Any, is_chosen: Booleans, change: Callable[[str], str]) -> None:
+        """In texts like "replication 17: what own code said", change what it said."""
+
+        def changed(text: str) -> str:
+            place, colon, message = text.partition(": ")
+            return place + colon + change(message)
+
+        texts[is_chosen] = _mapped(texts[is_chosen].tolist(), changed)
 
     for block in table.blocks:
         if not block.notes_failures:
             continue
         is_private = has_file(table)[table.keys.scenario[block.rows]].any(axis=1)
-        for name, with_numbers in itertools.product(_MESSAGES, (True, False)):
+        for name in _MESSAGES:
             texts = block.sums[name]
-            is_due = (texts != "") & (is_private != with_numbers)
-            edit = partial(masked, with_numbers=with_numbers)
-            texts[is_due] = _mapped(texts[is_due].tolist(), edit)
+            is_noted = texts != ""
+            edit(texts, is_noted, masker.message)
+            edit(texts, is_noted & is_private, partial(_NUMBER.sub, "#"))
 
 
 def _mapped(texts: list[str], edit: Callable[[str], str]) -> list[str]:

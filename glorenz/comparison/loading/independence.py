@@ -27,13 +27,18 @@ def check_independence(
     # The remedy for the first of these that is found serves for the others too.
     if _has_households(recipe, files, columns, groups):
         return
-    # The waves of a panel are mostly in order, so of many groups only near ones are checked.
-    pairs = itertools.combinations(range(len(groups)), 2)
-    for i, j in [] if recipe.is_paired else [(i, j) for i, j in pairs if j - i <= _NEAR]:
-        if check_panel([files[i], files[j]], [groups[i], groups[j]], recipe):
-            return
+    if not recipe.is_paired and _has_panel(recipe, files, groups):
+        return
     for file, group in zip(files, groups, strict=True):
         check_imputations(file, group, recipe)
+
+
+def _has_panel(recipe: Recipe, files: list[IncomeFile], groups: list[Group]) -> bool:
+    """The waves of a panel are mostly in order, so of many groups only near ones are checked."""
+    for i, j in itertools.combinations(range(len(groups)), 2):
+        if j - i <= _NEAR and check_panel([files[i], files[j]], [groups[i], groups[j]], recipe):
+            return True
+    return False
 
 
 def _has_households(

@@ -121,16 +121,15 @@ def _labels_in(files: list[IncomeFile], recipe: Recipe) -> list[str]:
     selector.apply([rule for rule in recipe.where if column_key(rule.column) == column_key(column)])
     labels = cells.labels(selector.kept & ~cells.missing())
     if isinstance(recipe, RankRecipe):
-        fits, how = (
-            0 < len(labels) <= MAX_GROUPS,
-            f"up to {MAX_GROUPS} groups, with one --groups each",
-        )
+        fits = 0 < len(labels) <= MAX_GROUPS
+        how = f"up to {MAX_GROUPS} groups, with one --groups each"
         if None not in map(as_number, labels):
             labels.sort(key=float)
     else:
         if len(labels) == 1 and len(cells.labels(selector.kept)) == 2:
             labels = cells.labels(selector.kept)
-        fits, how = len(labels) == 2 and files[0] is files[1], "two groups with --groups A B"
+        fits = len(labels) == 2 and files[0] is files[1]
+        how = "two groups with --groups A B"
     if not fits:
         more = f" and {len(labels) - 50:,} more" if len(labels) > 50 else ""
         hint = " To rank them all, use glorenz rank." if 2 < len(labels) <= MAX_GROUPS else ""

@@ -35,7 +35,7 @@ _ROOMY = 25  # groups; with more, the marks and the names shrink
 
 
 def draw_matrix(panel: Axes, result: RankingFields, labels: dict[str, str]) -> None:
-    """A row and a column for each group, with those that dominate the most first."""
+    """A row and a column for each group, with those in the lead first."""
     order = list(result.dominates)
     cells: dict[str, list[tuple[int, int]]] = {meaning: [] for meaning in _MARKS}
     for x, y, finding in result.pairs[["x", "y", "finding"]].to_numpy():

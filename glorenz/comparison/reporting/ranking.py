@@ -15,6 +15,7 @@ from glorenz.comparison.reporting.tables import (
     short,
     table_of_rows,
     title_of_ordinates,
+    whole_report,
 )
 from glorenz.inference.findings import grid_in_words
 from glorenz.inference.measures import index_named
@@ -37,7 +38,8 @@ def _sentences(result: RankingFields) -> list[str]:
     dominates, curve = result.dominates, result.curve
     t = _tested_t(result)
     grid = grid_in_words(t)
-    left_out = {frozenset([x, y]): t for x, y, t in result.pairs[["x", "y", "left_out"]].to_numpy()}
+    pairs = result.pairs[["x", "y", "left_out"]].to_numpy()
+    left_out = {frozenset([x, y]): points for x, y, points in pairs}
 
     def with_its_grid(high: str, low: str) -> str:
         points = left_out[frozenset([high, low])]
@@ -91,10 +93,7 @@ def for_reading(result: RankingFields, format: str) -> str:
         return render(tables, format)
     finding = labelled(heading(result), conclusion(result), format)
     body = render([*tables, _pairs(result)], format)
-    if format == "table":  # the cautions were shown as warnings, and the top may scroll away
-        return "\n".join([finding, body, finding])
-    cautions = [labelled("Caution", caution, format) for caution in result.cautions]
-    return "\n".join([finding, *cautions, body])
+    return whole_report(finding, result.cautions, body, format)
 
 
 def heading(result: RankingFields) -> str:

@@ -41,10 +41,15 @@ def for_reading(result: ComparisonFields, format: str) -> str:
     body = render(tables, format)
     if not result.gini:
         body += "\n" + labelled("Gini indices", "They need both means to be above 0.", format)
+    return whole_report(finding, result.cautions, body, format)
+
+
+def whole_report(finding: str, cautions: list[str], body: str, format: str) -> str:
+    """The finding, the cautions and the tables, in their order."""
     if format == "table":  # the cautions were shown as warnings, and the top may scroll away
         return "\n".join([finding, body, finding])
-    cautions = [labelled("Caution", caution, format) for caution in result.cautions]
-    return "\n".join([finding, *cautions, body])
+    paragraphs = [labelled("Caution", caution, format) for caution in cautions]
+    return "\n".join([finding, *paragraphs, body])
 
 
 def labelled(label: str, text: str, format: str) -> str:

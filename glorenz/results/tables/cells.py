@@ -127,13 +127,20 @@ def cells_of(column: str, rows: pd.DataFrame, digits: int | None = None) -> list
     quantity = _quantity_of(column)
     if digits is None and quantity in _AMOUNTS:
         usual = _digits_of_amounts(quantity, rows)
-        scale = "method" if "upper_quantile" in rows else "measure"
-        for alike in rows.groupby(["scenario", scale], observed=True).indices.values():
-            own = _digits_of_amounts(quantity, rows.iloc[alike])
-            is_far = own != usual if own is None or usual is None else abs(own - usual) > 1
-            if is_far and rows[column].iloc[alike].any():
-                forms[alike] = form_of(column, rows.iloc[alike])
+        # A test's statistic has its own scale, and an estimate that of its measure.
+        sets_the_scale = "method" if "upper_quantile" in rows else "measure"
+        for places in rows.groupby(["scenario", sets_the_scale], observed=True).indices.values():
+            alike = rows.iloc[places]
+            if _are_far_apart(_digits_of_amounts(quantity, alike), usual) and alike[column].any():
+                forms[places] = form_of(column, alike)
     return [number(value, form) for value, form in zip(rows[column].tolist(), forms, strict=True)]
+
+
+def _are_far_apart(digits: int | None, other: int | None) -> bool:
+    """Whether two numbers of decimals differ by 2 or more. None stands for powers of ten."""
+    if digits is None or other is None:
+        return digits != other
+    return abs(digits - other) > 1
 
 
 def _quantity_of(column: str) -> str:
